@@ -1,0 +1,84 @@
+"""The threads of one call."""
+
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
+
+
+def available_cpus() -> int:
+    """The CPUs this process may use, by its affinity and any container quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        with open("/sys/fs/cgroup/cpu.max") as limits:
+            quota, period = limits.read().split()
+        return max(1, min(count or 1, math.ceil(int(quota) / int(period))))
+    except (OSError, ValueError):  # no such file, or a quota of "max"
+        return count or 1
+
+
+class Workers:
+    """Runs items in order, on a pool if it has one, and stops between items once cancelled."""
+
+    def __init__(
+        self,
+        count: int = 1,
+        pool: ThreadPoolExecutor | None = None,
+        cancelled: threading.Event | None = None,
+    ) -> None:
+        self.count = count
+        self._pool = pool
+        self._cancelled = cancelled or threading.Event()
+
+    @property
+    def serial(self) -> "Workers":
+        """For use inside an item, which must not wait on its own pool."""
+        return Workers(cancelled=self._cancelled)
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        if self._pool is None:
+            for item in items:
+                if self._cancelled.is_set():
+                    raise CancelledError
+                yield function(item)
+            return
+        queued: deque[Future[Result]] = deque()
+        for item in items:
+            queued.append(self._pool.submit(function, item))
+            if len(queued) >= _QUEUED_PER_THREAD * self.count:
+                yield queued.popleft().result()
+        while queued:
+            yield queued.popleft().result()
+
+    def run(self, function: Callable[[Item], object], items: Iterable[Item]) -> None:
+        deque(self.map(function, items), maxlen=0)
+
+
+@contextmanager
+def start_workers(n_jobs: int) -> Iterator[Workers]:
+    """Threads that live for one call only, so that a forked child inherits no dead pool."""
+    count = n_jobs if n_jobs > 0 else max(1, available_cpus() + 1 + n_jobs)
+    pool = ThreadPoolExecutor(count, "pandas_cmi") if count > 1 else None
+    cancelled = threading.Event()
+    finished = False
+    try:
+        yield Workers(count, pool, cancelled)
+        finished = True
+    finally:
+        cancelled.set()
+        if pool is not None:
+            pool.shutdown(wait=finished, cancel_futures=True)
+
+
+def spans(total: int, size: int, first: int = 0) -> list[tuple[int, int]]:
+    """Cut ``range(first, total)`` into pieces of at most ``size``."""
+    return [(start, min(start + size, total)) for start in range(first, total, size)]
