@@ -1,0 +1,167 @@
+"""Radii and counts for many permutations of x at once, one permutation a vector lane.
+
+Distances in Z and YZ do not depend on the permutation. For each row they are computed
+once, and only the rows near enough to matter are listed. The radius of every lane is
+then found by bisection on counts over that short list.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import simd
+from .compile import helper, kernel
+
+
+class Data(NamedTuple):
+    """Coordinates of one dtype. Rows are sorted by stratum and padded by one vector."""
+
+    x: np.ndarray  # (blocks, columns, rows, lanes); a categorical column comes last
+    x_numeric: int  # how many columns of x are numeric
+    y: np.ndarray  # (columns, rows)
+    y_codes: np.ndarray  # (rows,)
+    z: np.ndarray  # (columns, rows)
+    stratum: np.ndarray  # (2, rows): where each row's stratum starts and stops
+    k: np.ndarray  # (rows, blocks * lanes), or (rows, lanes) if the same for every block
+
+
+class Metric(NamedTuple):
+    """Rows within ``max(radius, floor) * stretch - shrink`` are counted."""
+
+    far: Any  # the distance between unequal categories
+    span: Any  # no finite distance is larger
+    floor: Any
+    stretch: Any
+    shrink: Any
+
+
+Z, YZ, NEAR_Z, NEAR_YZ = range(4)  # the rows of the scratch array of distances
+
+
+@helper
+def _fixed_distances(data: Data, row: int, far: float, distances: np.ndarray) -> None:
+    y, z, codes = data.y, data.z, data.y_codes
+    for j in range(data.stratum[0, row], data.stratum[1, row], simd.width_of(y)):
+        distance = simd.full_like(y, 0)
+        for column in range(z.shape[0]):
+            distance = simd.maximum(distance, simd.gap(simd.load(z, (column, j)), z[column, row]))
+        simd.store(distances, (Z, j), distance)
+        for column in range(y.shape[0]):
+            distance = simd.maximum(distance, simd.gap(simd.load(y, (column, j)), y[column, row]))
+        mismatch = simd.gap(simd.load(codes, (j,)), codes[row])
+        simd.store(distances, (YZ, j), simd.if_above(mismatch, 0, far, distance))
+
+
+@helper
+def _list_near(
+    distances: np.ndarray, start: int, stop: int, reach: Any, near: np.ndarray, kept: np.ndarray
+) -> int:
+    """List the rows within reach, and their distances, without a branch."""
+    count = np.uint64(0)
+    for j in range(np.uint64(start), np.uint64(stop)):
+        distance = distances[j]
+        near[count], kept[count] = j, distance
+        count += np.uint64(distance <= reach)
+    return np.int64(count)  # type: ignore[return-value]
+
+
+@helper
+def _join(
+    x: np.ndarray, n_numeric: int, row: int, near: np.ndarray, kept: np.ndarray, far: Any, out: Any
+) -> None:
+    """Raise the listed rows' fixed distances to their distances in x, lane by lane."""
+    for column in range(x.shape[0]):
+        centre = simd.load(x, (column, row, 0))
+        for j in range(near.size):
+            distance = simd.gap(simd.load(x, (column, near[j], 0)), centre)
+            if column >= n_numeric:
+                distance = simd.if_above(distance, 0, far, 0)
+            if column == 0:
+                distance = simd.maximum(distance, kept[j])
+            else:
+                distance = simd.maximum(distance, simd.load(out, (j, 0)))
+            simd.store(out, (j, 0), distance)
+
+
+@helper
+def _count_others(joined: np.ndarray, size: int, bound: Any) -> Any:
+    beyond = simd.full_like(joined, 0)
+    for j in range(size):
+        beyond = simd.tally_above(beyond, simd.load(joined, (j, 0)), bound)
+    return simd.subtract(simd.full_like(joined, size - 1), beyond)
+
+
+@helper
+def _count_fixed(kept: np.ndarray, size: int, bound: Any) -> Any:
+    beyond = simd.full_like(kept, 0)
+    for j in range(size):
+        beyond = simd.tally_above(beyond, simd.full_like(kept, kept[j]), bound)
+    return simd.subtract(simd.full_like(kept, size - 1), beyond)
+
+
+@helper
+def _bisect(joined: np.ndarray, size: int, k: Any, low: Any, high: Any, far: Any) -> Any:
+    """The least radius in [low, high] with k other rows inside."""
+    while simd.greatest(simd.subtract(high, low)) > 0:
+        middle = simd.midpoint(low, high)
+        inside, outside = middle, simd.add(middle, 1)
+        if simd.holds_floats(joined):  # snap to real distances, or it takes 53 halvings
+            inside, outside = low, simd.full_like(joined, far)
+            for j in range(size):
+                distance = simd.load(joined, (j, 0))
+                inside = simd.maximum(inside, simd.if_above(distance, middle, 0, distance))
+                outside = simd.minimum(outside, simd.if_above(distance, middle, distance, far))
+        count = _count_others(joined, size, middle)
+        low = simd.if_above(k, count, outside, low)
+        high = simd.if_above(k, count, high, inside)
+    return high
+
+
+@kernel
+def search(
+    data: Data,
+    metric: Metric,
+    rows: tuple[int, int],
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
+    out: np.ndarray,
+) -> None:
+    """Fill ``out[:, row, permutation]`` with the radius and the XYZ, XZ, YZ and Z counts."""
+    distances, near, joined = scratch
+    near_z, near_yz, kept_z, kept_yz = near[0], near[1], distances[NEAR_Z], distances[NEAR_YZ]
+    lanes = simd.width_of(out)
+    floor = simd.full_like(out, metric.floor)
+    step = max(metric.span / 4096, 1e-300) if simd.holds_floats(out) else 1.0
+    needed = 0.0  # the largest radius of the latest block, a guess at the next
+    for row in range(rows[0], rows[1]):
+        start, stop = data.stratum[0, row], data.stratum[1, row]
+        _fixed_distances(data, row, metric.far, distances)
+        reach, stale = 1.25 * needed, True
+        high, n_z, n_yz = floor, 0, 0
+        for block in range(data.x.shape[0]):
+            x, lane = data.x[block], block * lanes
+            k = simd.load(data.k, (row, lane if data.k.shape[1] > lanes else 0))
+            while True:
+                if stale:
+                    high = simd.maximum(simd.full_like(out, min(reach, metric.span)), floor)
+                    limit = simd.greatest(simd.maximum(high, simd.scale(high, metric.stretch)))
+                    n_yz = _list_near(distances[YZ], start, stop, limit, near_yz, kept_yz)
+                _join(x, data.x_numeric, row, near_yz[:n_yz], kept_yz, metric.far, joined)
+                if simd.greatest(simd.subtract(k, _count_others(joined, n_yz, high))) <= 0:
+                    break
+                reach, stale = 1.25 * reach + step, True
+            radius = _bisect(joined, n_yz, k, floor, high, metric.far)
+            bound = simd.subtract(simd.scale(radius, metric.stretch), metric.shrink)
+            bound = simd.maximum(bound, 0)
+            simd.store(out, (0, row, lane), radius)
+            simd.store(out, (1, row, lane), _count_others(joined, n_yz, bound))
+            simd.store(out, (3, row, lane), _count_fixed(kept_yz, n_yz, bound))
+            if stale:
+                limit = simd.greatest(simd.maximum(high, simd.scale(high, metric.stretch)))
+                n_z = _list_near(distances[Z], start, stop, limit, near_z, kept_z)
+            _join(x, data.x_numeric, row, near_z[:n_z], kept_z, metric.far, joined)
+            simd.store(out, (2, row, lane), _count_others(joined, n_z, bound))
+            simd.store(out, (4, row, lane), _count_fixed(kept_z, n_z, bound))
+            needed = float(simd.greatest(radius))
+            stale = 1.35 * needed < reach
+            if stale:
+                reach = 1.12 * needed

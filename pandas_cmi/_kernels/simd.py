@@ -1,0 +1,214 @@
+"""Explicit vectors for Numba.
+
+A vector is 64 bytes of int16, int32 or float64, which LLVM maps to whatever registers
+the processor has. Numba's own vectoriser widens small integers and keeps accumulators
+in memory; these stay narrow and in registers. Wherever an operation takes vectors, any
+but the first may be a scalar, which is repeated in every lane.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, register_model
+
+_BYTES = 64
+_INDEX = ir.IntType(32)
+
+
+def width(dtype: np.dtype) -> int:
+    """The number of lanes in a vector of this dtype."""
+    return _BYTES // dtype.itemsize
+
+
+def far(dtype: np.dtype) -> float:
+    """The distance that stands for infinity."""
+    return np.inf if dtype.kind == "f" else np.iinfo(dtype).max
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.count = 8 * _BYTES // dtype.bitwidth
+        super().__init__(name=f"pandas_cmi.Vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
+
+
+class _Emitter:
+    """Writes LLVM instructions for one vector type."""
+
+    def __init__(self, context: Any, builder: Any, vector: _Vector) -> None:
+        self.context, self.builder, self.vector = context, builder, vector
+        self.type = context.get_value_type(vector)
+        self.is_float = isinstance(vector.dtype, types.Float)
+
+    def constant(self, value: Any) -> Any:
+        return ir.Constant(
+            self.type, value if isinstance(value, list) else [value] * self.type.count
+        )
+
+    def shuffle(self, value: Any, lanes: list[int]) -> Any:
+        mask = ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes)
+        return self.builder.shuffle_vector(value, value, mask)
+
+    def spread(self, value: Any, numba_type: Any) -> Any:
+        if isinstance(numba_type, _Vector):
+            return value
+        scalar = self.context.cast(self.builder, value, numba_type, self.vector.dtype)
+        first = self.builder.insert_element(self.constant(0), scalar, _INDEX(0))
+        return self.shuffle(first, [0] * self.vector.count)
+
+    def address(self, array_type: Any, array: Any, index_type: Any, index: Any) -> Any:
+        context, builder = self.context, self.builder
+        array = context.make_array(array_type)(context, builder, array)
+        indices = [
+            context.cast(builder, value, kind, types.intp)
+            for value, kind in zip(cgutils.unpack_tuple(builder, index), index_type, strict=True)
+        ]
+        check = context.enable_boundscheck
+        if check:
+            last_lane = builder.add(indices[-1], indices[-1].type(self.vector.count - 1))
+            end = [*indices[:-1], last_lane]
+            cgutils.get_item_pointer(context, builder, array_type, array, end, boundscheck=True)
+        start = cgutils.get_item_pointer(
+            context, builder, array_type, array, indices, boundscheck=check
+        )
+        return builder.bitcast(start, self.type.as_pointer())
+
+    def add(self, a: Any, b: Any) -> Any:
+        return (self.builder.fadd if self.is_float else self.builder.add)(a, b)
+
+    def subtract(self, a: Any, b: Any) -> Any:
+        return (self.builder.fsub if self.is_float else self.builder.sub)(a, b)
+
+    def if_above(self, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        compare = self.builder.fcmp_ordered if self.is_float else self.builder.icmp_signed
+        return self.builder.select(compare(">", a, b), then, otherwise)
+
+    def maximum(self, a: Any, b: Any) -> Any:
+        return self.if_above(a, b, a, b)
+
+    def minimum(self, a: Any, b: Any) -> Any:
+        return self.if_above(b, a, a, b)
+
+    def gap(self, a: Any, b: Any) -> Any:
+        difference = self.subtract(a, b)
+        return self.maximum(difference, self.subtract(self.constant(0), difference))
+
+    def tally_above(self, count: Any, a: Any, b: Any) -> Any:
+        return self.add(count, self.if_above(a, b, self.constant(1), self.constant(0)))
+
+    def midpoint(self, low: Any, high: Any) -> Any:
+        span = self.subtract(high, low)
+        if not self.is_float:
+            return self.add(low, self.builder.ashr(span, self.constant(1)))
+        middle = self.add(low, self.builder.fmul(span, self.constant(0.5)))
+        return self.if_above(high, middle, middle, low)  # adjacent floats can round up
+
+    def scale(self, a: Any, factor: Any) -> Any:
+        return (self.builder.fmul if self.is_float else self.builder.mul)(a, factor)
+
+    def keep_first(self, a: Any, count: Any, fill: Any) -> Any:
+        return self.if_above(count, self.constant(list(range(self.vector.count))), a, fill)
+
+    def fold(self, combine: Callable[..., Any], a: Any) -> Any:
+        count = self.vector.count
+        while count > 1:
+            count //= 2
+            turned = self.shuffle(
+                a, [(i + count) % self.type.count for i in range(self.type.count)]
+            )
+            a = combine(self, a, turned)
+        return self.builder.extract_element(a, _INDEX(0))
+
+
+def _lanewise(emit: Callable[..., Any]) -> Any:
+    def typed(*operands: Any) -> Any:
+        def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            emitter = _Emitter(context, builder, operands[0])
+            return emit(emitter, *map(emitter.spread, values, signature.args))
+
+        return (operands[0](*operands), codegen) if isinstance(operands[0], _Vector) else None
+
+    # Numba reads an intrinsic's arity from its signature.
+    definition = {
+        2: lambda typing, a, b: typed(a, b),
+        3: lambda typing, a, b, c: typed(a, b, c),
+        4: lambda typing, a, b, c, d: typed(a, b, c, d),
+    }[emit.__code__.co_argcount - 1]
+    return intrinsic(definition)
+
+
+def _across_lanes(combine: Callable[..., Any]) -> Any:
+    def definition(typing: Any, vector: Any) -> Any:
+        def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _Emitter(context, builder, vector).fold(combine, values[0])
+
+        return vector.dtype(vector), codegen
+
+    return intrinsic(definition)
+
+
+def _load(typing: Any, array: Any, index: Any) -> Any:
+    vector = _Vector(array.dtype)
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _Emitter(context, builder, vector).address(array, values[0], index, values[1])
+        return builder.load(address, align=1)
+
+    return (vector(array, index), codegen) if array.layout == "C" else None
+
+
+def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _Emitter(context, builder, vector).address(array, values[0], index, values[1])
+        builder.store(values[2], address, align=1)
+
+    fits = array.layout == "C" and array.dtype == vector.dtype
+    return (types.void(array, index, vector), codegen) if fits else None
+
+
+def _full_like(typing: Any, like: Any, value: Any) -> Any:
+    vector = _Vector(like.dtype)
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _Emitter(context, builder, vector).spread(values[1], value)
+
+    return vector(like, value), codegen
+
+
+def _constant_of(read: Callable[[Any], int]) -> Any:
+    def definition(typing: Any, array: Any) -> Any:
+        return types.intp(array), lambda context, *_: context.get_constant(types.intp, read(array))
+
+    return intrinsic(definition)
+
+
+load: Any = intrinsic(_load)  # load(array, (i, j)) is array[i, j : j + width]
+store: Any = intrinsic(_store)
+full_like: Any = intrinsic(_full_like)
+width_of = _constant_of(lambda array: _Vector(array.dtype).count)
+holds_floats = _constant_of(lambda array: int(isinstance(array.dtype, types.Float)))
+
+add = _lanewise(_Emitter.add)
+subtract = _lanewise(_Emitter.subtract)
+scale = _lanewise(_Emitter.scale)
+maximum = _lanewise(_Emitter.maximum)
+minimum = _lanewise(_Emitter.minimum)
+gap = _lanewise(_Emitter.gap)  # |a - b|
+midpoint = _lanewise(_Emitter.midpoint)  # low <= midpoint < high
+if_above = _lanewise(_Emitter.if_above)  # then if a > b else otherwise
+tally_above = _lanewise(_Emitter.tally_above)  # count + (a > b)
+keep_first = _lanewise(_Emitter.keep_first)  # lanes from `count` on become `fill`
+
+total = _across_lanes(_Emitter.add)
+greatest = _across_lanes(_Emitter.maximum)
+least = _across_lanes(_Emitter.minimum)

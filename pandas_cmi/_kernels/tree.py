@@ -1,0 +1,236 @@
+"""Radii and counts for one sample, from a k-d tree for each cluster.
+
+Leaves are scanned with vectors, one neighbour a lane. A box that lies wholly inside a
+ball is counted without a visit, so a count costs about the ball's surface.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import simd
+from .compile import helper, kernel
+
+START, STOP, CHILD = range(3)  # a node's rows, and its first child (0 for a leaf)
+STACK_SIZE = 128  # twice the depth of any tree that fits in memory
+
+
+class Forest(NamedTuple):
+    """Node c is the root of cluster c. Rows are stored in the order of the leaves."""
+
+    points: np.ndarray  # (columns, rows + one vector)
+    order: np.ndarray  # (rows,): the original row at each place
+    root: np.ndarray  # (rows,): the cluster at each place
+    nodes: np.ndarray  # (nodes, 3)
+    boxes: np.ndarray  # (nodes, columns, 2): least and greatest coordinate
+
+
+@helper
+def _partition(forest: Forest, column: int, start: int, stop: int, middle: int) -> None:
+    """Hoare's selection: put the rows with smaller ``column`` before ``middle``."""
+    points, order = forest.points, forest.order
+    low, high = start, stop - 1
+    salt = low
+    while low < high:
+        # A scrambled pivot keeps sorted and tent-shaped input from taking quadratic time.
+        salt = (salt * 1103515245 + 12345) & 0x7FFFFFFF
+        pivot = points[column, low + salt % (high - low + 1)]
+        i, j = low, high
+        while i <= j:
+            while points[column, i] < pivot:
+                i += 1
+            while points[column, j] > pivot:
+                j -= 1
+            if i <= j:
+                for c in range(points.shape[0]):
+                    points[c, i], points[c, j] = points[c, j], points[c, i]
+                order[i], order[j] = order[j], order[i]
+                i += 1
+                j -= 1
+        if j < middle:
+            low = i
+        if middle < i:
+            high = j
+
+
+@kernel
+def grow(forest: Forest, leaf_size: int, first: int, last: int, n_nodes: int) -> int:
+    """Box nodes ``first`` to ``last`` and split the large ones; return the new node count."""
+    points, nodes, boxes = forest.points, forest.nodes, forest.boxes
+    for node in range(first, last):
+        start, stop = nodes[node, START], nodes[node, STOP]
+        widest, extent = 0, 0.0
+        for column in range(points.shape[0]):
+            low = high = points[column, start]
+            for j in range(start, stop):
+                value = points[column, np.uint64(j)]
+                low, high = value if value < low else low, value if value > high else high
+            boxes[node, column, 0], boxes[node, column, 1] = low, high
+            if high - low > extent:
+                widest, extent = np.int64(column), float(high - low)  # type: ignore[assignment]
+        if stop - start > leaf_size:
+            # Split on a whole number of leaves, so that vectors are full.
+            middle = start + (stop - start + leaf_size - 1) // leaf_size // 2 * leaf_size
+            _partition(forest, widest, start, stop, middle)
+            nodes[node, CHILD] = n_nodes
+            nodes[n_nodes, START], nodes[n_nodes, STOP] = start, middle
+            nodes[n_nodes + 1, START], nodes[n_nodes + 1, STOP] = middle, stop
+            n_nodes += 2
+    return n_nodes
+
+
+@helper
+def _box_distances(forest: Forest, node: int, place: int) -> tuple[Any, Any]:
+    """How near and how far from a row any point of a box can be."""
+    nearest = farthest = forest.points[0, place] - forest.points[0, place]
+    for column in range(forest.points.shape[0]):
+        below = forest.boxes[node, column, 0] - forest.points[column, place]
+        above = forest.points[column, place] - forest.boxes[node, column, 1]
+        nearest = max(nearest, max(below, above))
+        farthest = max(farthest, max(-below, -above))
+    return nearest, farthest
+
+
+@helper
+def _distances(points: np.ndarray, place: int, j: int, stop: int, far: Any) -> Any:
+    distance = simd.full_like(points, 0)
+    for column in range(points.shape[0]):
+        gap = simd.gap(simd.load(points, (column, j)), points[column, place])
+        distance = simd.maximum(distance, gap)
+    return simd.keep_first(distance, stop - j, far)
+
+
+@helper
+def _repeats(forest: Forest, place: int) -> bool:
+    """Whether a row equals the one before it, so that its answer is known."""
+    same = forest.root[place] == forest.root[place - 1]
+    for column in range(forest.points.shape[0]):
+        same &= forest.points[column, place] == forest.points[column, place - 1]
+    return same  # type: ignore[no-any-return]
+
+
+@helper
+def _gather(
+    forest: Forest, place: int, reach: Any, far: Any, stack: np.ndarray, found: np.ndarray
+) -> int:
+    """Write the distances to the rows of every leaf within reach; return how many."""
+    nodes, lanes = forest.nodes, simd.width_of(found)
+    stack[0], depth, size = forest.root[place], 1, 0
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        if _box_distances(forest, node, place)[0] > reach:
+            continue
+        if nodes[node, CHILD]:
+            stack[depth], stack[depth + 1] = nodes[node, CHILD], nodes[node, CHILD] + 1
+            depth += 2
+            continue
+        for j in range(nodes[node, START], nodes[node, STOP], lanes):
+            simd.store(found, (size,), _distances(forest.points, place, j, nodes[node, STOP], far))
+            size += lanes
+    return size
+
+
+@helper
+def _count_found(found: np.ndarray, size: int, bound: Any) -> int:
+    beyond = simd.full_like(found, 0)
+    for j in range(0, size, simd.width_of(found)):
+        beyond = simd.tally_above(beyond, simd.load(found, (j,)), bound)
+    return int(
+        simd.total(simd.subtract(simd.full_like(found, size // simd.width_of(found)), beyond))
+    )
+
+
+@helper
+def _select(found: np.ndarray, size: int, k: int, reach: Any, far: Any) -> Any:
+    """The k-th smallest distance, counted from 0 and known to be within reach."""
+    low, high = simd.full_like(found, 0), simd.full_like(found, reach)
+    while simd.greatest(simd.subtract(high, low)) > 0:
+        middle = simd.midpoint(low, high)
+        count = _count_found(found, size, middle)
+        if count > k:
+            high = middle
+            if simd.holds_floats(found) or count == k + 1:  # snap to a real distance
+                inside = low
+                for j in range(0, size, simd.width_of(found)):
+                    distance = simd.load(found, (j,))
+                    inside = simd.maximum(inside, simd.if_above(distance, middle, 0, distance))
+                high = simd.full_like(found, simd.greatest(inside))
+                if count == k + 1:
+                    break
+        elif simd.holds_floats(found):
+            outside = high
+            for j in range(0, size, simd.width_of(found)):
+                distance = simd.load(found, (j,))
+                outside = simd.minimum(outside, simd.if_above(distance, middle, distance, far))
+            low = simd.full_like(found, simd.least(outside))
+        else:
+            low = simd.add(middle, 1)
+    return simd.greatest(high)
+
+
+@kernel
+def radii(
+    forest: Forest,
+    k: np.ndarray,
+    far: Any,
+    places: tuple[int, int],
+    scratch: tuple[np.ndarray, np.ndarray],
+    out: np.ndarray,
+) -> None:
+    """Each row's distance to its k-th neighbour, which must exist; k is one a cluster."""
+    stack, found = scratch
+    radius = out[0]
+    for place in range(places[0], places[1]):
+        row = forest.order[place]
+        if place == places[0] or not _repeats(forest, place):
+            span = float(_box_distances(forest, forest.root[place], place)[1])
+            step = max(span * 2.0**-24, 1e-300) if simd.holds_floats(out) else 1.0
+            # The row before is close by, so its radius is a good guess.
+            guess, growth = 1.1 * radius * (place > places[0]), 1.0 + 2.0 / (1 + k[row]) ** 0.5
+            while True:
+                reach = simd.greatest(simd.full_like(out, min(guess, span)))
+                size = _gather(forest, place, reach, far, stack, found)
+                if _count_found(found, size, reach) > k[row]:
+                    break
+                guess = max(growth, 1.2) * guess + step
+            radius = _select(found, size, k[row], reach, far)
+        out[row] = radius
+
+
+@kernel
+def counts(
+    forest: Forest,
+    bound: np.ndarray,
+    far: Any,
+    places: tuple[int, int],
+    stack: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """For each row, the number of other rows of its cluster within its bound."""
+    nodes, lanes = forest.nodes, simd.width_of(bound)
+    count, reach = 0, bound[0]
+    for place in range(places[0], places[1]):
+        row = forest.order[place]
+        if place == places[0] or bound[row] != reach or not _repeats(forest, place):
+            reach, count = bound[row], -1
+            inside = simd.full_like(bound, 0)
+            stack[0], depth = forest.root[place], 1
+            while depth:
+                depth -= 1
+                node = stack[depth]
+                start, stop, child = nodes[node, START], nodes[node, STOP], nodes[node, CHILD]
+                nearest, farthest = _box_distances(forest, node, place)
+                if nearest > reach:
+                    continue
+                if farthest <= reach:
+                    count += stop - start
+                elif child:
+                    stack[depth], stack[depth + 1] = child, child + 1
+                    depth += 2
+                else:
+                    for j in range(start, stop, lanes):
+                        distance = _distances(forest.points, place, j, stop, far)
+                        inside = simd.add(inside, simd.if_above(distance, reach, 0, 1))
+            count += int(simd.total(inside))
+        out[row] = count
