@@ -1,0 +1,72 @@
+"""Neighbour searches in one sample, cluster by cluster, in sub-quadratic time."""
+
+import numpy as np
+
+from .._common.workers import Workers, spans
+from .._kernels import simd, tree
+from .sample import Variable, combine_codes, group_rows
+
+_WORK_PER_CALL = 4_000_000  # rows times columns times neighbours: short enough for Ctrl-C
+_ROWS_WORTH_THREADS = 3000
+
+
+class Space:
+    """The product of some variables, in which unequal codes are infinitely far apart."""
+
+    def __init__(self, variables: list[Variable], k: int, workers: Workers) -> None:
+        numbers = np.concatenate([variable.numbers for variable in variables])
+        self._dims, self._n = numbers.shape
+        self._k, self._dtype = k, numbers.dtype
+        self._workers = workers if self._n >= _ROWS_WORTH_THREADS else workers.serial
+        self._order, bounds = group_rows(combine_codes([v.codes for v in variables]), self._n)
+        self._sizes = np.diff(bounds)
+        self._far = numbers.dtype.type(simd.far(numbers.dtype))
+        if self._dims:
+            self._forest = self._plant(numbers, bounds)
+
+    def _plant(self, numbers: np.ndarray, bounds: np.ndarray) -> tree.Forest:
+        lanes, roots = simd.width(self._dtype), len(self._sizes)
+        leaf_size = lanes * (8 if self._k > 16 or self._dims > 2 else 4)
+        points = np.zeros((self._dims, self._n + lanes), self._dtype)
+        points[:, : self._n] = numbers[:, self._order]
+        nodes = np.zeros((roots + 2 * (self._n // leaf_size), 3), np.int64)
+        nodes[:roots, tree.START], nodes[:roots, tree.STOP] = bounds[:-1], bounds[1:]
+        boxes = np.empty((len(nodes), self._dims, 2), self._dtype)
+        root = np.repeat(np.arange(roots, dtype=np.int32), self._sizes)
+        forest = tree.Forest(points, self._order, root, nodes, boxes)
+        first, last = 0, roots
+        while first < last:  # one level a call, so that Ctrl-C is heard
+            first, last = last, tree.grow(forest, leaf_size, first, last, last)
+        return forest
+
+    def _pieces(self) -> list[tuple[int, int]]:
+        size = max(16, _WORK_PER_CALL // (self._dims**2 * (self._k + 100)))
+        return spans(self._n, min(size, -(-self._n // self._workers.count)))
+
+    def radii(self, k: np.ndarray) -> np.ndarray:
+        """Each row's distance to its k-th neighbour."""
+        out = np.zeros(self._n, self._dtype)
+        k = np.array(k, np.int32)
+        capacity = int(self._sizes.max()) + simd.width(self._dtype)
+
+        def search(places: tuple[int, int]) -> None:
+            scratch = np.empty(tree.STACK_SIZE, np.int64), np.empty(capacity, self._dtype)
+            tree.radii(self._forest, k, self._far, places, scratch, out)
+
+        if self._dims:
+            self._workers.run(search, self._pieces())
+        return out
+
+    def counts(self, bound: np.ndarray) -> np.ndarray:
+        """The number of other rows within each row's bound."""
+        out = np.empty(self._n, np.int32)
+
+        def count(places: tuple[int, int]) -> None:
+            stack = np.empty(tree.STACK_SIZE, np.int64)
+            tree.counts(self._forest, bound, self._far, places, stack, out)
+
+        if self._dims:
+            self._workers.run(count, self._pieces())
+        else:
+            out[self._order] = np.repeat(self._sizes - 1, self._sizes)
+        return out

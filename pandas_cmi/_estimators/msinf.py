@@ -1,0 +1,29 @@
+"""MS0-inf (Popescu, Gerhardus and Runge 2023): neighbours come from a row's own cluster."""
+
+import numpy as np
+
+from .._common.options import Options
+from .balls import search
+from .formulas import k_of, mesner_shalizi, share
+from .sample import Sample, Terms, cluster_sizes
+
+
+def terms(sample: Sample, options: Options) -> Terms:
+    k = _neighbours(cluster_sizes(sample), options)
+    return Terms(mesner_shalizi(search(sample, k), k, options.ties), k)
+
+
+def _neighbours(size: np.ndarray, options: Options) -> np.ndarray:
+    """Each row's k, from the size of its cluster."""
+    if options.k is None:
+        m = np.arange(size.max() + 1)
+        by_size = np.minimum(share(0.3, m - 1), share(2.0, np.sqrt(m)))
+        return np.minimum(np.maximum(by_size, 1), m - 1).astype(np.int32).take(size)
+    if isinstance(options.k, int):
+        return k_of(options.k, size)
+    k = share(options.k, size.shape[1])
+    if options.k_rule == "local":
+        k = share(options.k, size.min(axis=1, keepdims=True) - 1)
+    elif options.k_rule == "global":
+        k = np.where(k < size, k, share(options.k, size))
+    return np.minimum(np.maximum(k, 1), size - 1)
