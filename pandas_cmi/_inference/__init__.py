@@ -1,0 +1,1 @@
+"""Layer 3, inference: detrending, donors, permutations, stopping and scheduling."""

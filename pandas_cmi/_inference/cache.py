@@ -1,0 +1,46 @@
+"""A cache that threads share, bounded in size."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar
+
+Value = TypeVar("Value")
+
+
+class Once(Generic[Value]):
+    """Computes a value when first asked, and once, however many threads ask."""
+
+    def __init__(self, compute: Callable[[], Value]) -> None:
+        self._compute: Callable[[], Value] | None = compute
+        self._lock = threading.Lock()
+
+    def __call__(self) -> Value:
+        with self._lock:
+            if self._compute is not None:
+                self._value = self._compute()
+                self._compute = None
+        return self._value
+
+
+class Cache:
+    """Forgets what was used longest ago once the entries' sizes pass the budget."""
+
+    def __init__(self, budget: int) -> None:
+        self._budget, self._size = budget, 0
+        self._entries: OrderedDict[Hashable, tuple[Once[Any], int]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, size: int, compute: Callable[[], Value]) -> Value:
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = Once(compute), size
+                self._size += size
+            self._entries.move_to_end(key)
+            entry: Once[Value] = self._entries[key][0]
+            while self._size > self._budget and len(self._entries) > 1:
+                self._size -= self._entries.popitem(last=False)[1][1]
+        return entry()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Cache, (self._budget,)  # a worker starts with an empty one

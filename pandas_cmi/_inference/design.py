@@ -1,0 +1,144 @@
+"""The features of ``given`` on which every column of a screen is regressed.
+
+Nothing here depends on the order of rows or columns or on the names of levels, so
+neither does the estimate.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .column import Observed, shrunk
+
+_MAX_TRAINING_CELLS = 10_000
+_MAX_LEVELS = 24  # levels with effects of their own, over all categorical columns
+_MIN_LEVEL_ROWS = 15
+_MAX_FAMILY = 64  # a family of features that would be larger is left out
+_MAX_CENTRES = 64
+_CENTRES_PER_INPUT = 16
+_TAIL = 8.0  # robust deviations past which a value grows only like its logarithm
+
+
+class Points(NamedTuple):
+    """Some cells, one a row."""
+
+    scores: np.ndarray  # normal scores of the numeric columns
+    values: np.ndarray  # their values, robustly scaled
+    levels: np.ndarray  # indicators of the common levels
+
+    def take(self, cells: np.ndarray | slice) -> "Points":
+        return Points(*(part[cells] for part in self))
+
+    def stacked(self) -> np.ndarray:
+        return np.hstack(self)
+
+
+class Design:
+    """Rows that agree on all of ``given`` are fitted as one cell, weighted by their number."""
+
+    def __init__(self, columns: list[Observed], strata: np.ndarray, cells: np.ndarray) -> None:
+        self.cells, self.sizes = cells, np.bincount(cells)
+        member = np.empty(len(self.sizes), np.intp)
+        member[cells] = np.arange(len(cells))
+        numeric = [column for column in columns if column.is_numeric]
+        self.points = Points(
+            np.column_stack([column.normal_scores()[member] for column in numeric]),
+            np.column_stack([_robustly_scaled(column)[member] for column in numeric]),
+            _indicators([column for column in columns if not column.is_numeric], member),
+        )
+        self.dims = len(numeric)
+        keys = _keys(columns, member)
+        inputs = self.dims + self.points.levels.shape[1]
+        centres = _least(keys, min(_MAX_CENTRES, _CENTRES_PER_INPUT * inputs))
+        self.centres = self.points.take(centres).stacked()
+        self.training = _least(keys / self.sizes, _MAX_TRAINING_CELLS)
+        self.trained_on = self.points.take(self.training)
+        self._prepare_centring(strata[member][self.training])
+        groups = dictionary(self.trained_on)
+        self.group_sizes = [group.shape[1] for group in groups]
+        self.raw_features = np.hstack(groups)
+        self.features = self.centred(self.raw_features)
+        self.gram = self.features.T @ self.features
+
+    def _prepare_centring(self, strata: np.ndarray) -> None:
+        weights = self.sizes[self.training]
+        self._strata = np.unique(strata, return_inverse=True)[1]
+        totals = np.bincount(self._strata, weights)
+        shares = weights / totals[self._strata]
+        entries = shares, self._strata, np.arange(len(shares) + 1)
+        self._averaging = sparse.csc_array(entries, shape=(len(totals), len(shares)))
+        self._root_weights = np.sqrt(weights)[:, None]
+        self.freedom = int(weights.sum()) - len(totals)
+
+    def centred(self, features: np.ndarray) -> np.ndarray:
+        """Weight training cells and take out each stratum's mean, which fits its intercept."""
+        centred = (self._averaging @ features).take(self._strata, axis=0)
+        np.subtract(features, centred, out=centred)
+        centred *= self._root_weights
+        return np.asarray(centred)
+
+
+def dictionary(points: Points) -> list[np.ndarray]:
+    """Groups of features, each with a penalty of its own. The linear ones come first."""
+    scores, levels = points.scores.T[:, :, None], points.levels.T[:, :, None]
+    dims, pairs = len(scores), len(scores) * (len(scores) - 1) // 2
+    groups = [*scores, *points.values.T[:, :, None]]
+    if 5 * dims <= _MAX_FAMILY:
+        groups += list(bumps(scores, 5))
+    elif dims <= _MAX_FAMILY:
+        groups += list(scores**2)
+    products = [a * b for a, b in itertools.combinations(scores, 2)] if pairs <= _MAX_FAMILY else []
+    groups += products
+    if 0 < len(levels) * dims <= 2 * _MAX_FAMILY:
+        groups += [points.levels * score for score in scores]
+    if 0 < len(levels) * (3 * dims + pairs) <= _MAX_FAMILY:
+        groups += [level * curve for curve in [*bumps(scores, 3), *products] for level in levels]
+    return groups
+
+
+def bumps(scores: np.ndarray, count: int) -> np.ndarray:
+    """Gaussian bumps, evenly spread over the range of a standard normal variable."""
+    return np.asarray(np.exp(-0.8 * (scores - np.linspace(-1, 1, count) * 0.3 * (count + 1)) ** 2))
+
+
+def _robustly_scaled(column: Observed) -> np.ndarray:
+    assert column.values is not None
+    finite = column.values[np.isfinite(column.values)]
+    if len(finite) == 0 or finite.min() == finite.max():
+        return column.normal_scores()
+    values = shrunk(column.values.clip(finite.min(), finite.max()))
+    values -= np.median(values)
+    deviation = max(1.5 * float(np.median(np.abs(values[values != 0]))), 1e-100)
+    return np.asarray(_TAIL * np.arcsinh(values / deviation / _TAIL))
+
+
+def _indicators(columns: list[Observed], member: np.ndarray) -> np.ndarray:
+    counts = np.concatenate([np.zeros(_MAX_LEVELS + 1), *(column.counts for column in columns)])
+    too_rare = max(_MIN_LEVEL_ROWS - 1, np.sort(counts)[-_MAX_LEVELS - 1])
+    found = [c.codes[member, None] == np.flatnonzero(c.counts > too_rare) for c in columns]
+    return np.hstack([np.empty((len(member), 0), bool), *found])
+
+
+def _keys(columns: list[Observed], member: np.ndarray) -> np.ndarray:
+    """A pseudo-random number for each cell, from its ranks and the sizes of its levels."""
+    total = np.zeros(len(member), np.uint64)
+    for column in columns:
+        mark = column.doubled_ranks() if column.is_numeric else -column.counts[column.codes]
+        total += _scrambled(mark[member].astype(np.uint64))
+    return (_scrambled(total) >> np.uint64(11)).astype(float)
+
+
+def _scrambled(values: np.ndarray) -> np.ndarray:
+    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        values = values * np.uint64(factor)
+        values ^= values >> np.uint64(31)
+    return values
+
+
+def _least(keys: np.ndarray, count: int) -> np.ndarray:
+    """Up to ``count`` least keys. Equal keys stay or go together, lest order decide."""
+    if len(keys) <= count:
+        return np.arange(len(keys))
+    return np.flatnonzero(keys < np.partition(keys, count)[count])

@@ -1,0 +1,93 @@
+"""Features that are tuned to one target: radial ones, and ramps along leading directions.
+
+The radial features' metric is learnt from the mean outer product of a fit's gradients,
+which drops irrelevant columns and finds the directions that matter. The ramps then
+supply the bend that turns a sum of columns into normal scores.
+"""
+
+import numpy as np
+from scipy import special
+
+from .design import Design
+
+MAX_DIRECTIONS = 2
+_KNOT_LEVELS = special.ndtr(np.linspace(-3, 3, 11))
+_FIRST_SHARPNESS = 1.5  # the mean squared distance of a cell from the middle
+_SHARPNESS_STEP = 0.75
+_MEMORY = 0.1  # the weight of the old metric in the new, so that no direction is lost
+
+
+class Radial:
+    """Inputs are stacked points, one a row."""
+
+    def __init__(
+        self,
+        inputs: np.ndarray,
+        centres: np.ndarray,
+        covariance: np.ndarray,
+        shape: np.ndarray,
+        sharpness: float,
+        n_directions: int,
+    ) -> None:
+        self._inputs, self._centres, self._covariance = inputs, centres, covariance
+        self._sharpness = sharpness
+        self._metric = sharpness * self._unit(shape)
+        self._directions = self._principal_axes()[:, len(shape) - n_directions :]
+        index = np.sort(inputs @ self._directions, axis=0)
+        # Both roundings, so that the knots do not depend on a direction's sign.
+        places = _KNOT_LEVELS * (len(index) - 1)
+        low, high = np.floor(places + 1e-6).astype(int), np.ceil(places - 1e-6).astype(int)
+        knots = (index[low] + index[high]).T / 2
+        gaps = np.diff(knots)
+        self._knots = knots[:, 1:-1]
+        self._widths = 0.7 * np.minimum(gaps[:, 1:], gaps[:, :-1]) + 0.02
+        self.group_sizes = [len(centres), *[self._knots.shape[1]] * n_directions]
+
+    @classmethod
+    def untuned(cls, design: Design) -> "Radial":
+        inputs = design.trained_on.stacked()
+        covariance = np.cov(inputs.T, ddof=0)
+        return cls(inputs, design.centres, covariance, np.eye(len(covariance)), _FIRST_SHARPNESS, 0)
+
+    def features(self, inputs: np.ndarray) -> np.ndarray:
+        pulled = self._centres @ self._metric
+        exponent = inputs @ pulled.T
+        exponent -= 0.5 * np.einsum("ij,ij->i", inputs @ self._metric, inputs)[:, None]
+        exponent -= 0.5 * np.einsum("ij,ij->i", pulled, self._centres)
+        ramps = self._offsets(inputs)
+        ramps /= np.sqrt(1 + ramps**2)
+        # Far cells would otherwise give subnormal numbers, which are very slow.
+        return np.hstack([np.exp(np.maximum(exponent, -50)), ramps.reshape(len(inputs), -1)])
+
+    def retuned(self, features: np.ndarray, weights: np.ndarray, slopes: np.ndarray) -> "Radial":
+        """Learn from a fit with ``weights`` on these features and ``slopes`` on the inputs."""
+        inputs, centres = self._inputs, self._centres
+        radial = features[:, : len(centres)]
+        squares = 1 + self._offsets(inputs) ** 2
+        steepness = 1 / (squares * np.sqrt(squares) * self._widths)
+        outer = np.zeros_like(self._metric)
+        for weight, slope in zip(weights.T, slopes.T, strict=True):
+            on_centres, on_ramps = weight[: len(centres)], weight[len(centres) :]
+            pull = (
+                radial @ (on_centres[:, None] * centres) - (radial @ on_centres)[:, None] * inputs
+            )
+            along = np.einsum("ijk,jk->ij", steepness, on_ramps.reshape(self._knots.shape))
+            gradients = pull @ self._metric + along @ self._directions.T
+            gradients[:, : len(slope)] += slope
+            outer += gradients.T @ gradients
+        shape = self._unit(outer) + _MEMORY * self._unit(self._metric)
+        sharpness = self._sharpness + _SHARPNESS_STEP
+        return Radial(inputs, centres, self._covariance, shape, sharpness, MAX_DIRECTIONS)
+
+    def _offsets(self, inputs: np.ndarray) -> np.ndarray:
+        return np.asarray(((inputs @ self._directions)[:, :, None] - self._knots) / self._widths)
+
+    def _unit(self, shape: np.ndarray) -> np.ndarray:
+        return np.asarray(shape / (np.vdot(shape, self._covariance) + 1e-30))
+
+    def _principal_axes(self) -> np.ndarray:
+        """Directions by rising variance of the inputs under the metric."""
+        lengths, axes = np.linalg.eigh(self._metric)
+        root = axes * np.sqrt(np.maximum(lengths, 0))
+        directions = root @ np.linalg.eigh(root.T @ self._covariance @ root)[1]
+        return np.asarray(directions / (np.linalg.norm(directions, axis=0) + 1e-30))

@@ -1,0 +1,145 @@
+"""Jobs on an executor or a Dask cluster: data once, jobs in batches, few in flight."""
+
+import abc
+import threading
+import uuid
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor
+from contextlib import closing
+from typing import Any
+
+from .._common.workers import Workers, available_cpus, spans
+from .dataset import Dataset
+from .stopping import Job, Outcome, run_job
+
+_IN_FLIGHT_PER_WORKER = 4
+_ROW_PERMUTATIONS_PER_BATCH = 32_000_000
+_MAX_BATCH = 64
+_MAX_RESCATTERS = 3
+_DATASETS_KEPT = 2
+
+# In a worker: the latest datasets, with the columns prepared so far.
+_received: dict[str, Dataset] = {}
+_received_lock = threading.Lock()
+
+
+def connect(executor: Any, dataset: Dataset) -> "closing[_Remote]":
+    if isinstance(executor, Executor):
+        return closing(_Pool(executor, dataset))
+    if hasattr(executor, "scatter") and hasattr(executor, "nthreads"):
+        return closing(_Dask(executor, dataset))
+    raise TypeError(
+        f"executor={executor!r} is not valid: use a concurrent.futures.Executor or a "
+        "dask.distributed.Client, or n_jobs= for threads."
+    )
+
+
+class _Remote(abc.ABC):
+    def __init__(self, dataset: Dataset, n_workers: int) -> None:
+        self._dataset, self._n_workers = dataset, max(1, n_workers)
+        self._in_flight: deque[tuple[list[Job], Any]] = deque()
+
+    def run(self, jobs: list[Job]) -> Iterator[Outcome]:
+        limit = _IN_FLIGHT_PER_WORKER * self._n_workers
+        affordable = _ROW_PERMUTATIONS_PER_BATCH // (max(1, self._dataset.n) * jobs[0].cap)
+        size = max(1, min(_MAX_BATCH, affordable, -(-len(jobs) // limit)))
+        for start, stop in spans(len(jobs), size):
+            self._in_flight.append((jobs[start:stop], self._submit(jobs[start:stop])))
+            if len(self._in_flight) >= limit:
+                yield from self._collect()
+        while self._in_flight:
+            yield from self._collect()
+
+    def close(self) -> None:
+        for _, future in self._in_flight:
+            future.cancel()
+
+    @abc.abstractmethod
+    def _submit(self, batch: list[Job]) -> Any: ...
+
+    @abc.abstractmethod
+    def _collect(self) -> list[Outcome]:
+        """Wait for the oldest batch in flight, and take it off the queue."""
+
+
+class _Pool(_Remote):
+    """An Executor cannot address a worker, so a worker that lacks the data asks for it."""
+
+    def __init__(self, executor: Executor, dataset: Dataset) -> None:
+        super().__init__(dataset, getattr(executor, "_max_workers", None) or available_cpus())
+        self._executor, self._token = executor, uuid.uuid4().hex
+        self._copies_to_send = self._n_workers
+
+    def _submit(self, batch: list[Job]) -> Any:
+        dataset = self._dataset if self._copies_to_send else None
+        self._copies_to_send = max(0, self._copies_to_send - 1)
+        return self._executor.submit(_run_if_received, self._token, dataset, batch)
+
+    def _collect(self) -> list[Outcome]:
+        batch, future = self._in_flight.popleft()
+        outcomes: list[Outcome] | None = future.result()
+        if outcomes is None:
+            self._copies_to_send += 1
+            outcomes = self._submit(batch).result()
+        assert outcomes is not None
+        return outcomes
+
+    def close(self) -> None:
+        super().close()
+        with _received_lock:  # threads have kept it in this very process
+            _received.pop(self._token, None)
+
+
+class _Dask(_Remote):
+    """Dask reruns a dead worker's tasks, but cannot remake scattered data; we send it again."""
+
+    def __init__(self, client: Any, dataset: Dataset) -> None:
+        super().__init__(dataset, sum(client.nthreads().values()))
+        self._client = client
+        self._scatter()
+
+    def _scatter(self) -> None:
+        self._scattered = self._client.scatter(self._dataset, broadcast=True, hash=False)
+
+    def _submit(self, batch: list[Job]) -> Any:
+        # A bound method hides the batch from Dask, which would search it for tasks.
+        return self._client.submit(_Batch(batch).run, self._scattered, pure=False)
+
+    def _collect(self) -> list[Outcome]:
+        for _ in range(_MAX_RESCATTERS):
+            try:
+                return self._oldest()
+            except CancelledError:
+                if self._scattered.status == "finished":  # not lost data, but someone's wish
+                    raise
+                self._scatter()
+                self._in_flight = deque((b, self._submit(b)) for b, _ in self._in_flight)
+        return self._oldest()
+
+    def _oldest(self) -> list[Outcome]:
+        outcomes: list[Outcome] = self._in_flight[0][1].result()
+        self._in_flight.popleft()
+        return outcomes
+
+    def close(self) -> None:
+        super().close()
+        self._scattered.release()
+
+
+class _Batch:
+    def __init__(self, jobs: list[Job]) -> None:
+        self._jobs = jobs
+
+    def run(self, dataset: Dataset) -> list[Outcome]:
+        return [run_job(dataset, job, Workers()) for job in self._jobs]
+
+
+def _run_if_received(token: str, dataset: Dataset | None, jobs: list[Job]) -> list[Outcome] | None:
+    with _received_lock:
+        if dataset is not None:
+            _received.setdefault(token, dataset)
+        dataset = _received.get(token)
+        while len(_received) > _DATASETS_KEPT:
+            del _received[next(iter(_received))]
+    return None if dataset is None else _Batch(jobs).run(dataset)

@@ -1,0 +1,94 @@
+"""A family of tests: who runs each, and how far."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from .._common.errors import warn
+from .._common.options import MAX_PERMUTATIONS, Options
+from .._common.progress import Progress, show_progress
+from .._common.workers import Workers, start_workers
+from .correction import adjust, permutations_needed
+from .dataset import Dataset, Question
+from .remote import connect
+from .stopping import FIRST_CAP, Job, Outcome, run_job
+
+
+def run_family(
+    dataset: Dataset, questions: Sequence[Question], executor: Any = None
+) -> list[Outcome]:
+    """Test every question, and double the cap while the p-value floor blocks a rejection."""
+    options = dataset.options
+    cap = first_cap(options)
+    _warn_if_too_few_permutations(len(questions), options)
+    outcomes: dict[int, Outcome] = {}
+    pending = list(range(len(questions)))
+    with ExitStack() as stack:
+        remote = None if executor is None else stack.enter_context(connect(executor, dataset))
+        workers = stack.enter_context(start_workers(options.n_jobs))
+        progress = stack.enter_context(show_progress(options.progress))
+        while pending:
+            jobs = [Job(questions[i], cap, outcomes.get(i)) for i in pending]
+            progress.expect(sum(map(_allowance, jobs)))
+            if remote is None:
+                done = _on_threads(dataset, jobs, workers, progress)
+            else:
+                done = _reported(jobs, remote.run(jobs), progress)
+            outcomes.update(zip(pending, done, strict=True))
+            cap = 2 * cap + 1
+            pending = _worth_more(list(outcomes.values()), cap, options)
+    return list(outcomes.values())
+
+
+def first_cap(options: Options) -> int:
+    return FIRST_CAP if options.n_permutations == "auto" else options.n_permutations
+
+
+def _worth_more(outcomes: list[Outcome], cap: int, options: Options) -> list[int]:
+    if options.n_permutations != "auto" or cap > MAX_PERMUTATIONS:
+        return []
+    at_floor = np.array([outcome.is_running and not outcome.reached for outcome in outcomes])
+    if not at_floor.any():
+        return []
+    reject = adjust(np.array([outcome.pvalue for outcome in outcomes]), options)[1]
+    if reject[at_floor].all():
+        return []
+    return [i for i, outcome in enumerate(outcomes) if outcome.is_running]
+
+
+def _on_threads(
+    dataset: Dataset, jobs: list[Job], workers: Workers, progress: Progress
+) -> Iterator[Outcome]:
+    """Threads take whole tests if there are enough, and else share each test's batches."""
+    if len(jobs) >= 2 * workers.count > 2:
+        done = workers.map(lambda job: run_job(dataset, job, workers.serial), jobs)
+        yield from _reported(jobs, done, progress)
+        return
+    for job in jobs:
+        before = progress.done
+        yield run_job(dataset, job, workers, progress.advance)
+        progress.advance(before + _allowance(job) - progress.done)
+
+
+def _reported(jobs: list[Job], done: Iterator[Outcome], progress: Progress) -> Iterator[Outcome]:
+    for job, outcome in zip(jobs, done, strict=True):
+        progress.advance(_allowance(job))
+        yield outcome
+
+
+def _allowance(job: Job) -> int:
+    return job.cap - (job.so_far.drawn if job.so_far else 0)
+
+
+def _warn_if_too_few_permutations(n_tests: int, options: Options) -> None:
+    if options.n_permutations == "auto" or not n_tests:
+        return
+    needed = permutations_needed(n_tests, options)
+    if needed > options.n_permutations:
+        among = f" among {n_tests} tests" if n_tests > 1 and options.correction else ""
+        warn(
+            f"With n_permutations={options.n_permutations}, a lone signal{among} cannot be "
+            f"rejected at alpha={options.alpha}. Use at least {needed}, or 'auto'."
+        )

@@ -1,0 +1,43 @@
+"""Forward then backward selection of the columns that carry information on a target."""
+
+import math
+
+import numpy as np
+
+from .correction import adjust
+from .dataset import Dataset, Question
+from .schedule import run_family
+from .stopping import Outcome
+
+
+def select_columns(
+    dataset: Dataset, target: tuple[int, ...], candidates: tuple[int, ...], given: tuple[int, ...]
+) -> tuple[dict[Question, Outcome], dict[int, Outcome]]:
+    """The tests of the columns kept, and the candidates that could not be tested at all."""
+
+    def run(columns: list[int], kept: list[int]) -> dict[Question, Outcome]:
+        questions = [
+            Question((column,), target, given + tuple(other for other in kept if other != column))
+            for column in columns
+        ]
+        return dict(zip(questions, run_family(dataset, questions), strict=True))
+
+    def rejected(tests: dict[Question, Outcome]) -> np.ndarray:
+        return adjust(np.array([outcome.pvalue for outcome in tests.values()]), dataset.options)[1]
+
+    kept: list[int] = []
+    tests = run(list(candidates), kept)
+    untestable = {q.x[0]: outcome for q, outcome in tests.items() if math.isnan(outcome.pvalue)}
+    while (reject := rejected(tests)).any():
+        found = (
+            test for test, is_rejected in zip(tests.items(), reject, strict=True) if is_rejected
+        )
+        kept.append(max(found, key=lambda test: test[1].statistic)[0].x[0])
+        tests = run([c for c in candidates if c not in kept and c not in untestable], kept)
+    while not rejected(tests := run(kept, kept)).all():
+        kept.remove(max(tests, key=lambda question: _weakness(tests[question])).x[0])
+    return tests, untestable
+
+
+def _weakness(outcome: Outcome) -> tuple[float, float]:
+    return (2, 0) if math.isnan(outcome.pvalue) else (outcome.pvalue, -outcome.statistic)

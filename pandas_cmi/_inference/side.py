@@ -1,0 +1,35 @@
+"""One column of x or y, made ready for tests under one ``given``."""
+
+import threading
+
+import numpy as np
+
+from .._common.options import Options
+from .._estimators import transform_of
+from .column import Observed, from_numbers
+from .detrend import Guides, find_guides, remove_trend
+from .given import Given
+
+
+class Side:
+    """``coordinates`` are the column's numbers or codes, in sample order."""
+
+    def __init__(self, column: Observed, given: Given, options: Options) -> None:
+        self.column = column
+        self.unexplained = 1.0  # the share of variance that a fit on `given` leaves
+        self._guides: Guides | None = None
+        self._lock = threading.Lock()
+        coordinates, transform = column.codes, transform_of(options)
+        if options.detrend and given.columns and column.is_continuous:
+            residuals, self.unexplained, self._guides = remove_trend(column, given, transform)
+            coordinates = from_numbers(column.name, residuals).transformed(transform)
+        elif column.is_numeric:
+            coordinates = column.transformed(transform)
+        self.coordinates: np.ndarray = coordinates[given.order]
+
+    def guides(self, given: Given) -> Guides:
+        """Fitted when first needed. ``given`` is not kept, so that a cache can drop it."""
+        with self._lock:
+            if self._guides is None:
+                self._guides = find_guides(self.column, given)
+            return self._guides

@@ -1,0 +1,99 @@
+"""One test, run to a cap or stopped early by the rule of Besag and Clifford (1991)."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.errors import UntestableError
+from .._common.workers import Workers
+from .dataset import Dataset, Question
+from .diagnostics import Remark
+from .problem import Problem, means
+
+FIRST_CAP = 999
+_ENOUGH_REACHED = 20
+_TOLERANCE = 1e-10  # in nats: a permuted value this close to the observed one ties it
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """The state of a test. Without a statistic it is untestable, and the remark says why."""
+
+    n: int
+    remarks: tuple[Remark, ...]
+    statistic: float = math.nan
+    k: float = math.nan
+    drawn: int = 0
+    reached: int = 0  # permuted statistics that were at least the observed one
+    stopped: bool = False  # early, by the sequential rule
+
+    @property
+    def pvalue(self) -> float:
+        if math.isnan(self.statistic):
+            return math.nan
+        return self.reached / self.drawn if self.stopped else (1 + self.reached) / (1 + self.drawn)
+
+    @property
+    def is_running(self) -> bool:
+        return self.drawn > 0 and not self.stopped
+
+
+class Job(NamedTuple):
+    question: Question
+    cap: int
+    so_far: Outcome | None = None
+
+
+def run_job(
+    dataset: Dataset, job: Job, workers: Workers, on_draw: Callable[[int], None] | None = None
+) -> Outcome:
+    """Start a test, or take it further."""
+    rows = dataset.rows(job.question.columns)
+    try:
+        problem, remarks = dataset.prepare(job.question, rows)
+        if problem is None:
+            return Outcome(rows.n, tuple(remarks), statistic=0.0, k=0.0)
+        outcome = job.so_far or _observe(problem, remarks, workers)
+    except UntestableError as error:
+        return Outcome(rows.n, (Remark(str(error)),))
+    sequential = dataset.options.n_permutations == "auto"
+    while outcome.drawn < job.cap and not outcome.stopped:
+        last = job.cap
+        if sequential:
+            last = min(last, outcome.drawn + _next_stretch(problem, outcome, workers.count))
+        for null in problem.permuted(outcome.drawn, last, workers):
+            outcome = _counted(outcome, null, sequential)
+            if on_draw is not None:
+                on_draw(len(null))
+    return outcome
+
+
+def _observe(problem: Problem, remarks: list[Remark], workers: Workers) -> Outcome:
+    terms = problem.terms(workers)
+    statistic, k = float(means(terms)[0]), float(np.median(terms.k))
+    return Outcome(problem.sample.n, tuple(remarks), statistic, k)
+
+
+def _next_stretch(problem: Problem, outcome: Outcome, threads: int) -> int:
+    """About as many permutations as stopping will take. Only the time depends on this."""
+    least, most = problem.batch_sizes()
+    expected = (_ENOUGH_REACHED - outcome.reached) * (outcome.drawn + 2) / (outcome.reached + 1)
+    wanted = min(expected, max(outcome.drawn, most * threads)) if outcome.drawn else 1
+    return math.ceil(wanted / (least * threads)) * least * threads
+
+
+def _counted(outcome: Outcome, null: np.ndarray, sequential: bool) -> Outcome:
+    """Count in stream order, so that the result does not depend on the batches."""
+    if outcome.stopped:
+        return outcome
+    # A permuted sample for which the estimator is not defined counts against rejection.
+    reaches = (null >= outcome.statistic - _TOLERANCE) | ~np.isfinite(null)
+    running = outcome.reached + np.cumsum(reaches)
+    stopped = bool(sequential and running[-1] >= _ENOUGH_REACHED)
+    used = int(np.searchsorted(running, _ENOUGH_REACHED)) + 1 if stopped else len(null)
+    return dataclasses.replace(
+        outcome, drawn=outcome.drawn + used, reached=int(running[used - 1]), stopped=stopped
+    )
