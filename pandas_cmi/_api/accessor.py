@@ -1,0 +1,40 @@
+"""``df.cmi``: the public functions, with the frame filled in."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from .ask import estimate, null_distribution, pointwise, test
+from .describe import entropy, kinds
+from .screen import screen
+from .select import select
+
+
+def _method(function: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def method(self: "Accessor", /, *args: Any, **keywords: Any) -> Any:
+        return function(self._frame, *args, **keywords)
+
+    return method
+
+
+@pd.api.extensions.register_dataframe_accessor("cmi")
+class Accessor:
+    """Conditional mutual information and tests of conditional independence.
+
+    Each method is the function of the same name in `pandas_cmi`.
+    """
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    test = _method(test)
+    screen = _method(screen)
+    estimate = _method(estimate)
+    pointwise = _method(pointwise)
+    null_distribution = _method(null_distribution)
+    entropy = _method(entropy)
+    kinds = _method(kinds)
+    select = _method(select)

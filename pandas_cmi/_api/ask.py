@@ -1,0 +1,181 @@
+"""One question about x and y."""
+
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from .._columns.labels import Header
+from .._columns.load import load
+from .._common.errors import UntestableError
+from .._common.options import Keywords, Labels, validate
+from .._inference import single
+from .._inference.dataset import Dataset, Question
+from .._inference.schedule import run_family
+from .docs import with_passages
+from .results import Named, results_frame, warn_of
+
+
+@with_passages
+def test(
+    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
+) -> pd.DataFrame:
+    """Test whether x and y are independent, given other columns.
+
+    Parameters
+    ----------
+    {frame}
+    {question}
+    {estimate_options}
+    {kind_options}
+    {permutation_options}
+    {correction_options}
+
+    Returns
+    -------
+    DataFrame
+        One row.
+        {columns}
+
+    Raises
+    ------
+    KeyError
+        If a label is not in the frame.
+    TypeError, ValueError
+        If an option is not valid, or the columns cannot be tested.
+
+    Notes
+    -----
+    Rows must be independent draws. The test is exact if `given` is empty or categorical,
+    and approximate otherwise. A large p-value does not prove independence.
+
+    References
+    ----------
+    .. [1] Popescu, Gerhardus and Runge (2023), "Non-parametric Conditional Independence
+       Testing for Mixed Continuous-Categorical Variables", arXiv:2310.11132.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> age = rng.uniform(5, 15, 300)
+    >>> shoe, reading = age + rng.normal(size=(2, 300))
+    >>> df = pd.DataFrame({"age": age, "shoe": shoe, "reading": reading})
+    >>> df.cmi.test("shoe", "reading").reject.item()
+    True
+    >>> df.cmi.test("shoe", "reading", given="age").reject.item()
+    False
+    """
+    checked, header = validate(options), Header(df)
+    question = header.question(x, y, given)
+    [outcome] = run_family(load(df, header, question.columns, checked), [question])
+    if np.isnan(outcome.statistic):
+        raise UntestableError(outcome.remarks[0].text)
+    warn_of([outcome])
+    return results_frame([name_of(header, question, x, y)], [outcome], checked)
+
+
+test.__test__ = False  # type: ignore[attr-defined]  # or pytest collects it wherever imported
+
+
+@with_passages
+def estimate(
+    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
+) -> float:
+    """Estimate the conditional mutual information of x and y.
+
+    Parameters
+    ----------
+    {frame}
+    {question}
+    {estimate_options}
+    {kind_options}
+
+    Returns
+    -------
+    float
+        In nats: the ``statistic`` of `test` under the same options. It is not clipped,
+        so it can be negative where the truth is near 0.
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.independent_z(2000)
+    >>> round(df.attrs["cmi"], 1), round(df.cmi.estimate("x", "y", given="c0"), 1)
+    (1.1, 1.0)
+    """
+    return single.pointwise(*_load_question(df, x, y, given, options)).estimate
+
+
+@with_passages
+def pointwise(
+    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
+) -> pd.Series:
+    """Split the estimate into each row's term, to see where the dependence lives.
+
+    Parameters
+    ----------
+    {frame}
+    {question}
+    {estimate_options}
+    {kind_options}
+
+    Returns
+    -------
+    Series
+        On the frame's index, with NaN for dropped rows. Its mean is `estimate`. Single
+        terms are noisy; average them over groups.
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.cluster_confounder(1000, dependent=True)
+    >>> terms = df.cmi.pointwise("x", "y", given="c0")
+    >>> int(terms.groupby(df["c0"], observed=True).mean().idxmax())
+    0
+    """
+    terms = single.pointwise(*_load_question(df, x, y, given, options)).terms
+    return pd.Series(terms, df.index, name="pointwise")
+
+
+@with_passages
+def null_distribution(
+    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
+) -> np.ndarray:
+    """Draw the permuted statistics against which `test` judges the estimate.
+
+    Parameters
+    ----------
+    {frame}
+    {question}
+    {estimate_options}
+    {kind_options}
+    {permutation_options}
+
+    Returns
+    -------
+    ndarray
+        The very values behind `test` with the same `n_permutations` and `rng`, in the
+        order drawn. "auto" gives 999.
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.confounder(300)
+    >>> df.cmi.null_distribution("x", "y", given=["z0", "c0"], n_permutations=99).shape
+    (99,)
+    """
+    return single.null_distribution(*_load_question(df, x, y, given, options))
+
+
+def name_of(header: Header, question: Question, x: object, y: object) -> Named:
+    """A variable that was written as a list is reported as a tuple."""
+    first, second = (
+        header.named(positions) if header.is_several(written) else header.labels[positions[0]]
+        for written, positions in ((x, question.x), (y, question.y))
+    )
+    return Named(first, second, header.named(question.given))
+
+
+def _load_question(
+    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None, options: Keywords
+) -> tuple[Dataset, Question]:
+    checked, header = validate(options), Header(df)
+    question = header.question(x, y, given)
+    return load(df, header, question.columns, checked), question

@@ -1,0 +1,70 @@
+"""Docstring passages that several functions share."""
+
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PASSAGES = {
+    "frame": """\
+df : DataFrame
+    The data, which is never changed. The accessor supplies it.""",
+    "question": """\
+x, y : label or list of labels
+    The two variables. A list is one joint variable.
+given : label or list of labels, optional
+    The columns to account for.""",
+    "kind_options": """\
+categorical, numeric : label or list of labels, optional
+    Columns whose inferred kind is overridden.
+missing : {"drop", "raise", "category"}, default "drop"
+    "drop" leaves out the rows that miss one of this test's columns. "category"
+    keeps a missing category as a level, and still drops missing numbers.""",
+    "estimate_options": """\
+estimator : {"msinf", "ms", "zmadg", "ksg", "gkov"}, default "msinf"
+    "ksg" takes numeric columns only, and "gkov" no `given`.
+k : int or float, optional
+    Neighbours: a count, or a share strictly between 0 and 1. By default "msinf"
+    chooses it for each cluster, and the others use their published value.
+k_rule : {"local", "global", "cluster_size"}, default "local"
+    What a float `k` is a share of under "msinf": the smallest cluster, all rows
+    where the cluster allows it, or all rows capped at the cluster's size.
+transform : {"auto", "rank", "standardize", "scale", "none"}, default "auto"
+    For numeric columns. "auto" ranks for "msinf" and standardises otherwise.
+detrend : bool, default True
+    Remove what `given` predicts, and match donors on it. False gives the
+    published estimator and permutations.
+ties : {"digamma", "log"}, default "digamma"
+    The function of the counts where a row's k-th neighbour is tied.
+n_jobs : int, default -1
+    Threads; -1 is all CPUs that the process may use. Results do not depend on it.""",
+    "permutation_options": """\
+n_permutations : int or "auto", default "auto"
+    "auto" stops once 20 permuted values reach the observed one, and otherwise
+    draws 999, or more if the correction needs them.
+k_perm : int, default 5
+    Donors for each row in the local permutation.
+rng : int, numpy.random.Generator or None, default 0
+    The seed. None takes fresh entropy.
+progress : bool or "auto", default "auto"
+    "auto" shows a bar after two seconds in a terminal or notebook.""",
+    "correction_options": """\
+correction : str or None, default "fdr_bh"
+    A method of `statsmodels.stats.multitest.multipletests`.
+alpha : float, default 0.05
+    The level at which `reject` is decided.""",
+    "columns": """\
+Its columns are ``x``, ``y``, ``given``, ``statistic`` (nats), ``pvalue``,
+``pvalue_adj``, ``reject``, ``n``, ``k``, ``n_permutations`` and ``note``.""",
+}
+
+
+def with_passages(function: Function) -> Function:
+    """Replace each line of the docstring that reads ``{name}``."""
+    lines = (function.__doc__ or "").split("\n")
+    for i, line in enumerate(lines):
+        if line.strip().startswith("{") and line.strip()[1:-1] in _PASSAGES:
+            lines[i] = textwrap.indent(_PASSAGES[line.strip()[1:-1]], line[: line.index("{")])
+    function.__doc__ = "\n".join(lines)
+    return function

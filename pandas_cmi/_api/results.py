@@ -1,0 +1,179 @@
+"""The results frame, and what can be made of one."""
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._common.errors import suggestion, warn
+from .._common.options import Options, validate
+from .._inference.correction import adjust
+from .._inference.stopping import Outcome
+from .._version import __version__
+from .docs import with_passages
+
+
+class Named(NamedTuple):
+    """A question in the user's labels."""
+
+    x: Hashable
+    y: Hashable
+    given: tuple[Hashable, ...]
+
+
+def results_frame(
+    names: Sequence[Named], outcomes: Sequence[Outcome], options: Options
+) -> pd.DataFrame:
+    pvalues = np.array([outcome.pvalue for outcome in outcomes], float)
+    adjusted, reject = adjust(pvalues, options)
+    notes = ["; ".join(remark.text for remark in outcome.remarks) for outcome in outcomes]
+    frame = pd.DataFrame(
+        {
+            "x": _objects([name.x for name in names]),
+            "y": _objects([name.y for name in names]),
+            "given": _objects([name.given for name in names]),
+            "statistic": np.array([outcome.statistic for outcome in outcomes], float),
+            "pvalue": pvalues,
+            "pvalue_adj": adjusted,
+            "reject": reject,
+            "n": np.array([outcome.n for outcome in outcomes], np.int64),
+            "k": np.array([outcome.k for outcome in outcomes], float),
+            "n_permutations": np.array([outcome.drawn for outcome in outcomes], np.int64),
+            "note": _objects(notes),
+        }
+    )
+    frame.attrs = _attrs(options)
+    return frame
+
+
+def by_evidence(results: pd.DataFrame) -> pd.DataFrame:
+    return results.sort_values(
+        ["pvalue", "statistic"], ascending=[True, False], kind="stable", ignore_index=True
+    )
+
+
+def warn_of(outcomes: Sequence[Outcome]) -> None:
+    """One warning, however many tests have a reason for it."""
+    doubts = [[remark.text for remark in o.remarks if remark.warns] for o in outcomes]
+    doubts = [texts for texts in doubts if texts]
+    if doubts:
+        others = f" See `note`: {len(doubts)} tests have such a doubt." if len(doubts) > 1 else ""
+        warn(f"{'; '.join(doubts[0])}.{others}")
+
+
+def _objects(values: Sequence[Any]) -> pd.Series:
+    return pd.Series(np.fromiter(values, object, len(values)), dtype=object, copy=False)
+
+
+def _attrs(options: Options) -> dict[Hashable, Any]:
+    """Plain values only, because ``to_parquet`` writes them as JSON."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [plain(part) for part in value]
+        return value if value is None or isinstance(value, str | int | float) else str(value)
+
+    fields = dataclasses.fields(options)
+    attrs: dict[Hashable, Any] = {f.name: plain(getattr(options, f.name)) for f in fields}
+    return attrs | {"seed": options.rng, "version": __version__}
+
+
+def require_columns(results: pd.DataFrame, *columns: str) -> None:
+    if not isinstance(results, pd.DataFrame):
+        raise TypeError(f"Expected a results frame, not {type(results).__name__}.")
+    for column in columns:
+        if column not in results.columns:
+            raise KeyError(
+                f"The results have no column {column!r}; pass a frame from test or screen."
+                + suggestion(column, results.columns)
+            )
+
+
+@with_passages
+def correct(
+    results: pd.DataFrame, correction: str | None = Options.correction, alpha: float = Options.alpha
+) -> pd.DataFrame:
+    """Correct a results frame again, as one family of tests.
+
+    Parameters
+    ----------
+    results : DataFrame
+        From `test` or `screen`, or several of them concatenated.
+    {correction_options}
+
+    Returns
+    -------
+    DataFrame
+        A copy with new ``pvalue_adj`` and ``reject``. Rows without a p-value are no
+        part of the family.
+
+    Notes
+    -----
+    No permutations are drawn. A p-value at its floor, 1 / (1 + ``n_permutations``), may
+    be too large for a bigger family; ``screen(pairs=...)`` draws as many as that needs.
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.confounder(300, dependent=True)
+    >>> both = pd.concat([df.cmi.test("x", "y"), df.cmi.test("x", "y", given=["z0", "c0"])])
+    >>> pandas_cmi.correct(both, "bonferroni").pvalue_adj.tolist() == (2 * both.pvalue).tolist()
+    True
+    """
+    options = validate({"correction": correction, "alpha": alpha})
+    require_columns(results, "pvalue")
+    pvalues = results["pvalue"].to_numpy(float, na_value=np.nan)
+    if ((pvalues < 0) | (pvalues > 1)).any():
+        raise ValueError("Column 'pvalue' has values outside 0 to 1; pass a results frame.")
+    adjusted, reject = adjust(pvalues, options)
+    corrected = results.assign(pvalue_adj=adjusted, reject=reject)
+    corrected.attrs = {**results.attrs, "correction": options.correction, "alpha": options.alpha}
+    return corrected
+
+
+def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
+    """Lay a screen out as a table, like ``df.corr()``.
+
+    Parameters
+    ----------
+    results : DataFrame
+        From `screen`, with at most one row for each pair.
+    values : str, default "statistic"
+        The column to show.
+
+    Returns
+    -------
+    DataFrame
+        Square and symmetric if some column was on both sides, and otherwise ``x`` by
+        ``y``. Pairs that were not tested, such as the diagonal, are NaN.
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.confounder(300)
+    >>> pandas_cmi.matrix(df.cmi.screen(given="c0"), "n")
+           x      y     z0
+    x    NaN  300.0  300.0
+    y  300.0    NaN  300.0
+    z0 300.0  300.0    NaN
+    """
+    require_columns(results, "x", "y", values)
+    x, y = results["x"].tolist(), results["y"].tolist()
+    rows, columns = dict.fromkeys(x), dict.fromkeys(y)
+    is_square = bool(rows.keys() & columns.keys() or results.attrs.get("all_pairs"))
+    if is_square:
+        rows = columns = rows | columns
+    order = {label: i for i, label in enumerate(results.attrs.get("columns", []))}
+    row_at, column_at = (
+        {label: i for i, label in enumerate(sorted(side, key=lambda a: order.get(str(a), 0)))}
+        for side in (rows, columns)
+    )
+    source = np.full((len(rows), len(columns)), -1)
+    for i, pair in enumerate(zip(x, y, strict=True)):
+        if source[row_at[pair[0]], column_at[pair[1]]] >= 0:
+            raise ValueError(f"The pair {pair!r} occurs twice; keep one `given` for each pair.")
+        for a, b in (pair, pair[::-1]) if is_square else (pair,):
+            source[row_at[a], column_at[b]] = i
+    cells = pd.api.extensions.take(results[values].to_numpy(), source.ravel(), allow_fill=True)
+    index, header = (pd.Index(list(at), tupleize_cols=False) for at in (row_at, column_at))
+    return pd.DataFrame(cells.reshape(source.shape), index, header)

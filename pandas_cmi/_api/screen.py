@@ -1,0 +1,160 @@
+"""Many questions, corrected as one family."""
+
+import itertools
+from collections.abc import Iterable, Sequence, Sized
+from typing import Any, Unpack
+
+import pandas as pd
+
+from .._columns.labels import Header
+from .._columns.load import load
+from .._common.options import MAX_PAIRS, Keywords, Labels, validate
+from .._inference.dataset import Dataset, Question
+from .._inference.schedule import run_family
+from .ask import name_of
+from .docs import with_passages
+from .results import by_evidence, results_frame, warn_of
+
+
+@with_passages
+def screen(
+    df: pd.DataFrame,
+    x: Labels | None = None,
+    y: Labels | None = None,
+    given: Labels | None = None,
+    pairs: Iterable[Sequence[Any]] | None = None,
+    given_rest: bool = False,
+    *,
+    executor: Any = None,
+    **options: Unpack[Keywords],
+) -> pd.DataFrame:
+    """Test many pairs of columns, and control the false discovery rate.
+
+    Parameters
+    ----------
+    {frame}
+    x, y : label or list of labels, optional
+        Each column in `x` is tested against each in `y`, and each unordered pair once.
+        None stands for every column that is not in `given`.
+    given : label or list of labels, optional
+        The columns to account for in every test.
+    pairs : list of tuples, optional
+        In place of `x` and `y`: ``(x, y)`` or ``(x, y, given)``, as for `test`. A pair's
+        own `given` is added to the common one.
+    given_rest : bool, default False
+        Also condition each pair on all other screened columns that can be tested.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run the tests, in place of this process's threads.
+    {estimate_options}
+    {kind_options}
+    {permutation_options}
+    {correction_options}
+
+    Returns
+    -------
+    DataFrame
+        A row for each pair, by rising p-value and then falling statistic. A pair that
+        cannot be tested has NaN, and the reason in ``note``.
+        {columns}
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.confounder(500, dependent=True)
+    >>> df["noise"] = np.random.default_rng(1).normal(size=500)
+    >>> df.cmi.screen(y="y", given=["z0", "c0"])[["x", "y", "reject"]]
+           x  y  reject
+    0      x  y    True
+    1  noise  y   False
+    """
+    checked, header = validate(options), Header(df)
+    if given_rest not in (True, False):
+        raise TypeError(f"given_rest={given_rest!r} is not valid: use True or False.")
+    common = header.find(given, "given")
+    if pairs is None:
+        questions = _crossed(header, x, y, common)
+        written: list[Sequence[Any]] = [(None, None)] * len(questions)
+    elif x is None and y is None:
+        written = _read_pairs(pairs)
+        questions = [_listed(header, pair, common) for pair in written]
+    else:
+        raise ValueError("Pass either pairs=, or x= and y=, but not both.")
+    screened = sorted({position for q in questions for position in q.x + q.y})
+    used = itertools.chain(screened, *{question.given for question in questions})
+    dataset = load(df, header, used, checked)
+    if given_rest:
+        questions = _given_the_rest(header, questions, screened, dataset)
+    outcomes = run_family(dataset, questions, executor)
+    warn_of(outcomes)
+    names = [
+        name_of(header, question, pair[0], pair[1])
+        for question, pair in zip(questions, written, strict=True)
+    ]
+    results = by_evidence(results_frame(names, outcomes, checked))
+    # What `matrix` needs to lay the pairs out as the frame does.
+    results.attrs["columns"] = [str(header.labels[position]) for position in screened]
+    results.attrs["all_pairs"] = x is None and y is None and pairs is None
+    return results
+
+
+def _crossed(header: Header, x: Any, y: Any, given: tuple[int, ...]) -> list[Question]:
+    if hint := header.separator_hint():
+        raise ValueError(f"The frame has no pair to screen.{hint}")
+    xs, ys = (
+        header.others(given) if labels is None else header.find(labels, role)
+        for labels, role in ((x, "x"), (y, "y"))
+    )
+    for side in (xs, ys):
+        header.refuse_repeats(side + given, "is both screened and in given; choose one role")
+    if xs == ys and len(xs) == 1 and x is not None and y is not None:
+        header.checked(Question(xs, ys))
+    in_y = set(ys)
+    both = {position: i for i, position in enumerate(xs) if position in in_y}
+    _refuse_too_many(len(xs) * len(ys) - len(both) * (len(both) + 1) // 2)
+    questions = [
+        Question((a,), (b,), given)
+        for a, b in itertools.product(xs, ys)
+        if not (a in both and b in both and both[a] >= both[b])
+    ]
+    if questions:
+        header.checked(questions[0])
+    return questions
+
+
+def _read_pairs(pairs: Any) -> list[Sequence[Any]]:
+    if not isinstance(pairs, Iterable) or isinstance(pairs, str | pd.DataFrame):
+        raise TypeError("pairs takes a list of (x, y) or (x, y, given) tuples.")
+    if isinstance(pairs, Sized):
+        _refuse_too_many(len(pairs))
+    listed = list(itertools.islice(pairs, MAX_PAIRS + 1))
+    _refuse_too_many(len(listed))
+    for pair in listed:
+        if isinstance(pair, str) or not isinstance(pair, Sized) or len(pair) not in (2, 3):
+            raise ValueError(f"pairs holds {pair!r}; each must be (x, y) or (x, y, given).")
+    return [tuple(pair) for pair in listed]
+
+
+def _listed(header: Header, pair: Sequence[Any], common: tuple[int, ...]) -> Question:
+    question = header.question(pair[0], pair[1], pair[2] if len(pair) == 3 else None)
+    return header.checked(question._replace(given=tuple(dict.fromkeys(common + question.given))))
+
+
+def _given_the_rest(
+    header: Header, questions: list[Question], screened: list[int], dataset: Dataset
+) -> list[Question]:
+    # An identifier or an empty column would make every pair untestable.
+    usable = [position for position in screened if dataset.is_usable(position)]
+
+    def extended(question: Question) -> Question:
+        taken = set(question.columns)
+        rest = tuple(position for position in usable if position not in taken)
+        return header.checked(question._replace(given=question.given + rest))
+
+    return [extended(question) for question in questions]
+
+
+def _refuse_too_many(n_pairs: int) -> None:
+    if n_pairs > MAX_PAIRS:
+        raise ValueError(
+            f"The screen has {n_pairs:,} pairs or more, and the limit is {MAX_PAIRS:,}; narrow "
+            "x= or y=, or screen in parts and join them with pandas_cmi.correct."
+        )

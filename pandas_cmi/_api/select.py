@@ -1,0 +1,86 @@
+"""Variable selection."""
+
+from typing import Unpack
+
+import pandas as pd
+
+from .._columns.labels import Header
+from .._columns.load import load
+from .._common.errors import UntestableError, warn
+from .._common.options import Keywords, Labels, validate
+from .._inference.dataset import Question
+from .._inference.selection import select_columns
+from .ask import name_of
+from .docs import with_passages
+from .results import by_evidence, results_frame, warn_of
+
+
+@with_passages
+def select(
+    df: pd.DataFrame,
+    y: Labels,
+    candidates: Labels | None = None,
+    given: Labels | None = None,
+    **options: Unpack[Keywords],
+) -> pd.DataFrame:
+    """Find the columns that carry information on y which the others do not.
+
+    Each forward step screens the remaining candidates given those kept, and keeps the
+    discovery with the largest statistic. Backward steps then drop the weakest column
+    until each is a discovery given the others.
+
+    Parameters
+    ----------
+    {frame}
+    y : label or list of labels
+        The target.
+    candidates : list of labels, optional
+        By default all other columns. One that cannot be tested is skipped with a warning.
+    given : label or list of labels, optional
+        Columns that are accounted for throughout.
+    {estimate_options}
+    {kind_options}
+    {permutation_options}
+    {correction_options}
+
+    Returns
+    -------
+    DataFrame
+        A row for each column kept, in ``x``, tested given the others kept.
+        {columns}
+
+    Notes
+    -----
+    The p-values are optimistic, because the same rows chose the columns. Causes that
+    tell nothing one at a time, as in an exclusive or, are missed.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> df = pd.DataFrame(rng.normal(size=(400, 3)), columns=["cause", "noise", "y"])
+    >>> df["y"] += df["cause"] ** 2
+    >>> df.cmi.select("y").x.tolist()
+    ['cause']
+    """
+    checked, header = validate(options), Header(df)
+    target, common = header.find(y, "y"), header.find(given, "given")
+    if not target:
+        raise ValueError("y names no column; pass the target's label.")
+    header.checked(Question((), target, common))
+    pool = header.find(candidates, "candidates")
+    if candidates is None:
+        pool = header.others(target, common)
+    header.refuse_repeats(pool + target + common, "is a candidate and also in y or given")
+    dataset = load(df, header, pool + target + common, checked)
+    dataset.observe(target + common, dataset.rows(target + common))  # raises if they are unfit
+    tests, untestable = select_columns(dataset, target, pool, common)
+    if untestable:
+        reason = next(iter(untestable.values())).remarks[0].text
+        if len(untestable) == len(pool):
+            raise UntestableError(f"No candidate can be tested: {reason}")
+        skipped = ", ".join(map(repr, header.named(tuple(untestable))))
+        warn(f"Skipped {skipped}, which cannot be tested: {reason}.")
+    outcomes = list(tests.values())
+    warn_of(outcomes)
+    names = [name_of(header, question, None, y) for question in tests]
+    return by_evidence(results_frame(names, outcomes, checked))

@@ -1,0 +1,208 @@
+"""From a Series of any dtype to codes and floats."""
+
+import dataclasses
+import datetime
+import numbers
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._inference.column import Column
+from .suspicions import doubt_levels, doubt_numbers
+
+Kind = Literal["numeric", "categorical"]
+
+_EXACT_IN_FLOAT = 2**53
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_EPOCH = datetime.datetime(1970, 1, 1)
+
+
+class _Unsupported(Exception):
+    """Its message continues a sentence that begins with the column's name."""
+
+
+def convert(series: pd.Series, name: str, wanted: Kind | None, missing_is_level: bool) -> Column:
+    """Never raises for the column's content: a column that cannot be used says why."""
+    try:
+        column = _convert(_plain(series), name, wanted)
+    except _Unsupported as error:
+        return Column(name, -series.isna().to_numpy(np.int32), problem=str(error), supported=False)
+    if missing_is_level and column.values is None and column.has_missing:
+        codes = np.where(column.codes < 0, column.codes.max() + 1, column.codes)
+        return dataclasses.replace(column, codes=codes)
+    return column
+
+
+def _plain(series: pd.Series) -> pd.Series:
+    """Undo storage that says nothing about the kind."""
+    if isinstance(series.dtype, pd.SparseDtype):
+        return pd.Series(np.asarray(series))
+    if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:
+        return pd.Series(series.to_numpy().astype(series.dtype.newbyteorder("=")))
+    if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind not in "iuf":
+        return pd.Series(series.array.__arrow_array__().to_pandas(integer_object_nulls=True))  # type: ignore[attr-defined]
+    return series
+
+
+def _convert(series: pd.Series, name: str, wanted: Kind | None) -> Column:
+    dtype = series.dtype
+    if types.is_complex_dtype(dtype):
+        raise _Unsupported("holds complex numbers; use their real and imaginary parts")
+    if isinstance(dtype, pd.PeriodDtype) or dtype.kind in "iufmM":
+        column = _from_numeric_dtype(series, name)
+    else:
+        codes, levels = _factorize(series)
+        is_category = isinstance(dtype, pd.CategoricalDtype)
+        exact = None if is_category and wanted != "numeric" else _as_numbers(levels)
+        if wanted == "numeric" and getattr(dtype, "ordered", False):
+            order = series.cat.codes.to_numpy(np.int64)
+            column = _from_array(name, order, order < 0)
+        elif wanted == "numeric" and exact is None:
+            column = _from_exact(name, codes, _forced_numbers(levels))
+        elif exact is not None:
+            column = _from_exact(name, codes, exact)
+        elif wanted == "categorical":
+            return Column(name, codes)
+        else:
+            note, problem = doubt_levels(levels, int((codes >= 0).sum()), declared=is_category)
+            return Column(name, codes, note=note, problem=problem)
+    return Column(name, column.codes) if wanted == "categorical" else column
+
+
+def _from_numeric_dtype(series: pd.Series, name: str) -> Column:
+    dtype, missing = series.dtype, series.isna().to_numpy()
+    if isinstance(dtype, pd.PeriodDtype):
+        return _from_array(name, series.array.asi8, missing)  # type: ignore[attr-defined]
+    if dtype.kind in "mM":
+        ticks: Any = series.array
+        return _from_array(name, ticks.asi8, missing, _SECONDS[ticks.unit])
+    if dtype.kind == "f":
+        wide = np.longdouble if dtype == np.longdouble else np.float64
+        array = series.to_numpy(wide, na_value=np.nan)
+        missing = np.isnan(array)  # Arrow and nullable floats can hold NaN beside NA
+    else:
+        array = series.to_numpy(np.uint64 if dtype.kind == "u" else np.int64, na_value=0)
+    return _from_array(name, array, missing)
+
+
+def _from_array(name: str, array: np.ndarray, missing: np.ndarray, unit: float = 0) -> Column:
+    codes = np.full(len(array), -1, np.int32)
+    distinct, codes[~missing] = np.unique(array[~missing], return_inverse=True)
+    is_huge = len(distinct) and max(-float(distinct[0]), float(distinct[-1])) >= _EXACT_IN_FLOAT
+    if distinct.dtype.kind != "f" and (unit or is_huge):
+        # Differences from the least value, which are exact even where they wrap.
+        distinct = (distinct - distinct[:1]).astype(np.uint64)
+    with np.errstate(over="ignore"):
+        floats = distinct.astype(np.float64) * (unit or 1)
+    return _numeric(name, codes, floats, "" if unit else doubt_numbers(floats))
+
+
+def _from_exact(name: str, codes: np.ndarray, exact: list[Any]) -> Column:
+    """``exact`` holds each level's number, as a Python value that compares without rounding."""
+    distinct = sorted(set(exact))
+    place = {value: i for i, value in enumerate(distinct)}
+    codes = np.array([*(place[value] for value in exact), -1], np.int32)[codes]
+    if not any(isinstance(value, float) for value in distinct) and any(
+        abs(value) >= _EXACT_IN_FLOAT for value in distinct
+    ):
+        distinct = [value - distinct[0] for value in distinct]
+    floats = np.array([_to_float(value) for value in distinct])
+    return _numeric(name, codes, floats, doubt_numbers(floats))
+
+
+def _numeric(name: str, codes: np.ndarray, distinct: np.ndarray, note: str) -> Column:
+    return Column(name, codes, np.append(distinct + 0.0, np.nan)[codes], note)  # -0.0 becomes 0.0
+
+
+def _to_float(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return np.inf if value > 0 else -np.inf
+
+
+def _factorize(series: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    try:
+        if series.dtype != object and not isinstance(series.dtype, pd.StringDtype):
+            codes, levels = pd.factorize(series)
+            return codes.astype(np.int32), list(levels)
+        # pandas' own table for strings ends each at its first NUL character.
+        seen: dict[Any, int] = {}
+        missing = series.isna().to_numpy()
+        present = series.to_numpy(object)[~missing]
+        codes = np.full(len(series), -1, np.int32)
+        codes[~missing] = [seen.setdefault(value, len(seen)) for value in present]
+        return codes, list(seen)
+    except TypeError:
+        raise _Unsupported(
+            "holds lists, dicts or other unhashable values; explode it, or map it to labels"
+        ) from None
+
+
+def _as_numbers(levels: list[Any]) -> list[Any] | None:
+    """The levels as exact numbers, if all are numbers, or all times of one sort."""
+    sorts = set(map(type, levels))
+    if any(issubclass(sort, complex | np.complexfloating) for sort in sorts):
+        raise _Unsupported("holds complex numbers; use their real and imaginary parts")
+    if levels and all(issubclass(sort, bool | np.bool_) for sort in sorts):
+        return None
+    for family, read in _READERS:
+        if all(issubclass(sort, family) for sort in sorts):
+            return [read(level) for level in levels]
+    return None
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return Fraction(value) if value.is_finite() else float(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _duration(value: Any) -> Fraction:
+    if isinstance(value, np.timedelta64):
+        value = pd.Timedelta(value)
+    fraction = Fraction(1000 * value.microseconds + getattr(value, "nanoseconds", 0), 10**9)
+    return Fraction(86_400 * value.days + value.seconds) + fraction
+
+
+def _instant(value: Any) -> Fraction:
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    seconds = Fraction(86_400 * (value.toordinal() - _EPOCH.toordinal()))
+    return seconds + _time_of_day(value) if isinstance(value, datetime.datetime) else seconds
+
+
+def _time_of_day(value: Any) -> Fraction:
+    nanoseconds = 1000 * value.microsecond + getattr(value, "nanosecond", 0)
+    seconds = 3600 * value.hour + 60 * value.minute + value.second + Fraction(nanoseconds, 10**9)
+    return Fraction(seconds - _duration(value.utcoffset() or datetime.timedelta()))
+
+
+_READERS: list[tuple[Any, Any]] = [
+    ((datetime.timedelta, np.timedelta64), _duration),  # first: NumPy's counts as an integer
+    ((numbers.Real, Decimal), _number),
+    ((datetime.date, np.datetime64), _instant),
+    (datetime.time, _time_of_day),
+    (pd.Period, lambda period: _instant(period.start_time)),
+]
+
+
+def _forced_numbers(levels: list[Any]) -> list[Any]:
+    """Numbers for a column that is listed in ``numeric=`` and is not numeric by itself."""
+    exact = []
+    for level in levels:
+        try:
+            number = float(level.mid if isinstance(level, pd.Interval) else level)
+        except (TypeError, ValueError):
+            number = np.nan
+        if np.isnan(number):
+            raise _Unsupported(
+                f"is listed in numeric=, but {level!r} is not a number; convert it with "
+                "pandas.to_numeric, or make it an ordered category"
+            )
+        exact.append(number)
+    return exact

@@ -1,0 +1,121 @@
+"""From labels to positions in the frame."""
+
+from collections.abc import Hashable, Iterable, Set
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common.errors import suggestion
+from .._common.options import MAX_COLUMNS, MAX_ROWS
+from .._inference.dataset import Question
+
+
+class Header:
+    """The labels of one frame."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise TypeError(
+                f"Expected a pandas DataFrame, not {type(frame).__name__}; "
+                "convert it first, as in pandas.DataFrame(data)."
+            )
+        if len(frame) > MAX_ROWS:
+            raise ValueError(
+                f"The frame has {len(frame):,} rows, and the limit is {MAX_ROWS:,}; "
+                "take a sample, as in df.sample(1_000_000)."
+            )
+        self.labels: list[Hashable] = frame.columns.tolist()
+        self._positions: dict[Hashable, list[int]] = {}
+        for position, label in enumerate(self.labels):
+            self._positions.setdefault(_key(label), []).append(position)
+
+    def find(self, labels: Any, role: str) -> tuple[int, ...]:
+        """The positions of one label or of several; None stands for none."""
+        if labels is None:
+            return ()
+        if isinstance(labels, pd.DataFrame) or (
+            isinstance(labels, pd.Series | np.ndarray) and not self._starts_with_label(labels)
+        ):
+            raise TypeError(f"{role} takes column labels, not data; add the data to the frame.")
+        if not self.is_several(labels):
+            return (self._position(labels, role),)
+        positions = [self._position(label, role) for label in labels]
+        self.refuse_repeats(positions, f"is listed twice in {role}")
+        return tuple(sorted(positions) if isinstance(labels, Set) else positions)
+
+    def is_several(self, labels: Any) -> bool:
+        """A tuple is one label if the frame has it, so that results can be fed back."""
+        if isinstance(labels, tuple):
+            return not self._has(labels) and all(map(self._has, labels))
+        return isinstance(labels, Iterable) and not isinstance(labels, str | bytes)
+
+    def others(self, *taken: tuple[int, ...]) -> tuple[int, ...]:
+        """Every column that is not taken. Their labels must be unique too."""
+        excluded = {position for positions in taken for position in positions}
+        labels = (label for i, label in enumerate(self.labels) if i not in excluded)
+        return tuple(self._position(label, "the frame") for label in labels)
+
+    def question(self, x: Any, y: Any, given: Any) -> Question:
+        question = Question(self.find(x, "x"), self.find(y, "y"), self.find(given, "given"))
+        if not question.x or not question.y:
+            raise ValueError(f"{'y' if question.x else 'x'} names no column; pass at least one.")
+        return self.checked(question)
+
+    def checked(self, question: Question) -> Question:
+        self.refuse_repeats(question.columns, "has two roles; x, y and given must not overlap")
+        if len(question.columns) > MAX_COLUMNS:
+            raise ValueError(
+                f"One test would use {len(question.columns):,} columns, and the limit is "
+                f"{MAX_COLUMNS}; condition on fewer, or on a summary of them."
+            )
+        return question
+
+    def refuse_repeats(self, positions: Iterable[int], cause: str) -> None:
+        seen = set()
+        for position in positions:
+            if position in seen:
+                raise ValueError(f"Column {self.labels[position]!r} {cause}.")
+            seen.add(position)
+
+    def named(self, positions: tuple[int, ...]) -> tuple[Hashable, ...]:
+        return tuple(self.labels[position] for position in positions)
+
+    def _has(self, label: Any) -> bool:
+        try:
+            return _key(label) in self._positions
+        except TypeError:
+            return False
+
+    def _starts_with_label(self, labels: Any) -> bool:
+        is_short = labels.ndim == 1 and len(labels) <= len(self.labels)
+        return is_short or (labels.ndim == 1 and self._has(next(iter(labels))))
+
+    def _position(self, label: Any, role: str) -> int:
+        try:
+            found = self._positions.get(_key(label), [])
+        except TypeError:
+            raise TypeError(f"{role} takes column labels, and {label!r} cannot be one.") from None
+        if not found:
+            raise KeyError(f"{role}: the frame has no column {label!r}.{self._hint(label)}")
+        if len(found) > 1:
+            raise ValueError(
+                f"{len(found)} columns are labelled {label!r}; rename or drop all but one."
+            )
+        return found[0]
+
+    def _hint(self, label: Hashable) -> str:
+        return self.separator_hint() or suggestion(label, self.labels)
+
+    def separator_hint(self) -> str:
+        """Advice for a table that was read with the wrong separator."""
+        if len(self.labels) == 1 and isinstance(header := self.labels[0], str):
+            for separator in ";\t|,":
+                if separator in header:
+                    return f" Its only column is {header!r}: read it with sep={separator!r}."
+        return ""
+
+
+def _key(label: Any) -> Any:
+    # NaN is a possible label, and is not equal to itself.
+    return np.nan if isinstance(label, float) and np.isnan(label) else label

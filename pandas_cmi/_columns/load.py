@@ -1,0 +1,55 @@
+"""From a frame to the dataset of one call."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from .._common.options import Options
+from .._inference.column import Column
+from .._inference.dataset import Dataset
+from .convert import Kind, convert
+from .labels import Header
+
+
+def load(
+    frame: pd.DataFrame, header: Header, positions: Iterable[int], options: Options
+) -> Dataset:
+    columns = read_columns(frame, header, positions, options)
+    if options.missing == "raise":
+        for column in columns.values():
+            if column.has_missing:
+                raise ValueError(
+                    f"{column.name} is missing in {(column.codes < 0).sum()} rows, and "
+                    "missing='raise'; fill them, or use missing='drop'."
+                )
+    return Dataset(columns, options, _times(frame.index))
+
+
+def read_columns(
+    frame: pd.DataFrame, header: Header, positions: Iterable[int], options: Options
+) -> dict[int, Column]:
+    """Convert each column once. The others are never touched."""
+    numeric = header.find(options.numeric, "numeric")
+    categorical = header.find(options.categorical, "categorical")
+    header.refuse_repeats(numeric + categorical, "is in both numeric= and categorical=")
+    wanted: dict[int, Kind] = dict.fromkeys(numeric, "numeric")
+    wanted |= dict.fromkeys(categorical, "categorical")
+    missing_is_level = options.missing == "category"
+    return {
+        i: convert(frame.iloc[:, i], repr(header.labels[i]), wanted.get(i), missing_is_level)
+        for i in sorted(set(positions))
+    }
+
+
+def _times(index: pd.Index) -> np.ndarray | None:
+    """Numbers that sort the rows by time; in a MultiIndex, by its other levels first."""
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    timed = [
+        isinstance(level.dtype, pd.PeriodDtype) or level.dtype.kind in "mM" for level in levels
+    ]
+    if not any(timed):
+        return None
+    keys = [pd.factorize(level, sort=t)[0] for level, t in zip(levels, timed, strict=True)]
+    time = keys.pop(timed.index(True))
+    return np.lexsort([time, *keys]).argsort()

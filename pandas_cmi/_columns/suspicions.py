@@ -1,0 +1,116 @@
+"""Signs that a column is not what its dtype says. Each message follows the column's name."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+_MANY_LEVELS = 20
+_MANY_CODES = 50  # whole numbers in text can be deliberate, like site codes
+_NEARLY_UNIQUE = 0.8
+_MOSTLY = 0.8
+_INSPECTED = 2000
+
+_MISSING_MARKS = frozenset(
+    ["", "?", "??", "-", "--", "---", ".", "..", "\u2013", "\u2014", "na", "n/a", "n.a.", "n.a"]
+    + ["nan", "null", "#n/a", "#na", "<na>", "#value!", "#div/0!", "missing", "k.a.", "\\n"]
+)
+_SENTINELS = (99, 999, 9999, 99999, 999999)
+
+_AFFIX = r"(?:[%‰°$€£¥₹]|usd|eur|gbp|chf|kg|km|cm|mm|mg|ml|lbs?|[gmk]|°[cf])"
+_SIGN = "[-+\u2212<>~(]"
+_NUMBER = re.compile(
+    rf"'?{_SIGN}?\s*(?:[$€£¥₹]|usd|eur|gbp|chf)?\s*{_SIGN}?(?:\d[\d.,'\u2019\s]*|[.,]\d+)"
+    rf"(?:e[-+]?\d+)?\s*{_AFFIX}?[-)]?",
+    re.IGNORECASE,
+)
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
+_TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?"
+_CALENDAR = (
+    r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}|\d{4}[-/]\d\d|\d\d?/\d{4}|\d{4}[- ]?q[1-4]"
+    rf"|(?:{_DAY}[- /]?)?{_MONTH}[- /,]*\d{{2,4}}|{_MONTH} {_DAY},? \d{{2,4}}|\d{{4}}[- ]{_MONTH}"
+)
+_DATE = re.compile(rf"(?:[a-z]{{3,9}}, )?(?:{_CALENDAR})(?:[t ,]+{_TIME})?|{_TIME}", re.IGNORECASE)
+
+
+def doubt_levels(levels: list[Any], n: int, declared: bool) -> tuple[str, str]:
+    """A note on a categorical column of n values, and the problem that bars it, if any.
+
+    A ``declared`` category is taken at its word unless it is an identifier.
+    """
+    is_identifier = len(levels) > max(2, _NEARLY_UNIQUE * n)
+    disguise, limit = "", _MANY_LEVELS
+    if any(isinstance(level, str) for level in levels):
+        disguise, limit = _disguise([str(level) for level in levels[:_INSPECTED]])
+    if disguise and (is_identifier or (len(levels) > limit and not declared)):
+        return "", f"{disguise}, or list it in categorical= if these are labels"
+    if is_identifier:
+        return "", (
+            f"looks like an identifier, with {len(levels)} distinct values in {n} rows; "
+            "leave it out, or group its values into fewer levels"
+        )
+    if disguise and len(levels) > (_MANY_CODES if declared else 2 if limit == _MANY_LEVELS else 10):
+        return f"is taken as {len(levels)} categories, but {disguise}", ""
+    return _doubt_spelling([level for level in levels if isinstance(level, str)]), ""
+
+
+def _disguise(texts: list[str]) -> tuple[str, int]:
+    """What the texts really are, with an example, and how many levels that bars."""
+    filled = [text for text in texts if text.strip().lower() not in _MISSING_MARKS]
+    short = [text for text in filled if len(text) < 60]
+    dates = [text for text in short if _DATE.fullmatch(text.strip())]
+    if len(dates) > _MOSTLY * len(filled):
+        advice = "parse it with pandas.to_datetime"
+        return f"looks like dates read as text, such as {dates[0]!r}; {advice}", _MANY_LEVELS
+    if sum(bool(_NUMBER.fullmatch(text.strip())) for text in short) <= _MOSTLY * len(filled):
+        return "", _MANY_LEVELS
+    offenders = [text for text in texts if not _PLAIN_NUMBER.fullmatch(text.strip())]
+    text = (
+        f"looks like numbers read as text, such as {(offenders or texts)[0]!r}; convert it with "
+        "pandas.to_numeric, or read it with decimal=, thousands= or na_values="
+    )
+    return text, _MANY_CODES if all(map(str.isdigit, texts)) else _MANY_LEVELS
+
+
+def _doubt_spelling(texts: list[str]) -> str:
+    notes = []
+    spellings: dict[str, str] = {}
+    for text in sorted(texts):
+        other = spellings.setdefault(text.strip().casefold(), text)
+        if other != text and not notes:
+            notes.append(f"has levels {other!r} and {text!r}, which differ only by case or spaces")
+    marks = [text for spelling, text in spellings.items() if spelling in _MISSING_MARKS]
+    if marks:
+        notes.append(f"has a level {marks[0]!r}, which looks like a mark for a missing value")
+    return ", and ".join(notes)
+
+
+def doubt_numbers(distinct: np.ndarray) -> str:
+    """A note on a numeric column, from its distinct values in rising order."""
+    if len(distinct) < 3 or not -1e15 < distinct[0] <= distinct[-1] < 1e15:
+        return ""
+    for end, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+        gap = min(abs(end - rest[0]), abs(end - rest[-1]))
+        crosses_zero = end <= -999 and rest[0] >= 0
+        if abs(end) in _SENTINELS and (crosses_zero or gap > 2 * (rest[-1] - rest[0])):
+            return f"holds {end:.0f}, far from its other values: a code for a missing value?"
+    return _doubt_thousands(np.abs(distinct))
+
+
+def _doubt_thousands(sizes: np.ndarray) -> str:
+    """Read with the wrong separator, 950 and 1.200 become 950 and 1.2."""
+    if not 100 <= sizes.max() < 1000:
+        return ""
+    broken = sizes[sizes != np.rint(sizes)]
+    if not len(broken) or broken.min() < 1 or broken.max() > sizes.max() / 5:
+        return ""
+    if np.abs(1000 * broken - np.rint(1000 * broken)).max() > 1e-6:
+        return ""
+    if np.abs(100 * broken - np.rint(100 * broken)).max() < 1e-6:
+        return ""
+    return (
+        f"mixes values like {broken.max():.3f} with whole numbers up to {sizes.max():.0f}: "
+        "if the point separates thousands, read it with thousands='.'"
+    )
