@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import itertools
 import numbers
 from decimal import Decimal
 from fractions import Fraction
@@ -74,7 +75,7 @@ def _convert(series: pd.Series, name: str, wanted: Kind | None) -> Column:
 
 
 def _from_numeric_dtype(series: pd.Series, name: str) -> Column:
-    dtype, missing = series.dtype, series.isna().to_numpy()
+    dtype, missing = series.dtype, np.asarray(pd.isna(series.array))
     if isinstance(dtype, pd.PeriodDtype):
         return _from_array(name, series.array.asi8, missing)  # type: ignore[attr-defined]
     if dtype.kind in "mM":
@@ -82,7 +83,7 @@ def _from_numeric_dtype(series: pd.Series, name: str) -> Column:
         return _from_array(name, ticks.asi8, missing, _SECONDS[ticks.unit])
     if dtype.kind == "f":
         wide = np.longdouble if dtype == np.longdouble else np.float64
-        array = series.to_numpy(wide, na_value=np.nan)
+        array = series.array.to_numpy(wide, na_value=np.nan)
         missing = np.isnan(array)  # Arrow and nullable floats can hold NaN beside NA
     else:
         array = series.to_numpy(np.uint64 if dtype.kind == "u" else np.int64, na_value=0)
@@ -127,6 +128,11 @@ def _to_float(value: Any) -> float:
 
 def _factorize(series: pd.Series) -> tuple[np.ndarray, list[Any]]:
     try:
+        if isinstance(series.array, pd.Categorical):
+            codes, categories = series.array.codes, series.array.categories
+            used = np.bincount(codes.astype(np.intp) + 1, minlength=len(categories) + 1)[1:] > 0
+            renumber = np.append(np.cumsum(used) - 1, -1).astype(np.int32)
+            return renumber[codes], list(itertools.compress(categories, used))
         if series.dtype != object and not isinstance(series.dtype, pd.StringDtype):
             codes, levels = pd.factorize(series)
             return codes.astype(np.int32), list(levels)

@@ -37,13 +37,21 @@ def read_columns(
     wanted |= dict.fromkeys(categorical, "categorical")
     missing_is_level = options.missing == "category"
     return {
-        i: convert(frame.iloc[:, i], repr(header.labels[i]), wanted.get(i), missing_is_level)
+        i: convert(_series(frame, header, i), repr(header.labels[i]), wanted.get(i), missing_is_level)
         for i in sorted(set(positions))
     }
 
 
+def _series(frame: pd.DataFrame, header: Header, position: int) -> pd.Series:
+    label = header.labels[position]
+    by_label = isinstance(label, str) and frame.columns.is_unique  # three times as fast
+    return frame[label] if by_label else frame.iloc[:, position]
+
+
 def _times(index: pd.Index) -> np.ndarray | None:
     """Numbers that sort the rows by time; in a MultiIndex, by its other levels first."""
+    if isinstance(index, pd.RangeIndex):
+        return None
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
     timed = [
         isinstance(level.dtype, pd.PeriodDtype) or level.dtype.kind in "mM" for level in levels

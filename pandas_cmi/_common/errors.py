@@ -4,7 +4,8 @@ import difflib
 import inspect
 import os
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -32,3 +33,16 @@ def suggestion(wrong: object, choices: Iterable[Hashable]) -> str:
     spelt = {str(choice).strip().lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(wrong).strip().lower(), spelt, n=1, cutoff=0.5)
     return f" Did you mean {spelt[nearest[0]]!r}?" if nearest else ""
+
+
+@contextmanager
+def needs_extra(extra: str, package: str) -> Iterator[None]:
+    """Wrap the imports of an optional dependency."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"This part of pandas_cmi needs {package}: run `pip install {package}`, "
+            f"or install pandas_cmi with its {extra!r} extra.",
+            name=error.name,
+        ) from error

@@ -37,7 +37,7 @@ def search(sample: Sample, k: np.ndarray, *, closed: bool = True, floor: float =
         counts = (np.broadcast_to(cluster_sizes(space) - 1, sample.shape) for space in spaces)
         return Balls(np.broadcast_to(floor, sample.shape), *counts)
     metric = _metric(sample, closed, floor)
-    if sample.sources is None:
+    if sample.sources is None or (sample.x.codes is None and not len(sample.x.numbers)):
         return _by_trees(sample, k, metric)
     if lanes_are_faster(sample, int(k.max())):
         return _by_lanes(sample, sample.sources, k, metric)

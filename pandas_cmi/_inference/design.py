@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .cache import Once
 from .column import Observed, shrunk
 
 _MAX_TRAINING_CELLS = 10_000
@@ -49,34 +50,44 @@ class Design:
             _indicators([column for column in columns if not column.is_numeric], member),
         )
         self.dims = len(numeric)
-        keys = _keys(columns, member)
-        inputs = self.dims + self.points.levels.shape[1]
-        centres = _least(keys, min(_MAX_CENTRES, _CENTRES_PER_INPUT * inputs))
-        self.centres = self.points.take(centres).stacked()
-        self.training = _least(keys / self.sizes, _MAX_TRAINING_CELLS)
+        self._keys = Once(lambda: _keys(columns, member))
+        self.training: np.ndarray | slice = slice(None)
+        if len(member) > _MAX_TRAINING_CELLS:
+            self.training = _least(self._keys() / self.sizes, _MAX_TRAINING_CELLS)
         self.trained_on = self.points.take(self.training)
         self._prepare_centring(strata[member][self.training])
         groups = dictionary(self.trained_on)
         self.group_sizes = [group.shape[1] for group in groups]
-        self.raw_features = np.hstack(groups)
+        self.raw_features = side_by_side(groups)
         self.features = self.centred(self.raw_features)
         self.gram = self.features.T @ self.features
 
+    def centres(self) -> np.ndarray:
+        """Some cells, stacked, on which to put radial features."""
+        count = min(_MAX_CENTRES, _CENTRES_PER_INPUT * (self.dims + self.points.levels.shape[1]))
+        return self.points.take(_least(self._keys(), count)).stacked()
+
     def _prepare_centring(self, strata: np.ndarray) -> None:
         weights = self.sizes[self.training]
-        self._strata = np.unique(strata, return_inverse=True)[1]
+        self._strata = (np.cumsum(np.bincount(strata) > 0) - 1)[strata]
         totals = np.bincount(self._strata, weights)
-        shares = weights / totals[self._strata]
-        entries = shares, self._strata, np.arange(len(shares) + 1)
-        self._averaging = sparse.csc_array(entries, shape=(len(totals), len(shares)))
-        self._root_weights = np.sqrt(weights)[:, None]
+        self._shares = weights / totals[self._strata]
+        self._root_weights = np.sqrt(weights)[:, None] if weights.max() > 1 else None
+        self._averaging = None
+        if len(totals) > 1:
+            entries = self._shares, self._strata, np.arange(len(weights) + 1)
+            self._averaging = sparse.csc_array(entries, shape=(len(totals), len(weights)))
         self.freedom = int(weights.sum()) - len(totals)
 
     def centred(self, features: np.ndarray) -> np.ndarray:
         """Weight training cells and take out each stratum's mean, which fits its intercept."""
-        centred = (self._averaging @ features).take(self._strata, axis=0)
-        np.subtract(features, centred, out=centred)
-        centred *= self._root_weights
+        if self._averaging is None:
+            centred = features - self._shares @ features
+        else:
+            centred = (self._averaging @ features).take(self._strata, axis=0)
+            np.subtract(features, centred, out=centred)
+        if self._root_weights is not None:
+            centred *= self._root_weights
         return np.asarray(centred)
 
 
@@ -98,9 +109,15 @@ def dictionary(points: Points) -> list[np.ndarray]:
     return groups
 
 
+def side_by_side(groups: list[np.ndarray]) -> np.ndarray:
+    """Like ``np.hstack``, which is slow for thin arrays, but stored column by column."""
+    return np.concatenate([group.T for group in groups]).T
+
+
 def bumps(scores: np.ndarray, count: int) -> np.ndarray:
     """Gaussian bumps, evenly spread over the range of a standard normal variable."""
-    return np.asarray(np.exp(-0.8 * (scores - np.linspace(-1, 1, count) * 0.3 * (count + 1)) ** 2))
+    middles = (np.arange(count)[:, None] * 2 / (count - 1) - 1) * 0.3 * (count + 1)
+    return np.asarray(np.exp(-0.8 * (scores.swapaxes(-1, -2) - middles) ** 2).swapaxes(-1, -2))
 
 
 def _robustly_scaled(column: Observed) -> np.ndarray:
@@ -109,9 +126,14 @@ def _robustly_scaled(column: Observed) -> np.ndarray:
     if len(finite) == 0 or finite.min() == finite.max():
         return column.normal_scores()
     values = shrunk(column.values.clip(finite.min(), finite.max()))
-    values -= np.median(values)
-    deviation = max(1.5 * float(np.median(np.abs(values[values != 0]))), 1e-100)
+    values -= _median(values)
+    deviation = max(1.5 * _median(np.abs(values[values != 0])), 1e-100)
     return np.asarray(_TAIL * np.arcsinh(values / deviation / _TAIL))
+
+
+def _median(values: np.ndarray) -> float:
+    ordered = np.sort(values)  # a tenth of the overhead of np.median
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def _indicators(columns: list[Observed], member: np.ndarray) -> np.ndarray:

@@ -15,9 +15,10 @@ from .regression import fit_mean, fit_spread
 
 # The weight of a fit, in residual deviations, beside the normal scores of `given`.
 _MEAN_WEIGHT = 10.0
-_MEAN_WEIGHT_ONCE_REMOVED = 3.0
-_SPREAD_WEIGHT = 6.0
+_MEAN_WEIGHT_ONCE_REMOVED = 2.0
+_SPREAD_WEIGHT = 4.0
 _MAX_LEVERAGE = 0.2
+_LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample stand out
 _MAX_CLASSES = 6
 _GRID = 2.0**-24  # fits are rounded, so that the order of a sum cannot reorder residuals
 
@@ -53,7 +54,7 @@ def remove_trend(column: Observed, given: Given, transform: str) -> Trend:
         unexplained = 0.0
     spread, spread_guide = _spread(given, target, residuals)
     coordinates = [_guide(_MEAN_WEIGHT_ONCE_REMOVED, fitted, residuals), spread_guide]
-    guides = Guides(coordinates, fit.leverage > _MAX_LEVERAGE)
+    guides = Guides(coordinates, _isolated(fit.leverage))
     return Trend(unit * residuals * np.exp(-spread), unexplained, guides)
 
 
@@ -71,7 +72,7 @@ def find_guides(column: Observed, given: Given) -> Guides:
     coordinates = [_guide(_MEAN_WEIGHT, *pair) for pair in zip(fitted.T, residuals, strict=True)]
     if column.is_numeric:
         coordinates.append(_spread(given, targets[:, 0], residuals[0])[1])
-    return Guides(coordinates, fit.leverage > _MAX_LEVERAGE)
+    return Guides(coordinates, _isolated(fit.leverage))
 
 
 def _spread(
@@ -83,6 +84,10 @@ def _spread(
     spread = fit_spread(given.design(), standardized(target - residuals), log_size)
     spread = _rounded(_within_strata(spread, given)).clip(-5, 5)
     return spread, _guide(_SPREAD_WEIGHT, spread, _within_strata(log_size - spread, given))
+
+
+def _isolated(leverage: np.ndarray) -> np.ndarray:
+    return np.asarray(leverage > max(_MAX_LEVERAGE, _LEVERAGE_RATIO * leverage.mean()))
 
 
 def _guide(weight: float, fitted: np.ndarray, residuals: np.ndarray) -> np.ndarray:

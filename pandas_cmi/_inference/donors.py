@@ -31,8 +31,6 @@ def make_scheme(
         for guides in (side.guides(given) for side in x):
             coordinates += [coordinate[order] for coordinate in guides.coordinates]
             isolated |= guides.isolated[order] & ~whole
-        if isolated.mean() > 0.5:  # a small sample, not a few odd rows; `note` says so
-            isolated[:] = False
     # In a stratum of at most k_perm rows, every row is every other's donor.
     small = (np.bincount(strata, ~isolated)[strata] <= k_perm) & ~isolated
     groups = np.where(small, n + strata, given.cells[order])

@@ -32,55 +32,53 @@ class Radial:
         self._inputs, self._centres, self._covariance = inputs, centres, covariance
         self._sharpness = sharpness
         self._metric = sharpness * self._unit(shape)
-        self._directions = self._principal_axes()[:, len(shape) - n_directions :]
-        index = np.sort(inputs @ self._directions, axis=0)
+        directions = self._principal_axes()[:, len(shape) - n_directions :]
+        index = np.sort(inputs @ directions, axis=0)
         # Both roundings, so that the knots do not depend on a direction's sign.
         places = _KNOT_LEVELS * (len(index) - 1)
         low, high = np.floor(places + 1e-6).astype(int), np.ceil(places - 1e-6).astype(int)
         knots = (index[low] + index[high]).T / 2
         gaps = np.diff(knots)
-        self._knots = knots[:, 1:-1]
-        self._widths = 0.7 * np.minimum(gaps[:, 1:], gaps[:, :-1]) + 0.02
-        self.group_sizes = [len(centres), *[self._knots.shape[1]] * n_directions]
+        widths = 0.7 * np.minimum(gaps[:, 1:], gaps[:, :-1]) + 0.02
+        self._slopes = directions.repeat(widths.shape[1], axis=1) / widths.ravel()
+        self._shifts = (knots[:, 1:-1] / widths).ravel()
+        self.group_sizes = [len(centres), *[widths.shape[1]] * n_directions]
 
     @classmethod
     def untuned(cls, design: Design) -> "Radial":
         inputs = design.trained_on.stacked()
         covariance = np.cov(inputs.T, ddof=0)
-        return cls(inputs, design.centres, covariance, np.eye(len(covariance)), _FIRST_SHARPNESS, 0)
+        return cls(inputs, design.centres(), covariance, np.eye(len(covariance)), _FIRST_SHARPNESS, 0)
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
-        pulled = self._centres @ self._metric
-        exponent = inputs @ pulled.T
-        exponent -= 0.5 * np.einsum("ij,ij->i", inputs @ self._metric, inputs)[:, None]
-        exponent -= 0.5 * np.einsum("ij,ij->i", pulled, self._centres)
-        ramps = self._offsets(inputs)
-        ramps /= np.sqrt(1 + ramps**2)
+        """One column a feature, but stored feature by feature, so that each step is in place."""
+        centres, metric = self._centres, self._metric
+        pulled = centres @ metric
+        out = np.vstack([pulled, self._slopes.T]) @ inputs.T
+        radial, ramps = out[: len(centres)], out[len(centres) :]
+        radial -= 0.5 * np.einsum("ij,ij->i", inputs @ metric, inputs)
+        radial -= 0.5 * np.einsum("ij,ij->i", pulled, centres)[:, None]
         # Far cells would otherwise give subnormal numbers, which are very slow.
-        return np.hstack([np.exp(np.maximum(exponent, -50)), ramps.reshape(len(inputs), -1)])
+        np.exp(np.maximum(radial, -50, out=radial), out=radial)
+        ramps -= self._shifts[:, None]
+        ramps /= np.sqrt(1 + ramps * ramps)
+        return np.asarray(out.T)
 
     def retuned(self, features: np.ndarray, weights: np.ndarray, slopes: np.ndarray) -> "Radial":
         """Learn from a fit with ``weights`` on these features and ``slopes`` on the inputs."""
         inputs, centres = self._inputs, self._centres
-        radial = features[:, : len(centres)]
-        squares = 1 + self._offsets(inputs) ** 2
-        steepness = 1 / (squares * np.sqrt(squares) * self._widths)
+        radial, flatness = features[:, : len(centres)], 1 - features[:, len(centres) :] ** 2
+        steepness = flatness * np.sqrt(np.abs(flatness))  # the derivative of each ramp
         outer = np.zeros_like(self._metric)
         for weight, slope in zip(weights.T, slopes.T, strict=True):
-            on_centres, on_ramps = weight[: len(centres)], weight[len(centres) :]
-            pull = (
-                radial @ (on_centres[:, None] * centres) - (radial @ on_centres)[:, None] * inputs
-            )
-            along = np.einsum("ijk,jk->ij", steepness, on_ramps.reshape(self._knots.shape))
-            gradients = pull @ self._metric + along @ self._directions.T
+            on_centres, on_ramps = weight[: len(centres), None], weight[len(centres) :, None]
+            pull = radial @ (on_centres * centres) - (radial @ on_centres) * inputs
+            gradients = pull @ self._metric + steepness @ (on_ramps * self._slopes.T)
             gradients[:, : len(slope)] += slope
             outer += gradients.T @ gradients
         shape = self._unit(outer) + _MEMORY * self._unit(self._metric)
         sharpness = self._sharpness + _SHARPNESS_STEP
         return Radial(inputs, centres, self._covariance, shape, sharpness, MAX_DIRECTIONS)
-
-    def _offsets(self, inputs: np.ndarray) -> np.ndarray:
-        return np.asarray(((inputs @ self._directions)[:, :, None] - self._knots) / self._widths)
 
     def _unit(self, shape: np.ndarray) -> np.ndarray:
         return np.asarray(shape / (np.vdot(shape, self._covariance) + 1e-30))

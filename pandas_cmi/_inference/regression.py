@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.workers import spans
-from .design import Design, Points, bumps, dictionary
+from .design import Design, Points, bumps, dictionary, side_by_side
 from .radial import MAX_DIRECTIONS, Radial
 from .ridge import Evidence, Ridge, fit_ridge
 
 _ROUNDS = 3
 _STEPS = 3
-_UNDERSMOOTHING = 3
+_UNDERSMOOTHING = 5
 _FIRMEST_PENALTY = 100
 _CELLS_PER_CHUNK = 20_000
 
@@ -66,8 +66,8 @@ def _fit_with_radial(
     return _finish(
         design,
         fit_ridge(evidence, sizes, penalties, 1),
-        np.hstack([design.raw_features, raw]),
-        np.hstack([design.features, features]),
+        side_by_side([design.raw_features, raw]),
+        side_by_side([design.features, features]),
         lambda points: [*dictionary(points), radial.features(points.stacked())],
     )
 
@@ -79,9 +79,9 @@ def _finish(
     centred: np.ndarray,
     groups_at: Callable[[Points], list[np.ndarray]],
 ) -> Fit:
-    whitened = centred @ ridge.root.T
+    whitened = ridge.root @ centred.T
     leverage = np.zeros(len(design.sizes))
-    leverage[design.training] = np.einsum("ij,ij->i", whitened, whitened)
+    leverage[design.training] = np.einsum("ij,ij->j", whitened, whitened)
     fitted = _predict(design, raw, ridge, lambda cells: groups_at(design.points.take(cells)))
     return Fit(fitted, (leverage / design.sizes)[design.cells])
 
@@ -95,11 +95,11 @@ def fit_spread(design: Design, fitted: np.ndarray, log_sizes: np.ndarray) -> np.
         groups = [scores, np.exp(-0.5 * scores**2), values - scores]
         groups += [mean[cells], bumps(mean[cells], 5)]
         if 0 < levels.shape[1] * scores.shape[1] <= 64:
-            groups.append((levels[:, :, None] * scores[:, None]).reshape(len(scores), -1))
+            groups.append(side_by_side([level[:, None] * scores for level in levels.T]))
         return groups
 
     groups = groups_at(design.training)
-    raw = np.hstack(groups)
+    raw = side_by_side(groups)
     features = design.centred(raw)
     means, total = _cell_means(design, log_sizes[:, None])
     evidence = Evidence(features.T @ features, features.T @ means, total, design.freedom)
@@ -110,7 +110,7 @@ def fit_spread(design: Design, fitted: np.ndarray, log_sizes: np.ndarray) -> np.
 
 def _cell_means(design: Design, targets: np.ndarray) -> tuple[np.ndarray, float]:
     """The training cells' centred means, and the sum of squares of all their rows."""
-    means = np.column_stack([np.bincount(design.cells, t) / design.sizes for t in targets.T])
+    means = np.array([np.bincount(design.cells, t) / design.sizes for t in targets.T]).T
     within = np.bincount(design.cells, ((targets - means[design.cells]) ** 2).sum(axis=1))
     centred = design.centred(means[design.training])
     return centred, float(np.vdot(centred, centred) + within[design.training].sum())
@@ -123,5 +123,5 @@ def _predict(
     if len(raw) == len(design.sizes):
         return np.asarray((raw @ ridge.coefficients)[design.cells])
     chunks = (slice(*span) for span in spans(len(design.sizes), _CELLS_PER_CHUNK))
-    by_cell = np.vstack([np.hstack(groups_at(cells)) @ ridge.coefficients for cells in chunks])
+    by_cell = np.vstack([side_by_side(groups_at(cells)) @ ridge.coefficients for cells in chunks])
     return np.asarray(by_cell[design.cells])

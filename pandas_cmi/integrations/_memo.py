@@ -1,0 +1,32 @@
+"""The tests on one frame, each run once: graph searches repeat their questions."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import kinds, test
+from .._common.options import Keywords
+
+
+class Memo:
+    """Threads may race to fill an entry, which is harmless: both get the same answer."""
+
+    def __init__(self, frame: pd.DataFrame, options: Keywords) -> None:
+        kinds(frame, **options)  # fails now, not in the middle of a search
+        self.frame = frame.copy()
+        self._options: dict[str, Any] = dict(options)
+        if "rng" in options and not isinstance(options["rng"], int | np.integer):
+            self._options["rng"] = int(np.random.default_rng(options["rng"]).integers(2**63))
+        self._answers: dict[Hashable, tuple[float, float]] = {}
+
+    def ask(self, x: Hashable, y: Hashable, given: Iterable[Hashable], alpha: float | None = None) -> tuple[float, float]:
+        """The statistic and the p-value."""
+        given = list(given)
+        key = frozenset([x, y]), frozenset(given), alpha
+        if key not in self._answers:
+            options = self._options if alpha is None else self._options | {"alpha": alpha}
+            result = test(self.frame, x, y, given, **options)
+            self._answers[key] = result["statistic"].item(), result["pvalue"].item()
+        return self._answers[key]

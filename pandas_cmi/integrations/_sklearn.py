@@ -1,0 +1,113 @@
+"""A feature selector for scikit-learn."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from .. import screen, select
+from .._columns.labels import Header
+from .._common.errors import needs_extra
+from .._common.options import Labels, Options
+
+with needs_extra("sklearn", "scikit-learn"):
+    from sklearn.base import BaseEstimator
+    from sklearn.feature_selection import SelectorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+
+
+class CMISelector(SelectorMixin, BaseEstimator):
+    """Keep the columns that carry information on the target.
+
+    A DataFrame may mix numbers, strings and gaps, and comes out as a DataFrame with
+    its dtypes intact.
+
+    Parameters
+    ----------
+    method : {"select", "screen"}, default "select"
+        "select" is `pandas_cmi.select`, which drops redundant columns. "screen" keeps
+        every discovery of `pandas_cmi.screen`.
+    given : label or list of labels, optional
+        Columns that are accounted for, and always kept.
+    target : {"auto", "numeric", "categorical"}, default "auto"
+        The kind of y. "auto" goes by its dtype, so integer classes count as numbers.
+    alpha : float, default 0.05
+    options : dict, optional
+        Any other options of `pandas_cmi.test`.
+
+    Attributes
+    ----------
+    results_ : DataFrame
+        The results frame behind the choice.
+    support_ : ndarray of bool
+        Whether each column is kept.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: Literal["select", "screen"] = "select",
+        given: Labels | None = None,
+        target: Literal["auto", "numeric", "categorical"] = "auto",
+        alpha: float = Options.alpha,
+        options: dict[str, Any] | None = None,
+    ) -> None:
+        self.method = method
+        self.given = given
+        self.target = target
+        self.alpha = alpha
+        self.options = options
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Choose the columns. Rows of X and y are matched by position."""
+        if self.method not in ("select", "screen"):
+            raise ValueError(f"method={self.method!r} is not valid: use 'select' or 'screen'.")
+        is_frame = isinstance(X, pd.DataFrame)
+        checks = {"skip_check_array": is_frame, "dtype": None, "ensure_all_finite": False}
+        X, _ = validate_data(self, X, y, **checks)
+        frame = pd.DataFrame(X).reset_index(drop=True)
+        labels = frame.columns.tolist()
+        frame.columns = pd.Index(labels, dtype=object, tupleize_cols=False)
+        name = "target"
+        while name in labels:
+            name += "_"
+        frame[name] = self._target(y, len(frame))
+        options: dict[str, Any] = {"alpha": self.alpha, **(self.options or {})}
+        choose: Any = select if self.method == "select" else screen
+        self.results_ = choose(frame, y=name, given=self.given, **options)
+        kept = {*self.results_["x"][self.results_["reject"]]}
+        kept |= {frame.columns[i] for i in Header(frame).find(self.given, "given")}
+        self.support_ = np.array([label in kept for label in labels])
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Keep the chosen columns."""
+        if not isinstance(X, pd.DataFrame):
+            return super().transform(X)
+        check_is_fitted(self)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        return X.iloc[:, self.support_]
+
+    def _target(self, y: Any, n: int) -> pd.Series:
+        if not isinstance(y, pd.Series | pd.Categorical):
+            y = np.asarray(y)
+            y = y[:, 0] if y.shape[1:] == (1,) else y
+        if y.shape != (n,):
+            raise ValueError(f"y must be one column of {n} values, but has shape {y.shape}.")
+        column: pd.Series = pd.Series(y).reset_index(drop=True)
+        if self.target == "auto":
+            return column
+        if self.target not in ("numeric", "categorical"):
+            raise ValueError(
+                f"target={self.target!r} is not valid: use 'auto', 'numeric' or 'categorical'."
+            )
+        return column.astype(float) if self.target == "numeric" else column.astype("category")
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.target_tags.required = True
+        return tags

@@ -1,0 +1,129 @@
+"""The estimators, slowly and plainly, from their equations. Imports nothing from the package.
+
+A variable is a DataFrame whose float columns are numeric and whose others are categorical.
+Each estimator returns every row's term.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import digamma
+
+
+def terms(x, y, z, estimator, transform, **options):
+    # The slack keeps equal steps equal after a division has rounded them.
+    slack = 1e-12 if transform in ("standardize", "scale") else 0
+    variables = (transformed(variable, transform) for variable in (x, y, z))
+    return ESTIMATORS[estimator](*variables, slack=slack, **options)
+
+
+def transformed(frame, transform):
+    maps = {
+        "none": lambda v: v,
+        "rank": lambda v: v.rank(),
+        "standardize": lambda v: (v - v.mean()) / v.std(ddof=0),
+        "scale": lambda v: (v - v.min()) / (v.max() - v.min()),
+    }
+    return frame.assign(**{c: maps[transform](v) for c, v in frame.items() if v.dtype == float})
+
+
+def distances(*variables, unequal=np.inf):
+    """The max-norm distance between every two rows."""
+    n = len(variables[0])
+    result = np.zeros((n, n))
+    for variable in variables:
+        for _, column in variable.items():
+            v = column.to_numpy()
+            gap = np.abs(v[:, None] - v) if v.dtype == float else (v[:, None] != v) * 1.0
+            result = np.maximum(result, gap if v.dtype == float else np.where(gap, unequal, 0))
+    return result
+
+
+def others(matrix, i):
+    return np.delete(matrix[i], i)
+
+
+def spaces(x, y, z, unequal=np.inf):
+    return [distances(*group, unequal=unequal) for group in ((x, y, z), (x, z), (y, z), (z,))]
+
+
+def mesner_shalizi_term(matrices, i, k, ties, slack):
+    if k == 0:
+        return 0.0
+    radius = np.sort(others(matrices[0], i))[k - 1]
+    xyz, xz, yz, z = (np.sum(others(m, i) <= radius * (1 + slack)) for m in matrices)
+    g = np.log if ties == "log" and xyz > k else digamma
+    return g(xyz) + g(z) - g(xz) - g(yz)
+
+
+def floor(value):
+    return math.floor(value + 1e-9)
+
+
+def neighbours(k, size):
+    return min(max(1, floor(k * size) if isinstance(k, float) else k), size - 1)
+
+
+def msinf(x, y, z, k=None, k_rule="local", ties="digamma", slack=0):
+    matrices = spaces(x, y, z)
+    sizes, n = np.isfinite(matrices[0]).sum(axis=1), len(x)
+
+    def wanted(m):
+        if k is None:
+            return floor(min(0.3 * (m - 1), 2 * math.sqrt(m)))
+        if isinstance(k, int):
+            return k
+        if k_rule == "local":
+            return floor(k * (sizes.min() - 1))
+        return floor(k * m) if k_rule == "global" and floor(k * n) >= m else floor(k * n)
+
+    ks = [min(max(1, wanted(m)), m - 1) for m in sizes]
+    return np.array([mesner_shalizi_term(matrices, i, ks[i], ties, slack) for i in range(n)])
+
+
+def ms(x, y, z, k=0.1, ties="digamma", slack=0):
+    matrices, n = spaces(x, y, z, unequal=1), len(x)
+    return np.array([mesner_shalizi_term(matrices, i, neighbours(k, n), ties, slack) for i in range(n)])
+
+
+def ksg(x, y, z, k=3, slack=0):
+    matrices, values = spaces(x, y, z), []
+    for i in range(len(x)):
+        radius = np.sort(others(matrices[0], i))[k - 1] * (1 - slack)
+        xz, yz, given = (np.sum(others(m, i) < radius) for m in matrices[1:])
+        values.append(digamma(k) + digamma(given + 1) - digamma(xz + 1) - digamma(yz + 1))
+    return np.array(values)
+
+
+def gkov(x, y, z, k=5, slack=0):
+    joint, on_x, on_y, _ = spaces(x, y, z, unequal=1)
+    values = []
+    for i in range(len(x)):
+        radius = np.sort(others(joint, i))[k - 1] * (1 + slack)
+        count = k if radius else np.sum(others(joint, i) == 0)
+        n_x, n_y = (np.sum(others(m, i) <= radius) for m in (on_x, on_y))
+        values.append(digamma(count) + np.log(len(x)) - np.log(n_x + 1) - np.log(n_y + 1))
+    return np.array(values)
+
+
+def entropy(variable, k=3):
+    matrix, n = distances(variable), len(variable)
+    dims, values = int((variable.dtypes == "float64").sum()), []
+    for i in range(n):
+        size = np.isfinite(matrix[i]).sum()
+        term = -np.log(size / n)
+        if dims and size > 1:
+            kth = neighbours(k, size)
+            diameter = 2 * np.sort(others(matrix, i))[kth - 1]
+            term += digamma(size) - digamma(kth) + dims * np.log(diameter)
+        values.append(term)
+    return np.array(values)
+
+
+def zmadg(x, y, z, k=0.1, slack=0):
+    xz, yz, xyz = (entropy(pd.concat(v, axis=1), k) for v in ((x, z), (y, z), (x, y, z)))
+    return xz + yz - xyz - entropy(z, k)
+
+
+ESTIMATORS = {"msinf": msinf, "ms": ms, "ksg": ksg, "gkov": gkov, "zmadg": zmadg}

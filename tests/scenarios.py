@@ -1,0 +1,242 @@
+"""Frames with a known answer, for the studies and for the tests of calibration.
+
+``draw`` returns ``x``, ``y`` (or ``x0``, ``x1``, ...), numeric conditioning columns ``z*``
+and categorical ones ``c*``. With ``dependent=False``, x and y are independent given the rest.
+"""
+
+import numpy as np
+import pandas as pd
+
+MODELS = {}
+
+
+def model(n):
+    def register(function):
+        MODELS[function.__name__] = function, n
+        return function
+
+    return register
+
+
+def draw(name, seed, dependent, n=None):
+    function, usual = MODELS[name]
+    return function(np.random.default_rng([seed, dependent]), n or usual, float(dependent))
+
+
+def roles(frame):
+    """The labels of x, y and given."""
+    return [[label for label in frame if label[0] in initials] for initials in ("x", "y", "zc")]
+
+
+def table(x, y, z, c=None):
+    columns = {f"z{i}": column for i, column in enumerate(z.reshape(len(z), -1).T)}
+    if c is not None:
+        columns |= {f"c{i}": pd.Categorical(v) for i, v in enumerate(c.reshape(len(c), -1).T)}
+    return pd.DataFrame(columns | {"x": x, "y": y})
+
+
+def noise(rng, n, coupling):
+    """The errors of x and y, which share a part unless ``coupling`` is 0."""
+    return rng.normal(size=(2, n)) + coupling * rng.normal(size=n)
+
+
+def confounders(rng, n, dims):
+    """Standard normal columns and their standardised sum."""
+    z = rng.normal(size=(n, dims))
+    return z, z.sum(axis=1) / np.sqrt(dims)
+
+
+def paper(rng, n, w, columns, levels):
+    c, z = rng.binomial(levels - 1, 0.5, (n, columns)), rng.normal(size=(n, 1))
+    causes = np.hstack([1 / (1 + np.exp(-c)), z])
+    return table(*rng.uniform(-1, 1, (2, columns + 1)) @ causes.T + noise(rng, n, 0.5 * w), z, c)
+
+
+def linear(rng, n, w, dims, coupling=0.6):
+    z, s = confounders(rng, n, dims)
+    return table(*2 * s + noise(rng, n, coupling * w), z)
+
+
+def latent(rng, n, w):
+    z, s = confounders(rng, n, 4)
+    return *1.5 * s + noise(rng, n, 0.7 * w), z
+
+
+@model(1000)
+def paper_3_clusters(rng, n, w):
+    return paper(rng, n, w, 1, 3)
+
+
+@model(1000)
+def paper_16_clusters(rng, n, w):
+    return paper(rng, n, w, 2, 4)
+
+
+@model(500)
+def rare_levels(rng, n, w):
+    odds = 1 / np.arange(1, 16) ** 2
+    c, z = rng.choice(15, n, p=odds / odds.sum()), rng.normal(size=n)
+    return table(*rng.normal(size=15)[c] + 0.5 * z + noise(rng, n, 0.5 * w), z, c)
+
+
+@model(500)
+def linear_3(rng, n, w):
+    return linear(rng, n, w, 3)
+
+
+@model(500)
+def linear_5(rng, n, w):
+    return linear(rng, n, w, 5)
+
+
+@model(500)
+def nonlinear(rng, n, w):
+    z, s = confounders(rng, n, 3)
+    return table(*2 * np.sin(2 * s) + z[:, 0] * z[:, 2] + noise(rng, n, 0.6 * w), z)
+
+
+@model(500)
+def skewed(rng, n, w):
+    z = np.exp(rng.normal(size=(n, 4)))
+    return table(*z.sum(axis=1) / 2 + noise(rng, n, 0.7 * w), z)
+
+
+@model(500)
+def u_shaped(rng, n, w):
+    z, s = confounders(rng, n, 4)
+    a, b = rng.normal(size=(2, n))
+    return table(1.5 * s + a, 1.5 * s + b + 0.5 * w * (a**2 - 1), z)
+
+
+@model(500)
+def shared_spread(rng, n, w):
+    z, s = confounders(rng, n, 4)
+    return table(*np.exp(0.7 * s + 0.5 * w * rng.normal(size=n)) * rng.normal(size=(2, n)), z)
+
+
+@model(500)
+def both_categorical(rng, n, w):
+    a, b, z = latent(rng, n, w)
+    return table(a > 0, pd.Categorical(np.digitize(b, [-1, 1])), z)
+
+
+@model(500)
+def one_categorical(rng, n, w):
+    a, b, z = latent(rng, n, w)
+    return table(a > 0, b, z)
+
+
+@model(500)
+def zero_inflated(rng, n, w):
+    a, b, z = latent(rng, n, w)
+    return table(a.clip(0), b.clip(0), z)
+
+
+@model(500)
+def counts(rng, n, w):
+    a, b, z = latent(rng, n, w)
+    return table(*rng.poisson(np.exp([a / 2, b / 2])), z)
+
+
+@model(500)
+def likert(rng, n, w):
+    z = np.rint(1.2 * rng.normal(size=(n, 2))).clip(-2, 2).astype(int)
+    return table(*np.rint(0.5 * z.sum(axis=1) + noise(rng, n, 0.6 * w)).clip(-2, 2).astype(int), z)
+
+
+@model(500)
+def slopes_by_category(rng, n, w):
+    z, c = rng.normal(size=(n, 3)), rng.integers(4, size=n)
+    effect = (1.2 * rng.normal(size=(4, 3))[c] * z).sum(axis=1)
+    return table(*effect + noise(rng, n, 0.7 * w), z, c)
+
+
+@model(500)
+def curves_by_category(rng, n, w):
+    (z, s), c = confounders(rng, n, 2), rng.integers(3, size=n)
+    effect = np.choose(c, [2 * s, 2 * np.cos(2 * z[:, 0]), 1.5 * z[:, 0] * z[:, 1]])
+    return table(*effect + noise(rng, n, 0.7 * w), z, c)
+
+
+@model(500)
+def heavy_tails(rng, n, w):
+    z = rng.standard_t(2, size=(n, 3))
+    return table(*z.sum(axis=1) + noise(rng, n, 0.7 * w), z)
+
+
+@model(500)
+def outliers(rng, n, w):
+    """One value in fifty is a hundred times too large, and x and y follow it."""
+    z = rng.normal(size=(n, 3)) * np.where(rng.random((n, 3)) < 0.02, 100, 1)
+    return table(*z.sum(axis=1) + noise(rng, n, 0.7 * w), z)
+
+
+@model(500)
+def irrelevant_columns(rng, n, w):
+    z = rng.normal(size=(n, 10))
+    effect = 2 * np.sin(1.5 * z[:, 0]) + z[:, 0] * z[:, 1]
+    return table(*effect + noise(rng, n, 0.7 * w), z)
+
+
+@model(500)
+def collinear(rng, n, w):
+    """Six near copies of two factors; the difference of two copies matters too."""
+    z = rng.normal(size=(n, 2)).repeat(3, axis=1) + 0.1 * rng.normal(size=(n, 6))
+    effect = z[:, 0] + np.tanh(2 * z[:, 3]) + 7 * (z[:, 1] - z[:, 2])
+    return table(*effect + noise(rng, n, 0.7 * w), z)
+
+
+@model(500)
+def random_network(rng, n, w):
+    """A new function in every draw, seen through increasing maps."""
+    z = rng.uniform(-1.7, 1.7, size=(n, 4))
+    hidden = np.tanh(z @ rng.normal(size=(4, 4)) * 0.7 + rng.normal(size=4) * 0.5)
+    a, b = rng.normal(size=4) @ hidden.T + noise(rng, n, 0.6 * w)
+    return table(np.exp(a), b**3, z)
+
+
+@model(500)
+def joint(rng, n, w):
+    a, b, z = latent(rng, n, w)
+    third = z[:, 0] - z[:, 1] + rng.normal(size=n)
+    return table(a, b + z[:, 0], z).assign(x1=third > 0)
+
+
+@model(500)
+def opposite_signs(rng, n, w):
+    """The direct link is negative where the confounding is positive."""
+    z, s = confounders(rng, n, 3)
+    a, b = noise(rng, n, 0.7 * w)
+    return table(*rng.poisson(np.exp([0.5 + 0.5 * (s + a), 0.5 + 0.5 * (s - b)])), z)
+
+
+@model(500)
+def rounded(rng, n, w):
+    """Many light ties, as from a coarse instrument, and a weak confounder."""
+    z, s = confounders(rng, n, 3)
+    return table(*np.rint(5 * (0.3 * s + noise(rng, n, 0.6 * w))), z)
+
+
+@model(500)
+def tight_fit(rng, n, w):
+    """The confounders explain 96% of the variance."""
+    z = rng.uniform(-1, 1, size=(n, 3))
+    return table(*5 * z.sum(axis=1) + noise(rng, n, 0.7 * w), z)
+
+
+@model(100)
+def small_linear(rng, n, w):
+    return linear(rng, n, w, 3, coupling=1.0)
+
+
+@model(150)
+def small_mixed(rng, n, w):
+    (z, s), c = confounders(rng, n, 2), rng.integers(3, size=n)
+    a, b = 1.5 * s + c - 1 + noise(rng, n, w)
+    return table(a > 0, b, z, c)
+
+
+@model(200)
+def small_nonlinear(rng, n, w):
+    z = rng.normal(size=(n, 2))
+    return table(*2 * np.sin(1.5 * z[:, 0]) + z[:, 1] ** 2 + noise(rng, n, 0.8 * w), z)

@@ -1,0 +1,164 @@
+"""Invariants, on frames from the public strategies."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import assume, given, reject
+from hypothesis import strategies as st
+
+import pandas_cmi
+from pandas_cmi.testing import frames, questions
+
+pytestmark = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
+flags, seeds = st.booleans(), st.integers(0, 1000)
+OUTCOME = ["statistic", "pvalue", "n", "k", "n_permutations"]
+
+
+def estimate(*question, **options):
+    try:
+        return pandas_cmi.estimate(*question, **options)
+    except ValueError as error:
+        if "alone in their cluster" not in str(error):
+            raise
+        reject()
+
+
+def assert_same(question, changed, **options):
+    expected = pytest.approx(estimate(*question, **options), abs=1e-9)
+    assert estimate(*changed, **options) == expected
+
+
+def on_kind(frame, kind, function, among=None):
+    kinds = frame.cmi.kinds()["kind"]
+    chosen = [c for c in (frame if among is None else among) if kinds[c] == kind]
+    return frame.assign(**{label: function(frame[label]) for label in chosen})
+
+
+def floats(column):
+    return column.to_numpy(float, na_value=np.nan)
+
+
+@given(questions(), flags)
+def test_neither_the_order_of_x_and_y_nor_of_given_changes_a_test(question, detrend):
+    frame, x, y, z = question
+    estimate(*question)
+    one, other = (frame.cmi.test(*r, detrend=detrend) for r in ((x, y, z), (y, x, z[::-1])))
+    pd.testing.assert_frame_equal(one[OUTCOME], other[OUTCOME], check_exact=True)
+
+
+@given(questions(), flags, seeds)
+def test_row_order(question, detrend, seed):
+    shuffled = question.frame.sample(frac=1, random_state=seed)
+    assert_same(question, question._replace(frame=shuffled), detrend=detrend)
+
+
+@given(questions(), flags)
+def test_renamed_levels(question, detrend):
+    def renamed(column):
+        levels = sorted(column.dropna().unique(), key=str)
+        return column.astype(object).map({v: "zyxwvut"[i] for i, v in enumerate(levels)})
+
+    changed = on_kind(question.frame, "categorical", renamed)
+    assert_same(question, question._replace(frame=changed), detrend=detrend)
+
+
+@given(questions(), flags, st.sampled_from([3.5, "same"]))
+def test_a_constant_in_given(question, detrend, value):
+    frame, x, y, z = question
+    assert_same(question, (frame.assign(c=value), x, y, [*z, "c"]), detrend=detrend)
+
+
+@given(questions(), flags, st.sampled_from([1e-12, 3.0, 1e6]), st.sampled_from(["msinf", "ms"]))
+def test_a_common_scale(question, detrend, factor, estimator):
+    scaled = on_kind(question.frame, "numeric", lambda column: factor * floats(column))
+    assert_same(question, question._replace(frame=scaled), detrend=detrend, estimator=estimator)
+
+
+@given(questions(), flags, st.sampled_from([np.exp, np.arctan, lambda v: v**3 + v]))
+def test_increasing_maps_under_ranks(question, detrend, function):
+    among = [c for c in question.frame if not (detrend and c in question.given)]
+    mapped = on_kind(question.frame, "numeric", lambda column: function(floats(column)), among)
+    assert_same(question, question._replace(frame=mapped), detrend=detrend)
+
+
+@given(questions(frames(min_rows=60, max_columns=4, rare_levels=False)), st.integers(1, 3))
+def test_msinf_is_ms_inside_the_unit_interval(question, k):
+    frame, x, y, z = question
+    used = frame[[*np.ravel(x), *np.ravel(y), *z]].dropna()
+    categorical = used.columns[used.cmi.kinds()["kind"] == "categorical"].tolist()
+    assume(not categorical or used[categorical].astype(str).value_counts().min() > k)
+    squeezed = on_kind(used, "numeric", lambda column: 1 / (1 + np.exp(-floats(column))))
+    options = {"k": k, "transform": "none", "detrend": False}
+    expected = pytest.approx(estimate(squeezed, x, y, z, estimator="ms", **options), abs=1e-12)
+    assert estimate(squeezed, x, y, z, **options) == expected
+
+
+@given(questions(), flags)
+def test_pointwise_estimate_and_test_agree(question, detrend):
+    value = estimate(*question, detrend=detrend)
+    assert pandas_cmi.pointwise(*question, detrend=detrend).mean() == pytest.approx(value, abs=1e-12)
+    assert pandas_cmi.test(*question, detrend=detrend).statistic.item() == value
+
+
+@given(frames(), st.sampled_from(["fdr_bh", "holm-sidak", "bonferroni", "fdr_by", None]))
+def test_pvalues_are_ordered(frame, correction):
+    results = frame.cmi.screen(correction=correction).dropna(subset="pvalue")
+    assert (results.pvalue > 0).all()
+    assert (results.pvalue <= results.pvalue_adj + 1e-15).all()
+    assert (results.pvalue_adj <= 1).all()
+
+
+VALUES = [
+    (st.floats(), "float64"),
+    (st.floats(width=32) | st.none(), "Float32"),
+    (st.floats(-3, 3), "float64"),
+    (st.integers(-(2**63), 2**63 - 1), "int64"),
+    (st.integers(0, 2**64 - 1), "uint64"),
+    (st.integers(0, 3) | st.none(), "Int8"),
+    (st.booleans(), "bool"),
+    (st.integers() | st.floats() | st.fractions() | st.none(), object),
+    (st.decimals(allow_nan=False), object),
+    (st.datetimes() | st.dates() | st.none(), object),
+    (st.timedeltas() | st.times(), object),
+    (st.sampled_from(["a", "A ", "1,5", "?", None]), "category"),
+    (st.text(max_size=2) | st.none(), object),
+    (st.sampled_from([1, "a", (1, 2), b"b", 2.5, None, pd.NA, pd.NaT]), object),
+    (st.complex_numbers() | st.lists(st.integers(), max_size=1), object),
+]
+
+
+@st.composite
+def arbitrary_frames(draw):
+    n, columns = draw(st.sampled_from([30, 12, 5, 4, 3, 1, 0])), {}
+    for label in "abcd":
+        values, dtype = draw(st.sampled_from(VALUES))
+        pool = draw(st.lists(values, min_size=1, max_size=30))
+        picks = np.random.default_rng(draw(seeds)).integers(len(pool), size=n)
+        with warnings.catch_warnings(action="ignore"):
+            columns[label] = pd.Series([pool[i] for i in picks], dtype=dtype)
+    return pd.DataFrame(columns)
+
+
+@pytest.mark.parametrize("estimator", ["msinf", "ms", "zmadg", "ksg", "gkov"])
+@given(
+    arbitrary_frames(),
+    st.fixed_dictionaries(
+        {"given": st.sampled_from([None, "d", ["c", "d"]])},
+        optional={
+            "transform": st.sampled_from(["rank", "standardize", "scale", "none"]),
+            "detrend": flags,
+            "k": st.sampled_from([1, 100, 0.5]),
+            "missing": st.just("category"),
+        },
+    ),
+)
+def test_any_frame_gives_results_or_reasons(estimator, frame, options):
+    assert set(frame.cmi.kinds()["kind"]) <= {"numeric", "categorical", "unsupported"}
+    results = frame.cmi.screen(estimator=estimator, n_permutations=40, **options)
+    tested = results.pvalue.notna()
+    assert np.isfinite(results.statistic[tested]).all()
+    assert results.pvalue[tested].between(1 / 41, 1).all()
+    assert (results.note[~tested] != "").all()
+    assert not results.reject[~tested].any()
