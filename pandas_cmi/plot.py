@@ -193,7 +193,9 @@ def _given_text(results: pd.DataFrame) -> str:
 def _discovery(results: pd.DataFrame) -> str:
     if "alpha" not in results.attrs:
         return "discovery"
-    return f"discovery ({results.attrs.get('correction') or 'uncorrected'}, {results.attrs['alpha']})"
+    return (
+        f"discovery ({results.attrs.get('correction') or 'uncorrected'}, {results.attrs['alpha']})"
+    )
 
 
 def _texts(labels: Iterable[Hashable]) -> list[str]:

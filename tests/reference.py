@@ -84,7 +84,9 @@ def msinf(x, y, z, k=None, k_rule="local", ties="digamma", slack=0):
 
 def ms(x, y, z, k=0.1, ties="digamma", slack=0):
     matrices, n = spaces(x, y, z, unequal=1), len(x)
-    return np.array([mesner_shalizi_term(matrices, i, neighbours(k, n), ties, slack) for i in range(n)])
+    return np.array(
+        [mesner_shalizi_term(matrices, i, neighbours(k, n), ties, slack) for i in range(n)]
+    )
 
 
 def ksg(x, y, z, k=3, slack=0):

@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 
 MODELS = {}
+LIMITS = {}  # models that were made to break the test
 
 
-def model(n):
+def model(n, among=MODELS):
     def register(function):
-        MODELS[function.__name__] = function, n
+        among[function.__name__] = function, n
         return function
 
     return register
 
 
 def draw(name, seed, dependent, n=None):
-    function, usual = MODELS[name]
+    function, usual = (MODELS | LIMITS)[name]
     return function(np.random.default_rng([seed, dependent]), n or usual, float(dependent))
 
 
@@ -224,6 +225,20 @@ def tight_fit(rng, n, w):
     return table(*5 * z.sum(axis=1) + noise(rng, n, 0.7 * w), z)
 
 
+@model(500)
+def thresholds(rng, n, w):
+    z = rng.normal(size=(n, 3))
+    effect = 3 * (z[:, 0] > 0) * (z[:, 1] > 0) + 2 * (z[:, 2] > 0.5)
+    return table(*effect + noise(rng, n, 0.7 * w), z)
+
+
+@model(500)
+def seasons(rng, n, w):
+    """Five cycles along one column."""
+    z = rng.uniform(-1, 1, n)
+    return table(*3 * np.sin(15 * z) + noise(rng, n, 0.7 * w), z)
+
+
 @model(100)
 def small_linear(rng, n, w):
     return linear(rng, n, w, 3, coupling=1.0)
@@ -240,3 +255,31 @@ def small_mixed(rng, n, w):
 def small_nonlinear(rng, n, w):
     z = rng.normal(size=(n, 2))
     return table(*2 * np.sin(1.5 * z[:, 0]) + z[:, 1] ** 2 + noise(rng, n, 0.8 * w), z)
+
+
+@model(600, LIMITS)
+def many_slopes(rng, n, w):
+    """Forty categories of fifteen rows, each with a slope of its own."""
+    z, c = rng.normal(size=(n, 2)), rng.integers(40, size=n)
+    effect = rng.normal(size=40)[c] * (1 + z[:, 0]) + z[:, 1]
+    return table(*effect + noise(rng, n, 0.7 * w), z, c)
+
+
+@model(500, LIMITS)
+def binary_interaction(rng, n, w):
+    z = rng.normal(size=(n, 3))
+    return table(*2 * z[:, 0] * z[:, 1] + 2 * np.abs(z[:, 2]) + noise(rng, n, w) > 1.5, z)
+
+
+@model(500, LIMITS)
+def coarse_lattice(rng, n, w):
+    """Rounding is coarser than the noise."""
+    z, s = confounders(rng, n, 2)
+    return table(*np.rint(5 * s + 0.4 * noise(rng, n, 0.7 * w)), z)
+
+
+@model(500, LIMITS)
+def ripples(rng, n, w):
+    """More bends in three columns than the rows can trace."""
+    z = rng.uniform(-1, 1, size=(n, 3))
+    return table(*4 * np.sin(6 * z).prod(axis=1) + noise(rng, n, 0.7 * w), z)

@@ -76,7 +76,12 @@ def test_trees_of_many_leaves(awkward, transform):
 
 @pytest.mark.parametrize(
     ("n", "tied", "dtype"),
-    [(32766, False, "int16"), (32767, False, "int32"), (16383, True, "int16"), (16384, True, "int32")],
+    [
+        (32766, False, "int16"),
+        (32767, False, "int32"),
+        (16383, True, "int16"),
+        (16384, True, "int32"),
+    ],
 )
 def test_both_sides_of_the_int16_limit(n, tied, dtype, monkeypatch):
     """Strata never interact, so each can be checked by itself."""

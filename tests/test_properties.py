@@ -98,7 +98,9 @@ def test_msinf_is_ms_inside_the_unit_interval(question, k):
 @given(questions(), flags)
 def test_pointwise_estimate_and_test_agree(question, detrend):
     value = estimate(*question, detrend=detrend)
-    assert pandas_cmi.pointwise(*question, detrend=detrend).mean() == pytest.approx(value, abs=1e-12)
+    assert pandas_cmi.pointwise(*question, detrend=detrend).mean() == pytest.approx(
+        value, abs=1e-12
+    )
     assert pandas_cmi.test(*question, detrend=detrend).statistic.item() == value
 
 

@@ -37,7 +37,9 @@ def read_columns(
     wanted |= dict.fromkeys(categorical, "categorical")
     missing_is_level = options.missing == "category"
     return {
-        i: convert(_series(frame, header, i), repr(header.labels[i]), wanted.get(i), missing_is_level)
+        i: convert(
+            _series(frame, header, i), repr(header.labels[i]), wanted.get(i), missing_is_level
+        )
         for i in sorted(set(positions))
     }
 

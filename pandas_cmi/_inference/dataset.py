@@ -89,9 +89,9 @@ class Dataset:
         given = self._given(key, [observed[position] for position in question.given], rows.n)
         remarks += diagnostics.lone_rows([observed[p] for p in x + y], given)
         sides = [[self._side((*key, p), observed[p], given) for p in side] for side in (x, y)]
-        fixed = [side.column.name for group in sides for side in group if not side.unexplained]
+        fixed = [side.column.name for group in sides for side in group if side.is_determined]
         remarks += [Remark(f"{name} is a function of the given columns") for name in fixed]
-        first, second = ([side for side in group if side.unexplained] for group in sides)
+        first, second = ([side for side in group if not side.is_determined] for group in sides)
         if not first or not second:
             return Prepared(None, remarks)
         problem = Problem(first, second, given, self.options, self._cache)

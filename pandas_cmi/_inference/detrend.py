@@ -11,7 +11,7 @@ import numpy as np
 
 from .column import Observed, standardized
 from .given import Given
-from .regression import fit_mean, fit_spread
+from .fit.regression import fit_mean, fit_spread
 
 # The weight of a fit, in residual deviations, beside the normal scores of `given`.
 _MEAN_WEIGHT = 10.0
@@ -19,6 +19,7 @@ _MEAN_WEIGHT_ONCE_REMOVED = 2.0
 _SPREAD_WEIGHT = 4.0
 _MAX_LEVERAGE = 0.2
 _LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample stand out
+_COARSE = 0.1  # distinct values for each row
 _MAX_CLASSES = 6
 _GRID = 2.0**-24  # fits are rounded, so that the order of a sum cannot reorder residuals
 
@@ -32,8 +33,9 @@ class Guides(NamedTuple):
 
 class Trend(NamedTuple):
     residuals: np.ndarray
-    unexplained: float  # the share of variance that is left; 0 if `given` fixes the column
     guides: Guides
+    is_determined: bool = False  # `given` fixes the column, so the residuals are only misfit
+    is_poor: bool = False  # the fit has missed part of what `given` predicts
 
 
 def remove_trend(column: Observed, given: Given, transform: str) -> Trend:
@@ -45,17 +47,18 @@ def remove_trend(column: Observed, given: Given, transform: str) -> Trend:
         unit = float(np.ptp(values) / (np.ptp(target) or 1))
     if not given.numeric:
         residuals = _within_strata(target, given)
-        return Trend(unit * residuals, 1.0, Guides([], np.zeros(len(target), bool)))
+        return Trend(unit * residuals, Guides([], np.zeros(len(target), bool)))
     fit = fit_mean(given.design(), target[:, None])
     fitted = _rounded(fit.fitted[:, 0])
     residuals = _within_strata(target - fitted, given)
-    unexplained = float(residuals.var() / target.var())
-    if unexplained < 0.1 and _is_function_of(column, given):
-        unexplained = 0.0
+    is_determined = residuals.var() < 0.1 * target.var() and _is_function_of(column, given)
     spread, spread_guide = _spread(given, target, residuals)
-    coordinates = [_guide(_MEAN_WEIGHT_ONCE_REMOVED, fitted, residuals), spread_guide]
+    # Residuals of coarse values lie on a lattice that the fit shifts, so it still matters.
+    is_coarse = len(column.counts) < _COARSE * len(target)
+    weight = _MEAN_WEIGHT if is_coarse else _MEAN_WEIGHT_ONCE_REMOVED
+    coordinates = [_guide(weight, fitted, residuals), spread_guide]
     guides = Guides(coordinates, _isolated(fit.leverage))
-    return Trend(unit * residuals * np.exp(-spread), unexplained, guides)
+    return Trend(unit * residuals * np.exp(-spread), guides, bool(is_determined), fit.is_poor)
 
 
 def find_guides(column: Observed, given: Given) -> Guides:

@@ -16,7 +16,6 @@ from .side import Side
 _MANY_ALONE = 0.2
 _NEARLY_ALL_ALONE = 0.9
 _ROWS_PER_NUMERIC_GIVEN = 50
-_LITTLE_UNEXPLAINED = 0.02
 
 
 class Remark(NamedTuple):
@@ -57,7 +56,7 @@ def lone_rows(sides: list[Observed], given: Given) -> list[Remark]:
 
 
 def doubts(problem: Problem, times: np.ndarray | None) -> list[Remark]:
-    found = _crowded(problem), _tightly_fitted(problem), _duplicates(problem)
+    found = _crowded(problem), _poorly_fitted(problem), _duplicates(problem)
     remarks = [Remark(text) for text in found if text]
     if times is not None and _both_serial(problem, times):
         names = ", ".join(sorted(side.column.name for side in problem.x + problem.y))
@@ -79,13 +78,10 @@ def _crowded(problem: Problem) -> str:
     return f"{n} rows are too few for {dims} numeric given columns: the p-value may be too small"
 
 
-def _tightly_fitted(problem: Problem) -> str:
-    if len(problem.given.numeric) < 2:
+def _poorly_fitted(problem: Problem) -> str:
+    if not all(any(side.is_poorly_fitted for side in sides) for sides in (problem.x, problem.y)):
         return ""
-    left = (min(side.unexplained for side in sides) for sides in (problem.x, problem.y))
-    if max(left) >= _LITTLE_UNEXPLAINED:
-        return ""
-    return "the given columns almost determine both x and y: the p-value may be too small"
+    return "x and y vary with given too finely for these rows: the p-value may be too small"
 
 
 def _duplicates(problem: Problem) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from .._estimators.sample import combine_codes, group_rows
 from .cache import Once
 from .column import Observed
-from .design import Design
+from .fit.design import Design
 
 
 class Given:

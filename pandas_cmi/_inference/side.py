@@ -16,12 +16,13 @@ class Side:
 
     def __init__(self, column: Observed, given: Given, options: Options) -> None:
         self.column = column
-        self.unexplained = 1.0  # the share of variance that a fit on `given` leaves
+        self.is_determined = self.is_poorly_fitted = False
         self._guides: Guides | None = None
         self._lock = threading.Lock()
         coordinates, transform = column.codes, transform_of(options)
         if options.detrend and given.columns and column.is_continuous:
-            residuals, self.unexplained, self._guides = remove_trend(column, given, transform)
+            trend = remove_trend(column, given, transform)
+            residuals, self._guides, self.is_determined, self.is_poorly_fitted = trend
             coordinates = from_numbers(column.name, residuals).transformed(transform)
         elif column.is_numeric:
             coordinates = column.transformed(transform)

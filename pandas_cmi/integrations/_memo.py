@@ -21,7 +21,9 @@ class Memo:
             self._options["rng"] = int(np.random.default_rng(options["rng"]).integers(2**63))
         self._answers: dict[Hashable, tuple[float, float]] = {}
 
-    def ask(self, x: Hashable, y: Hashable, given: Iterable[Hashable], alpha: float | None = None) -> tuple[float, float]:
+    def ask(
+        self, x: Hashable, y: Hashable, given: Iterable[Hashable], alpha: float | None = None
+    ) -> tuple[float, float]:
         """The statistic and the p-value."""
         given = list(given)
         key = frozenset([x, y]), frozenset(given), alpha

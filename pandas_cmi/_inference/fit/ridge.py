@@ -21,6 +21,8 @@ class Ridge(NamedTuple):
     coefficients: np.ndarray  # (features, targets)
     penalties: np.ndarray  # one a group, re-estimated for the next fit
     root: np.ndarray  # root.T @ root is the inverse of the penalised Gram matrix
+    noise: float  # the error variance, summed over the targets
+    error: float  # generalised cross-validation, to compare fits of one target
 
 
 def fit_ridge(evidence: Evidence, sizes: list[int], penalties: np.ndarray, steps: int) -> Ridge:
@@ -38,7 +40,8 @@ def fit_ridge(evidence: Evidence, sizes: list[int], penalties: np.ndarray, steps
         determined = np.maximum(1 - penalty * np.einsum("ij,ij->j", root, root), 1e-12)
         size = (coefficients**2).sum(axis=1)
         left = max(total - np.vdot(coefficients, cross) - penalty @ size, 1e-9 * total)
-        noise = left / max(freedom - determined.sum(), 1)
+        spare = max(freedom - determined.sum(), 1)
+        noise = left / spare
         wanted = noise * np.bincount(groups, determined) / (np.bincount(groups, size) + 1e-30)
         penalties = wanted.clip(1e-6, 1e8)
-    return Ridge(coefficients, penalties, root)
+    return Ridge(coefficients, penalties, root, noise, noise / spare)

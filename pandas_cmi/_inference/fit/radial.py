@@ -13,7 +13,7 @@ from .design import Design
 MAX_DIRECTIONS = 2
 _KNOT_LEVELS = special.ndtr(np.linspace(-3, 3, 11))
 _FIRST_SHARPNESS = 1.5  # the mean squared distance of a cell from the middle
-_SHARPNESS_STEP = 0.75
+_SHARPENING = 2**0.5  # in each round
 _MEMORY = 0.1  # the weight of the old metric in the new, so that no direction is lost
 
 
@@ -45,10 +45,12 @@ class Radial:
         self.group_sizes = [len(centres), *[widths.shape[1]] * n_directions]
 
     @classmethod
-    def untuned(cls, design: Design) -> "Radial":
+    def untuned(cls, design: Design, detail: int) -> "Radial":
+        """Each step of ``detail`` doubles the centres and halves their width."""
         inputs = design.trained_on.stacked()
         covariance = np.cov(inputs.T, ddof=0)
-        return cls(inputs, design.centres(), covariance, np.eye(len(covariance)), _FIRST_SHARPNESS, 0)
+        shape, sharpness = np.eye(len(covariance)), _FIRST_SHARPNESS * 4**detail
+        return cls(inputs, design.centres(2**detail), covariance, shape, sharpness, 0)
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
         """One column a feature, but stored feature by feature, so that each step is in place."""
@@ -77,7 +79,7 @@ class Radial:
             gradients[:, : len(slope)] += slope
             outer += gradients.T @ gradients
         shape = self._unit(outer) + _MEMORY * self._unit(self._metric)
-        sharpness = self._sharpness + _SHARPNESS_STEP
+        sharpness = self._sharpness * _SHARPENING
         return Radial(inputs, centres, self._covariance, shape, sharpness, MAX_DIRECTIONS)
 
     def _unit(self, shape: np.ndarray) -> np.ndarray:

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .cache import Once
-from .column import Observed, shrunk
+from ..cache import Once
+from ..column import Observed, shrunk
 
 _MAX_TRAINING_CELLS = 10_000
 _MAX_LEVELS = 24  # levels with effects of their own, over all categorical columns
 _MIN_LEVEL_ROWS = 15
 _MAX_FAMILY = 64  # a family of features that would be larger is left out
+_MAX_DIMS_FOR_NEIGHBOURS = 6  # in more, the nearest cells are not near
 _MAX_CENTRES = 64
 _CENTRES_PER_INPUT = 16
 _TAIL = 8.0  # robust deviations past which a value grows only like its logarithm
@@ -56,16 +57,37 @@ class Design:
             self.training = _least(self._keys() / self.sizes, _MAX_TRAINING_CELLS)
         self.trained_on = self.points.take(self.training)
         self._prepare_centring(strata[member][self.training])
+        self.neighbours = self._find_neighbours()
         groups = dictionary(self.trained_on)
         self.group_sizes = [group.shape[1] for group in groups]
         self.raw_features = side_by_side(groups)
         self.features = self.centred(self.raw_features)
         self.gram = self.features.T @ self.features
 
-    def centres(self) -> np.ndarray:
+    def centres(self, multiple: int) -> np.ndarray:
         """Some cells, stacked, on which to put radial features."""
         count = min(_MAX_CENTRES, _CENTRES_PER_INPUT * (self.dims + self.points.levels.shape[1]))
-        return self.points.take(_least(self._keys(), count)).stacked()
+        return self.points.take(_least(self._keys(), multiple * count)).stacked()
+
+    def _find_neighbours(self) -> np.ndarray:
+        """Pairs of training cells that are close together in one stratum."""
+        scores, strata = self.trained_on.scores, self._strata
+        if self.dims == 1:
+            order = np.argsort(scores[:, 0] + 100 * strata)
+            pairs = np.hstack([[order[:-1], order[1:]], [order[:-2], order[2:]]])
+        elif self.dims <= _MAX_DIMS_FOR_NEIGHBOURS:
+            from scipy.spatial import KDTree
+
+            nudge = self._keys()[self.training, None] * 2.0**-65  # breaks ties in any row order
+            points = np.column_stack([scores + nudge, 100 * strata])
+            nearest = KDTree(points, balanced_tree=False).query(points, min(4, len(points)))[1]
+            pairs = np.array([nearest[:, :1].repeat(nearest.shape[1] - 1), nearest[:, 1:].ravel()])
+            pairs = np.array(
+                np.divmod(np.unique(pairs.min(0) * len(points) + pairs.max(0)), len(points))
+            )
+        else:
+            pairs = np.empty((2, 0), int)
+        return np.asarray(pairs[:, strata[pairs[0]] == strata[pairs[1]]])
 
     def _prepare_centring(self, strata: np.ndarray) -> None:
         weights = self.sizes[self.training]

@@ -1,0 +1,118 @@
+"""Thresholds in ``given``, at which a column jumps and a smooth fit cannot follow.
+
+Boxes are added one by one, each for what it explains beyond the smooth fit. Where
+nothing jumps, one scan finds that out and no box is added.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .design import Design, Points
+
+Side = tuple[int, float, bool]  # an input, a threshold, and whether the box lies above it
+Box = frozenset[Side]
+
+_MAX_DIMS = 16
+_MAX_BOXES = 16
+_MAX_SIDES = 3
+_SWEEPS = 4
+_LEAST_CELLS = 5
+_LEAST_SHARE = 0.005  # of the residual sum of squares
+_GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])
+
+
+def indicators(boxes: Sequence[Box], points: Points) -> list[np.ndarray]:
+    inputs = _inputs(points) if boxes else np.empty(0)
+    return [_inside(box, inputs)[:, None].astype(float) for box in boxes]
+
+
+def find_boxes(
+    design: Design, whitened: np.ndarray, residuals: np.ndarray, noise: float
+) -> list[Box]:
+    """``whitened.T @ whitened`` is the smooth fit's hat matrix, ``noise`` its error variance."""
+    if design.dims > _MAX_DIMS:
+        return []
+    search = _Search(design, whitened, residuals)
+    n, targets = residuals.shape
+    by_chance = 2 * np.log(n * design.dims) + 2 * targets
+    worthwhile = noise * max(by_chance / targets, _LEAST_SHARE * n)
+    boxes: list[Box] = []
+    parents: set[Box] = {frozenset()}
+    for _ in range(_SWEEPS):
+        before = len(boxes)
+        offers = {box for parent in parents for box in search.best_cuts(parent, worthwhile / 2)}
+        while offers and len(boxes) < _MAX_BOXES:
+            gains = {box: search.gain(box) for box in offers}
+            offers = {box for box, gain in gains.items() if gain > worthwhile}
+            if offers:
+                boxes.append(max(offers, key=gains.__getitem__))
+                search.accept(boxes[-1])
+        if len(boxes) in (before, _MAX_BOXES):
+            break
+        for box in (box for box in boxes[before:] if len(box) < _MAX_SIDES):
+            parents |= {box, *(box ^ {side, (*side[:2], not side[2])} for side in box)}
+    return boxes
+
+
+class _Search:
+    """A box b gains (b' r)**2 / (b' (I - H) b), for residuals r and hat matrix H."""
+
+    def __init__(self, design: Design, whitened: np.ndarray, residuals: np.ndarray) -> None:
+        self._design, self._whitened, self._residuals = design, whitened, residuals
+        self._inputs = _inputs(design.trained_on)
+        self._order = self._inputs.argsort(axis=1)
+        self._root_weights = np.sqrt(design.sizes[design.training])[:, None]
+
+    def best_cuts(self, parent: Box, least_gain: float) -> list[Box]:
+        """Each input's best cut of a box. Denominators are smooth, so a grid serves."""
+        inside = _inside(parent, self._inputs)
+        size = int(inside.sum())
+        if size <= 2 * _LEAST_CELLS:
+            return []
+        n_inputs = len(self._inputs) if parent else self._design.dims
+        order = self._order[:n_inputs]
+        order = order[inside[order]].reshape(n_inputs, size)
+        values = np.take_along_axis(self._inputs[:n_inputs], order, axis=1)
+        places = np.arange(_LEAST_CELLS - 1, size - _LEAST_CELLS)
+        knots = values[:, places[np.rint(_GRID * (len(places) - 1)).astype(int)]]
+        above = (self._inputs[:n_inputs, None] > knots[:, :, None]) & inside
+        novelty = self._novelty(above.reshape(-1, len(inside)).T).reshape(knots.shape)
+        pulls = (self._root_weights * self._residuals)[order].cumsum(axis=1)
+        squares = ((pulls[:, -1:] - pulls[:, places]) ** 2).sum(axis=2)
+        cuts = []
+        for i, below in enumerate(size - above.sum(axis=2)):
+            gains = squares[i] / np.maximum(np.interp(places + 1, below, novelty[i]), 0.5)
+            gains[values[i, places] == values[i, places + 1]] = 0
+            if gains.max() > least_gain:
+                cuts.append(parent | {(i, float(values[i, places[gains.argmax()]]), True)})
+        return cuts
+
+    def gain(self, box: Box) -> float:
+        inside = _inside(box, self._inputs)
+        pull = inside @ (self._root_weights * self._residuals)
+        gain = pull @ pull / max(self._novelty(inside[:, None])[0], 0.5)
+        # Boxes that span the same space tie, and rounding must not choose between them.
+        return float(gain * (1 + 1e-5 * inside.mean()))
+
+    def accept(self, box: Box) -> None:
+        feature = self._design.centred(_inside(box, self._inputs)[:, None].astype(float))[:, 0]
+        new = feature - self._whitened.T @ (self._whitened @ feature)
+        scale = np.sqrt(feature @ new)
+        self._residuals = self._residuals - np.outer(new, feature @ self._residuals) / scale**2
+        self._whitened = np.vstack([self._whitened, new / scale])
+
+    def _novelty(self, features: np.ndarray) -> np.ndarray:
+        centred = self._design.centred(features.astype(float))
+        return np.asarray((centred**2).sum(axis=0) - ((self._whitened @ centred) ** 2).sum(axis=0))
+
+
+def _inputs(points: Points) -> np.ndarray:
+    return np.vstack([points.scores.T, points.levels.T])
+
+
+def _inside(box: Box, inputs: np.ndarray) -> np.ndarray:
+    inside = np.ones(inputs.shape[1], bool)
+    for i, threshold, above in box:
+        inside &= (inputs[i] > threshold) == above
+    return inside

@@ -1,0 +1,54 @@
+"""What the studies and benchmarks share: processes, intervals, and tables in the docs."""
+
+import multiprocessing
+import os
+import platform
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from scipy import stats
+
+ROOT = Path(__file__).resolve().parents[2]
+sys.path.insert(0, str(ROOT / "tests"))  # for the scenarios
+
+
+def processes():
+    """One process a CPU, each with one thread for linear algebra."""
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+
+
+def rate(hits):
+    """A share with its exact 95% interval."""
+    low, high = stats.binomtest(int(sum(hits)), len(hits)).proportion_ci()
+    return f"{sum(hits) / len(hits):.3f} ({low:.2f}-{high:.2f})"
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    name = found[1] if found else platform.processor()
+    return f"{os.cpu_count()} cores of {name}, Python {platform.python_version()}"
+
+
+def publish(page, name, header, rows, caption=""):
+    """Print a table, and put it between its markers on a docs page."""
+    lines = [header, ["---"] * len(header), *rows]
+    table = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    table += f"\n\n{caption}" if caption else ""
+    print(table, end="\n\n", flush=True)
+    path = ROOT / "docs" / page
+    before, rest = path.read_text().split(f"<!-- {name} -->\n")
+    after = rest.split(f"<!-- /{name} -->")[1]
+    path.write_text(f"{before}<!-- {name} -->\n{table}\n<!-- /{name} -->{after}")
+
+
+def run(sections):
+    """Run the sections named on the command line, or all."""
+    by_name = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"Unknown sections {sorted(unknown)}; choose from {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
