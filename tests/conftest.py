@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import textwrap
+import uuid
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -30,7 +31,7 @@ def run_python(tmp_path):
     """Run a script in a new interpreter, and return what it prints."""
 
     def run(code, **environment):
-        script = tmp_path / "script.py"
+        script = tmp_path / f"script_{uuid.uuid4().hex}.py"
         script.write_text(textwrap.dedent(code))
         done = subprocess.run(
             [sys.executable, script],

@@ -283,3 +283,17 @@ def ripples(rng, n, w):
     """More bends in three columns than the rows can trace."""
     z = rng.uniform(-1, 1, size=(n, 3))
     return table(*4 * np.sin(6 * z).prod(axis=1) + noise(rng, n, 0.7 * w), z)
+
+
+SKELETON = {frozenset(edge) for edge in ("ac", "bc", "cd", "de", "bf")}
+
+
+def causal_model(seed, n=600):
+    """a -> c <- b -> f and c -> d -> e, where b and e are labels and no link is a line."""
+    rng = np.random.default_rng(seed)
+    a, b, errors = rng.uniform(-2, 2, n), rng.integers(3, size=n), rng.normal(size=(4, n))
+    c = a**2 + 1.5 * (b == 1) + 0.7 * errors[0]
+    d = 2 * np.sin(1.2 * c) + errors[1]
+    e = np.where(np.abs(d) + 0.7 * errors[2] > 1.4, "far", "near")
+    f = errors[3] * np.array([0.4, 1, 2.5])[b]
+    return pd.DataFrame({"a": a, "b": np.array(list("pqr"))[b], "c": c, "d": d, "e": e, "f": f})

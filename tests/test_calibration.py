@@ -1,0 +1,72 @@
+"""Quick, seeded checks of the level. tests/benchmarks/trust.py is the full study."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from pandas_cmi._inference import detrend
+
+import scenarios
+
+
+def pvalues(name, draws, dependent=False, n=None, **options):
+    frames = (scenarios.draw(name, seed, dependent, n) for seed in range(draws))
+    tests = (f.cmi.test(*scenarios.roles(f), n_permutations=31, **options) for f in frames)
+    return np.array([result.pvalue.item() for result in tests])
+
+
+def holds_level(values):
+    """Under the null the mean is 0.52, give or take 0.29 / sqrt(draws)."""
+    return values.mean() > 0.52 - 3 * 0.29 / np.sqrt(len(values))
+
+
+@pytest.mark.parametrize(
+    "name",
+    "linear_5 nonlinear shared_spread zero_inflated counts likert both_categorical joint "
+    "thresholds seasons outliers curves_by_category rounded".split(),
+)
+def test_level(name):
+    assert holds_level(pvalues(name, 40))
+
+
+def test_level_is_lost_without_detrending():
+    assert not holds_level(pvalues("linear_5", 40, detrend=False))
+
+
+def test_level_is_lost_without_matched_donors(monkeypatch):
+    monkeypatch.setattr(detrend, "_guide", lambda weight, fitted, residuals: 0 * fitted)
+    assert not holds_level(pvalues("zero_inflated", 40))
+
+
+@pytest.mark.parametrize("name", ["linear_5", "u_shaped", "both_categorical", "joint"])
+def test_power(name):
+    assert np.mean(pvalues(name, 20, dependent=True) <= 0.05) >= 0.6
+
+
+@pytest.mark.parametrize("sort_by", [None, "x", "y"])
+def test_exact_under_categorical_given(sort_by):
+    def pvalue(seed):
+        rng = np.random.default_rng(seed)
+        level = rng.integers(4, size=60)
+        x, y = 3 * level + (1 + level) * rng.normal(size=(2, 60))
+        frame = pd.DataFrame(
+            {"x": x, "y": y.round() if seed % 2 else y, "g": pd.Categorical(level)}
+        )
+        frame = frame.sort_values(sort_by) if sort_by else frame
+        return frame.cmi.test("x", "y", "g", n_permutations=19).pvalue.item()
+
+    ranks = np.rint([20 * pvalue(seed) - 1 for seed in range(400)]).astype(int)
+    assert stats.chisquare(np.bincount(ranks // 2, minlength=10)).pvalue > 0.001
+
+
+def test_notes_say_when_the_level_is_in_doubt():
+    def note(name, n):
+        frame = scenarios.draw(name, 0, False, n)
+        return frame.cmi.test(*scenarios.roles(frame)).note.item()
+
+    assert "100 rows are too few for 5 numeric given columns" in note("linear_5", 100)
+    assert note("linear_5", 500) == ""
+    z, a, b = np.random.default_rng(0).normal(size=(3, 1000))
+    jagged = pd.DataFrame({"x": np.sin(90 * z) + 0.3 * a, "y": np.sin(90 * z) + 0.3 * b, "z": z})
+    assert "too finely" in jagged.cmi.test("x", "y", "z").note.item()

@@ -1,0 +1,94 @@
+"""Screens on executors and on a real Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from pandas_cmi._inference import remote, stopping
+
+SPAWN = multiprocessing.get_context("spawn")
+
+
+@pytest.fixture(scope="module")
+def frame():
+    values = np.random.default_rng(0).normal(size=(200, 25))
+    values[:, 1] += 2 * values[:, 0]  # one signal, so that the cap has to grow
+    return pd.DataFrame(values).assign(z=values[:, -1] ** 2, empty=np.nan).drop(columns=24)
+
+
+@pytest.fixture(scope="module")
+def expected(frame):
+    return frame.cmi.screen(given="z", n_jobs=1)
+
+
+def test_threads(frame, expected):
+    with ThreadPoolExecutor(2) as executor:
+        assert_frame_equal(
+            frame.cmi.screen(given="z", executor=executor), expected, check_exact=True
+        )
+    assert not remote._received
+
+
+def test_processes_get_data_once_and_few_batches_at_a_time(frame, expected):
+    futures, with_data, in_flight = [], [], []
+
+    class Watched(ProcessPoolExecutor):
+        def submit(self, function, token, dataset, jobs):
+            futures.append(super().submit(function, token, dataset, jobs))
+            with_data.append(dataset is not None)
+            in_flight.append(sum(not future.done() for future in futures))
+            return futures[-1]
+
+    with Watched(2, SPAWN) as executor:
+        assert_frame_equal(
+            frame.cmi.screen(given="z", executor=executor), expected, check_exact=True
+        )
+    assert sum(with_data) <= 2 + 8  # and the batches in flight when a late worker first asks
+    assert max(in_flight) <= 8
+    assert len(futures) < len(expected) / 4
+
+
+def test_an_error_in_a_worker_reaches_the_caller(frame, monkeypatch):
+    monkeypatch.setattr(stopping, "_observe", lambda *_: 1 / 0)
+    with ThreadPoolExecutor(2) as executor:
+        for where in ({"executor": executor}, {"n_jobs": 2}):
+            with pytest.raises(ZeroDivisionError):
+                frame.cmi.screen(given="z", **where)
+
+
+def test_a_dead_process_reaches_the_caller(frame):
+    with ProcessPoolExecutor(1, SPAWN, os._exit, (1,)) as executor, pytest.raises(BrokenExecutor):
+        frame.cmi.screen(given="z", executor=executor)
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings)
+    with cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")
+@pytest.mark.parametrize("killed", [0, 1, 2])
+def test_dask(frame, expected, client, killed, monkeypatch):
+    client.wait_for_workers(2)
+    victims = list(client.run(os.getpid).values())[:killed]
+    collect, batches = remote._Dask._collect, []
+
+    def collect_and_kill(self):
+        batches.append(collect(self))
+        while len(batches) == 2 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+        return batches[-1]
+
+    monkeypatch.setattr(remote._Dask, "_collect", collect_and_kill)
+    assert_frame_equal(frame.cmi.screen(given="z", executor=client), expected, check_exact=True)
+    assert not victims

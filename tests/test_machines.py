@@ -1,0 +1,133 @@
+"""Where it runs: caches, threads, forks, signals and limits."""
+
+import os
+import platform
+import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pandas_cmi
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or rlimits")
+
+# Categorical columns need only the two small kernels, which keeps cold starts short.
+SMALL = """
+    import pandas as pd, pandas_cmi
+    df = pd.DataFrame({"x": list("aab") * 20, "y": list("abbba") * 12})
+    print(df.cmi.test("x", "y").pvalue.item())
+"""
+
+
+def test_import_is_light(run_python):
+    heavy = run_python("""
+        import sys, pandas_cmi
+        from pandas_cmi._kernels import lanes, tree
+        assert not lanes.search.signatures and not tree.counts.signatures
+        optional = "statsmodels matplotlib sklearn dask hypothesis causallearn pgmpy".split()
+        print([name for name in optional if name in sys.modules])
+    """)
+    assert heavy == "[]"
+
+
+def test_cold_starts_at_once_and_a_truncated_cache(run_python, tmp_path):
+    cache = tmp_path / "cache"
+    environment = {"NUMBA_CACHE_DIR": str(cache), "NUMBA_BOUNDSCHECK": "0"}
+    with ThreadPoolExecutor(3) as pool:
+        [answer] = set(pool.map(lambda _: run_python(SMALL, **environment), range(3)))
+    for pattern in ("*.nbc", "*.nbi"):
+        files = list(cache.rglob(pattern))
+        assert files
+        for file in files:
+            file.write_bytes(file.read_bytes()[:40])
+        assert run_python(SMALL, **environment) == answer
+
+
+def test_nowhere_to_write(run_python, tmp_path):
+    # A file in the way stops even root, whom permissions do not.
+    copy, blocked = tmp_path / "pandas_cmi", tmp_path / "blocked"
+    shutil.copytree(Path(pandas_cmi.__file__).parent, copy, ignore=lambda *_: ["__pycache__"])
+    (copy / "_kernels" / "__pycache__").touch()
+    blocked.touch()
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    assert 0 < float(run_python(SMALL, **homes)) <= 1
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_many_threads_at_once(df):
+    def screen(_):
+        return df.cmi.screen(given="z")
+
+    with ThreadPoolExecutor(8) as pool:
+        for results in pool.map(screen, range(16)):
+            pd.testing.assert_frame_equal(results, screen(0), check_exact=True)
+
+
+@linux
+def test_children_agree_with_their_parent(run_python):
+    code = """
+        import multiprocessing, pandas_cmi
+
+        def pvalues():
+            return pandas_cmi.datasets.confounder(200).cmi.screen(given="z0").pvalue.tolist()
+
+        if __name__ == "__main__":
+            expected = pvalues()
+            for method in ("fork", "spawn"):
+                with multiprocessing.get_context(method).Pool(1) as pool:
+                    print(pool.apply_async(pvalues).get(300) == expected)
+    """
+    assert run_python(code, PYTHONHASHSEED="random").split() == ["True", "True"]
+
+
+@linux
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_stops_a_call_that_would_take_hours(run_python, n_jobs):
+    printed = run_python(f"""
+        import os, signal, threading, pandas_cmi
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        df = pandas_cmi.datasets.confounder(5000)
+        before = df[:300].cmi.test("x", "y", "z0")
+        threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+        try:
+            df.cmi.test("x", "y", "z0", n_permutations=10**7, n_jobs={n_jobs})
+        except KeyboardInterrupt:
+            print(df[:300].cmi.test("x", "y", "z0").equals(before))
+    """)
+    assert printed == "True"
+
+
+@linux
+def test_limits_hold_under_caps_on_memory_and_time(run_python):
+    printed = run_python("""
+        import resource, numpy as np, pandas as pd, pandas_cmi
+        tall = pd.DataFrame(np.broadcast_to(0.0, (10**9, 2)), copy=False)
+        wide = pd.DataFrame(np.zeros((4, 100_000)))
+        mapped = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (mapped + 2**28,) * 2)
+        resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+        calls = tall.cmi.screen, wide.cmi.screen, lambda: wide.cmi.test(0, 1, n_permutations=10**11)
+        for call in calls:
+            try:
+                call()
+            except ValueError as error:
+                print(",000,000" in str(error))
+    """)
+    assert printed.split() == ["True"] * 3
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+@pytest.mark.skipif(os.environ.get("NUMBA_BOUNDSCHECK") == "1", reason="is not about bounds")
+def test_hot_loops_are_vector_instructions(run_python, tmp_path):
+    code = """
+        import re, pandas_cmi
+        from pandas_cmi._kernels import lanes, tree
+        pandas_cmi.datasets.confounder(100).cmi.test("x", "y", "z0")
+        for kernel in (lanes.search, tree.radii, tree.counts):
+            [assembly] = kernel.inspect_asm().values()
+            print(all(re.search(op + r"\\s.*[xyz]mm", assembly) for op in ("pmaxsw", "pcmp\\\\w+w")))
+    """
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path / "empty")).split() == ["True"] * 3
