@@ -40,9 +40,9 @@ def publish(page, name, header, rows, caption=""):
     table += f"\n\n{caption}" if caption else ""
     print(table, end="\n\n", flush=True)
     path = ROOT / "docs" / page
-    before, rest = path.read_text().split(f"<!-- {name} -->\n")
+    before, rest = path.read_text("utf-8").split(f"<!-- {name} -->\n")
     after = rest.split(f"<!-- /{name} -->")[1]
-    path.write_text(f"{before}<!-- {name} -->\n{table}\n<!-- /{name} -->{after}")
+    path.write_text(f"{before}<!-- {name} -->\n{table}\n<!-- /{name} -->{after}", "utf-8")
 
 
 def run(sections):
