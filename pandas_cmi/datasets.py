@@ -18,6 +18,7 @@ Examples
 
 import numbers
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -176,7 +177,7 @@ def _generator(rng: _Seed, **sizes: tuple[int, int]) -> np.random.Generator:
 
 
 def _noise(random: np.random.Generator, n: int, coupling: float | np.ndarray) -> np.ndarray:
-    return np.asarray(random.normal(size=(2, n)) + coupling * random.normal(size=n))
+    return random.normal(size=(2, n)) + coupling * random.normal(size=n)
 
 
 def _staircase_information(levels: int) -> float:
@@ -184,8 +185,8 @@ def _staircase_information(levels: int) -> float:
 
 
 def _frame(
-    x: np.ndarray | pd.Categorical,
-    y: np.ndarray | pd.Categorical,
+    x: Any,
+    y: Any,
     numeric: Sequence[np.ndarray] | np.ndarray,
     categorical: Sequence[np.ndarray] | np.ndarray,
     **attrs: float,
@@ -193,5 +194,5 @@ def _frame(
     given: dict[str, object] = {f"z{i}": column for i, column in enumerate(numeric)}
     given |= {f"c{i}": pd.Categorical(column) for i, column in enumerate(categorical)}
     frame = pd.DataFrame({"x": x, "y": y, **given})
-    frame.attrs = {"given": list(given), **attrs}
+    frame.attrs.update(given=list(given), **attrs)
     return frame

@@ -93,10 +93,10 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
         width = 2.2 + 0.07 * max(map(len, rows)) + step * max(4, len(columns))
         ax = _new_axes(width, 1.2 + 0.06 * max(map(len, columns)) + step * max(5, len(rows)))
     if values.startswith("pvalue"):
-        colours, norm = "viridis", LogNorm(min(np.nanmin(cells), 0.01), 1)
+        colours, norm = "Blues_r", LogNorm(min(np.nanmin(cells), 0.01), 1)
     else:
-        colours, norm = "viridis_r", Normalize(0, max(np.nanmax(cells), 0.01))  # type: ignore[assignment]
-    palette = pyplot.get_cmap(colours).with_extremes(bad="#e6e6e6")
+        colours, norm = "Blues", Normalize(0, max(np.nanmax(cells), 0.01))  # type: ignore[assignment]
+    palette = pyplot.get_cmap(colours).with_extremes(bad="#bdbdbd")
     image = ax.imshow(cells, cmap=palette, norm=norm, aspect="auto", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label="CMI (nats)" if values == "statistic" else values)
     down, across = np.nonzero(matrix(results, "reject").to_numpy(float) == 1)

@@ -116,7 +116,8 @@ def questions(
             raise ValueError("A question needs two columns; use frames(min_columns=2).")
         labels: list[Any] = list(draw(st.permutations(frame.columns.tolist())))
         x, y = labels.pop(), labels.pop()
-        if joint and labels and draw(st.booleans()):
+        is_joint = draw(st.booleans())
+        if joint and is_joint and labels:
             x, y = ([x, labels.pop()], y) if draw(st.booleans()) else (x, [y, labels.pop()])
         most = min(max_given, len(labels))
         return Question(frame, x, y, labels[: draw(st.sampled_from(range(most, -1, -1)))])

@@ -128,6 +128,6 @@ def test_hot_loops_are_vector_instructions(run_python, tmp_path):
         pandas_cmi.datasets.confounder(100).cmi.test("x", "y", "z0")
         for kernel in (lanes.search, tree.radii, tree.counts):
             [assembly] = kernel.inspect_asm().values()
-            print(all(re.search(op + r"\\s.*[xyz]mm", assembly) for op in ("pmaxsw", "pcmp\\\\w+w")))
+            print(all(re.search(op + ".*[xyz]mm", assembly) for op in ("pmaxsw", "pcmp[a-z]+w")))
     """
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path / "empty")).split() == ["True"] * 3

@@ -116,10 +116,10 @@ def correct(
 
     Examples
     --------
-    >>> df = pandas_cmi.datasets.confounder(300, dependent=True)
+    >>> df = pandas_cmi.datasets.confounder(300, dependent=True, coupling=2)
     >>> both = pd.concat([df.cmi.test("x", "y"), df.cmi.test("x", "y", given=["z0", "c0"])])
-    >>> pandas_cmi.correct(both, "bonferroni").pvalue_adj.tolist() == (2 * both.pvalue).tolist()
-    True
+    >>> pandas_cmi.correct(both, "bonferroni").pvalue_adj.tolist()
+    [0.002, 0.002]
     """
     options = validate({"correction": correction, "alpha": alpha})
     require_columns(results, "pvalue")
@@ -176,4 +176,4 @@ def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
             source[row_at[a], column_at[b]] = i
     cells = pd.api.extensions.take(results[values].to_numpy(), source.ravel(), allow_fill=True)
     index, header = (pd.Index(list(at), tupleize_cols=False) for at in (row_at, column_at))
-    return pd.DataFrame(cells.reshape(source.shape), index, header)
+    return pd.DataFrame(np.asarray(cells).reshape(source.shape), index, header)

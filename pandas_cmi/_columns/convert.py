@@ -31,7 +31,9 @@ def convert(series: pd.Series, name: str, wanted: Kind | None, missing_is_level:
     try:
         column = _convert(_plain(series), name, wanted)
     except _Unsupported as error:
-        return Column(name, -series.isna().to_numpy(np.int32), problem=str(error), supported=False)
+        return Column(
+            name, -series.isna().to_numpy().astype(np.int32), problem=str(error), supported=False
+        )
     if missing_is_level and column.values is None and column.has_missing:
         codes = np.where(column.codes < 0, column.codes.max() + 1, column.codes)
         return dataclasses.replace(column, codes=codes)
@@ -45,7 +47,7 @@ def _plain(series: pd.Series) -> pd.Series:
     if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:
         return pd.Series(series.to_numpy().astype(series.dtype.newbyteorder("=")))
     if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind not in "iuf":
-        return pd.Series(series.array.__arrow_array__().to_pandas(integer_object_nulls=True))  # type: ignore[attr-defined]
+        return pd.Series(series.array.__arrow_array__().to_pandas(integer_object_nulls=True))
     return series
 
 
@@ -77,7 +79,7 @@ def _convert(series: pd.Series, name: str, wanted: Kind | None) -> Column:
 def _from_numeric_dtype(series: pd.Series, name: str) -> Column:
     dtype, missing = series.dtype, np.asarray(pd.isna(series.array))
     if isinstance(dtype, pd.PeriodDtype):
-        return _from_array(name, series.array.asi8, missing)  # type: ignore[attr-defined]
+        return _from_array(name, series.array.asi8, missing)
     if dtype.kind in "mM":
         ticks: Any = series.array
         return _from_array(name, ticks.asi8, missing, _SECONDS[ticks.unit])

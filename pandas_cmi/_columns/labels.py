@@ -25,7 +25,7 @@ class Header:
                 f"The frame has {len(frame):,} rows, and the limit is {MAX_ROWS:,}; "
                 "take a sample, as in df.sample(1_000_000)."
             )
-        self.labels: list[Hashable] = frame.columns.tolist()
+        self.labels: list[Hashable] = list(frame.columns.tolist())
         self._positions: dict[Hashable, list[int]] = {}
         for position, label in enumerate(self.labels):
             self._positions.setdefault(_key(label), []).append(position)

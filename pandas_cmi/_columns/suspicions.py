@@ -11,10 +11,11 @@ _NEARLY_UNIQUE = 0.8
 _MOSTLY = 0.8
 _INSPECTED = 2000
 
-_MISSING_MARKS = frozenset(
-    ["", "?", "??", "-", "--", "---", ".", "..", "\u2013", "\u2014", "na", "n/a", "n.a.", "n.a"]
-    + ["nan", "null", "#n/a", "#na", "<na>", "#value!", "#div/0!", "missing", "k.a.", "\\n"]
-)
+_MISSING_MARKS = {
+    "",
+    *"? ?? - -- --- . .. \u2013 \u2014 na n/a n.a. n.a k.a. nan null missing".split(),
+    *"#n/a #na <na> #value! #div/0! \\n".split(),
+}
 _SENTINELS = (99, 999, 9999, 99999, 999999)
 
 _AFFIX = r"(?:[%‰°$€£¥₹]|usd|eur|gbp|chf|kg|km|cm|mm|mg|ml|lbs?|[gmk]|°[cf])"
@@ -75,7 +76,7 @@ def _disguise(texts: list[str]) -> tuple[str, int]:
 
 
 def _doubt_spelling(texts: list[str]) -> str:
-    notes = []
+    notes: list[str] = []
     spellings: dict[str, str] = {}
     for text in sorted(texts):
         other = spellings.setdefault(text.strip().casefold(), text)

@@ -87,7 +87,7 @@ class Observed:
 
 @lru_cache(maxsize=1)
 def _normal_quantiles(n: int) -> np.ndarray:
-    return np.asarray(special.ndtri(np.arange(2 * n + 2) / (2 * n + 2)))
+    return special.ndtri(np.arange(2 * n + 2) / (2 * n + 2))
 
 
 def from_numbers(name: str, values: np.ndarray) -> Observed:
@@ -96,12 +96,12 @@ def from_numbers(name: str, values: np.ndarray) -> Observed:
 
 def shrunk(values: np.ndarray) -> np.ndarray:
     """Scale into [-1, 1] by a power of two, which is exact and keeps squares in range."""
-    return np.asarray(np.ldexp(values, -np.frexp(np.abs(values).max())[1]))
+    return np.ldexp(values, -np.frexp(np.abs(values).max())[1])
 
 
 def standardized(values: np.ndarray) -> np.ndarray:
     scaled = shrunk(values)
-    return np.asarray((scaled - scaled.mean()) / (scaled.std() or 1))
+    return (scaled - scaled.mean()) / (scaled.std() or 1)
 
 
 def _digest(array: np.ndarray) -> bytes:

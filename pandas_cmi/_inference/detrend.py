@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .column import Observed, standardized
-from .given import Given
 from .fit.regression import fit_mean, fit_spread
+from .given import Given
 
 # The weight of a fit, in residual deviations, beside the normal scores of `given`.
 _MEAN_WEIGHT = 10.0
@@ -90,7 +90,7 @@ def _spread(
 
 
 def _isolated(leverage: np.ndarray) -> np.ndarray:
-    return np.asarray(leverage > max(_MAX_LEVERAGE, _LEVERAGE_RATIO * leverage.mean()))
+    return leverage > max(_MAX_LEVERAGE, _LEVERAGE_RATIO * leverage.mean())
 
 
 def _guide(weight: float, fitted: np.ndarray, residuals: np.ndarray) -> np.ndarray:
@@ -117,8 +117,8 @@ def _is_function_of(column: Observed, given: Given) -> bool:
 
 def _within_strata(values: np.ndarray, given: Given) -> np.ndarray:
     means = np.bincount(given.strata, values) / np.bincount(given.strata)
-    return np.asarray(values - _rounded(means)[given.strata])
+    return values - _rounded(means)[given.strata]
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
-    return np.asarray(np.rint(values / _GRID) * _GRID)
+    return np.rint(values / _GRID) * _GRID

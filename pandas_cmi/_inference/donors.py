@@ -16,7 +16,7 @@ _QUERIES_PER_CALL = 100_000  # rows times columns squared: short enough for Ctrl
 def shuffled_whole(given: Given, k_perm: int) -> np.ndarray:
     """Rows whose cell is large enough, or all of its stratum, to be shuffled exactly."""
     size = np.bincount(given.cells)[given.cells]
-    return np.asarray((size >= k_perm) | (size == np.bincount(given.strata)[given.strata]))
+    return (size >= k_perm) | (size == np.bincount(given.strata)[given.strata])
 
 
 def make_scheme(
@@ -62,7 +62,7 @@ def _nearest(
     pieces = spans(len(rows), max(16, _QUERIES_PER_CALL // points.shape[1] ** 2))
 
     def query(piece: tuple[int, int]) -> np.ndarray:
-        return np.asarray(offered[tree.query(points[rows[slice(*piece)]], k, p=np.inf)[1]])
+        return offered[tree.query(points[rows[slice(*piece)]], k, p=np.inf)[1]]
 
     # Sorted, so that the draws do not depend on which of two donors is nearer.
     return np.sort(np.concatenate(list(workers.map(query, pieces))), axis=1).astype(np.int32)

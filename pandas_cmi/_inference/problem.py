@@ -12,6 +12,7 @@ from .._common.workers import Workers, spans
 from .._estimators import ESTIMATORS, transform_of
 from .._estimators.sample import Sample, Terms, Variable, combine_codes
 from .._kernels import simd
+from .._kernels.shuffle import Scheme
 from . import donors
 from .cache import Cache
 from .given import Given
@@ -63,7 +64,7 @@ class Problem:
         edges = [min(last, first + least * (vectors * i // pieces)) for i in range(pieces + 1)]
         return [(start, stop) for start, stop in itertools.pairwise(edges) if start < stop]
 
-    def _scheme(self, workers: Workers) -> donors.Scheme:
+    def _scheme(self, workers: Workers) -> Scheme:
         x, given, options = self.x, self.given, self.options
         key = tuple(c.identity for c in given.columns), tuple(s.column.identity for s in x)
         size = 4 * self.sample.n * (options.k_perm + 1)
@@ -82,7 +83,7 @@ class Problem:
 def means(terms: Terms) -> np.ndarray:
     # Contiguous rows are summed in one order, whatever the batch they came in.
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.ascontiguousarray(terms.values).mean(axis=1))
+        return np.ascontiguousarray(terms.values).mean(axis=1)
 
 
 def _reluctance_to_permute(sides: list[Side]) -> tuple[object, ...]:

@@ -106,7 +106,7 @@ def _repeats(forest: Forest, place: int) -> bool:
     same = forest.root[place] == forest.root[place - 1]
     for column in range(forest.points.shape[0]):
         same &= forest.points[column, place] == forest.points[column, place - 1]
-    return same  # type: ignore[no-any-return]
+    return same
 
 
 @helper

@@ -87,7 +87,7 @@ class Design:
             )
         else:
             pairs = np.empty((2, 0), int)
-        return np.asarray(pairs[:, strata[pairs[0]] == strata[pairs[1]]])
+        return pairs[:, strata[pairs[0]] == strata[pairs[1]]]
 
     def _prepare_centring(self, strata: np.ndarray) -> None:
         weights = self.sizes[self.training]
@@ -110,7 +110,7 @@ class Design:
             np.subtract(features, centred, out=centred)
         if self._root_weights is not None:
             centred *= self._root_weights
-        return np.asarray(centred)
+        return centred
 
 
 def dictionary(points: Points) -> list[np.ndarray]:
@@ -139,7 +139,7 @@ def side_by_side(groups: list[np.ndarray]) -> np.ndarray:
 def bumps(scores: np.ndarray, count: int) -> np.ndarray:
     """Gaussian bumps, evenly spread over the range of a standard normal variable."""
     middles = (np.arange(count)[:, None] * 2 / (count - 1) - 1) * 0.3 * (count + 1)
-    return np.asarray(np.exp(-0.8 * (scores.swapaxes(-1, -2) - middles) ** 2).swapaxes(-1, -2))
+    return np.exp(-0.8 * (scores.swapaxes(-1, -2) - middles) ** 2).swapaxes(-1, -2)
 
 
 def _robustly_scaled(column: Observed) -> np.ndarray:
@@ -150,7 +150,7 @@ def _robustly_scaled(column: Observed) -> np.ndarray:
     values = shrunk(column.values.clip(finite.min(), finite.max()))
     values -= _median(values)
     deviation = max(1.5 * _median(np.abs(values[values != 0])), 1e-100)
-    return np.asarray(_TAIL * np.arcsinh(values / deviation / _TAIL))
+    return _TAIL * np.arcsinh(values / deviation / _TAIL)
 
 
 def _median(values: np.ndarray) -> float:

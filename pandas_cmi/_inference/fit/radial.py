@@ -64,7 +64,7 @@ class Radial:
         np.exp(np.maximum(radial, -50, out=radial), out=radial)
         ramps -= self._shifts[:, None]
         ramps /= np.sqrt(1 + ramps * ramps)
-        return np.asarray(out.T)
+        return out.T
 
     def retuned(self, features: np.ndarray, weights: np.ndarray, slopes: np.ndarray) -> "Radial":
         """Learn from a fit with ``weights`` on these features and ``slopes`` on the inputs."""
@@ -83,11 +83,11 @@ class Radial:
         return Radial(inputs, centres, self._covariance, shape, sharpness, MAX_DIRECTIONS)
 
     def _unit(self, shape: np.ndarray) -> np.ndarray:
-        return np.asarray(shape / (np.vdot(shape, self._covariance) + 1e-30))
+        return shape / (np.vdot(shape, self._covariance) + 1e-30)
 
     def _principal_axes(self) -> np.ndarray:
         """Directions by rising variance of the inputs under the metric."""
         lengths, axes = np.linalg.eigh(self._metric)
         root = axes * np.sqrt(np.maximum(lengths, 0))
         directions = root @ np.linalg.eigh(root.T @ self._covariance @ root)[1]
-        return np.asarray(directions / (np.linalg.norm(directions, axis=0) + 1e-30))
+        return directions / (np.linalg.norm(directions, axis=0) + 1e-30)

@@ -167,7 +167,7 @@ def _predict(
 ) -> np.ndarray:
     """Each row's prediction. Rows of one cell get the very same float."""
     if len(raw) == len(design.sizes):
-        return np.asarray((raw @ ridge.coefficients)[design.cells])
+        return (raw @ ridge.coefficients)[design.cells]
     chunks = (slice(*span) for span in spans(len(design.sizes), _CELLS_PER_CHUNK))
     by_cell = np.vstack([side_by_side(groups_at(cells)) @ ridge.coefficients for cells in chunks])
-    return np.asarray(by_cell[design.cells])
+    return by_cell[design.cells]

@@ -104,7 +104,7 @@ class _Search:
 
     def _novelty(self, features: np.ndarray) -> np.ndarray:
         centred = self._design.centred(features.astype(float))
-        return np.asarray((centred**2).sum(axis=0) - ((self._whitened @ centred) ** 2).sum(axis=0))
+        return (centred**2).sum(axis=0) - ((self._whitened @ centred) ** 2).sum(axis=0)
 
 
 def _inputs(points: Points) -> np.ndarray:

@@ -1,0 +1,24 @@
+"""Each layer imports only those below it."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import pandas_cmi
+
+LAYERS = ["_common", "_kernels", "_estimators", "_inference", "_columns", "_api"]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    imported = set()
+    for path in (Path(pandas_cmi.__file__).parent / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.module:
+                imported.add(node.module.split(".")[0])
+    assert not imported & set(LAYERS[LAYERS.index(layer) + 1 :])
+    assert ("pandas" in imported) == (layer in ("_columns", "_api"))
+    assert ("numba" in imported) == (layer == "_kernels")
