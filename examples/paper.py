@@ -10,7 +10,6 @@ import argparse
 import functools
 import itertools
 import multiprocessing
-import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -178,7 +177,6 @@ def main():
     plan, out = arguments.plan, arguments.out
     out.mkdir(parents=True, exist_ok=True)
 
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each process has one CPU
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         errors = simulate(
             pool, estimation_errors, ESTIMATION_MODELS, plan.sizes, range(plan.estimates)

@@ -132,7 +132,7 @@ def null(
     >>> df = pandas_cmi.datasets.confounder(300, dependent=True)
     >>> ax = pandas_cmi.plot.null(df, "x", "y", ["z0", "c0"])
     """
-    if isinstance(options.get("n_permutations", "auto"), str):
+    if options.get("n_permutations", "auto") == "auto":
         options["n_permutations"] = 999
     result = test(df, x, y, given, **options)
     options["rng"] = result.attrs["seed"]  # the same draws, also for a Generator

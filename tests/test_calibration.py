@@ -70,3 +70,5 @@ def test_notes_say_when_the_level_is_in_doubt():
     z, a, b = np.random.default_rng(0).normal(size=(3, 1000))
     jagged = pd.DataFrame({"x": np.sin(90 * z) + 0.3 * a, "y": np.sin(90 * z) + 0.3 * b, "z": z})
     assert "too finely" in jagged.cmi.test("x", "y", "z").note.item()
+    noiseless = pd.DataFrame({"x": z**2, "y": np.abs(z), "z": z})[:300]
+    assert "too finely" in noiseless.cmi.test("x", "y", "z").note.item()

@@ -79,6 +79,9 @@ def test_labels_in_any_storage(df, store):
             lambda v: pd.to_datetime(v + 10**18).astype("timestamp[ns][pyarrow]"), marks=arrow
         ),
         lambda v: pd.to_timedelta(v, unit="ns"),
+        pytest.param(
+            lambda v: (v + 1000).astype("int64[pyarrow]").astype("time64[ns][pyarrow]"), marks=arrow
+        ),
         lambda v: pd.to_datetime(v, unit="D").dt.to_period("D"),
         lambda v: v.map(lambda i: datetime.date(2020, 1, 1) + datetime.timedelta(i)),
     ],
@@ -198,12 +201,13 @@ def test_repeated_rows(df):
 def test_serial_correlation_warns_on_a_time_index(df):
     timed = df.set_axis(pd.date_range("2020", periods=len(df)))
     walks = timed.assign(x=(timed.x - 1).cumsum(), y=(timed.y - 1).cumsum())
-    for frame in (walks, walks.sample(frac=1, random_state=0)):
+    for frame in (walks, walks.sample(frac=1, random_state=0), walks.set_axis(walks.index.date)):
         with pytest.warns(pandas_cmi.CMIWarning, match="independent rows") as caught:
             frame.cmi.test("x", "y")
         assert caught[0].filename == __file__
     assert timed.assign(x=walks.x).cmi.test("x", "y").note.item() == ""
-    assert df.sort_values("x").cmi.test("x", "y").note.item() == ""
+    for index in (df.index, timed.index[:1].repeat(len(df))):
+        assert df.sort_values("x").set_axis(index).cmi.test("x", "y").note.item() == ""
 
 
 def test_missing_values_are_dropped_for_each_test(df):

@@ -66,7 +66,9 @@ def test_gkov(x, y, awkward):
 @pytest.mark.parametrize("x", SIDES)
 def test_entropy(x, given):
     frame, (x, _, z) = mixed(), labels(x, "numeric", given)
-    expected = reference.entropy(frame[x + z]).mean() - reference.entropy(frame[z]).mean()
+    standard = reference.transformed(frame, "standardize")
+    expected = reference.entropy(standard[x + z]).mean() - reference.entropy(standard[z]).mean()
+    expected += np.log(frame[x].select_dtypes("number").std(ddof=0)).sum()
     assert frame.cmi.entropy(x, z) == pytest.approx(expected, abs=1e-12)
 
 
@@ -98,6 +100,8 @@ def test_entropy_closed_forms():
     normal = 0.5 * np.log(2 * np.pi * np.e)
     assert frame.cmi.entropy("wide") == pytest.approx(normal + np.log(10), abs=0.04)
     assert frame.cmi.entropy("x", given="z") == pytest.approx(normal, abs=0.04)
+    in_other_units = frame.assign(z=1e6 * frame.z).cmi.entropy("x", given="z")
+    assert in_other_units == pytest.approx(frame.cmi.entropy("x", given="z"))
     assert frame.cmi.entropy(["a", "side"]) == pytest.approx(normal + np.log(2), abs=0.04)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pandas_cmi import integrations
+from pandas_cmi import CMIWarning, integrations
 
 from scenarios import SKELETON, causal_model
 
@@ -41,6 +41,8 @@ def test_selector_options(df, features):
     pytest.importorskip("sklearn")
     kept = integrations.CMISelector(method="screen", given="noise").fit(features, df.y)
     assert kept.get_support().all()
+    with pytest.warns(CMIWarning, match="numbers read as text"):
+        integrations.CMISelector(method="screen").fit(features.assign(x=df.x.astype(str)), df.y)
     array, classes = features[["noise", "z"]].to_numpy(), (df.z > 0).astype(int)
     on_array = integrations.CMISelector(target="categorical").fit(array, classes)
     assert on_array.get_feature_names_out().tolist() == ["x1"]

@@ -78,6 +78,8 @@ def test_bad_labels(df):
         df.cmi.test("x", "y", given=["z", "x"])
     with pytest.raises(ValueError, match="'x' is both screened and in given"):
         df.cmi.screen(y="x", given="x")
+    with pytest.raises(KeyError, match="no column True"):
+        df.set_axis(range(4), axis=1).cmi.test(2, 3, given=[True, False])
     with pytest.raises(TypeError, match="labels, not data"):
         df.cmi.test(df.x, "y")
     with pytest.raises(TypeError, match="DataFrame"):
@@ -152,3 +154,11 @@ def test_progress(df, capsys, call):
     assert capsys.readouterr().err == ""
     getattr(df.cmi, call)("x", "y", progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+def test_results_survive_parquet(df, tmp_path):
+    pytest.importorskip("pyarrow")
+    results = df.set_axis(pd.MultiIndex.from_product([["a", "b"], ["c", "d"]]), axis=1).cmi.screen()
+    results.to_parquet(tmp_path / "results.parquet")
+    table = pandas_cmi.matrix(pd.read_parquet(tmp_path / "results.parquet"))
+    assert table.loc[("a", "c"), ("a", "d")] == df.cmi.estimate("x", "y")

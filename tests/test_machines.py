@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import pandas_cmi
+from pandas_cmi._inference import detrend
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or rlimits")
 
@@ -131,3 +132,18 @@ def test_hot_loops_are_vector_instructions(run_python, tmp_path):
             print(all(re.search(op + ".*[xyz]mm", assembly) for op in ("pmaxsw", "pcmp[a-z]+w")))
     """
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path / "empty")).split() == ["True"] * 3
+
+
+@linux
+def test_blas_has_one_thread_during_a_fit_only(df, monkeypatch):
+    threadpoolctl = pytest.importorskip("threadpoolctl")
+    during, fit_mean = [], detrend.fit_mean
+
+    def threads():
+        pools = threadpoolctl.threadpool_info()
+        return {p["num_threads"] for p in pools if p["internal_api"] == "openblas"}
+
+    monkeypatch.setattr(detrend, "fit_mean", lambda *a: during.append(threads()) or fit_mean(*a))
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        df.cmi.estimate("x", "y", "z")
+        assert (during, threads()) == ([{1}, {1}], {2})

@@ -71,7 +71,8 @@ def entropy(
     """Estimate the joint entropy of some columns, given others.
 
     Categories contribute their plug-in entropy, and numbers the Kozachenko-Leonenko
-    estimate inside each cluster of equal categories.
+    estimate inside each cluster of equal categories. Neighbours are sought after
+    standardising, and the scales are added back.
 
     Parameters
     ----------
@@ -87,8 +88,8 @@ def entropy(
     Returns
     -------
     float
-        In nats. Numbers are neither transformed nor detrended, so it depends on their
-        units (seconds for times) and can be negative.
+        In nats. It depends on the units of `columns` (seconds for times), though not
+        on those of `given`, and can be negative.
 
     Raises
     ------

@@ -1,7 +1,7 @@
 """The results frame, and what can be made of one."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -158,7 +158,8 @@ def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
     z0 300.0  300.0    NaN
     """
     require_columns(results, "x", "y", values)
-    x, y = results["x"].tolist(), results["y"].tolist()
+    # Parquet turns tuples into arrays.
+    x, y = ([tuple(a) if isinstance(a, np.ndarray) else a for a in results[s]] for s in "xy")
     rows, columns = dict.fromkeys(x), dict.fromkeys(y)
     is_square = bool(rows.keys() & columns.keys() or results.attrs.get("all_pairs"))
     if is_square:
@@ -175,5 +176,10 @@ def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
         for a, b in (pair, pair[::-1]) if is_square else (pair,):
             source[row_at[a], column_at[b]] = i
     cells = pd.api.extensions.take(results[values].to_numpy(), source.ravel(), allow_fill=True)
-    index, header = (pd.Index(list(at), tupleize_cols=False) for at in (row_at, column_at))
-    return pd.DataFrame(np.asarray(cells).reshape(source.shape), index, header)
+    return pd.DataFrame(np.asarray(cells).reshape(source.shape), _axis(row_at), _axis(column_at))
+
+
+def _axis(labels: Collection[Hashable]) -> pd.Index:
+    """Tuples of one length make a MultiIndex, as in the frame that they came from."""
+    lengths = {len(label) if isinstance(label, tuple) else 0 for label in labels}
+    return pd.Index(list(labels), tupleize_cols=len(lengths) == 1)

@@ -47,7 +47,12 @@ def _plain(series: pd.Series) -> pd.Series:
     if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:
         return pd.Series(series.to_numpy().astype(series.dtype.newbyteorder("=")))
     if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind not in "iuf":
-        return pd.Series(series.array.__arrow_array__().to_pandas(integer_object_nulls=True))
+        import pyarrow
+
+        array = pyarrow.array(series)
+        if pyarrow.types.is_time(array.type):  # Python's times have no nanoseconds
+            array = array.cast("time64[ns]").cast("int64").cast("duration[ns]")
+        return pd.Series(array.to_pandas(integer_object_nulls=True))
     return series
 
 

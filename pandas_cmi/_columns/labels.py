@@ -47,7 +47,7 @@ class Header:
     def is_several(self, labels: Any) -> bool:
         """A tuple is one label if the frame has it, so that results can be fed back."""
         if isinstance(labels, tuple):
-            return not self._has(labels) and all(map(self._has, labels))
+            return not self._has(labels) and (not labels or any(map(self._has, labels)))
         return isinstance(labels, Iterable) and not isinstance(labels, str | bytes)
 
     def others(self, *taken: tuple[int, ...]) -> tuple[int, ...]:
@@ -105,6 +105,9 @@ class Header:
         return found[0]
 
     def _hint(self, label: Hashable) -> str:
+        longer = [a for a in self.labels if isinstance(a, tuple) and a[:1] == (label,)]
+        if longer:
+            return f" Did you mean {longer[0]!r}?"
         return self.separator_hint() or suggestion(label, self.labels)
 
     def separator_hint(self) -> str:
@@ -117,5 +120,7 @@ class Header:
 
 
 def _key(label: Any) -> Any:
+    if isinstance(label, bool | np.bool_):  # or a mask would pass for the labels 0 and 1
+        return bool, bool(label)
     # NaN is a possible label, and is not equal to itself.
     return np.nan if isinstance(label, float) and np.isnan(label) else label

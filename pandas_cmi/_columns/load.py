@@ -11,6 +11,8 @@ from .._inference.dataset import Dataset
 from .convert import Kind, convert
 from .labels import Header
 
+_TIME_TYPES = ("datetime64", "timedelta64", "period", "date")
+
 
 def load(
     frame: pd.DataFrame, header: Header, positions: Iterable[int], options: Options
@@ -55,11 +57,10 @@ def _times(index: pd.Index) -> np.ndarray | None:
     if isinstance(index, pd.RangeIndex):
         return None
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    timed = [
-        isinstance(level.dtype, pd.PeriodDtype) or level.dtype.kind in "mM" for level in levels
-    ]
+    timed = [level.inferred_type in _TIME_TYPES for level in levels]
     if not any(timed):
         return None
     keys = [pd.factorize(level, sort=t)[0] for level, t in zip(levels, timed, strict=True)]
     time = keys.pop(timed.index(True))
-    return np.lexsort([time, *keys]).argsort()
+    among_equals = np.random.default_rng(0).permutation(len(index))  # row order is not time
+    return np.lexsort([among_equals, time, *keys]).argsort()

@@ -61,6 +61,11 @@ class Observed:
         """Sorts columns by their content, so that neither labels nor positions matter."""
         return self.digest + (b"" if self.values is None else _digest(self.values))
 
+    @cached_property
+    def is_finite(self) -> bool:
+        """Whether differences of values can be taken."""
+        return self.values is None or bool(np.abs(self.values).max() < np.finfo(float).max / 4)
+
     def doubled_ranks(self) -> np.ndarray:
         """Twice the average ranks, which are whole numbers."""
         return (2 * np.cumsum(self.counts) - self.counts + 1).astype(np.int32)[self.codes]
@@ -73,7 +78,7 @@ class Observed:
         if transform == "rank":
             return self.doubled_ranks()
         assert self.values is not None
-        if not np.abs(self.values).max() < np.finfo(float).max / 4:
+        if not self.is_finite:
             raise UntestableError(
                 f"{self.name} holds infinite or overflowing values, which transform={transform!r} "
                 "cannot place; use transform='rank', or replace them"

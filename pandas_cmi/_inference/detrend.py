@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.blas import one_blas_thread
 from .column import Observed, standardized
 from .fit.regression import fit_mean, fit_spread
 from .given import Given
@@ -20,6 +21,7 @@ _SPREAD_WEIGHT = 4.0
 _MAX_LEVERAGE = 0.2
 _LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample stand out
 _COARSE = 0.1  # distinct values for each row
+_NO_NOISE = 0.002  # a residual share of variance so small that it may all be misfit
 _MAX_CLASSES = 6
 _GRID = 2.0**-24  # fits are rounded, so that the order of a sum cannot reorder residuals
 
@@ -35,9 +37,10 @@ class Trend(NamedTuple):
     residuals: np.ndarray
     guides: Guides
     is_determined: bool = False  # `given` fixes the column, so the residuals are only misfit
-    is_poor: bool = False  # the fit has missed part of what `given` predicts
+    is_poor: bool = False  # much of the residuals may be misfit
 
 
+@one_blas_thread()
 def remove_trend(column: Observed, given: Given, transform: str) -> Trend:
     """Residuals of a continuous column: of its normal scores under ranks, else in its units."""
     target, unit = column.normal_scores(), 1.0
@@ -51,16 +54,19 @@ def remove_trend(column: Observed, given: Given, transform: str) -> Trend:
     fit = fit_mean(given.design(), target[:, None])
     fitted = _rounded(fit.fitted[:, 0])
     residuals = _within_strata(target - fitted, given)
-    is_determined = residuals.var() < 0.1 * target.var() and _is_function_of(column, given)
+    unexplained = float(residuals.var() / target.var())
+    is_poor = fit.is_poor or unexplained < _NO_NOISE
+    is_determined = unexplained < 0.1 and _is_function_of(column, given)
     spread, spread_guide = _spread(given, target, residuals)
     # Residuals of coarse values lie on a lattice that the fit shifts, so it still matters.
     is_coarse = len(column.counts) < _COARSE * len(target)
     weight = _MEAN_WEIGHT if is_coarse else _MEAN_WEIGHT_ONCE_REMOVED
     coordinates = [_guide(weight, fitted, residuals), spread_guide]
     guides = Guides(coordinates, _isolated(fit.leverage))
-    return Trend(unit * residuals * np.exp(-spread), guides, bool(is_determined), fit.is_poor)
+    return Trend(unit * residuals * np.exp(-spread), guides, is_determined, is_poor)
 
 
+@one_blas_thread()
 def find_guides(column: Observed, given: Given) -> Guides:
     """For a column that keeps its values: one with a heavy tie, or a categorical one."""
     if column.is_numeric:

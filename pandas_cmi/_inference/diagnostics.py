@@ -81,7 +81,7 @@ def _crowded(problem: Problem) -> str:
 def _poorly_fitted(problem: Problem) -> str:
     if not all(any(side.is_poorly_fitted for side in sides) for sides in (problem.x, problem.y)):
         return ""
-    return "x and y vary with given too finely for these rows: the p-value may be too small"
+    return "x and y follow given too finely or too exactly: the p-value may be too small"
 
 
 def _duplicates(problem: Problem) -> str:

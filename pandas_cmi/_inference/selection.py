@@ -1,5 +1,6 @@
 """Forward then backward selection of the columns that carry information on a target."""
 
+import itertools
 import math
 
 import numpy as np
@@ -13,7 +14,7 @@ from .stopping import Outcome
 def select_columns(
     dataset: Dataset, target: tuple[int, ...], candidates: tuple[int, ...], given: tuple[int, ...]
 ) -> tuple[dict[Question, Outcome], dict[int, Outcome]]:
-    """The tests of the columns kept, and the candidates that could not be tested at all."""
+    """The tests of the columns kept, and the candidates that could not be tested."""
 
     def run(columns: list[int], kept: list[int]) -> dict[Question, Outcome]:
         questions = [
@@ -26,14 +27,14 @@ def select_columns(
         return adjust(np.array([outcome.pvalue for outcome in tests.values()]), dataset.options)[1]
 
     kept: list[int] = []
-    tests = run(list(candidates), kept)
-    untestable = {q.x[0]: outcome for q, outcome in tests.items() if math.isnan(outcome.pvalue)}
-    while (reject := rejected(tests)).any():
-        found = (
-            test for test, is_rejected in zip(tests.items(), reject, strict=True) if is_rejected
-        )
-        kept.append(max(found, key=lambda test: test[1].statistic)[0].x[0])
+    untestable: dict[int, Outcome] = {}
+    while True:
         tests = run([c for c in candidates if c not in kept and c not in untestable], kept)
+        untestable |= {q.x[0]: found for q, found in tests.items() if math.isnan(found.pvalue)}
+        discoveries = list(itertools.compress(tests, rejected(tests)))
+        if not discoveries:
+            break
+        kept.append(max(discoveries, key=lambda question: tests[question].statistic).x[0])
     while not rejected(tests := run(kept, kept)).all():
         kept.remove(max(tests, key=lambda question: _weakness(tests[question])).x[0])
     return tests, untestable

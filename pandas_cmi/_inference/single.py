@@ -61,8 +61,15 @@ def conditional_entropy(dataset: Dataset, question: Question) -> float:
 
 
 def _entropy(columns: list[Observed], k: float, workers: Workers) -> float:
+    """Searched in standard units, lest the widest column choose all neighbours."""
     numeric = [column for column in columns if column.is_numeric]
-    numbers = np.array([column.transformed("none") for column in numeric])
+    for column in numeric:
+        if column.is_constant or not column.is_finite:
+            raise UntestableError(
+                f"{column.name} is constant or holds infinite values, so it has no density; "
+                "list it in categorical=, or leave it out"
+            )
+    numbers = np.array([column.transformed("standardize") for column in numeric])
     codes = combine_codes([column.codes for column in columns if not column.is_numeric])
     variable = Variable(numbers.reshape(len(numeric), len(columns[0].codes)), codes)
     sample = Sample(variable, variable.emptied(), variable.emptied(), workers=workers)
@@ -72,7 +79,8 @@ def _entropy(columns: list[Observed], k: float, workers: Workers) -> float:
             f"{', '.join(column.name for column in numeric)}: more than k={k} rows share their "
             "numbers, so there is no density; list discrete columns in categorical=, or raise k"
         )
-    return value
+    spans = [np.ptp(column.transformed("none")) for column in numeric]
+    return value + sum(float(np.log(a / np.ptp(b))) for a, b in zip(spans, numbers, strict=True))
 
 
 def _prepare(dataset: Dataset, question: Question, rows: Rows) -> Problem | None:

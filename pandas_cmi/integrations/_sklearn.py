@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import screen, select
 from .._columns.labels import Header
-from .._common.errors import needs_extra
+from .._common.errors import needs_extra, warn
 from .._common.options import Labels, Options
 
 with needs_extra("sklearn", "scikit-learn"):
@@ -75,6 +75,8 @@ class CMISelector(SelectorMixin, BaseEstimator):
         options: dict[str, Any] = {"alpha": self.alpha, **(self.options or {})}
         choose: Any = select if self.method == "select" else screen
         self.results_ = choose(frame, y=name, given=self.given, **options)
+        if len(skipped := self.results_[self.results_["pvalue"].isna()]):
+            warn(f"Skipped {skipped['x'].tolist()}, as untestable: {skipped['note'].iloc[0]}.")
         kept = {*self.results_["x"][self.results_["reject"]]}
         kept |= {frame.columns[i] for i in Header(frame).find(self.given, "given")}
         self.support_ = np.array([label in kept for label in labels])

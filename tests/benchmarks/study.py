@@ -15,7 +15,7 @@ sys.path.insert(0, str(ROOT / "tests"))  # for the scenarios
 
 
 def processes():
-    """One process a CPU, each with one thread for linear algebra."""
+    """One process a CPU, each with one thread for the peers' linear algebra."""
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
 

@@ -51,7 +51,7 @@ def fit_mean(design: Design, targets: np.ndarray) -> Fit:
     model = (_plain_model if on_a_line else _radial_model)(design, means, evidence)
     detail = 0
     for finer in range(1, _MAX_DETAIL + on_a_line + 1):
-        if not _is_poor(design, model):
+        if not _is_poor(design, model.residuals):
             break
         rival = _radial_model(design, means, evidence, finer)
         if rival.ridge.error < model.ridge.error:
@@ -68,12 +68,15 @@ def fit_mean(design: Design, targets: np.ndarray) -> Fit:
     fitted = _predict(
         design, model.raw, model.ridge, lambda c: model.groups_at(design.points.take(c))
     )
-    return Fit(fitted, (leverage / design.sizes)[design.cells], _is_poor(design, model))
+    # Signs show a misfit that a few large residuals would hide.
+    signs = np.sign(model.residuals)
+    is_poor = _is_poor(design, model.residuals) or _is_poor(design, signs - signs.mean(axis=0))
+    return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor)
 
 
-def _is_poor(design: Design, model: _Model) -> bool:
+def _is_poor(design: Design, residuals: np.ndarray) -> bool:
     """Whether residuals of neighbouring cells agree, beyond chance and by enough to matter."""
-    first, second = model.residuals[design.neighbours]
+    first, second = residuals[design.neighbours]
     products = (first * second).sum(axis=1)
     by_chance, size = np.sqrt(products @ products), (first**2 + second**2).sum() / 2
     return bool(products.sum() > max(2.5 * by_chance, 0.03 * size))
