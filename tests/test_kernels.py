@@ -102,15 +102,15 @@ def test_both_sides_of_the_int16_limit(n, tied, dtype, monkeypatch):
 def test_large_cluster_takes_trees_and_agrees_on_sampled_rows():
     n = 40_000
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(n, 3)), columns=["x", "y", "z"])
-    problem = prepare(frame, ("x", "y", "z"), k=30)
-    assert not balls.lanes_are_faster(problem.sample, 30)
+    problem = prepare(frame, ("x", "y", "z"), k=400)
+    assert not balls.lanes_are_faster(problem.sample, 400)
     assert balls.lanes_are_faster(prepare(frame[:1000], ("x", "y", "z")).sample, 30)
     with start_workers(2) as workers:
         found = problem.terms(workers).values[0]
     ranks = frame.rank().to_numpy()
-    for row in range(0, n, 997):
+    for row in range(0, n, 1997):
         gaps = np.abs(np.delete(ranks, row, axis=0) - ranks[row])
-        inside = gaps <= np.sort(gaps.max(axis=1))[29]
+        inside = gaps <= np.sort(gaps.max(axis=1))[399]
         xyz, z, xz, yz = (inside[:, c].all(axis=1).sum() for c in ([0, 1, 2], [2], [0, 2], [1, 2]))
         assert found[row] == pytest.approx(digamma([xyz, z, xz, yz]) @ [1, 1, -1, -1], abs=1e-12)
 

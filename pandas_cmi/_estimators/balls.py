@@ -58,10 +58,15 @@ def radii(sample: Sample, k: np.ndarray) -> np.ndarray:
 
 
 def lanes_are_faster(sample: Sample, k: int) -> bool:
-    """Lanes scan a row's whole stratum; a tree's cost grows with k instead."""
+    """Compare rough costs, in measured nanoseconds for each row and permutation."""
     sizes = np.array([sample.n]) if sample.z.codes is None else np.bincount(sample.z.codes)
-    stratum = float(sizes @ sizes) / sample.n
-    return stratum / simd.width(sample.x.numbers.dtype) < 100 * sample.n_numeric + 4 * k
+    stratum, dims = float(sizes @ sizes) / sample.n, sample.n_numeric
+    window = min(1, k / stratum) ** (1 / dims)  # the share of a stratum that lanes scan
+    scan = 15 * window + (0 if len(sample.z.numbers) else 3)
+    lanes_used = simd.width(sample.x.numbers.dtype)
+    if sample.sources is not None:
+        lanes_used = min(lanes_used, len(sample.sources))
+    return scan * stratum / lanes_used < dims * (600 + 2.5 * k)
 
 
 def _metric(sample: Sample, closed: bool, floor: float) -> lanes.Metric:
@@ -92,23 +97,29 @@ def _by_lanes(sample: Sample, sources: np.ndarray, k: np.ndarray, metric: lanes.
     blocks = -(-len(sources) // width)
     filled = np.arange(blocks * width) % len(sources)  # spare lanes repeat real ones
 
+    key = np.concatenate([z.numbers[:1], y.numbers[:1], np.zeros((1, n), dtype)])[0]
+    order = np.lexsort([key] if z.codes is None else [key, z.codes])
+
     def padded(values: np.ndarray) -> np.ndarray:
         out = np.zeros((*values.shape[:-1], n + width), dtype)
-        out[..., :n] = values
+        out[..., :n] = values[..., order]
         return out
 
     columns = x.numbers if x.codes is None else np.vstack([x.numbers, x.codes.astype(dtype)])
-    permuted = columns.take(sources[filled], axis=1).reshape(-1, blocks, width, n)
+    by_row = sources.T[order] if len(sources) == len(filled) else sources.T[order][:, filled]
+    permuted = columns.take(by_row.reshape(n, blocks, width).transpose(1, 0, 2), axis=1)
     sizes = np.array([n]) if z.codes is None else np.bincount(z.codes)
     stops = np.cumsum(sizes)
     data = lanes.Data(
-        x=np.ascontiguousarray(permuted.transpose(1, 0, 3, 2)),
+        x=np.ascontiguousarray(permuted.transpose(1, 0, 2, 3)),
         x_numeric=len(x.numbers),
         y=padded(y.numbers),
         y_codes=padded(np.zeros(n) if y.codes is None else y.codes),
         z=padded(z.numbers),
+        key=key[order],
+        place=order,
         stratum=np.repeat([stops - sizes, stops], sizes, axis=1),
-        k=np.ascontiguousarray((k[filled] if len(k) > 1 else k.repeat(width, 0)).T, dtype),
+        k=np.ascontiguousarray((k[filled] if len(k) > 1 else k.repeat(width, 0)).T[order], dtype),
     )
     out = np.empty((len(Balls._fields), n, blocks * width), dtype)
     largest = int(sizes.max())

@@ -10,7 +10,9 @@ from .balls import Balls
 
 def digamma(counts: np.ndarray) -> np.ndarray:
     """Digamma of whole numbers, with 0 for a count of 0."""
-    return _digamma_table(int(counts.max()).bit_length()).take(counts)
+    table = _digamma_table(int(counts.max()).bit_length())
+    # Counts from lanes are stored row by row; reading them in that order is twice as fast.
+    return table.take(counts.T).T if counts.strides[0] < counts.strides[-1] else table.take(counts)
 
 
 @functools.cache

@@ -18,7 +18,7 @@ from .cache import Cache
 from .given import Given
 from .side import Side
 
-_CELLS_PER_BATCH = 1_000_000  # rows times permutations held at once, for each thread
+_CELLS_PER_BATCH = 2_000_000  # rows times permutations held at once, for each thread
 _MAX_BATCH = 128
 _INT16_LIMIT = int(np.iinfo(np.int16).max)  # stands for infinity, so all else stays below
 _TRANSFORM_ROUNDING = 2.0**-37

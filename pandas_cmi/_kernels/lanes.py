@@ -1,7 +1,7 @@
 """Radii and counts for many permutations of x at once, one permutation a vector lane.
 
 Distances in Z and YZ do not depend on the permutation. For each row they are computed
-once, and only the rows near enough to matter are listed. The radius of every lane is
+in a window of sorted rows, and only those near enough to matter are listed. The radius of every lane is
 then found by bisection on counts over that short list.
 """
 
@@ -14,13 +14,15 @@ from .compile import helper, kernel
 
 
 class Data(NamedTuple):
-    """Coordinates of one dtype. Rows are sorted by stratum and padded by one vector."""
+    """Coordinates of one dtype. Rows are sorted by stratum and key, and padded by a vector."""
 
     x: np.ndarray  # (blocks, columns, rows, lanes); a categorical column comes last
     x_numeric: int  # how many columns of x are numeric
     y: np.ndarray  # (columns, rows)
     y_codes: np.ndarray  # (rows,)
     z: np.ndarray  # (columns, rows)
+    key: np.ndarray  # (rows,): the first column of z, or else of y, or else zeros
+    place: np.ndarray  # (rows,): where each row's results go
     stratum: np.ndarray  # (2, rows): where each row's stratum starts and stops
     k: np.ndarray  # (rows, blocks * lanes), or (rows, lanes) if the same for every block
 
@@ -39,9 +41,26 @@ Z, YZ, NEAR_Z, NEAR_YZ = range(4)  # the rows of the scratch array of distances
 
 
 @helper
-def _fixed_distances(data: Data, row: int, far: float, distances: np.ndarray) -> None:
+def _window(data: Data, row: int, reach: Any) -> tuple[int, int]:
+    """The rows of the stratum whose key is within reach."""
+    key = data.key
+    start, inside = data.stratum[0, row], row
+    while start < inside:
+        middle = (start + inside) // 2
+        start, inside = (middle + 1, inside) if key[row] - key[middle] > reach else (start, middle)
+    stop, outside = row + 1, data.stratum[1, row]
+    while stop < outside:
+        middle = (stop + outside) // 2
+        stop, outside = (stop, middle) if key[middle] - key[row] > reach else (middle + 1, outside)
+    return start, stop
+
+
+@helper
+def _fixed_distances(
+    data: Data, row: int, start: int, stop: int, far: float, distances: np.ndarray
+) -> None:
     y, z, codes = data.y, data.z, data.y_codes
-    for j in range(data.stratum[0, row], data.stratum[1, row], simd.width_of(y)):
+    for j in range(start, stop, simd.width_of(y)):
         distance = simd.full_like(y, 0)
         for column in range(z.shape[0]):
             distance = simd.maximum(distance, simd.gap(simd.load(z, (column, j)), z[column, row]))
@@ -132,11 +151,15 @@ def search(
     floor = simd.full_like(out, metric.floor)
     step = max(metric.span / 4096, 1e-300) if simd.holds_floats(out) else 1.0
     needed = 0.0  # the largest radius of the latest block, a guess at the next
+    start = stop = n_z = n_yz = 0
     for row in range(rows[0], rows[1]):
-        start, stop = data.stratum[0, row], data.stratum[1, row]
-        _fixed_distances(data, row, metric.far, distances)
+        place, first = data.place[row], data.stratum[0, row]
+        if not data.z.shape[0] and row == max(rows[0], first):  # all of a stratum is near in Z
+            n_z = data.stratum[1, row] - first
+            for j in range(n_z):
+                near_z[j], kept_z[j] = first + j, 0
         reach, stale = 1.25 * needed, True
-        high, n_z, n_yz = floor, 0, 0
+        high = floor
         for block in range(data.x.shape[0]):
             x, lane = data.x[block], block * lanes
             k = simd.load(data.k, (row, lane if data.k.shape[1] > lanes else 0))
@@ -144,6 +167,8 @@ def search(
                 if stale:
                     high = simd.maximum(simd.full_like(out, min(reach, metric.span)), floor)
                     limit = simd.greatest(simd.maximum(high, simd.scale(high, metric.stretch)))
+                    start, stop = _window(data, row, limit)
+                    _fixed_distances(data, row, start, stop, metric.far, distances)
                     n_yz = _list_near(distances[YZ], start, stop, limit, near_yz, kept_yz)
                 _join(x, data.x_numeric, row, near_yz[:n_yz], kept_yz, metric.far, joined)
                 if simd.greatest(simd.subtract(k, _count_others(joined, n_yz, high))) <= 0:
@@ -152,15 +177,18 @@ def search(
             radius = _bisect(joined, n_yz, k, floor, high, metric.far)
             bound = simd.subtract(simd.scale(radius, metric.stretch), metric.shrink)
             bound = simd.maximum(bound, 0)
-            simd.store(out, (0, row, lane), radius)
-            simd.store(out, (1, row, lane), _count_others(joined, n_yz, bound))
-            simd.store(out, (3, row, lane), _count_fixed(kept_yz, n_yz, bound))
-            if stale:
+            simd.store(out, (0, place, lane), radius)
+            simd.store(out, (1, place, lane), _count_others(joined, n_yz, bound))
+            simd.store(out, (3, place, lane), _count_fixed(kept_yz, n_yz, bound))
+            if stale and data.z.shape[0]:
                 limit = simd.greatest(simd.maximum(high, simd.scale(high, metric.stretch)))
                 n_z = _list_near(distances[Z], start, stop, limit, near_z, kept_z)
             _join(x, data.x_numeric, row, near_z[:n_z], kept_z, metric.far, joined)
-            simd.store(out, (2, row, lane), _count_others(joined, n_z, bound))
-            simd.store(out, (4, row, lane), _count_fixed(kept_z, n_z, bound))
+            simd.store(out, (2, place, lane), _count_others(joined, n_z, bound))
+            in_z = simd.full_like(out, n_z - 1)
+            if data.z.shape[0]:
+                in_z = _count_fixed(kept_z, n_z, bound)
+            simd.store(out, (4, place, lane), in_z)
             needed = float(simd.greatest(radius))
             stale = 1.35 * needed < reach
             if stale:
