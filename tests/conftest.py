@@ -7,6 +7,8 @@ import uuid
 import pytest
 from hypothesis import HealthCheck, settings
 
+import pandas_cmi  # noqa: F401  (registers the accessor)
+
 from frames import confounded
 
 os.environ["MPLBACKEND"] = "agg"

@@ -21,6 +21,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import pandas_cmi
+
 import study  # isort: split
 
 import scenarios
@@ -53,9 +55,9 @@ def three_normals(n):
 
 def ours(frame, permutations, **options):
     if not permutations:
-        return frame.cmi.estimate(*scenarios.roles(frame), **options)
-    return frame.cmi.test(
-        *scenarios.roles(frame), n_permutations=permutations, alpha=0.5, **options
+        return pandas_cmi.estimate(frame, *scenarios.roles(frame), **options)
+    return pandas_cmi.test(
+        frame, *scenarios.roles(frame), n_permutations=permutations, alpha=0.5, **options
     )
 
 
