@@ -1,8 +1,8 @@
 """Radii and counts for many permutations of x at once, one permutation a vector lane.
 
 Distances in Z and YZ do not depend on the permutation. For each row they are computed
-in a window of sorted rows, and only those near enough to matter are listed. The radius of every lane is
-then found by bisection on counts over that short list.
+in a window of sorted rows, and only those near enough to matter are listed. The radius
+of every lane is then found by bisection on counts over that short list.
 """
 
 from typing import Any, NamedTuple

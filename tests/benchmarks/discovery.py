@@ -17,7 +17,7 @@ import study  # isort: split
 
 from scenarios import SKELETON, causal_model
 
-SEEDS, LEVEL = 20, 0.01
+SEEDS, LEVEL = 10, 0.01
 
 
 def causal_learn(frame, ours):

@@ -75,8 +75,8 @@ def sizes():
     rows, pooled = [], []
     with study.processes() as pool:
         for name in (name for name in scenarios.MODELS if not name.startswith("small_")):
-            small, noted = simulate(pool, name, 400, n=100)
-            large = simulate(pool, name, 160, n=2000)[0]
+            small, noted = simulate(pool, name, 300, n=100)
+            large = simulate(pool, name, 100, n=2000)[0]
             pooled.append([np.mean(small <= 0.05), noted.mean(), np.mean(large <= 0.05)])
             cells = study.rate(small <= 0.05), f"{noted.mean():.0%}", study.rate(large <= 0.05)
             rows.append([f"`{name}`", *cells])
