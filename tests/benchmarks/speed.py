@@ -126,7 +126,12 @@ def peers():
         seconds, memory = measure(peer, make, n, draws[1], **(theirs or {}))
         seconds *= (draws[0] + 1) / (draws[1] + 1)
         scaled = f" (from {draws[1]})" if draws[0] != draws[1] else ""
-        cells = peer.__name__, duration(seconds) + scaled, memory, f"**{seconds / mine:.3g}**"
+        cells = (
+            peer.__name__,
+            duration(seconds) + scaled,
+            memory,
+            f"**{float(f'{seconds / mine:.3g}'):g}**",
+        )
         rows.append([work, f"{n:,}", duration(mine), my_memory, *cells])
         print(*rows[-1], flush=True)
 
