@@ -67,6 +67,8 @@ def test_notes_say_when_the_level_is_in_doubt():
 
     assert "100 rows are too few for 5 numeric given columns" in note("linear_5", 100)
     assert note("linear_5", 500) == ""
+    assert "rows in each group" in note("many_slopes", 600)
+    assert "too finely" in note("ripples", 500)
     z, a, b = np.random.default_rng(0).normal(size=(3, 1000))
     jagged = pd.DataFrame({"x": np.sin(90 * z) + 0.3 * a, "y": np.sin(90 * z) + 0.3 * b, "z": z})
     assert "too finely" in jagged.cmi.test("x", "y", "z").note.item()

@@ -18,7 +18,6 @@ from .given import Given
 _MEAN_WEIGHT = 10.0
 _MEAN_WEIGHT_ONCE_REMOVED = 2.0
 _SPREAD_WEIGHT = 4.0
-_MAX_LEVERAGE = 0.2
 _LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample stand out
 _COARSE = 0.1  # distinct values for each row
 _NO_NOISE = 0.002  # a residual share of variance so small that it may all be misfit
@@ -96,7 +95,9 @@ def _spread(
 
 
 def _isolated(leverage: np.ndarray) -> np.ndarray:
-    return leverage > max(_MAX_LEVERAGE, _LEVERAGE_RATIO * leverage.mean())
+    # More rows make the test keener, so that a milder outlier already misleads it.
+    limit = np.clip(100 / len(leverage), 0.05, 0.2)
+    return leverage > max(limit, _LEVERAGE_RATIO * leverage.mean())
 
 
 def _guide(weight: float, fitted: np.ndarray, residuals: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from .side import Side
 _MANY_ALONE = 0.2
 _NEARLY_ALL_ALONE = 0.9
 _ROWS_PER_NUMERIC_GIVEN = 50
+_STRATUM_ROWS_PER_NUMERIC_GIVEN = 10
 
 
 class Remark(NamedTuple):
@@ -71,11 +72,17 @@ def doubts(problem: Problem, times: np.ndarray | None) -> list[Remark]:
 def _crowded(problem: Problem) -> str:
     given, n = problem.given, problem.sample.n
     dims = len(given.numeric)
-    if dims < 2 or n >= _ROWS_PER_NUMERIC_GIVEN * dims:
+    if dims < 2 or shuffled_whole(given, problem.options.k_perm).all():
         return ""
-    if shuffled_whole(given, problem.options.k_perm).all():
+    sizes = np.bincount(given.strata)
+    stratum = int(sizes @ sizes) // n  # as a typical row sees it
+    if n < _ROWS_PER_NUMERIC_GIVEN * dims:
+        rows = f"{n} rows"
+    elif stratum < _STRATUM_ROWS_PER_NUMERIC_GIVEN * dims:
+        rows = f"about {stratum} rows in each group of the given categories"
+    else:
         return ""
-    return f"{n} rows are too few for {dims} numeric given columns: the p-value may be too small"
+    return f"{rows} are too few for {dims} numeric given columns: the p-value may be too small"
 
 
 def _poorly_fitted(problem: Problem) -> str:

@@ -20,13 +20,14 @@ _STEPS = 3
 _UNDERSMOOTHING = 5
 _FIRMEST = 100  # no penalty of the last fit starts from more
 _MAX_DETAIL = 2
+_STRAINED = 0.25  # effective parameters for each row
 _CELLS_PER_CHUNK = 20_000
 
 
 class Fit(NamedTuple):
     fitted: np.ndarray  # (rows, targets)
     leverage: np.ndarray  # how far a row's fit rests on that row alone, from 0 to 1
-    is_poor: bool  # neighbours' residuals still agree
+    is_poor: bool  # the residuals may still hold a function of `given`
 
 
 class _Model(NamedTuple):
@@ -71,6 +72,8 @@ def fit_mean(design: Design, targets: np.ndarray) -> Fit:
     # Signs show a misfit that a few large residuals would hide.
     signs = np.sign(model.residuals)
     is_poor = _is_poor(design, model.residuals) or _is_poor(design, signs - signs.mean(axis=0))
+    # A very flexible fit hides it too, by absorbing the neighbours' agreement.
+    is_poor |= bool(detail and not on_a_line and leverage.sum() > _STRAINED * design.freedom)
     return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor)
 
 
