@@ -49,7 +49,7 @@ def test_processes_get_data_once_and_few_batches_at_a_time(frame, expected):
         assert_frame_equal(
             frame.cmi.screen(given="z", executor=executor), expected, check_exact=True
         )
-    assert sum(with_data) <= 2 + 8  # and the batches in flight when a late worker first asks
+    assert sum(with_data) <= 6  # an Executor may hand a copy to a worker that has one
     assert max(in_flight) <= 8
     assert len(futures) < len(expected) / 4
 

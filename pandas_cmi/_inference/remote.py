@@ -79,6 +79,8 @@ class _Pool(_Remote):
     def _collect(self) -> list[Outcome]:
         batch, future = self._in_flight.popleft()
         outcomes: list[Outcome] | None = future.result()
+        if outcomes is None:  # the data may have reached that worker since
+            outcomes = self._submit(batch).result()
         if outcomes is None:
             self._copies_to_send += 1
             outcomes = self._submit(batch).result()
