@@ -19,6 +19,7 @@ Kind = Literal["numeric", "categorical"]
 
 _EXACT_IN_FLOAT = 2**53
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_COMPLEX = "holds complex numbers; use their real and imaginary parts"
 _EPOCH = datetime.datetime(1970, 1, 1)
 
 
@@ -59,7 +60,7 @@ def _plain(series: pd.Series) -> pd.Series:
 def _convert(series: pd.Series, name: str, wanted: Kind | None) -> Column:
     dtype = series.dtype
     if types.is_complex_dtype(dtype):
-        raise _Unsupported("holds complex numbers; use their real and imaginary parts")
+        raise _Unsupported(_COMPLEX)
     if isinstance(dtype, pd.PeriodDtype) or dtype.kind in "iufmM":
         column = _from_numeric_dtype(series, name)
     else:
@@ -160,7 +161,7 @@ def _as_numbers(levels: list[Any]) -> list[Any] | None:
     """The levels as exact numbers, if all are numbers, or all times of one sort."""
     sorts = set(map(type, levels))
     if any(issubclass(sort, complex | np.complexfloating) for sort in sorts):
-        raise _Unsupported("holds complex numbers; use their real and imaginary parts")
+        raise _Unsupported(_COMPLEX)
     if levels and all(issubclass(sort, bool | np.bool_) for sort in sorts):
         return None
     for family, read in _READERS:

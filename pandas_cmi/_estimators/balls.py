@@ -33,8 +33,9 @@ def search(sample: Sample, k: np.ndarray, *, closed: bool = True, floor: float =
     size. A radius under ``floor`` is raised to it.
     """
     if sample.n_numeric == 0:
-        spaces = sample, sample.without_y(), sample.without_x(), sample.without_x().without_y()
-        counts = (np.broadcast_to(cluster_sizes(space) - 1, sample.shape) for space in spaces)
+        counts = (
+            np.broadcast_to(cluster_sizes(space) - 1, sample.shape) for space in sample.spaces()
+        )
         return Balls(np.broadcast_to(floor, sample.shape), *counts)
     metric = _metric(sample, closed, floor)
     if sample.sources is None or (sample.x.codes is None and not len(sample.x.numbers)):
@@ -59,7 +60,7 @@ def radii(sample: Sample, k: np.ndarray) -> np.ndarray:
 
 def lanes_are_faster(sample: Sample, k: int) -> bool:
     """Compare rough costs, in measured nanoseconds for each row and permutation."""
-    sizes = np.array([sample.n]) if sample.z.codes is None else np.bincount(sample.z.codes)
+    sizes = sample.stratum_sizes()
     stratum, dims = float(sizes @ sizes) / sample.n, sample.n_numeric
     window = min(1, k / stratum) ** (1 / dims)  # the share of a stratum that lanes scan
     scan = 15 * window + (0 if len(sample.z.numbers) else 3)
@@ -108,7 +109,7 @@ def _by_lanes(sample: Sample, sources: np.ndarray, k: np.ndarray, metric: lanes.
     columns = x.numbers if x.codes is None else np.vstack([x.numbers, x.codes.astype(dtype)])
     by_row = sources.T[order] if len(sources) == len(filled) else sources.T[order][:, filled]
     permuted = columns.take(by_row.reshape(n, blocks, width).transpose(1, 0, 2), axis=1)
-    sizes = np.array([n]) if z.codes is None else np.bincount(z.codes)
+    sizes = sample.stratum_sizes()
     stops = np.cumsum(sizes)
     data = lanes.Data(
         x=np.ascontiguousarray(permuted.transpose(1, 0, 2, 3)),

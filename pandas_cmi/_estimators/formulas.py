@@ -30,8 +30,8 @@ def share(fraction: float, size: np.ndarray | int) -> np.ndarray:
     return np.floor(fraction * np.asarray(size) + 1e-9).astype(np.int32)
 
 
-def k_of(k: float, size: np.ndarray | int) -> np.ndarray:
-    """An integer k, or a float's share of ``size``; at least 1 and less than ``size``."""
+def k_of(k: float | np.ndarray, size: np.ndarray | int) -> np.ndarray:
+    """Whole counts, or a float's share of ``size``; at least 1 and less than ``size``."""
     wanted = share(k, size) if isinstance(k, float) else k
     return np.minimum(np.maximum(wanted, 1), np.asarray(size) - 1).astype(np.int32)
 

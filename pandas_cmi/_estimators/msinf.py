@@ -18,7 +18,7 @@ def _neighbours(size: np.ndarray, options: Options) -> np.ndarray:
     if options.k is None:
         m = np.arange(size.max() + 1)
         by_size = np.minimum(share(0.3, m - 1), share(2.0, np.sqrt(m)))
-        return np.minimum(np.maximum(by_size, 1), m - 1).astype(np.int32).take(size)
+        return k_of(by_size, m).take(size)
     if isinstance(options.k, int):
         return k_of(options.k, size)
     k = share(options.k, size.shape[1])
@@ -26,4 +26,4 @@ def _neighbours(size: np.ndarray, options: Options) -> np.ndarray:
         k = share(options.k, size.min(axis=1, keepdims=True) - 1)
     elif options.k_rule == "global":
         k = np.where(k < size, k, share(options.k, size))
-    return np.minimum(np.maximum(k, 1), size - 1)
+    return k_of(k, size)

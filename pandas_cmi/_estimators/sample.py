@@ -58,11 +58,14 @@ class Sample:
         x, y, z = (variable.without_codes() for variable in (self.x, self.y, self.z))
         return dataclasses.replace(self, x=x, y=y, z=z)
 
-    def without_y(self) -> "Sample":
-        return dataclasses.replace(self, y=self.y.emptied())
+    def spaces(self) -> tuple["Sample", "Sample", "Sample", "Sample"]:
+        """XYZ, XZ, YZ and Z."""
+        yz = dataclasses.replace(self, x=self.x.emptied(), sources=None)
+        no_y = self.y.emptied()
+        return self, dataclasses.replace(self, y=no_y), yz, dataclasses.replace(yz, y=no_y)
 
-    def without_x(self) -> "Sample":
-        return dataclasses.replace(self, x=self.x.emptied(), sources=None)
+    def stratum_sizes(self) -> np.ndarray:
+        return np.array([self.n]) if self.z.codes is None else np.bincount(self.z.codes)
 
 
 class Terms(NamedTuple):
@@ -70,6 +73,11 @@ class Terms(NamedTuple):
 
     values: np.ndarray
     k: np.ndarray
+
+
+def without_gaps(codes: np.ndarray) -> np.ndarray:
+    """Number the codes that occur from 0, in their order."""
+    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
 
 
 def combine_codes(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
@@ -83,7 +91,7 @@ def combine_codes(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
             continue
         pairs = joint.astype(np.int64) * (int(column.max()) + 1) + column
         if pairs.max() < 4 * len(pairs):
-            joint = (np.cumsum(np.bincount(pairs) > 0, dtype=np.int32) - 1)[pairs]
+            joint = without_gaps(pairs)
         else:
             joint = np.unique(pairs, return_inverse=True)[1].astype(np.int32)
     return joint

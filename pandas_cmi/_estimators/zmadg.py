@@ -11,8 +11,7 @@ DEFAULT_K = 0.1
 
 
 def terms(sample: Sample, options: Options) -> Terms:
-    spaces = sample, sample.without_y(), sample.without_x(), sample.without_x().without_y()
-    xyz, xz, yz, z = (entropy.terms(space, options.k or DEFAULT_K) for space in spaces)
+    xyz, xz, yz, z = (entropy.terms(space, options.k or DEFAULT_K) for space in sample.spaces())
     with np.errstate(invalid="ignore"):
         values = (xz.values + yz.values) - (xyz.values + z.values)
     if sample.sources is None and not np.isfinite(values).all():

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._common.errors import UntestableError
+from .._estimators.sample import without_gaps
 
 _HEAVY_TIE = 0.1  # the share of rows on one value past which a column is not detrended
 
@@ -36,8 +37,7 @@ class Column:
         codes = self.codes if rows is None else self.codes[rows]
         if self.values is not None:
             values = self.values if rows is None else self.values[rows]
-            renumber = np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1
-            return Observed(self.name, renumber[codes], values)
+            return Observed(self.name, without_gaps(codes), values)
         first_seen = np.full(codes.max() + 1, len(codes))
         np.minimum.at(first_seen, codes, np.arange(len(codes)))
         return Observed(self.name, first_seen.argsort().argsort().astype(np.int32)[codes], None)

@@ -100,9 +100,9 @@ def _duplicates(problem: Problem) -> str:
     rows = combine_codes([column.codes for column in columns])
     assert rows is not None
     copies = np.bincount(rows)
-    by_chance = math.prod(_chance_of_a_tie(column.counts) for column in continuous)
+    ties = [_chance_of_a_tie(column.counts) for column in continuous]
     # Strong dependence makes ties coincide too, but only duplicates make most of them do so.
-    rarest_tie = min(_chance_of_a_tie(column.counts) for column in continuous)
+    by_chance, rarest_tie = math.prod(ties), min(ties)
     if len(copies) > 0.9 * n or _chance_of_a_tie(copies) < max(3 * by_chance, 0.5 * rarest_tie):
         return ""
     return (

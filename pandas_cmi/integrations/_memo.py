@@ -3,11 +3,10 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .. import kinds, test
-from .._common.options import Keywords
+from .._common.options import Keywords, validate
 
 
 class Memo:
@@ -16,9 +15,7 @@ class Memo:
     def __init__(self, frame: pd.DataFrame, options: Keywords) -> None:
         kinds(frame, **options)  # fails now, not in the middle of a search
         self.frame = frame.copy()
-        self._options: dict[str, Any] = dict(options)
-        if "rng" in options and not isinstance(options["rng"], int | np.integer):
-            self._options["rng"] = int(np.random.default_rng(options["rng"]).integers(2**63))
+        self._options: dict[str, Any] = {**options, "rng": validate(options).rng}  # one seed
         self._answers: dict[Hashable, tuple[float, float]] = {}
 
     def ask(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._estimators.sample import without_gaps
 from ..cache import Once
 from ..column import Observed, shrunk
 
@@ -91,7 +92,7 @@ class Design:
 
     def _prepare_centring(self, strata: np.ndarray) -> None:
         weights = self.sizes[self.training]
-        self._strata = (np.cumsum(np.bincount(strata) > 0) - 1)[strata]
+        self._strata = without_gaps(strata)
         totals = np.bincount(self._strata, weights)
         self._shares = weights / totals[self._strata]
         self._root_weights = np.sqrt(weights)[:, None] if weights.max() > 1 else None
