@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pandas_cmi._inference import detrend
+from pandas_cmi._conditioning import detrend
 
 import scenarios
 

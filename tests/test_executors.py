@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from pandas_cmi._inference import remote, stopping
+from pandas_cmi._running import remote
+from pandas_cmi._testing import stopping
 
 SPAWN = multiprocessing.get_context("spawn")
 

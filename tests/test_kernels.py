@@ -11,23 +11,23 @@ from scipy.special import digamma
 from pandas_cmi._api.ask import _load_question
 from pandas_cmi._common.workers import Workers, start_workers
 from pandas_cmi._estimators import balls
-from pandas_cmi._inference import donors
+from pandas_cmi._testing import donors
 
 import reference
 from frames import GIVEN, SIDES, labels, mixed
 
 
 def prepare(frame, roles, **options):
-    dataset, question = _load_question(frame, *roles, {"detrend": False} | options)
-    return dataset.prepare(question, dataset.rows(question.columns)).problem
+    store, question = _load_question(frame, *roles, {"detrend": False} | options)
+    return store.prepare(question, store.rows(question.columns)).pair
 
 
 def assert_permutations_agree(frame, roles, estimator, transform, **options):
-    problem = prepare(frame, roles, estimator=estimator, transform=transform, **options)
-    sources = donors.draw(problem._scheme(Workers()), 1, 0, 35)
-    found = problem.terms(Workers(), sources).values
-    ordered = reference.transformed(frame, transform).iloc[problem.given.order]
-    x, y = ([side.column.name.strip("'") for side in sides] for sides in (problem.x, problem.y))
+    pair = prepare(frame, roles, estimator=estimator, transform=transform, **options)
+    sources = donors.draw(pair._scheme(Workers()), 1, 0, 35)
+    found = pair.terms(Workers(), sources).values
+    ordered = reference.transformed(frame, transform).iloc[pair.given.order]
+    x, y = ([side.column.name.strip("'") for side in sides] for sides in (pair.x, pair.y))
     for p in (0, 34):  # in the first and the last vector
         permuted = ordered[x].iloc[sources[p]].set_axis(ordered.index)
         variables = permuted, ordered[y], ordered[roles[2]]
@@ -89,24 +89,24 @@ def test_both_sides_of_the_int16_limit(n, tied, dtype, monkeypatch):
     frame = pd.DataFrame(rng.normal(size=(n, 3)), columns=["x", "y", "z"])
     frame = (frame.round(2) if tied else frame).assign(g=(np.arange(n) // 100).astype(str))
     frame.loc[[0, 1], ["x", "y", "z"]] = [[9, -9, 9], [-9, 9, -9]]  # the widest distances
-    problem = prepare(frame, ("x", "y", ["z", "g"]), categorical="g", k=99)
-    assert problem.sample.x.numbers.dtype == dtype
+    pair = prepare(frame, ("x", "y", ["z", "g"]), categorical="g", k=99)
+    assert pair.cloud.x.numbers.dtype == dtype
     first = frame.iloc[:, :3].rank().iloc[:100]
     expected = reference.msinf(first[["x"]], first[["y"]], first[["z"]], k=99)
-    assert_allclose(problem.terms(Workers()).values[0, :100], expected, rtol=0, atol=1e-12)
+    assert_allclose(pair.terms(Workers()).values[0, :100], expected, rtol=0, atol=1e-12)
     monkeypatch.setattr(balls, "lanes_are_faster", lambda *_: True)
     unmoved = np.arange(n, dtype=np.int32)[None]
-    assert_array_equal(problem.terms(Workers(), unmoved).values, problem.terms(Workers()).values)
+    assert_array_equal(pair.terms(Workers(), unmoved).values, pair.terms(Workers()).values)
 
 
 def test_large_cluster_takes_trees_and_agrees_on_sampled_rows():
     n = 40_000
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(n, 3)), columns=["x", "y", "z"])
-    problem = prepare(frame, ("x", "y", "z"), k=400)
-    assert not balls.lanes_are_faster(problem.sample, 400)
-    assert balls.lanes_are_faster(prepare(frame[:1000], ("x", "y", "z")).sample, 30)
+    pair = prepare(frame, ("x", "y", "z"), k=400)
+    assert not balls.lanes_are_faster(pair.cloud, 400)
+    assert balls.lanes_are_faster(prepare(frame[:1000], ("x", "y", "z")).cloud, 30)
     with start_workers(2) as workers:
-        found = problem.terms(workers).values[0]
+        found = pair.terms(workers).values[0]
     ranks = frame.rank().to_numpy()
     for row in range(0, n, 1997):
         gaps = np.abs(np.delete(ranks, row, axis=0) - ranks[row])
@@ -121,8 +121,8 @@ def test_categorical_columns_never_reach_a_distance_kernel(monkeypatch):
 
 
 def test_donors_are_near_rows_of_the_same_stratum():
-    problem = prepare(mixed(200), labels("numeric", "numeric", "both"))
-    scheme, z = problem._scheme(Workers()), problem.sample.z
+    pair = prepare(mixed(200), labels("numeric", "numeric", "both"))
+    scheme, z = pair._scheme(Workers()), pair.cloud.z
     sources = donors.draw(scheme, 7, 0, 200)
     gaps = np.abs(z.numbers[0][:, None] - z.numbers[0]) + 1e9 * (z.codes[:, None] != z.codes)
     assert (gaps[np.arange(200), sources] <= np.sort(gaps, axis=1)[:, 4]).all()

@@ -7,7 +7,8 @@ import pytest
 
 import pandas_cmi
 
-LAYERS = ["_common", "_kernels", "_estimators", "_inference", "_columns", "_api"]
+LAYERS = ["_common", "_kernels", "_estimators", "_columns", "_conditioning", "_testing"]
+LAYERS += ["_running", "_api"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

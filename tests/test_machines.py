@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import pandas_cmi
-from pandas_cmi._inference import detrend
+from pandas_cmi._conditioning import detrend
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or rlimits")
 

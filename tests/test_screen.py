@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 from statsmodels.stats.multitest import multipletests
 
 import pandas_cmi
-from pandas_cmi._inference import detrend
+from pandas_cmi._conditioning import detrend
 
 from frames import confounded
 

@@ -1,1 +1,1 @@
-"""Layer 1, the pandas face: public functions, the accessor and results frames."""
+"""The pandas face: public functions, the accessor and results frames."""

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._columns.labels import Header
-from .._columns.load import load
+from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._common.options import Keywords, Labels, validate
-from .._inference import single
-from .._inference.dataset import Dataset, Question
-from .._inference.schedule import run_family
+from .._running import single
+from .._running.schedule import run_family
+from .._testing.store import ColumnStore
 from .docs import with_passages
+from .load import load
 from .results import Named, results_frame, warn_of
 
 
@@ -175,7 +176,7 @@ def name_of(header: Header, question: Question, x: object, y: object) -> Named:
 
 def _load_question(
     df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None, options: Keywords
-) -> tuple[Dataset, Question]:
+) -> tuple[ColumnStore, Question]:
     checked, header = validate(options), Header(df)
     question = header.question(x, y, given)
     return load(df, header, question.columns, checked), question

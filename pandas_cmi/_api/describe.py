@@ -5,13 +5,13 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from .._columns.column import Column
 from .._columns.labels import Header
-from .._columns.load import load, read_columns
+from .._columns.question import Question
 from .._common.options import Keywords, Labels, validate
-from .._inference.column import Column
-from .._inference.dataset import Question
-from .._inference.single import conditional_entropy
+from .._running.single import conditional_entropy
 from .docs import with_passages
+from .load import load, read_columns
 
 
 @with_passages
@@ -107,5 +107,5 @@ def entropy(
     question = Question(header.find(columns, "columns"), (), header.find(given, "given"))
     if not question.x:
         raise ValueError("columns names no column; pass at least one.")
-    dataset = load(df, header, header.checked(question).columns, checked)
-    return conditional_entropy(dataset, question)
+    store = load(df, header, header.checked(question).columns, checked)
+    return conditional_entropy(store, question)

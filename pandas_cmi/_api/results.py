@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._common.errors import suggestion, warn
 from .._common.options import Options, validate
-from .._inference.correction import adjust
-from .._inference.stopping import Outcome
+from .._running.correction import adjust
+from .._testing.stopping import Outcome
 from .._version import __version__
 from .docs import with_passages
 

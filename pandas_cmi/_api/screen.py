@@ -7,12 +7,13 @@ from typing import Any, Unpack
 import pandas as pd
 
 from .._columns.labels import Header
-from .._columns.load import load
+from .._columns.question import Question
 from .._common.options import MAX_PAIRS, Keywords, Labels, validate
-from .._inference.dataset import Dataset, Question
-from .._inference.schedule import run_family
+from .._running.schedule import run_family
+from .._testing.store import ColumnStore
 from .ask import name_of
 from .docs import with_passages
+from .load import load
 from .results import by_evidence, results_frame, warn_of
 
 
@@ -80,10 +81,10 @@ def screen(
         raise ValueError("Pass either pairs=, or x= and y=, but not both.")
     screened = sorted({position for q in questions for position in q.x + q.y})
     used = itertools.chain(screened, *{question.given for question in questions})
-    dataset = load(df, header, used, checked)
+    store = load(df, header, used, checked)
     if given_rest:
-        questions = _given_the_rest(header, questions, screened, dataset)
-    outcomes = run_family(dataset, questions, executor)
+        questions = _given_the_rest(header, questions, screened, store)
+    outcomes = run_family(store, questions, executor)
     warn_of(outcomes)
     names = [
         name_of(header, question, pair[0], pair[1])
@@ -139,10 +140,10 @@ def _listed(header: Header, pair: Sequence[Any], common: tuple[int, ...]) -> Que
 
 
 def _given_the_rest(
-    header: Header, questions: list[Question], screened: list[int], dataset: Dataset
+    header: Header, questions: list[Question], screened: list[int], store: ColumnStore
 ) -> list[Question]:
     # An identifier or an empty column would make every pair untestable.
-    usable = [position for position in screened if dataset.is_usable(position)]
+    usable = [position for position in screened if store.is_usable(position)]
 
     def extended(question: Question) -> Question:
         taken = set(question.columns)

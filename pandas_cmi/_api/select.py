@@ -5,13 +5,13 @@ from typing import Unpack
 import pandas as pd
 
 from .._columns.labels import Header
-from .._columns.load import load
+from .._columns.question import Question
 from .._common.errors import UntestableError, warn
 from .._common.options import Keywords, Labels, validate
-from .._inference.dataset import Question
-from .._inference.selection import select_columns
+from .._running.selection import select_columns
 from .ask import name_of
 from .docs import with_passages
+from .load import load
 from .results import by_evidence, results_frame, warn_of
 
 
@@ -71,9 +71,9 @@ def select(
     if candidates is None:
         pool = header.others(target, common)
     header.refuse_repeats(pool + target + common, "is a candidate and also in y or given")
-    dataset = load(df, header, pool + target + common, checked)
-    dataset.observe(target + common, dataset.rows(target + common))  # raises if they are unfit
-    tests, untestable = select_columns(dataset, target, pool, common)
+    store = load(df, header, pool + target + common, checked)
+    store.observe(target + common, store.rows(target + common))  # raises if they are unfit
+    tests, untestable = select_columns(store, target, pool, common)
     if untestable:
         reason = next(iter(untestable.values())).remarks[0].text
         if len(untestable) == len(pool):

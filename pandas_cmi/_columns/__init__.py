@@ -1,1 +1,1 @@
-"""Layer 2, columns: labels and dtypes become positions, arrays and codes. pandas ends here."""
+"""Labels and dtypes become positions, arrays and codes. Nothing here knows of tests."""

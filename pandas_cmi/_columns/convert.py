@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._inference.column import Column
+from .column import Column
 from .suspicions import doubt_levels, doubt_numbers
 
 Kind = Literal["numeric", "categorical"]

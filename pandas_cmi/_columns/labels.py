@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._common.errors import suggestion
 from .._common.options import MAX_COLUMNS, MAX_ROWS
-from .._inference.dataset import Question
+from .question import Question
 
 
 class Header:

@@ -1,15 +1,15 @@
-"""Layer 4, the estimators: one module each, and one line in this table."""
+"""The estimators: one module each, and one line in this table."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from .._common.options import Options
 from . import gkov, ksg, ms, msinf, zmadg
-from .sample import Sample, Terms
+from .cloud import PointCloud, Terms
 
 
 class Estimator(NamedTuple):
-    terms: Callable[[Sample, Options], Terms]
+    terms: Callable[[PointCloud, Options], Terms]
     transform: str  # what transform="auto" means
 
 

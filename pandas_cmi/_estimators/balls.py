@@ -10,8 +10,8 @@ import numpy as np
 
 from .._common.workers import spans
 from .._kernels import lanes, simd
+from .cloud import PointCloud, cluster_sizes
 from .forest import Space
-from .sample import Sample, cluster_sizes
 
 _PAIRS_PER_CALL = 20_000_000  # row pairs times vectors: short enough for Ctrl-C
 
@@ -26,62 +26,62 @@ class Balls(NamedTuple):
     z: np.ndarray
 
 
-def search(sample: Sample, k: np.ndarray, *, closed: bool = True, floor: float = 0) -> Balls:
+def search(cloud: PointCloud, k: np.ndarray, *, closed: bool = True, floor: float = 0) -> Balls:
     """Find each row's k-th neighbour in its cluster, and count within that radius.
 
     ``k`` has a row for each permutation, or one for all, and is less than the cluster's
     size. A radius under ``floor`` is raised to it.
     """
-    if sample.n_numeric == 0:
+    if cloud.n_numeric == 0:
         counts = (
-            np.broadcast_to(cluster_sizes(space) - 1, sample.shape) for space in sample.spaces()
+            np.broadcast_to(cluster_sizes(space) - 1, cloud.shape) for space in cloud.spaces()
         )
-        return Balls(np.broadcast_to(floor, sample.shape), *counts)
-    metric = _metric(sample, closed, floor)
-    if sample.sources is None or (sample.x.codes is None and not len(sample.x.numbers)):
-        return _by_trees(sample, k, metric)
-    if lanes_are_faster(sample, int(k.max())):
-        return _by_lanes(sample, sample.sources, k, metric)
+        return Balls(np.broadcast_to(floor, cloud.shape), *counts)
+    metric = _metric(cloud, closed, floor)
+    if cloud.sources is None or (cloud.x.codes is None and not len(cloud.x.numbers)):
+        return _by_trees(cloud, k, metric)
+    if lanes_are_faster(cloud, int(k.max())):
+        return _by_lanes(cloud, cloud.sources, k, metric)
     each = (
         _by_trees(
-            Sample(sample.x.take(rows), sample.y, sample.z, workers=sample.workers), k_p, metric
+            PointCloud(cloud.x.take(rows), cloud.y, cloud.z, workers=cloud.workers), k_p, metric
         )
-        for rows, k_p in zip(sample.sources, np.broadcast_to(k, sample.shape)[:, None], strict=True)
+        for rows, k_p in zip(cloud.sources, np.broadcast_to(k, cloud.shape)[:, None], strict=True)
     )
     return Balls(*map(np.concatenate, zip(*each, strict=True)))
 
 
-def radii(sample: Sample, k: np.ndarray) -> np.ndarray:
+def radii(cloud: PointCloud, k: np.ndarray) -> np.ndarray:
     """The radii of :func:`search`, sparing the counts where that saves time."""
-    if sample.sources is not None:
-        return search(sample, k).radius
-    return Space([sample.z, sample.y, sample.x], int(k.max()), sample.workers).radii(k[0])[None]
+    if cloud.sources is not None:
+        return search(cloud, k).radius
+    return Space([cloud.z, cloud.y, cloud.x], int(k.max()), cloud.workers).radii(k[0])[None]
 
 
-def lanes_are_faster(sample: Sample, k: int) -> bool:
+def lanes_are_faster(cloud: PointCloud, k: int) -> bool:
     """Compare rough costs, in measured nanoseconds for each row and permutation."""
-    sizes = sample.stratum_sizes()
-    stratum, dims = float(sizes @ sizes) / sample.n, sample.n_numeric
+    sizes = cloud.stratum_sizes()
+    stratum, dims = float(sizes @ sizes) / cloud.n, cloud.n_numeric
     window = min(1, k / stratum) ** (1 / dims)  # the share of a stratum that lanes scan
-    scan = 15 * window + (0 if len(sample.z.numbers) else 3)
-    lanes_used = simd.width(sample.x.numbers.dtype)
-    if sample.sources is not None:
-        lanes_used = min(lanes_used, len(sample.sources))
+    scan = 15 * window + (0 if len(cloud.z.numbers) else 3)
+    lanes_used = simd.width(cloud.x.numbers.dtype)
+    if cloud.sources is not None:
+        lanes_used = min(lanes_used, len(cloud.sources))
     return scan * stratum / lanes_used < dims * (600 + 2.5 * k)
 
 
-def _metric(sample: Sample, closed: bool, floor: float) -> lanes.Metric:
-    dtype = sample.x.numbers.dtype
-    span = max(np.ptp(v.numbers, axis=1).max(initial=0) for v in (sample.x, sample.y, sample.z))
+def _metric(cloud: PointCloud, closed: bool, floor: float) -> lanes.Metric:
+    dtype = cloud.x.numbers.dtype
+    span = max(np.ptp(v.numbers, axis=1).max(initial=0) for v in (cloud.x, cloud.y, cloud.z))
     if dtype.kind == "f":
-        stretch, shrink = 1 + sample.rounding if closed else 1 - max(sample.rounding, 2.0**-53), 0
+        stretch, shrink = 1 + cloud.rounding if closed else 1 - max(cloud.rounding, 2.0**-53), 0
     else:
         stretch, shrink = 1, 0 if closed else 1
     return lanes.Metric(*map(dtype.type, (simd.far(dtype), span, floor, stretch, shrink)))
 
 
-def _by_trees(sample: Sample, k: np.ndarray, metric: lanes.Metric) -> Balls:
-    x, y, z, workers, largest = sample.x, sample.y, sample.z, sample.workers, int(k.max())
+def _by_trees(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
+    x, y, z, workers, largest = cloud.x, cloud.y, cloud.z, cloud.workers, int(k.max())
     joint = Space([z, y, x], largest, workers)
     radius = np.maximum(joint.radii(k[0]), metric.floor)
     bound = np.maximum(radius * metric.stretch - metric.shrink, radius.dtype.type(0))
@@ -91,8 +91,8 @@ def _by_trees(sample: Sample, k: np.ndarray, metric: lanes.Metric) -> Balls:
     return Balls(radius[None], *(count[None] for count in counts))
 
 
-def _by_lanes(sample: Sample, sources: np.ndarray, k: np.ndarray, metric: lanes.Metric) -> Balls:
-    x, y, z, n = sample.x, sample.y, sample.z, sample.n
+def _by_lanes(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lanes.Metric) -> Balls:
+    x, y, z, n = cloud.x, cloud.y, cloud.z, cloud.n
     dtype = x.numbers.dtype
     width = simd.width(dtype)
     blocks = -(-len(sources) // width)
@@ -109,7 +109,7 @@ def _by_lanes(sample: Sample, sources: np.ndarray, k: np.ndarray, metric: lanes.
     columns = x.numbers if x.codes is None else np.vstack([x.numbers, x.codes.astype(dtype)])
     by_row = sources.T[order] if len(sources) == len(filled) else sources.T[order][:, filled]
     permuted = columns.take(by_row.reshape(n, blocks, width).transpose(1, 0, 2), axis=1)
-    sizes = sample.stratum_sizes()
+    sizes = cloud.stratum_sizes()
     stops = np.cumsum(sizes)
     data = lanes.Data(
         x=np.ascontiguousarray(permuted.transpose(1, 0, 2, 3)),
@@ -130,6 +130,6 @@ def _by_lanes(sample: Sample, sources: np.ndarray, k: np.ndarray, metric: lanes.
         np.empty((largest, width), dtype),
     )
     pieces = spans(n, max(1, _PAIRS_PER_CALL // (largest * blocks * len(columns))))
-    sample.workers.serial.run(lambda rows: lanes.search(data, metric, rows, scratch, out), pieces)
+    cloud.workers.serial.run(lambda rows: lanes.search(data, metric, rows, scratch, out), pieces)
     radius, *counts = out[:, :, : len(sources)].transpose(0, 2, 1)
     return Balls(radius, *(c.astype(np.int32) if dtype.kind == "f" else c for c in counts))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .._common.codes import combine_codes, group_rows
 from .._common.workers import Workers, spans
 from .._kernels import simd, tree
-from .sample import Variable, combine_codes, group_rows
+from .cloud import Variable
 
 _WORK_PER_CALL = 4_000_000  # rows times columns times neighbours: short enough for Ctrl-C
 _ROWS_WORTH_THREADS = 3000

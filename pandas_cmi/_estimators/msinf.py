@@ -4,13 +4,13 @@ import numpy as np
 
 from .._common.options import Options
 from .balls import search
+from .cloud import PointCloud, Terms, cluster_sizes
 from .formulas import k_of, mesner_shalizi, share
-from .sample import Sample, Terms, cluster_sizes
 
 
-def terms(sample: Sample, options: Options) -> Terms:
-    k = _neighbours(cluster_sizes(sample), options)
-    return Terms(mesner_shalizi(search(sample, k), k, options.ties), k)
+def terms(cloud: PointCloud, options: Options) -> Terms:
+    k = _neighbours(cluster_sizes(cloud), options)
+    return Terms(mesner_shalizi(search(cloud, k), k, options.ties), k)
 
 
 def _neighbours(size: np.ndarray, options: Options) -> np.ndarray:

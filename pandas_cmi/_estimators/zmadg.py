@@ -5,16 +5,16 @@ import numpy as np
 from .._common.errors import UntestableError
 from .._common.options import Options
 from . import entropy
-from .sample import Sample, Terms
+from .cloud import PointCloud, Terms
 
 DEFAULT_K = 0.1
 
 
-def terms(sample: Sample, options: Options) -> Terms:
-    xyz, xz, yz, z = (entropy.terms(space, options.k or DEFAULT_K) for space in sample.spaces())
+def terms(cloud: PointCloud, options: Options) -> Terms:
+    xyz, xz, yz, z = (entropy.terms(space, options.k or DEFAULT_K) for space in cloud.spaces())
     with np.errstate(invalid="ignore"):
         values = (xz.values + yz.values) - (xyz.values + z.values)
-    if sample.sources is None and not np.isfinite(values).all():
+    if cloud.sources is None and not np.isfinite(values).all():
         raise UntestableError(
             "estimator='zmadg' is not defined where more than k rows share their numbers; "
             "list discrete columns in categorical=, or use estimator='msinf', which allows ties"

@@ -1,1 +1,1 @@
-"""Layer 5, the Numba kernels: arrays in, distances or counts out."""
+"""The Numba kernels: arrays in, distances, counts or sums out."""

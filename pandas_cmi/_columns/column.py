@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
+from .._common.codes import without_gaps
 from .._common.errors import UntestableError
-from .._estimators.sample import without_gaps
 
 _HEAVY_TIE = 0.1  # the share of rows on one value past which a column is not detrended
 
@@ -32,18 +32,20 @@ class Column:
     def has_missing(self) -> bool:
         return bool((self.codes < 0).any())
 
-    def on(self, rows: np.ndarray | None) -> "Observed":
+    def on(self, rows: np.ndarray | None) -> "CompleteColumn":
         """The rows that a mask keeps, coded as if there had been no others."""
         codes = self.codes if rows is None else self.codes[rows]
         if self.values is not None:
             values = self.values if rows is None else self.values[rows]
-            return Observed(self.name, without_gaps(codes), values)
+            return CompleteColumn(self.name, without_gaps(codes), values)
         first_seen = np.full(codes.max() + 1, len(codes))
         np.minimum.at(first_seen, codes, np.arange(len(codes)))
-        return Observed(self.name, first_seen.argsort().argsort().astype(np.int32)[codes], None)
+        return CompleteColumn(
+            self.name, first_seen.argsort().argsort().astype(np.int32)[codes], None
+        )
 
 
-class Observed:
+class CompleteColumn:
     """A column without missing values."""
 
     def __init__(self, name: str, codes: np.ndarray, values: np.ndarray | None) -> None:
@@ -95,8 +97,8 @@ def _normal_quantiles(n: int) -> np.ndarray:
     return special.ndtri(np.arange(2 * n + 2) / (2 * n + 2))
 
 
-def from_numbers(name: str, values: np.ndarray) -> Observed:
-    return Observed(name, np.unique(values, return_inverse=True)[1].astype(np.int32), values)
+def from_numbers(name: str, values: np.ndarray) -> CompleteColumn:
+    return CompleteColumn(name, np.unique(values, return_inverse=True)[1].astype(np.int32), values)
 
 
 def shrunk(values: np.ndarray) -> np.ndarray:

@@ -7,16 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._common.cache import Cache
+from .._common.codes import combine_codes
 from .._common.options import Options
 from .._common.workers import Workers, spans
+from .._conditioning.adjusted import AdjustedColumn
+from .._conditioning.conditioning_set import ConditioningSet
 from .._estimators import ESTIMATORS, transform_of
-from .._estimators.sample import Sample, Terms, Variable, combine_codes
+from .._estimators.cloud import PointCloud, Terms, Variable
 from .._kernels import simd
 from .._kernels.shuffle import Scheme
 from . import donors
-from .cache import Cache
-from .given import Given
-from .side import Side
 
 _CELLS_PER_BATCH = 2_000_000  # rows times permutations held at once, for each thread
 _MAX_BATCH = 128
@@ -24,20 +25,25 @@ _INT16_LIMIT = int(np.iinfo(np.int16).max)  # stands for infinity, so all else s
 _TRANSFORM_ROUNDING = 2.0**-37
 
 
-class Problem:
+class PreparedPair:
     """x is the side that is permuted, whichever the user named first."""
 
     def __init__(
-        self, x: list[Side], y: list[Side], given: Given, options: Options, cache: Cache
+        self,
+        x: list[AdjustedColumn],
+        y: list[AdjustedColumn],
+        given: ConditioningSet,
+        options: Options,
+        cache: Cache,
     ) -> None:
         x, y = (sorted(sides, key=lambda side: side.column.identity) for sides in (x, y))
         self.x, self.y = sorted([x, y], key=_reluctance_to_permute)
         self.given, self.options, self._cache = given, options, cache
-        self.sample = _assemble(self.x, self.y, given, transform_of(options))
+        self.cloud = _assemble(self.x, self.y, given, transform_of(options))
 
     def terms(self, workers: Workers, sources: np.ndarray | None = None) -> Terms:
-        sample = dataclasses.replace(self.sample, sources=sources, workers=workers)
-        return ESTIMATORS[self.options.estimator].terms(sample, self.options)
+        cloud = dataclasses.replace(self.cloud, sources=sources, workers=workers)
+        return ESTIMATORS[self.options.estimator].terms(cloud, self.options)
 
     def permuted(self, first: int, last: int, workers: Workers) -> Iterator[np.ndarray]:
         """Statistics ``first`` to ``last`` of the stream of permutations, batch by batch."""
@@ -50,8 +56,8 @@ class Problem:
 
     def batch_sizes(self) -> tuple[int, int]:
         """The fewest permutations that are worth a batch, and the most that fit in one."""
-        lanes = simd.width(self.sample.x.numbers.dtype)
-        largest = min(_MAX_BATCH, max(1, _CELLS_PER_BATCH // self.sample.n))
+        lanes = simd.width(self.cloud.x.numbers.dtype)
+        largest = min(_MAX_BATCH, max(1, _CELLS_PER_BATCH // self.cloud.n))
         return (largest, largest) if largest < lanes else (lanes, largest // lanes * lanes)
 
     def _batches(self, first: int, last: int, threads: int) -> list[tuple[int, int]]:
@@ -67,12 +73,12 @@ class Problem:
     def _scheme(self, workers: Workers) -> Scheme:
         x, given, options = self.x, self.given, self.options
         key = tuple(c.identity for c in given.columns), tuple(s.column.identity for s in x)
-        size = 4 * self.sample.n * (options.k_perm + 1)
+        size = 4 * self.cloud.n * (options.k_perm + 1)
         return self._cache.get(
             key, size, lambda: donors.make_scheme(x, given, options, self._seed(x), workers)
         )
 
-    def _seed(self, sides: list[Side]) -> int:
+    def _seed(self, sides: list[AdjustedColumn]) -> int:
         """A seed from the user's seed and the columns' content."""
         digest = hashlib.sha256(str(self.options.rng).encode())
         for column in [*self.given.columns, *(side.column for side in sides)]:
@@ -86,7 +92,7 @@ def means(terms: Terms) -> np.ndarray:
         return np.ascontiguousarray(terms.values).mean(axis=1)
 
 
-def _reluctance_to_permute(sides: list[Side]) -> tuple[object, ...]:
+def _reluctance_to_permute(sides: list[AdjustedColumn]) -> tuple[object, ...]:
     """Residuals are closest to exchangeable, and permuting numbers keeps the clusters."""
     columns = [side.column for side in sides]
     return (
@@ -97,7 +103,9 @@ def _reluctance_to_permute(sides: list[Side]) -> tuple[object, ...]:
     )
 
 
-def _assemble(x: list[Side], y: list[Side], given: Given, transform: str) -> Sample:
+def _assemble(
+    x: list[AdjustedColumn], y: list[AdjustedColumn], given: ConditioningSet, transform: str
+) -> PointCloud:
     n = len(given.order)
     numbers = [[side.coordinates for side in sides if side.column.is_numeric] for sides in (x, y)]
     numbers.append(given.numbers)
@@ -118,4 +126,4 @@ def _assemble(x: list[Side], y: list[Side], given: Given, transform: str) -> Sam
     )
     # Equal steps must stay equal distances after a division has rounded them.
     rounding = _TRANSFORM_ROUNDING if transform in ("standardize", "scale") else 0
-    return Sample(first, second, third, unit=unit, rounding=rounding)
+    return PointCloud(first, second, third, unit=unit, rounding=rounding)

@@ -5,14 +5,15 @@ import math
 
 import numpy as np
 
+from .._columns.question import Question
+from .._testing.stopping import Outcome
+from .._testing.store import ColumnStore
 from .correction import adjust
-from .dataset import Dataset, Question
 from .schedule import run_family
-from .stopping import Outcome
 
 
 def select_columns(
-    dataset: Dataset, target: tuple[int, ...], candidates: tuple[int, ...], given: tuple[int, ...]
+    store: ColumnStore, target: tuple[int, ...], candidates: tuple[int, ...], given: tuple[int, ...]
 ) -> tuple[dict[Question, Outcome], dict[int, Outcome]]:
     """The tests of the columns kept, and the candidates that could not be tested."""
 
@@ -21,10 +22,10 @@ def select_columns(
             Question((column,), target, given + tuple(other for other in kept if other != column))
             for column in columns
         ]
-        return dict(zip(questions, run_family(dataset, questions), strict=True))
+        return dict(zip(questions, run_family(store, questions), strict=True))
 
     def rejected(tests: dict[Question, Outcome]) -> np.ndarray:
-        return adjust(np.array([outcome.pvalue for outcome in tests.values()]), dataset.options)[1]
+        return adjust(np.array([outcome.pvalue for outcome in tests.values()]), store.options)[1]
 
     kept: list[int] = []
     untestable: dict[int, Outcome] = {}

@@ -1,11 +1,11 @@
 """What an estimator is given, and what it returns."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._common.codes import combine_codes, group_rows
 from .._common.workers import Workers
 from .._kernels import tally
 
@@ -27,7 +27,7 @@ class Variable(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Sample:
+class PointCloud:
     """Rows sorted by the code of z, with numbers of one dtype.
 
     With ``sources``, of shape (permutations, rows), it stands for that many samples, in
@@ -54,11 +54,11 @@ class Sample:
     def n_numeric(self) -> int:
         return len(self.x.numbers) + len(self.y.numbers) + len(self.z.numbers)
 
-    def without_codes(self) -> "Sample":
+    def without_codes(self) -> "PointCloud":
         x, y, z = (variable.without_codes() for variable in (self.x, self.y, self.z))
         return dataclasses.replace(self, x=x, y=y, z=z)
 
-    def spaces(self) -> tuple["Sample", "Sample", "Sample", "Sample"]:
+    def spaces(self) -> tuple["PointCloud", "PointCloud", "PointCloud", "PointCloud"]:
         """XYZ, XZ, YZ and Z."""
         yz = dataclasses.replace(self, x=self.x.emptied(), sources=None)
         no_y = self.y.emptied()
@@ -75,45 +75,14 @@ class Terms(NamedTuple):
     k: np.ndarray
 
 
-def without_gaps(codes: np.ndarray) -> np.ndarray:
-    """Number the codes that occur from 0, in their order."""
-    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
-
-
-def combine_codes(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
-    """One code for each combination that occurs; never a table of all that could."""
-    joint = None
-    for column in codes:
-        if column is None:
-            continue
-        if joint is None:
-            joint = column
-            continue
-        pairs = joint.astype(np.int64) * (int(column.max()) + 1) + column
-        if pairs.max() < 4 * len(pairs):
-            joint = without_gaps(pairs)
-        else:
-            joint = np.unique(pairs, return_inverse=True)[1].astype(np.int32)
-    return joint
-
-
-def group_rows(codes: np.ndarray | None, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows sorted by code, and where each code starts, with n at the end."""
-    if codes is None:
-        return np.arange(n), np.array([0, n])
-    sizes = np.bincount(codes)
-    narrow = codes.astype(np.uint16) if len(sizes) < 2**16 else codes  # NumPy radix-sorts these
-    return np.argsort(narrow, kind="stable"), np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
-
-
-def cluster_sizes(sample: Sample) -> np.ndarray:
+def cluster_sizes(cloud: PointCloud) -> np.ndarray:
     """The size of each row's cluster; one row of sizes if permuting changes none."""
-    x_codes, n = sample.x.codes, sample.n
-    if x_codes is None or sample.sources is None:
-        codes = combine_codes([sample.z.codes, sample.y.codes, x_codes])
+    x_codes, n = cloud.x.codes, cloud.n
+    if x_codes is None or cloud.sources is None:
+        codes = combine_codes([cloud.z.codes, cloud.y.codes, x_codes])
         sizes = np.full(n, n) if codes is None else np.bincount(codes)[codes]
         return sizes.astype(np.int32)[None]
-    order, bounds = group_rows(combine_codes([sample.z.codes, sample.y.codes]), n)
-    out = np.empty(sample.shape, np.int32)
-    tally.cell_sizes(x_codes.take(sample.sources), order, bounds, np.zeros(n, np.int32), out)
+    order, bounds = group_rows(combine_codes([cloud.z.codes, cloud.y.codes]), n)
+    out = np.empty(cloud.shape, np.int32)
+    tally.cell_sizes(x_codes.take(cloud.sources), order, bounds, np.zeros(n, np.int32), out)
     return out

@@ -10,25 +10,25 @@ from contextlib import closing
 from typing import Any
 
 from .._common.workers import Workers, available_cpus, spans
-from .dataset import Dataset
-from .stopping import Job, Outcome, run_job
+from .._testing.stopping import Job, Outcome, run_job
+from .._testing.store import ColumnStore
 
 _IN_FLIGHT_PER_WORKER = 4
 _ROW_PERMUTATIONS_PER_BATCH = 32_000_000
 _MAX_BATCH = 64
 _MAX_RESCATTERS = 3
-_DATASETS_KEPT = 2
+_STORES_KEPT = 2
 
-# In a worker: the latest datasets, with the columns prepared so far.
-_received: dict[str, Dataset] = {}
+# In a worker: the latest stores, with the columns prepared so far.
+_received: dict[str, ColumnStore] = {}
 _received_lock = threading.Lock()
 
 
-def connect(executor: Any, dataset: Dataset) -> "closing[_Remote]":
+def connect(executor: Any, store: ColumnStore) -> "closing[_Remote]":
     if isinstance(executor, Executor):
-        return closing(_Pool(executor, dataset))
+        return closing(_Pool(executor, store))
     if hasattr(executor, "scatter") and hasattr(executor, "nthreads"):
-        return closing(_Dask(executor, dataset))
+        return closing(_Dask(executor, store))
     raise TypeError(
         f"executor={executor!r} is not valid: use a concurrent.futures.Executor or a "
         "dask.distributed.Client, or n_jobs= for threads."
@@ -36,13 +36,13 @@ def connect(executor: Any, dataset: Dataset) -> "closing[_Remote]":
 
 
 class _Remote(abc.ABC):
-    def __init__(self, dataset: Dataset, n_workers: int) -> None:
-        self._dataset, self._n_workers = dataset, max(1, n_workers)
+    def __init__(self, store: ColumnStore, n_workers: int) -> None:
+        self._store, self._n_workers = store, max(1, n_workers)
         self._in_flight: deque[tuple[list[Job], Any]] = deque()
 
     def run(self, jobs: list[Job]) -> Iterator[Outcome]:
         limit = _IN_FLIGHT_PER_WORKER * self._n_workers
-        affordable = _ROW_PERMUTATIONS_PER_BATCH // (max(1, self._dataset.n) * jobs[0].cap)
+        affordable = _ROW_PERMUTATIONS_PER_BATCH // (max(1, self._store.n) * jobs[0].cap)
         size = max(1, min(_MAX_BATCH, affordable, -(-len(jobs) // limit)))
         for start, stop in spans(len(jobs), size):
             self._in_flight.append((jobs[start:stop], self._submit(jobs[start:stop])))
@@ -66,15 +66,15 @@ class _Remote(abc.ABC):
 class _Pool(_Remote):
     """An Executor cannot address a worker, so a worker that lacks the data asks for it."""
 
-    def __init__(self, executor: Executor, dataset: Dataset) -> None:
-        super().__init__(dataset, getattr(executor, "_max_workers", None) or available_cpus())
+    def __init__(self, executor: Executor, store: ColumnStore) -> None:
+        super().__init__(store, getattr(executor, "_max_workers", None) or available_cpus())
         self._executor, self._token = executor, uuid.uuid4().hex
         self._copies_to_send = self._n_workers
 
     def _submit(self, batch: list[Job]) -> Any:
-        dataset = self._dataset if self._copies_to_send else None
+        store = self._store if self._copies_to_send else None
         self._copies_to_send = max(0, self._copies_to_send - 1)
-        return self._executor.submit(_run_if_received, self._token, dataset, batch)
+        return self._executor.submit(_run_if_received, self._token, store, batch)
 
     def _collect(self) -> list[Outcome]:
         batch, future = self._in_flight.popleft()
@@ -96,13 +96,13 @@ class _Pool(_Remote):
 class _Dask(_Remote):
     """Dask reruns a dead worker's tasks, but cannot remake scattered data; we send it again."""
 
-    def __init__(self, client: Any, dataset: Dataset) -> None:
-        super().__init__(dataset, sum(client.nthreads().values()))
+    def __init__(self, client: Any, store: ColumnStore) -> None:
+        super().__init__(store, sum(client.nthreads().values()))
         self._client = client
         self._scatter()
 
     def _scatter(self) -> None:
-        self._scattered = self._client.scatter(self._dataset, broadcast=True, hash=False)
+        self._scattered = self._client.scatter(self._store, broadcast=True, hash=False)
 
     def _submit(self, batch: list[Job]) -> Any:
         # A bound method hides the batch from Dask, which would search it for tasks.
@@ -133,15 +133,17 @@ class _Batch:
     def __init__(self, jobs: list[Job]) -> None:
         self._jobs = jobs
 
-    def run(self, dataset: Dataset) -> list[Outcome]:
-        return [run_job(dataset, job, Workers()) for job in self._jobs]
+    def run(self, store: ColumnStore) -> list[Outcome]:
+        return [run_job(store, job, Workers()) for job in self._jobs]
 
 
-def _run_if_received(token: str, dataset: Dataset | None, jobs: list[Job]) -> list[Outcome] | None:
+def _run_if_received(
+    token: str, store: ColumnStore | None, jobs: list[Job]
+) -> list[Outcome] | None:
     with _received_lock:
-        if dataset is not None:
-            _received.setdefault(token, dataset)
-        dataset = _received.get(token)
-        while len(_received) > _DATASETS_KEPT:
+        if store is not None:
+            _received.setdefault(token, store)
+        store = _received.get(token)
+        while len(_received) > _STORES_KEPT:
             del _received[next(iter(_received))]
-    return None if dataset is None else _Batch(jobs).run(dataset)
+    return None if store is None else _Batch(jobs).run(store)

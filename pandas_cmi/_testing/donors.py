@@ -2,25 +2,25 @@
 
 import numpy as np
 
+from .._common.codes import group_rows
 from .._common.options import Options
 from .._common.workers import Workers, spans
-from .._estimators.sample import group_rows
+from .._conditioning.adjusted import AdjustedColumn
+from .._conditioning.conditioning_set import ConditioningSet
 from .._kernels import shuffle
 from .._kernels.shuffle import Scheme
-from .given import Given
-from .side import Side
 
 _QUERIES_PER_CALL = 100_000  # rows times columns squared: short enough for Ctrl-C
 
 
-def shuffled_whole(given: Given, k_perm: int) -> np.ndarray:
+def shuffled_whole(given: ConditioningSet, k_perm: int) -> np.ndarray:
     """Rows whose cell is large enough, or all of its stratum, to be shuffled exactly."""
     size = np.bincount(given.cells)[given.cells]
     return (size >= k_perm) | (size == np.bincount(given.strata)[given.strata])
 
 
 def make_scheme(
-    x: list[Side], given: Given, options: Options, seed: int, workers: Workers
+    x: list[AdjustedColumn], given: ConditioningSet, options: Options, seed: int, workers: Workers
 ) -> Scheme:
     """Group the rows that are shuffled among themselves, and find donors for the others."""
     k_perm, order, n = options.k_perm, given.order, len(given.order)

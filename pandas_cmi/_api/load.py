@@ -1,22 +1,22 @@
-"""From a frame to the dataset of one call."""
+"""From a frame to the store of one call."""
 
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
+from .._columns.column import Column
+from .._columns.convert import Kind, convert
+from .._columns.labels import Header
 from .._common.options import Options
-from .._inference.column import Column
-from .._inference.dataset import Dataset
-from .convert import Kind, convert
-from .labels import Header
+from .._testing.store import ColumnStore
 
 _TIME_TYPES = ("datetime64", "timedelta64", "period", "date")
 
 
 def load(
     frame: pd.DataFrame, header: Header, positions: Iterable[int], options: Options
-) -> Dataset:
+) -> ColumnStore:
     columns = read_columns(frame, header, positions, options)
     if options.missing == "raise":
         for column in columns.values():
@@ -25,7 +25,7 @@ def load(
                     f"{column.name} is missing in {(column.codes < 0).sum()} rows, and "
                     "missing='raise'; fill them, or use missing='drop'."
                 )
-    return Dataset(columns, options, _times(frame.index))
+    return ColumnStore(columns, options, _times(frame.index))
 
 
 def read_columns(

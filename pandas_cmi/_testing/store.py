@@ -6,31 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._columns.column import Column, CompleteColumn
+from .._columns.question import Question
+from .._common.cache import Cache
 from .._common.errors import UntestableError
 from .._common.options import Options
+from .._conditioning.adjusted import AdjustedColumn
+from .._conditioning.conditioning_set import ConditioningSet
 from .._estimators import transform_of
 from . import diagnostics
-from .cache import Cache
-from .column import Column, Observed
 from .diagnostics import Remark
-from .given import Given
-from .problem import Problem
-from .side import Side
+from .pair import PreparedPair
 
 _CACHE_BYTES = 2**30
 _MIN_ROWS = 4
-
-
-class Question(NamedTuple):
-    """Positions of columns in the frame."""
-
-    x: tuple[int, ...]
-    y: tuple[int, ...]
-    given: tuple[int, ...] = ()
-
-    @property
-    def columns(self) -> tuple[int, ...]:
-        return self.x + self.y + self.given
 
 
 class Rows(NamedTuple):
@@ -42,11 +31,11 @@ class Rows(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    problem: Problem | None  # None where x or y has nothing to tell, so that the CMI is 0
+    pair: PreparedPair | None  # None where x or y has nothing to tell, so that the CMI is 0
     remarks: list[Remark]
 
 
-class Dataset:
+class ColumnStore:
     """Safe to share between threads, and to pickle for other processes."""
 
     def __init__(
@@ -67,7 +56,7 @@ class Dataset:
     def is_usable(self, position: int) -> bool:
         return not self.columns[position].problem and self.rows((position,)).n >= _MIN_ROWS
 
-    def observe(self, positions: tuple[int, ...], rows: Rows) -> list[Observed]:
+    def observe(self, positions: tuple[int, ...], rows: Rows) -> list[CompleteColumn]:
         """The columns on those rows; untestable if either is unfit."""
         columns = [self.columns[position] for position in positions]
         for column in columns:
@@ -94,18 +83,24 @@ class Dataset:
         first, second = ([side for side in group if not side.is_determined] for group in sides)
         if not first or not second:
             return Prepared(None, remarks)
-        problem = Problem(first, second, given, self.options, self._cache)
+        pair = PreparedPair(first, second, given, self.options, self._cache)
         times = self._times if self._times is None or rows.mask is None else self._times[rows.mask]
-        return Prepared(problem, remarks + diagnostics.doubts(problem, times))
+        return Prepared(pair, remarks + diagnostics.doubts(pair, times))
 
-    def _observed(self, position: int, rows: Rows) -> Observed:
+    def _observed(self, position: int, rows: Rows) -> CompleteColumn:
         column = self.columns[position]
         return self._cache.get((rows.key, position), 20 * rows.n, lambda: column.on(rows.mask))
 
-    def _given(self, key: tuple[object, ...], columns: list[Observed], n: int) -> Given:
+    def _given(
+        self, key: tuple[object, ...], columns: list[CompleteColumn], n: int
+    ) -> ConditioningSet:
         size = 32 * n * (1 + len(columns)) + 4000 * min(n, 10_000)  # the design's features
-        return self._cache.get(key, size, lambda: Given(columns, n, transform_of(self.options)))
+        return self._cache.get(
+            key, size, lambda: ConditioningSet(columns, n, transform_of(self.options))
+        )
 
-    def _side(self, key: tuple[object, ...], column: Observed, given: Given) -> Side:
+    def _side(
+        self, key: tuple[object, ...], column: CompleteColumn, given: ConditioningSet
+    ) -> AdjustedColumn:
         size = 32 * len(column.codes)
-        return self._cache.get(key, size, lambda: Side(column, given, self.options))
+        return self._cache.get(key, size, lambda: AdjustedColumn(column, given, self.options))

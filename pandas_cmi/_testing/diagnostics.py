@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._columns.column import Column, CompleteColumn
+from .._common.codes import combine_codes
 from .._common.errors import UntestableError
-from .._estimators.sample import combine_codes
-from .column import Column, Observed
+from .._conditioning.adjusted import AdjustedColumn
+from .._conditioning.conditioning_set import ConditioningSet
 from .donors import shuffled_whole
-from .given import Given
-from .problem import Problem
-from .side import Side
+from .pair import PreparedPair
 
 _MANY_ALONE = 0.2
 _NEARLY_ALL_ALONE = 0.9
@@ -36,7 +36,7 @@ def too_few_rows(columns: list[Column], n: int, least: int) -> str:
     )
 
 
-def lone_rows(sides: list[Observed], given: Given) -> list[Remark]:
+def lone_rows(sides: list[CompleteColumn], given: ConditioningSet) -> list[Remark]:
     """Rows that share their combination of categories with no other have no neighbour."""
     categorical = [column for column in sides + given.columns if not column.is_numeric]
     if not categorical:
@@ -56,11 +56,11 @@ def lone_rows(sides: list[Observed], given: Given) -> list[Remark]:
     return [Remark(text)]
 
 
-def doubts(problem: Problem, times: np.ndarray | None) -> list[Remark]:
-    found = _crowded(problem), _poorly_fitted(problem), _duplicates(problem)
+def doubts(pair: PreparedPair, times: np.ndarray | None) -> list[Remark]:
+    found = _crowded(pair), _poorly_fitted(pair), _duplicates(pair)
     remarks = [Remark(text) for text in found if text]
-    if times is not None and _both_serial(problem, times):
-        names = ", ".join(sorted(side.column.name for side in problem.x + problem.y))
+    if times is not None and _both_serial(pair, times):
+        names = ", ".join(sorted(side.column.name for side in pair.x + pair.y))
         text = (
             f"{names} are serially correlated, but the test assumes independent rows, so the "
             "p-value may be too small: thin the rows, take differences, or condition on lags"
@@ -69,10 +69,10 @@ def doubts(problem: Problem, times: np.ndarray | None) -> list[Remark]:
     return remarks
 
 
-def _crowded(problem: Problem) -> str:
-    given, n = problem.given, problem.sample.n
+def _crowded(pair: PreparedPair) -> str:
+    given, n = pair.given, pair.cloud.n
     dims = len(given.numeric)
-    if dims < 2 or shuffled_whole(given, problem.options.k_perm).all():
+    if dims < 2 or shuffled_whole(given, pair.options.k_perm).all():
         return ""
     sizes = np.bincount(given.strata)
     stratum = int(sizes @ sizes) // n  # as a typical row sees it
@@ -85,16 +85,16 @@ def _crowded(problem: Problem) -> str:
     return f"{rows} are too few for {dims} numeric given columns: the p-value may be too small"
 
 
-def _poorly_fitted(problem: Problem) -> str:
-    if not all(any(side.is_poorly_fitted for side in sides) for sides in (problem.x, problem.y)):
+def _poorly_fitted(pair: PreparedPair) -> str:
+    if not all(any(side.is_poorly_fitted for side in sides) for sides in (pair.x, pair.y)):
         return ""
     return "x and y follow given too finely or too exactly: the p-value may be too small"
 
 
-def _duplicates(problem: Problem) -> str:
+def _duplicates(pair: PreparedPair) -> str:
     """Whether whole rows repeat far more often than their continuous columns explain."""
-    columns = [side.column for side in problem.x + problem.y] + problem.given.columns
-    continuous, n = [column for column in columns if column.is_continuous], problem.sample.n
+    columns = [side.column for side in pair.x + pair.y] + pair.given.columns
+    continuous, n = [column for column in columns if column.is_continuous], pair.cloud.n
     if len(continuous) < 2 or any(len(column.counts) > 0.9 * n for column in continuous):
         return ""
     rows = combine_codes([column.codes for column in columns])
@@ -116,13 +116,13 @@ def _chance_of_a_tie(counts: np.ndarray) -> float:
     return float(counts @ (counts - 1)) / (n * (n - 1))
 
 
-def _both_serial(problem: Problem, times: np.ndarray) -> bool:
-    in_time = np.argsort(times[problem.given.order], kind="stable")
-    x, y = (max(_lag_one(side, in_time) for side in sides) for sides in (problem.x, problem.y))
+def _both_serial(pair: PreparedPair, times: np.ndarray) -> bool:
+    in_time = np.argsort(times[pair.given.order], kind="stable")
+    x, y = (max(_lag_one(side, in_time) for side in sides) for sides in (pair.x, pair.y))
     return min(x, y) > 3 / math.sqrt(len(times)) and x * y > 0.05
 
 
-def _lag_one(side: Side, in_time: np.ndarray) -> float:
+def _lag_one(side: AdjustedColumn, in_time: np.ndarray) -> float:
     """Autocorrelation of ranks; for categories, the excess of repeats over chance."""
     series = side.coordinates[in_time]
     if not side.column.is_numeric:

@@ -4,17 +4,17 @@ import threading
 
 import numpy as np
 
+from .._columns.column import CompleteColumn, from_numbers
 from .._common.options import Options
 from .._estimators import transform_of
-from .column import Observed, from_numbers
+from .conditioning_set import ConditioningSet
 from .detrend import Guides, find_guides, remove_trend
-from .given import Given
 
 
-class Side:
+class AdjustedColumn:
     """``coordinates`` are the column's numbers or codes, in sample order."""
 
-    def __init__(self, column: Observed, given: Given, options: Options) -> None:
+    def __init__(self, column: CompleteColumn, given: ConditioningSet, options: Options) -> None:
         self.column = column
         self.is_determined = self.is_poorly_fitted = False
         self._guides: Guides | None = None
@@ -28,7 +28,7 @@ class Side:
             coordinates = column.transformed(transform)
         self.coordinates: np.ndarray = coordinates[given.order]
 
-    def guides(self, given: Given) -> Guides:
+    def guides(self, given: ConditioningSet) -> Guides:
         """Fitted when first needed. ``given`` is not kept, so that a cache can drop it."""
         with self._lock:
             if self._guides is None:

@@ -4,16 +4,16 @@ import functools
 
 import numpy as np
 
-from .._estimators.sample import combine_codes, group_rows
-from .cache import Once
-from .column import Observed
+from .._columns.column import CompleteColumn
+from .._common.cache import Once
+from .._common.codes import combine_codes, group_rows
 from .fit.design import Design
 
 
-class Given:
+class ConditioningSet:
     """The conditioning columns. A stratum agrees on the categorical ones, a cell on all."""
 
-    def __init__(self, columns: list[Observed], n: int, transform: str) -> None:
+    def __init__(self, columns: list[CompleteColumn], n: int, transform: str) -> None:
         self.columns = sorted((c for c in columns if not c.is_constant), key=lambda c: c.identity)
         self.numeric = [column for column in self.columns if column.is_numeric]
         strata = combine_codes([column.codes for column in self.columns if not column.is_numeric])

@@ -6,34 +6,35 @@ from typing import Any
 
 import numpy as np
 
+from .._columns.question import Question
 from .._common.errors import warn
 from .._common.options import MAX_PERMUTATIONS, Options
 from .._common.progress import Progress, show_progress
 from .._common.workers import Workers, start_workers
+from .._testing.stopping import FIRST_CAP, Job, Outcome, run_job
+from .._testing.store import ColumnStore
 from .correction import adjust, permutations_needed
-from .dataset import Dataset, Question
 from .remote import connect
-from .stopping import FIRST_CAP, Job, Outcome, run_job
 
 
 def run_family(
-    dataset: Dataset, questions: Sequence[Question], executor: Any = None
+    store: ColumnStore, questions: Sequence[Question], executor: Any = None
 ) -> list[Outcome]:
     """Test every question, and double the cap while the p-value floor blocks a rejection."""
-    options = dataset.options
+    options = store.options
     cap = first_cap(options)
     _warn_if_too_few_permutations(len(questions), options)
     outcomes: dict[int, Outcome] = {}
     pending = list(range(len(questions)))
     with ExitStack() as stack:
-        remote = None if executor is None else stack.enter_context(connect(executor, dataset))
+        remote = None if executor is None else stack.enter_context(connect(executor, store))
         workers = stack.enter_context(start_workers(options.n_jobs))
         progress = stack.enter_context(show_progress(options.progress))
         while pending:
             jobs = [Job(questions[i], cap, outcomes.get(i)) for i in pending]
             progress.expect(sum(map(_allowance, jobs)))
             if remote is None:
-                done = _on_threads(dataset, jobs, workers, progress)
+                done = _on_threads(store, jobs, workers, progress)
             else:
                 done = _reported(jobs, remote.run(jobs), progress)
             outcomes.update(zip(pending, done, strict=True))
@@ -59,16 +60,16 @@ def _worth_more(outcomes: list[Outcome], cap: int, options: Options) -> list[int
 
 
 def _on_threads(
-    dataset: Dataset, jobs: list[Job], workers: Workers, progress: Progress
+    store: ColumnStore, jobs: list[Job], workers: Workers, progress: Progress
 ) -> Iterator[Outcome]:
     """Threads take whole tests if there are enough, and else share each test's batches."""
     if len(jobs) >= 2 * workers.count > 2:
-        done = workers.map(lambda job: run_job(dataset, job, workers.serial), jobs)
+        done = workers.map(lambda job: run_job(store, job, workers.serial), jobs)
         yield from _reported(jobs, done, progress)
         return
     for job in jobs:
         before = progress.done
-        yield run_job(dataset, job, workers, progress.advance)
+        yield run_job(store, job, workers, progress.advance)
         progress.advance(before + _allowance(job) - progress.done)
 
 

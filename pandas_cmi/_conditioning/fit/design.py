@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._estimators.sample import without_gaps
-from ..cache import Once
-from ..column import Observed, shrunk
+from ..._columns.column import CompleteColumn, shrunk
+from ..._common.cache import Once
+from ..._common.codes import without_gaps
 
 _MAX_TRAINING_CELLS = 10_000
 _MAX_LEVELS = 24  # levels with effects of their own, over all categorical columns
@@ -41,7 +41,9 @@ class Points(NamedTuple):
 class Design:
     """Rows that agree on all of ``given`` are fitted as one cell, weighted by their number."""
 
-    def __init__(self, columns: list[Observed], strata: np.ndarray, cells: np.ndarray) -> None:
+    def __init__(
+        self, columns: list[CompleteColumn], strata: np.ndarray, cells: np.ndarray
+    ) -> None:
         self.cells, self.sizes = cells, np.bincount(cells)
         member = np.empty(len(self.sizes), np.intp)
         member[cells] = np.arange(len(cells))
@@ -143,7 +145,7 @@ def bumps(scores: np.ndarray, count: int) -> np.ndarray:
     return np.exp(-0.8 * (scores.swapaxes(-1, -2) - middles) ** 2).swapaxes(-1, -2)
 
 
-def _robustly_scaled(column: Observed) -> np.ndarray:
+def _robustly_scaled(column: CompleteColumn) -> np.ndarray:
     assert column.values is not None
     finite = column.values[np.isfinite(column.values)]
     if len(finite) == 0 or finite.min() == finite.max():
@@ -159,14 +161,14 @@ def _median(values: np.ndarray) -> float:
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def _indicators(columns: list[Observed], member: np.ndarray) -> np.ndarray:
+def _indicators(columns: list[CompleteColumn], member: np.ndarray) -> np.ndarray:
     counts = np.concatenate([np.zeros(_MAX_LEVELS + 1), *(column.counts for column in columns)])
     too_rare = max(_MIN_LEVEL_ROWS - 1, np.sort(counts)[-_MAX_LEVELS - 1])
     found = [c.codes[member, None] == np.flatnonzero(c.counts > too_rare) for c in columns]
     return np.hstack([np.empty((len(member), 0), bool), *found])
 
 
-def _keys(columns: list[Observed], member: np.ndarray) -> np.ndarray:
+def _keys(columns: list[CompleteColumn], member: np.ndarray) -> np.ndarray:
     """A pseudo-random number for each cell, from its ranks and the sizes of its levels."""
     total = np.zeros(len(member), np.uint64)
     for column in columns:

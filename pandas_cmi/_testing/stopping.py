@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._common.workers import Workers
-from .dataset import Dataset, Question
 from .diagnostics import Remark
-from .problem import Problem, means
+from .pair import PreparedPair, means
+from .store import ColumnStore
 
 FIRST_CAP = 999
 _ENOUGH_REACHED = 20
@@ -48,38 +49,38 @@ class Job(NamedTuple):
 
 
 def run_job(
-    dataset: Dataset, job: Job, workers: Workers, on_draw: Callable[[int], None] | None = None
+    store: ColumnStore, job: Job, workers: Workers, on_draw: Callable[[int], None] | None = None
 ) -> Outcome:
     """Start a test, or take it further."""
-    rows = dataset.rows(job.question.columns)
+    rows = store.rows(job.question.columns)
     try:
-        problem, remarks = dataset.prepare(job.question, rows)
-        if problem is None:
+        pair, remarks = store.prepare(job.question, rows)
+        if pair is None:
             return Outcome(rows.n, tuple(remarks), statistic=0.0, k=0.0)
-        outcome = job.so_far or _observe(problem, remarks, workers)
+        outcome = job.so_far or _observe(pair, remarks, workers)
     except UntestableError as error:
         return Outcome(rows.n, (Remark(str(error)),))
-    sequential = dataset.options.n_permutations == "auto"
+    sequential = store.options.n_permutations == "auto"
     while outcome.drawn < job.cap and not outcome.stopped:
         last = job.cap
         if sequential:
-            last = min(last, outcome.drawn + _next_stretch(problem, outcome, workers.count))
-        for null in problem.permuted(outcome.drawn, last, workers):
+            last = min(last, outcome.drawn + _next_stretch(pair, outcome, workers.count))
+        for null in pair.permuted(outcome.drawn, last, workers):
             outcome = _counted(outcome, null, sequential)
             if on_draw is not None:
                 on_draw(len(null))
     return outcome
 
 
-def _observe(problem: Problem, remarks: list[Remark], workers: Workers) -> Outcome:
-    terms = problem.terms(workers)
+def _observe(pair: PreparedPair, remarks: list[Remark], workers: Workers) -> Outcome:
+    terms = pair.terms(workers)
     statistic, k = float(means(terms)[0]), float(np.median(terms.k))
-    return Outcome(problem.sample.n, tuple(remarks), statistic, k)
+    return Outcome(pair.cloud.n, tuple(remarks), statistic, k)
 
 
-def _next_stretch(problem: Problem, outcome: Outcome, threads: int) -> int:
+def _next_stretch(pair: PreparedPair, outcome: Outcome, threads: int) -> int:
     """About as many permutations as stopping will take. Only the time depends on this."""
-    least, most = problem.batch_sizes()
+    least, most = pair.batch_sizes()
     expected = (_ENOUGH_REACHED - outcome.reached) * (outcome.drawn + 2) / (outcome.reached + 1)
     wanted = min(expected, max(outcome.drawn, most * threads)) if outcome.drawn else 1
     return math.ceil(wanted / (least * threads)) * least * threads

@@ -10,12 +10,12 @@ import numpy as np
 
 from .design import Design, Points
 
-Side = tuple[int, float, bool]  # an input, a threshold, and whether the box lies above it
-Box = frozenset[Side]
+Face = tuple[int, float, bool]  # an input, a threshold, and whether the box lies above it
+Box = frozenset[Face]
 
 _MAX_DIMS = 16
 _MAX_BOXES = 16
-_MAX_SIDES = 3
+_MAX_FACES = 3
 _SWEEPS = 4
 _LEAST_CELLS = 5
 _LEAST_SHARE = 0.005  # of the residual sum of squares
@@ -50,8 +50,8 @@ def find_boxes(
                 search.accept(boxes[-1])
         if len(boxes) in (before, _MAX_BOXES):
             break
-        for box in (box for box in boxes[before:] if len(box) < _MAX_SIDES):
-            parents |= {box, *(box ^ {side, (*side[:2], not side[2])} for side in box)}
+        for box in (box for box in boxes[before:] if len(box) < _MAX_FACES):
+            parents |= {box, *(box ^ {face, (*face[:2], not face[2])} for face in box)}
     return boxes
 
 

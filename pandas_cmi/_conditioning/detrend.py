@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._columns.column import CompleteColumn, standardized
 from .._common.blas import one_blas_thread
-from .column import Observed, standardized
+from .conditioning_set import ConditioningSet
 from .fit.regression import fit_mean, fit_spread
-from .given import Given
 
 # The weight of a fit, in residual deviations, beside the normal scores of `given`.
 _MEAN_WEIGHT = 10.0
@@ -40,7 +40,7 @@ class Trend(NamedTuple):
 
 
 @one_blas_thread()
-def remove_trend(column: Observed, given: Given, transform: str) -> Trend:
+def remove_trend(column: CompleteColumn, given: ConditioningSet, transform: str) -> Trend:
     """Residuals of a continuous column: of its normal scores under ranks, else in its units."""
     target, unit = column.normal_scores(), 1.0
     if transform != "rank":
@@ -66,7 +66,7 @@ def remove_trend(column: Observed, given: Given, transform: str) -> Trend:
 
 
 @one_blas_thread()
-def find_guides(column: Observed, given: Given) -> Guides:
+def find_guides(column: CompleteColumn, given: ConditioningSet) -> Guides:
     """For a column that keeps its values: one with a heavy tie, or a categorical one."""
     if column.is_numeric:
         targets = column.normal_scores()[:, None]
@@ -84,7 +84,7 @@ def find_guides(column: Observed, given: Given) -> Guides:
 
 
 def _spread(
-    given: Given, target: np.ndarray, residuals: np.ndarray
+    given: ConditioningSet, target: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The fitted logarithm of the residuals' size, and its guide."""
     size = np.abs(residuals)
@@ -105,7 +105,7 @@ def _guide(weight: float, fitted: np.ndarray, residuals: np.ndarray) -> np.ndarr
     return _rounded(weight * fitted / (residuals.std() + 1e-3))
 
 
-def _is_function_of(column: Observed, given: Given) -> bool:
+def _is_function_of(column: CompleteColumn, given: ConditioningSet) -> bool:
     """Whether the column is monotone in one given column, or linear in all, like a total."""
     assert column.values is not None
     for other in given.numeric:
@@ -122,7 +122,7 @@ def _is_function_of(column: Observed, given: Given) -> bool:
     return bool(np.median(np.abs(left)) <= 1e-9 * np.median(np.abs(target - np.median(target))))
 
 
-def _within_strata(values: np.ndarray, given: Given) -> np.ndarray:
+def _within_strata(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
     means = np.bincount(given.strata, values) / np.bincount(given.strata)
     return values - _rounded(means)[given.strata]
 

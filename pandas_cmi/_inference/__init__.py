@@ -1,1 +1,0 @@
-"""Layer 3, inference: detrending, donors, permutations, stopping and scheduling."""

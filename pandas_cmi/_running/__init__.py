@@ -1,0 +1,1 @@
+"""Many tests: threads, executors, correction and selection."""

@@ -1,0 +1,1 @@
+"""One test: who trades values with whom, the permuted statistics, stopping and doubts."""
