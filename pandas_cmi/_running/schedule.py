@@ -50,13 +50,13 @@ def first_cap(options: Options) -> int:
 def _worth_more(outcomes: list[Outcome], cap: int, options: Options) -> list[int]:
     if options.n_permutations != "auto" or cap > MAX_PERMUTATIONS:
         return []
-    at_floor = np.array([outcome.is_running and not outcome.reached for outcome in outcomes])
+    at_floor = np.array([outcome.is_at_floor for outcome in outcomes])
     if not at_floor.any():
         return []
     reject = adjust(np.array([outcome.pvalue for outcome in outcomes]), options)[1]
     if reject[at_floor].all():
         return []
-    return [i for i, outcome in enumerate(outcomes) if outcome.is_running]
+    return np.flatnonzero(at_floor).tolist()
 
 
 def _on_threads(

@@ -1,4 +1,10 @@
-"""One test, run to a cap or stopped early by the rule of Besag and Clifford (1991)."""
+"""One test, run to a cap or stopped early.
+
+Up to the first cap, the rule is that of Besag and Clifford (1991). Past it, only a test
+that no null draw has reached goes on, until one does. Its p-value then only ever falls,
+towards a limit that is itself valid, so a screen may stop it whenever it likes (Fischer,
+Barry and Ramdas 2024).
+"""
 
 import dataclasses
 import math
@@ -38,8 +44,14 @@ class Outcome:
         return self.reached / self.drawn if self.stopped else (1 + self.reached) / (1 + self.drawn)
 
     @property
-    def is_running(self) -> bool:
-        return self.drawn > 0 and not self.stopped
+    def is_at_floor(self) -> bool:
+        """Whether nothing has reached the observed value, so that more draws can lower p."""
+        return self.drawn > 0 and not self.reached
+
+    @property
+    def enough(self) -> int:
+        """The number of draws that must reach the observed value for the test to stop."""
+        return _ENOUGH_REACHED if self.drawn < FIRST_CAP else 1
 
 
 class Job(NamedTuple):
@@ -81,7 +93,7 @@ def _observe(pair: PreparedPair, remarks: list[Remark], workers: Workers) -> Out
 def _next_stretch(pair: PreparedPair, outcome: Outcome, threads: int) -> int:
     """About as many permutations as stopping will take. Only the time depends on this."""
     least, most = pair.batch_sizes()
-    expected = (_ENOUGH_REACHED - outcome.reached) * (outcome.drawn + 2) / (outcome.reached + 1)
+    expected = (outcome.enough - outcome.reached) * (outcome.drawn + 2) / (outcome.reached + 1)
     wanted = min(expected, max(outcome.drawn, most * threads)) if outcome.drawn else 1
     return math.ceil(wanted / (least * threads)) * least * threads
 
@@ -93,8 +105,8 @@ def _counted(outcome: Outcome, null: np.ndarray, sequential: bool) -> Outcome:
     # A permuted sample for which the estimator is not defined counts against rejection.
     reaches = (null >= outcome.statistic - _TOLERANCE) | ~np.isfinite(null)
     running = outcome.reached + np.cumsum(reaches)
-    stopped = bool(sequential and running[-1] >= _ENOUGH_REACHED)
-    used = int(np.searchsorted(running, _ENOUGH_REACHED)) + 1 if stopped else len(null)
+    stopped = bool(sequential and running[-1] >= outcome.enough)
+    used = int(np.searchsorted(running, outcome.enough)) + 1 if stopped else len(null)
     return dataclasses.replace(
         outcome, drawn=outcome.drawn + used, reached=int(running[used - 1]), stopped=stopped
     )
