@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import threadpoolctl
 
 import pandas_cmi
 from pandas_cmi._conditioning import detrend
@@ -136,7 +137,6 @@ def test_hot_loops_are_vector_instructions(run_python, tmp_path):
 
 @linux
 def test_blas_has_one_thread_during_a_fit_only(df, monkeypatch):
-    threadpoolctl = pytest.importorskip("threadpoolctl")
     during, fit_mean = [], detrend.fit_mean
 
     def threads():
@@ -147,3 +147,49 @@ def test_blas_has_one_thread_during_a_fit_only(df, monkeypatch):
     with threadpoolctl.threadpool_limits(2, "blas"):
         df.cmi.estimate("x", "y", "z")
         assert (during, threads()) == ([{1}, {1}], {2})
+
+
+@linux
+def test_a_child_forked_during_a_fit_gets_its_blas_threads_back(run_python):
+    code = """
+        import os, threadpoolctl, pandas_cmi, scipy.linalg
+        from pandas_cmi._common.blas import one_blas_thread
+        threadpoolctl.threadpool_limits(2, "blas")
+        with one_blas_thread():
+            if not os.fork():
+                pools = threadpoolctl.threadpool_info()
+                print({p["num_threads"] for p in pools if p["user_api"] == "blas"}, flush=True)
+                os._exit(0)
+            os.wait()
+    """
+    assert run_python(code) == "{2}"
+
+
+def test_a_change_to_any_kernel_file_outdates_the_cache(run_python, tmp_path):
+    copy, cache = tmp_path / "pandas_cmi", tmp_path / "cache"
+    shutil.copytree(Path(pandas_cmi.__file__).parent, copy, ignore=lambda *_: ["__pycache__"])
+
+    def cached():
+        return run_python(SMALL, NUMBA_CACHE_DIR=str(cache)), len(list(cache.rglob("*.nbc")))
+
+    answer, files = cached()
+    assert cached() == (answer, files)
+    with (copy / "_kernels" / "simd.py").open("a") as source:
+        source.write("# a later release\n")
+    assert cached() == (answer, 2 * files)
+
+
+def test_results_hold_without_the_private_names_of_numba(run_python, tmp_path, df):
+    df.to_pickle(tmp_path / "frame.pickle")
+    code = """
+        import numba.core.caching as caching, numba.core.cpu as cpu, pandas as pd
+        moved = caching.FunctionCache, cpu.CPUTargetOptions
+        del caching.FunctionCache, cpu.CPUTargetOptions
+        import pandas_cmi
+        caching.FunctionCache, cpu.CPUTargetOptions = moved  # Numba itself still finds them
+        assert "_nrt" not in pandas_cmi._kernels.lanes.search.targetoptions
+        print(pd.read_pickle("frame.pickle").cmi.null_distribution("x", "y", "z").sum())
+    """
+    printed = run_python(code, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert float(printed) == df.cmi.null_distribution("x", "y", "z").sum()
+    assert list((tmp_path / "cache").rglob("*.nbc"))

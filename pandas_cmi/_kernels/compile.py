@@ -1,45 +1,88 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached.
+
+Numba's private names only make kernels faster or the cache more forgiving. Where one is
+gone, its public interface serves.
+"""
 
 import contextlib
+import functools
+import hashlib
 from collections.abc import Callable
+from importlib import resources
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Kernels never allocate, so they do without Numba's reference counting (_nrt), which
-# would put an atomic operation around every helper call.
-_FLAGS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-class _ForgivingCache(FunctionCache):
-    """A disk cache for which a damaged or unwritable file is only a miss."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(sig, data)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, without the GIL, and keep the result on disk where possible."""
-    dispatcher: Any = numba.njit(nogil=True, **_FLAGS)(function)
-    # Numba's cache key ignores bounds checking, and it raises if no folder is writable.
-    if not cast(Any, numba.config).BOUNDSCHECK:
-        with contextlib.suppress(RuntimeError, OSError):
-            dispatcher._cache = _ForgivingCache(function)
+    # Numba names its cache files after the function, and checks only the function's own file.
+    function.__qualname__ += f"_{_build_digest()}"
+    dispatcher = _jit(function, nogil=True)
+    try:
+        dispatcher._cache = _forgiving_cache(type(dispatcher._cache), function)
+    except Exception:
+        with contextlib.suppress(RuntimeError, OSError):  # no folder is writable
+            dispatcher = _jit(function, nogil=True, cache=True)
     return cast(Function, dispatcher)
 
 
 def helper(function: Function) -> Function:
     """Compile a piece of a kernel, to be inlined there."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
+    return cast(Function, _jit(function, forceinline=True, **_if_known(no_cpython_wrapper=True)))
+
+
+def _jit(function: Function, **flags: Any) -> Any:
+    # Kernels never allocate, so they do without Numba's reference counting (_nrt), which
+    # would put an atomic operation around every helper call.
+    private = _if_known(_nrt=False, no_cfunc_wrapper=True)
+    return numba.njit(error_model="numpy", **flags, **private)(function)
+
+
+def _if_known(**flags: Any) -> dict[str, Any]:
+    """Numba would refuse an unknown flag only at the first call, so ask it now."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in flags.items() if hasattr(CPUTargetOptions, name)}
+
+
+@functools.cache
+def _build_digest() -> str:
+    """Stands for all that any kernel is built from."""
+    bounds = getattr(numba.config, "BOUNDSCHECK", None)
+    tools = numba.__version__, llvmlite.__version__, np.__version__, bounds, _if_known(_nrt=False)
+    digest = hashlib.sha256(repr(tools).encode())
+    for source in sorted(resources.files(__package__).iterdir(), key=str):
+        if source.name.endswith((".py", ".pyc")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def _forgiving_cache(idle: type, function: Function) -> Any:
+    """A disk cache for which a damaged or unwritable file is only a miss."""
+    from numba.core.caching import FunctionCache
+
+    for name in ("load_overload", "save_overload", "flush"):
+        if not (hasattr(idle, name) and hasattr(FunctionCache, name)):
+            raise AttributeError(name)
+
+    class ForgivingCache(FunctionCache):
+        def load_overload(self, *arguments: Any) -> Any:
+            try:
+                return super().load_overload(*arguments)
+            except Exception:  # unpickling a damaged file can raise anything
+                with contextlib.suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, *arguments: Any) -> None:
+            with contextlib.suppress(Exception):
+                super().save_overload(*arguments)
+
+    return ForgivingCache(function)
