@@ -1,5 +1,6 @@
 """Screens on executors and on a real Dask cluster."""
 
+import asyncio
 import multiprocessing
 import os
 import signal
@@ -14,6 +15,7 @@ from pandas_cmi._running import remote
 from pandas_cmi._testing import stopping
 
 SPAWN = multiprocessing.get_context("spawn")
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
 
 @pytest.fixture(scope="module")
@@ -71,8 +73,7 @@ def test_a_dead_process_reaches_the_caller(frame):
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings)
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL)
     with cluster, distributed.Client(cluster) as client:
         yield client
 
@@ -93,3 +94,38 @@ def test_dask(frame, expected, client, killed, monkeypatch):
     monkeypatch.setattr(remote._Dask, "_collect", collect_and_kill)
     assert_frame_equal(frame.cmi.screen(given="z", executor=client), expected, check_exact=True)
     assert not victims
+
+
+@pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")
+def test_a_cluster_that_grows_from_no_workers(frame, expected, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(n_workers=0, threads_per_worker=1, **LOCAL)
+    collect, in_flight = remote._Dask._collect, []
+
+    def collect_and_grow(self):
+        in_flight.append(len(self._in_flight))
+        if len(in_flight) == 1:
+            cluster.adapt(minimum=3, maximum=3, interval="50ms")
+            client.wait_for_workers(3)
+        return collect(self)
+
+    monkeypatch.setattr(remote._Dask, "_collect", collect_and_grow)
+    monkeypatch.setattr(remote, "_MAX_BATCH", 8)
+    with cluster, distributed.Client(cluster) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
+        results = frame.cmi.screen(given="z", executor=client)
+    assert_frame_equal(results, expected, check_exact=True)
+    assert (in_flight[0], max(in_flight)) == (4, 12)
+
+
+@pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")
+def test_an_asynchronous_client_is_refused_by_name(frame):
+    distributed = pytest.importorskip("distributed")
+
+    async def screen():
+        settings = {"n_workers": 0, "asynchronous": True}
+        async with distributed.Client(**settings, **LOCAL) as client:
+            frame.cmi.screen(executor=client)
+
+    with pytest.raises(TypeError, match="asynchronous"):
+        asyncio.run(screen())

@@ -1,6 +1,8 @@
 """Each adapter in its real host."""
 
+import functools
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -81,3 +83,68 @@ def test_pgmpy_test_keeps_each_threads_answer_apart(df):
         assert pool.submit(ci_test, "z", "g", []).result()
     assert ci_test.p_value_ <= 1e-4
     assert ci_test.effect_size_ == df.cmi.estimate("x", "y", "z")
+
+
+def test_selector_passes_the_checks_of_scikit_learn():
+    checks = pytest.importorskip("sklearn.utils.estimator_checks")
+    with warnings.catch_warnings(action="ignore"):
+        results = checks.check_estimator(integrations.CMISelector(), on_fail=None)
+    assert len(results) > 30
+    assert [r["check_name"] for r in results if r["status"] == "failed"] == []
+
+
+@pytest.fixture
+def pc():
+    module = pytest.importorskip("causallearn.search.ConstraintBased.PC")
+    return functools.partial(module.pc, show_progress=False)
+
+
+def test_causal_learn_refuses_the_array_of_another_frame(pc):
+    one, other = (causal_model(seed)[["a", "c", "d"]] for seed in (0, 1))
+    data, name = integrations.register_causal_learn(one)
+    for wrong in (integrations.register_causal_learn(other)[0], data[:, ::-1]):
+        with pytest.raises(ValueError, match="register the frame"):
+            pc(wrong, 0.05, name)
+
+
+def test_causal_learn_sees_gaps_and_mvpc_is_refused(pc, df):
+    gappy = df.mask(np.random.default_rng(0).random(df.shape) < 0.05)
+    data, name = integrations.register_causal_learn(gappy)
+    assert (np.isnan(data) == gappy.isna()).all(axis=None)
+    assert pc(data, 0.05, name).G.graph[0, 1]
+    with pytest.raises(ValueError, match="mvpc=True is not supported"):
+        pc(data, 0.05, name, mvpc=True)
+
+
+def test_causal_learn_at_a_level_under_the_floor(pc):
+    data, name = integrations.register_causal_learn(causal_model(0, 300)[["a", "b", "c"]])
+    assert (pc(data, 1e-4, name).G.graph != 0).sum(axis=0).tolist() == [1, 1, 2]
+
+
+def test_causal_learn_writes_and_reads_its_cache(pc, df, tmp_path, monkeypatch):
+    def search(frame):
+        data, name = integrations.register_causal_learn(frame)
+        return pc(data, 0.05, name, cache_path=str(tmp_path / "cache.json")).G.graph
+
+    first = search(df)
+    monkeypatch.delattr("pandas_cmi.integrations._memo.test")
+    assert (search(df) == first).all()
+    with pytest.raises(ValueError, match="other data"):
+        search(df.assign(x=df.x.mask(df.index == 100, 0)))
+
+
+def test_pgmpy_metrics_and_expert_search():
+    discovery = pytest.importorskip("pgmpy.causal_discovery")
+    from pgmpy.base import DAG
+    from pgmpy.metrics import FisherC
+
+    frame = causal_model(0, 300)[["a", "c", "d"]]
+    ci_test = integrations.PgmpyTest(frame)
+    fit = FisherC(ci_test=ci_test, show_progress=False)
+    assert (
+        fit(frame, DAG([("a", "c"), ("c", "d")])) > 0.01 > fit(frame, DAG([("a", "d"), ("d", "c")]))
+    )
+    search = discovery.ExpertInLoop(
+        ci_test=ci_test, orientation_fn=lambda *ends: tuple(sorted(ends)), show_progress=False
+    )
+    assert set(search.fit(frame).causal_graph_.edges) == {("a", "c"), ("c", "d")}

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import closing
 from typing import Any
 
-from .._common.workers import Workers, available_cpus, spans
+from .._common.workers import Workers, available_cpus
 from .._testing.stopping import Job, Outcome, run_job
 from .._testing.store import ColumnStore
 
@@ -28,6 +28,11 @@ def connect(executor: Any, store: ColumnStore) -> "closing[_Remote]":
     if isinstance(executor, Executor):
         return closing(_Pool(executor, store))
     if hasattr(executor, "scatter") and hasattr(executor, "nthreads"):
+        if executor.asynchronous:
+            raise TypeError(
+                "executor is an asynchronous Dask client, and screen must wait for its results; "
+                "use Client(address) without asynchronous=True, from a thread if need be."
+            )
         return closing(_Dask(executor, store))
     raise TypeError(
         f"executor={executor!r} is not valid: use a concurrent.futures.Executor or a "
@@ -36,17 +41,19 @@ def connect(executor: Any, store: ColumnStore) -> "closing[_Remote]":
 
 
 class _Remote(abc.ABC):
-    def __init__(self, store: ColumnStore, n_workers: int) -> None:
-        self._store, self._n_workers = store, max(1, n_workers)
+    def __init__(self, store: ColumnStore) -> None:
+        self._store = store
         self._in_flight: deque[tuple[list[Job], Any]] = deque()
 
     def run(self, jobs: list[Job]) -> Iterator[Outcome]:
-        limit = _IN_FLIGHT_PER_WORKER * self._n_workers
         affordable = _ROW_PERMUTATIONS_PER_BATCH // (max(1, self._store.n) * jobs[0].cap)
-        size = max(1, min(_MAX_BATCH, affordable, -(-len(jobs) // limit)))
-        for start, stop in spans(len(jobs), size):
-            self._in_flight.append((jobs[start:stop], self._submit(jobs[start:stop])))
-            if len(self._in_flight) >= limit:
+        start = 0
+        while start < len(jobs):
+            limit = _IN_FLIGHT_PER_WORKER * max(1, self._count_workers())
+            size = max(1, min(_MAX_BATCH, affordable, -(-len(jobs) // limit)))
+            batch, start = jobs[start : start + size], start + size
+            self._in_flight.append((batch, self._submit(batch)))
+            while len(self._in_flight) >= limit:
                 yield from self._collect()
         while self._in_flight:
             yield from self._collect()
@@ -54,6 +61,9 @@ class _Remote(abc.ABC):
     def close(self) -> None:
         for _, future in self._in_flight:
             future.cancel()
+
+    @abc.abstractmethod
+    def _count_workers(self) -> int: ...
 
     @abc.abstractmethod
     def _submit(self, batch: list[Job]) -> Any: ...
@@ -67,9 +77,12 @@ class _Pool(_Remote):
     """An Executor cannot address a worker, so a worker that lacks the data asks for it."""
 
     def __init__(self, executor: Executor, store: ColumnStore) -> None:
-        super().__init__(store, getattr(executor, "_max_workers", None) or available_cpus())
+        super().__init__(store)
         self._executor, self._token = executor, uuid.uuid4().hex
-        self._copies_to_send = self._n_workers
+        self._copies_to_send = self._count_workers()
+
+    def _count_workers(self) -> int:
+        return getattr(self._executor, "_max_workers", None) or available_cpus()
 
     def _submit(self, batch: list[Job]) -> Any:
         store = self._store if self._copies_to_send else None
@@ -97,11 +110,18 @@ class _Dask(_Remote):
     """Dask reruns a dead worker's tasks, but cannot remake scattered data; we send it again."""
 
     def __init__(self, client: Any, store: ColumnStore) -> None:
-        super().__init__(store, sum(client.nthreads().values()))
+        super().__init__(store)
         self._client = client
         self._scatter()
 
+    def _count_workers(self) -> int:
+        """Asked anew for each batch, since a cluster can grow and shrink."""
+        return sum(self._client.nthreads().values())
+
     def _scatter(self) -> None:
+        if not self._count_workers():
+            # Scattering times out without workers, and only a task makes a cluster scale up.
+            self._client.submit(int, pure=False).result()
         self._scattered = self._client.scatter(self._store, broadcast=True, hash=False)
 
     def _submit(self, batch: list[Job]) -> Any:

@@ -13,9 +13,10 @@ class Memo:
     """Threads may race to fill an entry, which is harmless: both get the same answer."""
 
     def __init__(self, frame: pd.DataFrame, options: Keywords) -> None:
-        kinds(frame, **options)  # fails now, not in the middle of a search
+        # Bad input fails now, not in the middle of a search.
+        self.kinds = kinds(frame, **options)["kind"].tolist()
         self.frame = frame.copy()
-        self._options: dict[str, Any] = {**options, "rng": validate(options).rng}  # one seed
+        self.options: dict[str, Any] = {**options, "rng": validate(options).rng}  # one seed
         self._answers: dict[Hashable, tuple[float, float]] = {}
 
     def ask(
@@ -25,7 +26,7 @@ class Memo:
         given = list(given)
         key = frozenset([x, y]), frozenset(given), alpha
         if key not in self._answers:
-            options = self._options if alpha is None else self._options | {"alpha": alpha}
+            options = self.options if alpha is None else self.options | {"alpha": alpha}
             result = test(self.frame, x, y, given, **options)
             self._answers[key] = result["statistic"].item(), result["pvalue"].item()
         return self._answers[key]

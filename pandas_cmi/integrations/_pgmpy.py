@@ -11,7 +11,7 @@ from ._memo import Memo
 
 
 class PgmpyTest:
-    """A conditional independence test for pgmpy's PC, bound to one frame.
+    """A conditional independence test for pgmpy's searches and metrics, bound to one frame.
 
     Parameters
     ----------
@@ -45,11 +45,27 @@ class PgmpyTest:
         significance_level: float = Options.alpha,
         **_: Any,
     ) -> bool:
+        """The same as `is_independent`."""
+        return self.is_independent(X, Y, Z, significance_level)
+
+    def is_independent(
+        self,
+        X: Hashable,
+        Y: Hashable,
+        Z: Iterable[Hashable] = (),
+        significance_level: float = Options.alpha,
+    ) -> bool:
         """Whether independence of X and Y given Z is not rejected."""
         # A level under the usual p-value floor needs more permutations.
-        answer = self._memo.ask(X, Y, Z, significance_level)
+        return self._remembered(self._memo.ask(X, Y, Z, significance_level))[1] > significance_level
+
+    def run_test(self, X: Hashable, Y: Hashable, Z: Iterable[Hashable] = ()) -> tuple[float, float]:
+        """The statistic, in nats, and the p-value."""
+        return self._remembered(self._memo.ask(X, Y, Z))
+
+    def _remembered(self, answer: tuple[float, float]) -> tuple[float, float]:
         self._latest.statistic, self._latest.pvalue = answer
-        return answer[1] > significance_level
+        return answer
 
     @property
     def p_value_(self) -> float:

@@ -65,6 +65,8 @@ class CMISelector(SelectorMixin, BaseEstimator):
         is_frame = isinstance(X, pd.DataFrame)
         checks = {"skip_check_array": is_frame, "dtype": None, "ensure_all_finite": False}
         X, _ = validate_data(self, X, y, **checks)
+        if len(X) == 1:
+            raise ValueError("X has 1 sample, and selection needs at least 4.")
         frame = pd.DataFrame(X).reset_index(drop=True)
         labels = frame.columns.tolist()
         frame.columns = pd.Index(labels, dtype=object, tupleize_cols=False)
