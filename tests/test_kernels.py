@@ -11,7 +11,7 @@ from scipy.special import digamma
 from pandas_cmi._api.ask import _load_question
 from pandas_cmi._common.workers import Workers, start_workers
 from pandas_cmi._estimators import balls
-from pandas_cmi._testing import donors
+from pandas_cmi._testing import donors, knn
 
 import reference
 from frames import GIVEN, SIDES, labels, mixed
@@ -19,12 +19,12 @@ from frames import GIVEN, SIDES, labels, mixed
 
 def prepare(frame, roles, **options):
     store, question = _load_question(frame, *roles, {"detrend": False} | options)
-    return store.prepare(question, store.rows(question.columns)).pair
+    return store.prepare(question, store.rows(question.columns), Workers()).pair
 
 
 def assert_permutations_agree(frame, roles, estimator, transform, **options):
     pair = prepare(frame, roles, estimator=estimator, transform=transform, **options)
-    sources = donors.draw(pair._scheme(Workers()), 1, 0, 35)
+    sources = donors.draw(knn.scheme_of(pair, Workers()), 1, 0, 35)
     found = pair.terms(Workers(), sources).values
     ordered = reference.transformed(frame, transform).iloc[pair.given.order]
     x, y = ([side.column.name.strip("'") for side in sides] for sides in (pair.x, pair.y))
@@ -122,7 +122,7 @@ def test_categorical_columns_never_reach_a_distance_kernel(monkeypatch):
 
 def test_donors_are_near_rows_of_the_same_stratum():
     pair = prepare(mixed(200), labels("numeric", "numeric", "both"))
-    scheme, z = pair._scheme(Workers()), pair.cloud.z
+    scheme, z = knn.scheme_of(pair, Workers()), pair.cloud.z
     sources = donors.draw(scheme, 7, 0, 200)
     gaps = np.abs(z.numbers[0][:, None] - z.numbers[0]) + 1e9 * (z.codes[:, None] != z.codes)
     assert (gaps[np.arange(200), sources] <= np.sort(gaps, axis=1)[:, 4]).all()
@@ -132,7 +132,7 @@ def test_donors_are_near_rows_of_the_same_stratum():
 
 def test_tied_groups_are_shuffled_uniformly():
     frame = pd.DataFrame({"x": np.arange(9.0), "y": np.arange(9.0), "g": list("aaabbbbbb")})
-    sources = donors.draw(prepare(frame, ("x", "y", "g"))._scheme(Workers()), 0, 0, 6000)
+    sources = donors.draw(knn.scheme_of(prepare(frame, ("x", "y", "g")), Workers()), 0, 0, 6000)
     assert (np.sort(sources, axis=1) == np.arange(9)).all()
     orders, counts = np.unique(sources[:, :3], axis=0, return_counts=True)
     assert (len(orders), orders.max()) == (6, 2)

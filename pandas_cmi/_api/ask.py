@@ -5,6 +5,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from .._columns.frames import Frame, as_pandas
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.errors import UntestableError
@@ -19,7 +20,7 @@ from .results import Named, results_frame, warn_of
 
 @with_passages
 def test(
-    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
+    df: Frame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
 ) -> pd.DataFrame:
     """Test whether x and y are independent, given other columns.
 
@@ -68,7 +69,8 @@ def test(
     """
     checked, header = validate(options), Header(df)
     question = header.question(x, y, given)
-    [outcome] = run_family(load(df, header, question.columns, checked), [question])
+    header.refuse_groups(checked.groups, question.x + question.y)
+    [outcome] = run_family(load(header, question.columns, checked), [question])
     if np.isnan(outcome.statistic):
         raise UntestableError(outcome.remarks[0].text)
     warn_of([outcome])
@@ -80,7 +82,7 @@ test.__test__ = False  # type: ignore[attr-defined]  # or pytest collects it whe
 
 @with_passages
 def estimate(
-    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
+    df: Frame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
 ) -> float:
     """Estimate the conditional mutual information of x and y.
 
@@ -108,7 +110,7 @@ def estimate(
 
 @with_passages
 def pointwise(
-    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
+    df: Frame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
 ) -> pd.Series:
     """Split the estimate into each row's term, to see where the dependence lives.
 
@@ -132,13 +134,14 @@ def pointwise(
     >>> int(terms.groupby(df["c0"], observed=True).mean().idxmax())
     0
     """
-    terms = single.pointwise(*_load_question(df, x, y, given, options)).terms
-    return pd.Series(terms, df.index, name="pointwise")
+    frame = as_pandas(df)
+    terms = single.pointwise(*_load_question(frame, x, y, given, options)).terms
+    return pd.Series(terms, frame.index, name="pointwise")
 
 
 @with_passages
 def null_distribution(
-    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
+    df: Frame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
 ) -> np.ndarray:
     """Draw the permuted statistics against which `test` judges the estimate.
 
@@ -175,8 +178,8 @@ def name_of(header: Header, question: Question, x: object, y: object) -> Named:
 
 
 def _load_question(
-    df: pd.DataFrame, x: Labels, y: Labels, given: Labels | None, options: Keywords
+    df: Frame, x: Labels, y: Labels, given: Labels | None, options: Keywords
 ) -> tuple[ColumnStore, Question]:
     checked, header = validate(options), Header(df)
     question = header.question(x, y, given)
-    return load(df, header, question.columns, checked), question
+    return load(header, question.columns, checked, for_tests=False), question

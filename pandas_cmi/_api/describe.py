@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._columns.column import Column
+from .._columns.frames import Frame
 from .._columns.labels import Header
+from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._common.options import Keywords, Labels, validate
 from .._running.single import conditional_entropy
@@ -15,7 +17,7 @@ from .load import load, read_columns
 
 
 @with_passages
-def kinds(df: pd.DataFrame, **options: Unpack[Keywords]) -> pd.DataFrame:
+def kinds(df: Frame, **options: Unpack[Keywords]) -> pd.DataFrame:
     """Show how each column will be treated.
 
     Parameters
@@ -38,15 +40,16 @@ def kinds(df: pd.DataFrame, **options: Unpack[Keywords]) -> pd.DataFrame:
     site  categorical         2          0
     """
     checked, header = validate(options), Header(df)
-    columns = read_columns(df, header, range(df.shape[1]), checked).values()
-    notes = [_note(column) + header.separator_hint() for column in columns]
+    columns = read_columns(header, range(header.frame.shape[1]), checked).values()
+    hint = reading_hint(header.frame)
+    notes = [_note(column) + hint for column in columns]
     described = {
         "kind": pd.Series([_kind(column) for column in columns], dtype=object),
         "n_unique": np.array([_n_unique(column) for column in columns], np.int64),
         "n_missing": np.array([(column.codes < 0).sum() for column in columns], np.int64),
         "note": pd.Series([note.strip() for note in notes], dtype=object),
     }
-    return pd.DataFrame(described).set_axis(df.columns)
+    return pd.DataFrame(described).set_axis(header.frame.columns)
 
 
 def _kind(column: Column) -> str:
@@ -66,7 +69,7 @@ def _note(column: Column) -> str:
 
 @with_passages
 def entropy(
-    df: pd.DataFrame, columns: Labels, given: Labels | None = None, **options: Unpack[Keywords]
+    df: Frame, columns: Labels, given: Labels | None = None, **options: Unpack[Keywords]
 ) -> float:
     """Estimate the joint entropy of some columns, given others.
 
@@ -107,5 +110,5 @@ def entropy(
     question = Question(header.find(columns, "columns"), (), header.find(given, "given"))
     if not question.x:
         raise ValueError("columns names no column; pass at least one.")
-    store = load(df, header, header.checked(question).columns, checked)
+    store = load(header, header.checked(question).columns, checked, for_tests=False)
     return conditional_entropy(store, question)

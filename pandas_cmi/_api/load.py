@@ -1,6 +1,6 @@
-"""From a frame to the store of one call."""
+"""From a frame to the columns of one call."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,30 +8,43 @@ import pandas as pd
 from .._columns.column import Column
 from .._columns.convert import Kind, convert
 from .._columns.labels import Header
+from .._columns.rows import RowFacts
+from .._common.codes import combine_codes
 from .._common.options import Options
 from .._testing.store import ColumnStore
 
-_TIME_TYPES = ("datetime64", "timedelta64", "period", "date")
+TIME_TYPES = ("datetime64", "timedelta64", "period", "date", "datetime")
+_COARSE = 200  # distinct values: a column with more tells a row from its copies by itself
+_WITNESSES_SOUGHT, _WITNESSES = 16, 6
+_WITNESS_SAMPLE, _LEAST_WITNESS_VALUES = 2000, 8
 
 
 def load(
-    frame: pd.DataFrame, header: Header, positions: Iterable[int], options: Options
+    header: Header, positions: Iterable[int], options: Options, for_tests: bool = True
 ) -> ColumnStore:
-    columns = read_columns(frame, header, positions, options)
+    columns = read_columns(header, positions, options)
+    groups = read_groups(header, options)
     if options.missing == "raise":
-        for column in columns.values():
-            if column.has_missing:
-                raise ValueError(
-                    f"{column.name} is missing in {(column.codes < 0).sum()} rows, and "
-                    "missing='raise'; fill them, or use missing='drop'."
-                )
-    return ColumnStore(columns, options, _times(frame.index))
+        refuse_gaps([*columns.values(), *filter(None, [groups])])
+    facts = RowFacts(groups, times=_times(header.frame.index))
+    if for_tests and groups is None:
+        facts = facts._replace(
+            index_levels=_index_levels(header), witnesses=_witnesses(header, columns)
+        )
+    return ColumnStore(columns, options, facts)
 
 
-def read_columns(
-    frame: pd.DataFrame, header: Header, positions: Iterable[int], options: Options
-) -> dict[int, Column]:
-    """Convert each column once. The others are never touched."""
+def refuse_gaps(columns: Iterable[Column]) -> None:
+    for column in columns:
+        if column.has_missing:
+            raise ValueError(
+                f"{column.name} is missing in {(column.codes < 0).sum()} rows, and "
+                "missing='raise'; fill them, or use missing='drop'."
+            )
+
+
+def read_columns(header: Header, positions: Iterable[int], options: Options) -> dict[int, Column]:
+    """Convert each column once."""
     numeric = header.find(options.numeric, "numeric")
     categorical = header.find(options.categorical, "categorical")
     header.refuse_repeats(numeric + categorical, "is in both numeric= and categorical=")
@@ -39,17 +52,26 @@ def read_columns(
     wanted |= dict.fromkeys(categorical, "categorical")
     missing_is_level = options.missing == "category"
     return {
-        i: convert(
-            _series(frame, header, i), repr(header.labels[i]), wanted.get(i), missing_is_level
-        )
+        i: convert(header.series(i), repr(header.labels[i]), wanted.get(i), missing_is_level)
         for i in sorted(set(positions))
     }
 
 
-def _series(frame: pd.DataFrame, header: Header, position: int) -> pd.Series:
-    label = header.labels[position]
-    by_label = isinstance(label, str) and frame.columns.is_unique  # three times as fast
-    return frame[label] if by_label else frame.iloc[:, position]
+def read_groups(header: Header, options: Options) -> Column | None:
+    """Several labels are one grouping, by their combinations."""
+    parts = [
+        convert(header.series(i), repr(header.labels[i]), "categorical", False)
+        for i in header.find(options.groups, "groups")
+    ]
+    for part in parts:
+        if part.problem:
+            raise ValueError(f"groups: {part.name} {part.problem}.")
+    if len(parts) < 2 or not len(header.frame):
+        return parts[0] if parts else None
+    is_missing = np.logical_or.reduce([part.codes < 0 for part in parts])
+    codes = combine_codes([part.codes + 1 for part in parts])
+    assert codes is not None
+    return Column(" and ".join(part.name for part in parts), np.where(is_missing, -1, codes))
 
 
 def _times(index: pd.Index) -> np.ndarray | None:
@@ -57,10 +79,44 @@ def _times(index: pd.Index) -> np.ndarray | None:
     if isinstance(index, pd.RangeIndex):
         return None
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    timed = [level.inferred_type in _TIME_TYPES for level in levels]
+    timed = [level.inferred_type in TIME_TYPES for level in levels]
     if not any(timed):
         return None
     keys = [pd.factorize(level, sort=t)[0] for level, t in zip(levels, timed, strict=True)]
     time = keys.pop(timed.index(True))
     among_equals = np.random.default_rng(0).permutation(len(index))  # row order is not time
     return np.lexsort([among_equals, time, *keys]).argsort()
+
+
+def _index_levels(header: Header) -> tuple[Column, ...]:
+    index = header.frame.index
+    if index.nlevels == 1 and index.is_unique:
+        return ()
+    return tuple(
+        Column(
+            "<the index, once named by rename_axis>" if name is None else repr(name),
+            pd.factorize(index.get_level_values(i))[0].astype(np.int32),
+        )
+        for i, name in enumerate(index.names)
+    )
+
+
+def _witnesses(header: Header, columns: Mapping[int, Column]) -> tuple[Column, ...]:
+    """Only a pair of coarse columns needs others to show that its rows are copies."""
+    if sum(column.codes.max(initial=0) < _COARSE for column in columns.values()) < 2:
+        return ()
+    found = {}
+    for i in range(min(_WITNESSES_SOUGHT, header.frame.shape[1])):
+        series = header.series(i)
+        try:
+            count = series.iloc[:: 1 + len(series) // _WITNESS_SAMPLE].nunique()
+        except (TypeError, NotImplementedError):  # lists and the like
+            continue
+        if count >= _LEAST_WITNESS_VALUES:
+            found[i] = count
+    finest = sorted(found, key=found.__getitem__, reverse=True)[:_WITNESSES]
+    read = (
+        columns.get(i) or convert(header.series(i), repr(header.labels[i]), None, False)
+        for i in finest
+    )
+    return tuple(column for column in read if column.supported)

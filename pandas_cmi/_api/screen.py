@@ -6,8 +6,11 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from .._columns.frames import Frame
 from .._columns.labels import Header
+from .._columns.misread import reading_hint
 from .._columns.question import Question
+from .._common.errors import warn
 from .._common.options import MAX_PAIRS, Keywords, Labels, validate
 from .._running.schedule import run_family
 from .._testing.store import ColumnStore
@@ -19,7 +22,7 @@ from .results import by_evidence, results_frame, warn_of
 
 @with_passages
 def screen(
-    df: pd.DataFrame,
+    df: Frame,
     x: Labels | None = None,
     y: Labels | None = None,
     given: Labels | None = None,
@@ -72,7 +75,7 @@ def screen(
         raise TypeError(f"given_rest={given_rest!r} is not valid: use True or False.")
     common = header.find(given, "given")
     if pairs is None:
-        questions = _crossed(header, x, y, common)
+        questions = _crossed(header, x, y, common, header.find(checked.groups, "groups"))
         written: list[Sequence[Any]] = [(None, None)] * len(questions)
     elif x is None and y is None:
         written = _read_pairs(pairs)
@@ -80,8 +83,9 @@ def screen(
     else:
         raise ValueError("Pass either pairs=, or x= and y=, but not both.")
     screened = sorted({position for q in questions for position in q.x + q.y})
+    header.refuse_groups(checked.groups, screened)
     used = itertools.chain(screened, *{question.given for question in questions})
-    store = load(df, header, used, checked)
+    store = load(header, used, checked)
     if given_rest:
         questions = _given_the_rest(header, questions, screened, store)
     outcomes = run_family(store, questions, executor)
@@ -97,11 +101,13 @@ def screen(
     return results
 
 
-def _crossed(header: Header, x: Any, y: Any, given: tuple[int, ...]) -> list[Question]:
-    if hint := header.separator_hint():
+def _crossed(
+    header: Header, x: Any, y: Any, given: tuple[int, ...], groups: tuple[int, ...]
+) -> list[Question]:
+    if header.frame.shape[1] == 1 and (hint := reading_hint(header.frame)):
         raise ValueError(f"The frame has no pair to screen.{hint}")
     xs, ys = (
-        header.others(given) if labels is None else header.find(labels, role)
+        header.others(given, groups) if labels is None else header.find(labels, role)
         for labels, role in ((x, "x"), (y, "y"))
     )
     for side in (xs, ys):
@@ -118,6 +124,9 @@ def _crossed(header: Header, x: Any, y: Any, given: tuple[int, ...]) -> list[Que
     ]
     if questions:
         header.checked(questions[0])
+    else:
+        left = ", ".join(map(repr, header.named(tuple(dict.fromkeys(xs + ys))))) or "none"
+        warn(f"There is no pair to screen: that takes two columns outside given, and found {left}.")
     return questions
 
 

@@ -4,6 +4,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.errors import UntestableError, warn
@@ -17,7 +18,7 @@ from .results import by_evidence, results_frame, warn_of
 
 @with_passages
 def select(
-    df: pd.DataFrame,
+    df: Frame,
     y: Labels,
     candidates: Labels | None = None,
     given: Labels | None = None,
@@ -26,7 +27,7 @@ def select(
     """Find the columns that carry information on y which the others do not.
 
     Each forward step screens the remaining candidates given those kept, and keeps the
-    discovery with the largest statistic. Backward steps then drop the weakest column
+    discovery with the strongest evidence. Backward steps then drop the weakest column
     until each is a discovery given the others.
 
     Parameters
@@ -69,10 +70,11 @@ def select(
     header.checked(Question((), target, common))
     pool = header.find(candidates, "candidates")
     if candidates is None:
-        pool = header.others(target, common)
+        pool = header.others(target, common, header.find(checked.groups, "groups"))
+    header.refuse_groups(checked.groups, pool + target)
     header.refuse_repeats(pool + target + common, "is a candidate and also in y or given")
-    store = load(df, header, pool + target + common, checked)
-    store.observe(target + common, store.rows(target + common))  # raises if they are unfit
+    store = load(header, pool + target + common, checked)
+    store.complete(target + common, store.rows(target + common))  # raises if they are unfit
     tests, untestable = select_columns(store, target, pool, common)
     if untestable:
         reason = next(iter(untestable.values())).remarks[0].text

@@ -11,6 +11,8 @@ from .._common.codes import without_gaps
 from .._common.errors import UntestableError
 
 _HEAVY_TIE = 0.1  # the share of rows on one value past which a column is not detrended
+_FAR_GAP = 0.2  # of the rows, between the average ranks of neighbouring values
+_LEAST_MASS = 5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Column:
     note: str = ""
     problem: str = ""  # why no test can use this column
     supported: bool = True  # False if it is neither numeric nor categorical
+    is_ordered: bool = False  # categorical, but with codes that rise with its levels
+    is_declared: bool = False  # the user has named its kind
 
     @cached_property
     def has_missing(self) -> bool:
@@ -37,26 +41,41 @@ class Column:
         codes = self.codes if rows is None else self.codes[rows]
         if self.values is not None:
             values = self.values if rows is None else self.values[rows]
-            return CompleteColumn(self.name, without_gaps(codes), values)
-        first_seen = np.full(codes.max() + 1, len(codes))
-        np.minimum.at(first_seen, codes, np.arange(len(codes)))
-        return CompleteColumn(
-            self.name, first_seen.argsort().argsort().astype(np.int32)[codes], None
-        )
+            return CompleteColumn(self.name, codes if rows is None else without_gaps(codes), values)
+        return _categorical(self.name, codes, self.is_ordered)
 
 
 class CompleteColumn:
     """A column without missing values."""
 
-    def __init__(self, name: str, codes: np.ndarray, values: np.ndarray | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        codes: np.ndarray,
+        values: np.ndarray | None,
+        order: np.ndarray | None = None,
+    ) -> None:
         self.name, self.codes, self.values = name, codes, values
+        self._order = order  # for categories that have one: codes that rise with it
         self.counts = np.bincount(codes)
         self.is_numeric = values is not None
         self.is_constant = len(self.counts) == 1
         self.is_continuous = self.is_numeric and self.counts.max() <= max(
             1, _HEAVY_TIE * len(codes)
         )
-        self.digest = _digest(codes) + bytes([self.is_numeric])
+
+    def as_categorical(self) -> "CompleteColumn":
+        return _categorical(self.name, self.codes, self.is_numeric)
+
+    def as_numeric(self) -> "CompleteColumn | None":
+        """The column as numbers, if its values have an order."""
+        if self.is_numeric:
+            return self
+        return None if self._order is None else from_numbers(self.name, self._order.astype(float))
+
+    @cached_property
+    def digest(self) -> bytes:
+        return _digest(self.codes) + bytes([self.is_numeric])
 
     @cached_property
     def identity(self) -> bytes:
@@ -71,6 +90,24 @@ class CompleteColumn:
     def doubled_ranks(self) -> np.ndarray:
         """Twice the average ranks, which are whole numbers."""
         return (2 * np.cumsum(self.counts) - self.counts + 1).astype(np.int32)[self.codes]
+
+    def far_masses(self) -> np.ndarray | None:
+        """Codes for runs of values that a wide gap in rank sets apart, if any is small.
+
+        A row's ball must leave a run of fewer rows than k, and then takes in a far larger mass.
+        """
+        n = len(self.codes)
+        is_gap = self.counts[1:] + self.counts[:-1] > 2 * _FAR_GAP * n
+        if not is_gap.any():
+            return None
+        runs = np.concatenate([[0], np.cumsum(is_gap)])
+        sizes = np.bincount(runs, self.counts)
+        is_small = (sizes >= _LEAST_MASS) & (sizes <= 2 * np.sqrt(n) + 1)
+        return (
+            without_gaps(np.where(is_small[runs], runs + 1, 0))[self.codes]
+            if is_small.any()
+            else None
+        )
 
     def normal_scores(self) -> np.ndarray:
         return _normal_quantiles(len(self.codes)).take(self.doubled_ranks())
@@ -90,6 +127,14 @@ class CompleteColumn:
         if transform == "standardize":
             return standardized(self.values)
         return (self.values - self.values.min()) / (np.ptp(self.values) or 1)
+
+
+def _categorical(name: str, codes: np.ndarray, is_ordered: bool) -> CompleteColumn:
+    """Levels are numbered as they first appear, so that their names cannot matter."""
+    first_seen = np.full(codes.max() + 1, len(codes))
+    np.minimum.at(first_seen, codes, np.arange(len(codes)))
+    renumbered = first_seen.argsort().argsort().astype(np.int32)[codes]
+    return CompleteColumn(name, renumbered, None, codes if is_ordered else None)
 
 
 @lru_cache(maxsize=1)

@@ -37,8 +37,8 @@ def convert(series: pd.Series, name: str, wanted: Kind | None, missing_is_level:
         )
     if missing_is_level and column.values is None and column.has_missing:
         codes = np.where(column.codes < 0, column.codes.max() + 1, column.codes)
-        return dataclasses.replace(column, codes=codes)
-    return column
+        column = dataclasses.replace(column, codes=codes, is_ordered=False)
+    return dataclasses.replace(column, is_declared=True) if wanted else column
 
 
 def _plain(series: pd.Series) -> pd.Series:
@@ -66,19 +66,23 @@ def _convert(series: pd.Series, name: str, wanted: Kind | None) -> Column:
     else:
         codes, levels = _factorize(series)
         is_category = isinstance(dtype, pd.CategoricalDtype)
+        is_ordered = bool(getattr(dtype, "ordered", False))
         exact = None if is_category and wanted != "numeric" else _as_numbers(levels)
-        if wanted == "numeric" and getattr(dtype, "ordered", False):
+        if wanted == "numeric" and is_ordered:
             order = series.cat.codes.to_numpy(np.int64)
             column = _from_array(name, order, order < 0)
         elif wanted == "numeric" and exact is None:
             column = _from_exact(name, codes, _forced_numbers(levels))
         elif exact is not None:
             column = _from_exact(name, codes, exact)
+        elif levels and all(isinstance(level, bool | np.bool_) for level in levels):
+            rising = np.append(np.argsort(np.argsort(levels)), -1).astype(np.int32)
+            return Column(name, rising[codes], is_ordered=True)
         elif wanted == "categorical":
-            return Column(name, codes)
+            return Column(name, codes, is_ordered=is_ordered)
         else:
             note, problem = doubt_levels(levels, int((codes >= 0).sum()), declared=is_category)
-            return Column(name, codes, note=note, problem=problem)
+            return Column(name, codes, note=note, problem=problem, is_ordered=is_ordered)
     return Column(name, column.codes) if wanted == "categorical" else column
 
 
@@ -141,7 +145,7 @@ def _factorize(series: pd.Series) -> tuple[np.ndarray, list[Any]]:
             used = np.bincount(codes.astype(np.intp) + 1, minlength=len(categories) + 1)[1:] > 0
             renumber = np.append(np.cumsum(used) - 1, -1).astype(np.int32)
             return renumber[codes], list(itertools.compress(categories, used))
-        if series.dtype != object and not isinstance(series.dtype, pd.StringDtype):
+        if series.dtype != object and getattr(series.dtype, "storage", "") != "python":
             codes, levels = pd.factorize(series)
             return codes.astype(np.int32), list(levels)
         # pandas' own table for strings ends each at its first NUL character.

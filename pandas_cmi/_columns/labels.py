@@ -8,18 +8,16 @@ import pandas as pd
 
 from .._common.errors import suggestion
 from .._common.options import MAX_COLUMNS, MAX_ROWS
+from .frames import Frame, as_pandas
+from .misread import reading_hint
 from .question import Question
 
 
 class Header:
-    """The labels of one frame."""
+    """The labels of one frame: its columns, and then the named levels of its index."""
 
-    def __init__(self, frame: pd.DataFrame) -> None:
-        if not isinstance(frame, pd.DataFrame):
-            raise TypeError(
-                f"Expected a pandas DataFrame, not {type(frame).__name__}; "
-                "convert it first, as in pandas.DataFrame(data)."
-            )
+    def __init__(self, data: Frame) -> None:
+        self.frame = frame = as_pandas(data)
         if len(frame) > MAX_ROWS:
             raise ValueError(
                 f"The frame has {len(frame):,} rows, and the limit is {MAX_ROWS:,}; "
@@ -29,13 +27,28 @@ class Header:
         self._positions: dict[Hashable, list[int]] = {}
         for position, label in enumerate(self.labels):
             self._positions.setdefault(_key(label), []).append(position)
+        self._levels = [
+            level
+            for level, name in enumerate(frame.index.names)
+            if name is not None and _key(name) not in self._positions
+        ]
+        for level in self._levels:
+            self._positions.setdefault(_key(frame.index.names[level]), []).append(len(self.labels))
+            self.labels.append(frame.index.names[level])
+
+    def series(self, position: int) -> pd.Series:
+        frame, label = self.frame, self.labels[position]
+        if position >= frame.shape[1]:
+            return pd.Series(frame.index.get_level_values(self._levels[position - frame.shape[1]]))
+        by_label = isinstance(label, str) and frame.columns.is_unique  # three times as fast
+        return frame[label] if by_label else frame.iloc[:, position]
 
     def find(self, labels: Any, role: str) -> tuple[int, ...]:
         """The positions of one label or of several; None stands for none."""
         if labels is None:
             return ()
         if isinstance(labels, pd.DataFrame) or (
-            isinstance(labels, pd.Series | np.ndarray) and not self._starts_with_label(labels)
+            isinstance(labels, pd.Series | np.ndarray) and self._is_data(labels)
         ):
             raise TypeError(f"{role} takes column labels, not data; add the data to the frame.")
         if not self.is_several(labels):
@@ -53,7 +66,9 @@ class Header:
     def others(self, *taken: tuple[int, ...]) -> tuple[int, ...]:
         """Every column that is not taken. Their labels must be unique too."""
         excluded = {position for positions in taken for position in positions}
-        labels = (label for i, label in enumerate(self.labels) if i not in excluded)
+        labels = (
+            label for i, label in enumerate(self.labels[: self.frame.shape[1]]) if i not in excluded
+        )
         return tuple(self._position(label, "the frame") for label in labels)
 
     def question(self, x: Any, y: Any, given: Any) -> Question:
@@ -71,6 +86,12 @@ class Header:
             )
         return question
 
+    def refuse_groups(self, groups: Any, tested: Iterable[int]) -> None:
+        grouping = self.find(groups, "groups")
+        self.refuse_repeats(
+            [*{*tested}, *grouping], "is both tested and in groups; choose one role"
+        )
+
     def refuse_repeats(self, positions: Iterable[int], cause: str) -> None:
         seen = set()
         for position in positions:
@@ -87,9 +108,13 @@ class Header:
         except TypeError:
             return False
 
-    def _starts_with_label(self, labels: Any) -> bool:
-        is_short = labels.ndim == 1 and len(labels) <= len(self.labels)
-        return is_short or (labels.ndim == 1 and self._has(next(iter(labels))))
+    def _is_data(self, values: Any) -> bool:
+        """An array may list labels. One with a value for each row is data, unless all are."""
+        if values.ndim != 1:
+            return True
+        if len(values) == len(self.frame):
+            return not all(map(self._has, values)) or len(set(values)) < len(values)
+        return len(values) > len(self.labels) and not self._has(next(iter(values)))
 
     def _position(self, label: Any, role: str) -> int:
         try:
@@ -108,15 +133,7 @@ class Header:
         longer = [a for a in self.labels if isinstance(a, tuple) and a[:1] == (label,)]
         if longer:
             return f" Did you mean {longer[0]!r}?"
-        return self.separator_hint() or suggestion(label, self.labels)
-
-    def separator_hint(self) -> str:
-        """Advice for a table that was read with the wrong separator."""
-        if len(self.labels) == 1 and isinstance(header := self.labels[0], str):
-            for separator in ";\t|,":
-                if separator in header:
-                    return f" Its only column is {header!r}: read it with sep={separator!r}."
-        return ""
+        return reading_hint(self.frame) or suggestion(label, self.labels)
 
 
 def _key(label: Any) -> Any:

@@ -18,6 +18,7 @@ MAX_JOBS = 1024
 
 Labels = Hashable | Iterable[Hashable]
 EstimatorName = Literal["msinf", "ms", "zmadg", "ksg", "gkov"]
+Method = Literal["auto", "knn", "multiscale"]
 KRule = Literal["local", "global", "cluster_size"]
 Transform = Literal["auto", "rank", "standardize", "scale", "none"]
 Ties = Literal["digamma", "log"]
@@ -43,11 +44,13 @@ class Keywords(TypedDict, total=False):
     rng: int | np.random.Generator | None
     n_jobs: int
     progress: bool | Literal["auto"]
+    method: Method
+    groups: Labels | None
 
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    """Validated options. ``rng`` has become an integer seed."""
+    """Validated options. ``rng`` has become an integer seed, and ``method`` is decided."""
 
     estimator: EstimatorName = "msinf"
     k: int | float | None = None
@@ -65,6 +68,8 @@ class Options:
     rng: int = 0
     n_jobs: int = -1
     progress: bool | Literal["auto"] = "auto"
+    method: Method = "auto"
+    groups: Labels | None = None
 
 
 def validate(keywords: Mapping[str, Any]) -> Options:
@@ -79,7 +84,27 @@ def validate(keywords: Mapping[str, Any]) -> Options:
         checked[name] = _CHECKS[name](
             name, value.item() if isinstance(value, np.generic) else value
         )
-    return Options(**checked)
+    options = Options(**checked)
+    return dataclasses.replace(options, method=_method_of(options))
+
+
+def _method_of(options: Options) -> Method:
+    """A call that spells out the plain test gets it, unless only the other can serve."""
+    if options.groups is not None and (options.method == "knn" or not options.detrend):
+        raise ValueError(
+            "groups= needs method='multiscale' and detrend=True, because the plain test "
+            "permutes single rows; leave those options at their defaults."
+        )
+    if options.method == "multiscale" and not options.detrend:
+        raise ValueError(
+            "method='multiscale' tests residuals, so it needs detrend=True; "
+            "use method='knn' for the published test."
+        )
+    if options.method != "auto":
+        return options.method
+    spelt = options.estimator, options.k, options.detrend, options.n_permutations
+    is_plain = spelt != (Options.estimator, Options.k, Options.detrend, Options.n_permutations)
+    return "knn" if is_plain and options.groups is None else "multiscale"
 
 
 def _refuse(name: str, value: object, allowed: str, *types: type) -> Exception:
@@ -190,4 +215,6 @@ _CHECKS = {
     "rng": _rng,
     "n_jobs": _n_jobs,
     "progress": _progress,
+    "method": _one_of(Method),
+    "groups": _labels,
 }

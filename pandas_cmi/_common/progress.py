@@ -21,18 +21,18 @@ class Progress:
         self._shown = _someone_is_watching() if shown == "auto" else shown
         self._keep = shown is True
         self._due = time.monotonic() + (0 if self._keep else _PATIENCE)
-        self._total = self.done = 0
+        self._total = self.done = 0.0
         self._bar: Any = None
 
-    def expect(self, amount: int) -> None:
+    def expect(self, amount: float) -> None:
         self._total += amount
         self.advance(0)
 
-    def advance(self, amount: int) -> None:
+    def advance(self, amount: float) -> None:
         self.done += amount
         if self._bar is not None:
             self._bar.total = self._total
-            self._bar.update(amount)
+            self._bar.update(min(amount, self._total - self._bar.n))
         elif self._shown and time.monotonic() >= self._due:
             self._bar = _tqdm()(
                 total=self._total, initial=self.done, leave=self._keep, bar_format=_FORMAT

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
@@ -13,6 +13,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
+_ROWS_WORTH_THREADS = 3000
 
 
 def available_cpus() -> int:
@@ -34,15 +35,24 @@ class Workers:
         count: int = 1,
         pool: ThreadPoolExecutor | None = None,
         cancelled: threading.Event | None = None,
+        report: Callable[[float], None] | None = None,
     ) -> None:
         self.count = count
         self._pool = pool
         self._cancelled = cancelled or threading.Event()
+        self._report = report
 
     @property
     def serial(self) -> "Workers":
         """For use inside an item, which must not wait on its own pool."""
         return Workers(cancelled=self._cancelled)
+
+    def worth_it_for(self, rows: int) -> "Workers":
+        return self if rows >= _ROWS_WORTH_THREADS else self.serial
+
+    def reporting(self, report: Callable[[float], None]) -> "Workers":
+        """The same threads, which tell what share of each tracked pass they have just done."""
+        return Workers(self.count, self._pool, self._cancelled, report)
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         if self._pool is None:
@@ -58,6 +68,15 @@ class Workers:
                 yield queued.popleft().result()
         while queued:
             yield queued.popleft().result()
+
+    def tracked(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """One long pass over the rows."""
+        results = []
+        for result in self.map(function, items):
+            results.append(result)
+            if self._report is not None:
+                self._report(1 / len(items))
+        return results
 
     def run(self, function: Callable[[Item], object], items: Iterable[Item]) -> None:
         deque(self.map(function, items), maxlen=0)

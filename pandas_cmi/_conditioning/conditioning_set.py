@@ -1,27 +1,82 @@
 """All that depends on the conditioning columns alone."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from .._columns.column import CompleteColumn
 from .._common.cache import Once
 from .._common.codes import combine_codes, group_rows
-from .fit.design import Design
+from .fit.design import Design, robustly_scaled
+
+# An exact test spends one row on each stratum. Past this share of the rows, it pays to pool;
+# one column has no simpler effects to pool towards, so it pays later.
+_MOST_SPENT, _MOST_SPENT_ON_ONE_COLUMN = 1 / 3, 1 / 2
+_SMALL_STRATUM = 10  # rows
+_SMALL_STRATUM_WITH_NUMBERS = 20  # fewer rows have no near neighbours
+_MOST_IN_SMALL_STRATA = 0.25
+# Robust deviations from the median. More rows make a test keener, so that a milder
+# outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
+_FAR_OUT, _FAR_OUT_AT_ROWS = (8.0, 4.0), (500, 4000)
+_MOST_FAR_OUT = 0.15
 
 
 class ConditioningSet:
     """The conditioning columns. A stratum agrees on the categorical ones, a cell on all."""
 
     def __init__(self, columns: list[CompleteColumn], n: int, transform: str) -> None:
+        self.n = n
         self.columns = sorted((c for c in columns if not c.is_constant), key=lambda c: c.identity)
         self.numeric = [column for column in self.columns if column.is_numeric]
-        strata = combine_codes([column.codes for column in self.columns if not column.is_numeric])
+        self.categorical = [column for column in self.columns if not column.is_numeric]
+        strata = combine_codes([column.codes for column in self.categorical])
         self.strata = np.zeros(n, np.int32) if strata is None else strata
         self.has_strata = strata is not None
-        cells = combine_codes([self.strata, *(column.codes for column in self.numeric)])
-        assert cells is not None
-        self.cells = cells
-        self.order = group_rows(strata, n)[0]  # the order of the rows in every sample
+        self.order = group_rows(strata, n)[0]  # the order of the rows in every point cloud
         self.numbers = [column.transformed(transform)[self.order] for column in self.numeric]
-        self.design = Once(functools.partial(Design, self.columns, self.strata, cells))
+        self.cells = Once(functools.partial(_cells, self.strata, self.numeric))
+        self.design = Once(functools.partial(_design, self.columns, self.strata, self.cells))
+        # What pooled strata share: the numeric columns alone.
+        one = np.zeros(n, np.int32)
+        cells = functools.partial(_cells, one, self.numeric)
+        self.common_design = Once(functools.partial(_design, self.numeric, one, cells))
+
+    def shuffled_whole(self, k_perm: int) -> np.ndarray:
+        """Rows whose cell is large enough, or all of its stratum, to be shuffled exactly."""
+        size = np.bincount(self.cells())[self.cells()]
+        return (size >= k_perm) | (size == np.bincount(self.strata)[self.strata])
+
+    @functools.cached_property
+    def pooled(self) -> np.ndarray:
+        """Rows of strata so small that they must borrow from others; often none."""
+        sizes = np.bincount(self.strata)
+        most = _MOST_SPENT if len(self.categorical) > 1 else _MOST_SPENT_ON_ONE_COLUMN
+        small = (sizes < (_SMALL_STRATUM_WITH_NUMBERS if self.numeric else _SMALL_STRATUM))[
+            self.strata
+        ]
+        pays = small.mean() > _MOST_IN_SMALL_STRATA if self.numeric else len(sizes) > most * self.n
+        return small & (self.has_strata and pays)
+
+    @functools.cached_property
+    def far_out(self) -> np.ndarray:
+        """Rows so far into a column's tail that no fit and no neighbour speaks for them."""
+        distance = np.zeros(self.n)
+        for column in self.numeric:
+            np.maximum(distance, np.abs(robustly_scaled(column)), out=distance)
+        limit = np.interp(np.log(self.n), np.log(_FAR_OUT_AT_ROWS), _FAR_OUT)
+        if np.mean(distance > limit) > _MOST_FAR_OUT:
+            limit = np.quantile(distance, 1 - _MOST_FAR_OUT)
+        return distance > limit
+
+
+def _cells(strata: np.ndarray, numeric: list[CompleteColumn]) -> np.ndarray:
+    cells = combine_codes([strata, *(column.codes for column in numeric)])
+    assert cells is not None
+    return cells
+
+
+def _design(
+    columns: list[CompleteColumn], strata: np.ndarray, cells: Callable[[], np.ndarray]
+) -> Design:
+    return Design(columns, strata, cells())

@@ -55,7 +55,7 @@ def radii(cloud: PointCloud, k: np.ndarray) -> np.ndarray:
     """The radii of :func:`search`, sparing the counts where that saves time."""
     if cloud.sources is not None:
         return search(cloud, k).radius
-    return Space([cloud.z, cloud.y, cloud.x], int(k.max()), cloud.workers).radii(k[0])[None]
+    return Space([cloud.z, cloud.y, cloud.x], int(k.max()), cloud.workers).radii(k[0])[0][None]
 
 
 def lanes_are_faster(cloud: PointCloud, k: int) -> bool:
@@ -83,9 +83,10 @@ def _metric(cloud: PointCloud, closed: bool, floor: float) -> lanes.Metric:
 def _by_trees(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
     x, y, z, workers, largest = cloud.x, cloud.y, cloud.z, cloud.workers, int(k.max())
     joint = Space([z, y, x], largest, workers)
-    radius = np.maximum(joint.radii(k[0]), metric.floor)
+    nearest, inside = joint.radii(k[0])
+    radius = np.maximum(nearest, metric.floor)
     bound = np.maximum(radius * metric.stretch - metric.shrink, radius.dtype.type(0))
-    counts = [joint.counts(bound)]
+    counts = [inside if np.array_equal(bound, nearest) else joint.counts(bound)]
     del joint  # one forest in memory at a time
     counts += [Space(space, largest, workers).counts(bound) for space in ([z, x], [z, y], [z])]
     return Balls(radius[None], *(count[None] for count in counts))

@@ -8,7 +8,6 @@ from .._kernels import simd, tree
 from .cloud import Variable
 
 _WORK_PER_CALL = 4_000_000  # rows times columns times neighbours: short enough for Ctrl-C
-_ROWS_WORTH_THREADS = 3000
 
 
 class Space:
@@ -18,7 +17,7 @@ class Space:
         numbers = np.concatenate([variable.numbers for variable in variables])
         self._dims, self._n = numbers.shape
         self._k, self._dtype = k, numbers.dtype
-        self._workers = workers if self._n >= _ROWS_WORTH_THREADS else workers.serial
+        self._workers = workers.worth_it_for(self._n)
         self._order, bounds = group_rows(combine_codes([v.codes for v in variables]), self._n)
         self._sizes = np.diff(bounds)
         self._far = numbers.dtype.type(simd.far(numbers.dtype))
@@ -44,19 +43,20 @@ class Space:
         size = max(16, _WORK_PER_CALL // (self._dims**2 * (self._k + 100)))
         return spans(self._n, min(size, -(-self._n // self._workers.count)))
 
-    def radii(self, k: np.ndarray) -> np.ndarray:
-        """Each row's distance to its k-th neighbour."""
-        out = np.zeros(self._n, self._dtype)
+    def radii(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's distance to its k-th neighbour, and the other rows that are no farther."""
+        out, inside = np.zeros(self._n, self._dtype), np.empty(self._n, np.int32)
         k = np.array(k, np.int32)
         capacity = int(self._sizes.max()) + simd.width(self._dtype)
 
         def search(places: tuple[int, int]) -> None:
             scratch = np.empty(tree.STACK_SIZE, np.int64), np.empty(capacity, self._dtype)
-            tree.radii(self._forest, k, self._far, places, scratch, out)
+            tree.radii(self._forest, k, self._far, places, scratch, out, inside)
 
-        if self._dims:
-            self._workers.run(search, self._pieces())
-        return out
+        if not self._dims:
+            return out, self.counts(out)
+        self._workers.tracked(search, self._pieces())
+        return out, inside
 
     def counts(self, bound: np.ndarray) -> np.ndarray:
         """The number of other rows within each row's bound."""
@@ -67,7 +67,7 @@ class Space:
             tree.counts(self._forest, bound, self._far, places, stack, out)
 
         if self._dims:
-            self._workers.run(count, self._pieces())
+            self._workers.tracked(count, self._pieces())
         else:
             out[self._order] = np.repeat(self._sizes - 1, self._sizes)
         return out

@@ -36,6 +36,19 @@ def _below(state: Any, limit: Any) -> tuple[Any, Any]:
 
 
 @kernel
+def recombine(pools: np.ndarray, seed: Any, first: int, out: np.ndarray) -> None:
+    """Add to ``out[p]`` one row of each pool, picked anew for draw ``first + p``."""
+    for p in range(out.shape[0]):
+        total = out[p]
+        state = _mix(seed + _mix(np.uint64(first + p)))
+        for block in range(pools.shape[0]):
+            state, pick = _below(state, pools.shape[1])
+            picked = pools[block, pick]
+            for j in range(total.size):
+                total[j] += picked[j]
+
+
+@kernel
 def draw(scheme: Scheme, seed: Any, first: int, scratch: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out[p]`` with the row from which each row takes x in permutation ``first + p``."""
     tied, bounds, loose, donors = scheme

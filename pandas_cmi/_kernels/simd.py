@@ -1,6 +1,6 @@
 """Explicit vectors for Numba.
 
-A vector is 64 bytes of int16, int32 or float64, which LLVM maps to whatever registers
+A vector is 64 bytes of int16, int32, float32 or float64, which LLVM maps to whatever registers
 the processor has. Numba's own vectoriser widens small integers and keeps accumulators
 in memory; these stay narrow and in registers. Wherever an operation takes vectors, any
 but the first may be a scalar, which is repeated in every lane.

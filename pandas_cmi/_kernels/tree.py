@@ -13,6 +13,10 @@ from .compile import helper, kernel
 
 START, STOP, CHILD = range(3)  # a node's rows, and its first child (0 for a leaf)
 STACK_SIZE = 128  # twice the depth of any tree that fits in memory
+_ROWS_FOR_A_VARIANCE = 128
+_MARGIN = 1.12  # on a guessed radius: too wide scans more rows, too narrow scans twice
+_LEAST_STEP = 2.0**-24  # of a cluster's span, by which a guess of 0 grows
+_GUESSES, _K_WORTH_GUESSING = 4, 16  # interpolations, before bisection takes over
 
 
 class Forest(NamedTuple):
@@ -26,9 +30,10 @@ class Forest(NamedTuple):
 
 
 @helper
-def _partition(forest: Forest, column: int, start: int, stop: int, middle: int) -> None:
+def _partition(
+    points: np.ndarray, order: np.ndarray, column: int, start: int, stop: int, middle: int
+) -> None:
     """Hoare's selection: put the rows with smaller ``column`` before ``middle``."""
-    points, order = forest.points, forest.order
     low, high = start, stop - 1
     salt = low
     while low < high:
@@ -54,6 +59,23 @@ def _partition(forest: Forest, column: int, start: int, stop: int, middle: int) 
 
 
 @kernel
+def halve(points: np.ndarray, order: np.ndarray, cuts: np.ndarray) -> None:
+    """Split each run of rows, a (start, middle, stop), along its most varied column."""
+    for run in range(cuts.shape[0]):
+        start, middle, stop = cuts[run, 0], cuts[run, 1], cuts[run, 2]
+        stride = 1 + (stop - start) // _ROWS_FOR_A_VARIANCE
+        widest, most = 0, -1.0
+        for column in range(points.shape[0]):
+            total = squares = count = 0.0
+            for j in range(start, stop, stride):
+                value = points[column, j] - points[column, start]
+                total, squares, count = total + value, squares + value * value, count + 1
+            if squares - total * total / count > most:
+                widest, most = np.int64(column), squares - total * total / count  # type: ignore[assignment]
+        _partition(points, order, widest, start, stop, middle)
+
+
+@kernel
 def grow(forest: Forest, leaf_size: int, first: int, last: int, n_nodes: int) -> int:
     """Box nodes ``first`` to ``last`` and split the large ones; return the new node count."""
     points, nodes, boxes = forest.points, forest.nodes, forest.boxes
@@ -71,7 +93,7 @@ def grow(forest: Forest, leaf_size: int, first: int, last: int, n_nodes: int) ->
         if stop - start > leaf_size:
             # Split on a whole number of leaves, so that vectors are full.
             middle = start + (stop - start + leaf_size - 1) // leaf_size // 2 * leaf_size
-            _partition(forest, widest, start, stop, middle)
+            _partition(points, forest.order, widest, start, stop, middle)
             nodes[node, CHILD] = n_nodes
             nodes[n_nodes, START], nodes[n_nodes, STOP] = start, middle
             nodes[n_nodes + 1, START], nodes[n_nodes + 1, STOP] = middle, stop
@@ -142,14 +164,25 @@ def _count_found(found: np.ndarray, size: int, bound: Any) -> int:
 
 
 @helper
-def _select(found: np.ndarray, size: int, k: int, reach: Any, far: Any) -> Any:
-    """The k-th smallest distance, counted from 0 and known to be within reach."""
+def _select(
+    found: np.ndarray, size: int, k: int, reach: Any, within: int, dims: int, far: Any
+) -> Any:
+    """The k-th smallest distance, counted from 0, of which ``within`` are within reach."""
     low, high = simd.full_like(found, 0), simd.full_like(found, reach)
+    below, guesses = 0, _GUESSES if k >= _K_WORTH_GUESSING else 0
     while simd.greatest(simd.subtract(high, low)) > 0:
         middle = simd.midpoint(low, high)
+        if guesses:  # as if the rows were evenly spread, which they nearly are
+            guesses -= 1
+            least, most = float(simd.greatest(low)), float(simd.greatest(high))
+            share = (k + 1 - below) / (within - below)
+            if not below:
+                share **= 1 / dims
+            guess = simd.full_like(found, least + share * (most - least))
+            middle = simd.if_above(high, guess, guess, middle)
         count = _count_found(found, size, middle)
         if count > k:
-            high = middle
+            high, within = middle, count
             if simd.holds_floats(found) or count == k + 1:  # snap to a real distance
                 inside = low
                 for j in range(0, size, simd.width_of(found)):
@@ -158,14 +191,16 @@ def _select(found: np.ndarray, size: int, k: int, reach: Any, far: Any) -> Any:
                 high = simd.full_like(found, simd.greatest(inside))
                 if count == k + 1:
                     break
-        elif simd.holds_floats(found):
+            continue
+        below, low = count, simd.add(middle, 1)
+        if simd.holds_floats(found) or count == k:
             outside = high
             for j in range(0, size, simd.width_of(found)):
                 distance = simd.load(found, (j,))
                 outside = simd.minimum(outside, simd.if_above(distance, middle, distance, far))
             low = simd.full_like(found, simd.least(outside))
-        else:
-            low = simd.add(middle, 1)
+            if count == k:
+                high = low
     return simd.greatest(high)
 
 
@@ -177,25 +212,31 @@ def radii(
     places: tuple[int, int],
     scratch: tuple[np.ndarray, np.ndarray],
     out: np.ndarray,
+    inside: np.ndarray,
 ) -> None:
-    """Each row's distance to its k-th neighbour, which must exist; k is one a cluster."""
+    """Each row's distance to its k-th neighbour, and the other rows that are no farther.
+
+    k is one a cluster, and that neighbour must exist.
+    """
     stack, found = scratch
-    radius = out[0]
+    radius, count, dims = out[0], 0, forest.points.shape[0]
     for place in range(places[0], places[1]):
         row = forest.order[place]
         if place == places[0] or not _repeats(forest, place):
             span = float(_box_distances(forest, forest.root[place], place)[1])
-            step = max(span * 2.0**-24, 1e-300) if simd.holds_floats(out) else 1.0
+            step = max(span * _LEAST_STEP, 1e-300) if simd.holds_floats(out) else 1.0
             # The row before is close by, so its radius is a good guess.
-            guess, growth = 1.1 * radius * (place > places[0]), 1.0 + 2.0 / (1 + k[row]) ** 0.5
+            guess = _MARGIN * radius * (place > places[0])
             while True:
                 reach = simd.greatest(simd.full_like(out, min(guess, span)))
                 size = _gather(forest, place, reach, far, stack, found)
-                if _count_found(found, size, reach) > k[row]:
+                within = _count_found(found, size, reach)
+                if within > k[row]:
                     break
-                guess = max(growth, 1.2) * guess + step
-            radius = _select(found, size, k[row], reach, far)
-        out[row] = radius
+                guess = _MARGIN * min(2, ((k[row] + 1) / within) ** (1 / dims)) * guess + step
+            radius = _select(found, size, k[row], reach, within, dims, far)
+            count = _count_found(found, size, radius) - 1
+        out[row], inside[row] = radius, count
 
 
 @kernel

@@ -32,7 +32,7 @@ def run_family(
         progress = stack.enter_context(show_progress(options.progress))
         while pending:
             jobs = [Job(questions[i], cap, outcomes.get(i)) for i in pending]
-            progress.expect(sum(map(_allowance, jobs)))
+            progress.expect(sum(job.allowance for job in jobs))
             if remote is None:
                 done = _on_threads(store, jobs, workers, progress)
             else:
@@ -70,17 +70,13 @@ def _on_threads(
     for job in jobs:
         before = progress.done
         yield run_job(store, job, workers, progress.advance)
-        progress.advance(before + _allowance(job) - progress.done)
+        progress.advance(before + job.allowance - progress.done)
 
 
 def _reported(jobs: list[Job], done: Iterator[Outcome], progress: Progress) -> Iterator[Outcome]:
     for job, outcome in zip(jobs, done, strict=True):
-        progress.advance(_allowance(job))
+        progress.advance(job.allowance)
         yield outcome
-
-
-def _allowance(job: Job) -> int:
-    return job.cap - (job.so_far.drawn if job.so_far else 0)
 
 
 def _warn_if_too_few_permutations(n_tests: int, options: Options) -> None:

@@ -35,11 +35,11 @@ def select_columns(
         discoveries = list(itertools.compress(tests, rejected(tests)))
         if not discoveries:
             break
-        kept.append(max(discoveries, key=lambda question: tests[question].statistic).x[0])
+        kept.append(max(discoveries, key=lambda question: tests[question].evidence).x[0])
     while not rejected(tests := run(kept, kept)).all():
         kept.remove(max(tests, key=lambda question: _weakness(tests[question])).x[0])
     return tests, untestable
 
 
 def _weakness(outcome: Outcome) -> tuple[float, float]:
-    return (2, 0) if math.isnan(outcome.pvalue) else (outcome.pvalue, -outcome.statistic)
+    return (2, 0) if math.isnan(outcome.pvalue) else (outcome.pvalue, -outcome.evidence)

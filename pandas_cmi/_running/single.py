@@ -12,6 +12,8 @@ from .._common.progress import show_progress
 from .._common.workers import Workers, start_workers
 from .._estimators import entropy
 from .._estimators.cloud import PointCloud, Variable
+from .._testing.dependent_rows import dependent_rows
+from .._testing.knn import knn_draws
 from .._testing.pair import PreparedPair, means
 from .._testing.store import ColumnStore, Rows
 from .schedule import first_cap
@@ -26,26 +28,30 @@ def pointwise(store: ColumnStore, question: Question) -> Pointwise:
     rows = store.rows(question.columns)
     kept = np.arange(store.n) if rows.mask is None else np.flatnonzero(rows.mask)
     values = np.full(store.n, np.nan)
-    pair = _prepare(store, question, rows)
-    if pair is None:
-        values[kept] = 0
-        return Pointwise(0.0, values)
     with start_workers(store.options.n_jobs) as workers:
+        pair = _prepare(store, question, rows, workers)
+        if pair is None:
+            values[kept] = 0
+            return Pointwise(0.0, values)
         terms = pair.terms(workers)
     values[kept[pair.given.order]] = terms.values[0]
     return Pointwise(float(means(terms)[0]), values)
 
 
 def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
-    options, count = store.options, first_cap(store.options)
-    pair = _prepare(store, question, store.rows(question.columns))
-    if pair is None:
-        return np.zeros(count)
-    batches = []
+    options, count, batches = store.options, first_cap(store.options), []
+    if options.groups is not None:
+        raise ValueError(
+            "null_distribution permutes single rows, so it does not take groups=; "
+            "use test for the p-value."
+        )
     with start_workers(options.n_jobs) as workers, show_progress(options.progress) as progress:
-        pair.terms(workers)  # raises where the estimator is not defined
+        pair = _prepare(store, question, store.rows(question.columns), workers)
+        if pair is None:
+            return np.zeros(count)
+        draws = knn_draws(pair, means(pair.terms(workers))[0])  # raises if that is not defined
         progress.expect(count)
-        for batch in pair.permuted(0, count, workers):
+        for batch in draws.stream(0, count, workers):
             batches.append(batch)
             progress.advance(len(batch))
     return np.concatenate(batches)
@@ -54,7 +60,7 @@ def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
 def conditional_entropy(store: ColumnStore, question: Question) -> float:
     """H(x | given) = H(x, given) - H(given), in the columns' own units."""
     rows = store.rows(question.columns)
-    columns = store.observe(question.columns, rows)
+    columns = store.complete(question.columns, rows)
     x, given = columns[: len(question.x)], columns[len(question.x) :]
     given = [column for column in given if not column.is_constant]
     k = store.options.k or entropy.DEFAULT_K
@@ -85,9 +91,13 @@ def _entropy(columns: list[CompleteColumn], k: float, workers: Workers) -> float
     return value + sum(float(np.log(a / np.ptp(b))) for a, b in zip(spans, numbers, strict=True))
 
 
-def _prepare(store: ColumnStore, question: Question, rows: Rows) -> PreparedPair | None:
-    pair, remarks = store.prepare(question, rows)
+def _prepare(
+    store: ColumnStore, question: Question, rows: Rows, workers: Workers
+) -> PreparedPair | None:
+    pair, remarks = store.prepare(question, rows, workers)
+    if pair is not None and store.facts.times is not None:
+        remarks += dependent_rows(pair, store.facts, rows.mask)
     for remark in remarks:
-        if remark.warns:
+        if remark.warns or remark.warns_of_estimate:
             warn(remark.text)
     return pair

@@ -11,12 +11,7 @@ from .._kernels import shuffle
 from .._kernels.shuffle import Scheme
 
 _QUERIES_PER_CALL = 100_000  # rows times columns squared: short enough for Ctrl-C
-
-
-def shuffled_whole(given: ConditioningSet, k_perm: int) -> np.ndarray:
-    """Rows whose cell is large enough, or all of its stratum, to be shuffled exactly."""
-    size = np.bincount(given.cells)[given.cells]
-    return (size >= k_perm) | (size == np.bincount(given.strata)[given.strata])
+_ROWS_THAT_SEE_TAILS = 2000  # with fewer, leverage alone finds the rows that mislead this test
 
 
 def make_scheme(
@@ -24,16 +19,19 @@ def make_scheme(
 ) -> Scheme:
     """Group the rows that are shuffled among themselves, and find donors for the others."""
     k_perm, order, n = options.k_perm, given.order, len(given.order)
-    whole, strata = shuffled_whole(given, k_perm)[order], given.strata[order]
+    whole, strata = given.shuffled_whole(k_perm)[order], given.strata[order]
     coordinates, isolated = given.numbers, np.zeros(n, bool)
     if options.detrend and not whole.all():
         coordinates = [column.normal_scores()[order] for column in given.numeric]
-        for guides in (side.guides(given) for side in x):
-            coordinates += [coordinate[order] for coordinate in guides.coordinates]
-            isolated |= guides.isolated[order] & ~whole
+        for side in x:
+            trend = side.donor_trend(given)
+            coordinates += [guide[order] for guide in trend.guides(side.column)]
+            isolated |= trend.isolated()[order] & ~whole
+        if n > _ROWS_THAT_SEE_TAILS:
+            isolated |= given.far_out[order] & ~whole
     # In a stratum of at most k_perm rows, every row is every other's donor.
     small = (np.bincount(strata, ~isolated)[strata] <= k_perm) & ~isolated
-    groups = np.where(small, n + strata, given.cells[order])
+    groups = np.where(small, n + strata, given.cells()[order])
     grouped = whole | small | isolated
     tied, loose = np.flatnonzero(grouped), np.flatnonzero(~grouped)
     by_group, bounds = group_rows(groups[tied], len(tied))

@@ -1,28 +1,46 @@
-"""One prepared question: its estimate and its permuted estimates."""
+"""One prepared question: its columns, its estimate and its seed."""
 
 import dataclasses
 import hashlib
-import itertools
-from collections.abc import Iterator
 
 import numpy as np
 
+from .._columns.column import CompleteColumn
 from .._common.cache import Cache
 from .._common.codes import combine_codes
 from .._common.options import Options
-from .._common.workers import Workers, spans
+from .._common.workers import Workers
 from .._conditioning.adjusted import AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet
 from .._estimators import ESTIMATORS, transform_of
 from .._estimators.cloud import PointCloud, Terms, Variable
-from .._kernels import simd
-from .._kernels.shuffle import Scheme
-from . import donors
 
-_CELLS_PER_BATCH = 2_000_000  # rows times permutations held at once, for each thread
-_MAX_BATCH = 128
 _INT16_LIMIT = int(np.iinfo(np.int16).max)  # stands for infinity, so all else stays below
 _TRANSFORM_ROUNDING = 2.0**-37
+
+
+class Fits:
+    """One ``given`` on one set of rows, and the columns adjusted for it. A screen shares them."""
+
+    def __init__(
+        self, given: list[CompleteColumn], n: int, rows: bytes, options: Options, cache: Cache
+    ) -> None:
+        self.options, self.cache, self._rows = options, cache, rows
+        self._key = rows, frozenset(given)  # the store makes each column once
+        size = 32 * n * (1 + len(given)) + 4000 * min(n, 10_000)  # the design's features
+        self.given = cache.get(
+            self._key, size, lambda: ConditioningSet(given, n, transform_of(options))
+        )
+
+    def adjusted(self, column: CompleteColumn) -> AdjustedColumn:
+        size = (64 if column.is_numeric else 160) * self.given.n
+        return self.cache.get(
+            (self._key, column), size, lambda: AdjustedColumn(column, self.given, self.options)
+        )
+
+    def also_given(self, column: CompleteColumn) -> "Fits":
+        others = [other for other in self.given.columns if other.digest != column.digest]
+        return Fits([*others, column], self.given.n, self._rows, self.options, self.cache)
 
 
 class PreparedPair:
@@ -32,54 +50,28 @@ class PreparedPair:
         self,
         x: list[AdjustedColumn],
         y: list[AdjustedColumn],
-        given: ConditioningSet,
-        options: Options,
-        cache: Cache,
+        fits: Fits,
+        groups: CompleteColumn | None,
+        is_lagged: bool,
     ) -> None:
         x, y = (sorted(sides, key=lambda side: side.column.identity) for sides in (x, y))
         self.x, self.y = sorted([x, y], key=_reluctance_to_permute)
-        self.given, self.options, self._cache = given, options, cache
-        self.cloud = _assemble(self.x, self.y, given, transform_of(options))
+        self.fits, self.given, self.options = fits, fits.given, fits.options
+        self.groups, self.is_lagged = groups, is_lagged
+        self.cloud = _assemble(self.x, self.y, self.given, transform_of(self.options))
 
     def terms(self, workers: Workers, sources: np.ndarray | None = None) -> Terms:
         cloud = dataclasses.replace(self.cloud, sources=sources, workers=workers)
         return ESTIMATORS[self.options.estimator].terms(cloud, self.options)
 
-    def permuted(self, first: int, last: int, workers: Workers) -> Iterator[np.ndarray]:
-        """Statistics ``first`` to ``last`` of the stream of permutations, batch by batch."""
-        scheme, seed = self._scheme(workers), self._seed(self.x + self.y)
-
-        def statistics(batch: tuple[int, int]) -> np.ndarray:
-            return means(self.terms(workers.serial, donors.draw(scheme, seed, *batch)))
-
-        return workers.map(statistics, self._batches(first, last, workers.count))
-
-    def batch_sizes(self) -> tuple[int, int]:
-        """The fewest permutations that are worth a batch, and the most that fit in one."""
-        lanes = simd.width(self.cloud.x.numbers.dtype)
-        largest = min(_MAX_BATCH, max(1, _CELLS_PER_BATCH // self.cloud.n))
-        return (largest, largest) if largest < lanes else (lanes, largest // lanes * lanes)
-
-    def _batches(self, first: int, last: int, threads: int) -> list[tuple[int, int]]:
-        """Cut part of the stream into whole vectors, evenly over the threads."""
-        least, most = self.batch_sizes()
-        if least == most:
-            return spans(last, most, first)
-        vectors = -(-(last - first) // least)
-        pieces = -(-vectors // (most // least * threads)) * threads
-        edges = [min(last, first + least * (vectors * i // pieces)) for i in range(pieces + 1)]
-        return [(start, stop) for start, stop in itertools.pairwise(edges) if start < stop]
-
-    def _scheme(self, workers: Workers) -> Scheme:
-        x, given, options = self.x, self.given, self.options
-        key = tuple(c.identity for c in given.columns), tuple(s.column.identity for s in x)
-        size = 4 * self.cloud.n * (options.k_perm + 1)
-        return self._cache.get(
-            key, size, lambda: donors.make_scheme(x, given, options, self._seed(x), workers)
+    def fit_best_trends(self, workers: Workers) -> None:
+        workers.worth_it_for(self.given.n).run(
+            lambda column: column.best_trend(self.given), self.x + self.y
         )
 
-    def _seed(self, sides: list[AdjustedColumn]) -> int:
-        """A seed from the user's seed and the columns' content."""
+    def seed(self, sides: list[AdjustedColumn] | None = None) -> int:
+        """A seed from the user's seed and the content of ``given`` and of some or both sides."""
+        sides = sides or self.x + self.y
         digest = hashlib.sha256(str(self.options.rng).encode())
         for column in [*self.given.columns, *(side.column for side in sides)]:
             digest.update(column.digest)
@@ -110,7 +102,9 @@ def _assemble(
     numbers = [[side.coordinates for side in sides if side.column.is_numeric] for sides in (x, y)]
     numbers.append(given.numbers)
     codes = [
-        combine_codes([side.coordinates for side in sides if not side.column.is_numeric])
+        combine_codes(
+            [side.masses if side.column.is_numeric else side.coordinates for side in sides]
+        )
         for sides in (x, y)
     ]
     codes.append(given.strata[given.order] if given.has_strata else None)

@@ -16,13 +16,17 @@ import numpy as np
 from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._common.workers import Workers
-from .diagnostics import Remark
+from .dependent_rows import dependent_rows
+from .diagnostics import Remark, doubts
+from .draws import Draws
+from .methods import draws_for
+from .multiscale.permuted import MOST_ROWS_PERMUTED_AFRESH
 from .pair import PreparedPair, means
 from .store import ColumnStore
 
 FIRST_CAP = 999
-_ENOUGH_REACHED = 20
-_TOLERANCE = 1e-10  # in nats: a permuted value this close to the observed one ties it
+_ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
+_MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Outcome:
     remarks: tuple[Remark, ...]
     statistic: float = math.nan
     k: float = math.nan
+    evidence: float = 0  # what the null draws are held against; it ranks tests at the floor
     drawn: int = 0
     reached: int = 0  # permuted statistics that were at least the observed one
     stopped: bool = False  # early, by the sequential rule
@@ -59,29 +64,32 @@ class Job(NamedTuple):
     cap: int
     so_far: Outcome | None = None
 
+    @property
+    def allowance(self) -> int:
+        return self.cap - (self.so_far.drawn if self.so_far else 0)
+
 
 def run_job(
-    store: ColumnStore, job: Job, workers: Workers, on_draw: Callable[[int], None] | None = None
+    store: ColumnStore, job: Job, workers: Workers, report: Callable[[float], None] | None = None
 ) -> Outcome:
-    """Start a test, or take it further."""
+    """Start a test, or take it further. Progress is reported in null draws."""
     rows = store.rows(job.question.columns)
+    if report is not None and store.options.method != "knn" and rows.n > MOST_ROWS_PERMUTED_AFRESH:
+        # There the passes over the rows take the time, and the draws none.
+        advance, report = report, None
+        workers = workers.reporting(lambda share: advance(share * job.allowance / _MAX_PASSES))
     try:
-        pair, remarks = store.prepare(job.question, rows)
+        pair, remarks = store.prepare(job.question, rows, workers)
         if pair is None:
             return Outcome(rows.n, tuple(remarks), statistic=0.0, k=0.0)
         outcome = job.so_far or _observe(pair, remarks, workers)
+        draws = draws_for(pair, outcome.statistic, workers)
     except UntestableError as error:
         return Outcome(rows.n, (Remark(str(error)),))
-    sequential = store.options.n_permutations == "auto"
-    while outcome.drawn < job.cap and not outcome.stopped:
-        last = job.cap
-        if sequential:
-            last = min(last, outcome.drawn + _next_stretch(pair, outcome, workers.count))
-        for null in pair.permuted(outcome.drawn, last, workers):
-            outcome = _counted(outcome, null, sequential)
-            if on_draw is not None:
-                on_draw(len(null))
-    return outcome
+    if job.so_far is None:
+        remarks += doubts(pair) + dependent_rows(pair, store.facts, rows.mask)
+        outcome = dataclasses.replace(outcome, remarks=tuple(remarks), evidence=draws.observed)
+    return _drawn(outcome, draws, job.cap, store.options.n_permutations == "auto", workers, report)
 
 
 def _observe(pair: PreparedPair, remarks: list[Remark], workers: Workers) -> Outcome:
@@ -90,20 +98,39 @@ def _observe(pair: PreparedPair, remarks: list[Remark], workers: Workers) -> Out
     return Outcome(pair.cloud.n, tuple(remarks), statistic, k)
 
 
-def _next_stretch(pair: PreparedPair, outcome: Outcome, threads: int) -> int:
+def _drawn(
+    outcome: Outcome,
+    draws: Draws,
+    cap: int,
+    sequential: bool,
+    workers: Workers,
+    report: Callable[[float], None] | None,
+) -> Outcome:
+    while outcome.drawn < cap and not outcome.stopped:
+        last = cap
+        if sequential:
+            last = min(last, outcome.drawn + _next_stretch(draws, outcome, workers.count))
+        for null in draws.stream(outcome.drawn, last, workers):
+            outcome = _counted(outcome, draws, null, sequential)
+            if report is not None:
+                report(len(null))
+    return outcome
+
+
+def _next_stretch(draws: Draws, outcome: Outcome, threads: int) -> int:
     """About as many permutations as stopping will take. Only the time depends on this."""
-    least, most = pair.batch_sizes()
+    least, most = draws.batch_sizes
     expected = (outcome.enough - outcome.reached) * (outcome.drawn + 2) / (outcome.reached + 1)
     wanted = min(expected, max(outcome.drawn, most * threads)) if outcome.drawn else 1
     return math.ceil(wanted / (least * threads)) * least * threads
 
 
-def _counted(outcome: Outcome, null: np.ndarray, sequential: bool) -> Outcome:
+def _counted(outcome: Outcome, draws: Draws, null: np.ndarray, sequential: bool) -> Outcome:
     """Count in stream order, so that the result does not depend on the batches."""
     if outcome.stopped:
         return outcome
     # A permuted sample for which the estimator is not defined counts against rejection.
-    reaches = (null >= outcome.statistic - _TOLERANCE) | ~np.isfinite(null)
+    reaches = (null >= draws.observed - draws.tolerance) | ~np.isfinite(null)
     running = outcome.reached + np.cumsum(reaches)
     stopped = bool(sequential and running[-1] >= outcome.enough)
     used = int(np.searchsorted(running, outcome.enough)) + 1 if stopped else len(null)

@@ -8,15 +8,14 @@ import numpy as np
 
 from .._columns.column import Column, CompleteColumn
 from .._columns.question import Question
+from .._columns.rows import RowFacts
 from .._common.cache import Cache
 from .._common.errors import UntestableError
 from .._common.options import Options
-from .._conditioning.adjusted import AdjustedColumn
-from .._conditioning.conditioning_set import ConditioningSet
-from .._estimators import transform_of
+from .._common.workers import Workers
 from . import diagnostics
 from .diagnostics import Remark
-from .pair import PreparedPair
+from .pair import Fits, PreparedPair
 
 _CACHE_BYTES = 2**30
 _MIN_ROWS = 4
@@ -38,16 +37,13 @@ class Prepared(NamedTuple):
 class ColumnStore:
     """Safe to share between threads, and to pickle for other processes."""
 
-    def __init__(
-        self, columns: Mapping[int, Column], options: Options, times: np.ndarray | None = None
-    ) -> None:
-        self.columns, self.options = columns, options
+    def __init__(self, columns: Mapping[int, Column], options: Options, facts: RowFacts) -> None:
+        self.columns, self.options, self.facts = columns, options, facts
         self.n = max((len(column.codes) for column in columns.values()), default=0)
-        self._times = times  # the rank of each row's time, if the index has one
         self._cache = Cache(_CACHE_BYTES)
 
     def rows(self, positions: tuple[int, ...]) -> Rows:
-        gaps = [self.columns[p].codes >= 0 for p in positions if self.columns[p].has_missing]
+        gaps = [column.codes >= 0 for column in self._needed(positions) if column.has_missing]
         if not gaps:
             return Rows(None, self.n, b"")
         mask = np.logical_and.reduce(gaps)
@@ -56,51 +52,57 @@ class ColumnStore:
     def is_usable(self, position: int) -> bool:
         return not self.columns[position].problem and self.rows((position,)).n >= _MIN_ROWS
 
-    def observe(self, positions: tuple[int, ...], rows: Rows) -> list[CompleteColumn]:
+    def complete(self, positions: tuple[int, ...], rows: Rows) -> list[CompleteColumn]:
         """The columns on those rows; untestable if either is unfit."""
-        columns = [self.columns[position] for position in positions]
+        columns = self._needed(positions)
         for column in columns:
             if column.problem:
                 raise UntestableError(f"{column.name} {column.problem}")
         if rows.n < _MIN_ROWS:
             raise UntestableError(diagnostics.too_few_rows(columns, rows.n, _MIN_ROWS))
-        return [self._observed(position, rows) for position in positions]
+        return [self._on(self.columns[position], position, rows) for position in positions]
 
-    def prepare(self, question: Question, rows: Rows) -> Prepared:
-        observed = dict(zip(question.columns, self.observe(question.columns, rows), strict=True))
+    def prepare(self, question: Question, rows: Rows, workers: Workers) -> Prepared:
+        columns = self._as_tested(question, rows)
         noted = (self.columns[position] for position in sorted(question.columns))
         remarks = [Remark(f"{column.name} {column.note}") for column in noted if column.note]
-        remarks += [Remark(f"{c.name} is constant") for c in observed.values() if c.is_constant]
-        x, y = ([p for p in side if not observed[p].is_constant] for side in question[:2])
+        remarks += [Remark(f"{c.name} is constant") for c in columns.values() if c.is_constant]
+        x, y = ([columns[p] for p in side if not columns[p].is_constant] for side in question[:2])
         if not x or not y:
             return Prepared(None, remarks)
-        key = rows.key, tuple(sorted(question.given))
-        given = self._given(key, [observed[position] for position in question.given], rows.n)
-        remarks += diagnostics.lone_rows([observed[p] for p in x + y], given)
-        sides = [[self._side((*key, p), observed[p], given) for p in side] for side in (x, y)]
-        fixed = [side.column.name for group in sides for side in group if side.is_determined]
-        remarks += [Remark(f"{name} is a function of the given columns") for name in fixed]
-        first, second = ([side for side in group if not side.is_determined] for group in sides)
+        fits = Fits(
+            [columns[p] for p in question.given], rows.n, rows.key, self.options, self._cache
+        )
+        remarks += diagnostics.lone_rows(x + y, fits.given, self.options)
+        adjusted = list(workers.worth_it_for(rows.n).map(fits.adjusted, x + y))
+        remarks += diagnostics.determined(adjusted)
+        first, second = (
+            [column for column in side if not column.is_determined and not column.hidden_by]
+            for side in (adjusted[: len(x)], adjusted[len(x) :])
+        )
         if not first or not second:
             return Prepared(None, remarks)
-        pair = PreparedPair(first, second, given, self.options, self._cache)
-        times = self._times if self._times is None or rows.mask is None else self._times[rows.mask]
-        return Prepared(pair, remarks + diagnostics.doubts(pair, times))
+        groups = None if self.facts.groups is None else self._on(self.facts.groups, "groups", rows)
+        return Prepared(PreparedPair(first, second, fits, groups, self.facts.is_lagged), remarks)
 
-    def _observed(self, position: int, rows: Rows) -> CompleteColumn:
-        column = self.columns[position]
-        return self._cache.get((rows.key, position), 20 * rows.n, lambda: column.on(rows.mask))
+    def _as_tested(self, question: Question, rows: Rows) -> dict[int, CompleteColumn]:
+        """Two values are two categories, in any dtype: no distance between them says more."""
+        columns = dict(zip(question.columns, self.complete(question.columns, rows), strict=True))
+        if not self.options.detrend or self.options.estimator != "msinf":
+            return columns
+        flags = {
+            p: self._cache.get((rows.key, p, "flag"), 20 * rows.n, column.as_categorical)
+            for p, column in columns.items()
+            if column.is_numeric and len(column.counts) == 2 and not self.columns[p].is_declared
+        }
+        recoded = columns | flags
+        if flags and self.options.method == "knn" and diagnostics.are_too_many(recoded.values()):
+            return columns  # the plain test cannot pool strata, but can measure distances
+        return recoded
 
-    def _given(
-        self, key: tuple[object, ...], columns: list[CompleteColumn], n: int
-    ) -> ConditioningSet:
-        size = 32 * n * (1 + len(columns)) + 4000 * min(n, 10_000)  # the design's features
-        return self._cache.get(
-            key, size, lambda: ConditioningSet(columns, n, transform_of(self.options))
-        )
+    def _needed(self, positions: tuple[int, ...]) -> list[Column]:
+        columns = [self.columns[position] for position in positions]
+        return columns if self.facts.groups is None else [*columns, self.facts.groups]
 
-    def _side(
-        self, key: tuple[object, ...], column: CompleteColumn, given: ConditioningSet
-    ) -> AdjustedColumn:
-        size = 32 * len(column.codes)
-        return self._cache.get(key, size, lambda: AdjustedColumn(column, given, self.options))
+    def _on(self, column: Column, key: object, rows: Rows) -> CompleteColumn:
+        return self._cache.get((rows.key, key), 20 * rows.n, lambda: column.on(rows.mask))

@@ -8,20 +8,24 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..._columns.column import CompleteColumn, shrunk
 from ..._common.cache import Once
 from ..._common.codes import without_gaps
+from ..._kernels import moments
 
-_MAX_TRAINING_CELLS = 10_000
+_MAX_TRAINING_CELLS = 10_000  # bounds a fit's cost; the test's refit takes over from there
 _MAX_LEVELS = 24  # levels with effects of their own, over all categorical columns
-_MIN_LEVEL_ROWS = 15
+_MIN_LEVEL_ROWS = 15  # fewer cannot carry a slope for each column
 _MAX_FAMILY = 64  # a family of features that would be larger is left out
 _MAX_DIMS_FOR_NEIGHBOURS = 6  # in more, the nearest cells are not near
-_MAX_CENTRES = 64
+_MAX_CENTRES = 64  # the cost of a fit grows with the square of its features
 _CENTRES_PER_INPUT = 16
 _TAIL = 8.0  # robust deviations past which a value grows only like its logarithm
+_APART = 100  # farther than any two normal scores, so that strata never mix
+_BUMP_REACH = 0.3  # in deviations, for each bump: five of them span 1.8 either way
+_BUMP_SHARPNESS = 0.8  # neighbouring bumps overlap by about half
+_MAD_TO_DEVIATION = 1.5  # as in a normal column
 
 
 class Points(NamedTuple):
@@ -50,10 +54,13 @@ class Design:
         numeric = [column for column in columns if column.is_numeric]
         self.points = Points(
             np.column_stack([column.normal_scores()[member] for column in numeric]),
-            np.column_stack([_robustly_scaled(column)[member] for column in numeric]),
+            np.column_stack([robustly_scaled(column)[member] for column in numeric]),
             _indicators([column for column in columns if not column.is_numeric], member),
         )
         self.dims = len(numeric)
+        self.has_slopes_for_strata = len(columns) == self.dims + 1 and (
+            strata.max() < self.points.levels.shape[1] <= 2 * _MAX_FAMILY // self.dims
+        )
         self._keys = Once(lambda: _keys(columns, member))
         self.training: np.ndarray | slice = slice(None)
         if len(member) > _MAX_TRAINING_CELLS:
@@ -76,13 +83,13 @@ class Design:
         """Pairs of training cells that are close together in one stratum."""
         scores, strata = self.trained_on.scores, self._strata
         if self.dims == 1:
-            order = np.argsort(scores[:, 0] + 100 * strata)
+            order = np.argsort(scores[:, 0] + _APART * strata)
             pairs = np.hstack([[order[:-1], order[1:]], [order[:-2], order[2:]]])
         elif self.dims <= _MAX_DIMS_FOR_NEIGHBOURS:
             from scipy.spatial import KDTree
 
             nudge = self._keys()[self.training, None] * 2.0**-65  # breaks ties in any row order
-            points = np.column_stack([scores + nudge, 100 * strata])
+            points = np.column_stack([scores + nudge, _APART * strata])
             nearest = KDTree(points, balanced_tree=False).query(points, min(4, len(points)))[1]
             pairs = np.array([nearest[:, :1].repeat(nearest.shape[1] - 1), nearest[:, 1:].ravel()])
             pairs = np.array(
@@ -97,23 +104,16 @@ class Design:
         self._strata = without_gaps(strata)
         totals = np.bincount(self._strata, weights)
         self._shares = weights / totals[self._strata]
-        self._root_weights = np.sqrt(weights)[:, None] if weights.max() > 1 else None
-        self._averaging = None
-        if len(totals) > 1:
-            entries = self._shares, self._strata, np.arange(len(weights) + 1)
-            self._averaging = sparse.csc_array(entries, shape=(len(totals), len(weights)))
+        self._root_weights, self._n_strata = np.sqrt(weights), len(totals)
         self.freedom = int(weights.sum()) - len(totals)
 
     def centred(self, features: np.ndarray) -> np.ndarray:
         """Weight training cells and take out each stratum's mean, which fits its intercept."""
-        if self._averaging is None:
-            centred = features - self._shares @ features
-        else:
-            centred = (self._averaging @ features).take(self._strata, axis=0)
-            np.subtract(features, centred, out=centred)
-        if self._root_weights is not None:
-            centred *= self._root_weights
-        return centred
+        columns = np.ascontiguousarray(features.T)
+        out = np.empty_like(columns)
+        means = np.empty(self._n_strata)
+        moments.centre(columns, self._strata, self._shares, self._root_weights, means, out)
+        return out.T
 
 
 def dictionary(points: Points) -> list[np.ndarray]:
@@ -141,18 +141,19 @@ def side_by_side(groups: list[np.ndarray]) -> np.ndarray:
 
 def bumps(scores: np.ndarray, count: int) -> np.ndarray:
     """Gaussian bumps, evenly spread over the range of a standard normal variable."""
-    middles = (np.arange(count)[:, None] * 2 / (count - 1) - 1) * 0.3 * (count + 1)
-    return np.exp(-0.8 * (scores.swapaxes(-1, -2) - middles) ** 2).swapaxes(-1, -2)
+    middles = (np.arange(count)[:, None] * 2 / (count - 1) - 1) * _BUMP_REACH * (count + 1)
+    return np.exp(-_BUMP_SHARPNESS * (scores.swapaxes(-1, -2) - middles) ** 2).swapaxes(-1, -2)
 
 
-def _robustly_scaled(column: CompleteColumn) -> np.ndarray:
+def robustly_scaled(column: CompleteColumn) -> np.ndarray:
+    """Deviations from the median, in units that outliers and ties do not set."""
     assert column.values is not None
     finite = column.values[np.isfinite(column.values)]
     if len(finite) == 0 or finite.min() == finite.max():
         return column.normal_scores()
     values = shrunk(column.values.clip(finite.min(), finite.max()))
     values -= _median(values)
-    deviation = max(1.5 * _median(np.abs(values[values != 0])), 1e-100)
+    deviation = max(_MAD_TO_DEVIATION * _median(np.abs(values[values != 0])), 1e-100)
     return _TAIL * np.arcsinh(values / deviation / _TAIL)
 
 

@@ -8,6 +8,7 @@ supply the bend that turns a sum of columns into normal scores.
 import numpy as np
 from scipy import special
 
+from ..._common.workers import spans
 from .design import Design
 
 MAX_DIRECTIONS = 2
@@ -15,6 +16,9 @@ _KNOT_LEVELS = special.ndtr(np.linspace(-3, 3, 11))
 _FIRST_SHARPNESS = 1.5  # the mean squared distance of a cell from the middle
 _SHARPENING = 2**0.5  # in each round
 _MEMORY = 0.1  # the weight of the old metric in the new, so that no direction is lost
+_RAMP_WIDTH, _LEAST_RAMP_WIDTH = 0.7, 0.02  # of the gap to the next knot; and where knots tie
+_LEAST_EXPONENT = -50  # far cells would give subnormal numbers, which are very slow
+_CACHED_VALUES = 50_000
 
 
 class Radial:
@@ -39,7 +43,7 @@ class Radial:
         low, high = np.floor(places + 1e-6).astype(int), np.ceil(places - 1e-6).astype(int)
         knots = (index[low] + index[high]).T / 2
         gaps = np.diff(knots)
-        widths = 0.7 * np.minimum(gaps[:, 1:], gaps[:, :-1]) + 0.02
+        widths = _RAMP_WIDTH * np.minimum(gaps[:, 1:], gaps[:, :-1]) + _LEAST_RAMP_WIDTH
         self._slopes = directions.repeat(widths.shape[1], axis=1) / widths.ravel()
         self._shifts = (knots[:, 1:-1] / widths).ravel()
         self.group_sizes = [len(centres), *[widths.shape[1]] * n_directions]
@@ -56,13 +60,21 @@ class Radial:
         """One column a feature, but stored feature by feature, so that each step is in place."""
         centres, metric = self._centres, self._metric
         pulled = centres @ metric
-        out = np.vstack([pulled, self._slopes.T]) @ inputs.T
-        radial, ramps = out[: len(centres)], out[len(centres) :]
-        radial -= 0.5 * np.einsum("ij,ij->i", inputs @ metric, inputs)
-        radial -= 0.5 * np.einsum("ij,ij->i", pulled, centres)[:, None]
-        # Far cells would otherwise give subnormal numbers, which are very slow.
-        np.exp(np.maximum(radial, -50, out=radial), out=radial)
-        ramps -= self._shifts[:, None]
+        # One product gives each exponent, -|input - centre|**2 / 2, and each ramp's argument.
+        lengths = np.einsum("ij,ij->i", inputs @ metric, inputs)
+        extended = np.vstack([inputs.T, -0.5 * lengths, np.ones(len(inputs))])
+        own = np.einsum("ij,ij->i", pulled, centres)
+        weights = np.vstack(
+            [
+                np.column_stack([pulled, np.ones(len(own)), -0.5 * own]),
+                np.column_stack([self._slopes.T, 0 * self._shifts, -self._shifts]),
+            ]
+        )
+        out = weights @ extended
+        for start, stop in spans(len(centres), max(1, _CACHED_VALUES // len(inputs))):
+            radial = out[start:stop]
+            np.exp(np.maximum(radial, _LEAST_EXPONENT, out=radial), out=radial)
+        ramps = out[len(centres) :]
         ramps /= np.sqrt(1 + ramps * ramps)
         return out.T
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
 from ..._common.workers import spans
 from . import steps
@@ -15,32 +16,51 @@ from .design import Design, Points, bumps, dictionary, side_by_side
 from .radial import MAX_DIRECTIONS, Radial
 from .ridge import Evidence, Ridge, fit_ridge
 
-_ROUNDS = 3
-_STEPS = 3
-_UNDERSMOOTHING = 5
-_FIRMEST = 100  # no penalty of the last fit starts from more
-_MAX_DETAIL = 2
+_ROUNDS = 3  # of retuning the radial features; a fourth gains little
+_STEPS = 3  # of the penalties' fixed-point iteration, in each round
+# Signal left in both x and y reads as dependence; noise fitted by mistake does not.
+UNDERSMOOTHING = 5
+_MAX_DETAIL = 2  # each step doubles the radial features
 _STRAINED = 0.25  # effective parameters for each row
-_CELLS_PER_CHUNK = 20_000
+_CELLS_PER_CHUNK = 4096  # the features of a prediction stay in the cache
+
+# Penalties are in rows: the number whose evidence a feature's prior is worth.
+_LINE_PENALTY = 2.0  # for each numeric column, since the lines share a unit of variance
+_CURVE_PENALTY = 25.0  # bends are presumed smaller than lines
+_BOX_PENALTY = 1.0  # a box has already passed a test
+_RADIAL_PENALTY = 10.0
+_SPREAD_PENALTY = 40.0  # most columns have an even spread
+_ANOTHER_CHANCE, _ANOTHER_CHANCE_IF_RETUNED = 1e4, 50  # caps between rounds
+_FIRMEST = 100  # no penalty of the last fit starts from more
+
+_MISFIT_DEVIATIONS = 2.5  # neighbours' residuals must agree beyond chance,
+_MISFIT_SHARE = 0.03  # and by this much of their variance
+_MAX_SPREAD_SLOPES = 64
 
 
 class Fit(NamedTuple):
     fitted: np.ndarray  # (rows, targets)
     leverage: np.ndarray  # how far a row's fit rests on that row alone, from 0 to 1
     is_poor: bool  # the residuals may still hold a function of `given`
+    is_curved: bool  # straight lines would have done worse
 
 
 class _Model(NamedTuple):
     """One candidate for the mean, on the training cells."""
 
     ridge: Ridge
-    raw: np.ndarray
-    centred: np.ndarray
+    raw: list[np.ndarray]  # the features, in the pieces that they were made in
+    centred: list[np.ndarray]
     residuals: np.ndarray
     groups_at: Callable[[Points], list[np.ndarray]]
 
+    def whitened(self) -> np.ndarray:
+        """Features, one a row, whose products with each other are the hat matrix."""
+        features = side_by_side(self.centred)
+        return dtrmm(1.0, self.ridge.root, features, side=1, lower=1, trans_a=1, overwrite_b=1).T
 
-def fit_mean(design: Design, targets: np.ndarray) -> Fit:
+
+def fit_mean(design: Design, targets: np.ndarray, is_continuous: bool = True) -> Fit:
     """Regress targets, of shape (rows, targets) and of about unit variance, on ``given``.
 
     The fit starts smooth, and gains detail and jumps only where its residuals ask for them.
@@ -57,24 +77,37 @@ def fit_mean(design: Design, targets: np.ndarray) -> Fit:
         rival = _radial_model(design, means, evidence, finer)
         if rival.ridge.error < model.ridge.error:
             model, detail = rival, finer
-    whitened = model.ridge.root @ model.centred.T
+    whitened = model.whitened()
     if detail or not on_a_line:
         boxes = steps.find_boxes(design, whitened, model.residuals, model.ridge.noise)
         if boxes:
             rivals = (_radial_model(design, means, evidence, d, boxes) for d in sorted({0, detail}))
             model = min(model, *rivals, key=lambda candidate: candidate.ridge.error)
-            whitened = model.ridge.root @ model.centred.T
+            whitened = model.whitened()
     leverage = np.zeros(len(design.sizes))
     leverage[design.training] = np.einsum("ij,ij->j", whitened, whitened)
     fitted = _predict(
         design, model.raw, model.ridge, lambda c: model.groups_at(design.points.take(c))
     )
-    # Signs show a misfit that a few large residuals would hide.
-    signs = np.sign(model.residuals)
-    is_poor = _is_poor(design, model.residuals) or _is_poor(design, signs - signs.mean(axis=0))
+    is_poor = _is_poor(design, model.residuals)
+    if is_continuous:  # signs show a misfit that a few large residuals would hide
+        signs = np.sign(model.residuals)
+        is_poor |= _is_poor(design, signs - signs.mean(axis=0))
     # A very flexible fit hides it too, by absorbing the neighbours' agreement.
     is_poor |= bool(detail and not on_a_line and leverage.sum() > _STRAINED * design.freedom)
-    return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor)
+    is_curved = model.ridge.error < _straight_error(design, evidence)
+    return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor, is_curved)
+
+
+def _straight_error(design: Design, evidence: Evidence) -> float:
+    lines = 2 * design.dims
+    straight = evidence._replace(gram=evidence.gram[:lines, :lines], cross=evidence.cross[:lines])
+    return fit_ridge(straight, [1] * lines, _first_penalties(design)[:lines], _STEPS).error
+
+
+def leaves_misfit(design: Design, residuals: np.ndarray) -> bool:
+    """For residuals of shape (rows, targets), from any fit."""
+    return _is_poor(design, _cell_means(design, residuals)[0])
 
 
 def _is_poor(design: Design, residuals: np.ndarray) -> bool:
@@ -82,18 +115,20 @@ def _is_poor(design: Design, residuals: np.ndarray) -> bool:
     first, second = residuals[design.neighbours]
     products = (first * second).sum(axis=1)
     by_chance, size = np.sqrt(products @ products), (first**2 + second**2).sum() / 2
-    return bool(products.sum() > max(2.5 * by_chance, 0.03 * size))
+    return bool(products.sum() > max(_MISFIT_DEVIATIONS * by_chance, _MISFIT_SHARE * size))
 
 
 def _first_penalties(design: Design) -> np.ndarray:
     linear = 2 * design.dims
-    return np.repeat([2.0 * design.dims, 25.0], [linear, len(design.group_sizes) - linear])
+    return np.repeat(
+        [_LINE_PENALTY * design.dims, _CURVE_PENALTY], [linear, len(design.group_sizes) - linear]
+    )
 
 
 def _plain_model(design: Design, means: np.ndarray, evidence: Evidence) -> _Model:
     ridge = fit_ridge(evidence, design.group_sizes, _first_penalties(design), _STEPS)
     residuals = means - design.features @ ridge.coefficients
-    return _Model(ridge, design.raw_features, design.features, residuals, dictionary)
+    return _Model(ridge, [design.raw_features], [design.features], residuals, dictionary)
 
 
 def _radial_model(
@@ -107,8 +142,8 @@ def _radial_model(
     inputs, radial = design.trained_on.stacked(), Radial.untuned(design, detail)
     jumps = steps.indicators(boxes, design.trained_on)
     fixed_sizes = design.group_sizes + [1] * len(boxes)
-    penalties = np.concatenate([_first_penalties(design), [1.0] * len(boxes)])
-    penalties = np.concatenate([penalties, [10.0] * (1 + MAX_DIRECTIONS)])
+    penalties = np.concatenate([_first_penalties(design), [_BOX_PENALTY] * len(boxes)])
+    penalties = np.concatenate([penalties, [_RADIAL_PENALTY] * (1 + MAX_DIRECTIONS)])
     for rounds_left in reversed(range(_ROUNDS)):
         tuned = radial.features(inputs)
         raw = side_by_side([*jumps, tuned]) if jumps else tuned
@@ -122,20 +157,21 @@ def _radial_model(
         ridge = fit_ridge(evidence, sizes, penalties, _STEPS)
         if rounds_left:
             # Give every group, and above all the retuned ones, another chance.
-            penalties[: len(sizes)] = np.minimum(ridge.penalties, 1e4)
-            penalties[len(fixed_sizes) :] = np.minimum(penalties[len(fixed_sizes) :], 50)
+            penalties[: len(sizes)] = np.minimum(ridge.penalties, _ANOTHER_CHANCE)
+            penalties[len(fixed_sizes) :] = np.minimum(
+                penalties[len(fixed_sizes) :], _ANOTHER_CHANCE_IF_RETUNED
+            )
             weights = ridge.coefficients
             radial = radial.retuned(tuned, weights[sum(fixed_sizes) :], weights[: 2 * design.dims])
-    # Signal left in both x and y reads as dependence; noise fitted by mistake does not.
-    ridge = fit_ridge(evidence, sizes, np.minimum(ridge.penalties, _FIRMEST) / _UNDERSMOOTHING, 1)
-    centred = side_by_side([design.features, features])
+    ridge = fit_ridge(evidence, sizes, np.minimum(ridge.penalties, _FIRMEST) / UNDERSMOOTHING, 1)
+    centred = [design.features, features]
 
     def groups_at(points: Points) -> list[np.ndarray]:
         extra = [*steps.indicators(boxes, points), radial.features(points.stacked())]
         return dictionary(points) + extra
 
-    residuals = means - centred @ ridge.coefficients
-    return _Model(ridge, side_by_side([design.raw_features, raw]), centred, residuals, groups_at)
+    residuals = means - _product(centred, ridge)
+    return _Model(ridge, [design.raw_features, raw], centred, residuals, groups_at)
 
 
 def fit_spread(design: Design, fitted: np.ndarray, log_sizes: np.ndarray) -> np.ndarray:
@@ -146,7 +182,7 @@ def fit_spread(design: Design, fitted: np.ndarray, log_sizes: np.ndarray) -> np.
         scores, values, levels = design.points.take(cells)
         groups = [scores, np.exp(-0.5 * scores**2), values - scores]
         groups += [mean[cells], bumps(mean[cells], 5)]
-        if 0 < levels.shape[1] * scores.shape[1] <= 64:
+        if 0 < levels.shape[1] * scores.shape[1] <= _MAX_SPREAD_SLOPES:
             groups.append(side_by_side([level[:, None] * scores for level in levels.T]))
         return groups
 
@@ -156,8 +192,8 @@ def fit_spread(design: Design, fitted: np.ndarray, log_sizes: np.ndarray) -> np.
     means, total = _cell_means(design, log_sizes[:, None])
     evidence = Evidence(features.T @ features, features.T @ means, total, design.freedom)
     sizes = [group.shape[1] for group in groups]
-    ridge = fit_ridge(evidence, sizes, np.full(len(sizes), 40.0), 2 * _STEPS)
-    return _predict(design, raw, ridge, groups_at)[:, 0]
+    ridge = fit_ridge(evidence, sizes, np.full(len(sizes), _SPREAD_PENALTY), 2 * _STEPS)
+    return _predict(design, [raw], ridge, groups_at)[:, 0]
 
 
 def _cell_means(design: Design, targets: np.ndarray) -> tuple[np.ndarray, float]:
@@ -169,11 +205,23 @@ def _cell_means(design: Design, targets: np.ndarray) -> tuple[np.ndarray, float]
 
 
 def _predict(
-    design: Design, raw: np.ndarray, ridge: Ridge, groups_at: Callable[[slice], list[np.ndarray]]
+    design: Design,
+    raw: list[np.ndarray],
+    ridge: Ridge,
+    groups_at: Callable[[slice], list[np.ndarray]],
 ) -> np.ndarray:
     """Each row's prediction. Rows of one cell get the very same float."""
-    if len(raw) == len(design.sizes):
-        return (raw @ ridge.coefficients)[design.cells]
+    if len(raw[0]) == len(design.sizes):
+        return _product(raw, ridge)[design.cells]
     chunks = (slice(*span) for span in spans(len(design.sizes), _CELLS_PER_CHUNK))
-    by_cell = np.vstack([side_by_side(groups_at(cells)) @ ridge.coefficients for cells in chunks])
+    by_cell = np.vstack([_product(groups_at(cells), ridge) for cells in chunks])
     return by_cell[design.cells]
+
+
+def _product(pieces: list[np.ndarray], ridge: Ridge) -> np.ndarray:
+    """The pieces, as if side by side, times the coefficients."""
+    total, start = 0, 0
+    for piece in pieces:
+        total = total + piece @ ridge.coefficients[start : start + piece.shape[1]]
+        start += piece.shape[1]
+    return np.asarray(total)

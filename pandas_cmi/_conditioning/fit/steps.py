@@ -13,13 +13,14 @@ from .design import Design, Points
 Face = tuple[int, float, bool]  # an input, a threshold, and whether the box lies above it
 Box = frozenset[Face]
 
-_MAX_DIMS = 16
+_MAX_DIMS = 16  # each numeric column is scanned for each box
 _MAX_BOXES = 16
-_MAX_FACES = 3
-_SWEEPS = 4
-_LEAST_CELLS = 5
+_MAX_FACES = 3  # a box is an interaction of so many columns
+_SWEEPS = 4  # one more than the faces, for boxes that earlier ones have unmasked
+_LEAST_CELLS = 5  # on either side of a cut
 _LEAST_SHARE = 0.005  # of the residual sum of squares
-_GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])
+_LEAST_NOVELTY = 0.5  # in rows: a box that the fit already holds must not divide by 0
+_GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])  # closer where it bends
 
 
 def indicators(boxes: Sequence[Box], points: Points) -> list[np.ndarray]:
@@ -43,7 +44,7 @@ def find_boxes(
         before = len(boxes)
         offers = {box for parent in parents for box in search.best_cuts(parent, worthwhile / 2)}
         while offers and len(boxes) < _MAX_BOXES:
-            gains = {box: search.gain(box) for box in offers}
+            gains = search.gains(list(offers))
             offers = {box for box, gain in gains.items() if gain > worthwhile}
             if offers:
                 boxes.append(max(offers, key=gains.__getitem__))
@@ -59,7 +60,7 @@ class _Search:
     """A box b gains (b' r)**2 / (b' (I - H) b), for residuals r and hat matrix H."""
 
     def __init__(self, design: Design, whitened: np.ndarray, residuals: np.ndarray) -> None:
-        self._design, self._whitened, self._residuals = design, whitened, residuals
+        self._design, self._whitened, self._residuals = design, [whitened], residuals
         self._inputs = _inputs(design.trained_on)
         self._order = self._inputs.argsort(axis=1)
         self._root_weights = np.sqrt(design.sizes[design.training])[:, None]
@@ -76,35 +77,44 @@ class _Search:
         values = np.take_along_axis(self._inputs[:n_inputs], order, axis=1)
         places = np.arange(_LEAST_CELLS - 1, size - _LEAST_CELLS)
         knots = values[:, places[np.rint(_GRID * (len(places) - 1)).astype(int)]]
-        above = (self._inputs[:n_inputs, None] > knots[:, :, None]) & inside
-        novelty = self._novelty(above.reshape(-1, len(inside)).T).reshape(knots.shape)
+        # An input with few values, such as a level, repeats its knots.
+        is_new = np.diff(knots, prepend=-np.inf) > 0
+        above = (self._inputs[np.nonzero(is_new)[0]] > knots[is_new, None]) & inside
+        repeated = np.cumsum(is_new).reshape(knots.shape) - 1
+        novelty, n_above = self._novelty(above)[repeated], above.sum(axis=1)[repeated]
         pulls = (self._root_weights * self._residuals)[order].cumsum(axis=1)
         squares = ((pulls[:, -1:] - pulls[:, places]) ** 2).sum(axis=2)
         cuts = []
-        for i, below in enumerate(size - above.sum(axis=2)):
-            gains = squares[i] / np.maximum(np.interp(places + 1, below, novelty[i]), 0.5)
+        for i, below in enumerate(size - n_above):
+            gains = squares[i] / np.maximum(
+                np.interp(places + 1, below, novelty[i]), _LEAST_NOVELTY
+            )
             gains[values[i, places] == values[i, places + 1]] = 0
             if gains.max() > least_gain:
                 cuts.append(parent | {(i, float(values[i, places[gains.argmax()]]), True)})
         return cuts
 
-    def gain(self, box: Box) -> float:
-        inside = _inside(box, self._inputs)
-        pull = inside @ (self._root_weights * self._residuals)
-        gain = pull @ pull / max(self._novelty(inside[:, None])[0], 0.5)
+    def gains(self, boxes: list[Box]) -> dict[Box, float]:
+        inside = np.array([_inside(box, self._inputs) for box in boxes])
+        pulls = inside @ (self._root_weights * self._residuals)
+        gains = (pulls**2).sum(axis=1) / np.maximum(self._novelty(inside), _LEAST_NOVELTY)
         # Boxes that span the same space tie, and rounding must not choose between them.
-        return float(gain * (1 + 1e-5 * inside.mean()))
+        faces = np.array([sum(1 + 0.1 * face[1] for face in box) for box in boxes])
+        gains *= 1 + 1e-5 * inside.mean(axis=1) - 1e-7 * faces
+        return dict(zip(boxes, gains, strict=True))
 
     def accept(self, box: Box) -> None:
         feature = self._design.centred(_inside(box, self._inputs)[:, None].astype(float))[:, 0]
-        new = feature - self._whitened.T @ (self._whitened @ feature)
+        new = feature - sum(part.T @ (part @ feature) for part in self._whitened)
         scale = np.sqrt(feature @ new)
         self._residuals = self._residuals - np.outer(new, feature @ self._residuals) / scale**2
-        self._whitened = np.vstack([self._whitened, new / scale])
+        self._whitened.append(new[None] / scale)
 
-    def _novelty(self, features: np.ndarray) -> np.ndarray:
-        centred = self._design.centred(features.astype(float))
-        return (centred**2).sum(axis=0) - ((self._whitened @ centred) ** 2).sum(axis=0)
+    def _novelty(self, boxes: np.ndarray) -> np.ndarray:
+        """For indicators, one a row, what the fit leaves of their sums of squares."""
+        centred = self._design.centred(boxes.astype(float).T)
+        explained = sum(((part @ centred) ** 2).sum(axis=0) for part in self._whitened)
+        return np.einsum("ij,ij->j", centred, centred) - explained
 
 
 def _inputs(points: Points) -> np.ndarray:

@@ -1,0 +1,134 @@
+"""Signs that rows depend on each other, where the user has not said so.
+
+That misleads a test only if it holds of both x and y, so both must show it.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._columns.column import Column, CompleteColumn
+from .._columns.rows import RowFacts
+from .._conditioning.adjusted import AdjustedColumn
+from .diagnostics import Remark
+from .duplicates import count_copies
+from .pair import PreparedPair
+
+_DEVIATIONS = 3  # by which each side must pass chance
+_LEAST_PRODUCT = 0.05  # of the two correlations; twice that is the excess in a test's variance
+_FAR_STEPS = (5, 6, 7, 8)
+_RARE_CHANGE = 0.05
+_LEAST_ROWS = 30
+_LEAST_SUBJECTS = 8
+_ASSUMES = "but the test assumes independent rows, so the p-value may be too small"
+
+
+def dependent_rows(pair: PreparedPair, facts: RowFacts, mask: np.ndarray | None) -> list[Remark]:
+    if facts.groups is not None or facts.is_lagged:
+        return []
+    names = ", ".join(sorted(side.column.name for side in pair.x + pair.y))
+    sides = [side.column for side in pair.x + pair.y]
+    witnesses = [_on(column, mask) for column in facts.witnesses]
+    witnesses = [c for c in witnesses if c.name not in {o.name for o in sides + pair.given.columns}]
+    if copies := count_copies(sides, pair.given.columns, witnesses):
+        text = (
+            f"{copies} of {pair.given.n} rows are duplicates, {_ASSUMES}: use drop_duplicates(), "
+            "or groups= with the column that identifies a record"
+        )
+    elif level := _subjects(pair, [_on(column, mask) for column in facts.index_levels]):
+        text = (
+            f"{names} are alike in rows with the same {level.name}, {_ASSUMES}: "
+            f"pass groups={level.name}"
+        )
+    elif _is_serial(
+        pair, facts.times if facts.times is None or mask is None else facts.times[mask]
+    ):
+        text = (
+            f"{names} are serially correlated, {_ASSUMES}: use lagged() for a time series, "
+            "or groups= for repeated measures"
+        )
+    else:
+        return []
+    return [Remark(text, warns=True)]
+
+
+def _on(column: Column, mask: np.ndarray | None) -> CompleteColumn:
+    return Column(column.name, column.codes + column.has_missing, column.values).on(mask)
+
+
+def _on_both_sides(pair: PreparedPair, measure: Callable[[np.ndarray, bool], float]) -> list[float]:
+    """A measure of each side's series, in the frame's order, and of whether it is numeric."""
+
+    def measured(side: AdjustedColumn) -> float:
+        series = np.empty(pair.given.n)
+        series[pair.given.order] = side.coordinates
+        if side.coordinates.dtype.kind == "f":
+            series = np.searchsorted(np.sort(series), series).astype(float)
+        return measure(series, side.column.is_numeric)
+
+    return [max(map(measured, side)) for side in (pair.x, pair.y)]
+
+
+def _subjects(pair: PreparedPair, levels: list[CompleteColumn]) -> CompleteColumn | None:
+    """An index level inside which both sides are alike: their intraclass correlations."""
+    n, taken = (
+        pair.given.n,
+        {c.name for c in pair.given.columns + [s.column for s in pair.x + pair.y]},
+    )
+    for level in levels:
+        count = len(level.counts)
+        if level.name in taken or not _LEAST_SUBJECTS <= count <= 0.9 * n:
+            continue
+        pairs = float(level.counts @ (level.counts - 1))
+
+        def alike(series: np.ndarray, is_numeric: bool, codes: np.ndarray = level.codes) -> float:
+            values = series if is_numeric else series == np.bincount(series.astype(int)).argmax()
+            values = (values - values.mean()) / (values.std() or 1)
+            return float((np.bincount(codes, values) ** 2).sum() - values @ values)
+
+        x, y = (total / pairs for total in _on_both_sides(pair, alike))
+        if (
+            min(x, y) > _DEVIATIONS * math.sqrt(2 / pairs)
+            and x * y * pairs / n > 2 * _LEAST_PRODUCT
+        ):
+            return level
+    return None
+
+
+def _is_serial(pair: PreparedPair, times: np.ndarray | None) -> bool:
+    """Whether a row is more like the next than like others.
+
+    Without a time index, those others are a few steps on: sorting independent rows makes
+    all rows nearby alike, and not the next one more than the rest.
+    """
+    n = pair.given.n
+    if times is None and n < _LEAST_ROWS:
+        return False
+    order = slice(None) if times is None else np.argsort(times, kind="stable")
+
+    def closeness(series: np.ndarray, is_numeric: bool) -> float:
+        def apart(a: np.ndarray, b: np.ndarray) -> float:
+            return float(np.mean((a - b) ** 2 if is_numeric else a != b))
+
+        series = series[order]
+        if times is None:
+            far = np.mean([apart(series[step:], series[:-step]) for step in _FAR_STEPS])
+        elif is_numeric:
+            far = 2 * series.var()
+        else:
+            far = 1 - np.sum((np.bincount(series.astype(int)) / n) ** 2)
+        return 1 - apart(series[1:], series[:-1]) / float(far) if far else 0
+
+    x, y = _on_both_sides(pair, closeness)
+    if min(x, y) <= _DEVIATIONS / math.sqrt(n) or x * y <= _LEAST_PRODUCT:
+        return False
+    return times is not None or not _is_sorted([side.column for side in pair.x + pair.y])
+
+
+def _is_sorted(columns: list[CompleteColumn]) -> bool:
+    """By one of these columns, or by several keys that leave all of them in long runs."""
+    steps = [np.diff(column.codes) for column in columns]
+    if any((step >= 0).all() or (step <= 0).all() for step in steps):
+        return True
+    return all(np.mean(step != 0) < _RARE_CHANGE for step in steps)

@@ -1,0 +1,94 @@
+"""Rows that are copies of each other, as from resampling or a join."""
+
+import math
+
+import numpy as np
+
+from .._columns.column import CompleteColumn
+from .._common.codes import combine_codes
+
+_LEAST_SHARE = 0.05  # of the rows: fewer copies hardly move a p-value
+_POINT_MASS = 0.1  # a value on a larger share of the rows is no record's own
+_LEAST_RECORDS = 8
+_AGREEMENT = 0.9  # of the rows that share a key, so many must share x and y too
+_SURPRISE = 30  # minus the logarithm of the chance that they would
+_ROUGHNESS = 0.25  # turns of x or y for each step of the key; a function of it has few
+_MOST_COPIES_OF_A_LABEL = 30  # a label with more rows is a category, and not an identifier
+_WITNESSES_FOR_A_RECORD = 3
+_LEAST_COMBINATIONS = 20
+
+
+def count_copies(
+    sides: list[CompleteColumn], given: list[CompleteColumn], witnesses: list[CompleteColumn]
+) -> int:
+    """How many rows repeat an earlier one, if far more do than chance explains; else 0."""
+    n = len(sides[0].codes)
+    if any(len(column.counts) > (1 - _LEAST_SHARE) * n for column in sides):
+        return 0
+    columns = sides + given
+    if copies := _whole_rows(columns, witnesses):
+        return copies
+    keys = [column for column in columns if column.is_numeric] + witnesses
+    if len(witnesses) >= _WITNESSES_FOR_A_RECORD:
+        keys.append(CompleteColumn("", _combined(witnesses), None))
+    return max((_by_key(key, [c for c in sides if c is not key]) for key in keys), default=0)
+
+
+def _whole_rows(columns: list[CompleteColumn], witnesses: list[CompleteColumn]) -> int:
+    rows = _combined(columns)
+    counts, n = np.bincount(rows), len(rows)
+    ties = [_chance_of_a_tie(column.counts) for column in columns if column.is_continuous]
+    # Strong dependence makes ties coincide too, but only duplicates make most of them do so.
+    if len(ties) >= 2 and len(counts) <= 0.9 * n:
+        is_rough = any(_turns(columns[0], c) > _ROUGHNESS * len(columns[0].counts) for c in columns)
+        if is_rough and _chance_of_a_tie(counts) >= max(3 * math.prod(ties), 0.5 * min(ties)):
+            return n - len(counts)
+    # Every row the same number of times, unless it is a balanced design.
+    if np.gcd.reduce(counts) == 1:
+        return 0
+    counts = np.bincount(_combined(columns + witnesses))
+    times = int(np.gcd.reduce(counts))
+    return n - n // times if len(counts) >= _LEAST_COMBINATIONS and counts.max() > times else 0
+
+
+def _by_key(key: CompleteColumn, others: list[CompleteColumn]) -> int:
+    """Rows that share a key's value agree on the others, though those are no function of it."""
+    n = len(key.codes)
+    is_tied = (key.counts > 1) & (key.counts <= _POINT_MASS * n)
+    repeats = (key.counts - 1) * is_tied
+    if is_tied.sum() < _LEAST_RECORDS or repeats.sum() < _LEAST_SHARE * n:
+        return 0
+    rest = _combined(others)
+    first = _one_for_each(key, rest)
+    agrees = is_tied & (np.bincount(key.codes, rest != first[key.codes]) == 0)
+    copies = int(repeats[agrees].sum())
+    surprise = -repeats[agrees] @ np.log(np.bincount(rest)[first[agrees]] / n)
+    if agrees.sum() < _LEAST_RECORDS or copies < _AGREEMENT * repeats.sum() or surprise < _SURPRISE:
+        return 0
+    if not key.is_numeric:
+        return copies * (n <= _MOST_COPIES_OF_A_LABEL * len(key.counts))
+    turns = max(_turns(key, column) for column in others)
+    return copies * (turns >= max(_LEAST_RECORDS / 2, _ROUGHNESS * agrees.sum()))
+
+
+def _turns(key: CompleteColumn, column: CompleteColumn) -> int:
+    """How often a column changes direction along a key."""
+    steps = np.sign(np.diff(_one_for_each(key, column.codes)))
+    return int(np.count_nonzero(np.diff(steps[steps != 0])))
+
+
+def _one_for_each(key: CompleteColumn, codes: np.ndarray) -> np.ndarray:
+    chosen = np.empty(len(key.counts), codes.dtype)
+    chosen[key.codes] = codes
+    return chosen
+
+
+def _combined(columns: list[CompleteColumn]) -> np.ndarray:
+    codes = combine_codes([column.codes for column in columns])
+    assert codes is not None
+    return codes
+
+
+def _chance_of_a_tie(counts: np.ndarray) -> float:
+    n = float(counts.sum())
+    return float(counts @ (counts - 1)) / (n * (n - 1))

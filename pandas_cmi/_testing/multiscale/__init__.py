@@ -1,0 +1,1 @@
+"""The default test: several scales on one stream of permutations, joined in one score."""

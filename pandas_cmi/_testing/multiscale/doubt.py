@@ -1,0 +1,94 @@
+"""How far the test leans on its fits.
+
+Misfit that x and y share reads as dependence, and only a fit that had to bend leaves any.
+The less a fit can be trusted, the more the test rests on matching instead: sets get smaller,
+and the moments, which add misfit up over all rows, count for less than the near scale.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._conditioning.detrend import Trend
+from ..pair import PreparedPair
+from .scale import Sides
+
+_MOST_UNEVEN = 0.8  # past this, a large product is more likely the link itself
+_ROWS_OF_A_FULL_NEAR_SCALE = 2000
+_NEAR_DECAY = 0.15
+
+
+class Caution(NamedTuple):
+    set_size: int  # a matched set spends one of its rows
+    bumps: int  # further features of the refit, in each region
+    moments: float  # factors on the observed sums
+    near: float
+
+
+# Each was chosen to hold the level on tests/scenarios.py, at the least cost in power.
+PLAIN = Caution(set_size=16, bumps=0, moments=1.0, near=1.0)
+CURVED = Caution(set_size=10, bumps=20, moments=0.96, near=0.98)
+IN_DOUBT = Caution(set_size=4, bumps=20, moments=0.8, near=0.95)
+
+
+def caution_for(pair: PreparedPair) -> Caution:
+    def on_both_sides(holds: Callable[[Trend], bool]) -> bool:
+        sides = pair.x, pair.y
+        return all(any(holds(c.best_trend(pair.given)) for c in side) for side in sides)
+
+    if on_both_sides(lambda trend: trend.is_poor):
+        return IN_DOUBT
+    return CURVED if on_both_sides(lambda trend: trend.is_curved or trend.is_poor) else PLAIN
+
+
+def factors(pair: PreparedPair, sides: Sides, caution: Caution) -> tuple[float, float]:
+    """What the observed sums are multiplied by: the near scale's, and the moments."""
+    if sides.layout.is_exact.all():
+        return 1, 1
+    common = _shared_misfit(pair, sides) if caution is IN_DOUBT else 1
+    near = _near_factor(caution, pair.given.n)
+    return common * near, common * caution.moments * _unevenness(pair, sides)
+
+
+def _unevenness(pair: PreparedPair, sides: Sides) -> float:
+    """A factor for spreads that rise and fall together inside the matched sets.
+
+    Flags and heavily tied numbers have a spread that no scaling evens out. Their observed
+    moment then varies more than a permuted one, as its own terms show.
+    """
+    layout, is_loose = sides.layout, ~sides.layout.is_exact
+    if any(all(c.column.is_continuous for c in side) for side in (pair.x, pair.y)):
+        return 1.0
+    x, y = (np.square(side.leading()).sum(axis=1, keepdims=True) for side in (sides.x, sides.y))
+    size = layout.set_sizes[layout.sets, None]
+    permuted = layout.set_means(x) * layout.set_means(y) * size / np.maximum(size - 1, 1)
+    observed = np.where(is_loose[:, None], x * y * size / np.maximum(size - 1, 1), permuted)
+    return float(np.clip(np.sqrt((permuted.sum() + 1) / (observed.sum() + 1)), _MOST_UNEVEN, 1))
+
+
+def _shared_misfit(pair: PreparedPair, sides: Sides) -> float:
+    """A factor that asks a link to exceed what visible misfit could explain.
+
+    A link joins x and y in the same row. Misfit also joins each row's x to its neighbours' y,
+    and how fast that fades from one set to the next bounds what is left inside a set.
+    """
+    layout = sides.layout
+    x, y = (
+        np.hstack([c.best_trend(pair.given).residuals[layout.rows] for c in side])
+        for side in (pair.x, pair.y)
+    )
+    x, y = (values / (values.std(axis=0) + 1e-9) * ~layout.is_exact[:, None] for values in (x, y))
+    sums, sizes = layout.set_sums(y), layout.set_sizes[:, None]
+    inside = (sums[layout.sets] - y) / np.maximum(sizes - 1, 1)[layout.sets]
+    beside = (sums / sizes)[np.minimum(layout.sets ^ 1, len(sizes) - 1)]
+    deviations = np.abs(x.T @ (inside - beside)).max() / np.sqrt(layout.n)
+    return float(1 / max(1, deviations))
+
+
+def _near_factor(caution: Caution, n: int) -> float:
+    """The near scale also sees what no fit removes, such as a skew that changes with ``given``.
+
+    That bias grows with the rows, if slowly.
+    """
+    return float(caution.near * min(1, _ROWS_OF_A_FULL_NEAR_SCALE / n) ** _NEAR_DECAY)

@@ -1,0 +1,124 @@
+"""One side of a test as the scales see it: functions of its residuals, coarse to fine."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from ..._columns.column import CompleteColumn, from_numbers
+from ..._common.codes import combine_codes, without_gaps
+from ..._conditioning.adjusted import MAX_CLASSES
+from ..._conditioning.detrend import Trend
+from .layout import Layout
+from .refit import Refit
+
+MAX_ORDER = 16  # one vector of float32
+_ROWS_FOR_AN_ORDER = 12
+_MAX_SQUARE = 6.0  # a few extreme rows must not carry a moment
+_TABLE_STEPS = 4096
+_MAX_BINS, _ROWS_IN_A_BIN, _FEWEST_BINS = 128, 10, 24
+_MAX_LEVELS = 1024
+_MAX_JOINT = 4  # columns of a joint variable that get products and profiles
+_COLLINEAR = 1e-5
+
+
+class Shapes(NamedTuple):
+    values: np.ndarray  # (rows, shapes) float32: centred in the matched sets, and uncorrelated
+    orders: np.ndarray  # (shapes,) rising: 1 for a line or a class, 2 for a square, ...
+    levels: list[np.ndarray]  # codes that cut the side more finely than its shapes do
+    numbers: list[np.ndarray]  # each numeric column's residuals
+    codes: np.ndarray | None  # the categorical columns, combined
+
+    def leading(self) -> np.ndarray:
+        return np.ascontiguousarray(self.values[:, self.orders == 1])
+
+
+def make_shapes(
+    columns: Sequence[tuple[CompleteColumn, Trend]],
+    layout: Layout,
+    refit: Refit,
+    random: np.random.Generator,
+) -> Shapes:
+    most = min(MAX_ORDER // len(columns), layout.n // _ROWS_FOR_AN_ORDER)
+    parts, orders, levels, numbers, categories = [], [], [], [], []
+    for column, trend in columns:
+        codes, lines = column.codes[layout.rows], trend.residuals[layout.rows]
+        if not column.is_numeric:
+            categories.append(codes)
+            parts.append(lines)
+            orders += [1] * lines.shape[1]
+            continue
+        residuals = _residuals(column, trend, layout, refit, random)
+        places = from_numbers("", residuals).doubled_ranks() / (2 * layout.n + 2)
+        count = min(max(2, most), len(column.counts) - 1)
+        shapes = _table()[:, :count].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
+        # Ranking the residuals of tied values would turn the fit's lattice into signal.
+        shapes[:, 0] = special.ndtri(places) if column.is_continuous else lines[:, 0]
+        parts.append(shapes)
+        orders += range(1, count + 1)
+        numbers.append(residuals)
+        levels += _bins(column, codes, places)
+    pairs = itertools.combinations(parts[:_MAX_JOINT], 2)
+    products = [a[:, :1] * b[:, :1] for a, b in pairs]
+    joint = combine_codes(categories)
+    if joint is not None and (len(categories) > 1 or joint.max() >= MAX_CLASSES):
+        levels.insert(0, without_gaps(joint) % _MAX_LEVELS)
+    ranked = np.array(orders + [2] * len(products))
+    values = np.hstack([*parts, *products], dtype=np.float32)
+    if len(columns) > 1:
+        values, ranked = values[:, np.argsort(ranked, kind="stable")], np.sort(ranked)
+    values, kept = whitened(refit.residuals(layout.centred(values)))
+    return Shapes(values, ranked[kept], levels[:_MAX_JOINT], numbers, joint)
+
+
+def whitened(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column less what those before it explain, and which had anything left."""
+    gram = (values.T @ values).astype(float) / len(values)
+    variances = gram.diagonal()
+    slack = _COLLINEAR * (variances + _COLLINEAR)
+    factor = np.linalg.cholesky(gram + np.diag(slack + _COLLINEAR * variances.sum()))
+    kept = factor.diagonal() ** 2 > 10 * (slack + _COLLINEAR * variances.sum())
+    mixing = linalg.lapack.dtrtri(factor, lower=True)[0][kept]
+    return values @ mixing.T.astype(np.float32), kept
+
+
+def _residuals(
+    column: CompleteColumn, trend: Trend, layout: Layout, refit: Refit, random: np.random.Generator
+) -> np.ndarray:
+    residuals = trend.residuals[:, 0]
+    if layout.is_exact.all():
+        return trend.scaled(residuals)[layout.rows]
+    if len(column.counts) < len(column.codes):
+        # Tied values less a fit lie on a lattice that `given` shifts, in x and y alike.
+        # Spreading each value over its ranks adds no information, and fills the lattice.
+        below = (np.cumsum(column.counts) - column.counts)[column.codes]
+        ranks = below + 0.5 + random.random(len(below)) * column.counts[column.codes]
+        scores = column.normal_scores()
+        moved = (special.ndtri(ranks / (len(ranks) + 1)) - scores) / scores.std()
+        residuals = residuals + np.where(column.counts[column.codes] > 1, moved, 0)
+    if column.is_continuous:
+        residuals = trend.scaled(residuals)
+    return refit.residuals(residuals[layout.rows, None])[:, 0]
+
+
+def _bins(column: CompleteColumn, codes: np.ndarray, places: np.ndarray) -> list[np.ndarray]:
+    """Bins of the residuals; for a heavily tied column, of its own values."""
+    count = min(_MAX_BINS, len(places) // _ROWS_IN_A_BIN)
+    if column.is_continuous:
+        return [(places * count).astype(np.int32)] if count >= _FEWEST_BINS else []
+    if len(column.counts) > count:
+        codes = (np.cumsum(column.counts) * count // (len(column.codes) + 1))[codes]
+    return [without_gaps(codes)]
+
+
+@functools.cache
+def _table() -> np.ndarray:
+    """Shapes of a place between 0 and 1: its normal score, that score's square, and cosines."""
+    places = (np.arange(_TABLE_STEPS) + 0.5) / _TABLE_STEPS
+    shapes = np.cos(np.pi * np.outer(places, np.arange(1, MAX_ORDER + 1)))
+    shapes[:, 0] = special.ndtri(places)
+    shapes[:, 1] = np.minimum(shapes[:, 0] ** 2, _MAX_SQUARE)
+    return shapes.astype(np.float32)
