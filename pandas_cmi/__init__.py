@@ -6,7 +6,10 @@ import typing as _typing
 from ._api import accessor as _accessor  # noqa: F401
 from ._api.ask import estimate, null_distribution, pointwise, test
 from ._api.describe import entropy, kinds
+from ._api.effect import effect, effects, residuals
+from ._api.lagged import lagged
 from ._api.results import correct, matrix
+from ._api.saved import storable
 from ._api.screen import screen
 from ._api.select import select
 from ._common.errors import CMIWarning
@@ -16,14 +19,19 @@ __all__ = [
     "CMIWarning",
     "__version__",
     "correct",
+    "effect",
+    "effects",
     "entropy",
     "estimate",
     "kinds",
+    "lagged",
     "matrix",
     "null_distribution",
     "pointwise",
+    "residuals",
     "screen",
     "select",
+    "storable",
     "test",
 ]
 

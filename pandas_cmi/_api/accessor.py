@@ -8,6 +8,8 @@ import pandas as pd
 
 from .ask import estimate, null_distribution, pointwise, test
 from .describe import entropy, kinds
+from .effect import effect, effects, residuals
+from .lagged import lagged
 from .screen import screen
 from .select import select
 
@@ -38,3 +40,7 @@ class Accessor:
     entropy = _method(entropy)
     kinds = _method(kinds)
     select = _method(select)
+    effect = _method(effect)
+    effects = _method(effects)
+    residuals = _method(residuals)
+    lagged = _method(lagged)

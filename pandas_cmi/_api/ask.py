@@ -28,6 +28,7 @@ def test(
     ----------
     {frame}
     {question}
+    {method_options}
     {estimate_options}
     {kind_options}
     {permutation_options}
@@ -48,8 +49,11 @@ def test(
 
     Notes
     -----
-    Rows must be independent draws. The test is exact if `given` is empty or categorical,
-    and approximate otherwise. A large p-value does not prove independence.
+    Rows must be independent draws, unless `groups` is passed; for a time series see
+    `lagged`. The test is exact if `given` is empty or categorical, unless ``note`` says that
+    small strata were pooled, and approximate otherwise. By default the p-value is of
+    several scales, so it can be small where ``statistic`` is too. A large p-value does not
+    prove independence.
 
     References
     ----------
@@ -143,7 +147,7 @@ def pointwise(
 def null_distribution(
     df: Frame, x: Labels, y: Labels, given: Labels | None = None, **options: Unpack[Keywords]
 ) -> np.ndarray:
-    """Draw the permuted statistics against which `test` judges the estimate.
+    """Draw the permuted statistics against which ``method="knn"`` judges the estimate.
 
     Parameters
     ----------
@@ -156,8 +160,13 @@ def null_distribution(
     Returns
     -------
     ndarray
-        The very values behind `test` with the same `n_permutations` and `rng`, in the
-        order drawn. "auto" gives 999.
+        In nats: the very values behind `test` with the same integer `n_permutations` and
+        `rng`, in the order drawn. "auto" gives 999.
+
+    Notes
+    -----
+    These give the p-value of ``statistic`` alone, whatever `method` is. The default p-value
+    also looks at other scales, and can be small while the estimate lies among these values.
 
     Examples
     --------

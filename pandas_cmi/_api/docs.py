@@ -9,7 +9,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PASSAGES = {
     "frame": """\
 df : DataFrame
-    The data, which is never changed. The accessor supplies it.""",
+    The data, which is never changed. The accessor supplies it; a function also takes a
+    polars frame or an Arrow table. A label may name a level of the index.""",
     "question": """\
 x, y : label or list of labels
     The two variables. A list is one joint variable.
@@ -21,6 +22,24 @@ categorical, numeric : label or list of labels, optional
 missing : {"drop", "raise", "category"}, default "drop"
     "drop" leaves out the rows that miss one of this test's columns. "category"
     keeps a missing category as a level, and still drops missing numbers.""",
+    "method_options": """\
+method : {"auto", "multiscale", "knn"}, default "auto"
+    "multiscale" joins broad, fine and near scales in one p-value. "knn" judges ``statistic``
+    alone. "auto" is "multiscale", unless the call spells out the plain test with another
+    `estimator`, a `k`, ``detrend=False`` or an integer `n_permutations`.
+groups : label or list of labels, optional
+    Subjects, schools or firms whose rows may depend on each other. Only groups are
+    taken as independent.""",
+    "size_options": """\
+confidence : float, default 0.95
+    Of the intervals.
+groups : label or list of labels, optional
+    Subjects, schools or firms whose rows may depend on each other.""",
+    "size_columns": """\
+``nats``, ``nats_low`` and ``nats_high`` are the conditional mutual information.
+``strength``, from 0 to 1, is the partial correlation that would carry as much.
+``correlation``, ``correlation_low`` and ``correlation_high`` are the signed correlation of
+the normal scores once `given` is taken out; NaN where a side has no order.""",
     "estimate_options": """\
 estimator : {"msinf", "ms", "zmadg", "ksg", "gkov"}, default "msinf"
     "ksg" takes numeric columns only, and "gkov" no `given`.
@@ -41,10 +60,10 @@ n_jobs : int, default -1
     Threads; -1 is all CPUs that the process may use. Results do not depend on it.""",
     "permutation_options": """\
 n_permutations : int or "auto", default "auto"
-    "auto" stops once 20 permuted values reach the observed one, and otherwise
+    "auto" stops once 20 null draws reach the observed one, and otherwise
     draws 999, or more if the correction needs them.
 k_perm : int, default 5
-    Donors for each row in the local permutation.
+    Donors for each row under "knn"; also the fewest equal rows that are shuffled exactly.
 rng : int, numpy.random.Generator or None, default 0
     The seed. None takes fresh entropy.
 progress : bool or "auto", default "auto"

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._common.errors import suggestion, warn
+from .._common.errors import warn
 from .._common.options import Options, validate
 from .._running.correction import adjust
+from .._sizing.size import Size
 from .._testing.stopping import Outcome
 from .._version import __version__
 from .docs import with_passages
+from .saved import objects, require_columns, restored
 
 
 class Named(NamedTuple):
@@ -28,24 +30,28 @@ def results_frame(
 ) -> pd.DataFrame:
     pvalues = np.array([outcome.pvalue for outcome in outcomes], float)
     adjusted, reject = adjust(pvalues, options)
-    notes = ["; ".join(remark.text for remark in outcome.remarks) for outcome in outcomes]
-    frame = pd.DataFrame(
-        {
-            "x": _objects([name.x for name in names]),
-            "y": _objects([name.y for name in names]),
-            "given": _objects([name.given for name in names]),
-            "statistic": np.array([outcome.statistic for outcome in outcomes], float),
-            "pvalue": pvalues,
-            "pvalue_adj": adjusted,
-            "reject": reject,
-            "n": np.array([outcome.n for outcome in outcomes], np.int64),
-            "k": np.array([outcome.k for outcome in outcomes], float),
-            "n_permutations": np.array([outcome.drawn for outcome in outcomes], np.int64),
-            "note": _objects(notes),
-        }
+    frame = labels_frame(
+        names,
+        statistic=np.array([outcome.statistic for outcome in outcomes], float),
+        pvalue=pvalues,
+        pvalue_adj=adjusted,
+        reject=reject,
+        n=np.array([outcome.n for outcome in outcomes], np.int64),
+        k=np.array([outcome.k for outcome in outcomes], float),
+        n_permutations=np.array([outcome.drawn for outcome in outcomes], np.int64),
+        note=notes_of(outcomes),
     )
-    frame.attrs = _attrs(options)
+    frame.attrs = attrs_of(options)
     return frame
+
+
+def labels_frame(names: Sequence[Named], **columns: Any) -> pd.DataFrame:
+    labels = {role: objects(name[i] for name in names) for i, role in enumerate(Named._fields)}
+    return pd.DataFrame(labels | columns)
+
+
+def notes_of(outcomes: Sequence[Outcome | Size]) -> pd.Series:
+    return objects("; ".join(remark.text for remark in outcome.remarks) for outcome in outcomes)
 
 
 def by_evidence(results: pd.DataFrame) -> pd.DataFrame:
@@ -54,7 +60,7 @@ def by_evidence(results: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def warn_of(outcomes: Sequence[Outcome]) -> None:
+def warn_of(outcomes: Sequence[Outcome | Size]) -> None:
     """One warning, however many tests have a reason for it."""
     doubts = [[remark.text for remark in o.remarks if remark.warns] for o in outcomes]
     doubts = [texts for texts in doubts if texts]
@@ -63,32 +69,17 @@ def warn_of(outcomes: Sequence[Outcome]) -> None:
         warn(f"{'; '.join(doubts[0])}.{others}")
 
 
-def _objects(values: Sequence[Any]) -> pd.Series:
-    return pd.Series(np.fromiter(values, object, len(values)), dtype=object, copy=False)
-
-
-def _attrs(options: Options) -> dict[Hashable, Any]:
-    """Plain values only, because ``to_parquet`` writes them as JSON."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            return [plain(part) for part in value]
-        return value if value is None or isinstance(value, str | int | float) else str(value)
-
+def attrs_of(options: Options) -> dict[Hashable, Any]:
     fields = dataclasses.fields(options)
     attrs: dict[Hashable, Any] = {f.name: plain(getattr(options, f.name)) for f in fields}
     return attrs | {"seed": options.rng, "version": __version__}
 
 
-def require_columns(results: pd.DataFrame, *columns: str) -> None:
-    if not isinstance(results, pd.DataFrame):
-        raise TypeError(f"Expected a results frame, not {type(results).__name__}.")
-    for column in columns:
-        if column not in results.columns:
-            raise KeyError(
-                f"The results have no column {column!r}; pass a frame from test or screen."
-                + suggestion(column, results.columns)
-            )
+def plain(value: Any) -> Any:
+    """``attrs`` hold plain values only, because ``to_parquet`` writes them as JSON."""
+    if isinstance(value, list | tuple):
+        return [plain(part) for part in value]
+    return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
 @with_passages
@@ -127,7 +118,7 @@ def correct(
     if ((pvalues < 0) | (pvalues > 1)).any():
         raise ValueError("Column 'pvalue' has values outside 0 to 1; pass a results frame.")
     adjusted, reject = adjust(pvalues, options)
-    corrected = results.assign(pvalue_adj=adjusted, reject=reject)
+    corrected = restored(results).assign(pvalue_adj=adjusted, reject=reject)
     corrected.attrs = {**results.attrs, "correction": options.correction, "alpha": options.alpha}
     return corrected
 
@@ -146,7 +137,8 @@ def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
     -------
     DataFrame
         Square and symmetric if some column was on both sides, and otherwise ``x`` by
-        ``y``. Pairs that were not tested, such as the diagonal, are NaN.
+        ``y``. Pairs that were not tested, such as the diagonal, are NaN. For one lag of
+        `lagged`, rows lead columns.
 
     Examples
     --------
@@ -158,8 +150,8 @@ def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
     z0 300.0  300.0    NaN
     """
     require_columns(results, "x", "y", values)
-    # Parquet turns tuples into arrays.
-    x, y = ([tuple(a) if isinstance(a, np.ndarray) else a for a in results[s]] for s in "xy")
+    results = restored(results)
+    x, y, is_ordered = results["x"], results["y"], "lag" in results
     rows, columns = dict.fromkeys(x), dict.fromkeys(y)
     is_square = bool(rows.keys() & columns.keys() or results.attrs.get("all_pairs"))
     if is_square:
@@ -172,8 +164,9 @@ def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
     source = np.full((len(rows), len(columns)), -1)
     for i, pair in enumerate(zip(x, y, strict=True)):
         if source[row_at[pair[0]], column_at[pair[1]]] >= 0:
-            raise ValueError(f"The pair {pair!r} occurs twice; keep one `given` for each pair.")
-        for a, b in (pair, pair[::-1]) if is_square else (pair,):
+            cause = "lag" if is_ordered else "given"
+            raise ValueError(f"The pair {pair!r} occurs twice; keep one `{cause}` for each pair.")
+        for a, b in (pair, pair[::-1]) if is_square and not is_ordered else (pair,):
             source[row_at[a], column_at[b]] = i
     cells = pd.api.extensions.take(results[values].to_numpy(), source.ravel(), allow_fill=True)
     return pd.DataFrame(np.asarray(cells).reshape(source.shape), _axis(row_at), _axis(column_at))

@@ -49,6 +49,7 @@ def screen(
         Also condition each pair on all other screened columns that can be tested.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where to run the tests, in place of this process's threads.
+    {method_options}
     {estimate_options}
     {kind_options}
     {permutation_options}
@@ -116,7 +117,7 @@ def _crossed(
         header.checked(Question(xs, ys))
     in_y = set(ys)
     both = {position: i for i, position in enumerate(xs) if position in in_y}
-    _refuse_too_many(len(xs) * len(ys) - len(both) * (len(both) + 1) // 2)
+    refuse_too_many(len(xs) * len(ys) - len(both) * (len(both) + 1) // 2)
     questions = [
         Question((a,), (b,), given)
         for a, b in itertools.product(xs, ys)
@@ -134,9 +135,9 @@ def _read_pairs(pairs: Any) -> list[Sequence[Any]]:
     if not isinstance(pairs, Iterable) or isinstance(pairs, str | pd.DataFrame):
         raise TypeError("pairs takes a list of (x, y) or (x, y, given) tuples.")
     if isinstance(pairs, Sized):
-        _refuse_too_many(len(pairs))
+        refuse_too_many(len(pairs))
     listed = list(itertools.islice(pairs, MAX_PAIRS + 1))
-    _refuse_too_many(len(listed))
+    refuse_too_many(len(listed))
     for pair in listed:
         if isinstance(pair, str) or not isinstance(pair, Sized) or len(pair) not in (2, 3):
             raise ValueError(f"pairs holds {pair!r}; each must be (x, y) or (x, y, given).")
@@ -162,7 +163,7 @@ def _given_the_rest(
     return [extended(question) for question in questions]
 
 
-def _refuse_too_many(n_pairs: int) -> None:
+def refuse_too_many(n_pairs: int) -> None:
     if n_pairs > MAX_PAIRS:
         raise ValueError(
             f"The screen has {n_pairs:,} pairs or more, and the limit is {MAX_PAIRS:,}; narrow "

@@ -39,6 +39,7 @@ def select(
         By default all other columns. One that cannot be tested is skipped with a warning.
     given : label or list of labels, optional
         Columns that are accounted for throughout.
+    {method_options}
     {estimate_options}
     {kind_options}
     {permutation_options}

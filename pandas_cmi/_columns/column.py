@@ -36,6 +36,14 @@ class Column:
     def has_missing(self) -> bool:
         return bool((self.codes < 0).any())
 
+    def taken(self, rows: np.ndarray) -> "Column":
+        """Some rows, where -1 stands for a missing one."""
+        codes = np.append(self.codes, -1).astype(np.int32)[rows]
+        if (present := codes >= 0).any():
+            codes[present] = without_gaps(codes[present])
+        values = None if self.values is None else np.append(self.values, np.nan)[rows]
+        return dataclasses.replace(self, codes=codes, values=values)
+
     def on(self, rows: np.ndarray | None) -> "CompleteColumn":
         """The rows that a mask keeps, coded as if there had been no others."""
         codes = self.codes if rows is None else self.codes[rows]

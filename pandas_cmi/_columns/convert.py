@@ -13,7 +13,7 @@ import pandas as pd
 from pandas.api import types
 
 from .column import Column
-from .suspicions import doubt_levels, doubt_numbers
+from .suspicions import doubt_levels, doubt_numbers, doubt_total
 
 Kind = Literal["numeric", "categorical"]
 
@@ -128,7 +128,8 @@ def _from_exact(name: str, codes: np.ndarray, exact: list[Any]) -> Column:
 
 
 def _numeric(name: str, codes: np.ndarray, distinct: np.ndarray, note: str) -> Column:
-    return Column(name, codes, np.append(distinct + 0.0, np.nan)[codes], note)  # -0.0 becomes 0.0
+    values = np.append(distinct + 0.0, np.nan)[codes]  # -0.0 becomes 0.0
+    return Column(name, codes, values, note or doubt_total(values))
 
 
 def _to_float(value: Any) -> float:

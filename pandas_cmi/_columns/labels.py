@@ -102,6 +102,13 @@ class Header:
     def named(self, positions: tuple[int, ...]) -> tuple[Hashable, ...]:
         return tuple(self.labels[position] for position in positions)
 
+    def written_as(self, stored: Any) -> Hashable | None:
+        """The label that a file has turned into this, if there is one."""
+        label = tuple(stored) if isinstance(stored, list) else stored
+        if self._has(label):
+            return label
+        return next((known for known in self.labels if _text(known) == _text(label)), None)
+
     def _has(self, label: Any) -> bool:
         try:
             return _key(label) in self._positions
@@ -134,6 +141,10 @@ class Header:
         if longer:
             return f" Did you mean {longer[0]!r}?"
         return reading_hint(self.frame) or suggestion(label, self.labels)
+
+
+def _text(label: Any) -> Any:
+    return tuple(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def _key(label: Any) -> Any:

@@ -1,6 +1,7 @@
 """Signs that a column is not what its dtype says. Each message follows the column's name."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ _MANY_CODES = 50  # whole numbers in text can be deliberate, like site codes
 _NEARLY_UNIQUE = 0.8
 _MOSTLY = 0.8
 _INSPECTED = 2000
+_FIRST_ROWS = 3  # where a second header can be
+_ROWS_FOR_A_TOTAL = 6
+_TOTAL_SLACK = 1e-7  # float32 and spreadsheets round a sum
+_TOTAL_STANDS_OUT = 0.6
 
 _MISSING_MARKS = {
     "",
@@ -68,10 +73,12 @@ def _disguise(texts: list[str]) -> tuple[str, int]:
     if sum(bool(_NUMBER.fullmatch(text.strip())) for text in short) <= _MOSTLY * len(filled):
         return "", _MANY_LEVELS
     offenders = [text for text in texts if not _PLAIN_NUMBER.fullmatch(text.strip())]
-    text = (
-        f"looks like numbers read as text, such as {(offenders or texts)[0]!r}; convert it with "
-        "pandas.to_numeric, or read it with decimal=, thousands= or na_values="
-    )
+    advice = "convert it with pandas.to_numeric, or read it with decimal=, thousands= or na_values="
+    # Levels come in the order of the rows, so words that lead them stand above the numbers.
+    words = [text for text in filled if not _NUMBER.fullmatch(text.strip())]
+    if words and words == texts[: min(len(words), _FIRST_ROWS)]:
+        offenders, advice = words, "if that is a header row, read it with header= or skiprows="
+    text = f"looks like numbers read as text, such as {(offenders or texts)[0]!r}; {advice}"
     return text, _MANY_CODES if all(map(str.isdigit, texts)) else _MANY_LEVELS
 
 
@@ -79,13 +86,46 @@ def _doubt_spelling(texts: list[str]) -> str:
     notes: list[str] = []
     spellings: dict[str, str] = {}
     for text in sorted(texts):
-        other = spellings.setdefault(text.strip().casefold(), text)
+        other = spellings.setdefault(_spelling(text), text)
         if other != text and not notes:
-            notes.append(f"has levels {other!r} and {text!r}, which differ only by case or spaces")
-    marks = [text for spelling, text in spellings.items() if spelling in _MISSING_MARKS]
+            notes.append(f"has levels {other!r} and {text!r}, {_difference(other, text)}")
+    marks = [text for text in sorted(texts) if text.strip().casefold() in _MISSING_MARKS]
     if marks:
         notes.append(f"has a level {marks[0]!r}, which looks like a mark for a missing value")
     return ", and ".join(notes)
+
+
+def _spelling(text: str) -> str:
+    """What is left once the ways in which one label gets typed are undone."""
+    folded = unicodedata.normalize("NFKC", text).casefold()
+    visible = "".join(letter for letter in folded if unicodedata.category(letter) != "Cf")
+    return " ".join(visible.split()).rstrip(".,;: ") or folded
+
+
+def _difference(one: str, other: str) -> str:
+    if one.casefold().split() == other.casefold().split():
+        return "which differ only by case or spaces"
+    if (one + other).isascii():
+        return "which differ only by case, spaces or punctuation at the end"
+    return f"which are one label in two spellings or encodings ({one!a} and {other!a})"
+
+
+def doubt_total(values: np.ndarray) -> str:
+    """A note on a numeric column in which one value is the sum of all the others."""
+    present = values[np.isfinite(values)]
+    if len(present) < _ROWS_FOR_A_TOTAL or not np.abs(present).max() < 1e300:
+        return ""
+    half = present.sum() / 2
+    if not half or np.abs(present - half).min() > _TOTAL_SLACK * abs(half):
+        return ""
+    row = int(np.nanargmin(np.abs(values - half)))
+    # Rounded numbers add up by chance, unless the sum stands out.
+    is_largest = np.count_nonzero(np.abs(present) > _TOTAL_STANDS_OUT * abs(half)) == 1
+    is_rounded = np.abs(present * 1000 - np.rint(present * 1000)).max() < 1e-6
+    if np.count_nonzero(present) < _ROWS_FOR_A_TOTAL or (is_rounded and not is_largest):
+        return ""
+    place = "last row" if row == len(values) - 1 else f"row at position {row}"
+    return f"has the sum of all its other values in the {place}, which looks like a total"
 
 
 def doubt_numbers(distinct: np.ndarray) -> str:

@@ -50,6 +50,10 @@ class Workers:
     def worth_it_for(self, rows: int) -> "Workers":
         return self if rows >= _ROWS_WORTH_THREADS else self.serial
 
+    def shared_among(self, tasks: int) -> tuple["Workers", "Workers"]:
+        """Threads for the tasks and for inside each: they take whole ones if there are enough."""
+        return (self, self.serial) if tasks >= 2 * self.count > 2 else (self.serial, self)
+
     def reporting(self, report: Callable[[float], None]) -> "Workers":
         """The same threads, which tell what share of each tracked pass they have just done."""
         return Workers(self.count, self._pool, self._cancelled, report)

@@ -76,6 +76,16 @@ class AdjustedColumn:
 
         return self._once("best", fit)
 
+    def in_own_terms(self, given: ConditioningSet) -> np.ndarray:
+        """Residuals of a number's normal scores, or of the indicator of each of a few levels."""
+        column, left = self.column, self.best_trend(given).residuals
+        if column.is_numeric:
+            return left if column.is_continuous else left * column.normal_scores().std()
+        by_size = np.argsort(-column.counts, kind="stable")
+        shares = column.counts[by_size[:-1]] / len(left)
+        left = left * np.sqrt(shares * (1 - shares))
+        return np.column_stack([left, -left.sum(axis=1)])[:, by_size.argsort()]
+
     def targets(self) -> np.ndarray:
         """A number's normal scores, or its standardised values; a category's indicators."""
         column = self.column

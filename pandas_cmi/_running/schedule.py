@@ -62,9 +62,9 @@ def _worth_more(outcomes: list[Outcome], cap: int, options: Options) -> list[int
 def _on_threads(
     store: ColumnStore, jobs: list[Job], workers: Workers, progress: Progress
 ) -> Iterator[Outcome]:
-    """Threads take whole tests if there are enough, and else share each test's batches."""
-    if len(jobs) >= 2 * workers.count > 2:
-        done = workers.map(lambda job: run_job(store, job, workers.serial), jobs)
+    outer, inner = workers.shared_among(len(jobs))
+    if outer is workers:
+        done = outer.map(lambda job: run_job(store, job, inner), jobs)
         yield from _reported(jobs, done, progress)
         return
     for job in jobs:

@@ -103,6 +103,15 @@ def doubts(pair: PreparedPair) -> list[Remark]:
     return [Remark(text) for text in found if text]
 
 
+def size_doubts(pair: PreparedPair) -> list[Remark]:
+    """The same reasons, for an interval."""
+    texts = (
+        remark.text.replace("the p-value may be too small", "the size may be overstated")
+        for remark in doubts(pair)
+    )
+    return [Remark(text.replace("the test", "the result")) for text in texts]
+
+
 def _pooled(pair: PreparedPair) -> str:
     if pair.options.method == "knn" or not pair.given.pooled.any():
         return ""

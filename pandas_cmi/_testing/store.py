@@ -62,18 +62,19 @@ class ColumnStore:
             raise UntestableError(diagnostics.too_few_rows(columns, rows.n, _MIN_ROWS))
         return [self._on(self.columns[position], position, rows) for position in positions]
 
-    def prepare(self, question: Question, rows: Rows, workers: Workers) -> Prepared:
-        columns = self._as_tested(question, rows)
+    def prepare(
+        self, question: Question, rows: Rows, workers: Workers, notes_lone_rows: bool = True
+    ) -> Prepared:
+        columns = self.as_tested(question, rows)
         noted = (self.columns[position] for position in sorted(question.columns))
         remarks = [Remark(f"{column.name} {column.note}") for column in noted if column.note]
         remarks += [Remark(f"{c.name} is constant") for c in columns.values() if c.is_constant]
         x, y = ([columns[p] for p in side if not columns[p].is_constant] for side in question[:2])
         if not x or not y:
             return Prepared(None, remarks)
-        fits = Fits(
-            [columns[p] for p in question.given], rows.n, rows.key, self.options, self._cache
-        )
-        remarks += diagnostics.lone_rows(x + y, fits.given, self.options)
+        fits = self.fits([columns[p] for p in question.given], rows)
+        if notes_lone_rows:
+            remarks += diagnostics.lone_rows(x + y, fits.given, self.options)
         adjusted = list(workers.worth_it_for(rows.n).map(fits.adjusted, x + y))
         remarks += diagnostics.determined(adjusted)
         first, second = (
@@ -85,7 +86,10 @@ class ColumnStore:
         groups = None if self.facts.groups is None else self._on(self.facts.groups, "groups", rows)
         return Prepared(PreparedPair(first, second, fits, groups, self.facts.is_lagged), remarks)
 
-    def _as_tested(self, question: Question, rows: Rows) -> dict[int, CompleteColumn]:
+    def fits(self, given: list[CompleteColumn], rows: Rows) -> Fits:
+        return Fits(given, rows.n, rows.key, self.options, self._cache)
+
+    def as_tested(self, question: Question, rows: Rows) -> dict[int, CompleteColumn]:
         """Two values are two categories, in any dtype: no distance between them says more."""
         columns = dict(zip(question.columns, self.complete(question.columns, rows), strict=True))
         if not self.options.detrend or self.options.estimator != "msinf":

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .. import kinds, test
+from .._columns.frames import as_pandas
 from .._common.options import Keywords, validate
 
 
@@ -15,7 +16,7 @@ class Memo:
     def __init__(self, frame: pd.DataFrame, options: Keywords) -> None:
         # Bad input fails now, not in the middle of a search.
         self.kinds = kinds(frame, **options)["kind"].tolist()
-        self.frame = frame.copy()
+        self.frame = as_pandas(frame).copy()
         self.options: dict[str, Any] = {**options, "rng": validate(options).rng}  # one seed
         self._answers: dict[Hashable, tuple[float, float]] = {}
 

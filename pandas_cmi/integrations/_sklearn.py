@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import screen, select
+from .._columns.frames import as_pandas, is_frame
 from .._columns.labels import Header
 from .._common.errors import needs_extra, warn
 from .._common.options import Labels, Options
@@ -20,7 +21,7 @@ class CMISelector(SelectorMixin, BaseEstimator):
     """Keep the columns that carry information on the target.
 
     A DataFrame may mix numbers, strings and gaps, and comes out as a DataFrame with
-    its dtypes intact.
+    its dtypes intact. So may a polars frame or an Arrow table.
 
     Parameters
     ----------
@@ -62,37 +63,42 @@ class CMISelector(SelectorMixin, BaseEstimator):
         """Choose the columns. Rows of X and y are matched by position."""
         if self.method not in ("select", "screen"):
             raise ValueError(f"method={self.method!r} is not valid: use 'select' or 'screen'.")
-        is_frame = isinstance(X, pd.DataFrame)
-        checks = {"skip_check_array": is_frame, "dtype": None, "ensure_all_finite": False}
+        _check_order(X, y)
+        X = as_pandas(X) if is_frame(X) else X
+        checks = {"skip_check_array": is_frame(X), "dtype": None, "ensure_all_finite": False}
         X, _ = validate_data(self, X, y, **checks)
         if len(X) == 1:
             raise ValueError("X has 1 sample, and selection needs at least 4.")
-        frame = pd.DataFrame(X).reset_index(drop=True)
+        frame = pd.DataFrame(X).copy(deep=False)
         labels = frame.columns.tolist()
         frame.columns = pd.Index(labels, dtype=object, tupleize_cols=False)
         name = "target"
-        while name in labels:
+        while name in labels or name in frame.index.names:
             name += "_"
-        frame[name] = self._target(y, len(frame))
+        frame[name] = self._target(y, len(frame)).array
         options: dict[str, Any] = {"alpha": self.alpha, **(self.options or {})}
         choose: Any = select if self.method == "select" else screen
         self.results_ = choose(frame, y=name, given=self.given, **options)
         if len(skipped := self.results_[self.results_["pvalue"].isna()]):
             warn(f"Skipped {skipped['x'].tolist()}, as untestable: {skipped['note'].iloc[0]}.")
+        header = Header(frame)
         kept = {*self.results_["x"][self.results_["reject"]]}
-        kept |= {frame.columns[i] for i in Header(frame).find(self.given, "given")}
+        kept |= {*header.named(header.find(self.given, "given"))}
         self.support_ = np.array([label in kept for label in labels])
         return self
 
     def transform(self, X: Any) -> Any:
         """Keep the chosen columns."""
-        if not isinstance(X, pd.DataFrame):
+        if not is_frame(X):
             return super().transform(X)
         check_is_fitted(self)
-        validate_data(self, X, skip_check_array=True, reset=False)
-        return X.iloc[:, self.support_]
+        validate_data(self, as_pandas(X[:0]), skip_check_array=True, reset=False)
+        if isinstance(X, pd.DataFrame):
+            return X.iloc[:, self.support_]
+        return X.select(self.get_feature_names_out().tolist())
 
     def _target(self, y: Any, n: int) -> pd.Series:
+        y = y.iloc[:, 0] if isinstance(y, pd.DataFrame) and y.shape[1] == 1 else y
         if not isinstance(y, pd.Series | pd.Categorical):
             y = np.asarray(y)
             y = y[:, 0] if y.shape[1:] == (1,) else y
@@ -115,3 +121,13 @@ class CMISelector(SelectorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = tags.target_tags.required = True
         return tags
+
+
+def _check_order(X: Any, y: Any) -> None:
+    if not isinstance(X, pd.DataFrame) or not isinstance(y, pd.Series | pd.DataFrame):
+        return
+    if len(X) == len(y) and not X.index.equals(y.index) and X.index.isin(y.index).all():
+        warn(
+            "X and y have the same index labels in a different order, but rows are matched by "
+            "position; pass y.loc[X.index] to match them by label."
+        )

@@ -1,0 +1,225 @@
+"""How large links are, and what is left of a column."""
+
+import dataclasses
+import numbers
+from collections.abc import Hashable, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from .._columns.frames import Frame
+from .._columns.labels import Header
+from .._columns.question import Question
+from .._common.errors import UntestableError
+from .._common.options import Keywords, Labels, Options, validate
+from .._running import single
+from .._running.sizes import measure_all
+from .._sizing.size import Size
+from .._testing.store import ColumnStore
+from .ask import name_of
+from .docs import with_passages
+from .lagged import load_series
+from .load import load
+from .results import attrs_of, labels_frame, notes_of, warn_of
+from .saved import objects, require_columns, restored
+
+
+@with_passages
+def effect(
+    df: Frame,
+    x: Labels,
+    y: Labels,
+    given: Labels | None = None,
+    confidence: float = 0.95,
+    **options: Unpack[Keywords],
+) -> pd.DataFrame:
+    """Estimate how large a link is, with an interval.
+
+    Parameters
+    ----------
+    {frame}
+    {question}
+    {size_options}
+    {kind_options}
+
+    Returns
+    -------
+    DataFrame
+        One row: ``x``, ``y`` and ``given``; the columns below; ``n`` and ``note``.
+        {size_columns}
+
+    Notes
+    -----
+    It has an estimator of its own, tuned for accuracy and not for testing, so the options
+    that choose one do not apply. The interval is no test: use `test` for that.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> z, a, b = rng.normal(size=(3, 2000))
+    >>> df = pd.DataFrame({"x": z + a, "y": z - 0.6 * a + 0.8 * b, "z": z})
+    >>> df.cmi.effect("x", "y", given="z")[["nats", "strength", "correlation"]].round(1)
+       nats  strength  correlation
+    0   0.2       0.6         -0.6
+    """
+    checked, header = _for_sizes(options), Header(df)
+    question = header.question(x, y, given)
+    header.refuse_groups(checked.groups, question.x + question.y)
+    [size] = measure_all(load(header, question.columns, checked), [question], _level(confidence))
+    if np.isnan(size.nats.value):
+        raise UntestableError(size.remarks[0].text)
+    warn_of([size])
+    columns = _columns([size]) | {"n": np.array([size.n], np.int64), "note": notes_of([size])}
+    result = labels_frame([name_of(header, question, x, y)], **columns)
+    result.attrs = attrs_of(checked) | {"confidence": float(confidence)}
+    return result
+
+
+@with_passages
+def effects(
+    df: Frame, results: pd.DataFrame, confidence: float = 0.95, **options: Unpack[Keywords]
+) -> pd.DataFrame:
+    """Add the size of each link to a results frame.
+
+    Parameters
+    ----------
+    {frame}
+    results : DataFrame
+        From `test`, `screen`, `select` or `lagged` on this data, or some of its rows. The
+        kinds, `missing`, `groups` and the seed are taken from its ``attrs``, unless passed.
+    {size_options}
+    {kind_options}
+
+    Returns
+    -------
+    DataFrame
+        A copy with more columns, which are NaN for a pair that cannot be tested.
+        {size_columns}
+
+    Notes
+    -----
+    Links that were picked for being significant tend to be smaller than they look.
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.confounder(1000, dependent=True, coupling=1)
+    >>> df.cmi.effects(df.cmi.test("x", "y", given=["z0", "c0"])).correlation.round(1).item()
+    0.5
+    """
+    require_columns(results, "x", "y", "given")
+    results, header = restored(results), Header(df)
+    inherited: dict[str, Any] = {
+        name: results.attrs[name] for name in ("missing", "rng") if name in results.attrs
+    }
+    for name in ("categorical", "numeric", "groups"):
+        inherited[name] = _known(header, results.attrs.get(name))
+    checked = _for_sizes({**inherited, **options})
+    rows = zip(results["x"], results["y"], results["given"], strict=True)
+    questions = [header.question(*(_known(header, labels) for labels in row)) for row in rows]
+    used = {position for question in questions for position in question.columns}
+    if "lag" in results:
+        store, questions = _lagged(header, results, questions, used, checked)
+    else:
+        store = load(header, used, checked)
+    sizes = measure_all(store, questions, _level(confidence))
+    warn_of(sizes)
+    sized = results.assign(**_columns(sizes))
+    sized.attrs = {**results.attrs, "confidence": float(confidence)}
+    return sized
+
+
+@with_passages
+def residuals(
+    df: Frame, column: Hashable, given: Labels | None = None, **options: Unpack[Keywords]
+) -> pd.DataFrame:
+    """Show what is left of a column once `given` is taken out.
+
+    Parameters
+    ----------
+    {frame}
+    column : label
+    given : label or list of labels, optional
+        The columns to account for.
+    {kind_options}
+
+    Returns
+    -------
+    DataFrame
+        On the frame's index, with NaN for dropped rows. A number gives one column: its
+        normal scores less their fit. A category or a flag gives one for each level: its
+        indicator less its fitted probability. Past eight levels, the rarest are "(other)".
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.gaussian_confounder(1000)
+    >>> float(df.cmi.residuals("x", given="c0").std().round(1).item())
+    0.4
+    """
+    checked, header = _for_sizes(options), Header(df)
+    if column is None or header.is_several(column):
+        raise TypeError("column takes one label; call residuals once for each.")
+    question = header.checked(
+        Question(header.find(column, "column"), (), header.find(given, "given"))
+    )
+    values, examples = single.residuals(
+        load(header, question.columns, checked, for_tests=False), question
+    )
+    labels = [header.labels[question.x[0]]]
+    if examples:
+        series = header.series(question.x[0])
+        labels = ["(other)" if row is None else series.iloc[row] for row in examples]
+    return pd.DataFrame(values, header.frame.index, pd.Index(objects(labels)))
+
+
+def _for_sizes(options: Any) -> Options:
+    fixed = "estimator", "k", "transform", "detrend"
+    defaults = {name: getattr(Options, name) for name in fixed}
+    return dataclasses.replace(validate(options), method="multiscale", **defaults)
+
+
+def _level(confidence: Any) -> float:
+    if not isinstance(confidence, numbers.Real) or not 0 < float(confidence) < 1:
+        raise ValueError(
+            f"confidence={confidence!r} is not valid: use a level strictly between 0 and 1, "
+            "such as 0.95."
+        )
+    return float(confidence)
+
+
+def _known(header: Header, stored: Any) -> Any:
+    """Stored labels have lists for tuples, and text for what a file cannot hold."""
+    if stored is None:
+        return None
+    if (label := header.written_as(stored)) is not None:
+        return label
+    return [_known(header, part) for part in stored] if isinstance(stored, list | tuple) else stored
+
+
+def _lagged(
+    header: Header, results: pd.DataFrame, pairs: list[Question], used: set[int], options: Options
+) -> tuple[ColumnStore, list[Question]]:
+    if "histories" not in results.attrs:
+        raise ValueError(
+            "These lagged results have lost their attrs, which say what history was given; "
+            "run lagged again, or store its results as Parquet."
+        )
+    series = load_series(header, used, _known(header, results.attrs["time"]), options)
+    histories = {p: results.attrs["histories"].get(str(header.labels[p]), 0) for p in used}
+    questions = [
+        series.question(pair, int(lag), histories)
+        for pair, lag in zip(pairs, results["lag"], strict=True)
+    ]
+    return series.store(), questions
+
+
+def _columns(sizes: Sequence[Size]) -> dict[str, Any]:
+    nats = np.reshape([size.nats for size in sizes], (-1, 3)).T.astype(float)
+    correlation = np.reshape([size.correlation for size in sizes], (-1, 3)).T.astype(float)
+    return {
+        **dict(zip(["nats", "nats_low", "nats_high"], nats, strict=True)),
+        "strength": np.sqrt(-np.expm1(-2 * nats[0])) + 0.0,
+        **dict(
+            zip(["correlation", "correlation_low", "correlation_high"], correlation, strict=True)
+        ),
+    }

@@ -1,0 +1,133 @@
+"""Results on their way to a file, and back."""
+
+import ast
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common.errors import suggestion
+
+_LABELS = ("x", "y", "given")
+_READ_AS_MISSING = {
+    "",
+    "#n/a",
+    "#n/a n/a",
+    "#na",
+    "<na>",
+    "n/a",
+    "na",
+    "null",
+    "none",
+    "true",
+    "false",
+}
+
+
+def storable(results: pd.DataFrame) -> pd.DataFrame:
+    """Make a results frame fit for CSV, Excel, JSON and Parquet, whatever its labels.
+
+    Parameters
+    ----------
+    results : DataFrame
+        From any call that returns results.
+
+    Returns
+    -------
+    DataFrame
+        A copy in which ``x``, ``y`` and ``given`` are text. `correct`, `matrix`, `effects`
+        and the plots read that text as the labels that it stands for.
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.confounder(300)
+    >>> results = df.cmi.screen(pairs=[("x", "y"), (["x", "z0"], "y", "c0")])
+    >>> sorted(pandas_cmi.storable(results).x)
+    ["('x', 'z0')", 'x']
+    """
+    require_columns(results, *_LABELS)
+    results = restored(results)
+    return _with(results, {name: map(_as_text, results[name]) for name in _LABELS})
+
+
+def restored(results: pd.DataFrame) -> pd.DataFrame:
+    """Undo what files do to labels and notes. Fresh results pass through unchanged."""
+    # `given` is always a tuple, so text there shows that a row's labels are text too.
+    is_text = [isinstance(given, str) for given in results.get("given", [None] * len(results))]
+    columns: dict[str, Iterable[Any]] = {
+        name: map(_as_label, results[name], is_text) for name in _LABELS if name in results
+    }
+    if "note" in results:
+        columns["note"] = (note if isinstance(note, str) else "" for note in results["note"])
+    return _with(results, columns)
+
+
+def require_columns(results: pd.DataFrame, *columns: str) -> None:
+    if not isinstance(results, pd.DataFrame):
+        raise TypeError(f"Expected a results frame, not {type(results).__name__}.")
+    for column in columns:
+        if column not in results.columns:
+            raise KeyError(
+                f"The results have no column {column!r}; pass a frame from test or screen."
+                + suggestion(column, results.columns)
+            )
+
+
+def objects(values: Iterable[Any], index: pd.Index | None = None) -> pd.Series:
+    return pd.Series(np.fromiter(values, object), index, dtype=object, copy=False)
+
+
+def _with(results: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    return results.assign(
+        **{name: objects(values, results.index) for name, values in columns.items()}
+    )
+
+
+def _as_text(label: Hashable) -> str:
+    """Plain names stay as they are; all else is written as in Python."""
+    plain = _literal(label)
+    if isinstance(plain, str) and _parsed(plain) == plain and not _would_be_misread(plain):
+        return plain
+    return repr(plain)
+
+
+def _literal(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return tuple(map(_literal, label))
+    label = label.item() if isinstance(label, np.generic) else label
+    return label if isinstance(label, str | int | float) else str(label)
+
+
+def _would_be_misread(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return text.strip().lower() in _READ_AS_MISSING or text.startswith("=")
+    return True
+
+
+def _as_label(value: Any, is_text: bool) -> Any:
+    if isinstance(value, list | np.ndarray):
+        return tuple(_as_label(part, False) for part in value)
+    if isinstance(value, np.generic):
+        return value.item()
+    return _parsed(value) if is_text and isinstance(value, str) else value
+
+
+def _parsed(text: str) -> Any:
+    """The label that Python would write so; or else the text."""
+    if not text or text[0] not in "('\"-0123456789TF":
+        return text
+    try:
+        label = _value(ast.parse(text, mode="eval").body)
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        return text
+    return label if isinstance(label, tuple) or repr(label) == text else text
+
+
+def _value(node: ast.expr) -> Any:
+    if isinstance(node, ast.Tuple):
+        return tuple(map(_value, node.elts))
+    # A label such as Timestamp('2020-01-01') comes back as what it was made from.
+    return ast.literal_eval(node.args[0] if isinstance(node, ast.Call) and node.args else node)

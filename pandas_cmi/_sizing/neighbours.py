@@ -1,0 +1,163 @@
+"""CMI from few neighbours, which has little bias, less its value on mismatched rows.
+
+Once x and y are residuals, most of ``given`` no longer matters, and a ball that is narrow
+in it wastes its resolution. So a few views of ``given`` are tried, from none to all.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._columns.column import from_numbers, standardized
+from .._common.codes import combine_codes, group_rows, without_gaps
+from .._common.workers import Workers
+from .._conditioning.adjusted import AdjustedColumn
+from .._estimators.balls import search
+from .._estimators.cloud import PointCloud, Variable, cluster_sizes
+from .._estimators.formulas import digamma, k_of
+from .._testing.multiscale.matching import principal_points
+from .._testing.multiscale.scale import Sides
+from .._testing.pair import PreparedPair
+from .interval import Interval, Sampling
+
+_K = 5
+_K_FOR_LABELS = 20  # with nothing numeric in x or y, there is no detail to resolve
+_MISMATCHED_ROWS, _MAX_MISMATCHES = 8000, 7  # in all; enough to pin the offset down
+_FAINTLY = 0.3  # the weight of all given columns, beside normal scores of x and y
+_MAX_FAINT, _MAX_FAINT_ROWS = 6, 20_000
+_MAX_FITS = 2
+_FIT_WEIGHT = 0.5
+_MODIFIES = 3.0  # deviations by which a link must change along a column
+_SMALL_STRATUM = 50
+_LEAST_PEERS = 8
+_RUN = 16
+_OVERLAP = 1.35  # neighbours' terms share rows, so their mean varies more than if they did not
+_SMOOTHING = 0.6  # a ball blurs sharp edges: the share of the estimate, over its width
+_INT16_ROWS = 20_000
+_REACH = 5.4  # of a coordinate, in deviations
+
+
+def neighbour_information(
+    pair: PreparedPair, sides: Sides, sampling: Sampling, workers: Workers
+) -> Interval:
+    """Every view runs low where it is the wrong one, so the surely largest is taken."""
+    strata = _strata(pair, sides)
+    usable = np.flatnonzero(
+        np.bincount(strata)[strata] >= (1 if pair.groups is None else _LEAST_PEERS)
+    )
+    if not len(usable):
+        return Interval(0, 0, np.inf)
+    order = usable[group_rows(without_gaps(strata[usable]), len(usable))[0]]
+    strata, sampling = without_gaps(strata[order]), sampling.on(order)
+    runs = sides.layout.sets[order] if pair.groups is None else np.arange(len(order)) // _RUN
+    sources = _mismatched(
+        np.cumsum((np.diff(strata, prepend=0) != 0) | (np.diff(runs, prepend=runs[0]) != 0))
+    )
+    x, y = (
+        Variable(
+            _on_grid([_normal_scores(numbers[order]) for numbers in side.numbers], len(order)),
+            None if side.codes is None else without_gaps(side.codes[order]),
+        )
+        for side in (sides.x, sides.y)
+    )
+    found = []
+    for view in _views(pair, sides):
+        z = Variable(_on_grid([coordinate[order] for coordinate in view], len(order)), strata)
+        found.append(_estimate(PointCloud(x, y, z, workers=workers), sources, sampling))
+    best = max(found)
+    best = best if best.value - found[0].value > (best.value - best.low) / 2 else found[0]
+    return best._replace(high=max(interval.high for interval in found))
+
+
+def _estimate(cloud: PointCloud, sources: np.ndarray, sampling: Sampling) -> Interval:
+    k = _K if len(cloud.x.numbers) + len(cloud.y.numbers) else _K_FOR_LABELS
+    observed = _terms(cloud, k)
+    null = [_terms(dataclasses.replace(cloud, x=cloud.x.take(rows)), k) for rows in sources]
+    terms = observed - np.mean(null, axis=0)
+    value, margin = float(terms.mean()), _OVERLAP * sampling.margin(terms)
+    sizes = cloud.stratum_sizes()
+    width = (k * cloud.n / (sizes @ sizes)) ** (1 / max(2, cloud.n_numeric)) * bool(cloud.n_numeric)
+    return Interval(value, value - margin, value + margin + _SMOOTHING * width * max(value, 0))
+
+
+def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
+    """Open balls, each with its own row: Kraskov's estimate, and plain counts at point masses."""
+    k = k_of(wanted, cluster_sizes(cloud))
+    _, xyz, xz, yz, z = search(cloud, k, closed=False)
+    terms = digamma(xyz + 1) + digamma(z + 1) - digamma(xz + 1) - digamma(yz + 1)
+    return np.where(k > 0, terms, 0)[0]
+
+
+def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
+    """What a label's or a tie's residual is not free of; both fits; a modifier; everything."""
+    layout, given = sides.layout, pair.given
+    if layout.is_exact.all():
+        yield []
+        return
+    rows, is_loose = layout.rows, ~layout.is_exact
+
+    def fits_of(columns: list[AdjustedColumn]) -> list[np.ndarray]:
+        trends = [column.best_trend(given) for column in columns]
+        fits = [fit for t in trends for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
+        axes = principal_points(fits, rows, given.strata[rows] * ~layout.is_pooled)
+        return [_FIT_WEIGHT * axis * is_loose for axis in axes[:_MAX_FITS]]
+
+    base = fits_of([side for side in pair.x + pair.y if not side.column.is_continuous])
+    yield base
+    if any(side.column.is_continuous for side in pair.x + pair.y):
+        yield fits_of(pair.x + pair.y)  # normal scores bend a residual by where its mean lies
+    scores = [column.normal_scores()[rows] * is_loose for column in given.numeric]
+    x, y = sides.x.leading(), sides.y.leading()
+    if not scores or not x.size or not y.size:
+        return
+    product = standardized(x[:, 0] * y[:, 0].astype(float))
+    changes = [abs(product @ score) / np.sqrt(len(rows)) for score in scores]
+    if max(changes) > _MODIFIES:
+        yield [*base, _FIT_WEIGHT * scores[int(np.argmax(changes))]]
+    if len(scores) <= _MAX_FAINT and len(rows) <= _MAX_FAINT_ROWS:
+        yield base + [_FAINTLY * score for score in scores]
+
+
+def _strata(pair: PreparedPair, sides: Sides) -> np.ndarray:
+    """Rows may be neighbours only inside these."""
+    layout, given = sides.layout, pair.given
+    strata = np.where(
+        layout.is_exact, 1 + given.n + given.cells()[layout.rows], 1 + given.strata[layout.rows]
+    )
+    is_merged = layout.is_pooled
+    if all(side.column.is_continuous for side in pair.x + pair.y):
+        is_merged = is_merged | (np.bincount(strata)[strata] < _SMALL_STRATUM)
+    strata = without_gaps(strata * ~is_merged)
+    if pair.groups is None:
+        return strata
+    # One row of each group to a stratum: its own group's rows would be too near.
+    cells = combine_codes([strata, pair.groups.codes[layout.rows]])
+    assert cells is not None
+    shuffled = np.random.default_rng(sides.seed).permutation(layout.n)
+    order, bounds = group_rows(cells[shuffled], layout.n)
+    turns = np.empty(layout.n, np.int32)
+    turns[shuffled[order]] = np.arange(layout.n) - bounds[:-1].repeat(np.diff(bounds))
+    thinned = combine_codes([strata, turns])
+    assert thinned is not None
+    return thinned
+
+
+def _mismatched(runs: np.ndarray) -> np.ndarray:
+    """Rotations inside runs of matched rows, so that no row keeps its own x if it can help it."""
+    sizes = np.bincount(runs)
+    size, start = sizes[runs], (np.cumsum(sizes) - sizes)[runs]
+    count = np.clip(_MISMATCHED_ROWS // len(runs), 1, _MAX_MISMATCHES)
+    steps = 1 + np.arange(count)[:, None] % np.maximum(size - 1, 1)
+    return start + (np.arange(len(runs)) - start + steps) % size
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    return from_numbers("", values).normal_scores()
+
+
+def _on_grid(coordinates: list[np.ndarray], n: int) -> np.ndarray:
+    """Whole numbers, which the kernels search fastest, on a grid finer than any ball."""
+    dtype = np.int16 if n <= _INT16_ROWS else np.int32
+    values = np.reshape(coordinates, (len(coordinates), n)).clip(-_REACH, _REACH)
+    return np.rint(values * (np.iinfo(dtype).max / (2.1 * _REACH))).astype(dtype)

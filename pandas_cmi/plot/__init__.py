@@ -1,0 +1,13 @@
+"""Pictures of results. Each function draws on ``ax``, or on a new figure, and returns the Axes.
+
+Colour never carries a meaning alone, and labels are drawn as plain text.
+"""
+
+from .._common.errors import needs_extra as _needs_extra
+
+with _needs_extra("plot", "matplotlib"):
+    from ._link import link
+    from ._null import null
+    from ._results import heatmap, lags, ranking
+
+__all__ = ["heatmap", "lags", "link", "null", "ranking"]

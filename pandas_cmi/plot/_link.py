@@ -1,0 +1,178 @@
+"""The picture of a link itself."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from .. import residuals
+from .._columns.frames import Frame
+from .._columns.labels import Header
+from .._common.options import Keywords, Labels
+from ._style import BLUE, GREY, ORANGE, new_axes, set_title, text, texts
+
+_MANY_ROWS = 3000  # more points would hide each other
+_SMOOTHED_ROWS = 200  # means of so many runs of rows stand for all in the smooth
+_SPAN = 0.3
+_SHOWN = 0.001, 0.999  # a density leaves out the farthest rows
+
+
+def link(
+    df: Frame,
+    x: Hashable,
+    y: Hashable,
+    given: Labels | None = None,
+    *,
+    ax: Axes | None = None,
+    **options: Unpack[Keywords],
+) -> Axes:
+    """Show the link between two columns, once `given` is taken out.
+
+    Two numbers are drawn as points, or a density, with a smooth. A number and a category give
+    a box for each level. Two categories give each pair of levels' count beside the count that
+    independence would give. Numbers are normal scores; see `pandas_cmi.residuals`.
+
+    Parameters
+    ----------
+    df, given, **options
+        As for `pandas_cmi.test`.
+    x, y : label
+        One column each.
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.confounder(300, dependent=True)
+    >>> ax = pandas_cmi.plot.link(df, "x", "y", ["z0", "c0"])
+    """
+    header = Header(df)
+    question = header.question(x, y, given)
+    if len(question.x + question.y) > 2:
+        raise ValueError("link draws one column against one; draw a joint variable's in turn.")
+    names, common = header.named(question.x + question.y), list(header.named(question.given))
+    values = [
+        header.series(position).reset_index(drop=True) for position in question.x + question.y
+    ]
+    left = [
+        residuals(header.frame, name, common, **options).reset_index(drop=True) for name in names
+    ]
+    is_complete = left[0].notna().all(axis=1) & left[1].notna().all(axis=1)
+    if not is_complete.any():
+        raise ValueError(
+            f"No row has both {names[0]!r} and {names[1]!r}; there is nothing to draw."
+        )
+    sides = [
+        _Side(text(name), side[is_complete], column[is_complete], bool(common))
+        for name, side, column in zip(names, left, values, strict=True)
+    ]
+    ax = new_axes(6.4, 4.4) if ax is None else ax
+    draw = (_numbers, _boxes, _table)[sum(side.levels is not None for side in sides)]
+    draw(ax, *sides)
+    ax.spines[["top", "right"]].set_visible(False)
+    set_title(
+        ax, f"{sides[0].name} and {sides[1].name}", f"given {text(tuple(common))}" * bool(common)
+    )
+    return ax
+
+
+class _Side:
+    def __init__(self, name: str, left: pd.DataFrame, values: pd.Series, is_adjusted: bool) -> None:
+        self.name, self.left, self.label = name, left.to_numpy(), name
+        self.levels: list[str] | None = None
+        if left.shape[1] == 1:
+            self.label += " (normal score, less its fit)" if is_adjusted else " (normal score)"
+            return
+        order = _in_order(list(left.columns), values)
+        self.left, self.levels = self.left[:, order], texts(left.columns[order])
+        found = pd.Index(left.columns[order]).get_indexer(pd.Index(values.astype(object)))
+        self.codes = np.where(found < 0, len(order) - 1, found)  # the rarest, or a gap
+
+
+def _in_order(levels: list[Any], values: pd.Series) -> list[int]:
+    """As declared, or else sorted; what stands for no one value comes last."""
+    known: Iterable[Any] = values.dropna().unique()
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        known = values.cat.categories
+    else:
+        known = sorted(known, key=None if values.dtype.kind in "biuf" else str)
+    places = {level: i for i, level in enumerate(known)}
+    return sorted(range(len(levels)), key=lambda i: places.get(levels[i], len(places)))
+
+
+def _numbers(ax: Axes, x: _Side, y: _Side) -> None:
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    across, up = x.left[:, 0], y.left[:, 0]
+    if len(across) > _MANY_ROWS:
+        extent = (*np.quantile(across, _SHOWN), *np.quantile(up, _SHOWN))
+        cells = ax.hexbin(
+            across, up, gridsize=45, extent=extent, norm=LogNorm(), cmap="Blues", linewidths=0.2
+        )
+        ax.figure.colorbar(cells, ax=ax, label="rows")
+        ax.set(xlim=extent[:2], ylim=extent[2:])
+    else:
+        ax.scatter(across, up, 12, color=BLUE, alpha=min(0.7, 12 / np.sqrt(len(up))), linewidths=0)
+    runs = np.array_split(np.argsort(across), min(_SMOOTHED_ROWS, len(across)))
+    means = np.array([[across[run].mean(), up[run].mean()] for run in runs]).T
+    if np.ptp(across) > 0:
+        span = np.clip(_SPAN * (300 / len(across)) ** 0.25, 0.08, 0.8)
+        with np.errstate(divide="ignore", invalid="ignore"):  # at heavy ties
+            smooth = lowess(means[1], means[0], frac=span, it=0)
+        ax.plot(*smooth.T, color=ORANGE, linewidth=2, label="smooth")
+        ax.legend(fontsize=9)
+    ax.set_xlabel(x.label, parse_math=False)
+    ax.set_ylabel(y.label, parse_math=False)
+
+
+def _boxes(ax: Axes, x: _Side, y: _Side) -> None:
+    category, number = (x, y) if x.levels else (y, x)
+    assert category.levels is not None
+    parts = [number.left[category.codes == i, 0] for i in range(len(category.levels))]
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.boxplot(
+        parts,
+        widths=0.6,
+        patch_artist=True,
+        showmeans=True,
+        boxprops={"facecolor": "#cfe3f0", "edgecolor": BLUE},
+        medianprops={"color": BLUE},
+        meanprops={"marker": "D", "markerfacecolor": ORANGE, "markeredgecolor": ORANGE},
+        flierprops={"marker": ".", "markersize": 3, "markeredgecolor": GREY, "alpha": 0.5},
+    )
+    labels = [
+        f"{level}\n({len(part):,})" for level, part in zip(category.levels, parts, strict=True)
+    ]
+    _set_levels(ax, range(1, len(parts) + 1), labels)
+    ax.set_xlabel(f"{category.label} (rows); \u25c6 is the mean", parse_math=False)
+    ax.set_ylabel(number.label, parse_math=False)
+
+
+def _table(ax: Axes, x: _Side, y: _Side) -> None:
+    assert x.levels is not None
+    assert y.levels is not None
+    observed = np.zeros((len(y.levels), len(x.levels)))
+    np.add.at(observed, (y.codes, x.codes), 1)
+    expected = np.maximum(observed - y.left.T @ x.left, 0)
+    deviations = (observed - expected) / np.sqrt(np.maximum((y.left**2).T @ x.left**2, 1))
+    limit = max(4, np.abs(deviations).max())
+    image = ax.imshow(deviations, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+    ax.figure.colorbar(image, ax=ax, label="observed less (expected), in standard errors")
+    for (row, column), count in np.ndenumerate(observed):
+        colour = "white" if abs(deviations[row, column]) > 0.6 * limit else "black"
+        words = f"{count:,.0f}\n({expected[row, column]:,.0f})"
+        ax.text(column, row, words, ha="center", va="center", fontsize=8, color=colour)
+    _set_levels(ax, range(len(x.levels)), x.levels)
+    ax.set_yticks(range(len(y.levels)), y.levels, parse_math=False, fontsize=9)
+    ax.set_xlabel(x.label, parse_math=False)
+    ax.set_ylabel(y.label, parse_math=False)
+
+
+def _set_levels(ax: Axes, places: range, labels: list[str]) -> None:
+    is_long = len(labels) * max(len(label.split("\n")[0]) for label in labels) > 60
+    slant: dict[str, Any] = (
+        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
+    )
+    ax.set_xticks(places, labels, parse_math=False, fontsize=9, **slant)
