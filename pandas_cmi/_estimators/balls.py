@@ -132,5 +132,5 @@ def _by_lanes(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lan
     )
     pieces = spans(n, max(1, _PAIRS_PER_CALL // (largest * blocks * len(columns))))
     cloud.workers.serial.run(lambda rows: lanes.search(data, metric, rows, scratch, out), pieces)
-    radius, *counts = out[:, :, : len(sources)].transpose(0, 2, 1)
+    radius, *counts = np.ascontiguousarray(out[:, :, : len(sources)]).transpose(0, 2, 1)
     return Balls(radius, *(c.astype(np.int32) if dtype.kind == "f" else c for c in counts))

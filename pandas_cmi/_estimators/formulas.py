@@ -5,14 +5,13 @@ import functools
 import numpy as np
 from scipy import special
 
+from .._kernels import tally
 from .balls import Balls
 
 
 def digamma(counts: np.ndarray) -> np.ndarray:
     """Digamma of whole numbers, with 0 for a count of 0."""
-    table = _digamma_table(int(counts.max()).bit_length())
-    # Counts from lanes are stored row by row; reading them in that order is twice as fast.
-    return table.take(counts.T).T if counts.strides[0] < counts.strides[-1] else table.take(counts)
+    return _digamma_table(int(counts.max()).bit_length()).take(counts)
 
 
 @functools.cache
@@ -39,7 +38,17 @@ def k_of(k: float | np.ndarray, size: np.ndarray | int) -> np.ndarray:
 def mesner_shalizi(balls: Balls, k: np.ndarray, ties: str) -> np.ndarray:
     """g(k_XYZ) + g(k_Z) - g(k_XZ) - g(k_YZ), and 0 for a row without neighbours."""
     # Grouped so that swapping x and y gives the very same floats.
-    values = (digamma(balls.xyz) + digamma(balls.z)) - (digamma(balls.xz) + digamma(balls.yz))
+    counts = balls.xyz, balls.z, balls.xz, balls.yz
+    if len(balls.z) > 1 and all(
+        count.T.flags.c_contiguous and count.flags.writeable for count in counts
+    ):
+        values = np.empty(balls.z.shape)  # from lanes, which store them row by row
+        tally.look_up(
+            _digamma_table(values.shape[1].bit_length()), tuple(count.T for count in counts), values
+        )
+    else:
+        xyz, z, xz, yz = map(digamma, counts)
+        values = (xyz + z) - (xz + yz)
     if ties == "log":
         logs = (log(balls.xyz) + log(balls.z)) - (log(balls.xz) + log(balls.yz))
         values = np.where(balls.xyz > k, logs, values)

@@ -39,6 +39,13 @@ class Metric(NamedTuple):
 
 Z, YZ, NEAR_Z, NEAR_YZ = range(4)  # the rows of the scratch array of distances
 
+# Factors on the latest radii, as guesses at the next: for a new row, and for its next block.
+_REACH, _REACH_AGAIN = 1.18, 1.06  # too far lists more rows, too near lists them twice
+_WASTEFUL = 1.16  # a list that reaches so much too far is made again
+_START, _START_AGAIN = 0.6, 0.9  # where bisection starts; it goes lower if it must
+_K_FOR_A_START = 16  # with fewer neighbours, radii vary too much to guess
+_STEPS = 4096  # of the span: the least growth of a reach in floats
+
 
 @helper
 def _window(data: Data, row: int, reach: Any) -> tuple[int, int]:
@@ -119,8 +126,34 @@ def _count_fixed(kept: np.ndarray, size: int, bound: Any) -> Any:
 
 
 @helper
-def _bisect(joined: np.ndarray, size: int, k: Any, low: Any, high: Any, far: Any) -> Any:
-    """The least radius in [low, high] with k other rows inside."""
+def _count_both(
+    x: np.ndarray,
+    is_numeric: bool,
+    row: int,
+    near: np.ndarray,
+    kept: np.ndarray,
+    far: Any,
+    bound: Any,
+) -> tuple[Any, Any]:
+    """For one column of x: the joined count and the fixed one, in a single pass."""
+    centre = simd.load(x, (0, row, 0))
+    joined = fixed = simd.full_like(kept, 0)
+    for j in range(near.size):
+        distance = simd.gap(simd.load(x, (0, near[j], 0)), centre)
+        if not is_numeric:
+            distance = simd.if_above(distance, 0, far, 0)
+        own = simd.full_like(kept, kept[j])
+        joined = simd.tally_above(joined, simd.maximum(distance, own), bound)
+        fixed = simd.tally_above(fixed, own, bound)
+    others = simd.full_like(kept, near.size - 1)
+    return simd.subtract(others, joined), simd.subtract(others, fixed)
+
+
+@helper
+def _bisect(
+    joined: np.ndarray, size: int, k: Any, low: Any, high: Any, within: Any, far: Any
+) -> tuple[Any, Any]:
+    """The least radius in [low, high] with k other rows inside, and how many there are."""
     while simd.greatest(simd.subtract(high, low)) > 0:
         middle = simd.midpoint(low, high)
         inside, outside = middle, simd.add(middle, 1)
@@ -133,7 +166,8 @@ def _bisect(joined: np.ndarray, size: int, k: Any, low: Any, high: Any, far: Any
         count = _count_others(joined, size, middle)
         low = simd.if_above(k, count, outside, low)
         high = simd.if_above(k, count, high, inside)
-    return high
+        within = simd.if_above(k, count, within, count)
+    return high, within
 
 
 @kernel
@@ -149,8 +183,8 @@ def search(
     near_z, near_yz, kept_z, kept_yz = near[0], near[1], distances[NEAR_Z], distances[NEAR_YZ]
     lanes = simd.width_of(out)
     floor = simd.full_like(out, metric.floor)
-    step = max(metric.span / 4096, 1e-300) if simd.holds_floats(out) else 1.0
-    needed = 0.0  # the largest radius of the latest block, a guess at the next
+    step = max(metric.span / _STEPS, 1e-300) if simd.holds_floats(out) else 1.0
+    least = needed = 0.0  # the smallest and the largest radius of the latest block
     start = stop = n_z = n_yz = 0
     for row in range(rows[0], rows[1]):
         place, first = data.place[row], data.stratum[0, row]
@@ -158,8 +192,8 @@ def search(
             n_z = data.stratum[1, row] - first
             for j in range(n_z):
                 near_z[j], kept_z[j] = first + j, 0
-        reach, stale = 1.25 * needed, True
-        high = floor
+        reach, stale = _REACH * needed, True
+        high = within = floor
         for block in range(data.x.shape[0]):
             x, lane = data.x[block], block * lanes
             k = simd.load(data.k, (row, lane if data.k.shape[1] > lanes else 0))
@@ -171,25 +205,38 @@ def search(
                     _fixed_distances(data, row, start, stop, metric.far, distances)
                     n_yz = _list_near(distances[YZ], start, stop, limit, near_yz, kept_yz)
                 _join(x, data.x_numeric, row, near_yz[:n_yz], kept_yz, metric.far, joined)
-                if simd.greatest(simd.subtract(k, _count_others(joined, n_yz, high))) <= 0:
+                within = _count_others(joined, n_yz, high)
+                if simd.greatest(simd.subtract(k, within)) <= 0:
                     break
-                reach, stale = 1.25 * reach + step, True
-            radius = _bisect(joined, n_yz, k, floor, high, metric.far)
+                reach, stale = _REACH * reach + step, True
+            guess = (_START_AGAIN if block else _START) * least * (simd.least(k) >= _K_FOR_A_START)
+            low, radius = simd.minimum(simd.maximum(floor, guess), high), high
+            while True:
+                radius, within = _bisect(joined, n_yz, k, low, radius, within, metric.far)
+                if simd.least(simd.subtract(radius, low)) > 0 or simd.least(low) <= metric.floor:
+                    break
+                low = simd.if_above(radius, low, radius, floor)
             bound = simd.subtract(simd.scale(radius, metric.stretch), metric.shrink)
             bound = simd.maximum(bound, 0)
+            if metric.stretch != 1 or metric.shrink != 0:
+                within = _count_others(joined, n_yz, bound)
             simd.store(out, (0, place, lane), radius)
-            simd.store(out, (1, place, lane), _count_others(joined, n_yz, bound))
+            simd.store(out, (1, place, lane), within)
             simd.store(out, (3, place, lane), _count_fixed(kept_yz, n_yz, bound))
             if stale and data.z.shape[0]:
                 limit = simd.greatest(simd.maximum(high, simd.scale(high, metric.stretch)))
                 n_z = _list_near(distances[Z], start, stop, limit, near_z, kept_z)
-            _join(x, data.x_numeric, row, near_z[:n_z], kept_z, metric.far, joined)
-            simd.store(out, (2, place, lane), _count_others(joined, n_z, bound))
-            in_z = simd.full_like(out, n_z - 1)
-            if data.z.shape[0]:
-                in_z = _count_fixed(kept_z, n_z, bound)
+            if x.shape[0] == 1:
+                is_numeric = data.x_numeric == 1
+                in_xz, in_z = _count_both(
+                    x, is_numeric, row, near_z[:n_z], kept_z, metric.far, bound
+                )
+            else:
+                _join(x, data.x_numeric, row, near_z[:n_z], kept_z, metric.far, joined)
+                in_xz, in_z = _count_others(joined, n_z, bound), _count_fixed(kept_z, n_z, bound)
+            simd.store(out, (2, place, lane), in_xz)
             simd.store(out, (4, place, lane), in_z)
-            needed = float(simd.greatest(radius))
-            stale = 1.35 * needed < reach
+            least, needed = float(simd.least(radius)), float(simd.greatest(radius))
+            stale = _WASTEFUL * needed < reach
             if stale:
-                reach = 1.12 * needed
+                reach = _REACH_AGAIN * needed

@@ -1,8 +1,10 @@
-"""Contingency counts, without a table over all combinations of levels."""
+"""Contingency counts, without a table over all combinations of levels, and their terms."""
 
 import numpy as np
 
 from .compile import kernel
+
+_ROWS_IN_CACHE = 16
 
 
 @kernel
@@ -23,3 +25,16 @@ def cell_sizes(
                 size[np.uint64(row)] = seen[np.uint32(code[np.uint64(row)])]
             for row in rows:
                 seen[np.uint32(code[np.uint64(row)])] = 0
+
+
+@kernel
+def look_up(table: np.ndarray, counts: tuple[np.ndarray, ...], out: np.ndarray) -> None:
+    """``(table[a] + table[b]) - (table[c] + table[d])``, for counts that are stored transposed."""
+    a, b, c, d = counts
+    for first in range(0, out.shape[1], _ROWS_IN_CACHE):
+        for p in range(out.shape[0]):
+            for row in range(
+                np.uint64(first), np.uint64(min(first + _ROWS_IN_CACHE, out.shape[1]))
+            ):
+                plus = table[np.uint32(a[row, p])] + table[np.uint32(b[row, p])]
+                out[p, row] = plus - (table[np.uint32(c[row, p])] + table[np.uint32(d[row, p])])

@@ -12,7 +12,6 @@ import numpy as np
 from .._columns.column import from_numbers, standardized
 from .._common.codes import combine_codes, group_rows, without_gaps
 from .._common.workers import Workers
-from .._conditioning.adjusted import AdjustedColumn
 from .._estimators.balls import search
 from .._estimators.cloud import PointCloud, Variable, cluster_sizes
 from .._estimators.formulas import digamma, k_of
@@ -27,7 +26,7 @@ _MISMATCHED_ROWS, _MAX_MISMATCHES = 8000, 7  # in all; enough to pin the offset 
 _FAINTLY = 0.3  # the weight of all given columns, beside normal scores of x and y
 _MAX_FAINT, _MAX_FAINT_ROWS = 6, 20_000
 _MAX_FITS = 2
-_FIT_WEIGHT = 0.5
+_FIT_WEIGHT, _MODIFIER_WEIGHT = 0.5, 1.5
 _MODIFIES = 3.0  # deviations by which a link must change along a column
 _SMALL_STRATUM = 50
 _LEAST_PEERS = 8
@@ -90,23 +89,17 @@ def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
 
 
 def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
-    """What a label's or a tie's residual is not free of; both fits; a modifier; everything."""
+    """The fits of labels and ties; what the link changes along; everything."""
     layout, given = sides.layout, pair.given
     if layout.is_exact.all():
         yield []
         return
     rows, is_loose = layout.rows, ~layout.is_exact
-
-    def fits_of(columns: list[AdjustedColumn]) -> list[np.ndarray]:
-        trends = [column.best_trend(given) for column in columns]
-        fits = [fit for t in trends for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
-        axes = principal_points(fits, rows, given.strata[rows] * ~layout.is_pooled)
-        return [_FIT_WEIGHT * axis * is_loose for axis in axes[:_MAX_FITS]]
-
-    base = fits_of([side for side in pair.x + pair.y if not side.column.is_continuous])
+    trends = [c.best_trend(given) for c in pair.x + pair.y if not c.column.is_continuous]
+    fits = [fit for t in trends for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
+    axes = principal_points(fits, rows, given.strata[rows] * ~layout.is_pooled)
+    base = [_FIT_WEIGHT * axis * is_loose for axis in axes[:_MAX_FITS]]
     yield base
-    if any(side.column.is_continuous for side in pair.x + pair.y):
-        yield fits_of(pair.x + pair.y)  # normal scores bend a residual by where its mean lies
     scores = [column.normal_scores()[rows] * is_loose for column in given.numeric]
     x, y = sides.x.leading(), sides.y.leading()
     if not scores or not x.size or not y.size:
@@ -114,7 +107,7 @@ def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
     product = standardized(x[:, 0] * y[:, 0].astype(float))
     changes = [abs(product @ score) / np.sqrt(len(rows)) for score in scores]
     if max(changes) > _MODIFIES:
-        yield [*base, _FIT_WEIGHT * scores[int(np.argmax(changes))]]
+        yield [*base, _MODIFIER_WEIGHT * scores[int(np.argmax(changes))]]
     if len(scores) <= _MAX_FAINT and len(rows) <= _MAX_FAINT_ROWS:
         yield base + [_FAINTLY * score for score in scores]
 

@@ -12,7 +12,7 @@ from .draws import Draws, in_batches
 from .pair import PreparedPair, means
 
 _CELLS_PER_BATCH = 2_000_000  # rows times permutations held at once, for each thread
-_MAX_BATCH = 128
+_MAX_BATCH = 192
 _TOLERANCE = 1e-10  # in nats
 
 
