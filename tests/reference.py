@@ -129,3 +129,11 @@ def zmadg(x, y, z, k=0.1, slack=0):
 
 
 ESTIMATORS = {"msinf": msinf, "ms": ms, "ksg": ksg, "gkov": gkov, "zmadg": zmadg}
+
+
+def cross_moments(x, y, sources):
+    return np.array([y.astype(float).T @ x[source].astype(float) for source in sources])
+
+
+def sums_by_level(values, levels):
+    return np.array([values[levels == level].sum(axis=0) for level in range(levels.max() + 1)]).T

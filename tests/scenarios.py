@@ -533,3 +533,16 @@ def causal_model(seed, n=600):
     e = np.where(np.abs(d) + 0.7 * errors[2] > 1.4, "far", "near")
     f = errors[3] * np.array([0.4, 1, 2.5])[b]
     return pd.DataFrame({"a": a, "b": np.array(list("pqr"))[b], "c": c, "d": d, "e": e, "f": f})
+
+
+CAUSES = ["c0", "c1", "c2", "c3", "z0", "z1"]
+
+
+def thirty_candidates(seed, n=3000):
+    """y has four categorical causes and two numeric ones, among 15 columns of each kind."""
+    rng = np.random.default_rng(seed)
+    sizes, z = rng.integers(3, 9, 15), rng.normal(size=(n, 15))
+    c = rng.integers(sizes, size=(n, 15))
+    effects = (rng.permutation(np.linspace(-0.5, 0.5, sizes[i]))[c[:, i]] for i in range(4))
+    y = sum(effects) + 0.3 * z[:, 0] + 0.4 * np.cos(2 * z[:, 1]) + rng.normal(size=n)
+    return table(0, y, z, c).drop(columns="x")

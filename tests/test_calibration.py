@@ -1,4 +1,4 @@
-"""Quick, seeded checks of the level. tests/benchmarks/trust.py is the full study."""
+"""Quick, seeded checks of the plain test's level. tests/benchmarks/trust.py is the full study."""
 
 import numpy as np
 import pandas as pd
@@ -61,13 +61,13 @@ def test_exact_under_categorical_given(sort_by):
 
 
 def test_notes_say_when_the_level_is_in_doubt():
-    def note(name, n):
+    def note(name, n, **options):
         frame = scenarios.draw(name, 0, False, n)
-        return frame.cmi.test(*scenarios.roles(frame)).note.item()
+        return frame.cmi.test(*scenarios.roles(frame), **options).note.item()
 
     assert "100 rows are too few for 5 numeric given columns" in note("linear_5", 100)
     assert note("linear_5", 500) == ""
-    assert "rows in each group" in note("many_slopes", 600)
+    assert "rows in each group" in note("many_slopes", 600, method="knn")
     assert "too finely" in note("ripples", 500)
     z, a, b = np.random.default_rng(0).normal(size=(3, 1000))
     jagged = pd.DataFrame({"x": np.sin(90 * z) + 0.3 * a, "y": np.sin(90 * z) + 0.3 * b, "z": z})

@@ -188,11 +188,17 @@ def test_rare_levels(df):
 def test_too_many_combinations_of_levels():
     levels = np.random.default_rng(0).integers(100, size=(50_000, 5))
     frame = confounded(50_000).join(pd.DataFrame(levels).astype("category"))
-    assert_untestable(frame, "x", "y", list(range(5)), "alone in their cluster")
+    assert_untestable(frame, "x", "y", list(range(5)), "alone in their cluster", method="knn")
+    row = frame[:3000].cmi.test("x", "y", list(range(5))).iloc[0]
+    assert row.reject
+    assert "too many for the statistic to mean much" in row.note
+    with pytest.warns(pandas_cmi.CMIWarning, match="3000 of 3000 rows are alone"):
+        assert frame[:3000].cmi.estimate("x", "y", list(range(5))) == row.statistic
 
 
 def test_repeated_rows(df):
-    row = df.loc[df.index.repeat(10)].cmi.test(*ROLES).iloc[0]
+    with pytest.warns(pandas_cmi.CMIWarning, match="duplicates"):
+        row = df.loc[df.index.repeat(10)].cmi.test(*ROLES).iloc[0]
     assert np.isfinite(row.statistic)
     assert "1800 of 2000 rows are duplicates" in row.note
     assert df.round(1).cmi.test("x", "y").note.item() == ""

@@ -15,7 +15,9 @@ COLUMNS = "x y given statistic pvalue pvalue_adj reject n k n_permutations note"
 
 
 @pytest.mark.parametrize(
-    "name", "test screen estimate pointwise null_distribution entropy kinds select".split()
+    "name",
+    "test screen estimate pointwise null_distribution entropy kinds select effect effects "
+    "residuals lagged".split(),
 )
 def test_accessor_methods_are_the_functions(df, name):
     method, function = getattr(df.cmi, name), getattr(pandas_cmi, name)
@@ -101,6 +103,7 @@ def test_bad_labels(df):
         {"correction": "fdr"},
         {"permutations": 99},
         {"executor": 4},
+        {"method": "broad"},
     ],
     ids=str,
 )

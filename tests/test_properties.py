@@ -9,6 +9,7 @@ from hypothesis import assume, given, reject
 from hypothesis import strategies as st
 
 import pandas_cmi
+from pandas_cmi._common.errors import UntestableError
 from pandas_cmi.testing import frames, questions
 
 pytestmark = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
@@ -164,3 +165,62 @@ def test_any_frame_gives_results_or_reasons(estimator, frame, options):
     assert results.pvalue[tested].between(1 / 41, 1).all()
     assert (results.note[~tested] != "").all()
     assert not results.reject[~tested].any()
+
+
+def with_groups(frame):
+    return frame.assign(subject=np.arange(len(frame)) // 3)
+
+
+def result_or_error(call, *arguments, **options):
+    """Our own errors are the only ones allowed, and they name a cause."""
+    try:
+        return call(*arguments, **options).drop(columns=["x", "y", "given", "note"])
+    except UntestableError:
+        reject()
+
+
+@pytest.mark.parametrize(
+    ("call", "options"),
+    [
+        (pandas_cmi.test, {"method": "multiscale"}),
+        (pandas_cmi.test, {"groups": "subject"}),
+        (pandas_cmi.effect, {}),
+        (pandas_cmi.effect, {"groups": "subject"}),
+    ],
+)
+@given(questions(), st.sampled_from([np.exp, lambda v: v**3 + v]))
+def test_roles_labels_threads_and_increasing_maps_change_nothing(call, options, question, function):
+    frame, x, y, z = question
+    expected = result_or_error(call, with_groups(frame), x, y, z, **options)
+    swapped = with_groups(frame).iloc[:, ::-1]
+    found = result_or_error(call, swapped, y, x, z[::-1], n_jobs=1, **options)
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    mapped = on_kind(frame, "numeric", lambda c: function(floats(c)), [*np.ravel(x), *np.ravel(y)])
+    found = result_or_error(call, with_groups(mapped), x, y, z, **options)
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+@given(frames(max_columns=3), seeds, flags, st.sampled_from([0, 1, "auto"]))
+def test_lagged_does_not_depend_on_the_order_of_rows(frame, seed, is_panel, history):
+    timed = with_groups(frame).assign(t=range(len(frame)))
+    options = {
+        "lags": [0, 1],
+        "history": history,
+        "time": "t",
+        "groups": "subject" if is_panel else None,
+    }
+    shuffled = timed.sample(frac=1, random_state=seed)
+    one, other = (f.cmi.lagged("v0", list(frame), **options) for f in (timed, shuffled))
+    pd.testing.assert_frame_equal(one, other, check_exact=True)
+
+
+@given(arbitrary_frames(), st.sampled_from([None, "d", ["c", "d"]]), flags)
+def test_any_frame_gives_scales_sizes_and_lags_or_reasons(frame, given, is_panel):
+    options = {"given": given} | ({"groups": "subject"} if is_panel else {})
+    frame = with_groups(frame) if is_panel else frame
+    for results in (frame.cmi.screen(**options), frame.cmi.lagged("a", "b", **options)):
+        tested = results.pvalue.notna()
+        assert results.pvalue[tested].between(0, 1, "right").all()
+        assert (results.note[~tested] != "").all()
+        sized = frame.cmi.effects(results)[tested]
+        assert ((sized.nats_low <= sized.nats) & (sized.nats <= sized.nats_high)).all()

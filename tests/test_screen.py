@@ -10,6 +10,7 @@ from statsmodels.stats.multitest import multipletests
 import pandas_cmi
 from pandas_cmi._conditioning import detrend
 
+import ideal
 from frames import confounded
 
 
@@ -70,14 +71,16 @@ def test_threads_change_nothing(y):
 
 def test_each_column_is_fitted_once(monkeypatch):
     fits, fit_mean = [], detrend.fit_mean
-    monkeypatch.setattr(detrend, "fit_mean", lambda d, t: fits.append(d) or fit_mean(d, t))
+    monkeypatch.setattr(detrend, "fit_mean", lambda d, *a: fits.append(d) or fit_mean(d, *a))
     assert len(candidates(6, 0).cmi.screen(given="z")) == 21
     assert (len(fits), len(set(map(id, fits)))) == (7, 1)
 
 
 def test_stopping_counts_in_stream_order():
     frame = candidates(5, 0)
-    for row in frame.cmi.screen(y="y", given="z").query("n_permutations < 999").itertuples():
+    for row in (
+        frame.cmi.screen(y="y", given="z", method="knn").query("n_permutations < 999").itertuples()
+    ):
         reached = frame.cmi.null_distribution(row.x, "y", "z") >= row.statistic - 1e-10
         assert row.n_permutations == np.flatnonzero(reached)[19] + 1
         assert row.pvalue == 20 / row.n_permutations
@@ -87,6 +90,23 @@ def test_one_signal_among_300_raises_the_cap_just_enough():
     results = candidates(300, 1).cmi.screen(y="y", given="z")
     assert results.loc[0, ["x", "reject", "n_permutations"]].tolist() == [0, True, 7999]
     assert results.n_permutations.median() < 100
+
+
+def test_past_the_first_cap_a_test_stops_when_first_reached():
+    rng = np.random.default_rng(0)
+    screens = [
+        ideal.screen(np.append([0, 5e-4, 2e-3], np.ones(400)), rng)[0][:3] for _ in range(30)
+    ]
+    longer = [outcome for outcomes in screens for outcome in outcomes if outcome.drawn > 999]
+    assert {outcome.reached for outcome in longer} == {0, 1}
+    assert all(o.pvalue == 1 / (o.drawn + 1 - o.reached) for o in longer)
+
+
+def test_pvalues_are_valid_under_the_first_floor():
+    """Of nulls with a true p-value under 0.005, a tenth may end under 0.0005."""
+    rng = np.random.default_rng(0)
+    outcomes = ideal.screen(np.append(0.005 * rng.random(1000), np.ones(4000)), rng)[0][:1000]
+    assert np.mean([outcome.pvalue <= 5e-4 for outcome in outcomes]) < 0.125
 
 
 def test_the_cap_stays_when_all_pairs_are_dependent():

@@ -75,6 +75,12 @@ TRUTHS = {
     for nats in (0, 0.22, 0.85)
 }
 TRUTHS |= {
+    f"Gaussian, {nats} nats, nothing given": functools.partial(
+        gaussian, nats=nats, dims=0, category=False
+    )
+    for nats in (0.05, 0.5)
+}
+TRUTHS |= {
     f"`{name}`": functools.partial(paper, name=name)
     for name in [
         "independent_z",

@@ -44,7 +44,7 @@ def mesner_shalizi(balls: Balls, k: np.ndarray, ties: str) -> np.ndarray:
     ):
         values = np.empty(balls.z.shape)  # from lanes, which store them row by row
         tally.look_up(
-            _digamma_table(values.shape[1].bit_length()), tuple(count.T for count in counts), values
+            _digamma_table(len(values.T).bit_length()), tuple(count.T for count in counts), values
         )
     else:
         xyz, z, xz, yz = map(digamma, counts)

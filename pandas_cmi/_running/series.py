@@ -14,6 +14,7 @@ from .._columns.timeline import Timeline
 from .._common.errors import UntestableError
 from .._common.options import Options
 from .._testing.diagnostics import Remark
+from .._testing.multiscale.grouped import LEAST_GROUPS
 from .._testing.store import ColumnStore
 from .schedule import run_family
 from .single import residuals
@@ -25,6 +26,7 @@ _HISTORY_LEVEL = 0.01
 _HISTORY_DRAWS = 199
 _PATIENCE = 2  # lags in a row that add nothing, before the search ends
 _GROUPS_TO_FLIP = 20
+_LENGTH_FOR_AN_INTERCEPT = 30
 _LONGEST_SEASON = 60
 _LEFT_OVER = 4.0  # deviations; chance passes it at one of 60 lags in under 1% of series
 _UNIT_ROOT = 12  # n (1 - autocorrelation); nine in ten random walks stay under it
@@ -42,7 +44,10 @@ class Series:
         self._always_given: tuple[int, ...] = ()
         self._facts = RowFacts(is_lagged=True)
         count = len(np.unique(timeline.groups))
-        if count >= _GROUPS_TO_FLIP:
+        # An intercept for each of a few series is keener than flipping them, but biased if
+        # they are short, since a series' mean holds its future.
+        is_short = timeline.typical_length < _LENGTH_FOR_AN_INTERCEPT
+        if count >= (LEAST_GROUPS if is_short else _GROUPS_TO_FLIP):
             self._facts = self._facts._replace(groups=Column(groups, timeline.groups))
         elif count > 1:
             self._columns[-1], self._always_given = Column(groups, timeline.groups), (-1,)
@@ -99,7 +104,10 @@ class Series:
         n = int(np.isfinite(left).sum())
         lags = range(1, 1 + min(_LONGEST_SEASON, self._timeline.typical_length // 4))
         echoes = {lag: abs(self._autocorrelation(left, lag)) * math.sqrt(n) for lag in lags}
-        drift = abs(_correlation(left, np.arange(len(left), dtype=float))) * math.sqrt(n)
+        # The past stands in for most of a trend, and what it leaves must be judged by that.
+        clock = np.arange(len(left), dtype=float)
+        unexplained = max(1e-3, 1 - _correlation(whole - left, clock) ** 2)
+        drift = abs(_correlation(left, clock)) * math.sqrt(n / unexplained)
         wanders = n * (1 - self._autocorrelation(whole, 1)) < _UNIT_ROOT < n / 4
         if column.values is not None and (wanders or drift > _LEFT_OVER):
             cause, advice = "has a trend or a unit root", "take differences"

@@ -23,11 +23,18 @@ class Sampling(NamedTuple):
     def margin(self, terms: np.ndarray) -> float:
         """The half-width of an interval for the mean of some terms, one a row."""
         deviations = terms - terms.mean()
+        sizes = np.ones(len(terms))
         if self.groups is not None:
-            deviations = np.bincount(self.groups, deviations)
-        units = len(deviations)
+            # A group pulls the mean towards itself, so each is judged as if left out.
+            sizes = np.bincount(self.groups).astype(float)
+            deviations = np.bincount(self.groups, deviations) / np.maximum(
+                1 - sizes / len(terms), 0.1
+            )
+        units = np.count_nonzero(sizes)
         freedom = max(1.0, units * (1 - self.spent) - 2)
         error = math.sqrt(deviations @ deviations * units / freedom) / len(terms)
+        # A few large groups rule the variance, and leave it uncertain (Satterthwaite).
+        freedom = min(freedom, (sizes**2).sum() ** 2 / (sizes**4).sum())
         return float(special.stdtrit(freedom, (1 + self.confidence) / 2) * error)
 
     def on(self, rows: np.ndarray) -> "Sampling":

@@ -127,8 +127,8 @@ def _is_serial(pair: PreparedPair, times: np.ndarray | None) -> bool:
 
 
 def _is_sorted(columns: list[CompleteColumn]) -> bool:
-    """By one of these columns, or by several keys that leave all of them in long runs."""
-    steps = [np.diff(column.codes) for column in columns]
-    if any((step >= 0).all() or (step <= 0).all() for step in steps):
+    """By one of these columns, if only in long runs, or by keys that leave them all in runs."""
+    steps = [np.sign(np.diff(column.codes)) for column in columns]
+    if any(abs(step.sum()) >= (1 - 2 * _RARE_CHANGE) * np.abs(step).sum() for step in steps):
         return True
     return all(np.mean(step != 0) < _RARE_CHANGE for step in steps)

@@ -71,7 +71,7 @@ def lone_rows(
     return [Remark(f"{text}, which costs power: {advice}", warns=True)]
 
 
-def determined(columns: list[AdjustedColumn]) -> list[Remark]:
+def determined(columns: list[AdjustedColumn], is_lagged: bool) -> list[Remark]:
     """Columns of which ``given`` leaves nothing, or nothing that ranks can show."""
     remarks = []
     for adjusted in columns:
@@ -84,7 +84,7 @@ def determined(columns: list[AdjustedColumn]) -> list[Remark]:
                 "more of it: test their difference instead"
             )
             remarks.append(Remark(text, warns=True))
-        elif adjusted.is_nearly_hidden:
+        elif adjusted.is_nearly_hidden and not is_lagged:  # a trend gets a note of its own
             text = (
                 f"given nearly fixes the ranks of {name}: if it is a given column plus a little, "
                 "test the difference instead"

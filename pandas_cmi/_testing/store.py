@@ -76,7 +76,7 @@ class ColumnStore:
         if notes_lone_rows:
             remarks += diagnostics.lone_rows(x + y, fits.given, self.options)
         adjusted = list(workers.worth_it_for(rows.n).map(fits.adjusted, x + y))
-        remarks += diagnostics.determined(adjusted)
+        remarks += diagnostics.determined(adjusted, self.facts.is_lagged)
         first, second = (
             [column for column in side if not column.is_determined and not column.hidden_by]
             for side in (adjusted[: len(x)], adjusted[len(x) :])

@@ -16,7 +16,7 @@ from ._style import BLUE, GREY, ORANGE, new_axes, set_title, text, texts
 
 _MANY_ROWS = 3000  # more points would hide each other
 _SMOOTHED_ROWS = 200  # means of so many runs of rows stand for all in the smooth
-_SPAN = 0.3
+_SPAN = 0.5  # of 300 rows; more rows get a narrower one
 _SHOWN = 0.001, 0.999  # a density leaves out the farthest rows
 
 
@@ -53,19 +53,16 @@ def link(
     if len(question.x + question.y) > 2:
         raise ValueError("link draws one column against one; draw a joint variable's in turn.")
     names, common = header.named(question.x + question.y), list(header.named(question.given))
-    values = [
-        header.series(position).reset_index(drop=True) for position in question.x + question.y
-    ]
-    left = [
-        residuals(header.frame, name, common, **options).reset_index(drop=True) for name in names
-    ]
-    is_complete = left[0].notna().all(axis=1) & left[1].notna().all(axis=1)
-    if not is_complete.any():
-        raise ValueError(
-            f"No row has both {names[0]!r} and {names[1]!r}; there is nothing to draw."
-        )
+    frame = header.frame
+    while True:  # a second time if one column has rows that the other lacks
+        left = [residuals(frame, name, common, **options) for name in names]
+        is_complete = np.logical_and(*(side.notna().all(axis=1).to_numpy() for side in left))
+        if is_complete.all():
+            break
+        frame = frame[is_complete]
+    values = map(Header(frame).series, question.x + question.y)
     sides = [
-        _Side(text(name), side[is_complete], column[is_complete], bool(common))
+        _Side(text(name), side, column, bool(common))
         for name, side, column in zip(names, left, values, strict=True)
     ]
     ax = new_axes(6.4, 4.4) if ax is None else ax
@@ -118,7 +115,7 @@ def _numbers(ax: Axes, x: _Side, y: _Side) -> None:
     runs = np.array_split(np.argsort(across), min(_SMOOTHED_ROWS, len(across)))
     means = np.array([[across[run].mean(), up[run].mean()] for run in runs]).T
     if np.ptp(across) > 0:
-        span = np.clip(_SPAN * (300 / len(across)) ** 0.25, 0.08, 0.8)
+        span = np.clip(_SPAN * (300 / len(across)) ** 0.25, 0.1, 0.8)
         with np.errstate(divide="ignore", invalid="ignore"):  # at heavy ties
             smooth = lowess(means[1], means[0], frac=span, it=0)
         ax.plot(*smooth.T, color=ORANGE, linewidth=2, label="smooth")
@@ -142,9 +139,7 @@ def _boxes(ax: Axes, x: _Side, y: _Side) -> None:
         meanprops={"marker": "D", "markerfacecolor": ORANGE, "markeredgecolor": ORANGE},
         flierprops={"marker": ".", "markersize": 3, "markeredgecolor": GREY, "alpha": 0.5},
     )
-    labels = [
-        f"{level}\n({len(part):,})" for level, part in zip(category.levels, parts, strict=True)
-    ]
+    labels = [f"{level}\n({len(part)})" for level, part in zip(category.levels, parts, strict=True)]
     _set_levels(ax, range(1, len(parts) + 1), labels)
     ax.set_xlabel(f"{category.label} (rows); \u25c6 is the mean", parse_math=False)
     ax.set_ylabel(number.label, parse_math=False)
@@ -159,7 +154,7 @@ def _table(ax: Axes, x: _Side, y: _Side) -> None:
     deviations = (observed - expected) / np.sqrt(np.maximum((y.left**2).T @ x.left**2, 1))
     limit = max(4, np.abs(deviations).max())
     image = ax.imshow(deviations, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
-    ax.figure.colorbar(image, ax=ax, label="observed less (expected), in standard errors")
+    ax.figure.colorbar(image, ax=ax, label="count less (expected), in errors")
     for (row, column), count in np.ndenumerate(observed):
         colour = "white" if abs(deviations[row, column]) > 0.6 * limit else "black"
         words = f"{count:,.0f}\n({expected[row, column]:,.0f})"

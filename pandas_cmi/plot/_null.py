@@ -50,7 +50,11 @@ def null(
     ax.hist(finite, bins=31, range=span, color=BLUE, label=f"{len(permuted)} permutations")
     ax.axvline(observed, color=ORANGE, linestyle="--", label=f"observed, {alone}")
     ax.set(xlabel=NATS, ylabel="permutations")
-    ax.margins(y=0.25)
+    ax.margins(x=0.05, y=0.25)
+    ax.use_sticky_edges = False
+    ax.update_datalim([(observed, 0)])
+    ax.autoscale_view()
+    ax.set_ylim(bottom=0)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(loc="upper center", ncols=2, fontsize=9, framealpha=1)
     pair = f"{text(result['x'].item())} and {text(result['y'].item())}"

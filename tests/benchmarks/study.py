@@ -1,23 +1,48 @@
 """What the studies and benchmarks share: processes, intervals, and tables in the docs."""
 
+import functools
 import multiprocessing
 import os
 import platform
 import re
+import subprocess
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
 from scipy import stats
 
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT / "tests"))  # for the scenarios
+RELEASE = "8f6cb88"
+FIRST_SEED = 100_000  # the method was tuned on smaller ones
 
 
 def processes():
     """One process a CPU, each with one thread for the peers' linear algebra."""
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+    return ProcessPoolExecutor(
+        mp_context=multiprocessing.get_context("spawn"),
+        initializer=warnings.simplefilter,
+        initargs=("ignore",),
+    )
+
+
+def repeat(pool, job, draws, *arguments):
+    """``job(*arguments, seed)`` for so many seeds, one row of the result each."""
+    seeds = range(FIRST_SEED, FIRST_SEED + draws)
+    return np.array(
+        list(pool.map(functools.partial(job, *arguments), seeds, chunksize=1 + draws // 40))
+    )
+
+
+def release(folder):
+    """Unpack release 0.1.0 from the history, to be put on a process's path."""
+    archive = subprocess.check_output(["git", "archive", RELEASE, "pandas_cmi"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
 
 
 def rate(hits):
@@ -31,6 +56,10 @@ def hardware():
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     name = found[1] if found else platform.processor()
     return f"{os.cpu_count()} cores of {name}, Python {platform.python_version()}"
+
+
+def duration(seconds):
+    return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
 def publish(page, name, header, rows, caption=""):

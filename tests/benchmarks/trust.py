@@ -1,95 +1,86 @@
-"""False positives, power and false discoveries. Writes the tables of docs/trust.md.
+"""False positives, power and false discoveries. Writes tables of docs/trust.md.
 
-Usage: python tests/benchmarks/trust.py [default] [peers] [sizes] [limits] [screens]
+Usage: python tests/benchmarks/trust.py [default] [surveys] [sizes] [limits] [screens] [scheduler]
 """
-
-import functools
-import warnings
 
 import numpy as np
 import pandas as pd
 
-import pandas_cmi
+import pandas_cmi  # noqa: F401
 
 import study  # isort: split
 
+import ideal
 import scenarios
 
 PAGE = "trust.md"
-PUBLISHED = {"k": 0.2, "transform": "standardize", "detrend": False}
+LEVELS = 0.05, 0.01, 0.001
+REAL_SURVEYS = ["cps_1988", "gss", "health_insurance"]
+LARGE = "heavy_tails outliers thresholds random_network zero_inflated diamonds flights".split()
 
 
-def one_test(name, dependent, n, method, seed):
-    """The p-value, and whether the note doubts it."""
+def one_test(name, dependent, n, seed):
+    """The p-value, and whether the note doubts it. Power at 0.05 needs few draws."""
     frame = scenarios.draw(name, seed, dependent, n)
-    x, y, given = scenarios.roles(frame)
-    if method == "kci":
-        from causallearn.utils.KCI.KCI import KCI_CInd
-
-        blocks = (pd.get_dummies(frame[side]).to_numpy(float) for side in (x, y, given))
-        with warnings.catch_warnings(action="ignore"):
-            return KCI_CInd().compute_pvalue(*blocks)[0], False
-    options = PUBLISHED | {"n_permutations": 79} if method == "published" else {}
-    if method == "default" and dependent:
-        options = {"n_permutations": 199}
-    with warnings.catch_warnings(action="ignore", category=pandas_cmi.CMIWarning):
-        result = frame.cmi.test(x, y, given, n_jobs=1, **options).iloc[0]
+    options = {"method": "multiscale", "n_permutations": 159} if dependent else {}
+    result = frame.cmi.test(*scenarios.roles(frame), n_jobs=1, **options).iloc[0]
     return result.pvalue, "may be too small" in result.note
 
 
-def simulate(pool, name, draws, dependent=False, n=None, method="default"):
-    job = functools.partial(one_test, name, dependent, n, method)
-    return np.array(list(pool.map(job, range(draws), chunksize=5))).T
+def simulate(pool, name, draws, dependent=False, n=None):
+    return study.repeat(pool, one_test, draws, name, dependent, n).T
+
+
+def level_and_power(table, names, dependent_draws):
+    rows, pooled = [], []
+    with study.processes() as pool:
+        for name in names:
+            null, power = (
+                simulate(pool, name, 1000)[0],
+                simulate(pool, name, dependent_draws, True)[0],
+            )
+            pooled.extend(null)
+            strict = (f"{np.mean(null <= level):.3f}" for level in LEVELS[1:])
+            n = len(scenarios.draw(name, 0, False))
+            rows.append(
+                [f"`{name}`", n, study.rate(null <= 0.05), *strict, study.rate(power <= 0.05)]
+            )
+            print(*rows[-1], flush=True)
+    rows.append(["**all**", "", *(f"**{np.mean(np.array(pooled) <= a):.4f}**" for a in LEVELS), ""])
+    header = ["Model", "Rows", "False positives at 0.05", "at 0.01", "at 0.001", "Power at 0.05"]
+    study.publish(PAGE, table, header, rows)
 
 
 def default():
-    rows, pooled = [], []
-    with study.processes() as pool:
-        for name, (_, n) in scenarios.MODELS.items():
-            null, power = simulate(pool, name, 1000)[0], simulate(pool, name, 300, True)[0]
-            pooled.extend(null)
-            strict = f"{np.mean(null <= 0.01):.3f}"
-            rows.append(
-                [f"`{name}`", n, study.rate(null <= 0.05), strict, study.rate(power <= 0.05)]
-            )
-            print(*rows[-1], flush=True)
-    pooled = np.array(pooled)
-    rows.append(["**all**", "", *(f"**{np.mean(pooled <= a):.4f}**" for a in (0.05, 0.01)), ""])
-    header = ["Model", "Rows", "False positives at 0.05", "at 0.01", "Power at 0.05"]
-    study.publish(PAGE, "default", header, rows)
+    level_and_power("default", [*scenarios.MODELS, "weak_line"], 200)
 
 
-def peers():
-    rows = []
-    with study.processes() as pool:
-        for name in scenarios.MODELS:
-            plan = [("published", 200, False), ("published", 50, True)]
-            plan += [("kci", 60, False), ("kci", 30, True)]
-            found = [simulate(pool, name, d, dep, method=m)[0] <= 0.05 for m, d, dep in plan]
-            rows.append([f"`{name}`", *map(study.rate, found)])
-    header = ["Model", "Published: false positives", "power", "KCI: false positives", "power"]
-    study.publish(PAGE, "peers", header, rows)
+def surveys():
+    level_and_power("surveys", [*scenarios.SURVEYS, *REAL_SURVEYS], 200)
 
 
 def sizes():
-    rows, pooled = [], []
+    small = [name for name in scenarios.MODELS if not name.startswith("small_")]
+    rows = []
     with study.processes() as pool:
-        for name in (name for name in scenarios.MODELS if not name.startswith("small_")):
-            small, noted = simulate(pool, name, 300, n=100)
-            large = simulate(pool, name, 100, n=2000)[0]
-            pooled.append([np.mean(small <= 0.05), noted.mean(), np.mean(large <= 0.05)])
-            cells = study.rate(small <= 0.05), f"{noted.mean():.0%}", study.rate(large <= 0.05)
-            rows.append([f"`{name}`", *cells])
-    small, _, large = np.mean(pooled, axis=0)
-    rows.append(["**all**", f"**{small:.4f}**", "", f"**{large:.4f}**"])
-    study.publish(PAGE, "sizes", ["Model", "100 rows", "with a note", "2000 rows"], rows)
+        for n, names, draws in [(100, small, 200), (16_000, LARGE, 200), (100_000, LARGE, 30)]:
+            found = {name: simulate(pool, name, draws, n=n)[0] <= 0.05 for name in names}
+            worst = sorted(found, key=lambda name: -found[name].mean())[: len(LARGE)]
+            each = ", ".join(f"`{name}` {found[name].mean():.3f}" for name in worst)
+            rows.append(
+                [f"{n:,}", len(names), draws, study.rate(np.concatenate([*found.values()])), each]
+            )
+            print(*rows[-1], flush=True)
+    study.publish(
+        PAGE, "sizes", ["Rows", "Models", "Draws each", "False positives", "The highest"], rows
+    )
 
 
 def limits():
     rows = []
     with study.processes() as pool:
         for name, (_, n) in scenarios.LIMITS.items():
-            null, noted = simulate(pool, name, 400)
+            null, noted = simulate(pool, name, 100)
             rows.append([f"`{name}`", n, study.rate(null <= 0.05), f"{noted.mean():.0%}"])
     study.publish(PAGE, "limits", ["Model", "Rows", "False positives at 0.05", "With a note"], rows)
 
@@ -108,17 +99,28 @@ def one_screen(candidates, real, seed):
     return false, (found < real).sum() / real, results.n_permutations.max()
 
 
-def screens():
+def false_discoveries(table, job, plan):
     rows = []
     with study.processes() as pool:
-        for candidates, real, draws in [(50, 5, 200), (300, 1, 10), (50, 50, 2)]:
-            job = functools.partial(one_screen, candidates, real)
-            false, found, cap = np.array(list(pool.map(job, range(draws)))).T
-            share = f"{false.mean():.3f} ± {false.std() / np.sqrt(draws):.3f}"
-            rows.append([candidates, real, draws, share, f"{found.mean():.2f}", int(cap.max())])
-    header = ["Candidates", "Real", "Screens", "False discovery proportion", "Share found"]
-    study.publish(PAGE, "screens", [*header, "Most permutations"], rows)
+        for candidates, real, draws in plan:
+            false, found, cap = study.repeat(pool, job, draws, candidates, real).T
+            share = f"{false.mean():.4f} ± {false.std() / np.sqrt(draws):.4f}"
+            rows.append(
+                [candidates, real, f"{draws:,}", share, f"{found.mean():.2f}", int(cap.max())]
+            )
+    header = ["Tests", "Real", "Screens", "False discovery proportion", "Share found", "Most draws"]
+    study.publish(PAGE, table, header, rows)
+
+
+def screens():
+    false_discoveries("screens", one_screen, [(50, 5, 200), (300, 1, 10), (50, 50, 2)])
+
+
+def scheduler():
+    false_discoveries(
+        "scheduler", ideal.false_share, [(100, 1, 30_000), (300, 1, 2000), (300, 300, 2)]
+    )
 
 
 if __name__ == "__main__":
-    study.run([default, screens, limits, sizes, peers])
+    study.run([default, surveys, sizes, limits, screens, scheduler])

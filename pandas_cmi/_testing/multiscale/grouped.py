@@ -26,7 +26,7 @@ from .scales import Scales
 from .score import Score
 from .shapes import make_shapes
 
-_LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
+LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
 _MAX_BLOCKS = 256  # further groups share their signs
 _GROUPS_FOR_A_SUM = 4  # a component of more sums than the groups can tell apart only adds noise
 _ALWAYS_KEPT = 0.5  # the weight of a side's leading shapes
@@ -37,9 +37,9 @@ _Fitted = list[list[tuple[CompleteColumn, Trend]]]
 
 
 def require_enough_groups(pair: PreparedPair) -> None:
-    if pair.groups is not None and (count := len(pair.groups.counts)) < _LEAST_GROUPS:
+    if pair.groups is not None and (count := len(pair.groups.counts)) < LEAST_GROUPS:
         raise UntestableError(
-            f"{pair.groups.name} has {count} groups, and groups= needs at least {_LEAST_GROUPS}, "
+            f"{pair.groups.name} has {count} groups, and groups= needs at least {LEAST_GROUPS}, "
             "or better 20; put it in given to ask about links inside those groups"
         )
 

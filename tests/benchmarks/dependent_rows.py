@@ -1,0 +1,126 @@
+"""Groups, lags and the warnings about them. Writes the tables of docs/dependent-rows.md.
+
+Usage: python tests/benchmarks/dependent_rows.py [groups] [series] [lags] [quiet]
+"""
+
+import contextlib
+import io
+import time
+
+import numpy as np
+
+import pandas_cmi  # noqa: F401
+
+import study  # isort: split
+
+import panels
+import scenarios
+
+PAGE = "dependent-rows.md"
+LAGS = range(1, 6)
+
+
+def grouped(name, count, seed):
+    frame = panels.clustered(np.random.default_rng(seed), count, **panels.CLUSTERED[name])
+    return frame.cmi.test("x", "y", "z", groups="g", n_jobs=1).pvalue.item() <= 0.05
+
+
+def groups():
+    with study.processes() as pool:
+        rows = [
+            [
+                name,
+                *(study.rate(study.repeat(pool, grouped, 500, name, count)) for count in (20, 200)),
+            ]
+            for name in panels.CLUSTERED
+        ]
+    study.publish(PAGE, "groups", ["False positives", "20 groups", "200 groups"], rows)
+
+
+def unrelated(name, seed):
+    frame, options = panels.SERIES[name](np.random.default_rng(seed))
+    results = frame.cmi.lagged("x", "y", lags=[0, 1, 2], n_jobs=1, **options)
+    return results.sort_values("lag").pvalue <= 0.05
+
+
+def series():
+    with study.processes() as pool:
+        rows = [
+            [name, *map(study.rate, study.repeat(pool, unrelated, 500, name).T)]
+            for name in panels.SERIES
+        ]
+    study.publish(PAGE, "series", ["False positives", "Lag 0", "Lag 1", "Lag 2"], rows)
+
+
+def ours(frame):
+    results = frame.cmi.lagged("x", "y", lags=max(LAGS), n_jobs=1)
+    return results.reject[0] and results.lag[0] == 3
+
+
+def tigramite(frame):
+    """The same five questions, with the true history of 1 and 100 permutations."""
+    from tigramite.independence_tests.cmiknn import CMIknn
+
+    found = []
+    for lag in LAGS:
+        columns = [frame.x.shift(lag), frame.y, frame.x.shift(lag + 1), frame.y.shift()]
+        values = np.transpose(columns)[lag + 1 :]
+        peer = CMIknn(sig_samples=100, workers=1, seed=0)
+        statistic, pvalue = peer.run_test_raw(values[:, :1], values[:, 1:2], values[:, 2:])[:2]
+        found.append((pvalue, -statistic, lag))
+    return min(found)[0] <= 0.05 / len(LAGS) and min(found)[2] == 3
+
+
+def granger(frame):
+    """It tests all lags together, so any rejection counts."""
+    from statsmodels.tsa.stattools import grangercausalitytests
+
+    with contextlib.redirect_stdout(io.StringIO()):
+        tests = grangercausalitytests(frame[["y", "x"]], [max(LAGS)])
+    return tests[max(LAGS)][0]["ssr_ftest"][1] <= 0.05
+
+
+def timed(finder, strength, seed):
+    frame = panels.lagged_link(np.random.default_rng(seed), strength=strength)
+    start = time.perf_counter()
+    return finder(frame), time.perf_counter() - start
+
+
+def lags():
+    rows = []
+    finders = [
+        ("`lagged`", ours, 50),
+        ("tigramite's CMIknn", tigramite, 12),
+        ("statsmodels' Granger test", granger, 200),
+    ]
+    with study.processes() as pool:
+        for name, finder, draws in finders:
+            weak, strong = (study.repeat(pool, timed, draws, finder, s) for s in (0.15, 0.35))
+            cells = (study.rate(found[:, 0]) for found in (weak, strong))
+            rows.append([name, draws, *cells, study.duration(np.median(strong[:, 1]))])
+    header = ["Test", "Draws", "Weak link", "Strong link", "Time, one thread"]
+    study.publish(PAGE, "lags", header, rows, f"Measured on {study.hardware()}.")
+
+
+def warns(name, key, seed):
+    frame = scenarios.draw(name, seed, bool(seed % 2))
+    frame = frame.sort_values(key, ignore_index=True) if key else frame
+    x, y, given = scenarios.roles(frame)
+    return "independent rows" in frame.cmi.test(x, y, given[: seed % 3], n_permutations=1).note[0]
+
+
+def quiet():
+    rows = []
+    with study.processes() as pool:
+        for key in (None, "x", "y", "z0"):
+            found = np.concatenate(
+                [study.repeat(pool, warns, 12, name, key) for name in scenarios.MODELS]
+            )
+            rows.append(
+                [f"sorted by `{key}`" if key else "as drawn", len(found), study.rate(found)]
+            )
+    study.publish(PAGE, "quiet", ["Independent rows", "Frames", "With a warning"], rows)
+
+
+if __name__ == "__main__":
+    study.run([groups, series, lags, quiet])

@@ -1,0 +1,148 @@
+"""Level and power beside other tests. Writes tables and the picture of docs/trust.md.
+
+Usage: python tests/benchmarks/peers.py [links] [surveys] [large]
+"""
+
+import sys
+import tempfile
+from unittest import mock
+
+import numpy as np
+from matplotlib import pyplot
+
+import pandas_cmi
+
+import study  # isort: split
+
+import rivals
+import scenarios
+
+PAGE = "trust.md"
+NULLS = "weak_line nonlinear heavy_tails irrelevant_columns random_network thresholds".split()
+NULLS += ["counts", "both_categorical", "saturating_index", "rare_levels"]
+LINKS = [*scenarios.SHAPES, "counts", "opposite_signs", "shared_spread", "both_categorical"]
+SURVEYS = "survey survey_flag survey_labels survey_three_way cps_1988 gss health_insurance".split()
+
+
+def multiscale(frame, *roles):
+    return frame.cmi.test(*roles, method="multiscale", n_permutations=159, n_jobs=1).pvalue.item()
+
+
+def knn(frame, *roles):
+    return frame.cmi.test(*roles, n_permutations=59, n_jobs=1).pvalue.item()
+
+
+TESTS = {
+    "pandas_cmi": multiscale,
+    'method="knn"': knn,
+    "KCI": rivals.kci,
+    "RCoT": rivals.rcot,
+    "Pillai": rivals.pillai,
+}
+
+
+def rejects(test, name, dependent, n, seed):
+    frame = scenarios.draw(name, seed, dependent, n)
+    np.random.seed(seed)  # noqa: NPY002  (RCoT draws its features from the global state)
+    return TESTS[test](frame, *scenarios.roles(frame)) <= 0.05
+
+
+def rates(pool, draws, names, dependent, n=None):
+    """(models, tests); ``draws`` is by test, since some are slow."""
+    return np.array(
+        [
+            [
+                study.repeat(pool, rejects, count, test, name, dependent, n).mean()
+                for test, count in draws.items()
+            ]
+            for name in names
+        ]
+    )
+
+
+def with_mean(names, found):
+    rows = [
+        [f"`{name}`", *(f"{rate:.2f}" for rate in row)]
+        for name, row in zip(names, found, strict=True)
+    ]
+    return [*rows, ["**mean**", *(f"**{rate:.3f}**" for rate in found.mean(axis=0))]]
+
+
+def described(draws):
+    return "Draws for each model: " + ", ".join(f"{test} {n}" for test, n in draws.items()) + "."
+
+
+def links():
+    draws = dict(zip(TESTS, [300, 60, 40, 100, 30], strict=True))
+    with study.processes() as pool:
+        level, power = rates(pool, draws, NULLS, False), rates(pool, draws, LINKS, True)
+    study.publish(PAGE, "peer-level", ["False positives", *TESTS], with_mean(NULLS, level))
+    study.publish(PAGE, "peer-power", ["Power", *TESTS], with_mean(LINKS, power), described(draws))
+    draw(level, power)
+
+
+def draw(level, power):
+    figure, axes = pyplot.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
+    titles = f"False positives on {len(level)} nulls; 0.05 is right", f"Power on {len(power)} links"
+    for ax, found, title in zip(axes, (level, power), titles, strict=True):
+        for place, rate in enumerate(found.T):
+            colour = "#0072B2" if place == 0 else "#808080"
+            ax.plot(
+                rate,
+                place + np.linspace(-0.15, 0.15, len(rate)),
+                "o",
+                ms=4,
+                alpha=0.5,
+                color=colour,
+            )
+            ax.plot([rate.mean()] * 2, [place - 0.3, place + 0.3], color="black", linewidth=2)
+        ax.set(
+            title=title,
+            xlim=(-0.02, 1.02),
+            xlabel="share rejected: a dot for each model, a bar for the mean",
+        )
+        ax.spines[["top", "right"]].set_visible(False)
+    axes[0].axvline(0.05, color="#D55E00", linewidth=1, linestyle="--")
+    axes[0].set(yticks=range(len(TESTS)), yticklabels=list(TESTS), ylim=(len(TESTS) - 0.5, -0.5))
+    figure.savefig(study.ROOT / "docs" / "img" / "peers.png", dpi=110)
+
+
+def surveys():
+    draws = {"RCoT": 60, "Pillai": 30}
+    with study.processes() as pool:
+        level, power = (rates(pool, draws, SURVEYS, dependent) for dependent in (False, True))
+    header = [
+        "Model",
+        *(f"{test}: {what}" for what in ("false positives", "power") for test in draws),
+    ]
+    study.publish(
+        PAGE,
+        "peer-surveys",
+        header,
+        with_mean(SURVEYS, np.hstack([level, power])),
+        described(draws),
+    )
+
+
+def large():
+    """Version 0.1.0 is too slow for many draws here."""
+    names = ["weak_line", "faint_wiggle", "faint_flip"]
+    with study.processes() as pool:
+        now = rates(pool, {"pandas_cmi": 100}, names, True, 16_000)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(sys, "path", [study.release(folder), *sys.path]),
+        study.processes() as pool,
+    ):
+        assert pool.submit(version).result() == "0.1.0"
+        then = rates(pool, {'method="knn"': 16}, names, True, 16_000)
+    header = ["Power at 16,000 rows", "pandas_cmi, 100 draws", "Version 0.1.0, 16 draws"]
+    study.publish(PAGE, "large-power", header, with_mean(names, np.hstack([now, then])))
+
+
+def version():
+    return pandas_cmi.__version__
+
+
+if __name__ == "__main__":
+    study.run([links, surveys, large])

@@ -1,0 +1,32 @@
+"""Other libraries' tests, at their defaults. Each takes a frame and lists of labels."""
+
+import numpy as np
+import pandas as pd
+
+
+def numbers(frame, labels, one_hot=True):
+    columns = frame[labels]
+    if one_hot:
+        return pd.get_dummies(columns, drop_first=True).to_numpy(float)
+    coded = [c if c.dtype.kind in "iuf" else c.factorize()[0] for _, c in columns.items()]
+    return np.reshape(coded, (len(labels), len(frame))).T.astype(float)
+
+
+def kci(frame, x, y, given):
+    from causallearn.utils.KCI.KCI import KCI_CInd
+
+    return KCI_CInd().compute_pvalue(*(numbers(frame, side) for side in (x, y, given)))[0]
+
+
+def rcot(frame, x, y, given, one_hot=True):
+    from causallearn.utils.RCIT.RCIT import RCIT, RIT
+
+    blocks = [numbers(frame, side, one_hot) for side in (x, y, given) if side]
+    return (RCIT(rcit=False) if given else RIT()).compute_pvalue(*blocks)[0]
+
+
+def pillai(frame, x, y, given):
+    from pgmpy.ci_tests import PillaiTrace
+
+    flags = dict.fromkeys(frame.select_dtypes(bool), "category")
+    return PillaiTrace(frame.astype(flags)).run_test(x[0], y[0], given)[1]

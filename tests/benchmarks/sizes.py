@@ -1,0 +1,116 @@
+"""Errors of `effect` and of other estimators. Writes the tables of docs/effects.md.
+
+Usage: python tests/benchmarks/sizes.py [accuracy] [peers]
+"""
+
+import numpy as np
+
+import pandas_cmi  # noqa: F401
+
+import study  # isort: split
+
+import rivals
+import scenarios
+import speed
+from truths import TRUTHS
+
+PAGE = "effects.md"
+
+
+def one_effect(name, n, seed):
+    frame, nats, r = TRUTHS[name](np.random.default_rng(seed), n)
+    row = frame.cmi.effect(*scenarios.roles(frame), n_jobs=1).iloc[0]
+    covers = np.nan if np.isnan(r) else row.correlation_low <= r <= row.correlation_high
+    return (
+        nats,
+        row.nats,
+        abs(row.nats - nats),
+        row.nats_low <= nats <= row.nats_high,
+        row.nats_high - row.nats_low,
+        covers,
+    )
+
+
+def accuracy():
+    with study.processes() as pool:
+        for n, draws in [(500, 300), (5000, 100)]:
+            rows = []
+            for name in TRUTHS:
+                truth, mean, error, covers, width, r = study.repeat(
+                    pool, one_effect, draws, name, n
+                ).mean(axis=0)
+                cells = (f"{value:.3f}" for value in (truth, mean, error, width))
+                rows.append([name, *cells, f"{covers:.2f}", "" if np.isnan(r) else f"{r:.2f}"])
+            header = [
+                f"{n:,} rows, {draws} draws",
+                "Truth",
+                "Mean",
+                "Mean error",
+                "Width",
+                "Covers",
+                "`correlation` covers",
+            ]
+            study.publish(PAGE, f"rows-{n}", header, rows)
+
+
+def tigramite(frame, x, y, given):
+    return speed.tigramite(frame, 0)
+
+
+def ennemi(frame, x, y, given):
+    """It has no categorical condition beside numeric ones, so levels are coded as numbers."""
+    from ennemi import estimate_mi
+
+    condition = rivals.numbers(frame, given, one_hot=False) if given else None
+    first, second = (rivals.numbers(frame, side, one_hot=False)[:, 0] for side in (x, y))
+    labels = {f"discrete_{role}": frame[role].dtype != float for role in "xy"}
+    return estimate_mi(second, first, cond=condition, max_threads=1, **labels).item()
+
+
+def sklearn(frame, x, y, given):
+    from sklearn.feature_selection import mutual_info_regression
+
+    if given:
+        return np.nan
+    is_label = bool(frame.x.dtype != float)
+    return mutual_info_regression(
+        rivals.numbers(frame, x), frame.y, discrete_features=is_label, random_state=0
+    ).item()
+
+
+ESTIMATORS = {
+    "`effect`": lambda frame, *roles: frame.cmi.effect(*roles, n_jobs=1).nats.item(),
+    "`estimate`": lambda frame, *roles: frame.cmi.estimate(*roles, n_jobs=1),
+    "tigramite": tigramite,
+    "ennemi": ennemi,
+    "scikit-learn": sklearn,
+}
+
+
+def errors(name, seed):
+    frame, nats, _ = TRUTHS[name](np.random.default_rng(seed), 500)
+    return [
+        abs(estimator(frame, *scenarios.roles(frame)) - nats) for estimator in ESTIMATORS.values()
+    ]
+
+
+def peers():
+    with study.processes() as pool:
+        found = np.array([study.repeat(pool, errors, 20, name).mean(axis=0) for name in TRUTHS])
+    applies = np.isfinite(found)
+    rows = [
+        [name, *(f"{e:.3f}" if np.isfinite(e) else "" for e in row)]
+        for name, row in zip(TRUTHS, found, strict=True)
+    ]
+    rows.append(
+        [
+            "**mean, where it applies**",
+            *(f"**{e[a].mean():.3f}**" for e, a in zip(found.T, applies.T, strict=True)),
+        ]
+    )
+    rows.append(["`effect` on those models", *(f"{found[a, 0].mean():.3f}" for a in applies.T)])
+    study.publish(PAGE, "peers", ["Mean error, 500 rows, 20 draws", *ESTIMATORS], rows)
+
+
+if __name__ == "__main__":
+    study.run([accuracy, peers])

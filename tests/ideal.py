@@ -1,0 +1,37 @@
+"""Ideal permutation tests, fed through the real scheduler and stopping rule."""
+
+from types import SimpleNamespace
+from unittest import mock
+
+import numpy as np
+
+from pandas_cmi._common.options import validate
+from pandas_cmi._running import schedule
+from pandas_cmi._running.correction import adjust
+from pandas_cmi._testing import stopping
+from pandas_cmi._testing.draws import Draws
+
+
+def screen(true_pvalues, rng):
+    """Each null draw reaches the observed value with its test's true p-value as the chance."""
+
+    def stream(first, last, workers):
+        return iter([rng.random(last - first)])
+
+    def run_job(store, job, workers, report=None):
+        draws = Draws(1 - true_pvalues[job.question], 0, stream, (1024, 1024))
+        outcome = job.so_far or stopping.Outcome(0, (), statistic=0)
+        return stopping._drawn(outcome, draws, job.cap, True, workers, None)
+
+    store = SimpleNamespace(options=validate({"n_jobs": 1, "progress": False}))
+    with mock.patch.object(schedule, "run_job", run_job):
+        outcomes = schedule.run_family(store, range(len(true_pvalues)))
+    return outcomes, adjust(np.array([outcome.pvalue for outcome in outcomes]), store.options)[1]
+
+
+def false_share(tests, signals, seed):
+    """The false discovery proportion, the share of signals found, and the most draws."""
+    rng = np.random.default_rng([seed, tests, signals])
+    outcomes, found = screen(np.append(np.zeros(signals), rng.random(tests - signals)), rng)
+    most = max(outcome.drawn for outcome in outcomes)
+    return found[signals:].sum() / max(1, found.sum()), found[:signals].mean(), most

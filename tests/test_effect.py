@@ -1,0 +1,123 @@
+"""Sizes, against known truths."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pandas_cmi
+from pandas_cmi._conditioning import detrend
+
+import panels
+import scenarios
+import truths
+from frames import GIVEN, SIDES, confounded, labels, mixed
+
+SIZES = "nats nats_low nats_high strength correlation correlation_low correlation_high".split()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Gaussian, 0 nats, 2 numeric",
+        "Gaussian, 0.85 nats, 5 numeric",
+        "`independent_z`",
+        "`chain_structure`",
+        "`mixture`",
+        "flag, shift 1, 3 numeric",
+    ],
+)
+def test_error_and_coverage(name):
+    drawn = [truths.TRUTHS[name](np.random.default_rng(seed), 500) for seed in range(12)]
+    found = pd.concat([frame.cmi.effect(*scenarios.roles(frame)) for frame, *_ in drawn])
+    truth = drawn[0][1]
+    assert (found.nats - truth).abs().mean() <= 0.02 + 0.12 * truth
+    assert ((found.nats_low <= truth) & (truth <= found.nats_high)).sum() >= 10
+
+
+def test_a_link_that_changes_sign_has_nats_and_no_correlation():
+    frame, truth, _ = truths.changing_sign(np.random.default_rng(0), 3000)
+    row = frame.cmi.effect(*scenarios.roles(frame)).iloc[0]
+    assert 0.8 * truth < row.nats < 1.1 * truth
+    assert abs(row.correlation) < 0.08
+
+
+def test_one_row_of_known_columns(df):
+    result = df.cmi.effect("x", "y", confidence=0.9)
+    assert result.columns.tolist() == ["x", "y", "given", *SIZES, "n", "note"]
+    scores = stats.norm.ppf(df[["x", "y"]].rank() / (len(df) + 1))
+    assert result.correlation.item() == pytest.approx(np.corrcoef(scores.T)[0, 1])
+    assert result.strength.item() == pytest.approx(np.sqrt(1 - np.exp(-2 * result.nats.item())))
+    assert df.assign(y=-df.y).cmi.effect("x", "y").correlation.item() < -0.7
+
+
+def test_intervals_narrow_with_rows_and_widen_with_confidence():
+    def widths(n, confidence):
+        row = confounded(n, coupling=1).cmi.effect("x", "y", ["z", "g"], confidence).iloc[0]
+        return np.array([row.nats_high - row.nats_low, row.correlation_high - row.correlation_low])
+
+    assert (widths(4000, 0.95) < 0.6 * widths(400, 0.95)).all()
+    assert (widths(400, 0.5) < widths(400, 0.95)).all()
+
+
+@pytest.mark.parametrize("given", GIVEN)
+@pytest.mark.parametrize("y", SIDES)
+@pytest.mark.parametrize("x", ["numeric", "categorical"])
+def test_every_mix_of_kinds(x, y, given):
+    row = mixed(200).cmi.effect(*labels(x, y, given)).iloc[0]
+    assert 0 <= row.nats_low <= row.nats <= row.nats_high < 1
+    assert np.isnan(row.correlation) == (x != "numeric" or y != "numeric")
+
+
+def test_flags_and_ordered_categories_have_a_sign(df):
+    def correlation(x):
+        return df.assign(x=x).cmi.effect("x", "y", "z").correlation.item()
+
+    assert correlation(df.x > 1) == correlation(5 * (df.x > 1)) > 0.3
+    assert correlation(df.x <= 1) == pytest.approx(-correlation(df.x > 1), abs=1e-6)
+    assert correlation(pd.qcut(df.x, 4)) == correlation(pd.qcut(df.x, 4, labels=False))
+
+
+def test_groups_widen_the_interval():
+    frames = [panels.clustered(np.random.default_rng(s), 40, x_level="group") for s in range(40)]
+    found = pd.concat([frame.cmi.effect("x", "y", "z", groups="g") for frame in frames])
+    assert ((found.correlation_low < 0) & (found.correlation_high > 0)).sum() >= 34
+    assert (found.correlation_high - found.correlation_low).min() > 0.2
+    assert (found.nats_low == 0).sum() >= 34
+
+
+def test_effects_adds_to_each_row_and_fits_each_column_once(df, monkeypatch):
+    frame = df.assign(g=pd.factorize(df.g)[0], w=df.x * df.y, id=df.index.astype(str) + "a")
+    results = frame.cmi.screen(given=["z", "g"], categorical="g", rng=4)
+    fits, fit_mean = [], detrend.fit_mean
+    monkeypatch.setattr(detrend, "fit_mean", lambda *a: fits.append(a) or fit_mean(*a))
+    sized = frame.cmi.effects(results)
+    assert len(fits) == 3
+    pd.testing.assert_frame_equal(sized.drop(columns=SIZES), results)
+    assert (sized.nats.isna() == results.pvalue.isna()).all()
+    alone = frame.cmi.effect(*sized.loc[0, ["x", "y", "given"]], categorical="g", rng=4)
+    assert_allclose(sized.loc[[0], SIZES], alone[SIZES])
+    assert frame.cmi.effects(results[:0]).columns.equals(sized.columns)
+
+
+def test_bad_input(df):
+    with pytest.raises(ValueError, match="confidence=95"):
+        df.cmi.effect("x", "y", confidence=95)
+    with pytest.raises(ValueError, match="at least 4"):
+        df[:3].cmi.effect("x", "y")
+    with pytest.raises(KeyError, match="no column 'x'"):
+        df.drop(columns="x").cmi.effects(df.cmi.test("x", "y"))
+    assert df.assign(x=1).cmi.effect("x", "y").loc[0, ["nats", "nats_high"]].tolist() == [0, 0]
+
+
+def test_residuals(df):
+    frame = df.assign(z=df.z.mask(df.index == 0), many=(df.index % 11).astype(str) + "th")
+    left = frame.cmi.residuals("x", ["z", "g"])
+    assert left.x.isna().tolist() == (df.index == 0).tolist()
+    assert abs(left.x.corr(df.z)) < 0.05
+    indicators = pd.get_dummies(df.g)
+    assert_allclose(
+        df.cmi.residuals("g")[indicators.columns], indicators - indicators.mean(), atol=1e-6
+    )
+    assert pandas_cmi.residuals(frame, "many").columns[-2:].tolist() == ["6th", "(other)"]

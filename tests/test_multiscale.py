@@ -1,0 +1,235 @@
+"""The default test: its kernels, its permutations, and what each scale is for."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from pandas_cmi._api.ask import _load_question
+from pandas_cmi._common.workers import Workers
+from pandas_cmi._kernels import moments, shuffle
+from pandas_cmi._testing.multiscale import doubt, near, permuted, scales
+from pandas_cmi._testing.multiscale.layout import Layout
+from pandas_cmi._testing.multiscale.scale import cross_moments
+
+import reference
+import scenarios
+from frames import GIVEN, SIDES, labels, mixed
+
+pytestmark = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
+
+
+def prepare(frame, roles):
+    store, question = _load_question(frame, *roles, {})
+    return store.prepare(question, store.rows(question.columns), Workers()).pair
+
+
+def matched(frame, roles):
+    return permuted.match_sides(prepare(frame, roles), doubt.PLAIN, Workers())[0]
+
+
+def pvalues(name, draws, dependent=False, n=None):
+    frames = (scenarios.draw(name, seed, dependent, n) for seed in range(draws))
+    tests = (
+        f.cmi.test(*scenarios.roles(f), method="multiscale", n_permutations=63) for f in frames
+    )
+    return np.array([result.pvalue.item() for result in tests])
+
+
+@pytest.mark.parametrize(
+    ("options", "method"),
+    [
+        ({}, "multiscale"),
+        ({"transform": "scale", "k": None, "estimator": "msinf"}, "multiscale"),
+        ({"k": 5}, "knn"),
+        ({"estimator": "ms"}, "knn"),
+        ({"detrend": False}, "knn"),
+        ({"n_permutations": 99}, "knn"),
+        ({"n_permutations": 99, "method": "multiscale"}, "multiscale"),
+        ({"method": "knn"}, "knn"),
+    ],
+)
+def test_which_method_runs(df, options, method):
+    result = df.cmi.test("x", "y", "z", **options)
+    assert result.attrs["method"] == method
+    assert result.statistic.item() == df.cmi.estimate("x", "y", "z", **options)
+
+
+def test_multiscale_needs_residuals(df):
+    with pytest.raises(ValueError, match="needs detrend=True"):
+        df.cmi.test("x", "y", method="multiscale", detrend=False)
+
+
+@pytest.mark.parametrize(("n", "wide", "deep"), [(7, 1, 1), (300, 16, 4), (700, 19, 6)])
+def test_cross_moments(n, wide, deep):
+    rng = np.random.default_rng(n)
+    x, y = (rng.normal(size=(n, count)).astype(np.float32) for count in (wide, deep))
+    zeros = np.zeros(n, np.int32)
+    layout = Layout(np.arange(n), zeros, zeros, zeros > 0, zeros > 0)
+    [block] = layout.blocks(1)
+    sources = block.permutations(1, 0, 5)
+    found = cross_moments(x, y, layout, [(np.ones((deep, wide), bool), 1)]).sums(block, sources)
+    assert_allclose(found, reference.cross_moments(x, y, sources).reshape(5, -1), atol=1e-3)
+
+
+@pytest.mark.parametrize("moves_levels", [False, True])
+def test_sums_by_level(moves_levels):
+    rng = np.random.default_rng(0)
+    values, levels = rng.normal(size=(90, 3)).astype(np.float32), np.arange(90, dtype=np.int32) % 7
+    source, out = rng.permutation(90).astype(np.int32), np.zeros((1, 3, 7))
+    moments.by_level(values, levels, source[None], moves_levels, out)
+    moved = (values, levels[source]) if moves_levels else (values[source], levels)
+    assert_allclose(out[0], reference.sums_by_level(*moved), atol=1e-5)
+
+
+def test_recombining_picks_evenly_and_independently():
+    pools = np.arange(4.0)[None, :, None] * np.array([1, 4])[:, None, None]
+    out, later = np.zeros((80_000, 1)), np.zeros((10, 1))
+    shuffle.recombine(pools, np.uint64(3), 0, out)
+    shuffle.recombine(pools, np.uint64(3), 79_990, later)
+    assert stats.chisquare(np.bincount(out[:, 0].astype(int), minlength=16)).pvalue > 0.001
+    assert_array_equal(later, out[-10:])
+
+
+@pytest.mark.parametrize("given", GIVEN)
+@pytest.mark.parametrize(("x", "y"), list(itertools.combinations_with_replacement(SIDES, 2)))
+def test_sums_have_the_stated_mean_and_variance(x, y, given):
+    sides = matched(mixed(300).round({"xn": 0, "zn": 1}), labels(x, y, given))
+    linear, [block] = scales.Scales(sides, without=["near"]), sides.layout.blocks(1)
+    sums = linear.sums(block, block.permutations(0, 1, 1501))
+    variances = linear.variances_or(np.nan)
+    assert (np.abs(sums.mean(axis=0)) <= 0.15 * np.sqrt(variances) + 1e-3).all()
+    assert_allclose(sums.var(axis=0), variances, rtol=0.3, atol=1e-3)
+
+
+def test_the_near_scale_is_the_estimator_inside_tiles():
+    sides = matched(mixed(90), labels("numeric", "joint", "both"))
+    [scale], [block] = near.scales(sides), sides.layout.blocks(1)
+    source = block.permutations(0, 0, 2)[1]
+    x = pd.DataFrame({"x": sides.x.numbers[0][source].astype(float)})
+    y = pd.DataFrame({"n": sides.y.numbers[0].astype(float), "c": sides.y.codes.astype(str)})
+    z = pd.DataFrame({"z": sides.given.numeric[0].values[sides.layout.rows]})
+    tiles = (sides.layout.tiles == tile for tile in np.unique(sides.layout.tiles))
+    terms = (
+        reference.msinf(*(reference.transformed(v[t], "rank") for v in (x, y, z))) for t in tiles
+    )
+    assert scale.sums(block, source[None]).item() == pytest.approx(sum(map(sum, terms)))
+
+
+def test_matched_sets_are_near_rows_of_one_stratum():
+    frame = scenarios.draw("paper_3_clusters", 0, False, 5000)
+    layout = matched(frame, scenarios.roles(frame)).layout
+    sets = frame.iloc[layout.rows].groupby(layout.sets)
+    assert len(set(layout.rows)) == layout.n > 0.99 * len(frame)
+    assert (sets.c0.nunique() == 1).all()
+    assert sets.size().between(12, 20).all()
+    assert sets.z0.std().median() < 0.02
+    for block in layout.blocks(8):
+        codes = layout.sets[block.rows]
+        assert (codes[block.permutations(1, 0, 4)] == codes).all()
+
+
+@pytest.mark.parametrize(
+    ("scale", "name"), [("broad", "weak_line"), ("fine", "checkerboard"), ("near", "patchwork")]
+)
+def test_each_scale_finds_what_the_others_miss(scale, name, monkeypatch):
+    power = np.mean(pvalues(name, 24, True) <= 0.05)
+    monkeypatch.delitem(scales.SCALES, scale)
+    assert np.mean(pvalues(name, 24, True) <= 0.05) <= power - 0.25
+
+
+@pytest.mark.parametrize(
+    "name",
+    "wiggle ring widening sign_flip ratings rare_levels joint survey many_products".split(),
+)
+def test_power(name):
+    assert np.mean(pvalues(name, 10, True) <= 0.05) >= 0.6
+
+
+@pytest.mark.parametrize(
+    "name",
+    "linear_5 coarse_lattice saturating_index binary_interaction shared_spread outliers "
+    "many_slopes survey_spreads survey_three_way postcodes".split(),
+)
+def test_level(name):
+    assert pvalues(name, 25).mean() > 0.5 - 3 * 0.29 / 5
+
+
+@pytest.mark.parametrize(("name", "n"), [("heavy_tails", 16_000), ("thresholds", 8000)])
+def test_level_on_many_rows(name, n):
+    assert pvalues(name, 8, n=n).mean() > 0.2
+
+
+def test_far_rows_no_longer_mislead_the_plain_test():
+    frames = (scenarios.draw("heavy_tails", seed, False, 8000) for seed in range(6))
+    tests = [frame.cmi.test(*scenarios.roles(frame), n_permutations=31) for frame in frames]
+    assert pd.concat(tests).pvalue.mean() > 0.25
+
+
+@pytest.mark.parametrize("in_blocks", [False, True])
+@pytest.mark.parametrize("sort_by", [None, "x"])
+def test_exact_with_large_strata_beside_small_ones(sort_by, in_blocks, monkeypatch):
+    if in_blocks:
+        monkeypatch.setattr(permuted, "MOST_ROWS_PERMUTED_AFRESH", 0)
+        monkeypatch.setattr(permuted, "_TILE_IN_BLOCKS", 20)
+        monkeypatch.setattr(permuted, "_VECTORS_IN_ALL", 1)
+        monkeypatch.setattr(permuted, "_MAX_BLOCKS", 4)
+
+    def pvalue(seed):
+        rng = np.random.default_rng(seed)
+        level = np.append(rng.integers(2, size=70), 2 + rng.integers(8, size=20))
+        x, y = 3 * level + (1 + level) * rng.exponential(size=(2, 90))
+        frame = pd.DataFrame(
+            {"x": x, "y": y.round() if seed % 2 else y, "g": pd.Categorical(level)}
+        )
+        frame = frame.sort_values(sort_by) if sort_by else frame
+        return frame.cmi.test("x", "y", "g", method="multiscale", n_permutations=19).pvalue.item()
+
+    ranks = np.rint([20 * pvalue(seed) - 1 for seed in range(300)]).astype(int)
+    assert stats.chisquare(np.bincount(ranks // 4, minlength=5)).pvalue > 0.001
+
+
+def test_a_link_in_one_corner_of_a_large_frame_reaches_the_floor():
+    frame = scenarios.draw("linear_3", 0, False, 8000)
+    frame["y"] += 2 * (frame.x - 2 * frame.iloc[:, :3].sum(axis=1) / 3**0.5) * (frame.z0 > 1.6)
+    assert frame.cmi.test(*scenarios.roles(frame)).pvalue.item() == 0.001
+
+
+def test_a_fit_in_doubt_makes_the_test_wary():
+    frame = scenarios.draw("jagged", 0, False)
+    pair = prepare(frame, scenarios.roles(frame))
+    assert doubt.caution_for(pair) is doubt.IN_DOUBT
+    assert np.median(pvalues("jagged", 9)) > 0.03
+    plain = scenarios.draw("linear_3", 0, False)
+    assert doubt.caution_for(prepare(plain, scenarios.roles(plain))) is doubt.PLAIN
+
+
+def test_pooling_is_noted_and_spares_large_strata():
+    frame = scenarios.draw("survey", 0, False).drop(columns="z0")
+    frame.iloc[:300, :6] = frame.iloc[0, :6]
+    assert (
+        "pooling them makes the test approximate" in frame.cmi.test(*scenarios.roles(frame)).note[0]
+    )
+    layout = matched(frame, scenarios.roles(frame)).layout
+    assert layout.is_exact[layout.rows < 300].all()
+    assert 300 <= layout.is_exact.sum() < 400
+    assert frame.cmi.test("x", "y", ["c0", "c1"]).note[0] == ""
+
+
+def test_select_among_many_categories():
+    frame = scenarios.thirty_candidates(0)
+    kept = frame.cmi.select("y", [*scenarios.CAUSES, "c9", "z9"])
+    assert sorted(kept.x) == scenarios.CAUSES
+
+
+def test_a_large_test_moves_its_bar(monkeypatch):
+    steps = []
+    monkeypatch.setattr(
+        "pandas_cmi._common.progress.Progress.advance", lambda _, a: steps.append(a)
+    )
+    scenarios.draw("linear_3", 0, False, 6000).cmi.test("x", "y", "z0")
+    assert len(steps) > 20
+    assert 600 < sum(steps[:-1]) <= 999
