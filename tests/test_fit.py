@@ -93,3 +93,10 @@ def test_level_effects_find_an_interaction_and_a_slope():
     assert {Term(frozenset([0, 1, 2])), Term(frozenset([5]), 0)} <= set(model._penalties)
     assert np.var(fit.fitted[:, 0] - truth) < 0.05
     assert 50 < fit.leverage.sum() < 200
+
+
+def test_a_balanced_panel_whose_cells_all_tie():
+    """Equal cells stay or go together, which can leave a group of features empty."""
+    z, codes = np.tile(np.arange(30.0), 70)[:, None], np.arange(70).repeat(30)
+    truth = np.sin(z / 5) * np.random.default_rng(0).normal(size=(70, 1))[codes]
+    assert fit_mean(given(z, codes).design(), truth).is_poor

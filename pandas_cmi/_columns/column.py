@@ -99,6 +99,15 @@ class CompleteColumn:
         """Twice the average ranks, which are whole numbers."""
         return (2 * np.cumsum(self.counts) - self.counts + 1).astype(np.int32)[self.codes]
 
+    def one_for_each(self, values: np.ndarray) -> np.ndarray:
+        """For each code, the value of one row that has it."""
+        chosen = np.empty(len(self.counts), values.dtype)
+        chosen[self.codes] = values
+        return chosen
+
+    def is_function_of(self, other: "CompleteColumn") -> bool:
+        return bool((other.one_for_each(self.codes)[other.codes] == self.codes).all())
+
     def far_masses(self) -> np.ndarray | None:
         """Codes for runs of values that a wide gap in rank sets apart, if any is small.
 

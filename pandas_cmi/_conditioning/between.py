@@ -18,12 +18,6 @@ def group_means(values: np.ndarray, groups: CompleteColumn) -> np.ndarray:
     return np.array([np.bincount(groups.codes, column) / groups.counts for column in values.T]).T
 
 
-def varies_within(column: CompleteColumn, groups: CompleteColumn) -> bool:
-    one_each = np.empty(len(groups.counts), column.codes.dtype)
-    one_each[groups.codes] = column.codes
-    return bool((one_each[groups.codes] != column.codes).any())
-
-
 def group_features(given: ConditioningSet, groups: CompleteColumn) -> np.ndarray | None:
     """Features, one a row, for a plain regression; None if the groups are too few for it.
 

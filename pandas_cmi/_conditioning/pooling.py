@@ -31,6 +31,7 @@ def fit_pooled_trend(targets: np.ndarray, given: ConditioningSet, column: Comple
         lines, leverage = np.hstack([lines, smooth.fitted]), smooth.leverage
         is_poor, is_curved = smooth.is_poor, smooth.is_curved and len(given.numeric) > 1
         model.solve(lines)
+    model.solve(np.hstack([lines, model.products()]))
     model.grow(_ORDERS)
     fit = model.result()
     fitted, residuals = rounded(fit.firm), targets - rounded(fit.fitted)

@@ -29,18 +29,21 @@ def count_copies(
     if copies := _whole_rows(columns, witnesses):
         return copies
     keys = [column for column in columns if column.is_numeric] + witnesses
-    if len(witnesses) >= _WITNESSES_FOR_A_RECORD:
-        keys.append(CompleteColumn("", _combined(witnesses), None))
+    # A column of which x or y is a band would make any combination agree with them.
+    others = [key for key in witnesses if not any(column.is_function_of(key) for column in sides)]
+    if len(others) >= _WITNESSES_FOR_A_RECORD:
+        keys.append(CompleteColumn("", _combined(others), None))
     return max((_by_key(key, [c for c in sides if c is not key]) for key in keys), default=0)
 
 
 def _whole_rows(columns: list[CompleteColumn], witnesses: list[CompleteColumn]) -> int:
     rows = _combined(columns)
     counts, n = np.bincount(rows), len(rows)
-    ties = [_chance_of_a_tie(column.counts) for column in columns if column.is_continuous]
+    fine = [c for c in columns if c.is_continuous and len(c.counts) >= _LEAST_COMBINATIONS]
     # Strong dependence makes ties coincide too, but only duplicates make most of them do so.
-    if len(ties) >= 2 and len(counts) <= 0.9 * n:
-        is_rough = any(_turns(columns[0], c) > _ROUGHNESS * len(columns[0].counts) for c in columns)
+    if len(fine) >= 2 and len(counts) <= n - max(_LEAST_RECORDS, 2 * _LEAST_SHARE * n):
+        ties = [_chance_of_a_tie(column.counts) for column in fine]
+        is_rough = any(_turns(fine[0], c) > _ROUGHNESS * len(fine[0].counts) for c in fine)
         if is_rough and _chance_of_a_tie(counts) >= max(3 * math.prod(ties), 0.5 * min(ties)):
             return n - len(counts)
     # Every row the same number of times, unless it is a balanced design.
@@ -59,28 +62,24 @@ def _by_key(key: CompleteColumn, others: list[CompleteColumn]) -> int:
     if is_tied.sum() < _LEAST_RECORDS or repeats.sum() < _LEAST_SHARE * n:
         return 0
     rest = _combined(others)
-    first = _one_for_each(key, rest)
-    agrees = is_tied & (np.bincount(key.codes, rest != first[key.codes]) == 0)
+    agrees = is_tied & (np.bincount(key.codes, rest != key.one_for_each(rest)[key.codes]) == 0)
     copies = int(repeats[agrees].sum())
-    surprise = -repeats[agrees] @ np.log(np.bincount(rest)[first[agrees]] / n)
-    if agrees.sum() < _LEAST_RECORDS or copies < _AGREEMENT * repeats.sum() or surprise < _SURPRISE:
+    if agrees.sum() < _LEAST_RECORDS or copies < _AGREEMENT * repeats.sum():
         return 0
-    if not key.is_numeric:
-        return copies * (n <= _MOST_COPIES_OF_A_LABEL * len(key.counts))
-    turns = max(_turns(key, column) for column in others)
-    return copies * (turns >= max(_LEAST_RECORDS / 2, _ROUGHNESS * agrees.sum()))
+    if key.is_numeric:
+        least = max(_LEAST_RECORDS / 2, _ROUGHNESS * agrees.sum())
+        others = [column for column in others if _turns(key, column) >= least]
+    if not others or (not key.is_numeric and n > _MOST_COPIES_OF_A_LABEL * len(key.counts)):
+        return 0
+    rest = _combined(others)
+    chances = np.bincount(rest)[key.one_for_each(rest)[agrees]] / n
+    return copies if -repeats[agrees] @ np.log(chances) >= _SURPRISE else 0
 
 
 def _turns(key: CompleteColumn, column: CompleteColumn) -> int:
     """How often a column changes direction along a key."""
-    steps = np.sign(np.diff(_one_for_each(key, column.codes)))
+    steps = np.sign(np.diff(key.one_for_each(column.codes)))
     return int(np.count_nonzero(np.diff(steps[steps != 0])))
-
-
-def _one_for_each(key: CompleteColumn, codes: np.ndarray) -> np.ndarray:
-    chosen = np.empty(len(key.counts), codes.dtype)
-    chosen[key.codes] = codes
-    return chosen
 
 
 def _combined(columns: list[CompleteColumn]) -> np.ndarray:

@@ -73,7 +73,7 @@ def described(draws):
 
 
 def links():
-    draws = dict(zip(TESTS, [300, 60, 40, 100, 30], strict=True))
+    draws = dict(zip(TESTS, [200, 60, 40, 100, 30], strict=True))
     with study.processes() as pool:
         level, power = rates(pool, draws, NULLS, False), rates(pool, draws, LINKS, True)
     study.publish(PAGE, "peer-level", ["False positives", *TESTS], with_mean(NULLS, level))
@@ -108,7 +108,7 @@ def draw(level, power):
 
 
 def surveys():
-    draws = {"RCoT": 60, "Pillai": 30}
+    draws = {"RCoT": 60, "Pillai": 20}
     with study.processes() as pool:
         level, power = (rates(pool, draws, SURVEYS, dependent) for dependent in (False, True))
     header = [

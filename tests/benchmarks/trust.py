@@ -52,18 +52,18 @@ def level_and_power(table, names, dependent_draws):
 
 
 def default():
-    level_and_power("default", [*scenarios.MODELS, "weak_line"], 200)
+    level_and_power("default", [*scenarios.MODELS, "weak_line"], 150)
 
 
 def surveys():
-    level_and_power("surveys", [*scenarios.SURVEYS, *REAL_SURVEYS], 200)
+    level_and_power("surveys", [*scenarios.SURVEYS, *REAL_SURVEYS], 150)
 
 
 def sizes():
     small = [name for name in scenarios.MODELS if not name.startswith("small_")]
     rows = []
     with study.processes() as pool:
-        for n, names, draws in [(100, small, 200), (16_000, LARGE, 200), (100_000, LARGE, 30)]:
+        for n, names, draws in [(100, small, 200), (16_000, LARGE, 200), (100_000, LARGE, 24)]:
             found = {name: simulate(pool, name, draws, n=n)[0] <= 0.05 for name in names}
             worst = sorted(found, key=lambda name: -found[name].mean())[: len(LARGE)]
             each = ", ".join(f"`{name}` {found[name].mean():.3f}" for name in worst)

@@ -21,6 +21,9 @@ _MAX_CANDIDATES = 1200  # of one order: all triples of twenty columns
 _MAX_TERMS = 60
 _MAX_CHANCE = 0.05  # of letting in a term that has no effect
 _ECHO = 0.05  # the most, in deviations, by which matching on one term may bias a moment
+_COSTLY = 25  # rows for each level, under which a term needs more evidence
+_MAX_FACTORS = 10  # the largest effects, of which products are tried
+_PRODUCT_DEVIATIONS = 1.5  # a needless product costs only one row
 _ROUNDS = 2
 _TOLERANCE = 1e-5
 
@@ -42,6 +45,7 @@ class _Scan(NamedTuple):
     chance: float  # of so much evidence, if the term has no effect
     excess: float  # the evidence beyond its expectation, in deviations
     penalty: float  # in rows
+    freedom: float
 
 
 class LevelModel:
@@ -99,6 +103,28 @@ class LevelModel:
         self._gram.setdiag(self._gram.diagonal() + np.repeat(penalties, sizes))
         self._coefficients = self._solved(self._targets)
         self.residuals = self._targets - self._matrix @ self._coefficients
+
+    def products(self) -> np.ndarray:
+        """Products of two columns' effects that the residuals ask for, one a column.
+
+        Effects that multiply are spread too thinly over the pairs of levels to show there,
+        but take one parameter this way (Tukey 1949).
+        """
+        sizes = [int(self._codes(term).max()) + 1 for term in self._penalties]
+        *by_term, dense = np.split(self._coefficients[:, 0], np.cumsum(sizes))
+        effects = [
+            e[self._codes(t)]
+            for t, e in zip(self._penalties, by_term, strict=True)
+            if t.slope is None
+        ]
+        effects = sorted([*effects, self._dense @ dense], key=np.var)[-_MAX_FACTORS:]
+        left, found = self.residuals[:, 0], [np.empty((self._n, 0))]
+        for a, b in itertools.combinations((effect - effect.mean() for effect in effects), 2):
+            product = a * b - np.mean(a * b)
+            pulls = product * left
+            if abs(pulls.sum()) > _PRODUCT_DEVIATIONS * np.linalg.norm(pulls) + 1e-9:
+                found.append(product / product.std())
+        return np.column_stack(found)
 
     def result(self) -> LevelFit:
         """Leverages count nested terms twice, so a random probe sets their total."""
@@ -171,7 +197,8 @@ class LevelModel:
         added = False
         for term in sorted(promising, key=lambda term: -scans[term].excess):
             scan = self._scan(term) if added else scans[term]
-            if scan.chance < limit and len(self._penalties) < _MAX_TERMS + len(self._factors):
+            is_full = len(self._penalties) >= _MAX_TERMS + len(self._factors)
+            if not is_full and scan.chance < limit and self._robust_chance(term, scan) < limit:
                 self._add(term, max(_FREE, scan.penalty / self._undersmoothing))
                 added = True
         if added:
@@ -186,7 +213,7 @@ class LevelModel:
         nested = [df for t, df in self._freedom.items() if _is_nested(t, term)]
         freedom = used.sum() - (sum(nested) + 1) * used.mean()
         if freedom < 0.9:
-            return _Scan(1, 0, 0)
+            return _Scan(1, 0, 0, 0)
         explained = 0.0
         for left in self.residuals.T:
             pulls = np.bincount(codes, left if term.slope is None else left * weights)
@@ -197,7 +224,23 @@ class LevelModel:
         noise = max(0.05, (self._n - explained / count) / max(1, self._n - freedom))
         penalty = information[used].mean() * noise / max(ratio - noise, 1e-3)
         excess = (ratio - 1) * math.sqrt(freedom * count / 2)
-        return _Scan(float(special.chdtrc(freedom * count, explained)), excess, penalty)
+        return _Scan(float(special.chdtrc(freedom * count, explained)), excess, penalty, freedom)
+
+    def _robust_chance(self, term: Term, scan: _Scan) -> float:
+        """The same test, where the spread may differ by level, as a rare flag's does."""
+        codes, weights = self._codes(term), self._weights(term)
+        used, information = np.bincount(codes) > 1, np.bincount(codes, weights**2) + 1e-9
+        share, excess, variance = scan.freedom / used.sum(), 0.0, 1e-30
+        for left in self.residuals.T * weights:
+            pulls, squares, fourths = (
+                np.bincount(codes, v)[used] for v in (left, left**2, left**4)
+            )
+            excess += ((pulls**2 - share * squares) / information[used]).sum()
+            variance += share * ((squares**2 - fourths) / information[used] ** 2).sum()
+        freedom = scan.freedom * self.residuals.shape[1]
+        chance = special.chdtrc(freedom, max(0, freedom + excess * math.sqrt(freedom / variance)))
+        # A term that costs many rows must be surer.
+        return float(chance * max(1, _COSTLY * scan.freedom / self._n))
 
     def _add(self, term: Term, penalty: float) -> None:
         codes, weights = self._codes(term), self._weights(term)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 _LEAST_PENALTY = 1e-9  # of a feature's sum of squares: keeps collinear features solvable
+_PENALTY_RANGE = 1e-6, 1e8  # from free to gone, in rows
 
 
 class Evidence(NamedTuple):
@@ -42,6 +43,6 @@ def fit_ridge(evidence: Evidence, sizes: list[int], penalties: np.ndarray, steps
         left = max(total - np.vdot(coefficients, cross) - penalty @ size, 1e-9 * total)
         spare = max(freedom - determined.sum(), 1)
         noise = left / spare
-        wanted = noise * np.bincount(groups, determined) / (np.bincount(groups, size) + 1e-30)
-        penalties = wanted.clip(1e-6, 1e8)
+        used, squares = (np.bincount(groups, part, len(sizes)) for part in (determined, size))
+        penalties = (noise * used / (squares + 1e-30)).clip(*_PENALTY_RANGE)
     return Ridge(coefficients, penalties, root, noise, noise / spare)

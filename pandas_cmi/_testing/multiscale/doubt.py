@@ -28,6 +28,7 @@ class Caution(NamedTuple):
 
 # Each was chosen to hold the level on tests/scenarios.py, at the least cost in power.
 PLAIN = Caution(set_size=16, bumps=0, moments=1.0, near=1.0)
+POOLED = Caution(set_size=16, bumps=0, moments=0.97, near=1.0)
 CURVED = Caution(set_size=10, bumps=20, moments=0.96, near=0.98)
 IN_DOUBT = Caution(set_size=4, bumps=20, moments=0.8, near=0.95)
 
@@ -39,7 +40,9 @@ def caution_for(pair: PreparedPair) -> Caution:
 
     if on_both_sides(lambda trend: trend.is_poor):
         return IN_DOUBT
-    return CURVED if on_both_sides(lambda trend: trend.is_curved or trend.is_poor) else PLAIN
+    if on_both_sides(lambda trend: trend.is_curved or trend.is_poor):
+        return CURVED
+    return POOLED if pair.given.pooled.any() else PLAIN
 
 
 def factors(pair: PreparedPair, sides: Sides, caution: Caution) -> tuple[float, float]:

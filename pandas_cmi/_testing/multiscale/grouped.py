@@ -12,7 +12,7 @@ from ..._common.blas import one_blas_thread
 from ..._common.codes import group_rows
 from ..._common.errors import UntestableError
 from ..._common.workers import Workers
-from ..._conditioning.between import group_features, group_means, varies_within
+from ..._conditioning.between import group_features, group_means
 from ..._conditioning.conditioning_set import ConditioningSet
 from ..._conditioning.detrend import Trend
 from ..draws import Draws
@@ -77,7 +77,9 @@ def grouped_draws(pair: PreparedPair, workers: Workers) -> Draws:
 
 def _within(pair: PreparedPair, groups: CompleteColumn) -> tuple[Sides, float] | None:
     """Each row against its group's mean, from a fit in which each group has an intercept."""
-    varying = [[c for c in side if varies_within(c.column, groups)] for side in (pair.x, pair.y)]
+    varying = [
+        [c for c in side if not c.column.is_function_of(groups)] for side in (pair.x, pair.y)
+    ]
     if not all(varying):
         return None
     fits, fitted = pair.fits.also_given(groups), []

@@ -56,7 +56,8 @@ def match_sides(
         lambda i: make_shapes(fits[i], layout, refit, np.random.default_rng([seed, i])), (0, 1)
     )
     fitted = layout.rows[~layout.is_exact]
-    spent = np.mean([trend.leverage[fitted].sum() for side in fits for _, trend in side])
+    # Only what both fits have spent ties their residuals together.
+    spent = min(max(trend.leverage[fitted].sum() for _, trend in side) for side in fits)
     return Sides(x, y, layout, given, seed), float(spent + refit.parameters) / layout.n
 
 
