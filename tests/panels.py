@@ -5,7 +5,9 @@ import pandas as pd
 from scipy import signal
 
 
-def clustered(rng, groups, w=0, x_level="row", slopes=False, z_level="row", flags=False):
+def clustered(
+    rng, groups, w=0, x_level="row", slopes=False, z_level="row", flags=False, walks=False
+):
     """Groups of unequal size, each with effects of its own on x and y, and a confounder."""
     sizes = 1 + rng.poisson(rng.gamma(2, 10 if groups < 100 else 3, groups))
     g = np.arange(groups).repeat(sizes)
@@ -18,6 +20,8 @@ def clustered(rng, groups, w=0, x_level="row", slopes=False, z_level="row", flag
     own = varying(x_level)
     x = felt * (0.7 + slopes * (x_level == "row") * rng.normal(size=groups)[g]) + own
     y = z * (0.7 + slopes * rng.normal(size=groups)[g]) + np.sin(z) + varying("row") + w * own
+    if walks:
+        x, y = (v + pd.Series(rng.normal(size=len(g))).groupby(g).cumsum() for v in (x, y))
     if flags:
         x, y = x > 0, y > 0
     return pd.DataFrame({"x": x, "y": y, "z": z, "g": g})
@@ -29,6 +33,7 @@ CLUSTERED = {
     "x and given constant in groups": {"x_level": "group", "z_level": "group"},
     "slopes of their own": {"slopes": True},
     "slopes, x constant": {"slopes": True, "x_level": "group"},
+    "random walks in groups": {"walks": True},
     "two flags": {"flags": True},
     "two flags, x constant": {"flags": True, "x_level": "group"},
 }

@@ -42,6 +42,20 @@ def test_groups_find_a_link_at_either_level(rng, level, w):
     assert "x" in frame.cmi.select("y", groups="g").x.tolist()
 
 
+def test_a_design_that_is_balanced_in_each_group(rng):
+    frame = pd.DataFrame({"g": np.arange(50).repeat(4), "visit": np.tile(range(4), 50)})
+    frame["y"] = rng.normal(size=50)[frame.g] + 0.3 * frame.visit + rng.normal(size=200)
+    assert frame.cmi.test("visit", "y", groups="g").reject.item()
+    with pytest.raises(ValueError, match="do not differ in x and y"):
+        frame.assign(y=frame.g % 7).cmi.test("visit", "y", groups="g")
+
+
+def test_unrelated_walks_in_groups_are_not_linked_by_their_spread(rng):
+    x, y = rng.normal(size=(2, 1000, 10)).cumsum(axis=2).reshape(2, -1)
+    frame = pd.DataFrame({"x": x, "y": y, "g": np.arange(1000).repeat(10)})
+    assert frame.cmi.test("x", "y", groups="g").pvalue.item() > 0.01
+
+
 def test_groups_in_any_form(panel):
     expected = panel.cmi.screen(groups="g")
     assert len(expected) == 3

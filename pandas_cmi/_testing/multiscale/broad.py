@@ -26,9 +26,8 @@ def scales(sides: Sides) -> Iterator[Scale]:
         return np.outer(y_orders == y_order, x_orders == x_order)
 
     cells = _whole_and_parts(where(1, 0), _VARYING_WEIGHT)
-    for (low, high), weight in _WEIGHTS.items():
-        for orders in sorted({(low, high), (high, low)}):
-            cells += _whole_and_parts(where(*orders), weight)
+    for x_order, y_order, weight in sides.pairs_of(_WEIGHTS):
+        cells += _whole_and_parts(where(x_order, y_order), weight)
     if cells:
         yield cross_moments(x.values[:, : len(x_orders)], y_values, sides.layout, cells)
 

@@ -28,18 +28,17 @@ _MAX_PROFILED = 8  # leading shapes
 def scales(sides: Sides) -> Iterator[Scale]:
     x, y, layout = sides.x, sides.y, sides.layout
     cells = []
-    for (low, high), weight in _WEIGHTS.items():
-        for x_order, y_order in sorted({(low, high), (high, low)}):
-            mask = np.outer(y.orders <= y_order, x.orders <= x_order)
-            # Lines and single bends are the broad scale's.
-            mask &= np.add.outer(y.orders, x.orders) > 3
-            cells += [(mask, weight)] * bool(mask.any())
+    for x_order, y_order, weight in sides.pairs_of(_WEIGHTS):
+        mask = np.outer(y.orders <= y_order, x.orders <= x_order)
+        mask &= np.add.outer(y.orders, x.orders) > 3  # lines and single bends are the broad scale's
+        cells += [(mask, weight)] * bool(mask.any())
     if cells:
         yield cross_moments(x.values, y.values, layout, cells)
     for cut, other in ((x, y), (y, x)):
-        for i, levels in enumerate(cut.levels):
-            weight = _LEVELS_WEIGHT if cut.codes is not None and not i else _PROFILE_WEIGHT
-            yield _profile(levels, other, layout, cut is x, weight)
+        for bins in cut.bins:
+            yield _profile(bins, other, layout, cut is x, _PROFILE_WEIGHT)
+        if cut.levels is not None:
+            yield _profile(cut.levels, other, layout, cut is x, _LEVELS_WEIGHT)
 
 
 def _profile(

@@ -31,6 +31,7 @@ _MAX_BLOCKS = 256  # further groups share their signs
 _GROUPS_FOR_A_SUM = 4  # a component of more sums than the groups can tell apart only adds noise
 _ALWAYS_KEPT = 0.5  # the weight of a side's leading shapes
 _GROUPS_FOR_A_BEND = 40
+_BALANCED = 1e-4  # group means that differ by less, as in a designed study, differ by rounding
 _LEAST_FREEDOM = 0.1
 
 _Fitted = list[list[tuple[CompleteColumn, Trend]]]
@@ -54,8 +55,9 @@ def grouped_draws(pair: PreparedPair, workers: Workers) -> Draws:
         parts = [part for view in views if (part := view(pair, pair.groups))]
         if not parts:
             raise UntestableError(
-                f"the {count} groups of {pair.groups.name} are too few for what is given: a side "
-                "that is constant in each needs two groups for each given column and level"
+                f"the {count} groups of {pair.groups.name} are too few for what is given, or "
+                "do not differ in x and y: a side that is constant in each needs two groups for "
+                "each given column and level"
             )
         scales = [Scales(sides, without=["near"]) for sides, _ in parts]
     sums, components = [], []
@@ -129,15 +131,18 @@ def _between(pair: PreparedPair, groups: CompleteColumn) -> tuple[Sides, float] 
     fitted: _Fitted = [[], []]
     for trends, side in zip(fitted, (pair.x, pair.y), strict=True):
         for adjusted in side:
-            left = refit.residuals(layout.centred(group_means(adjusted.targets(), groups))).astype(
-                float
-            )
+            means = layout.centred(group_means(adjusted.targets(), groups))
+            left = refit.residuals(means).astype(float)
+            if left.std() < _BALANCED:
+                continue
             column = CompleteColumn("", np.zeros(count, np.int32), None)
             if adjusted.column.is_numeric and count >= _GROUPS_FOR_A_BEND:
                 column = from_numbers("", left[:, 0])
             trends.append((column, Trend(0 * left, left, np.zeros(count), 1, np.zeros(count))))
+    if not all(fitted):
+        return None
     sides = _sides(pair, fitted, layout, refit, ConditioningSet([], count, "rank"))
-    x, y = (side._replace(levels=[]) for side in (sides.x, sides.y))
+    x, y = (side._replace(bins=[]) for side in (sides.x, sides.y))
     return sides._replace(x=x, y=y), (refit.parameters + 1) / count
 
 
@@ -146,7 +151,8 @@ def _sides(
 ) -> Sides:
     random = np.random.default_rng(pair.seed())
     x, y = (make_shapes(side, layout, refit, random) for side in fitted)
-    return Sides(x, y, layout, given, pair.seed())
+    # Unrelated series that each wander from their start have spreads that grow together.
+    return Sides(x, y, layout, given, pair.seed(), bends_both=False)
 
 
 def _layout(rows: np.ndarray, sets: np.ndarray, tiles: np.ndarray) -> Layout:

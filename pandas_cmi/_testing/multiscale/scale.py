@@ -1,6 +1,6 @@
 """What a scale is given, and what it returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,13 @@ class Sides(NamedTuple):
     layout: Layout
     given: ConditioningSet
     seed: int
+    bends_both: bool = True  # whether a moment may take a bend from each side
+
+    def pairs_of(self, weights: dict[tuple[int, int], float]) -> Iterator[tuple[int, int, float]]:
+        """Orders of x and of y, both ways round, with their weight."""
+        for (low, high), weight in weights.items():
+            if low == 1 or self.bends_both:
+                yield from ((*orders, weight) for orders in sorted({(low, high), (high, low)}))
 
 
 class Component(NamedTuple):

@@ -28,7 +28,8 @@ _COLLINEAR = 1e-5
 class Shapes(NamedTuple):
     values: np.ndarray  # (rows, shapes) float32: centred in the matched sets, and uncorrelated
     orders: np.ndarray  # (shapes,) rising: 1 for a line or a class, 2 for a square, ...
-    levels: list[np.ndarray]  # codes that cut the side more finely than its shapes do
+    bins: list[np.ndarray]  # codes that cut each number more finely than its shapes do
+    levels: np.ndarray | None  # the same for the categories, if the shapes cannot hold them
     numbers: list[np.ndarray]  # each numeric column's residuals
     codes: np.ndarray | None  # the categorical columns, combined
 
@@ -43,7 +44,7 @@ def make_shapes(
     random: np.random.Generator,
 ) -> Shapes:
     most = min(MAX_ORDER // len(columns), layout.n // _ROWS_FOR_AN_ORDER)
-    parts, orders, levels, numbers, categories = [], [], [], [], []
+    parts, orders, bins, numbers, categories = [], [], [], [], []
     for column, trend in columns:
         codes, lines = column.codes[layout.rows], trend.residuals[layout.rows]
         if not column.is_numeric:
@@ -60,18 +61,18 @@ def make_shapes(
         parts.append(shapes)
         orders += range(1, count + 1)
         numbers.append(residuals)
-        levels += _bins(column, codes, places)
+        bins += _bins(column, codes, places)
     pairs = itertools.combinations(parts[:_MAX_JOINT], 2)
     products = [a[:, :1] * b[:, :1] for a, b in pairs]
-    joint = combine_codes(categories)
+    joint, levels = combine_codes(categories), None
     if joint is not None and (len(categories) > 1 or joint.max() >= MAX_CLASSES):
-        levels.insert(0, without_gaps(joint) % _MAX_LEVELS)
+        levels = without_gaps(joint) % _MAX_LEVELS
     ranked = np.array(orders + [2] * len(products))
     values = np.hstack([*parts, *products], dtype=np.float32)
     if len(columns) > 1:
         values, ranked = values[:, np.argsort(ranked, kind="stable")], np.sort(ranked)
     values, kept = whitened(refit.residuals(layout.centred(values)))
-    return Shapes(values, ranked[kept], levels[:_MAX_JOINT], numbers, joint)
+    return Shapes(values, ranked[kept], bins[:_MAX_JOINT], levels, numbers, joint)
 
 
 def whitened(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
