@@ -35,6 +35,7 @@ _FIRMEST = 100  # no penalty of the last fit starts from more
 
 _MISFIT_DEVIATIONS = 2.5  # neighbours' residuals must agree beyond chance,
 _MISFIT_SHARE = 0.03  # and by this much of their variance
+_NEEDLESS_BENDS = 4  # in rows of error: under half of what bends cost a straight function
 _MAX_SPREAD_SLOPES = 64
 
 
@@ -95,7 +96,8 @@ def fit_mean(design: Design, targets: np.ndarray, is_continuous: bool = True) ->
         is_poor |= _is_poor(design, signs - signs.mean(axis=0))
     # A very flexible fit hides it too, by absorbing the neighbours' agreement.
     is_poor |= bool(detail and not on_a_line and leverage.sum() > _STRAINED * design.freedom)
-    is_curved = model.ridge.error < _straight_error(design, evidence)
+    allowance = 1 + _NEEDLESS_BENDS / max(1, design.freedom)
+    is_curved = model.ridge.error < allowance * _straight_error(design, evidence)
     return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor, is_curved)
 
 

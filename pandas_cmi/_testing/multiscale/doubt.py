@@ -13,10 +13,13 @@ import numpy as np
 from ..._conditioning.detrend import Trend
 from ..pair import PreparedPair
 from .scale import Sides
+from .scales import Scales
 
 _MOST_UNEVEN = 0.8  # past this, a large product is more likely the link itself
 _ROWS_OF_A_FULL_NEAR_SCALE = 2000
 _NEAR_DECAY = 0.15
+# In so many numeric columns no set is tight, and shared misfit mostly looks like a line.
+_WIDE_SETS, _LINE_IN_WIDE_SETS = 3, 0.88
 
 
 class Caution(NamedTuple):
@@ -45,13 +48,18 @@ def caution_for(pair: PreparedPair) -> Caution:
     return POOLED if pair.given.pooled.any() else PLAIN
 
 
-def factors(pair: PreparedPair, sides: Sides, caution: Caution) -> tuple[float, float]:
-    """What the observed sums are multiplied by: the near scale's, and the moments."""
+def factors(pair: PreparedPair, sides: Sides, scales: Scales, caution: Caution) -> np.ndarray:
+    """What each observed sum is multiplied by."""
     if sides.layout.is_exact.all():
-        return 1, 1
-    common = _shared_misfit(pair, sides) if caution is IN_DOUBT else 1
-    near = _near_factor(caution, pair.given.n)
-    return common * near, common * caution.moments * _unevenness(pair, sides)
+        return np.ones(len(scales.is_estimated))
+    near, moments = _near_factor(caution, pair.given.n), caution.moments * _unevenness(pair, sides)
+    found = np.where(scales.is_estimated, near, moments)
+    if caution is IN_DOUBT:
+        return found * _shared_misfit(pair, sides)
+    is_continuous = all(side.column.is_continuous for side in pair.x + pair.y)
+    if caution is CURVED and is_continuous and len(pair.given.numeric) >= _WIDE_SETS:
+        found[scales.foremost] *= _LINE_IN_WIDE_SETS
+    return found
 
 
 def _unevenness(pair: PreparedPair, sides: Sides) -> float:

@@ -36,7 +36,7 @@ def permuted_draws(pair: PreparedPair, workers: Workers) -> Draws:
         scales = Scales(sides)
         # A fit leaves the residuals fewer degrees of freedom than permuting them supposes.
         shrink = np.sqrt(max(_LEAST_FREEDOM, 1 - spent))
-        shrinks = shrink * np.where(scales.is_estimated, *doubt.factors(pair, sides, caution))
+        shrinks = shrink * doubt.factors(pair, sides, scales, caution)
     return (
         _afresh(sides, scales, shrinks) if is_small else _in_blocks(sides, scales, shrinks, workers)
     )

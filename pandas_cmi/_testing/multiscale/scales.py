@@ -33,6 +33,11 @@ class Scales:
     def is_estimated(self) -> np.ndarray:
         return np.isnan(self._variances)
 
+    @property
+    def foremost(self) -> np.ndarray:
+        """The sums of the component with the most weight: between numbers, the straight line."""
+        return max(self.components, key=lambda c: c.weight, default=Component(np.arange(0), 0)).sums
+
     def variances_or(self, estimates: np.ndarray) -> np.ndarray:
         return np.where(self.is_estimated, estimates, self._variances)
 
