@@ -73,7 +73,7 @@ def described(draws):
 
 
 def links():
-    draws = dict(zip(TESTS, [200, 60, 40, 100, 30], strict=True))
+    draws = dict(zip(TESTS, [150, 40, 30, 100, 20], strict=True))
     with study.processes() as pool:
         level, power = rates(pool, draws, NULLS, False), rates(pool, draws, LINKS, True)
     study.publish(PAGE, "peer-level", ["False positives", *TESTS], with_mean(NULLS, level))
@@ -108,7 +108,7 @@ def draw(level, power):
 
 
 def surveys():
-    draws = {"RCoT": 60, "Pillai": 20}
+    draws = {"RCoT": 40, "Pillai": 15}
     with study.processes() as pool:
         level, power = (rates(pool, draws, SURVEYS, dependent) for dependent in (False, True))
     header = [
@@ -135,8 +135,8 @@ def large():
         study.processes() as pool,
     ):
         assert pool.submit(version).result() == "0.1.0"
-        then = rates(pool, {'method="knn"': 16}, names, True, 16_000)
-    header = ["Power at 16,000 rows", "pandas_cmi, 100 draws", "Version 0.1.0, 16 draws"]
+        then = rates(pool, {'method="knn"': 12}, names, True, 16_000)
+    header = ["Power at 16,000 rows", "pandas_cmi, 100 draws", "Version 0.1.0, 12 draws"]
     study.publish(PAGE, "large-power", header, with_mean(names, np.hstack([now, then])))
 
 

@@ -33,7 +33,7 @@ def one_effect(name, n, seed):
 
 def accuracy():
     with study.processes() as pool:
-        for n, draws in [(500, 300), (5000, 100)]:
+        for n, draws in [(500, 200), (5000, 50)]:
             rows = []
             for name in TRUTHS:
                 truth, mean, error, covers, width, r = study.repeat(

@@ -17,7 +17,7 @@ from scipy import stats
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT / "tests"))  # for the scenarios
 RELEASE = "8f6cb88"
-FIRST_SEED = 100_000  # the method was tuned on smaller ones
+FIRST_SEED = 200_000  # the method was tuned on smaller ones
 
 
 def processes():

@@ -1,6 +1,6 @@
 """False positives, power and false discoveries. Writes tables of docs/trust.md.
 
-Usage: python tests/benchmarks/trust.py [default] [surveys] [sizes] [limits] [screens] [scheduler]
+Usage: python tests/benchmarks/trust.py [section ...]
 """
 
 import numpy as np
@@ -85,6 +85,19 @@ def limits():
     study.publish(PAGE, "limits", ["Model", "Rows", "False positives at 0.05", "With a note"], rows)
 
 
+def published_test(name, seed):
+    frame = scenarios.draw(name, seed, False)
+    options = {"k": 0.2, "transform": "standardize", "detrend": False, "n_permutations": 39}
+    return frame.cmi.test(*scenarios.roles(frame), n_jobs=1, **options).pvalue.item() <= 0.05
+
+
+def published():
+    names = "paper_3_clusters", "linear_3", "linear_5"
+    with study.processes() as pool:
+        rows = [[f"`{n}`", study.rate(study.repeat(pool, published_test, 200, n))] for n in names]
+    study.publish(PAGE, "published", ["Model", "False positives at 0.05, 200 draws"], rows)
+
+
 def one_screen(candidates, real, seed):
     """Every candidate follows the confounders; the first ``real`` also share y's noise."""
     rng, n = np.random.default_rng([seed, candidates]), 500
@@ -123,4 +136,4 @@ def scheduler():
 
 
 if __name__ == "__main__":
-    study.run([default, surveys, sizes, limits, screens, scheduler])
+    study.run([default, surveys, sizes, limits, published, screens, scheduler])
