@@ -16,7 +16,7 @@ from pandas_cmi._conditioning import detrend
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or rlimits")
 
-# Categorical columns need only the two small kernels, which keeps cold starts short.
+# Categorical columns need only the small kernels, which keeps cold starts short.
 SMALL = """
     import pandas as pd, pandas_cmi
     df = pd.DataFrame({"x": list("aab") * 20, "y": list("abbba") * 12})

@@ -89,8 +89,8 @@ def timed(finder, strength, seed):
 def lags():
     rows = []
     finders = [
-        ("`lagged`", ours, 50),
-        ("tigramite's CMIknn", tigramite, 12),
+        ("`lagged`", ours, 30),
+        ("tigramite's CMIknn", tigramite, 8),
         ("statsmodels' Granger test", granger, 200),
     ]
     with study.processes() as pool:

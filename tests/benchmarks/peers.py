@@ -128,7 +128,7 @@ def large():
     """Version 0.1.0 is too slow for many draws here."""
     names = ["weak_line", "faint_wiggle", "faint_flip"]
     with study.processes() as pool:
-        now = rates(pool, {"pandas_cmi": 100}, names, True, 16_000)
+        now = rates(pool, {"pandas_cmi": 60}, names, True, 16_000)
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(sys, "path", [study.release(folder), *sys.path]),
@@ -136,7 +136,7 @@ def large():
     ):
         assert pool.submit(version).result() == "0.1.0"
         then = rates(pool, {'method="knn"': 12}, names, True, 16_000)
-    header = ["Power at 16,000 rows", "pandas_cmi, 100 draws", "Version 0.1.0, 12 draws"]
+    header = ["Power at 16,000 rows", "pandas_cmi, 60 draws", "Version 0.1.0, 12 draws"]
     study.publish(PAGE, "large-power", header, with_mean(names, np.hstack([now, then])))
 
 

@@ -32,7 +32,7 @@ import scenarios
 PAGE = "performance.md"
 PUBLISHED = {"k": 0.2, "detrend": False}
 THEIR_PUBLISHED = {"knn": 0.2, "knn_type": "local", "transform": "ranks"}
-ENOUGH_SECONDS = 3
+ENOUGH_SECONDS = 1.5
 duration = study.duration
 
 

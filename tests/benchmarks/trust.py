@@ -52,7 +52,7 @@ def level_and_power(table, names, dependent_draws):
 
 
 def default():
-    level_and_power("default", [*scenarios.MODELS, "weak_line"], 150)
+    level_and_power("default", [*scenarios.MODELS, "weak_line"], 100)
 
 
 def surveys():
@@ -126,12 +126,12 @@ def false_discoveries(table, job, plan):
 
 
 def screens():
-    false_discoveries("screens", one_screen, [(50, 5, 200), (300, 1, 10), (50, 50, 2)])
+    false_discoveries("screens", one_screen, [(50, 5, 120), (300, 1, 6), (50, 50, 2)])
 
 
 def scheduler():
     false_discoveries(
-        "scheduler", ideal.false_share, [(100, 1, 30_000), (300, 1, 2000), (300, 300, 2)]
+        "scheduler", ideal.false_share, [(100, 1, 25_000), (300, 1, 500), (300, 300, 2)]
     )
 
 

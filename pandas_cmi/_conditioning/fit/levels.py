@@ -97,10 +97,12 @@ class LevelModel:
         places += [np.zeros(self._n, np.int32)] * self._dense.shape[1]
         indices = np.column_stack(places) + np.cumsum([0, *sizes[:-1]], dtype=np.int32)
         rows = np.arange(self._n + 1) * len(sizes)
-        self._matrix = sparse.csr_array((weights.ravel(), indices.ravel(), rows))
+        self._matrix = sparse.csr_array(
+            (weights.ravel(), indices.ravel(), rows), (self._n, sum(sizes))
+        )
         penalties = [*self._penalties.values(), *[_FREE] * self._dense.shape[1]]
-        self._gram = (self._matrix.T @ self._matrix).tocsr()
-        self._gram.setdiag(self._gram.diagonal() + np.repeat(penalties, sizes))
+        ridge = sparse.dia_array((np.repeat(penalties, sizes), 0), (sum(sizes),) * 2)
+        self._gram = (self._matrix.T @ self._matrix + ridge).tocsr()
         self._coefficients = self._solved(self._targets)
         self.residuals = self._targets - self._matrix @ self._coefficients
 

@@ -17,6 +17,7 @@ from .scales import Scales
 
 _MOST_UNEVEN = 0.8  # past this, a large product is more likely the link itself
 _ROWS_OF_A_FULL_NEAR_SCALE = 2000
+_LEAST_FREEDOM = 0.1
 _NEAR_DECAY = 0.15
 # In so many numeric columns no set is tight, and shared misfit mostly looks like a line.
 _WIDE_SETS, _LINE_IN_WIDE_SETS = 3, 0.88
@@ -46,6 +47,11 @@ def caution_for(pair: PreparedPair) -> Caution:
     if on_both_sides(lambda trend: trend.is_curved or trend.is_poor):
         return CURVED
     return POOLED if pair.given.pooled.any() else PLAIN
+
+
+def for_spent_rows(share: float) -> float:
+    """A fit leaves the residuals fewer degrees of freedom than the null draws suppose."""
+    return float(np.sqrt(max(_LEAST_FREEDOM, 1 - share)))
 
 
 def factors(pair: PreparedPair, sides: Sides, scales: Scales, caution: Caution) -> np.ndarray:

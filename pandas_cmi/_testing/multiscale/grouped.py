@@ -17,6 +17,7 @@ from ..._conditioning.conditioning_set import ConditioningSet
 from ..._conditioning.detrend import Trend
 from ..draws import Draws
 from ..pair import PreparedPair
+from .doubt import for_spent_rows
 from .layout import Layout
 from .matching import principal_points
 from .recombined import recombined_draws
@@ -32,7 +33,6 @@ _GROUPS_FOR_A_SUM = 4  # a component of more sums than the groups can tell apart
 _ALWAYS_KEPT = 0.5  # the weight of a side's leading shapes
 _GROUPS_FOR_A_BEND = 40
 _BALANCED = 1e-4  # group means that differ by less, as in a designed study, differ by rounding
-_LEAST_FREEDOM = 0.1
 
 _Fitted = list[list[tuple[CompleteColumn, Trend]]]
 
@@ -70,7 +70,7 @@ def grouped_draws(pair: PreparedPair, workers: Workers) -> Draws:
         ]
         blocks = sides.layout.blocks(_MAX_BLOCKS)
         sums.append(np.vstack([scale.sums(block, block.permutations(0, 0, 1)) for block in blocks]))
-        shrinks += [np.sqrt(max(_LEAST_FREEDOM, 1 - spent))] * sums[-1].shape[1]
+        shrinks += [for_spent_rows(spent)] * sums[-1].shape[1]
     observed = np.hstack(sums)
     score = Score(components, np.zeros(len(shrinks)), (observed**2).sum(axis=0))
     pools = np.stack([observed, -observed], axis=1)

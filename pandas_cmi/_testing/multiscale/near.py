@@ -50,7 +50,7 @@ def _cloud(sides: Sides, given: list[np.ndarray], places: np.ndarray) -> PointCl
         ranks = np.empty((len(columns), n), np.int16)
         for rank, values in zip(ranks, columns, strict=True):
             shuffled = random.permutation(n)  # or ties would be broken alike in x and y
-            order = shuffled[np.argsort(values[shuffled])]
+            order = shuffled[np.argsort(values[shuffled], kind="stable")]
             rank[order[np.argsort(tiles[order], kind="stable")]] = within
         return ranks
 

@@ -23,7 +23,6 @@ _BATCH_SIZES = _VECTOR, 4 * _VECTOR
 _TILE, _TILE_IN_BLOCKS = 512, 256  # rows; the near scale's cost for a row grows with its tile
 _MAX_BLOCKS = 32
 _VECTORS_IN_ALL = 24  # few blocks need deeper pools, or the draws would repeat
-_LEAST_FREEDOM = 0.1
 
 
 def permuted_draws(pair: PreparedPair, workers: Workers) -> Draws:
@@ -34,9 +33,7 @@ def permuted_draws(pair: PreparedPair, workers: Workers) -> Draws:
         caution = doubt.caution_for(pair)
         sides, spent = match_sides(pair, caution, workers)
         scales = Scales(sides)
-        # A fit leaves the residuals fewer degrees of freedom than permuting them supposes.
-        shrink = np.sqrt(max(_LEAST_FREEDOM, 1 - spent))
-        shrinks = shrink * doubt.factors(pair, sides, scales, caution)
+        shrinks = doubt.for_spent_rows(spent) * doubt.factors(pair, sides, scales, caution)
     return (
         _afresh(sides, scales, shrinks) if is_small else _in_blocks(sides, scales, shrinks, workers)
     )
