@@ -28,5 +28,6 @@ def rcot(frame, x, y, given, one_hot=True):
 def pillai(frame, x, y, given):
     from pgmpy.ci_tests import PillaiTrace
 
-    flags = dict.fromkeys(frame.select_dtypes(bool), "category")
-    return PillaiTrace(frame.astype(flags)).run_test(x[0], y[0], given)[1]
+    # It takes the levels True and False for a mask, so all levels become text.
+    labels = frame.select_dtypes(exclude="number").astype(str).astype("category")
+    return PillaiTrace(frame.assign(**labels)).run_test(x[0], y[0], given)[1]
