@@ -70,6 +70,14 @@ def test_every_mix_of_kinds(x, y, given):
     assert np.isnan(row.correlation) == (x != "numeric" or y != "numeric")
 
 
+def test_a_balanced_table_still_leaves_room_for_a_link():
+    row = (
+        pd.DataFrame({"x": list("ab") * 60, "y": list("ppqqrr") * 20}).cmi.effect("x", "y").iloc[0]
+    )
+    assert row.nats == row.nats_low == 0
+    assert 0.005 < row.nats_high < 0.1
+
+
 def test_flags_and_ordered_categories_have_a_sign(df):
     def correlation(x):
         return df.assign(x=x).cmi.effect("x", "y", "z").correlation.item()

@@ -77,7 +77,8 @@ def _estimate(cloud: PointCloud, sources: np.ndarray, sampling: Sampling) -> Int
     value, margin = float(terms.mean()), _OVERLAP * sampling.margin(terms)
     sizes = cloud.stratum_sizes()
     width = (k * cloud.n / (sizes @ sizes)) ** (1 / max(2, cloud.n_numeric)) * bool(cloud.n_numeric)
-    return Interval(value, value - margin, value + margin + _SMOOTHING * width * max(value, 0))
+    # An estimate under 0 is luck, and no proof that the truth is nearer to 0.
+    return Interval(value, value - margin, max(value, 0) * (1 + _SMOOTHING * width) + margin)
 
 
 def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
