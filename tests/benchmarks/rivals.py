@@ -7,7 +7,8 @@ import pandas as pd
 def numbers(frame, labels, one_hot=True):
     columns = frame[labels]
     if one_hot:
-        return pd.get_dummies(columns, drop_first=True).to_numpy(float)
+        values = pd.get_dummies(columns, drop_first=True).to_numpy(float)
+        return values[:, values.std(axis=0) > 0]  # RCoT fails on a level that no row has
     coded = [c if c.dtype.kind in "iuf" else c.factorize()[0] for _, c in columns.items()]
     return np.reshape(coded, (len(labels), len(frame))).T.astype(float)
 
