@@ -19,7 +19,7 @@ from .._running.schedule import run_family
 from .._running.series import Series
 from .ask import name_of
 from .docs import with_passages
-from .load import TIME_TYPES, read_columns, read_groups, refuse_gaps
+from .load import TIME_TYPES, read_with_groups
 from .results import by_evidence, plain, results_frame, warn_of
 from .screen import refuse_too_many
 
@@ -136,9 +136,7 @@ def lagged(
 
 
 def load_series(header: Header, positions: Iterable[int], time: Any, options: Options) -> Series:
-    columns, groups = read_columns(header, positions, options), read_groups(header, options)
-    if options.missing == "raise":
-        refuse_gaps([*columns.values(), *filter(None, [groups])])
+    columns, groups = read_with_groups(header, positions, options)
     codes = None if groups is None else _by_label(header, groups.codes, options)
     timeline = Timeline(len(header.frame), *_times(header, time, options), codes)
     return Series(columns, timeline, groups.name if groups else "", options)

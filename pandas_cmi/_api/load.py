@@ -22,10 +22,7 @@ _WITNESS_SAMPLE, _LEAST_WITNESS_VALUES = 2000, 8
 def load(
     header: Header, positions: Iterable[int], options: Options, for_tests: bool = True
 ) -> ColumnStore:
-    columns = read_columns(header, positions, options)
-    groups = read_groups(header, options)
-    if options.missing == "raise":
-        refuse_gaps([*columns.values(), *filter(None, [groups])])
+    columns, groups = read_with_groups(header, positions, options)
     facts = RowFacts(groups, times=_times(header.frame.index))
     if for_tests and groups is None:
         facts = facts._replace(
@@ -34,7 +31,16 @@ def load(
     return ColumnStore(columns, options, facts)
 
 
-def refuse_gaps(columns: Iterable[Column]) -> None:
+def read_with_groups(
+    header: Header, positions: Iterable[int], options: Options
+) -> tuple[dict[int, Column], Column | None]:
+    columns, groups = read_columns(header, positions, options), _read_groups(header, options)
+    if options.missing == "raise":
+        _refuse_gaps([*columns.values(), *filter(None, [groups])])
+    return columns, groups
+
+
+def _refuse_gaps(columns: Iterable[Column]) -> None:
     for column in columns:
         if column.has_missing:
             raise ValueError(
@@ -57,7 +63,7 @@ def read_columns(header: Header, positions: Iterable[int], options: Options) -> 
     }
 
 
-def read_groups(header: Header, options: Options) -> Column | None:
+def _read_groups(header: Header, options: Options) -> Column | None:
     """Several labels are one grouping, by their combinations."""
     parts = [
         convert(header.series(i), repr(header.labels[i]), "categorical", False)
