@@ -1,6 +1,7 @@
-"""What release 0.1.0 computed, offered and saved still holds."""
+"""What releases 0.1.0 and 0.2.0 computed, offered and saved still holds."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,30 +13,46 @@ import pandas_cmi
 from pandas_cmi import plot
 
 from release import program
+from release.second import program as second
 
-RECORDED = json.loads((program.HERE / "recorded.json").read_text())
+RECORDED = {p: json.loads((p.HERE / "recorded.json").read_text()) for p in (program, second)}
 READERS = {"parquet": pd.read_parquet, "csv": pd.read_csv, "json": pd.read_json}
 
 
-@pytest.mark.parametrize(("part", "slack"), [("published", 1e-13), ("defaults", 1e-9)])
-def test_numbers_have_not_moved(part, slack):
-    found = getattr(program, part)()
-    for name, expected in RECORDED[part].items():
+releases = pytest.mark.parametrize("release", RECORDED, ids=["0.1.0", "0.2.0"])
+
+
+@pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
+@pytest.mark.parametrize(
+    ("release", "part", "slack"),
+    [
+        (program, "published", 1e-13),
+        (program, "defaults", 1e-9),
+        (second, "plain", 1e-9),
+        (second, "statistics", 1e-9),
+    ],
+)
+def test_numbers_have_not_moved(release, part, slack):
+    found = getattr(release, part)()
+    for name, expected in RECORDED[release][part].items():
         assert_allclose(found[name], expected, rtol=0, atol=slack, err_msg=name)
 
 
-def test_names_and_arguments_remain():
+@releases
+def test_names_and_arguments_remain(release):
     for host in ("sklearn", "causallearn"):
         pytest.importorskip(host)
-    found = program.interface()
-    for name, released in RECORDED["interface"].items():
+    found = release.interface()
+    for name, released in RECORDED[release]["interface"].items():
         assert [p for p in found[name] if p in released] == released, name
         positional = [p for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert found[name][: len(positional)] == positional, name
 
 
-def test_results_keep_their_columns_and_attrs():
-    for found, released in zip(program.shapes(), RECORDED["shapes"], strict=True):
+@pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
+@releases
+def test_results_keep_their_columns_and_attrs(release):
+    for found, released in zip(release.shapes(), RECORDED[release]["shapes"], strict=True):
         assert found["dtypes"] == released["dtypes"]
         assert set(found["attrs"]) >= set(released["attrs"])
 
@@ -50,6 +67,12 @@ def test_the_statistic_is_the_estimate_and_a_fixed_count_judges_it_alone():
     assert pvalue == (1 + np.sum(null >= estimate)) / 100
 
 
+def read(release, name, suffix):
+    if suffix == "parquet":
+        pytest.importorskip("pyarrow")
+    return READERS[suffix](release.HERE / f"{name}.{suffix}")
+
+
 @pytest.fixture(scope="module")
 def fresh():
     return program.saved()
@@ -58,9 +81,7 @@ def fresh():
 @pytest.mark.parametrize("name", ["plain", "nothing_given", "joint", "levels"])
 @pytest.mark.parametrize("suffix", READERS)
 def test_saved_results_open_whole(fresh, name, suffix):
-    if suffix == "parquet":
-        pytest.importorskip("pyarrow")
-    stored, expected = READERS[suffix](program.HERE / f"{name}.{suffix}"), fresh[name]
+    stored, expected = read(program, name, suffix), fresh[name]
     assert stored.columns.tolist() == expected.columns.tolist()
     assert_allclose(program.numbers(pandas_cmi.correct(stored)), program.numbers(expected))
     pd.testing.assert_frame_equal(
@@ -73,3 +94,41 @@ def test_saved_results_open_whole(fresh, name, suffix):
     if suffix == "parquet":
         assert stored.attrs["seed"] == 0
         assert stored.attrs["version"] == "0.1.0"
+
+
+@pytest.mark.parametrize("name", ["effects", "lagged", "lagged_effects", "groups", "storable"])
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_sizes_lags_and_groups_open_whole(name, suffix):
+    stored = read(second, name, suffix)
+    opened, figures = pandas_cmi.correct(stored), stored.select_dtypes("number").columns
+    assert opened.columns.equals(stored.columns)
+    assert_allclose(opened[figures.drop("note", errors="ignore")], stored[figures].dropna(axis=1))
+    assert opened.reject.equals(stored.reject)
+    one_lag = stored[stored.lag == 1] if "lag" in stored else stored
+    assert np.nanmax(pandas_cmi.matrix(one_lag)) == one_lag.statistic.max()
+    assert len(plot.ranking(stored).get_yticks()) == len(stored)
+    if "lag" in stored:
+        assert plot.lags(stored).lines
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_labels_and_sizes_are_asked_again(suffix):
+    labels = pandas_cmi.correct(read(second, "storable", suffix))
+    assert set(zip(labels.x, labels.given, strict=True)) == {(0, ()), ((0, ("a", 1)), ("NA",))}
+    stored = read(second, "effect", suffix)
+    with warnings.catch_warnings(action="ignore", category=pandas_cmi.CMIWarning):
+        again = program.frame().cmi.effects(stored)
+    assert stored.nats_low[0] < again.nats[0] < stored.nats_high[0]
+    assert again.correlation[0] == pytest.approx(stored.correlation[0], abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["lagged", "groups"])
+def test_saved_attrs_still_say_how_rows_hang_together(name):
+    stored, firms = read(second, name, "parquet"), second.panel()
+    now = {
+        "lagged": lambda: firms.cmi.lagged("x", ["y", "z"], lags=2, time="t", groups="g"),
+        "groups": lambda: firms.cmi.screen(["x", "z"], "y", groups="g"),
+    }[name]()
+    found, expected = (sorted(firms.cmi.effects(r).correlation_high) for r in (stored, now))
+    assert_allclose(found, expected)
