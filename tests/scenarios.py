@@ -29,6 +29,22 @@ def draw(name, seed, dependent, n=None):
     return function(np.random.default_rng([seed, dependent]), n or usual, float(dependent))
 
 
+class SharedGiven(np.random.Generator):
+    """Draws `given` and its effects from one seed, and the errors of x and y from another."""
+
+    def __init__(self, seed, copy):
+        super().__init__(np.random.PCG64(seed))
+        self.errors = np.random.default_rng([seed, 1 + copy])
+
+
+def crowd(name, seed, copies, n=None):
+    """A null with many x and y on one `given`, which yields many p-values for few fits."""
+    function, usual = (MODELS | SHAPES | SURVEYS | REAL | LIMITS)[name]
+    frames = [function(SharedGiven(seed, copy), n or usual, 0.0) for copy in range(copies)]
+    sides = {f"{side}{i}": frame[side] for i, frame in enumerate(frames) for side in "xy"}
+    return frames[0].drop(columns=["x", "y"]).assign(**sides)
+
+
 def roles(frame):
     """The labels of x, y and given."""
     return [[label for label in frame if label[0] in initials] for initials in ("x", "y", "zc")]
@@ -43,6 +59,7 @@ def table(x, y, z, c=None):
 
 def noise(rng, n, coupling):
     """The errors of x and y, which share a part unless ``coupling`` is 0."""
+    rng = getattr(rng, "errors", rng)
     return rng.normal(size=(2, n)) + coupling * rng.normal(size=n)
 
 
@@ -444,6 +461,17 @@ def many_slopes(rng, n, w):
     z, c = rng.normal(size=(n, 2)), rng.integers(40, size=n)
     effect = rng.normal(size=40)[c] * (1 + z[:, 0]) + z[:, 1]
     return table(*effect + noise(rng, n, 0.7 * w), z, c)
+
+
+@model(1500, SURVEYS)
+def many_small_rules(rng, n, w):
+    """A sum of 150 small rules on three columns each, as a boosted model would make."""
+    c = np.array([rng.choice(k, n, p=rng.dirichlet([2.0] * k)) for k in (5, 4, 5, 2, 2, 2)])
+    age, rules = rng.integers(18, 80, n), np.zeros(n)
+    for _ in range(150):
+        a, b = (codes == rng.choice(codes) for codes in c[rng.choice(6, 2, replace=False)])
+        rules += rng.normal() * (a & b & (np.abs(age - rng.integers(18, 80)) < 10))
+    return table(*0.45 * rules / rules.std() + 0.3 * c[0] + noise(rng, n, 0.4 * w), age, c.T)
 
 
 @model(500)

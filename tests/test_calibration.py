@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pandas_cmi._conditioning import detrend
+from pandas_cmi._conditioning import trend
 
 import scenarios
 
@@ -35,7 +35,7 @@ def test_level_is_lost_without_detrending():
 
 
 def test_level_is_lost_without_matched_donors(monkeypatch):
-    monkeypatch.setattr(detrend, "_guide", lambda weight, fitted, residuals: 0 * fitted)
+    monkeypatch.setattr(trend, "_guide", lambda weight, fitted, residuals: 0 * fitted)
     assert not holds_level(pvalues("zero_inflated", 40))
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
 from pandas_cmi._conditioning.conditioning_set import ConditioningSet
-from pandas_cmi._conditioning.detrend import fit_trend
+from pandas_cmi._conditioning.detrend import fit_by_stratum
 from pandas_cmi._conditioning.fit.levels import LevelModel, Term
 from pandas_cmi._conditioning.fit.regression import fit_mean
 from pandas_cmi._conditioning.fit.ridge import Evidence, fit_ridge
@@ -50,7 +50,7 @@ def test_the_spread_is_recovered():
     rng = np.random.default_rng(0)
     z = rng.normal(size=(N, 2))
     values = z[:, 1] + np.exp(0.4 * z[:, 0]) * rng.normal(size=N)
-    trend = fit_trend(values[:, None], given(z), from_numbers("", values))
+    trend = fit_by_stratum(values[:, None], given(z), from_numbers("", values))
     assert np.corrcoef(trend.log_spread, z[:, 0])[0, 1] > 0.95
 
 

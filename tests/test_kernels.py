@@ -19,7 +19,7 @@ from frames import GIVEN, SIDES, labels, mixed
 
 def prepare(frame, roles, **options):
     store, question = _load_question(frame, *roles, {"detrend": False} | options)
-    return store.prepare(question, store.rows(question.columns), Workers()).pair
+    return store.prepare(question, store.rows(question.columns)).pair
 
 
 def assert_permutations_agree(frame, roles, estimator, transform, **options):

@@ -1,5 +1,6 @@
 """The default test: its kernels, its permutations, and what each scale is for."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -11,9 +12,12 @@ from scipy import stats
 from pandas_cmi._api.ask import _load_question
 from pandas_cmi._common.workers import Workers
 from pandas_cmi._kernels import moments, shuffle
-from pandas_cmi._testing.multiscale import doubt, near, permuted, scales
-from pandas_cmi._testing.multiscale.layout import Layout
-from pandas_cmi._testing.multiscale.scale import cross_moments
+from pandas_cmi._pairs import plan
+from pandas_cmi._pairs import sides as matching
+from pandas_cmi._pairs.layout import Layout
+from pandas_cmi._scales import near, scales
+from pandas_cmi._scales.scale import cross_moments
+from pandas_cmi._testing import permuted
 
 import reference
 import scenarios
@@ -24,11 +28,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
 
 def prepare(frame, roles):
     store, question = _load_question(frame, *roles, {})
-    return store.prepare(question, store.rows(question.columns), Workers()).pair
+    return store.prepare(question, store.rows(question.columns)).pair
 
 
 def matched(frame, roles):
-    return permuted.match_sides(prepare(frame, roles), doubt.PLAIN, Workers())[0]
+    pair = prepare(frame, roles)
+    planned = dataclasses.replace(plan.make_plan(pair, Workers()), caution=plan.PLAIN)
+    return matching.matched_sides(pair, planned, Workers())
 
 
 def pvalues(name, draws, dependent=False, n=None):
@@ -174,7 +180,7 @@ def test_far_rows_no_longer_mislead_the_plain_test():
 def test_exact_with_large_strata_beside_small_ones(sort_by, in_blocks, monkeypatch):
     if in_blocks:
         monkeypatch.setattr(permuted, "MOST_ROWS_PERMUTED_AFRESH", 0)
-        monkeypatch.setattr(permuted, "_TILE_IN_BLOCKS", 20)
+        monkeypatch.setattr(matching, "_TILE", 20)
         monkeypatch.setattr(permuted, "_VECTORS_IN_ALL", 1)
         monkeypatch.setattr(permuted, "_MAX_BLOCKS", 4)
 
@@ -201,10 +207,10 @@ def test_a_link_in_one_corner_of_a_large_frame_reaches_the_floor():
 def test_a_fit_in_doubt_makes_the_test_wary():
     frame = scenarios.draw("jagged", 0, False)
     pair = prepare(frame, scenarios.roles(frame))
-    assert doubt.caution_for(pair) is doubt.IN_DOUBT
+    assert plan.make_plan(pair, Workers()).caution is plan.IN_DOUBT
     assert np.median(pvalues("jagged", 9)) > 0.03
     plain = scenarios.draw("linear_3", 0, False)
-    assert doubt.caution_for(prepare(plain, scenarios.roles(plain))) is doubt.PLAIN
+    assert plan.make_plan(prepare(plain, scenarios.roles(plain)), Workers()).caution is plan.PLAIN
 
 
 def test_pooling_is_noted_and_spares_large_strata():

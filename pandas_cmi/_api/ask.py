@@ -9,10 +9,11 @@ from .._columns.frames import Frame, as_pandas
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.errors import UntestableError
+from .._common.notes import sentences
 from .._common.options import Keywords, Labels, validate
+from .._pairs.store import ColumnStore
 from .._running import single
 from .._running.schedule import run_family
-from .._testing.store import ColumnStore
 from .docs import with_passages
 from .load import load
 from .results import Named, results_frame, warn_of
@@ -76,7 +77,7 @@ def test(
     header.refuse_groups(checked.groups, question.x + question.y)
     [outcome] = run_family(load(header, question.columns, checked), [question])
     if np.isnan(outcome.statistic):
-        raise UntestableError(outcome.remarks[0].text)
+        raise UntestableError(sentences(outcome.notes))
     warn_of([outcome])
     return results_frame([name_of(header, question, x, y)], [outcome], checked)
 

@@ -12,11 +12,12 @@ from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.errors import UntestableError
+from .._common.notes import Subject, sentences
 from .._common.options import Keywords, Labels, Options, validate
+from .._pairs.store import ColumnStore
 from .._running import single
 from .._running.sizes import measure_all
 from .._sizing.size import Size
-from .._testing.store import ColumnStore
 from .ask import name_of
 from .docs import with_passages
 from .lagged import load_series
@@ -68,9 +69,12 @@ def effect(
     header.refuse_groups(checked.groups, question.x + question.y)
     [size] = measure_all(load(header, question.columns, checked), [question], _level(confidence))
     if np.isnan(size.nats.value):
-        raise UntestableError(size.remarks[0].text)
-    warn_of([size])
-    columns = _columns([size]) | {"n": np.array([size.n], np.int64), "note": notes_of([size])}
+        raise UntestableError(sentences(size.notes))
+    warn_of([size], Subject.SIZE)
+    columns = _columns([size]) | {
+        "n": np.array([size.n], np.int64),
+        "note": notes_of([size], Subject.SIZE),
+    }
     result = labels_frame([name_of(header, question, x, y)], **columns)
     result.attrs = attrs_of(checked) | {"confidence": float(confidence)}
     return result
@@ -123,7 +127,7 @@ def effects(
     else:
         store = load(header, used, checked)
     sizes = measure_all(store, questions, _level(confidence))
-    warn_of(sizes)
+    warn_of(sizes, Subject.SIZE)
     sized = results.assign(**_columns(sizes))
     sized.attrs = {**results.attrs, "confidence": float(confidence)}
     return sized

@@ -118,7 +118,7 @@ def lagged(
     outcomes = [
         dataclasses.replace(
             outcome,
-            remarks=(*dict.fromkeys(outcome.remarks), *left_over[pair.x[0]], *left_over[pair.y[0]]),
+            notes=(*outcome.notes, *left_over[pair.x[0]], *left_over[pair.y[0]]),
         )
         for (pair, _), outcome in zip(
             asked, run_family(series.store(), questions, executor), strict=True

@@ -11,7 +11,7 @@ from .._columns.labels import Header
 from .._columns.rows import RowFacts
 from .._common.codes import combine_codes
 from .._common.options import Options
-from .._testing.store import ColumnStore
+from .._pairs.store import ColumnStore
 
 TIME_TYPES = ("datetime64", "timedelta64", "period", "date", "datetime")
 _COARSE = 200  # distinct values: a column with more tells a row from its copies by itself

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import warn
+from .._common.notes import Gravity, Kind, Subject, sentences
 from .._common.options import Options, validate
 from .._running.correction import adjust
 from .._sizing.size import Size
@@ -50,8 +51,8 @@ def labels_frame(names: Sequence[Named], **columns: Any) -> pd.DataFrame:
     return pd.DataFrame(labels | columns)
 
 
-def notes_of(outcomes: Sequence[Outcome | Size]) -> pd.Series:
-    return objects("; ".join(remark.text for remark in outcome.remarks) for outcome in outcomes)
+def notes_of(outcomes: Sequence[Outcome | Size], subject: Subject = Subject.TEST) -> pd.Series:
+    return objects(sentences(outcome.notes, subject) for outcome in outcomes)
 
 
 def by_evidence(results: pd.DataFrame) -> pd.DataFrame:
@@ -60,13 +61,13 @@ def by_evidence(results: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def warn_of(outcomes: Sequence[Outcome | Size]) -> None:
+def warn_of(outcomes: Sequence[Outcome | Size], subject: Subject = Subject.TEST) -> None:
     """One warning, however many tests have a reason for it."""
-    doubts = [[remark.text for remark in o.remarks if remark.warns] for o in outcomes]
-    doubts = [texts for texts in doubts if texts]
+    tested = (o.notes for o in outcomes if not any(n.kind is Kind.UNTESTABLE for n in o.notes))
+    doubts = [text for notes in tested if (text := sentences(notes, subject, Gravity.WARNING))]
     if doubts:
         others = f" See `note`: {len(doubts)} tests have such a doubt." if len(doubts) > 1 else ""
-        warn(f"{'; '.join(doubts[0])}.{others}")
+        warn(f"{doubts[0]}.{others}")
 
 
 def attrs_of(options: Options) -> dict[Hashable, Any]:

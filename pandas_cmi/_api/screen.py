@@ -12,8 +12,8 @@ from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._common.errors import warn
 from .._common.options import MAX_PAIRS, Keywords, Labels, validate
+from .._pairs.store import ColumnStore
 from .._running.schedule import run_family
-from .._testing.store import ColumnStore
 from .ask import name_of
 from .docs import with_passages
 from .load import load

@@ -8,6 +8,7 @@ from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.errors import UntestableError, warn
+from .._common.notes import sentences
 from .._common.options import Keywords, Labels, validate
 from .._running.selection import select_columns
 from .ask import name_of
@@ -78,7 +79,7 @@ def select(
     store.complete(target + common, store.rows(target + common))  # raises if they are unfit
     tests, untestable = select_columns(store, target, pool, common)
     if untestable:
-        reason = next(iter(untestable.values())).remarks[0].text
+        reason = sentences(next(iter(untestable.values())).notes)
         if len(untestable) == len(pool):
             raise UntestableError(f"No candidate can be tested: {reason}")
         skipped = ", ".join(map(repr, header.named(tuple(untestable))))

@@ -1,8 +1,8 @@
-"""One column of x or y, made ready for tests under one ``given``."""
+"""One column of x or y under one ``given``: its fits, each made when first needed."""
 
 import threading
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from .._common.options import Options
 from .._estimators import transform_of
 from .conditioning_set import ConditioningSet
 from .determined import is_function_of, shares_ranks_with
-from .detrend import NO_NOISE, Trend, fit_trend
-from .pooling import fit_pooled_trend, with_level_slopes
+from .detrend import fit_by_stratum
+from .model import fit_trend
+from .trend import Trend
 
 Value = TypeVar("Value")
 
@@ -21,64 +22,87 @@ MAX_CLASSES = 8  # further levels are dealt among these, so that each still coun
 _MAY_BE_DETERMINED = 0.1  # residual share of variance
 
 
+class Fixed(NamedTuple):
+    """``given`` leaves nothing of a column, or nothing that ranks can show."""
+
+    twin: CompleteColumn | None  # a given column with the same ranks, if it is no function of it
+
+
 class AdjustedColumn:
-    """``coordinates`` are the numbers or codes that the estimator sees, in stratum order.
+    """``given`` is passed to each method and not kept, so that a cache can drop it."""
 
-    Further fits are made when first needed. ``given`` is not kept, so that a cache can drop it.
-    """
-
-    def __init__(self, column: CompleteColumn, given: ConditioningSet, options: Options) -> None:
-        self.column, self._transform = column, transform_of(options)
-        self.is_determined = self.is_poorly_fitted = self.is_nearly_hidden = False
-        self.hidden_by: CompleteColumn | None = None  # a given column with the very same ranks
-        self._fits: dict[str, Any] = {}
+    def __init__(self, column: CompleteColumn, options: Options) -> None:
+        self.column, self._options, self._transform = column, options, transform_of(options)
+        self._made: dict[str, Any] = {}
         self._lock = threading.RLock()
-        self.masses: np.ndarray | None = None  # codes that keep far point masses apart
-        coordinates = column.codes
-        if options.detrend and given.columns and column.is_continuous:
-            residuals = self._detrended(given)
-            coordinates = from_numbers(column.name, residuals).transformed(self._transform)
-        elif column.is_numeric:
-            coordinates = column.transformed(self._transform)
-            if options.detrend and (options.estimator, self._transform) == ("msinf", "rank"):
-                masses = column.far_masses()
-                self.masses = None if masses is None else masses[given.order]
-        self.coordinates: np.ndarray = coordinates[given.order]
 
-    def donor_trend(self, given: ConditioningSet) -> Trend:
-        """The fit behind the estimate and its donors. It keeps every stratum apart."""
+    def trend(self, given: ConditioningSet) -> Trend:
+        """The one fit of `targets`, which the default test, sizes, lags and plots all read."""
+        column = self.column
+        start = (lambda: self.estimator_trend(given)) if column.is_numeric else None
+        return self.once("trend", lambda: fit_trend(self.targets(), given, column, start))
+
+    def estimator_trend(self, given: ConditioningSet) -> Trend:
+        """The fit behind ``statistic`` and the plain test, whose numbers must never move."""
         column = self.column
 
         def fit() -> Trend:
             if column.is_numeric:
-                return fit_trend(self.targets(), given, column)
+                return fit_by_stratum(self.targets(), given, column)
             commonest = np.argsort(-column.counts, kind="stable")
             flags = (
                 column.codes[:, None] == commonest[: _GUIDING_LEVELS if len(commonest) > 2 else 1]
             )
-            return fit_trend(flags / flags.std(axis=0), given, column)
+            return fit_by_stratum(flags / flags.std(axis=0), given, column)
 
-        return self._once("donors", fit)
+        return self.once("estimator", fit)
 
-    def best_trend(self, given: ConditioningSet) -> Trend:
-        """The fit of `targets`, with small strata pooled and slopes for every level."""
+    def judged_trend(self, given: ConditioningSet) -> Trend:
+        """The fit on which this call's p-value rests."""
+        return (self.estimator_trend if self._options.method == "knn" else self.trend)(given)
+
+    def is_detrended(self, given: ConditioningSet) -> bool:
+        return self._options.detrend and bool(given.columns) and self.column.is_continuous
+
+    def fixed(self, given: ConditioningSet) -> Fixed | None:
+        def find() -> Fixed | None:
+            if not self.is_detrended(given) or not given.numeric:
+                return None
+            twin = None
+            if not is_function_of(self.column, given.numeric):
+                twin = shares_ranks_with(self.column, given.numeric)
+                if twin is None or self._transform != "rank":
+                    return None
+            is_tight = self.estimator_trend(given).unexplained < _MAY_BE_DETERMINED
+            return Fixed(twin) if is_tight else None
+
+        return self.once("fixed", find)
+
+    def coordinates(self, given: ConditioningSet) -> np.ndarray:
+        """The numbers or codes that the estimator sees, in stratum order."""
         column = self.column
 
-        def fit() -> Trend:
-            if given.pooled.any():
-                return fit_pooled_trend(self.targets(), given, column)
-            trend = (
-                self.donor_trend(given)
-                if column.is_numeric
-                else fit_trend(self.targets(), given, column)
-            )
-            return with_level_slopes(trend, given) if given.numeric and given.has_strata else trend
+        def place() -> np.ndarray:
+            placed = self._detrended(given) if self.is_detrended(given) else column
+            values = placed.transformed(self._transform) if column.is_numeric else column.codes
+            return values[given.order]
 
-        return self._once("best", fit)
+        return self.once("coordinates", place)
+
+    def clusters(self, given: ConditioningSet) -> np.ndarray | None:
+        """Codes on which the estimator's neighbours agree: levels, or far point masses."""
+        options = self._options
+        if not self.column.is_numeric:
+            return self.coordinates(given)
+        is_default = options.detrend and (options.estimator, self._transform) == ("msinf", "rank")
+        if not is_default or self.is_detrended(given):
+            return None
+        masses = self.once("masses", self.column.far_masses)
+        return None if masses is None else masses[given.order]
 
     def in_own_terms(self, given: ConditioningSet) -> np.ndarray:
         """Residuals of a number's normal scores, or of the indicator of each of a few levels."""
-        column, left = self.column, self.best_trend(given).residuals
+        column, left = self.column, self.trend(given).residuals
         if column.is_numeric:
             return left if column.is_continuous else left * column.normal_scores().std()
         by_size = np.argsort(-column.counts, kind="stable")
@@ -98,23 +122,17 @@ class AdjustedColumn:
         scores = column.normal_scores()[:, None]
         return scores if column.is_continuous else scores / scores.std()
 
-    def _detrended(self, given: ConditioningSet) -> np.ndarray:
-        """Residuals over their spread: of normal scores under ranks, else in the column's units."""
-        trend, target, unit = self.donor_trend(given), self.targets(), 1.0
-        if self._transform != "rank":
-            unit = float(np.ptp(self.column.transformed(self._transform)) / (np.ptp(target) or 1))
-        if given.numeric:
-            unexplained = float(trend.residuals.var() / target.var())
-            self.is_poorly_fitted = trend.is_poor or unexplained < NO_NOISE
-            if unexplained < _MAY_BE_DETERMINED:
-                self.is_determined = is_function_of(self.column, given.numeric)
-                if self._transform == "rank" and not self.is_determined:
-                    self.hidden_by = shares_ranks_with(self.column, given.numeric)
-                    self.is_nearly_hidden = unexplained < NO_NOISE and not given.pooled.any()
-        return trend.scaled(unit * trend.residuals[:, 0])
-
-    def _once(self, name: str, compute: Callable[[], Value]) -> Value:
+    def once(self, name: str, compute: Callable[[], Value]) -> Value:
+        """Keep what depends on this column and ``given`` alone, for a screen's other pairs."""
         with self._lock:
-            if name not in self._fits:
-                self._fits[name] = compute()
-            return self._fits[name]
+            if name not in self._made:
+                self._made[name] = compute()
+            return self._made[name]
+
+    def _detrended(self, given: ConditioningSet) -> CompleteColumn:
+        """Residuals over their spread: of normal scores under ranks, else in the column's units."""
+        trend, unit = self.estimator_trend(given), 1.0
+        if self._transform != "rank":
+            span = np.ptp(self.column.transformed(self._transform))
+            unit = float(span / (np.ptp(self.targets()) or 1))
+        return from_numbers(self.column.name, trend.scaled(unit * trend.residuals[:, 0]))

@@ -10,8 +10,8 @@ from contextlib import closing
 from typing import Any
 
 from .._common.workers import Workers, available_cpus
+from .._pairs.store import ColumnStore
 from .._testing.stopping import Job, Outcome, run_job
-from .._testing.store import ColumnStore
 
 _IN_FLIGHT_PER_WORKER = 4
 _ROW_PERMUTATIONS_PER_BATCH = 32_000_000

@@ -11,8 +11,8 @@ from .._common.errors import warn
 from .._common.options import MAX_PERMUTATIONS, Options
 from .._common.progress import Progress, show_progress
 from .._common.workers import Workers, start_workers
+from .._pairs.store import ColumnStore
 from .._testing.stopping import FIRST_CAP, Job, Outcome, run_job
-from .._testing.store import ColumnStore
 from .correction import adjust, permutations_needed
 from .remote import connect
 

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from .._columns.question import Question
+from .._pairs.store import ColumnStore
 from .._testing.stopping import Outcome
-from .._testing.store import ColumnStore
 from .correction import adjust
 from .schedule import run_family
 

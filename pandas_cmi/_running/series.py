@@ -12,10 +12,10 @@ from .._columns.question import Question
 from .._columns.rows import RowFacts
 from .._columns.timeline import Timeline
 from .._common.errors import UntestableError
+from .._common.notes import Kind, Note
 from .._common.options import Options
-from .._testing.diagnostics import Remark
-from .._testing.multiscale.grouped import LEAST_GROUPS
-from .._testing.store import ColumnStore
+from .._pairs.plan import LEAST_GROUPS
+from .._pairs.store import ColumnStore
 from .schedule import run_family
 from .single import residuals
 
@@ -91,7 +91,7 @@ class Series:
                 history = lag
         return history
 
-    def left_over(self, position: int, given: tuple[int, ...], history: int) -> list[Remark]:
+    def left_over(self, position: int, given: tuple[int, ...], history: int) -> list[Note]:
         """What a series still shares with its past. Flipping whole groups is proof against it."""
         if self._facts.groups is not None:
             return []
@@ -110,17 +110,11 @@ class Series:
         drift = abs(_correlation(left, clock)) * math.sqrt(n / unexplained)
         wanders = n * (1 - self._autocorrelation(whole, 1)) < _UNIT_ROOT < n / 4
         if column.values is not None and (wanders or drift > _LEFT_OVER):
-            cause, advice = "has a trend or a unit root", "take differences"
-        elif echoes and max(echoes.values()) > _LEFT_OVER:
-            cause = f"still depends on its value {max(echoes, key=echoes.__getitem__)} steps before"
-            advice = "raise history=, or put its season in given"
-        else:
-            return []
-        text = (
-            f"{column.name} {cause}, which a history of {history} leaves over, "
-            f"so the p-value may be too small: {advice}"
-        )
-        return [Remark(text, warns=True)]
+            return [Kind.TREND(name=column.name, history=history)]
+        if echoes and max(echoes.values()) > _LEFT_OVER:
+            lag = max(echoes, key=echoes.__getitem__)
+            return [Kind.SEASON(name=column.name, lag=lag, history=history)]
+        return []
 
     def _residuals(self, position: int, given: tuple[int, ...], history: int) -> np.ndarray:
         question = self._own_past(position, given, history)

@@ -8,15 +8,17 @@ from .._columns.column import CompleteColumn
 from .._columns.question import Question
 from .._common.codes import combine_codes
 from .._common.errors import UntestableError, warn
+from .._common.notes import Gravity, Kind, sentences
 from .._common.progress import show_progress
 from .._common.workers import Workers, start_workers
 from .._conditioning.adjusted import MAX_CLASSES
 from .._estimators import entropy
 from .._estimators.cloud import PointCloud, Variable
-from .._testing.dependent_rows import dependent_rows
+from .._pairs.dependent_rows import dependent_rows
+from .._pairs.diagnostics import lone_rows
+from .._pairs.pair import PreparedPair, means
+from .._pairs.store import ColumnStore, Rows
 from .._testing.knn import knn_draws
-from .._testing.pair import PreparedPair, means
-from .._testing.store import ColumnStore, Rows
 from .schedule import first_cap
 
 
@@ -30,7 +32,7 @@ def pointwise(store: ColumnStore, question: Question) -> Pointwise:
     kept = np.arange(store.n) if rows.mask is None else np.flatnonzero(rows.mask)
     values = np.full(store.n, np.nan)
     with start_workers(store.options.n_jobs) as workers:
-        pair = _prepare(store, question, rows, workers)
+        pair = _prepare(store, question, rows)
         if pair is None:
             values[kept] = 0
             return Pointwise(0.0, values)
@@ -47,10 +49,10 @@ def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
             "use test for the p-value."
         )
     with start_workers(options.n_jobs) as workers, show_progress(options.progress) as progress:
-        pair = _prepare(store, question, store.rows(question.columns), workers)
+        pair = _prepare(store, question, store.rows(question.columns))
         if pair is None:
             return np.zeros(count)
-        draws = knn_draws(pair, means(pair.terms(workers))[0])  # raises if that is not defined
+        draws = knn_draws(pair, means(pair.terms(workers))[0], workers)  # may be undefined
         progress.expect(count)
         for batch in draws.stream(0, count, workers):
             batches.append(batch)
@@ -117,13 +119,16 @@ def _entropy(columns: list[CompleteColumn], k: float, workers: Workers) -> float
     return value + sum(float(np.log(a / np.ptp(b))) for a, b in zip(spans, numbers, strict=True))
 
 
-def _prepare(
-    store: ColumnStore, question: Question, rows: Rows, workers: Workers
-) -> PreparedPair | None:
-    pair, remarks = store.prepare(question, rows, workers)
-    if pair is not None and store.facts.times is not None:
-        remarks += dependent_rows(pair, store.facts, rows.mask)
-    for remark in remarks:
-        if remark.warns or remark.warns_of_estimate:
-            warn(remark.text)
+def _prepare(store: ColumnStore, question: Question, rows: Rows) -> PreparedPair | None:
+    """These calls return no ``note``, so they warn of what it would say of the estimate."""
+    pair, notes = store.prepare(question, rows)
+    if pair is not None:
+        notes += lone_rows(pair)
+        if store.facts.times is not None:
+            notes += dependent_rows(pair, store.facts, rows.mask)
+    grave = (
+        n for n in notes if n.kind.gravity >= Gravity.WARNING or n.kind is Kind.STATISTIC_ALONE
+    )
+    if text := sentences(grave):
+        warn(text)
     return pair

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from .._columns.question import Question
 from .._common.progress import show_progress
 from .._common.workers import start_workers
+from .._pairs.store import ColumnStore
 from .._sizing.size import Size, measure
-from .._testing.store import ColumnStore
 
 
 def measure_all(store: ColumnStore, questions: Sequence[Question], confidence: float) -> list[Size]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._testing.multiscale.scale import Sides
-from .._testing.pair import PreparedPair
+from .._pairs.pair import PreparedPair
+from .._pairs.sides import Sides
 from .interval import Interval, Sampling
 
 _NEARLY_ONE = 1 - 1e-9
@@ -15,7 +15,7 @@ def partial_correlation(pair: PreparedPair, rows: np.ndarray, sampling: Sampling
     ordered = [side.column.as_numeric() for side in pair.x + pair.y]
     if len(ordered) > 2 or None in ordered:
         return Interval()
-    trends = [pair.fits.adjusted(column).best_trend(pair.given) for column in ordered if column]
+    trends = [pair.fits.adjusted(column).trend(pair.given) for column in ordered if column]
     left = np.hstack([trend.residuals[rows] for trend in trends])
     # Each fit has errors of its own, which would blur a tight link.
     fits = np.hstack([np.ones((len(rows), 1)), *(trend.fitted[rows] for trend in trends)])

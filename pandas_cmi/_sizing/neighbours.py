@@ -15,9 +15,9 @@ from .._common.workers import Workers
 from .._estimators.balls import search
 from .._estimators.cloud import PointCloud, Variable, cluster_sizes
 from .._estimators.formulas import digamma, k_of
-from .._testing.multiscale.matching import principal_points
-from .._testing.multiscale.scale import Sides
-from .._testing.pair import PreparedPair
+from .._pairs.matching import principal_points
+from .._pairs.pair import PreparedPair
+from .._pairs.sides import Sides
 from .interval import Interval, Sampling
 
 _K = 5
@@ -96,7 +96,7 @@ def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
         yield []
         return
     rows, is_loose = layout.rows, ~layout.is_exact
-    trends = [c.best_trend(given) for c in pair.x + pair.y if not c.column.is_continuous]
+    trends = [c.trend(given) for c in pair.x + pair.y if not c.column.is_continuous]
     fits = [fit for t in trends for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
     axes = principal_points(fits, rows, given.strata[rows] * ~layout.is_pooled)
     base = [_FIT_WEIGHT * axis * is_loose for axis in axes[:_MAX_FITS]]

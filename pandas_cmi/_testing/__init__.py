@@ -1,1 +1,1 @@
-"""One test: who trades values with whom, the permuted statistics, stopping and doubts."""
+"""One test: its null draws, and when they stop."""

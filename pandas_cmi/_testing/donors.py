@@ -24,7 +24,7 @@ def make_scheme(
     if options.detrend and not whole.all():
         coordinates = [column.normal_scores()[order] for column in given.numeric]
         for side in x:
-            trend = side.donor_trend(given)
+            trend = side.estimator_trend(given)
             coordinates += [guide[order] for guide in trend.guides(side.column)]
             isolated |= trend.isolated()[order] & ~whole
         if n > _ROWS_THAT_SEE_TAILS:

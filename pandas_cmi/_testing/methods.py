@@ -1,14 +1,20 @@
 """Which null draws judge a pair."""
 
+from .._common.blas import one_blas_thread
 from .._common.workers import Workers
+from .._pairs.pair import PreparedPair
+from .._pairs.plan import Plan
 from .draws import Draws
+from .flipped import flipped_draws
 from .knn import knn_draws
-from .multiscale.grouped import grouped_draws
-from .multiscale.permuted import permuted_draws
-from .pair import PreparedPair
+from .permuted import permuted_draws
 
 
-def draws_for(pair: PreparedPair, statistic: float, workers: Workers) -> Draws:
-    if pair.options.method == "knn":
-        return knn_draws(pair, statistic)
-    return (permuted_draws if pair.groups is None else grouped_draws)(pair, workers)
+def draws_for(pair: PreparedPair, plan: Plan | None, statistic: float, workers: Workers) -> Draws:
+    """Only the plain test has no plan."""
+    if plan is None:
+        return knn_draws(pair, statistic, workers)
+    with one_blas_thread():
+        if plan.groups is None:
+            return permuted_draws(pair, plan, workers)
+        return flipped_draws(pair, plan.groups)

@@ -15,14 +15,16 @@ import numpy as np
 
 from .._columns.question import Question
 from .._common.errors import UntestableError
+from .._common.notes import Kind, Note
 from .._common.workers import Workers
-from .dependent_rows import dependent_rows
-from .diagnostics import Remark, doubts
+from .._pairs.dependent_rows import dependent_rows
+from .._pairs.diagnostics import doubts, lone_rows
+from .._pairs.pair import PreparedPair, means
+from .._pairs.plan import make_plan
+from .._pairs.sides import MOST_ROWS_PERMUTED_AFRESH
+from .._pairs.store import ColumnStore
 from .draws import Draws
 from .methods import draws_for
-from .multiscale.permuted import MOST_ROWS_PERMUTED_AFRESH
-from .pair import PreparedPair, means
-from .store import ColumnStore
 
 FIRST_CAP = 999
 _ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
@@ -31,10 +33,10 @@ _MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
-    """The state of a test. Without a statistic it is untestable, and the remark says why."""
+    """The state of a test. Without a statistic it is untestable, and the note says why."""
 
     n: int
-    remarks: tuple[Remark, ...]
+    notes: tuple[Note, ...]
     statistic: float = math.nan
     k: float = math.nan
     evidence: float = 0  # what the null draws are held against; it ranks tests at the floor
@@ -79,23 +81,24 @@ def run_job(
         advance, report = report, None
         workers = workers.reporting(lambda share: advance(share * job.allowance / _MAX_PASSES))
     try:
-        pair, remarks = store.prepare(job.question, rows, workers)
+        pair, notes = store.prepare(job.question, rows)
         if pair is None:
-            return Outcome(rows.n, tuple(remarks), statistic=0.0, k=0.0)
-        outcome = job.so_far or _observe(pair, remarks, workers)
-        draws = draws_for(pair, outcome.statistic, workers)
+            return Outcome(rows.n, tuple(notes), statistic=0.0, k=0.0)
+        notes += lone_rows(pair)
+        outcome = job.so_far or _observe(pair, workers)
+        plan = None if store.options.method == "knn" else make_plan(pair, workers)
+        draws = draws_for(pair, plan, outcome.statistic, workers)
     except UntestableError as error:
-        return Outcome(rows.n, (Remark(str(error)),))
+        return Outcome(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
     if job.so_far is None:
-        remarks += doubts(pair) + dependent_rows(pair, store.facts, rows.mask)
-        outcome = dataclasses.replace(outcome, remarks=tuple(remarks), evidence=draws.observed)
+        notes += doubts(pair, plan) + dependent_rows(pair, store.facts, rows.mask)
+        outcome = dataclasses.replace(outcome, notes=tuple(notes), evidence=draws.observed)
     return _drawn(outcome, draws, job.cap, store.options.n_permutations == "auto", workers, report)
 
 
-def _observe(pair: PreparedPair, remarks: list[Remark], workers: Workers) -> Outcome:
+def _observe(pair: PreparedPair, workers: Workers) -> Outcome:
     terms = pair.terms(workers)
-    statistic, k = float(means(terms)[0]), float(np.median(terms.k))
-    return Outcome(pair.cloud.n, tuple(remarks), statistic, k)
+    return Outcome(pair.given.n, (), float(means(terms)[0]), float(np.median(terms.k)))
 
 
 def _drawn(

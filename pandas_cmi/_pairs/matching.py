@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.codes import group_rows, without_gaps
-from ..._conditioning.adjusted import AdjustedColumn
-from ..._conditioning.conditioning_set import ConditioningSet
-from ..._kernels import tree
+from .._common.codes import group_rows, without_gaps
+from .._conditioning.adjusted import AdjustedColumn
+from .._conditioning.conditioning_set import ConditioningSet
+from .._kernels import tree
 from .layout import Layout
+from .pair import PreparedPair
+from .plan import Plan
 
 _MAX_AXES = 10  # median splits never reach further ones
-_MOST_LEFT_OUT = 0.5
 _LEVERAGE_WEIGHT = 10.0  # a pooled fit shrinks the residuals of rare levels, in x and y alike
 
 
@@ -20,30 +21,17 @@ class Matched(NamedTuple):
     points: np.ndarray  # (rows, axes): what they were matched on, by falling variance
 
 
-def match_rows(
-    columns: list[AdjustedColumn],
-    given: ConditioningSet,
-    sizes: tuple[int, int, int],
-    random: np.random.Generator,
-) -> Matched:
-    """``sizes`` are the least cell that is shuffled whole, a matched set and a tile.
-
-    A cell that is shuffled whole is cut at random, and any other stratum at medians.
-    """
-    least_cell, set_size, tile_size = sizes
-    is_exact = given.shuffled_whole(least_cell) & ~given.pooled
-    takes_part = np.ones(given.n, bool)
-    if not is_exact.all():
-        trends = [column.best_trend(given) for column in columns]
-        is_far = np.logical_or.reduce([given.far_out, *(trend.isolated() for trend in trends)])
-        takes_part = is_exact | ~is_far | (is_far.mean() > _MOST_LEFT_OUT)
+def match_rows(pair: PreparedPair, plan: Plan, tile_size: int) -> Matched:
+    """A cell that is shuffled whole is cut at random, and any other stratum at medians."""
+    given, is_exact, set_size = pair.given, plan.is_exact, plan.caution.set_size
+    random = np.random.default_rng(pair.seed())
     # The pooled rows come first, then the other strata, then the exact cells.
     parts = np.where(is_exact, 1 + given.n + given.cells(), (1 + given.strata) * ~given.pooled)
-    rows = random.permutation(np.flatnonzero(takes_part))
+    rows = random.permutation(np.flatnonzero(~plan.is_left_out))
     order, bounds = group_rows(without_gaps(parts[rows]), len(rows))
     rows = rows[order]
     loose = int(np.count_nonzero(~is_exact[rows]))
-    guides = _guides(columns, given) if loose else []
+    guides = _guides(pair.x + pair.y, given) if loose else []
     points = principal_points(guides, rows[:loose], parts[rows[:loose]])
     tiles = _cut(bounds, -(-np.diff(bounds) // tile_size), points, rows[:loose])
     counts = np.where(tiles[:-1] < loose, np.maximum(1, np.rint(np.diff(tiles) / set_size)), 1)
@@ -55,7 +43,7 @@ def match_rows(
 def _guides(columns: list[AdjustedColumn], given: ConditioningSet) -> list[np.ndarray]:
     coordinates = [column.normal_scores() for column in given.numeric]
     for column in columns:
-        trend = column.best_trend(given)
+        trend = column.trend(given)
         coordinates += trend.guides(column.column)
         if given.pooled.any():
             coordinates.append(_LEVERAGE_WEIGHT * trend.leverage)

@@ -12,6 +12,7 @@ from .._common.options import Options
 from .._common.workers import Workers
 from .._conditioning.adjusted import AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet
+from .._conditioning.trend import Trend
 from .._estimators import ESTIMATORS, transform_of
 from .._estimators.cloud import PointCloud, Terms, Variable
 
@@ -35,7 +36,7 @@ class Fits:
     def adjusted(self, column: CompleteColumn) -> AdjustedColumn:
         size = (64 if column.is_numeric else 160) * self.given.n
         return self.cache.get(
-            (self._key, column), size, lambda: AdjustedColumn(column, self.given, self.options)
+            (self._key, column), size, lambda: AdjustedColumn(column, self.options)
         )
 
     def also_given(self, column: CompleteColumn) -> "Fits":
@@ -58,16 +59,34 @@ class PreparedPair:
         self.x, self.y = sorted([x, y], key=_reluctance_to_permute)
         self.fits, self.given, self.options = fits, fits.given, fits.options
         self.groups, self.is_lagged = groups, is_lagged
-        self.cloud = _assemble(self.x, self.y, self.given, transform_of(self.options))
+        self._cloud: PointCloud | None = None
+
+    @property
+    def sides(self) -> tuple[list[AdjustedColumn], list[AdjustedColumn]]:
+        return self.x, self.y
+
+    @property
+    def columns(self) -> list[CompleteColumn]:
+        return [side.column for side in self.x + self.y]
+
+    def trends(self, side: list[AdjustedColumn] | None = None) -> list[Trend]:
+        """The one fit of each column of a side, or of both."""
+        return [column.trend(self.given) for column in side or self.x + self.y]
+
+    def fit_trends(self, workers: Workers) -> None:
+        workers.worth_it_for(self.given.n).run(lambda c: c.trend(self.given), self.x + self.y)
+
+    def cloud(self, workers: Workers) -> PointCloud:
+        """What the estimator sees. Its fits are made only now."""
+        if self._cloud is None:
+            given = self.given
+            workers.worth_it_for(given.n).run(lambda c: c.coordinates(given), self.x + self.y)
+            self._cloud = _assemble(self.x, self.y, given, transform_of(self.options))
+        return self._cloud
 
     def terms(self, workers: Workers, sources: np.ndarray | None = None) -> Terms:
-        cloud = dataclasses.replace(self.cloud, sources=sources, workers=workers)
+        cloud = dataclasses.replace(self.cloud(workers), sources=sources, workers=workers)
         return ESTIMATORS[self.options.estimator].terms(cloud, self.options)
-
-    def fit_best_trends(self, workers: Workers) -> None:
-        workers.worth_it_for(self.given.n).run(
-            lambda column: column.best_trend(self.given), self.x + self.y
-        )
 
     def seed(self, sides: list[AdjustedColumn] | None = None) -> int:
         """A seed from the user's seed and the content of ``given`` and of some or both sides."""
@@ -99,14 +118,9 @@ def _assemble(
     x: list[AdjustedColumn], y: list[AdjustedColumn], given: ConditioningSet, transform: str
 ) -> PointCloud:
     n = len(given.order)
-    numbers = [[side.coordinates for side in sides if side.column.is_numeric] for sides in (x, y)]
+    numbers = [[c.coordinates(given) for c in side if c.column.is_numeric] for side in (x, y)]
     numbers.append(given.numbers)
-    codes = [
-        combine_codes(
-            [side.masses if side.column.is_numeric else side.coordinates for side in sides]
-        )
-        for sides in (x, y)
-    ]
+    codes = [combine_codes([column.clusters(given) for column in side]) for side in (x, y)]
     codes.append(given.strata[given.order] if given.has_strata else None)
     dtype: type = np.float64
     unit = 1

@@ -1,29 +1,12 @@
 """What a scale is given, and what it returns."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._conditioning.conditioning_set import ConditioningSet
-from ..._kernels import moments, simd
-from .layout import Block, Layout
-from .shapes import Shapes
-
-
-class Sides(NamedTuple):
-    x: Shapes  # the side that is permuted
-    y: Shapes
-    layout: Layout
-    given: ConditioningSet
-    seed: int
-    bends_both: bool = True  # whether a moment may take a bend from each side
-
-    def pairs_of(self, weights: dict[tuple[int, int], float]) -> Iterator[tuple[int, int, float]]:
-        """Orders of x and of y, both ways round, with their weight."""
-        for (low, high), weight in weights.items():
-            if low == 1 or self.bends_both:
-                yield from ((*orders, weight) for orders in sorted({(low, high), (high, low)}))
+from .._kernels import moments, simd
+from .._pairs.layout import Block, Layout
 
 
 class Component(NamedTuple):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._common.codes import group_rows
-from ..._kernels import shuffle
+from .._common.codes import group_rows
+from .._kernels import shuffle
 
 
 class Block(NamedTuple):

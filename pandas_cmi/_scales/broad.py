@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .scale import Scale, Sides, cross_moments
-from .shapes import whitened
+from .._pairs.shapes import whitened
+from .._pairs.sides import Sides
+from .scale import Scale, cross_moments
 
 # Prior odds for each pair of orders. A line takes about half of the level, so that the test
 # is nearly as keen on it as a t-test; bends and changes of spread come next.

@@ -1,14 +1,17 @@
-"""Fits in which strata borrow from each other, through the effects of their columns."""
+"""The one fit of what ``given`` predicts. Small strata borrow from each other in it."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from .._columns.column import CompleteColumn, standardized
 from .._common.blas import one_blas_thread
 from .conditioning_set import ConditioningSet
-from .detrend import Trend, bounded_spread, log_sizes, rounded
+from .detrend import fit_by_stratum
 from .fit.design import bumps, robustly_scaled
 from .fit.levels import LevelModel
 from .fit.regression import UNDERSMOOTHING, fit_mean, leaves_misfit
+from .trend import Trend, bounded_spread, log_sizes, rounded
 
 _ORDERS = 3  # all interactions of up to so many columns are looked for
 _MAX_SLOPES = 8  # numeric columns whose slope may differ by level
@@ -16,7 +19,20 @@ _LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
 
 
 @one_blas_thread()
-def fit_pooled_trend(targets: np.ndarray, given: ConditioningSet, column: CompleteColumn) -> Trend:
+def fit_trend(
+    targets: np.ndarray,
+    given: ConditioningSet,
+    column: CompleteColumn,
+    by_stratum: Callable[[], Trend] | None = None,
+) -> Trend:
+    """``by_stratum`` may spare the fit with an intercept for each stratum, if there is one."""
+    if given.pooled.any():
+        return _pooled(targets, given, column)
+    trend = by_stratum() if by_stratum else fit_by_stratum(targets, given, column)
+    return _with_level_slopes(trend, given) if given.numeric and given.has_strata else trend
+
+
+def _pooled(targets: np.ndarray, given: ConditioningSet, column: CompleteColumn) -> Trend:
     """Effects of levels and of their combinations, beside one smooth function of the numbers."""
     factors, scores = [factor.codes for factor in given.categorical], _scores(given)
     lines = np.column_stack([np.empty((given.n, 0)), *scores, *map(robustly_scaled, given.numeric)])
@@ -48,8 +64,7 @@ def fit_pooled_trend(targets: np.ndarray, given: ConditioningSet, column: Comple
     return Trend(fitted, residuals, spread, noise, leverage, is_poor, is_curved)
 
 
-@one_blas_thread()
-def with_level_slopes(trend: Trend, given: ConditioningSet) -> Trend:
+def _with_level_slopes(trend: Trend, given: ConditioningSet) -> Trend:
     """Add slopes for the levels and strata that the smooth fit has no room for."""
     if given.design().has_slopes_for_strata:
         return trend

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from ..._columns.column import CompleteColumn, from_numbers
-from ..._common.codes import combine_codes, without_gaps
-from ..._conditioning.adjusted import MAX_CLASSES
-from ..._conditioning.detrend import Trend
+from .._columns.column import CompleteColumn, from_numbers
+from .._common.codes import combine_codes, without_gaps
+from .._conditioning.adjusted import MAX_CLASSES
+from .._conditioning.trend import Trend
 from .layout import Layout
 from .refit import Refit
 

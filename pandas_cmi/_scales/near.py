@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._common.codes import without_gaps
-from ..._common.options import Options
-from ..._estimators import msinf
-from ..._estimators.cloud import PointCloud, Variable
-from .layout import Block
-from .scale import Component, Scale, Sides
+from .._common.codes import without_gaps
+from .._common.options import Options
+from .._estimators import msinf
+from .._estimators.cloud import PointCloud, Variable
+from .._pairs.layout import Block
+from .._pairs.sides import Sides
+from .scale import Component, Scale
 
 _WEIGHT = 0.2
 _MAX_GIVEN = 6  # in more, no neighbour is near; the matched sets account for all

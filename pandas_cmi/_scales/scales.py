@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from .._pairs.layout import Block
+from .._pairs.sides import Sides
 from . import broad, fine, near
-from .layout import Block
-from .scale import Component, Scale, Sides
+from .scale import Component, Scale
 
 SCALES: dict[str, Callable[[Sides], Iterator[Scale]]] = {
     "broad": broad.scales,

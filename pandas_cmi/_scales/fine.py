@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._common.codes import combine_codes
-from ..._kernels import moments
-from .layout import Block, Layout
-from .scale import Component, Scale, Sides, cross_moments
-from .shapes import MAX_ORDER, Shapes
+from .._common.codes import combine_codes
+from .._kernels import moments
+from .._pairs.layout import Block, Layout
+from .._pairs.shapes import MAX_ORDER, Shapes
+from .._pairs.sides import Sides
+from .scale import Component, Scale, cross_moments
 
 # Prior odds for all shapes up to a pair of orders: curves of one side in the other,
 # and then patterns in the plane.

@@ -1,19 +1,11 @@
-"""How far the test leans on its fits.
-
-Misfit that x and y share reads as dependence, and only a fit that had to bend leaves any.
-The less a fit can be trusted, the more the test rests on matching instead: sets get smaller,
-and the moments, which add misfit up over all rows, count for less than the near scale.
-"""
-
-from collections.abc import Callable
-from typing import NamedTuple
+"""The factors by which observed sums are shrunk, for what the null draws do not imitate."""
 
 import numpy as np
 
-from ..._conditioning.detrend import Trend
-from ..pair import PreparedPair
-from .scale import Sides
-from .scales import Scales
+from .._pairs.pair import PreparedPair
+from .._pairs.plan import CURVED, IN_DOUBT, Caution
+from .._pairs.sides import Sides
+from .._scales.scales import Scales
 
 _MOST_UNEVEN = 0.8  # past this, a large product is more likely the link itself
 _ROWS_OF_A_FULL_NEAR_SCALE = 2000
@@ -21,32 +13,6 @@ _LEAST_FREEDOM = 0.1
 _NEAR_DECAY = 0.15
 # In so many numeric columns no set is tight, and shared misfit mostly looks like a line.
 _WIDE_SETS, _LINE_IN_WIDE_SETS = 3, 0.88
-
-
-class Caution(NamedTuple):
-    set_size: int  # a matched set spends one of its rows
-    bumps: int  # further features of the refit, in each region
-    moments: float  # factors on the observed sums
-    near: float
-
-
-# Each was chosen to hold the level on tests/scenarios.py, at the least cost in power.
-PLAIN = Caution(set_size=16, bumps=0, moments=1.0, near=1.0)
-POOLED = Caution(set_size=16, bumps=0, moments=0.97, near=1.0)
-CURVED = Caution(set_size=10, bumps=20, moments=0.96, near=0.98)
-IN_DOUBT = Caution(set_size=4, bumps=20, moments=0.8, near=0.95)
-
-
-def caution_for(pair: PreparedPair) -> Caution:
-    def on_both_sides(holds: Callable[[Trend], bool]) -> bool:
-        sides = pair.x, pair.y
-        return all(any(holds(c.best_trend(pair.given)) for c in side) for side in sides)
-
-    if on_both_sides(lambda trend: trend.is_poor):
-        return IN_DOUBT
-    if on_both_sides(lambda trend: trend.is_curved or trend.is_poor):
-        return CURVED
-    return POOLED if pair.given.pooled.any() else PLAIN
 
 
 def for_spent_rows(share: float) -> float:
@@ -92,8 +58,8 @@ def _shared_misfit(pair: PreparedPair, sides: Sides) -> float:
     """
     layout = sides.layout
     x, y = (
-        np.hstack([c.best_trend(pair.given).residuals[layout.rows] for c in side])
-        for side in (pair.x, pair.y)
+        np.hstack([trend.residuals[layout.rows] for trend in pair.trends(side)])
+        for side in pair.sides
     )
     x, y = (values / (values.std(axis=0) + 1e-9) * ~layout.is_exact[:, None] for values in (x, y))
     sums, sizes = layout.set_sums(y), layout.set_sizes[:, None]

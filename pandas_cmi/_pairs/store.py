@@ -11,10 +11,9 @@ from .._columns.question import Question
 from .._columns.rows import RowFacts
 from .._common.cache import Cache
 from .._common.errors import UntestableError
+from .._common.notes import Kind, Note
 from .._common.options import Options
-from .._common.workers import Workers
 from . import diagnostics
-from .diagnostics import Remark
 from .pair import Fits, PreparedPair
 
 _CACHE_BYTES = 2**30
@@ -31,7 +30,7 @@ class Rows(NamedTuple):
 
 class Prepared(NamedTuple):
     pair: PreparedPair | None  # None where x or y has nothing to tell, so that the CMI is 0
-    remarks: list[Remark]
+    notes: list[Note]
 
 
 class ColumnStore:
@@ -62,29 +61,22 @@ class ColumnStore:
             raise UntestableError(diagnostics.too_few_rows(columns, rows.n, _MIN_ROWS))
         return [self._on(self.columns[position], position, rows) for position in positions]
 
-    def prepare(
-        self, question: Question, rows: Rows, workers: Workers, notes_lone_rows: bool = True
-    ) -> Prepared:
+    def prepare(self, question: Question, rows: Rows) -> Prepared:
         columns = self.as_tested(question, rows)
         noted = (self.columns[position] for position in sorted(question.columns))
-        remarks = [Remark(f"{column.name} {column.note}") for column in noted if column.note]
-        remarks += [Remark(f"{c.name} is constant") for c in columns.values() if c.is_constant]
+        notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]
+        notes += [Kind.CONSTANT(name=c.name) for c in columns.values() if c.is_constant]
         x, y = ([columns[p] for p in side if not columns[p].is_constant] for side in question[:2])
         if not x or not y:
-            return Prepared(None, remarks)
+            return Prepared(None, notes)
         fits = self.fits([columns[p] for p in question.given], rows)
-        if notes_lone_rows:
-            remarks += diagnostics.lone_rows(x + y, fits.given, self.options)
-        adjusted = list(workers.worth_it_for(rows.n).map(fits.adjusted, x + y))
-        remarks += diagnostics.determined(adjusted, self.facts.is_lagged)
-        first, second = (
-            [column for column in side if not column.is_determined and not column.hidden_by]
-            for side in (adjusted[: len(x)], adjusted[len(x) :])
-        )
+        sides = [[fits.adjusted(column) for column in side] for side in (x, y)]
+        notes += diagnostics.fixed_columns(sides[0] + sides[1], fits.given)
+        first, second = ([c for c in side if not c.fixed(fits.given)] for side in sides)
         if not first or not second:
-            return Prepared(None, remarks)
+            return Prepared(None, notes)
         groups = None if self.facts.groups is None else self._on(self.facts.groups, "groups", rows)
-        return Prepared(PreparedPair(first, second, fits, groups, self.facts.is_lagged), remarks)
+        return Prepared(PreparedPair(first, second, fits, groups, self.facts.is_lagged), notes)
 
     def fits(self, given: list[CompleteColumn], rows: Rows) -> Fits:
         return Fits(given, rows.n, rows.key, self.options, self._cache)

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._columns.column import Column, CompleteColumn
+from .._columns.column import Column, CompleteColumn, from_numbers
 from .._columns.rows import RowFacts
+from .._common.notes import Kind, Note
 from .._conditioning.adjusted import AdjustedColumn
-from .diagnostics import Remark
 from .duplicates import count_copies
 from .pair import PreparedPair
 
@@ -21,36 +21,21 @@ _FAR_STEPS = (5, 6, 7, 8)
 _RARE_CHANGE = 0.05
 _LEAST_ROWS = 30
 _LEAST_SUBJECTS = 8
-_ASSUMES = "but the test assumes independent rows, so the p-value may be too small"
 
 
-def dependent_rows(pair: PreparedPair, facts: RowFacts, mask: np.ndarray | None) -> list[Remark]:
+def dependent_rows(pair: PreparedPair, facts: RowFacts, mask: np.ndarray | None) -> list[Note]:
     if facts.groups is not None or facts.is_lagged:
         return []
     names = ", ".join(sorted(side.column.name for side in pair.x + pair.y))
-    sides = [side.column for side in pair.x + pair.y]
+    sides = pair.columns
     witnesses = [_on(column, mask) for column in facts.witnesses]
     witnesses = [c for c in witnesses if c.name not in {o.name for o in sides + pair.given.columns}]
     if copies := count_copies(sides, pair.given.columns, witnesses):
-        text = (
-            f"{copies} of {pair.given.n} rows are duplicates, {_ASSUMES}: use drop_duplicates(), "
-            "or groups= with the column that identifies a record"
-        )
-    elif level := _subjects(pair, [_on(column, mask) for column in facts.index_levels]):
-        text = (
-            f"{names} are alike in rows with the same {level.name}, {_ASSUMES}: "
-            f"pass groups={level.name}"
-        )
-    elif _is_serial(
-        pair, facts.times if facts.times is None or mask is None else facts.times[mask]
-    ):
-        text = (
-            f"{names} are serially correlated, {_ASSUMES}: use lagged() for a time series, "
-            "or groups= for repeated measures"
-        )
-    else:
-        return []
-    return [Remark(text, warns=True)]
+        return [Kind.DUPLICATES(copies=copies, n=pair.given.n)]
+    if level := _subjects(pair, [_on(column, mask) for column in facts.index_levels]):
+        return [Kind.SUBJECTS(names=names, level=level.name)]
+    times = facts.times if facts.times is None or mask is None else facts.times[mask]
+    return [Kind.SERIAL(names=names)] * _is_serial(pair, times)
 
 
 def _on(column: Column, mask: np.ndarray | None) -> CompleteColumn:
@@ -61,11 +46,12 @@ def _on_both_sides(pair: PreparedPair, measure: Callable[[np.ndarray, bool], flo
     """A measure of each side's series, in the frame's order, and of whether it is numeric."""
 
     def measured(side: AdjustedColumn) -> float:
-        series = np.empty(pair.given.n)
-        series[pair.given.order] = side.coordinates
-        if side.coordinates.dtype.kind == "f":
-            series = np.searchsorted(np.sort(series), series).astype(float)
-        return measure(series, side.column.is_numeric)
+        column = side.column
+        if side.is_detrended(pair.given):
+            trend = side.judged_trend(pair.given)
+            column = from_numbers("", trend.scaled(trend.residuals[:, 0]))
+        series = column.doubled_ranks() if column.is_numeric else column.codes
+        return measure(series.astype(float), column.is_numeric)
 
     return [max(map(measured, side)) for side in (pair.x, pair.y)]
 
@@ -74,7 +60,7 @@ def _subjects(pair: PreparedPair, levels: list[CompleteColumn]) -> CompleteColum
     """An index level inside which both sides are alike: their intraclass correlations."""
     n, taken = (
         pair.given.n,
-        {c.name for c in pair.given.columns + [s.column for s in pair.x + pair.y]},
+        {c.name for c in pair.given.columns + pair.columns},
     )
     for level in levels:
         count = len(level.counts)
@@ -123,7 +109,7 @@ def _is_serial(pair: PreparedPair, times: np.ndarray | None) -> bool:
     x, y = _on_both_sides(pair, closeness)
     if min(x, y) <= _DEVIATIONS / math.sqrt(n) or x * y <= _LEAST_PRODUCT:
         return False
-    return times is not None or not _is_sorted([side.column for side in pair.x + pair.y])
+    return times is not None or not _is_sorted(pair.columns)
 
 
 def _is_sorted(columns: list[CompleteColumn]) -> bool:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._common.workers import Workers, spans
-from ..._kernels import shuffle
-from ..draws import Draws
-from .score import Score
+from .._common.workers import Workers, spans
+from .._kernels import shuffle
+from .._scales.score import Score
+from .draws import Draws
 
 _BATCH = 128
 

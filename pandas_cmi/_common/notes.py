@@ -1,0 +1,124 @@
+"""What a result says about itself. A note is a kind and its facts; only this file words it."""
+
+import enum
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+
+class Gravity(enum.IntEnum):
+    REMARK = enum.auto()  # the numbers stand
+    DOUBT = enum.auto()  # they may mislead
+    WARNING = enum.auto()  # they probably do, so the call also warns
+    REFUSAL = enum.auto()  # there are none
+
+
+class Subject(enum.Enum):
+    """What a call reports, as the words for the risk that a doubt brings to it."""
+
+    TEST = "the p-value may be too small"
+    SIZE = "the size may be overstated"
+
+
+_INDEPENDENT = "but independent rows are assumed, so {risk}"
+
+
+class Kind(enum.Enum):
+    """Calling a kind with its facts makes a note."""
+
+    UNTESTABLE = Gravity.REFUSAL, "{reason}"
+
+    COLUMN = Gravity.DOUBT, "{name} {suspicion}"
+    CONSTANT = Gravity.REMARK, "{name} is constant"
+    DETERMINED = Gravity.REMARK, "{name} is a function of the given columns"
+    SAME_RANKS = (
+        Gravity.WARNING,
+        "{name} has the same ranks as {other}, so ranks show nothing more of it: test their "
+        "difference instead",
+    )
+    NEARLY_FIXED = (
+        Gravity.DOUBT,
+        "given nearly fixes the ranks of {name}: if it is a given column plus a little, test the "
+        "difference instead",
+    )
+
+    SOME_ALONE = Gravity.REMARK, "{alone} of {n} rows are alone in their cluster"
+    STATISTIC_ALONE = (
+        Gravity.REMARK,
+        "{alone} of {n} rows are alone in their cluster, too many for the statistic to mean much: "
+        "go by the p-value, and by effect()",
+    )
+    MANY_ALONE = (
+        Gravity.WARNING,
+        "{alone} of {n} rows are alone in their cluster, which costs power: merge rare levels of "
+        "{names}, or use fewer categorical columns",
+    )
+    POOLED = (
+        Gravity.REMARK,
+        "{count} of {n} rows are in small strata, and pooling them makes the test approximate",
+    )
+    LEFT_OUT = Gravity.REMARK, "{count} rows that are far out in given are left out"
+    FEW_ROWS = (
+        Gravity.DOUBT,
+        "{rows} rows are too few for {columns} numeric given columns, so {risk}: give fewer",
+    )
+    FEW_ROWS_IN_LEVELS = (
+        Gravity.DOUBT,
+        "about {rows} rows in each group of the given categories are too few for {columns} "
+        "numeric given columns, so {risk}: merge levels, or give fewer columns",
+    )
+    POOR_FIT = (
+        Gravity.DOUBT,
+        "x and y follow given too finely or too exactly, so {risk}: trust only a strong link",
+    )
+
+    FEW_GROUPS = (
+        Gravity.DOUBT,
+        "{count} groups are few: the result is weak and approximate under {enough}",
+    )
+    DUPLICATES = (
+        Gravity.WARNING,
+        f"{{copies}} of {{n}} rows are duplicates, {_INDEPENDENT}: use drop_duplicates(), or "
+        "groups= with the column that identifies a record",
+    )
+    SUBJECTS = (
+        Gravity.WARNING,
+        f"{{names}} are alike in rows with the same {{level}}, {_INDEPENDENT}: "
+        "pass groups={level}",
+    )
+    SERIAL = (
+        Gravity.WARNING,
+        f"{{names}} are serially correlated, {_INDEPENDENT}: use lagged() for a time series, or "
+        "groups= for repeated measures",
+    )
+    TREND = (
+        Gravity.WARNING,
+        "{name} has a trend or a unit root, which a history of {history} leaves over, so {risk}: "
+        "take differences",
+    )
+    SEASON = (
+        Gravity.WARNING,
+        "{name} still depends on its value {lag} steps before, which a history of {history} "
+        "leaves over, so {risk}: raise history=, or put its season in given",
+    )
+
+    def __init__(self, gravity: Gravity, template: str) -> None:
+        self.gravity, self.template = gravity, template
+
+    def __call__(self, **facts: Any) -> "Note":
+        return Note(self, tuple(facts.items()))
+
+
+class Note(NamedTuple):
+    kind: Kind
+    facts: tuple[tuple[str, Any], ...]
+
+
+def sentences(
+    notes: Iterable[Note], subject: Subject = Subject.TEST, least: Gravity = Gravity.REMARK
+) -> str:
+    """The notes of at least some gravity, each once, and the gravest first."""
+    chosen = (note for note in dict.fromkeys(notes) if note.kind.gravity >= least)
+    return "; ".join(
+        note.kind.template.format(risk=subject.value, **dict(note.facts))
+        for note in sorted(chosen, key=lambda note: -note.kind.gravity)
+    )

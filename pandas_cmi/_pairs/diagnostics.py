@@ -1,0 +1,123 @@
+"""What a reader should know about a test's columns and fits before trusting it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._columns.column import Column, CompleteColumn
+from .._common.codes import combine_codes
+from .._common.errors import UntestableError
+from .._common.notes import Kind, Note
+from .._conditioning.adjusted import AdjustedColumn
+from .._conditioning.conditioning_set import ConditioningSet
+from .._conditioning.trend import NO_NOISE
+from .pair import PreparedPair
+from .plan import Plan
+
+# Shares of rows that are alone in their cluster: worth a note, a warning, and a refusal.
+_SOME_ALONE, _MANY_ALONE, _NEARLY_ALL_ALONE = 0.01, 0.2, 0.9
+_ROWS_PER_NUMERIC_GIVEN = 50
+_STRATUM_ROWS_PER_NUMERIC_GIVEN = 10
+_FEW_GROUPS = 20
+_WORTH_SAYING = 0.02  # the share of rows left out
+
+
+def too_few_rows(columns: list[Column], n: int, least: int) -> str:
+    names = ", ".join(column.name for column in columns)
+    sparsest = min(columns, key=lambda column: int((column.codes >= 0).sum()))
+    if not sparsest.has_missing:
+        return f"{names}: the frame has {n} rows, and at least {least} are needed"
+    missing = int((sparsest.codes < 0).sum())
+    return (
+        f"{names}: {n} rows are complete, and at least {least} are needed; "
+        f"{sparsest.name} is missing in {missing} of {len(sparsest.codes)} rows, "
+        "so fill it or leave it out"
+    )
+
+
+def are_too_many(columns: Iterable[CompleteColumn]) -> bool:
+    """Whether the categorical ones leave many rows alone."""
+    codes = [column.codes for column in columns if not column.is_numeric]
+    return _count_alone(codes) > _MANY_ALONE * len(codes[0])
+
+
+def lone_rows(pair: PreparedPair) -> list[Note]:
+    """Rows that share their combination of categories with no other have no neighbour."""
+    sides, given = [column for column in pair.columns if not column.is_numeric], pair.given
+    names = ", ".join(sorted(column.name for column in sides + given.categorical))
+    if not names:
+        return []
+    alone, n = _count_alone([given.strata, *(column.codes for column in sides)]), given.n
+    if alone <= _MANY_ALONE * n:
+        return [Kind.SOME_ALONE(alone=alone, n=n)] * (alone >= _SOME_ALONE * n)
+    # Columns multiply into small strata as a matter of course; one column should not.
+    if pair.options.method == "multiscale" and len(sides + given.categorical) > 1:
+        return [Kind.STATISTIC_ALONE(alone=alone, n=n)]
+    if pair.options.method == "knn" and alone > _NEARLY_ALL_ALONE * n:
+        raise UntestableError(
+            f"{alone} of {n} rows are alone in their cluster, so there is nothing to compare them "
+            f"with; merge rare levels of {names}, use fewer categorical columns, or use "
+            "method='multiscale'"
+        )
+    return [Kind.MANY_ALONE(alone=alone, n=n, names=names)]
+
+
+def fixed_columns(columns: list[AdjustedColumn], given: ConditioningSet) -> list[Note]:
+    found = ((c.column.name, fixed) for c in columns if (fixed := c.fixed(given)))
+    return [
+        Kind.SAME_RANKS(name=name, other=fixed.twin.name)
+        if fixed.twin
+        else Kind.DETERMINED(name=name)
+        for name, fixed in found
+    ]
+
+
+def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
+    """What a reader should know of a plan, or else of the plain test's fits."""
+    given = pair.given
+    if plan is not None and plan.groups is not None:
+        count = len(plan.groups.counts)
+        return [Kind.FEW_GROUPS(count=count, enough=_FEW_GROUPS)] * (count < _FEW_GROUPS)
+    is_exact = given.shuffled_whole(pair.options.k_perm) if plan is None else plan.is_exact
+    if is_exact.all():
+        return []
+    notes = _crowded(given, plan is not None and bool(given.pooled.any())) + _misfit(pair)
+    if plan is not None and given.pooled.any():
+        notes.append(Kind.POOLED(count=int(given.pooled.sum()), n=given.n))
+    if plan is not None and plan.is_left_out.mean() > _WORTH_SAYING:
+        notes.append(Kind.LEFT_OUT(count=int(plan.is_left_out.sum())))
+    return notes
+
+
+def _crowded(given: ConditioningSet, is_pooled: bool) -> list[Note]:
+    dims, sizes = len(given.numeric), np.bincount(given.strata)
+    stratum = int(sizes @ sizes) // given.n  # as a typical row sees it
+    if dims > 1 and given.n < _ROWS_PER_NUMERIC_GIVEN * dims:
+        return [Kind.FEW_ROWS(rows=given.n, columns=dims)]
+    if dims > 1 and stratum < _STRATUM_ROWS_PER_NUMERIC_GIVEN * dims and not is_pooled:
+        return [Kind.FEW_ROWS_IN_LEVELS(rows=stratum, columns=dims)]
+    return []
+
+
+def _misfit(pair: PreparedPair) -> list[Note]:
+    given = pair.given
+    if not pair.options.detrend or not given.numeric:
+        return []
+
+    def is_tight(side: AdjustedColumn) -> bool:
+        return side.column.is_continuous and side.judged_trend(given).unexplained < NO_NOISE
+
+    def is_poor(side: AdjustedColumn) -> bool:
+        is_fitted = pair.options.method != "knn" or side.column.is_continuous
+        return is_fitted and (is_tight(side) or side.judged_trend(given).is_poor)
+
+    notes = [Kind.POOR_FIT()] * all(any(map(is_poor, side)) for side in pair.sides)
+    if not pair.is_lagged and not given.pooled.any():  # a trend gets a note of its own
+        notes += [Kind.NEARLY_FIXED(name=c.column.name) for c in pair.x + pair.y if is_tight(c)]
+    return notes
+
+
+def _count_alone(codes: list[np.ndarray]) -> int:
+    clusters = combine_codes(codes)
+    assert clusters is not None
+    return int((np.bincount(clusters) == 1).sum())

@@ -1,0 +1,70 @@
+"""How one default test will run. The test and the sizes follow it, and the notes describe it.
+
+Misfit that x and y share reads as dependence, and only a fit that had to bend leaves any.
+The less a fit can be trusted, the more the test rests on matching instead: sets get smaller,
+and the moments, which add misfit up over all rows, count for less than the near scale.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._columns.column import CompleteColumn
+from .._common.errors import UntestableError
+from .._common.workers import Workers
+from .._conditioning.trend import Trend
+from .pair import PreparedPair
+
+LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
+_MOST_LEFT_OUT = 0.5
+
+
+class Caution(NamedTuple):
+    set_size: int  # a matched set spends one of its rows
+    bumps: int  # further features of the refit, in each region
+    moments: float  # factors on the observed sums
+    near: float
+
+
+# Each was chosen to hold the level on tests/scenarios.py, at the least cost in power.
+PLAIN = Caution(set_size=16, bumps=0, moments=1.0, near=1.0)
+POOLED = Caution(set_size=16, bumps=0, moments=0.97, near=1.0)
+CURVED = Caution(set_size=10, bumps=20, moments=0.96, near=0.98)
+IN_DOUBT = Caution(set_size=4, bumps=20, moments=0.8, near=0.95)
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    groups: CompleteColumn | None  # flipped whole; without any, rows are permuted in matched sets
+    is_exact: np.ndarray  # rows that are shuffled only among their equals in all of `given`
+    is_left_out: np.ndarray  # rows for which no fit and no neighbour can speak
+    caution: Caution
+
+
+def make_plan(pair: PreparedPair, workers: Workers) -> Plan:
+    given, groups = pair.given, pair.groups
+    if groups is not None and len(groups.counts) < LEAST_GROUPS:
+        raise UntestableError(
+            f"{groups.name} has {len(groups.counts)} groups, and groups= needs at least "
+            f"{LEAST_GROUPS}, or better 20; put it in given to ask about links inside those groups"
+        )
+    pair.fit_trends(workers)
+    is_exact = given.shuffled_whole(pair.options.k_perm) & ~given.pooled
+    is_far = np.zeros(given.n, bool)
+    if not is_exact.all():
+        is_far = np.logical_or.reduce([given.far_out, *(t.isolated() for t in pair.trends())])
+    is_left_out = is_far & ~is_exact & (is_far.mean() <= _MOST_LEFT_OUT)
+    return Plan(groups, is_exact, is_left_out, _caution(pair))
+
+
+def _caution(pair: PreparedPair) -> Caution:
+    def on_both_sides(holds: Callable[[Trend], bool]) -> bool:
+        return all(any(map(holds, pair.trends(side))) for side in pair.sides)
+
+    if on_both_sides(lambda trend: trend.is_poor):
+        return IN_DOUBT
+    if on_both_sides(lambda trend: trend.is_curved or trend.is_poor):
+        return CURVED
+    return POOLED if pair.given.pooled.any() else PLAIN

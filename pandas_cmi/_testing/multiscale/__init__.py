@@ -1,1 +1,0 @@
-"""The default test: several scales on one stream of permutations, joined in one score."""
