@@ -4,6 +4,7 @@ import sys
 import textwrap
 import uuid
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -26,6 +27,11 @@ settings.load_profile("seeded")
 @pytest.fixture
 def df():
     return confounded(coupling=1.0)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
 
 
 @pytest.fixture

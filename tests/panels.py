@@ -1,5 +1,7 @@
 """Frames whose rows depend on each other, with x and y unrelated unless ``w`` says otherwise."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 from scipy import signal
@@ -90,3 +92,116 @@ def lagged_link(rng, n=400, lag=3, strength=0.35):
     x = autoregression(rng, n + 100 + lag, 0.5)
     y = autoregression(rng, n, 0.5, drive=strength * x[:-lag] ** 2)
     return pd.DataFrame({"x": x[100 + lag :], "y": y})
+
+
+def balanced(groups, length):
+    g, t = np.divmod(np.arange(groups * length), length)
+    return pd.DataFrame({"g": g, "t": t})
+
+
+def confounded_groups(confounders, observe=lambda rng, values: values, levels=0.5):
+    """x and y share a function of `given`; each has levels of its own in each group.
+
+    ``w`` links them inside groups and among them.
+    """
+
+    def drawn(rng, groups, w=0):
+        frame = balanced(groups, 20 if groups <= 100 else 10)
+
+        def normal(among, inside):
+            return among * rng.normal(size=groups)[frame.g] + inside * rng.normal(size=len(frame))
+
+        given, shared = confounders(normal)
+        link = w * normal(levels, 1)
+        x, y = (observe(rng, shared + normal(levels, 1) + link) for _ in "xy")
+        return frame[["g"]].assign(**{f"z{i}": z for i, z in enumerate(given)}, x=x, y=y)
+
+    return drawn
+
+
+def flags_that_interact(among, inside):
+    return lambda normal: ((z := [normal(among, inside) > 0 for _ in "ab"]), 1.5 * (z[0] & z[1]))
+
+
+def numbers_that_interact(among, inside):
+    return lambda normal: ((z := [normal(among, inside) for _ in "ab"]), z[0] * z[1])
+
+
+def curve(among, inside):
+    return lambda normal: ([z := normal(among, inside)], 2 * np.sin(2 * z))
+
+
+def curve_in_one_arm(normal):
+    arm, z = normal(1, 0) > 0, normal(0.5, 1)
+    return [arm, z], np.where(arm, z * z, z)
+
+
+def three_lines(among, inside):
+    return lambda normal: ((z := [normal(among, inside) for _ in "abc"]), sum(z) / 2)
+
+
+def line(normal):
+    return [z := normal(0, 1)], 0.3 * z
+
+
+def heavy_tail(normal):
+    return [z := normal(0, 1) / (0.05 + np.abs(normal(0, 1)))], z
+
+
+def rare_flags(rng, values):
+    return values > np.quantile(values, 0.98)
+
+
+def rare_counts(rng, values):
+    return rng.poisson(0.02 * np.exp(values))
+
+
+def rare_amounts(rng, values):
+    return (values > np.quantile(values, 0.96)) * rng.lognormal(size=len(values))
+
+
+GROUPED = {name: functools.partial(clustered, **options) for name, options in CLUSTERED.items()} | {
+    "flags of groups interact": confounded_groups(flags_that_interact(1, 0)),
+    "flags of rows interact": confounded_groups(flags_that_interact(0.5, 1)),
+    "numbers of groups interact": confounded_groups(numbers_that_interact(1, 0)),
+    "numbers of rows interact": confounded_groups(numbers_that_interact(0.6, 0.8)),
+    "a curve along rows": confounded_groups(curve(0, 1), levels=0),
+    "a curve along groups": confounded_groups(curve(1, 0)),
+    "a curve along a slow number": confounded_groups(curve(0.95, 0.3)),
+    "a curve in one arm": confounded_groups(curve_in_one_arm),
+    "three numbers of groups": confounded_groups(three_lines(1, 0)),
+    "three slow numbers": confounded_groups(three_lines(0.95, 0.3)),
+    "a heavy tail": confounded_groups(heavy_tail),
+    "rare flags": confounded_groups(lambda normal: ([], 0), rare_flags, levels=0),
+    "rare flags that cluster": confounded_groups(line, rare_flags, levels=1.5),
+    "rare counts": confounded_groups(line, rare_counts),
+    "amounts that are mostly 0": confounded_groups(line, rare_amounts),
+}
+
+
+def dynamic(memory=0.5, feedback=0.0, levels=1.0, bend=0.0, spreads=0.0, observe=None, shocks=0.0):
+    """A panel in which x and y share each series' level. x leads y only by ``w``."""
+
+    def drawn(rng, groups, length, w=0):
+        level = rng.normal(size=groups)
+        x, y = np.zeros((2, length + 30, groups))
+        for t in range(1, length + 30):
+            a, b = rng.normal(size=(2, groups)) * np.exp(spreads * level)
+            x[t] = levels * level + memory * x[t - 1] + feedback * y[t - 1] + a + shocks * b
+            y[t] = levels * level + memory * y[t - 1] + bend * np.sin(y[t - 1]) + w * x[t - 1] + b
+            if observe:
+                x[t], y[t] = observe(x[t]), observe(y[t])
+        return balanced(groups, length).assign(x=x[30:].T.ravel(), y=y[30:].T.ravel())
+
+    return drawn
+
+
+PANELS = {
+    "shared levels": dynamic(memory=0),
+    "y drives x": dynamic(feedback=0.6, levels=0.5),
+    "y drives x, long memory": dynamic(memory=0.85, feedback=0.3, levels=0.2),
+    "shocks hit both": dynamic(shocks=0.8, levels=0.5),
+    "y drives x and bends": dynamic(memory=0.3, feedback=0.5, levels=0.5, bend=1),
+    "spreads follow levels": dynamic(feedback=0.3, levels=0.5, spreads=0.4),
+    "flags, y drives x": dynamic(0.8, 0.8, 0.7, observe=lambda values: 1.0 * (values > 0.5)),
+}

@@ -171,6 +171,6 @@ def test_storable_results_come_back_from_any_file(df, tmp_path, form, needs, nam
     cells = [pandas_cmi.matrix(r, "pvalue").fillna(0).to_dict() for r in (stored, results)]
     assert cells[0].keys() == cells[1].keys()
     assert cells[0][y] == pytest.approx(cells[1][y])
-    assert frame.cmi.effects(stored).nats.tolist() == frame.cmi.effects(results).nats.tolist()
+    assert frame.cmi.effects(stored, groups=None).nats.equals(frame.cmi.effects(results).nats)
     assert plot.ranking(stored).get_title() == plot.ranking(results).get_title()
     pyplot.close("all")

@@ -11,7 +11,7 @@ import pandas as pd
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
-from .._common.errors import UntestableError
+from .._common.errors import UntestableError, warn
 from .._common.notes import Subject, sentences
 from .._common.options import Keywords, Labels, Options, validate
 from .._pairs.store import ColumnStore
@@ -118,6 +118,12 @@ def effects(
     }
     for name in ("categorical", "numeric", "groups"):
         inherited[name] = _known(header, results.attrs.get(name))
+    if "missing" not in results.attrs and "groups" not in options:
+        warn(
+            "These results have lost their attrs, so their options are unknown. If they were made "
+            "with groups=, pass it again, or the intervals will be too narrow; if not, pass "
+            "groups=None."
+        )
     checked = _for_sizes({**inherited, **options})
     rows = zip(results["x"], results["y"], results["given"], strict=True)
     questions = [header.question(*(_known(header, labels) for labels in row)) for row in rows]

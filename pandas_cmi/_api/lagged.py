@@ -139,7 +139,7 @@ def load_series(header: Header, positions: Iterable[int], time: Any, options: Op
     columns, groups = read_with_groups(header, positions, options)
     codes = None if groups is None else _by_label(header, groups.codes, options)
     timeline = Timeline(len(header.frame), *_times(header, time, options), codes)
-    return Series(columns, timeline, groups.name if groups else "", options)
+    return Series(columns, timeline, groups, options)
 
 
 def _by_label(header: Header, codes: np.ndarray, options: Options) -> np.ndarray:

@@ -10,11 +10,13 @@ from .._columns.convert import Kind, convert
 from .._columns.labels import Header
 from .._columns.rows import RowFacts
 from .._common.codes import combine_codes
+from .._common.errors import UntestableError, warn
 from .._common.options import Options
 from .._pairs.store import ColumnStore
 
 TIME_TYPES = ("datetime64", "timedelta64", "period", "date", "datetime")
 _COARSE = 200  # distinct values: a column with more tells a row from its copies by itself
+_NEARLY_ALL = 0.8
 _WITNESSES_SOUGHT, _WITNESSES = 16, 6
 _WITNESS_SAMPLE, _LEAST_WITNESS_VALUES = 2000, 8
 
@@ -54,8 +56,9 @@ def read_columns(header: Header, positions: Iterable[int], options: Options) -> 
     numeric = header.find(options.numeric, "numeric")
     categorical = header.find(options.categorical, "categorical")
     header.refuse_repeats(numeric + categorical, "is in both numeric= and categorical=")
-    wanted: dict[int, Kind] = dict.fromkeys(numeric, "numeric")
-    wanted |= dict.fromkeys(categorical, "categorical")
+    labels = categorical + header.find(options.groups, "groups")
+    wanted: dict[int, Kind] = dict.fromkeys(labels, "categorical")
+    wanted |= dict.fromkeys(numeric, "numeric")
     missing_is_level = options.missing == "category"
     return {
         i: convert(header.series(i), repr(header.labels[i]), wanted.get(i), missing_is_level)
@@ -72,12 +75,23 @@ def _read_groups(header: Header, options: Options) -> Column | None:
     for part in parts:
         if part.problem:
             raise ValueError(f"groups: {part.name} {part.problem}.")
+        if len(part.codes) and part.codes.max() < 0:
+            raise UntestableError(
+                f"groups: {part.name} is missing in {len(part.codes)} of {len(part.codes)} rows, "
+                "so fill it or leave it out."
+            )
     if len(parts) < 2 or not len(header.frame):
         return parts[0] if parts else None
     is_missing = np.logical_or.reduce([part.codes < 0 for part in parts])
     codes = combine_codes([part.codes + 1 for part in parts])
-    assert codes is not None
-    return Column(" and ".join(part.name for part in parts), np.where(is_missing, -1, codes))
+    name = " and ".join(part.name for part in parts)
+    if codes.max() >= _NEARLY_ALL * len(codes):
+        warn(
+            f"groups: nearly every row is a group of its own, since {name} are taken as one joint "
+            "label, and not as two-way clusters; pass the one whose rows depend on each other most."
+        )
+    note = ", and ".join(f"has {part.name}, which {part.note}" for part in parts if part.note)
+    return Column(name, np.where(is_missing, -1, codes), note=note)
 
 
 def _times(index: pd.Index) -> np.ndarray | None:

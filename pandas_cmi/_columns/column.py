@@ -101,7 +101,7 @@ class CompleteColumn:
 
     def one_for_each(self, values: np.ndarray) -> np.ndarray:
         """For each code, the value of one row that has it."""
-        chosen = np.empty(len(self.counts), values.dtype)
+        chosen = np.empty((len(self.counts), *values.shape[1:]), values.dtype)
         chosen[self.codes] = values
         return chosen
 

@@ -13,7 +13,7 @@ import pandas as pd
 from pandas.api import types
 
 from .column import Column
-from .suspicions import doubt_levels, doubt_numbers, doubt_total
+from .suspicions import doubt_levels, doubt_numbers, doubt_spelling, doubt_total
 
 Kind = Literal["numeric", "categorical"]
 
@@ -79,7 +79,8 @@ def _convert(series: pd.Series, name: str, wanted: Kind | None) -> Column:
             rising = np.append(np.argsort(np.argsort(levels)), -1).astype(np.int32)
             return Column(name, rising[codes], is_ordered=True)
         elif wanted == "categorical":
-            return Column(name, codes, is_ordered=is_ordered)
+            note = doubt_spelling([level for level in levels if isinstance(level, str)])
+            return Column(name, codes, note=note, is_ordered=is_ordered)
         else:
             note, problem = doubt_levels(levels, int((codes >= 0).sum()), declared=is_category)
             return Column(name, codes, note=note, problem=problem, is_ordered=is_ordered)

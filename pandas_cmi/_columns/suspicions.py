@@ -59,7 +59,7 @@ def doubt_levels(levels: list[Any], n: int, declared: bool) -> tuple[str, str]:
         )
     if disguise and len(levels) > (_MANY_CODES if declared else 2 if limit == _MANY_LEVELS else 10):
         return f"is taken as {len(levels)} categories, but {disguise}", ""
-    return _doubt_spelling([level for level in levels if isinstance(level, str)]), ""
+    return doubt_spelling([level for level in levels if isinstance(level, str)]), ""
 
 
 def _disguise(texts: list[str]) -> tuple[str, int]:
@@ -82,7 +82,7 @@ def _disguise(texts: list[str]) -> tuple[str, int]:
     return text, _MANY_CODES if all(map(str.isdigit, texts)) else _MANY_LEVELS
 
 
-def _doubt_spelling(texts: list[str]) -> str:
+def doubt_spelling(texts: list[str]) -> str:
     notes: list[str] = []
     spellings: dict[str, str] = {}
     for text in sorted(texts):

@@ -41,6 +41,10 @@ class Timeline:
                     "for each time."
                 )
             steps[continues] = _steps(times.iloc[self.order], name, continues)
+        starts = np.searchsorted(self.groups, self.groups)
+        steps_in = np.arange(len(self.order)) - starts
+        # Rising codes of the times, which are the same in all series.
+        self.moments = steps_in if times is None else clock.codes[self.order]
         self._places = np.concatenate([[0], np.cumsum(steps)])[: len(self.order)]
 
     @property

@@ -10,15 +10,15 @@ def without_gaps(codes: np.ndarray) -> np.ndarray:
     return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
 
 
-def combine_codes(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
+def combine_if_any(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    present = [column for column in codes if column is not None]
+    return combine_codes(present) if present else None
+
+
+def combine_codes(codes: Sequence[np.ndarray]) -> np.ndarray:
     """One code for each combination that occurs; never a table of all that could."""
-    joint = None
-    for column in codes:
-        if column is None:
-            continue
-        if joint is None:
-            joint = column
-            continue
+    joint = codes[0]
+    for column in codes[1:]:
         pairs = joint.astype(np.int64) * (int(column.max()) + 1) + column
         if pairs.max() < 4 * len(pairs):
             joint = without_gaps(pairs)

@@ -75,6 +75,11 @@ class Kind(enum.Enum):
         Gravity.DOUBT,
         "{count} groups are few: the result is weak and approximate under {enough}",
     )
+    FEW_CARRIERS = (
+        Gravity.DOUBT,
+        "only {carriers} of {count} groups carry {name}, which is the same in all others: so few "
+        "groups can hardly show a link, and intervals are too short",
+    )
     DUPLICATES = (
         Gravity.WARNING,
         f"{{copies}} of {{n}} rows are duplicates, {_INDEPENDENT}: use drop_duplicates(), or "
@@ -99,6 +104,12 @@ class Kind(enum.Enum):
         Gravity.WARNING,
         "{name} still depends on its value {lag} steps before, which a history of {history} "
         "leaves over, so {risk}: raise history=, or put its season in given",
+    )
+
+    COMMON_SHOCKS = (
+        Gravity.WARNING,
+        "{name} rises and falls in all series together, so {risk}: put the time or its season in "
+        "given, and list it in categorical=",
     )
 
     def __init__(self, gravity: Gravity, template: str) -> None:

@@ -12,6 +12,7 @@ from .._estimators import transform_of
 from .conditioning_set import ConditioningSet
 from .determined import is_function_of, shares_ranks_with
 from .detrend import fit_by_stratum
+from .echo import echoes
 from .model import fit_trend
 from .trend import Trend
 
@@ -56,6 +57,9 @@ class AdjustedColumn:
             return fit_by_stratum(flags / flags.std(axis=0), given, column)
 
         return self.once("estimator", fit)
+
+    def echoes(self, given: ConditioningSet) -> np.ndarray:
+        return self.once("echoes", lambda: echoes(self.trend(given).residuals, given))
 
     def judged_trend(self, given: ConditioningSet) -> Trend:
         """The fit on which this call's p-value rests."""

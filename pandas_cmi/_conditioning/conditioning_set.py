@@ -9,6 +9,7 @@ from .._columns.column import CompleteColumn
 from .._common.cache import Once
 from .._common.codes import combine_codes, group_rows
 from .fit.design import Design, robustly_scaled
+from .groups import one_row_a_group
 
 # An exact test spends one row on each stratum. Past this share of the rows, it pays to pool;
 # one column has no simpler effects to pool towards, so it pays later.
@@ -25,22 +26,41 @@ _MOST_FAR_OUT = 0.15
 class ConditioningSet:
     """The conditioning columns. A stratum agrees on the categorical ones, a cell on all."""
 
-    def __init__(self, columns: list[CompleteColumn], n: int, transform: str) -> None:
-        self.n = n
+    def __init__(
+        self,
+        columns: list[CompleteColumn],
+        n: int,
+        transform: str = "rank",
+        groups: CompleteColumn | None = None,
+        is_matched: bool = True,
+    ) -> None:
+        """Groups are never matched, so their fits alone must account for these columns."""
+        self.n, self.groups = n, groups
         self.columns = sorted((c for c in columns if not c.is_constant), key=lambda c: c.identity)
         self.numeric = [column for column in self.columns if column.is_numeric]
         self.categorical = [column for column in self.columns if not column.is_numeric]
-        strata = combine_codes([column.codes for column in self.categorical])
-        self.strata = np.zeros(n, np.int32) if strata is None else strata
-        self.has_strata = strata is not None
-        self.order = group_rows(strata, n)[0]  # the order of the rows in every point cloud
+        self.strata = combine_codes([c.codes for c in self.categorical] or [np.zeros(n, np.int32)])
+        self.has_strata = bool(self.categorical)
+        self.order = group_rows(self.strata, n)[0]  # the order of the rows in every point cloud
         self.numbers = [column.transformed(transform)[self.order] for column in self.numeric]
         self.cells = Once(functools.partial(_cells, self.strata, self.numeric))
-        self.design = Once(functools.partial(_design, self.columns, self.strata, self.cells))
-        # What pooled strata share: the numeric columns alone.
-        one = np.zeros(n, np.int32)
-        cells = functools.partial(_cells, one, self.numeric)
-        self.common_design = Once(functools.partial(_design, self.numeric, one, cells))
+        self.design = Once(
+            functools.partial(_design, self.columns, self.strata, self.cells, is_matched)
+        )
+        self.common_design = Once(
+            functools.partial(_common_design, self.columns, groups, is_matched)
+        )
+
+    @functools.cached_property
+    def holds_groups(self) -> bool:
+        """Whether the groups are given too, so that only links inside them are asked about."""
+        return self.groups is not None and any(map(self.groups.is_function_of, self.categorical))
+
+    @functools.cached_property
+    def among_groups(self) -> "ConditioningSet":
+        assert self.groups is not None
+        columns = one_row_a_group(self.columns, self.groups)
+        return ConditioningSet(columns, len(self.groups.counts), is_matched=False)
 
     def shuffled_whole(self, k_perm: int) -> np.ndarray:
         """Rows whose cell is large enough, or all of its stratum, to be shuffled exactly."""
@@ -71,12 +91,25 @@ class ConditioningSet:
 
 
 def _cells(strata: np.ndarray, numeric: list[CompleteColumn]) -> np.ndarray:
-    cells = combine_codes([strata, *(column.codes for column in numeric)])
-    assert cells is not None
-    return cells
+    return combine_codes([strata, *(column.codes for column in numeric)])
 
 
 def _design(
-    columns: list[CompleteColumn], strata: np.ndarray, cells: Callable[[], np.ndarray]
+    columns: list[CompleteColumn],
+    strata: np.ndarray,
+    cells: Callable[[], np.ndarray],
+    is_matched: bool,
 ) -> Design:
-    return Design(columns, strata, cells())
+    return Design(columns, strata, cells(), is_matched)
+
+
+def _common_design(
+    columns: list[CompleteColumn], groups: CompleteColumn | None, is_matched: bool
+) -> Design:
+    """For one smooth function of the numbers: in all pooled strata, or inside all groups."""
+    numeric = [column for column in columns if column.is_numeric]
+    if groups is None:
+        one = np.zeros(len(numeric[0].codes), np.int32)
+        return Design(numeric, one, _cells(one, numeric), is_matched)
+    others = [c for c in columns if c.is_numeric or not groups.is_function_of(c)]
+    return Design(others, groups.codes, _cells(groups.codes, others), is_matched=False)

@@ -11,6 +11,7 @@ from .detrend import fit_by_stratum
 from .fit.design import bumps, robustly_scaled
 from .fit.levels import LevelModel
 from .fit.regression import UNDERSMOOTHING, fit_mean, leaves_misfit
+from .groups import group_means
 from .trend import Trend, bounded_spread, log_sizes, rounded
 
 _ORDERS = 3  # all interactions of up to so many columns are looked for
@@ -22,38 +23,77 @@ _LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
 def fit_trend(
     targets: np.ndarray,
     given: ConditioningSet,
-    column: CompleteColumn,
+    column: CompleteColumn | None = None,
     by_stratum: Callable[[], Trend] | None = None,
 ) -> Trend:
-    """``by_stratum`` may spare the fit with an intercept for each stratum, if there is one."""
+    """Targets that stand for a numeric ``column`` get a spread too.
+
+    ``by_stratum`` may spare the fit with an intercept for each stratum, if there is one.
+    """
+    if given.groups is not None:
+        return _grouped(targets, given, given.groups)
     if given.pooled.any():
         return _pooled(targets, given, column)
     trend = by_stratum() if by_stratum else fit_by_stratum(targets, given, column)
     return _with_level_slopes(trend, given) if given.numeric and given.has_strata else trend
 
 
-def _pooled(targets: np.ndarray, given: ConditioningSet, column: CompleteColumn) -> Trend:
+def _grouped(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn) -> Trend:
+    """Rows are fitted beside their groups' own effects, and then those effects among groups.
+
+    A fit that took all rows as independent would trace each group's own level, and leave nothing
+    to compare groups by.
+    """
+    zeros = np.zeros(given.n)
+    trend = Trend(0 * targets, targets - targets.mean(axis=0), zeros, 1, zeros)
+    if (groups.one_for_each(targets)[groups.codes] != targets).any():
+        trend = _pooled(targets, given, None)
+    elif given.holds_groups:
+        return trend._replace(residuals=0 * targets, own=trend.residuals)
+    if given.holds_groups:
+        return trend
+    residuals = trend.residuals if trend.own is None else trend.residuals + trend.own
+    means = rounded(group_means(residuals, groups.codes))
+    unit = means.std(axis=0) + 1e-9
+    among = fit_trend(means / unit, given.among_groups)
+    fitted = (means - unit * among.residuals)[groups.codes]
+    strata = np.unique(given.among_groups.strata[~given.among_groups.pooled])
+    return trend._replace(
+        fitted=trend.fitted + fitted,
+        residuals=residuals - fitted,
+        spent_among=float(among.leverage.sum()) + len(strata),
+    )
+
+
+def _pooled(targets: np.ndarray, given: ConditioningSet, column: CompleteColumn | None) -> Trend:
     """Effects of levels and of their combinations, beside one smooth function of the numbers."""
     factors, scores = [factor.codes for factor in given.categorical], _scores(given)
+    apart = None
+    if given.groups is not None:
+        others = (c.codes for c in given.categorical if c.digest != given.groups.digest)
+        factors, apart = [given.groups.codes, *others], 0
     lines = np.column_stack([np.empty((given.n, 0)), *scores, *map(robustly_scaled, given.numeric)])
     model = LevelModel(factors, _slope_covariates(scores), targets, UNDERSMOOTHING)
-    model.add_small_columns()
+    # A series' own past would stand in for its level, and hide the evidence for it.
+    model.add_small_columns(also=apart if given.holds_groups else None)
     model.solve(lines)
     model.grow(orders=1)
     leverage, is_poor, is_curved = np.zeros(given.n), False, False
     if given.numeric:
         # The smooth fit takes what the levels leave, and then joins them as a feature.
-        smooth = fit_mean(given.common_design(), model.residuals, column.is_continuous)
+        smooth = fit_mean(
+            given.common_design(), model.residuals, bool(column and column.is_continuous)
+        )
         lines, leverage = np.hstack([lines, smooth.fitted]), smooth.leverage
         is_poor, is_curved = smooth.is_poor, smooth.is_curved and len(given.numeric) > 1
         model.solve(lines)
     model.solve(np.hstack([lines, model.products()]))
     model.grow(_ORDERS)
-    fit = model.result()
+    fit = model.result(apart)
     fitted, residuals = rounded(fit.firm), targets - rounded(fit.fitted)
     leverage = 1 - (1 - leverage) * (1 - fit.leverage)
     spread, noise = np.zeros(given.n), 1.0
-    if column.is_numeric:
+    if column and column.is_numeric:
         sizes = log_sizes(residuals[:, 0] / np.sqrt(np.maximum(1 - leverage, _LEAST_KEPT)))
         model = LevelModel(factors, [], sizes[:, None], undersmoothing=1)
         mean = standardized(fitted[:, 0])
@@ -61,7 +101,8 @@ def _pooled(targets: np.ndarray, given: ConditioningSet, column: CompleteColumn)
         model.grow(orders=2)
         spread = bounded_spread(sizes - model.residuals[:, 0] - sizes.mean())
         noise = float(model.residuals.std())
-    return Trend(fitted, residuals, spread, noise, leverage, is_poor, is_curved)
+    own = None if apart is None else rounded(fit.own)
+    return Trend(fitted, residuals, spread, noise, leverage, is_poor, is_curved, own)
 
 
 def _with_level_slopes(trend: Trend, given: ConditioningSet) -> Trend:

@@ -28,6 +28,8 @@ class Trend(NamedTuple):
     leverage: np.ndarray  # (rows,): how far a row's fit rests on that row alone, from 0 to 1
     is_poor: bool = False  # much of the residuals may be misfit
     is_curved: bool = False  # straight lines would have done worse
+    own: np.ndarray | None = None  # with groups: what each one's own level and slopes explain
+    spent_among: float = 0  # parameters that were fitted to the groups' means
 
     @property
     def unexplained(self) -> float:

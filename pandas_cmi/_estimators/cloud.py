@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.codes import combine_codes, group_rows
+from .._common.codes import combine_if_any, group_rows
 from .._common.workers import Workers
 from .._kernels import tally
 
@@ -79,10 +79,10 @@ def cluster_sizes(cloud: PointCloud) -> np.ndarray:
     """The size of each row's cluster; one row of sizes if permuting changes none."""
     x_codes, n = cloud.x.codes, cloud.n
     if x_codes is None or cloud.sources is None:
-        codes = combine_codes([cloud.z.codes, cloud.y.codes, x_codes])
+        codes = combine_if_any([cloud.z.codes, cloud.y.codes, x_codes])
         sizes = np.full(n, n) if codes is None else np.bincount(codes)[codes]
         return sizes.astype(np.int32)[None]
-    order, bounds = group_rows(combine_codes([cloud.z.codes, cloud.y.codes]), n)
+    order, bounds = group_rows(combine_if_any([cloud.z.codes, cloud.y.codes]), n)
     out = np.empty(cloud.shape, np.int32)
     tally.cell_sizes(x_codes.take(cloud.sources), order, bounds, np.zeros(n, np.int32), out)
     return out

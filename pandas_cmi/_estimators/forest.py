@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._common.codes import combine_codes, group_rows
+from .._common.codes import combine_if_any, group_rows
 from .._common.workers import Workers, spans
 from .._kernels import simd, tree
 from .cloud import Variable
@@ -18,7 +18,7 @@ class Space:
         self._dims, self._n = numbers.shape
         self._k, self._dtype = k, numbers.dtype
         self._workers = workers.worth_it_for(self._n)
-        self._order, bounds = group_rows(combine_codes([v.codes for v in variables]), self._n)
+        self._order, bounds = group_rows(combine_if_any([v.codes for v in variables]), self._n)
         self._sizes = np.diff(bounds)
         self._far = numbers.dtype.type(simd.far(numbers.dtype))
         if self._dims:

@@ -24,6 +24,14 @@ def width(dtype: np.dtype) -> int:
     return _BYTES // dtype.itemsize
 
 
+def padded(values: np.ndarray, dtype: type, multiple: int | None = None) -> np.ndarray:
+    """A copy whose rows are filled up with zeros to whole vectors, or to another multiple."""
+    count, length = values.shape
+    out = np.zeros((count, length + -length % (multiple or width(np.dtype(dtype)))), dtype)
+    out[:, :length] = values
+    return out
+
+
 def far(dtype: np.dtype) -> float:
     """The distance that stands for infinity."""
     return np.inf if dtype.kind == "f" else np.iinfo(dtype).max

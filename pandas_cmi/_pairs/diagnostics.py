@@ -8,17 +8,21 @@ from .._columns.column import Column, CompleteColumn
 from .._common.codes import combine_codes
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
-from .._conditioning.adjusted import AdjustedColumn
+from .._conditioning.adjusted import MAX_CLASSES, AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet
+from .._conditioning.echo import jumps
 from .._conditioning.trend import NO_NOISE
 from .pair import PreparedPair
-from .plan import Plan
+from .plan import ENOUGH_GROUPS, LEAST_GROUPS, Plan
 
 # Shares of rows that are alone in their cluster: worth a note, a warning, and a refusal.
 _SOME_ALONE, _MANY_ALONE, _NEARLY_ALL_ALONE = 0.01, 0.2, 0.9
 _ROWS_PER_NUMERIC_GIVEN = 50
 _STRATUM_ROWS_PER_NUMERIC_GIVEN = 10
-_FEW_GROUPS = 20
+_VISIBLE_MISFIT = 1.5  # deviations; sound fits stay about 1 under 0
+# Shares of the variance left: where even slight misfit is much of it; and where a label's levels
+# follow `given`, though only the classes that they are dealt among are fitted.
+_NEARLY_FIXED, _DEALT_LEVELS_FOLLOW = 0.05, 0.7
 _WORTH_SAYING = 0.02  # the share of rows left out
 
 
@@ -76,16 +80,30 @@ def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     """What a reader should know of a plan, or else of the plain test's fits."""
     given = pair.given
     if plan is not None and plan.groups is not None:
-        count = len(plan.groups.counts)
-        return [Kind.FEW_GROUPS(count=count, enough=_FEW_GROUPS)] * (count < _FEW_GROUPS)
+        return _few_groups(pair, plan.groups) + _left_out(plan)
     is_exact = given.shuffled_whole(pair.options.k_perm) if plan is None else plan.is_exact
     if is_exact.all():
         return []
-    notes = _crowded(given, plan is not None and bool(given.pooled.any())) + _misfit(pair)
+    notes = _crowded(given, plan is not None and bool(given.pooled.any())) + _misfit(pair, is_exact)
+    if plan is not None and plan.misfit > _VISIBLE_MISFIT:
+        notes.append(Kind.POOR_FIT())
     if plan is not None and given.pooled.any():
         notes.append(Kind.POOLED(count=int(given.pooled.sum()), n=given.n))
-    if plan is not None and plan.is_left_out.mean() > _WORTH_SAYING:
-        notes.append(Kind.LEFT_OUT(count=int(plan.is_left_out.sum())))
+    return notes + (_left_out(plan) if plan else [])
+
+
+def _left_out(plan: Plan) -> list[Note]:
+    count = int(plan.is_left_out.sum())
+    return [Kind.LEFT_OUT(count=count)] * (count > _WORTH_SAYING * len(plan.is_left_out))
+
+
+def _few_groups(pair: PreparedPair, groups: CompleteColumn) -> list[Note]:
+    count = len(groups.counts)
+    notes = [Kind.FEW_GROUPS(count=count, enough=ENOUGH_GROUPS)] * (count < ENOUGH_GROUPS)
+    for column in pair.columns:
+        carriers = len(np.unique(groups.codes[column.codes != column.counts.argmax()]))
+        if carriers < min(LEAST_GROUPS, count / 3):
+            notes.append(Kind.FEW_CARRIERS(name=column.name, carriers=carriers, count=count))
     return notes
 
 
@@ -99,25 +117,36 @@ def _crowded(given: ConditioningSet, is_pooled: bool) -> list[Note]:
     return []
 
 
-def _misfit(pair: PreparedPair) -> list[Note]:
+def _misfit(pair: PreparedPair, is_exact: np.ndarray) -> list[Note]:
     given = pair.given
     if not pair.options.detrend or not given.numeric:
         return []
 
-    def is_tight(side: AdjustedColumn) -> bool:
-        return side.column.is_continuous and side.judged_trend(given).unexplained < NO_NOISE
+    def leaves(side: AdjustedColumn, share: float) -> bool:
+        return side.column.is_continuous and side.judged_trend(given).unexplained < share
 
     def is_poor(side: AdjustedColumn) -> bool:
-        is_fitted = pair.options.method != "knn" or side.column.is_continuous
-        return is_fitted and (is_tight(side) or side.judged_trend(given).is_poor)
+        column = side.column
+        if pair.options.method == "knn" and not column.is_continuous:
+            return False
+        trend = side.judged_trend(given)
+        is_dealt = not column.is_numeric and len(column.counts) > MAX_CLASSES
+        return (
+            trend.is_poor
+            or leaves(side, NO_NOISE)
+            or (is_dealt and trend.unexplained < _DEALT_LEVELS_FOLLOW)
+            or side.once("jumps", lambda: jumps(trend.residuals, given, ~is_exact))
+        )
 
-    notes = [Kind.POOR_FIT()] * all(any(map(is_poor, side)) for side in pair.sides)
+    poor = [any(map(is_poor, side)) for side in pair.sides]
+    tight = [any(leaves(column, _NEARLY_FIXED) for column in side) for side in pair.sides]
+    notes = [Kind.POOR_FIT()] * (any(poor) and all(np.logical_or(poor, tight)))
     if not pair.is_lagged and not given.pooled.any():  # a trend gets a note of its own
-        notes += [Kind.NEARLY_FIXED(name=c.column.name) for c in pair.x + pair.y if is_tight(c)]
+        fixed = (side for side in pair.x + pair.y if leaves(side, NO_NOISE))
+        notes += [Kind.NEARLY_FIXED(name=side.column.name) for side in fixed]
     return notes
 
 
 def _count_alone(codes: list[np.ndarray]) -> int:
     clusters = combine_codes(codes)
-    assert clusters is not None
     return int((np.bincount(clusters) == 1).sum())

@@ -83,9 +83,7 @@ def _turns(key: CompleteColumn, column: CompleteColumn) -> int:
 
 
 def _combined(columns: list[CompleteColumn]) -> np.ndarray:
-    codes = combine_codes([column.codes for column in columns])
-    assert codes is not None
-    return codes
+    return combine_codes([column.codes for column in columns])
 
 
 def _chance_of_a_tie(counts: np.ndarray) -> float:

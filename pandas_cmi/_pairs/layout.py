@@ -40,6 +40,11 @@ class Layout:
     is_exact: np.ndarray  # its set agrees on all of `given`
     is_pooled: np.ndarray  # its set mixes strata
 
+    @classmethod
+    def of_groups(cls, rows: np.ndarray, sets: np.ndarray, groups: np.ndarray) -> "Layout":
+        """Rows that are never permuted. Each tile is a group, to be flipped whole."""
+        return cls(rows, sets, groups, np.zeros(len(rows), bool), np.zeros(len(rows), bool))
+
     @property
     def n(self) -> int:
         return len(self.rows)

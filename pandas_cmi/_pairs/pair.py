@@ -2,12 +2,13 @@
 
 import dataclasses
 import hashlib
+from typing import NamedTuple
 
 import numpy as np
 
 from .._columns.column import CompleteColumn
 from .._common.cache import Cache
-from .._common.codes import combine_codes
+from .._common.codes import combine_if_any
 from .._common.options import Options
 from .._common.workers import Workers
 from .._conditioning.adjusted import AdjustedColumn
@@ -20,17 +21,30 @@ _INT16_LIMIT = int(np.iinfo(np.int16).max)  # stands for infinity, so all else s
 _TRANSFORM_ROUNDING = 2.0**-37
 
 
+class Rows(NamedTuple):
+    """The rows that have a value in each of some columns."""
+
+    mask: np.ndarray | None  # None for all rows
+    n: int
+    key: bytes
+
+
 class Fits:
     """One ``given`` on one set of rows, and the columns adjusted for it. A screen shares them."""
 
     def __init__(
-        self, given: list[CompleteColumn], n: int, rows: bytes, options: Options, cache: Cache
+        self,
+        given: list[CompleteColumn],
+        groups: CompleteColumn | None,
+        rows: Rows,
+        options: Options,
+        cache: Cache,
     ) -> None:
-        self.options, self.cache, self._rows = options, cache, rows
-        self._key = rows, frozenset(given)  # the store makes each column once
+        self.options, self.cache, n = options, cache, rows.n
+        self._key = rows.key, frozenset(given)  # the store makes each column once
         size = 32 * n * (1 + len(given)) + 4000 * min(n, 10_000)  # the design's features
         self.given = cache.get(
-            self._key, size, lambda: ConditioningSet(given, n, transform_of(options))
+            self._key, size, lambda: ConditioningSet(given, n, transform_of(options), groups)
         )
 
     def adjusted(self, column: CompleteColumn) -> AdjustedColumn:
@@ -38,10 +52,6 @@ class Fits:
         return self.cache.get(
             (self._key, column), size, lambda: AdjustedColumn(column, self.options)
         )
-
-    def also_given(self, column: CompleteColumn) -> "Fits":
-        others = [other for other in self.given.columns if other.digest != column.digest]
-        return Fits([*others, column], self.given.n, self._rows, self.options, self.cache)
 
 
 class PreparedPair:
@@ -52,13 +62,13 @@ class PreparedPair:
         x: list[AdjustedColumn],
         y: list[AdjustedColumn],
         fits: Fits,
-        groups: CompleteColumn | None,
         is_lagged: bool,
     ) -> None:
         x, y = (sorted(sides, key=lambda side: side.column.identity) for sides in (x, y))
         self.x, self.y = sorted([x, y], key=_reluctance_to_permute)
         self.fits, self.given, self.options = fits, fits.given, fits.options
-        self.groups, self.is_lagged = groups, is_lagged
+        self.groups, self.is_lagged = fits.given.groups, is_lagged
+        self.is_swapped = self.x is not x
         self._cloud: PointCloud | None = None
 
     @property
@@ -120,7 +130,7 @@ def _assemble(
     n = len(given.order)
     numbers = [[c.coordinates(given) for c in side if c.column.is_numeric] for side in (x, y)]
     numbers.append(given.numbers)
-    codes = [combine_codes([column.clusters(given) for column in side]) for side in (x, y)]
+    codes = [combine_if_any([column.clusters(given) for column in side]) for side in (x, y)]
     codes.append(given.strata[given.order] if given.has_strata else None)
     dtype: type = np.float64
     unit = 1

@@ -18,6 +18,7 @@ from .._conditioning.trend import Trend
 from .pair import PreparedPair
 
 LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
+ENOUGH_GROUPS = 20
 _MOST_LEFT_OUT = 0.5
 
 
@@ -41,10 +42,13 @@ class Plan:
     is_exact: np.ndarray  # rows that are shuffled only among their equals in all of `given`
     is_left_out: np.ndarray  # rows for which no fit and no neighbour can speak
     caution: Caution
+    misfit: float  # deviations by which pooled fits have both missed what would link the sides
 
 
 def make_plan(pair: PreparedPair, workers: Workers) -> Plan:
     given, groups = pair.given, pair.groups
+    if groups is not None and pair.is_lagged:
+        groups = _stretches(groups)
     if groups is not None and len(groups.counts) < LEAST_GROUPS:
         raise UntestableError(
             f"{groups.name} has {len(groups.counts)} groups, and groups= needs at least "
@@ -53,10 +57,20 @@ def make_plan(pair: PreparedPair, workers: Workers) -> Plan:
     pair.fit_trends(workers)
     is_exact = given.shuffled_whole(pair.options.k_perm) & ~given.pooled
     is_far = np.zeros(given.n, bool)
-    if not is_exact.all():
+    if not is_exact.all() and not (groups and pair.is_lagged):
         is_far = np.logical_or.reduce([given.far_out, *(t.isolated() for t in pair.trends())])
     is_left_out = is_far & ~is_exact & (is_far.mean() <= _MOST_LEFT_OUT)
-    return Plan(groups, is_exact, is_left_out, _caution(pair))
+    return Plan(groups, is_exact, is_left_out, _caution(pair), _shared_misfit(pair))
+
+
+def _stretches(series: CompleteColumn) -> CompleteColumn:
+    """Terms of a lagged test are uncorrelated over time, so few series can be flipped in parts."""
+    count, n = len(series.counts), len(series.codes)
+    if count >= ENOUGH_GROUPS:
+        return series
+    steps = np.arange(n) - (np.cumsum(series.counts) - series.counts)[series.codes]
+    starts = steps % max(1, n // (3 * ENOUGH_GROUPS)) == 0
+    return CompleteColumn(series.name, np.cumsum(starts, dtype=np.int32) - 1, None)
 
 
 def _caution(pair: PreparedPair) -> Caution:
@@ -68,3 +82,25 @@ def _caution(pair: PreparedPair) -> Caution:
     if on_both_sides(lambda trend: trend.is_curved or trend.is_poor):
         return CURVED
     return POOLED if pair.given.pooled.any() else PLAIN
+
+
+def _shared_misfit(pair: PreparedPair) -> float:
+    """A link joins x and y in one row. Misfit also joins them, and each to itself, in like rows."""
+    given = pair.given
+    if not given.pooled.any() or len(given.columns) < 2 or pair.groups is not None:
+        return 0.0
+    x, y = (np.hstack([trend.residuals for trend in pair.trends(side)]) for side in pair.sides)
+    of_x, of_y = (np.hstack([column.echoes(given) for column in side]) for side in pair.sides)
+    products = (x / (x.std(axis=0) + 1e-9)).T @ (y / (y.std(axis=0) + 1e-9))
+    i, j = np.unravel_index(np.abs(products).argmax(), products.shape)
+
+    def deviations(terms: np.ndarray) -> float:
+        return float(terms.sum() / (np.linalg.norm(terms) + 1e-9))
+
+    across = np.sign(products[i, j]) * np.mean(
+        [deviations(x[:, i] * of_y[:, j]), deviations(y[:, j] * of_x[:, i])]
+    )
+    # Each pair of rows counts twice in a side's own sum.
+    own = np.array([deviations(x[:, i] * of_x[:, i]), deviations(y[:, j] * of_y[:, j])]) / 2**0.5
+    # Misfit that the sides do not share is harmless, however large.
+    return float(np.clip(across / 2**0.5 + own.mean(), 0, max(0, across + 2)))

@@ -19,26 +19,37 @@ _COLLINEAR = 1e-5  # of the largest variance, in float32
 
 
 class Refit:
-    """Orthonormal features for some runs of whole matched sets, centred in those sets."""
+    """In each region, values lose some features, weighted by their products with others."""
 
-    def __init__(self, layout: Layout, regions: Iterable[tuple[slice, np.ndarray]]) -> None:
-        self._regions = []
+    def __init__(self, regions: list[tuple[slice, np.ndarray, np.ndarray]]) -> None:
+        self._regions = regions
+
+    @classmethod
+    def oblique(cls, features: np.ndarray, instruments: np.ndarray) -> "Refit":
+        """Residuals are orthogonal to the instruments, of which each meets one feature in 1."""
+        return cls([(slice(None), features.astype(np.float32), instruments.astype(np.float32))])
+
+    @classmethod
+    def in_sets(cls, layout: Layout, regions: Iterable[tuple[slice, np.ndarray]]) -> "Refit":
+        """Least squares on some runs of whole matched sets, with features centred in those."""
+        found = []
         for rows, features in regions:
             if not len(features):
                 continue
             sizes = layout.set_sizes[layout.sets[rows.start] : layout.sets[rows.stop - 1] + 1]
             means = np.add.reduceat(features, np.cumsum(sizes) - sizes, axis=1) / sizes
             centred = features - means.astype(np.float32).repeat(sizes, axis=1)
-            self._regions.append((rows, _orthonormal(centred)))
+            found.append((rows, basis := orthonormal(centred), basis))
+        return cls(found)
 
     @property
     def parameters(self) -> int:
-        return sum(len(basis) for _, basis in self._regions)
+        return sum(len(basis) for _, basis, _ in self._regions)
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         left = values.astype(np.float32)
-        for rows, basis in self._regions:
-            left[rows] -= basis.T @ (basis @ left[rows])
+        for rows, basis, instruments in self._regions:
+            left[rows] -= basis.T @ (instruments @ left[rows])
         return left
 
 
@@ -48,12 +59,16 @@ def local_refit(layout: Layout, points: np.ndarray, bumps: int) -> Refit:
     count = max(1, round(n / _ROWS_IN_A_REGION)) if n else 0
     starts = np.searchsorted(layout.sets, layout.sets[np.arange(count) * n // max(1, count)])
     regions = itertools.starmap(slice, itertools.pairwise([*np.unique(starts), n]))
-    return Refit(layout, ((rows, _features(points[rows], count > 2, bumps)) for rows in regions))
+    return Refit.in_sets(
+        layout, ((rows, _features(points[rows], count > 2, bumps)) for rows in regions)
+    )
 
 
 def whole_refit(layout: Layout, points: np.ndarray) -> Refit:
     """One region, for rows that are not sorted by their points."""
-    return Refit(layout, [(slice(0, layout.n), _features(points, True, 0))] if points.size else [])
+    return Refit.in_sets(
+        layout, [(slice(0, layout.n), _features(points, True, 0))] if points.size else []
+    )
 
 
 def _features(points: np.ndarray, with_minor_axes: bool, bumps: int) -> np.ndarray:
@@ -82,7 +97,7 @@ def _bumps(points: np.ndarray, most: int) -> np.ndarray:
     return np.exp(-np.minimum(squares / (_BUMP_WIDTH * lengths.mean() + 1e-6), 30))
 
 
-def _orthonormal(features: np.ndarray) -> np.ndarray:
+def orthonormal(features: np.ndarray) -> np.ndarray:
     variances, directions = np.linalg.eigh((features @ features.T).astype(float))
     kept = variances > _COLLINEAR * max(variances[-1], features.shape[1])
     return (directions[:, kept] / np.sqrt(variances[kept])).T.astype(np.float32) @ features

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, special
 
 from .._columns.column import CompleteColumn, from_numbers
-from .._common.codes import combine_codes, without_gaps
+from .._common.codes import combine_if_any, without_gaps
 from .._conditioning.adjusted import MAX_CLASSES
 from .._conditioning.trend import Trend
 from .layout import Layout
@@ -42,6 +42,7 @@ def make_shapes(
     layout: Layout,
     refit: Refit,
     random: np.random.Generator,
+    ranks_lines: bool = True,
 ) -> Shapes:
     most = min(MAX_ORDER // len(columns), layout.n // _ROWS_FOR_AN_ORDER)
     parts, orders, bins, numbers, categories = [], [], [], [], []
@@ -57,14 +58,16 @@ def make_shapes(
         count = min(max(2, most), len(column.counts) - 1)
         shapes = _table()[:, :count].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
         # Ranking the residuals of tied values would turn the fit's lattice into signal.
-        shapes[:, 0] = special.ndtri(places) if column.is_continuous else lines[:, 0]
+        shapes[:, 0] = (
+            special.ndtri(places) if column.is_continuous and ranks_lines else lines[:, 0]
+        )
         parts.append(shapes)
         orders += range(1, count + 1)
         numbers.append(residuals)
         bins += _bins(column, codes, places)
     pairs = itertools.combinations(parts[:_MAX_JOINT], 2)
     products = [a[:, :1] * b[:, :1] for a, b in pairs]
-    joint, levels = combine_codes(categories), None
+    joint, levels = combine_if_any(categories), None
     if joint is not None and (len(categories) > 1 or joint.max() >= MAX_CLASSES):
         levels = without_gaps(joint) % _MAX_LEVELS
     ranked = np.array(orders + [2] * len(products))

@@ -14,18 +14,10 @@ from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
 from . import diagnostics
-from .pair import Fits, PreparedPair
+from .pair import Fits, PreparedPair, Rows
 
 _CACHE_BYTES = 2**30
 _MIN_ROWS = 4
-
-
-class Rows(NamedTuple):
-    """The rows that have a value in each of some columns."""
-
-    mask: np.ndarray | None  # None for all rows
-    n: int
-    key: bytes
 
 
 class Prepared(NamedTuple):
@@ -63,7 +55,7 @@ class ColumnStore:
 
     def prepare(self, question: Question, rows: Rows) -> Prepared:
         columns = self.as_tested(question, rows)
-        noted = (self.columns[position] for position in sorted(question.columns))
+        noted = self._needed(tuple(sorted(question.columns)))
         notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]
         notes += [Kind.CONSTANT(name=c.name) for c in columns.values() if c.is_constant]
         x, y = ([columns[p] for p in side if not columns[p].is_constant] for side in question[:2])
@@ -75,11 +67,11 @@ class ColumnStore:
         first, second = ([c for c in side if not c.fixed(fits.given)] for side in sides)
         if not first or not second:
             return Prepared(None, notes)
-        groups = None if self.facts.groups is None else self._on(self.facts.groups, "groups", rows)
-        return Prepared(PreparedPair(first, second, fits, groups, self.facts.is_lagged), notes)
+        return Prepared(PreparedPair(first, second, fits, self.facts.is_lagged), notes)
 
     def fits(self, given: list[CompleteColumn], rows: Rows) -> Fits:
-        return Fits(given, rows.n, rows.key, self.options, self._cache)
+        groups = None if self.facts.groups is None else self._on(self.facts.groups, "groups", rows)
+        return Fits(given, groups, rows, self.options, self._cache)
 
     def as_tested(self, question: Question, rows: Rows) -> dict[int, CompleteColumn]:
         """Two values are two categories, in any dtype: no distance between them says more."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._columns.column import CompleteColumn
 from .._columns.question import Question
-from .._common.codes import combine_codes
+from .._common.codes import combine_if_any
 from .._common.errors import UntestableError, warn
 from .._common.notes import Gravity, Kind, sentences
 from .._common.progress import show_progress
@@ -16,8 +16,8 @@ from .._estimators import entropy
 from .._estimators.cloud import PointCloud, Variable
 from .._pairs.dependent_rows import dependent_rows
 from .._pairs.diagnostics import lone_rows
-from .._pairs.pair import PreparedPair, means
-from .._pairs.store import ColumnStore, Rows
+from .._pairs.pair import PreparedPair, Rows, means
+from .._pairs.store import ColumnStore
 from .._testing.knn import knn_draws
 from .schedule import first_cap
 
@@ -106,7 +106,7 @@ def _entropy(columns: list[CompleteColumn], k: float, workers: Workers) -> float
                 "list it in categorical=, or leave it out"
             )
     numbers = np.array([column.transformed("standardize") for column in numeric])
-    codes = combine_codes([column.codes for column in columns if not column.is_numeric])
+    codes = combine_if_any([column.codes for column in columns if not column.is_numeric])
     variable = Variable(numbers.reshape(len(numeric), len(columns[0].codes)), codes)
     cloud = PointCloud(variable, variable.emptied(), variable.emptied(), workers=workers)
     value = float(means(entropy.terms(cloud, k))[0])

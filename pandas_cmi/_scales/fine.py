@@ -55,7 +55,6 @@ def _profile(
         return out.reshape(len(sources), -1)
 
     cells = combine_codes([layout.sets, levels])
-    assert cells is not None
     size = layout.set_sizes[layout.sets]
     share = (size - np.bincount(cells)[cells]) / np.maximum(size - 1, 1)
     spreads = layout.set_means(values * values).T

@@ -31,7 +31,7 @@ def cross_moments(
 ) -> Scale:
     """The scale of ``y.T @ x``. Each component is a mask of that matrix, with a weight."""
     lanes = simd.width(x.dtype)
-    wide_x, wide_y = _padded(x, lanes), _padded(y, moments.STRIDE)
+    wide_x, wide_y = simd.padded(x, np.float32), simd.padded(y, np.float32, moments.STRIDE)
     used = np.logical_or.reduce([mask for mask, _ in cells])
     down, across = np.nonzero(used)
 
@@ -45,10 +45,3 @@ def cross_moments(
     variances = layout.set_sums(y * y).T @ (layout.set_sums(x * x) / freedom)
     components = [Component(np.flatnonzero(mask[used]), weight) for mask, weight in cells]
     return Scale(sums, components, variances[used])
-
-
-def _padded(values: np.ndarray, multiple: int) -> np.ndarray:
-    spare = -values.shape[1] % multiple
-    if not spare:
-        return np.ascontiguousarray(values)
-    return np.hstack([values, np.zeros((len(values), spare), values.dtype)])

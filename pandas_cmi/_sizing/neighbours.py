@@ -127,14 +127,11 @@ def _strata(pair: PreparedPair, sides: Sides) -> np.ndarray:
         return strata
     # One row of each group to a stratum: its own group's rows would be too near.
     cells = combine_codes([strata, pair.groups.codes[layout.rows]])
-    assert cells is not None
     shuffled = np.random.default_rng(sides.seed).permutation(layout.n)
     order, bounds = group_rows(cells[shuffled], layout.n)
     turns = np.empty(layout.n, np.int32)
     turns[shuffled[order]] = np.arange(layout.n) - bounds[:-1].repeat(np.diff(bounds))
-    thinned = combine_codes([strata, turns])
-    assert thinned is not None
-    return thinned
+    return combine_codes([strata, turns])
 
 
 def _mismatched(runs: np.ndarray) -> np.ndarray:

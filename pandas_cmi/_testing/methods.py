@@ -17,4 +17,4 @@ def draws_for(pair: PreparedPair, plan: Plan | None, statistic: float, workers: 
     with one_blas_thread():
         if plan.groups is None:
             return permuted_draws(pair, plan, workers)
-        return flipped_draws(pair, plan.groups)
+        return flipped_draws(pair, plan)

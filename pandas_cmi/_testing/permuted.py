@@ -24,7 +24,7 @@ def permuted_draws(pair: PreparedPair, plan: Plan, workers: Workers) -> Draws:
     """A small frame is permuted afresh for each draw, and a large one block by block."""
     sides = matched_sides(pair, plan, workers)
     scales = Scales(sides)
-    shrinks = shrink.for_spent_rows(sides.spent) * shrink.factors(pair, sides, scales, plan.caution)
+    shrinks = shrink.for_spent_rows(sides.spent) * shrink.factors(pair, sides, scales, plan)
     if pair.given.n <= MOST_ROWS_PERMUTED_AFRESH:
         return _afresh(sides, scales, shrinks)
     return _in_blocks(sides, scales, shrinks, workers)

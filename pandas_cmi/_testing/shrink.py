@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._pairs.pair import PreparedPair
-from .._pairs.plan import CURVED, IN_DOUBT, Caution
+from .._pairs.plan import CURVED, IN_DOUBT, Caution, Plan
 from .._pairs.sides import Sides
 from .._scales.scales import Scales
 
@@ -11,6 +11,7 @@ _MOST_UNEVEN = 0.8  # past this, a large product is more likely the link itself
 _ROWS_OF_A_FULL_NEAR_SCALE = 2000
 _LEAST_FREEDOM = 0.1
 _NEAR_DECAY = 0.15
+_BIAS_OF_AN_ECHO = 0.4  # a bias is about as large as its echo, and a discovery takes 2.5
 # In so many numeric columns no set is tight, and shared misfit mostly looks like a line.
 _WIDE_SETS, _LINE_IN_WIDE_SETS = 3, 0.88
 
@@ -20,12 +21,13 @@ def for_spent_rows(share: float) -> float:
     return float(np.sqrt(max(_LEAST_FREEDOM, 1 - share)))
 
 
-def factors(pair: PreparedPair, sides: Sides, scales: Scales, caution: Caution) -> np.ndarray:
+def factors(pair: PreparedPair, sides: Sides, scales: Scales, plan: Plan) -> np.ndarray:
     """What each observed sum is multiplied by."""
     if sides.layout.is_exact.all():
         return np.ones(len(scales.is_estimated))
-    near, moments = _near_factor(caution, pair.given.n), caution.moments * _unevenness(pair, sides)
-    found = np.where(scales.is_estimated, near, moments)
+    caution = plan.caution
+    moments = caution.moments * _unevenness(pair, sides) / (1 + _BIAS_OF_AN_ECHO * plan.misfit)
+    found = np.where(scales.is_estimated, _near_factor(caution, pair.given.n), moments)
     if caution is IN_DOUBT:
         return found * _shared_misfit(pair, sides)
     is_continuous = all(side.column.is_continuous for side in pair.x + pair.y)

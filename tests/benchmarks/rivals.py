@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import linalg, stats
 
 
 def numbers(frame, labels, one_hot=True):
@@ -32,3 +33,13 @@ def pillai(frame, x, y, given):
     # It takes the levels True and False for a mask, so all levels become text.
     labels = frame.select_dtypes(exclude="number").astype(str).astype("category")
     return PillaiTrace(frame.assign(**labels)).run_test(x[0], y[0], given)[1]
+
+
+def regression(frame, x, y, given):
+    """Wilks' test of x in a linear regression of y on x and `given`: an F-test, for one y."""
+    z = np.column_stack([np.ones(len(frame)), numbers(frame, given)])
+    left = [v - z @ np.linalg.lstsq(z, v)[0] for v in (numbers(frame, x), numbers(frame, y))]
+    a, b = (linalg.orth(values, 1e-8) for values in left)
+    correlations = linalg.svdvals(a.T @ b).clip(0, 1 - 1e-12)
+    freedom = len(frame) - np.linalg.matrix_rank(z) - (a.shape[1] + b.shape[1] + 1) / 2
+    return stats.chi2.sf(-freedom * np.log1p(-(correlations**2)).sum(), a.shape[1] * b.shape[1])

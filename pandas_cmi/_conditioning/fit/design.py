@@ -46,7 +46,7 @@ class Design:
     """Rows that agree on all of ``given`` are fitted as one cell, weighted by their number."""
 
     def __init__(
-        self, columns: list[CompleteColumn], strata: np.ndarray, cells: np.ndarray
+        self, columns: list[CompleteColumn], strata: np.ndarray, cells: np.ndarray, is_matched: bool
     ) -> None:
         self.cells, self.sizes = cells, np.bincount(cells)
         member = np.empty(len(self.sizes), np.intp)
@@ -58,6 +58,8 @@ class Design:
             _indicators([column for column in columns if not column.is_numeric], member),
         )
         self.dims = len(numeric)
+        # On a line, rows that are matched lie so close that the dictionary is usually enough.
+        self.is_easy = is_matched and self.dims == 1
         self.has_slopes_for_strata = len(columns) == self.dims + 1 and (
             strata.max() < self.points.levels.shape[1] <= 2 * _MAX_FAMILY // self.dims
         )

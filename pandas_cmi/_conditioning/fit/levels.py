@@ -39,6 +39,7 @@ class LevelFit(NamedTuple):
     fitted: np.ndarray  # (rows, targets)
     firm: np.ndarray  # the same without much-shrunk terms, whose effects echo the residuals
     leverage: np.ndarray  # (rows,)
+    own: np.ndarray  # the part of ``fitted`` that is set apart, and that the other two leave out
 
 
 class _Scan(NamedTuple):
@@ -70,10 +71,10 @@ class LevelModel:
         self._dense = np.ones((self._n, 1))
         self.residuals = targets - targets.mean(axis=0)
 
-    def add_small_columns(self) -> None:
+    def add_small_columns(self, also: int | None = None) -> None:
         """Columns with few levels cost so little that they need no evidence."""
         for i, codes in enumerate(self._factors):
-            if _ROWS_FOR_A_FREE_LEVEL * codes.max() <= self._n:
+            if _ROWS_FOR_A_FREE_LEVEL * codes.max() <= self._n or i == also:
                 self._add(Term(frozenset([i])), _FREE)
 
     def grow(self, orders: int, intercepts: bool = True) -> bool:
@@ -128,23 +129,34 @@ class LevelModel:
                 found.append(product / product.std())
         return np.column_stack(found)
 
-    def result(self) -> LevelFit:
-        """Leverages count nested terms twice, so a random probe sets their total."""
+    def result(self, apart: int | None = None) -> LevelFit:
+        """The terms of one factor may be set apart.
+
+        Leverages count nested terms twice, so a random probe sets their total.
+        """
         kept = np.full(self._n, 1 - self._dense.shape[1] / self._n)
-        is_firm = []
+        is_firm, is_own = [], []
         for term, penalty in self._penalties.items():
             codes, squares = self._codes(term), self._weights(term) ** 2
             information = np.bincount(codes, squares)
+            is_own += [apart in term.columns] * len(information)
+            if apart in term.columns:
+                is_firm += [False] * len(information)
+                continue
             kept *= 1 - squares / (information + penalty)[codes]
             shares = information / (information + penalty)
             echo = (shares * (1 - shares)).sum() ** 2 / shares.sum()
             is_firm += [echo < _ECHO * math.sqrt(self._n)] * len(shares)
         is_firm += [True] * self._dense.shape[1]
-        firm = self._matrix @ (self._coefficients * np.array(is_firm)[:, None])
+        is_own += [False] * self._dense.shape[1]
+        firm, own = (
+            self._matrix @ (self._coefficients * np.array(mask)[:, None])
+            for mask in (is_firm, is_own)
+        )
         probe = np.random.default_rng(0).choice([-1.0, 1.0], (self._n, 1))
         total = float(np.vdot(probe, self._matrix @ self._solved(probe)))
         leverage = (1 - kept) * min(1, total / (1 - kept).sum())
-        return LevelFit(self._targets - self.residuals, firm, leverage)
+        return LevelFit(self._targets - self.residuals, firm, leverage, own)
 
     def _solved(self, targets: np.ndarray) -> np.ndarray:
         from scipy.sparse.linalg import cg
@@ -260,7 +272,6 @@ class LevelModel:
         codes = self._combined.get(term.columns)
         if codes is None:
             codes = combine_codes([self._factors[i] for i in sorted(term.columns)])
-        assert codes is not None
         return codes
 
     def _weights(self, term: Term) -> np.ndarray:

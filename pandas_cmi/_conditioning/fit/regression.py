@@ -68,18 +68,16 @@ def fit_mean(design: Design, targets: np.ndarray, is_continuous: bool = True) ->
     """
     means, total = _cell_means(design, targets)
     evidence = Evidence(design.gram, design.features.T @ means, total, design.freedom)
-    # On a line, donors are so close that the dictionary is usually enough.
-    on_a_line = design.dims == 1
-    model = (_plain_model if on_a_line else _radial_model)(design, means, evidence)
+    model = (_plain_model if design.is_easy else _radial_model)(design, means, evidence)
     detail = 0
-    for finer in range(1, _MAX_DETAIL + on_a_line + 1):
+    for finer in range(1, _MAX_DETAIL + design.is_easy + 1):
         if not _is_poor(design, model.residuals):
             break
         rival = _radial_model(design, means, evidence, finer)
         if rival.ridge.error < model.ridge.error:
             model, detail = rival, finer
     whitened = model.whitened()
-    if detail or not on_a_line:
+    if detail or not design.is_easy:
         boxes = steps.find_boxes(design, whitened, model.residuals, model.ridge.noise)
         if boxes:
             rivals = (_radial_model(design, means, evidence, d, boxes) for d in sorted({0, detail}))
@@ -95,7 +93,7 @@ def fit_mean(design: Design, targets: np.ndarray, is_continuous: bool = True) ->
         signs = np.sign(model.residuals)
         is_poor |= _is_poor(design, signs - signs.mean(axis=0))
     # A very flexible fit hides it too, by absorbing the neighbours' agreement.
-    is_poor |= bool(detail and not on_a_line and leverage.sum() > _STRAINED * design.freedom)
+    is_poor |= bool(detail and not design.is_easy and leverage.sum() > _STRAINED * design.freedom)
     allowance = 1 + _NEEDLESS_BENDS / max(1, design.freedom)
     is_curved = model.ridge.error < allowance * _straight_error(design, evidence)
     return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor, is_curved)

@@ -1,0 +1,25 @@
+"""What ``given`` says about whole groups, each taken as one row."""
+
+import numpy as np
+
+from .._columns.column import CompleteColumn, from_numbers
+from .fit.design import robustly_scaled
+from .trend import rounded
+
+
+def group_means(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """For values of shape (rows, columns), and codes without gaps."""
+    sizes = np.bincount(codes)
+    return np.array([np.bincount(codes, column) / sizes for column in values.T]).T
+
+
+def one_row_a_group(columns: list[CompleteColumn], groups: CompleteColumn) -> list[CompleteColumn]:
+    """Numbers become their means. Categories that change inside a group are left out."""
+    found = []
+    for column in columns:
+        if column.is_numeric:
+            means = group_means(robustly_scaled(column)[:, None], groups.codes)[:, 0]
+            found.append(from_numbers(column.name, rounded(means)))
+        elif column.is_function_of(groups):
+            found.append(CompleteColumn(column.name, groups.one_for_each(column.codes), None))
+    return found

@@ -1,0 +1,100 @@
+"""A lagged pair in a panel, with each series' own levels taken out.
+
+A series' mean holds its future, and x's future follows y's present if y drives x. So centring
+would link them (Nickell 1981). Instead y loses the mean of its later values, and x that of its
+earlier ones, so that no term joins an error of y to an x that came after it (Arellano and
+Bover 1995).
+"""
+
+import numpy as np
+
+from .._common.codes import without_gaps
+from .._conditioning.conditioning_set import ConditioningSet
+from .._conditioning.trend import Trend
+from .layout import Layout
+from .pair import PreparedPair
+from .plan import Plan
+from .refit import Refit, orthonormal
+from .shapes import make_shapes
+from .sides import Sides
+
+_PRIOR_STEPS = 1  # of a level of 0, which stand beside a series' first few values
+_MAX_LEVELS = 8  # of a given category whose effects are fitted again; it may be a lag
+_IDENTIFIED = 1.0  # deviations by which a feature's past must predict its future
+
+
+def along_series(pair: PreparedPair, plan: Plan) -> Sides | None:
+    """Rows come series by series, in time order."""
+    assert pair.groups is not None
+    assert plan.groups is not None
+    series, given = pair.groups.codes, pair.given
+    rows = np.flatnonzero(series[:-1] == series[1:])  # a last row has no later ones
+    if len(rows) < 2:
+        return None
+    layout = Layout.of_groups(rows, np.zeros(len(rows), np.int32), plan.groups.codes[rows])
+    features = _features(pair)
+    past, future = (
+        orthonormal(layout.centred(values[rows]).T.astype(np.float32))
+        for values in (
+            np.hstack([features, less_earlier(features, series, 0)]),
+            less_later(features, series),
+        )
+    )
+    left, agreement, right = np.linalg.svd(past @ future.T, full_matrices=False)
+    kept = agreement > _IDENTIFIED / np.sqrt(len(rows))
+    past, future = left.T[kept] @ past / agreement[kept, None], right[kept] @ future
+    shapes, random = [], np.random.default_rng(pair.seed())
+    for side, less, refit in zip(
+        pair.sides[:: -1 if pair.is_swapped else 1],
+        (less_earlier, less_later),
+        # The fit itself is biased by its intercepts, and is mended with the past as instrument.
+        (Refit.oblique(past, future), Refit.oblique(future, past)),
+        strict=True,
+    ):
+        trends = (t._replace(residuals=less(_with_levels(t), series)) for t in pair.trends(side))
+        columns = list(zip((c.column for c in side), trends, strict=True))
+        shapes.append(make_shapes(columns, layout, refit, random, ranks_lines=False))
+    x, y = shapes
+    # A series has a spread of its own too.
+    bends = less_later(y.values, without_gaps(series[rows])).astype(np.float32)
+    y = y._replace(values=np.where(y.orders > 1, bends, y.values), bins=[], levels=None)
+    modifiers = ConditioningSet(
+        [c for c in given.columns if c.digest != pair.groups.digest], given.n
+    )
+    spent = kept.sum() / layout.n + 1 / len(plan.groups.counts)
+    return Sides(x, y, layout, modifiers, pair.seed(), spent, bends_both=False)
+
+
+def less_earlier(values: np.ndarray, series: np.ndarray, prior: float = _PRIOR_STEPS) -> np.ndarray:
+    """Each row less the mean of its series' earlier rows, which is shrunk while they are few."""
+    values = values - values.mean(axis=0)
+    sums, counts = _before(values, series)
+    return (values - sums / np.maximum(counts + prior, 1)) * (counts + prior > 0)
+
+
+def less_later(values: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Forward orthogonal deviations: uncorrelated errors stay so, and keep their variance."""
+    sums, counts = (part[::-1] for part in _before(values[::-1], series[::-1]))
+    return (values - sums / np.maximum(counts, 1)) * np.sqrt(counts / (counts + 1))
+
+
+def _before(values: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    places = np.arange(len(series))
+    starts = np.maximum.accumulate(places * (np.diff(series, prepend=-1) != 0))
+    totals = np.cumsum(values, axis=0, dtype=float) - values
+    return totals - totals[starts], (places - starts)[:, None]
+
+
+def _with_levels(trend: Trend) -> np.ndarray:
+    return trend.residuals if trend.own is None else trend.residuals + trend.own
+
+
+def _features(pair: PreparedPair) -> np.ndarray:
+    given = pair.given
+    assert given.groups is not None
+    found = [column.normal_scores() for column in given.numeric]
+    for column in given.categorical:
+        if len(column.counts) <= _MAX_LEVELS and column.digest != given.groups.digest:
+            found += [column.codes == level for level in range(1, len(column.counts))]
+    found += [trend.fitted[:, 0] for trend in pair.trends()]
+    return np.column_stack(found).astype(float)

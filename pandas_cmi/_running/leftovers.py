@@ -1,0 +1,73 @@
+"""What a series still shares with its past, or with other series, once its history is given."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._columns.column import Column
+from .._columns.timeline import Timeline
+from .._common.notes import Kind, Note
+from .._pairs.plan import ENOUGH_GROUPS
+
+_LONGEST_SEASON = 60
+_LEFT_OVER = 4.0  # deviations; chance passes it at one of 60 lags in under 1% of series
+_UNIT_ROOT = 12  # n (1 - autocorrelation); nine in ten random walks stay under it
+
+_HARMLESS_SHOCKS = 0.2  # the excess in a test's variance, if both sides share them
+
+
+def leftovers(
+    column: Column,
+    left: np.ndarray,
+    whole: np.ndarray,
+    history: int,
+    timeline: Timeline,
+    is_flipped: bool,
+) -> list[Note]:
+    """``left`` are residuals with the history given, and ``whole`` without it."""
+
+    def autocorrelation(values: np.ndarray, lag: int) -> float:
+        return _correlation(values, np.append(values, np.nan)[timeline.earlier(lag)])
+
+    together = _move_together(left, timeline.moments)
+    if is_flipped and len(np.unique(timeline.groups)) >= ENOUGH_GROUPS and not together:
+        return []  # flipping whole series is proof against all that they do not share
+    n, length = int(np.isfinite(left).sum()), timeline.typical_length
+    lags = range(1, 1 + min(_LONGEST_SEASON, length // 4))
+    echoes = {lag: abs(autocorrelation(left, lag)) * math.sqrt(n) for lag in lags}
+    # The past stands in for most of a trend, and what it leaves must be judged by that.
+    clock = timeline.moments.astype(float)
+    unexplained = max(1e-3, 1 - _correlation(whole - left, clock) ** 2)
+    drift = abs(_correlation(left, clock)) * math.sqrt(n / unexplained)
+    wanders = not is_flipped and n * (1 - autocorrelation(whole, 1)) < _UNIT_ROOT < n / 4
+    if column.values is not None and (wanders or drift > _LEFT_OVER):
+        return [Kind.TREND(name=column.name, history=history)]
+    # Taking out a series' level leaves an echo of about 1 / length at every lag.
+    if echoes and max(echoes.values()) > _LEFT_OVER + math.sqrt(n) / length:
+        lag = max(echoes, key=echoes.__getitem__)
+        return [Kind.SEASON(name=column.name, lag=lag, history=history)]
+    return [Kind.COMMON_SHOCKS(name=column.name)] * together
+
+
+def _move_together(left: np.ndarray, moments: np.ndarray) -> bool:
+    """Whether the residuals of one time are alike, beyond chance and by enough to matter."""
+    known = np.isfinite(left)
+    left, sizes = left[known], np.bincount(moments[known]).astype(float)
+    if not (pairs := sizes @ (sizes - 1)):
+        return False
+    # Signs, since a skewed column's few large products would pass for agreement.
+    signs = np.sign(left) - np.sign(left).mean()
+    sums = np.bincount(moments[known], signs)
+    alike = (sums @ sums - signs @ signs) / (pairs * signs.var() + 1e-12)
+    chance = special.chdtrc(len(sizes), len(sizes) + alike * math.sqrt(pairs * len(sizes)))
+    matters = (math.pi / 2 * alike) ** 2 * pairs / len(left) > _HARMLESS_SHOCKS
+    return bool(alike > 0 and chance < special.ndtr(-_LEFT_OVER) and matters)
+
+
+def _correlation(a: np.ndarray, b: np.ndarray) -> float:
+    both = np.isfinite(a + b)
+    if both.sum() < 3:
+        return 0
+    a, b = a[both] - a[both].mean(), b[both] - b[both].mean()
+    return float(a @ b / (math.sqrt((a @ a) * (b @ b)) + 1e-12))
