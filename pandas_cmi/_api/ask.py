@@ -76,7 +76,7 @@ def test(
     question = header.question(x, y, given)
     header.refuse_groups(checked.groups, question.x + question.y)
     [outcome] = run_family(load(header, question.columns, checked), [question])
-    if np.isnan(outcome.statistic):
+    if not outcome.is_tested:
         raise UntestableError(sentences(outcome.notes))
     warn_of([outcome])
     return results_frame([name_of(header, question, x, y)], [outcome], checked)

@@ -39,7 +39,7 @@ def results_frame(
         reject=reject,
         n=np.array([outcome.n for outcome in outcomes], np.int64),
         k=np.array([outcome.k for outcome in outcomes], float),
-        n_permutations=np.array([outcome.drawn for outcome in outcomes], np.int64),
+        n_permutations=np.array([outcome.permutations for outcome in outcomes], np.int64),
         note=notes_of(outcomes),
     )
     frame.attrs = attrs_of(options)

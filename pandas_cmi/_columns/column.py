@@ -127,7 +127,7 @@ class CompleteColumn:
         )
 
     def normal_scores(self) -> np.ndarray:
-        return _normal_quantiles(len(self.codes)).take(self.doubled_ranks())
+        return normal_scores(self.doubled_ranks())
 
     def transformed(self, transform: str) -> np.ndarray:
         """The coordinates in which distances are measured."""
@@ -154,7 +154,22 @@ def _categorical(name: str, codes: np.ndarray, is_ordered: bool) -> CompleteColu
     return CompleteColumn(name, renumbered, None, codes if is_ordered else None)
 
 
-@lru_cache(maxsize=1)
+def doubled_ranks(values: np.ndarray) -> np.ndarray:
+    """Twice the average ranks."""
+    order = values.argsort()
+    ordered, ranks = values[order], np.empty(len(values), np.int32)
+    if (ordered[1:] == ordered[:-1]).any():
+        ranks[order] = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") + 1
+    else:
+        ranks[order] = np.arange(2, 2 * len(values) + 2, 2)
+    return ranks
+
+
+def normal_scores(doubled: np.ndarray) -> np.ndarray:
+    return _normal_quantiles(len(doubled)).take(doubled)
+
+
+@lru_cache(maxsize=8)
 def _normal_quantiles(n: int) -> np.ndarray:
     return special.ndtri(np.arange(2 * n + 2) / (2 * n + 2))
 

@@ -13,7 +13,8 @@ from typing import Any
 
 _lock = threading.Lock()
 _users = 0
-_limit: Any = None  # knows what to restore
+_keeper: "_Keeper | None" = None
+_limits: list[Any] = []  # in force; each knows what to restore
 
 
 @functools.cache
@@ -26,36 +27,72 @@ def _libraries() -> Any:
 
 
 @contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The setting is the whole process's, so the last thread to leave restores it."""
-    global _users, _limit
-    with _lock:
-        # OpenMP builds keep the setting for each thread, so every entrant sets it.
-        limit = _libraries().limit(limits=1)
-        _limit, _users = _limit or limit, _users + 1
-    process = os.getpid()
-    try:
+def _limited() -> Iterator[None]:
+    """Limits the libraries that this thread finds unlimited, and restores only those."""
+    loose = [
+        library.filepath for library in _libraries().lib_controllers if library.num_threads != 1
+    ]
+    if not loose:
         yield
+        return
+    with _libraries().select(filepath=loose).limit(limits=1) as limit:
+        _limits.append(limit)
+        try:
+            yield
+        finally:
+            _limits.remove(limit)
+
+
+class _Keeper(threading.Thread):
+    """Holds a process-wide limit for as long as any call needs it.
+
+    threadpoolctl lets only the thread that set such a limit lift it, and calls end in any order.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(name="pandas_cmi BLAS limit", daemon=True)
+        self.ready, self.done = threading.Event(), threading.Event()
+
+    def run(self) -> None:
+        try:
+            with _limited():
+                self.ready.set()
+                self.done.wait()
+        finally:
+            self.ready.set()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    global _users, _keeper
+    process = os.getpid()
+    _libraries()
+    try:
+        with _lock:
+            _users += 1
+            if _keeper is None:
+                _keeper = _Keeper()
+                _keeper.start()
+                _keeper.ready.wait()
+        # MKL and OpenMP builds keep a limit for each thread, and the caller may hold one already.
+        with _limited():
+            yield
     finally:
         if process == os.getpid():
             with _lock:
                 _users -= 1
-                if not _users:
-                    _restore()
-
-
-def _restore() -> None:
-    global _limit
-    if _limit is not None:
-        _limit.restore_original_limits()
-        _limit = None
+                if not _users and _keeper is not None:
+                    keeper, _keeper = _keeper, None
+                    keeper.done.set()
+                    keeper.join()
 
 
 def _after_fork() -> None:
-    """The threads that held the lock and the limit do not exist in the child."""
-    global _lock, _users
-    _lock, _users = threading.Lock(), 0
-    _restore()
+    """The threads that held the lock and the limits do not exist in the child."""
+    global _lock, _users, _keeper
+    _lock, _users, _keeper = threading.Lock(), 0, None
+    for limit in reversed(_limits):
+        limit.restore_original_limits()
 
 
 if hasattr(os, "register_at_fork"):

@@ -5,6 +5,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
 
+from .turns import waiting_for
+
 Value = TypeVar("Value")
 
 
@@ -16,11 +18,23 @@ class Once(Generic[Value]):
         self._lock = threading.Lock()
 
     def __call__(self) -> Value:
-        with self._lock:
-            if self._compute is not None:
-                self._value = self._compute()
-                self._compute = None
+        if self._compute is not None:
+            with waiting_for(self._lock):
+                if self._compute is not None:
+                    self._value = self._compute()
+                    self._compute = None
         return self._value
+
+
+class Keeps:
+    """Keeps what it is asked to compute, by name. One computation may ask for another."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, Once[Any]] = {}
+
+    def once(self, name: Hashable, compute: Callable[[], Value]) -> Value:
+        entry = self._kept.get(name) or self._kept.setdefault(name, Once(compute))
+        return entry()
 
 
 class Cache:

@@ -71,6 +71,11 @@ class Kind(enum.Enum):
         "x and y follow given too finely or too exactly, so {risk}: trust only a strong link",
     )
 
+    OUT_OF_REACH = (
+        Gravity.WARNING,
+        "the {units} that differ in x and y are too few to reach alpha={alpha}, however strong "
+        "the link: raise alpha, or bring more {units}",
+    )
     FEW_GROUPS = (
         Gravity.DOUBT,
         "{count} groups are few: the result is weak and approximate under {enough}",

@@ -6,8 +6,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
+
+from .blas import one_blas_thread
+from .turns import taking_turns
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -50,9 +53,10 @@ class Workers:
     def worth_it_for(self, rows: int) -> "Workers":
         return self if rows >= _ROWS_WORTH_THREADS else self.serial
 
-    def shared_among(self, tasks: int) -> tuple["Workers", "Workers"]:
+    def shared_among(self, tasks: int, rows: int) -> tuple["Workers", "Workers"]:
         """Threads for the tasks and for inside each: they take whole ones if there are enough."""
-        return (self, self.serial) if tasks >= 2 * self.count > 2 else (self.serial, self)
+        least = 2 * self.count if rows >= _ROWS_WORTH_THREADS else self.count
+        return (self, self.serial) if tasks >= least and self.count > 1 else (self.serial, self)
 
     def reporting(self, report: Callable[[float], None]) -> "Workers":
         """The same threads, which tell what share of each tracked pass they have just done."""
@@ -73,6 +77,20 @@ class Workers:
         while queued:
             yield queued.popleft().result()
 
+    def map_tests(
+        self, function: Callable[[Item], Result], items: Iterable[Item], rows: int
+    ) -> Iterator[Result]:
+        """`map`, for items that each work on so many rows."""
+        if self._pool is None or rows >= _ROWS_WORTH_THREADS:
+            return self.map(function, items)
+        turn = threading.Lock()
+
+        def in_turn(item: Item) -> Result:
+            with taking_turns(turn):
+                return function(item)
+
+        return self.map(in_turn, items)
+
     def tracked(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """One long pass over the rows."""
         results = []
@@ -87,14 +105,18 @@ class Workers:
 
 
 @contextmanager
-def start_workers(n_jobs: int) -> Iterator[Workers]:
-    """Threads that live for one call only, so that a forked child inherits no dead pool."""
+def start_workers(n_jobs: int, fits: bool = True) -> Iterator[Workers]:
+    """Threads that live for one call only, so that a forked child inherits no dead pool.
+
+    If they will make ``fits``, the calling thread limits the BLAS, since only it may be able to.
+    """
     count = n_jobs if n_jobs > 0 else max(1, available_cpus() + 1 + n_jobs)
     pool = ThreadPoolExecutor(count, "pandas_cmi") if count > 1 else None
     cancelled = threading.Event()
     finished = False
     try:
-        yield Workers(count, pool, cancelled)
+        with one_blas_thread() if fits else nullcontext():
+            yield Workers(count, pool, cancelled)
         finished = True
     finally:
         cancelled.set()

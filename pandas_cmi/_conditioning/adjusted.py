@@ -1,12 +1,11 @@
 """One column of x or y under one ``given``: its fits, each made when first needed."""
 
-import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from .._columns.column import CompleteColumn, from_numbers, standardized
+from .._common.cache import Keeps
 from .._common.options import Options
 from .._estimators import transform_of
 from .conditioning_set import ConditioningSet
@@ -15,8 +14,6 @@ from .detrend import fit_by_stratum
 from .echo import echoes
 from .model import fit_trend
 from .trend import Trend
-
-Value = TypeVar("Value")
 
 _GUIDING_LEVELS = 6
 MAX_CLASSES = 8  # further levels are dealt among these, so that each still counts
@@ -29,13 +26,12 @@ class Fixed(NamedTuple):
     twin: CompleteColumn | None  # a given column with the same ranks, if it is no function of it
 
 
-class AdjustedColumn:
+class AdjustedColumn(Keeps):
     """``given`` is passed to each method and not kept, so that a cache can drop it."""
 
     def __init__(self, column: CompleteColumn, options: Options) -> None:
+        super().__init__()
         self.column, self._options, self._transform = column, options, transform_of(options)
-        self._made: dict[str, Any] = {}
-        self._lock = threading.RLock()
 
     def trend(self, given: ConditioningSet) -> Trend:
         """The one fit of `targets`, which the default test, sizes, lags and plots all read."""
@@ -57,6 +53,9 @@ class AdjustedColumn:
             return fit_by_stratum(flags / flags.std(axis=0), given, column)
 
         return self.once("estimator", fit)
+
+    def guides(self, given: ConditioningSet) -> list[np.ndarray]:
+        return self.once("guides", lambda: self.trend(given).guides(self.column))
 
     def echoes(self, given: ConditioningSet) -> np.ndarray:
         return self.once("echoes", lambda: echoes(self.trend(given).residuals, given))
@@ -125,13 +124,6 @@ class AdjustedColumn:
             return standardized(column.transformed(self._transform))[:, None]
         scores = column.normal_scores()[:, None]
         return scores if column.is_continuous else scores / scores.std()
-
-    def once(self, name: str, compute: Callable[[], Value]) -> Value:
-        """Keep what depends on this column and ``given`` alone, for a screen's other pairs."""
-        with self._lock:
-            if name not in self._made:
-                self._made[name] = compute()
-            return self._made[name]
 
     def _detrended(self, given: ConditioningSet) -> CompleteColumn:
         """Residuals over their spread: of normal scores under ranks, else in the column's units."""

@@ -8,6 +8,7 @@ import numpy as np
 from .._columns.column import CompleteColumn
 from .._common.cache import Once
 from .._common.codes import combine_codes, group_rows
+from .._common.options import MAX_K_PERM
 from .fit.design import Design, robustly_scaled
 from .groups import one_row_a_group
 
@@ -21,6 +22,7 @@ _MOST_IN_SMALL_STRATA = 0.25
 # outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
 _FAR_OUT, _FAR_OUT_AT_ROWS = (8.0, 4.0), (500, 4000)
 _MOST_FAR_OUT = 0.15
+_MAX_MODIFIERS, _LEAST_LEVEL_ROWS = 12, 30
 
 
 class ConditioningSet:
@@ -52,6 +54,25 @@ class ConditioningSet:
         )
 
     @functools.cached_property
+    def scores(self) -> list[np.ndarray]:
+        return [column.normal_scores() for column in self.numeric]
+
+    @functools.cached_property
+    def modifiers(self) -> list[tuple[CompleteColumn, np.ndarray]]:
+        """Numbers and common levels along which a link may change, each with its column."""
+        found = list(zip(self.numeric, self.scores, strict=True))[:_MAX_MODIFIERS]
+        levels = [
+            (-count, i, level)
+            for i, column in enumerate(self.categorical)
+            if self.groups is None or not self.groups.is_function_of(column)
+            for level, count in enumerate(column.counts[: 1 if len(column.counts) == 2 else None])
+            if count >= _LEAST_LEVEL_ROWS
+        ]
+        for _, i, level in sorted(levels)[: _MAX_MODIFIERS - len(found)]:
+            found.append((self.categorical[i], self.categorical[i].codes == level))
+        return found
+
+    @functools.cached_property
     def holds_groups(self) -> bool:
         """Whether the groups are given too, so that only links inside them are asked about."""
         return self.groups is not None and any(map(self.groups.is_function_of, self.categorical))
@@ -64,8 +85,12 @@ class ConditioningSet:
 
     def shuffled_whole(self, k_perm: int) -> np.ndarray:
         """Rows whose cell is large enough, or all of its stratum, to be shuffled exactly."""
+        return self._equals >= k_perm
+
+    @functools.cached_property
+    def _equals(self) -> np.ndarray:
         size = np.bincount(self.cells())[self.cells()]
-        return (size >= k_perm) | (size == np.bincount(self.strata)[self.strata])
+        return np.where(size == np.bincount(self.strata)[self.strata], MAX_K_PERM, size)
 
     @functools.cached_property
     def pooled(self) -> np.ndarray:

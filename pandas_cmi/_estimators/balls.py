@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.turns import others_may_run
 from .._common.workers import spans
 from .._kernels import lanes, simd
 from .cloud import PointCloud, cluster_sizes
@@ -131,6 +132,9 @@ def _by_lanes(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lan
         np.empty((largest, width), dtype),
     )
     pieces = spans(n, max(1, _PAIRS_PER_CALL // (largest * blocks * len(columns))))
-    cloud.workers.serial.run(lambda rows: lanes.search(data, metric, rows, scratch, out), pieces)
+    with others_may_run():
+        cloud.workers.serial.run(
+            lambda rows: lanes.search(data, metric, rows, scratch, out), pieces
+        )
     radius, *counts = np.ascontiguousarray(out[:, :, : len(sources)]).transpose(0, 2, 1)
     return Balls(radius, *(c.astype(np.int32) if dtype.kind == "f" else c for c in counts))

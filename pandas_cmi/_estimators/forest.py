@@ -35,8 +35,8 @@ class Space:
         root = np.repeat(np.arange(roots, dtype=np.int32), self._sizes)
         forest = tree.Forest(points, self._order, root, nodes, boxes)
         first, last = 0, roots
-        while first < last:  # one level a call, so that Ctrl-C is heard
-            first, last = last, tree.grow(forest, leaf_size, first, last, last)
+        while first < last:
+            first, last = tree.grow(forest, leaf_size, first, last)
         return forest
 
     def _pieces(self) -> list[tuple[int, int]]:

@@ -11,51 +11,66 @@ _ROWS_IN_FLOAT32 = 256  # longer sums go on in float64
 
 @kernel
 def cross(
-    x: np.ndarray, y: np.ndarray, sources: np.ndarray, scratch: np.ndarray, out: np.ndarray
+    x: np.ndarray,
+    y: np.ndarray,
+    places: np.ndarray,
+    parts: np.ndarray,
+    sources: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Add ``y.T @ x[sources[p]]`` to ``out[p]``.
+    """Add each part's ``y.T @ x[sources[p]]`` to ``out[part, p, places]``, where a place is set.
 
     Both are float32. The columns of x fill whole vectors, and those of y whole strides.
     """
     lanes = simd.width_of(x)
-    for p in range(sources.shape[0]):
-        source = sources[p]
-        for start in range(0, source.size, _ROWS_IN_FLOAT32):
-            stop = min(start + _ROWS_IN_FLOAT32, source.size)
-            for i in range(0, x.shape[1], lanes):
-                for j in range(0, y.shape[1], STRIDE):
-                    a = b = c = d = simd.full_like(x, 0)
-                    for row in range(np.uint64(start), np.uint64(stop)):
-                        moved, fixed = simd.load(x, (source[row], i)), y[row, j:]
-                        a = simd.add(a, simd.scale(moved, fixed[0]))
-                        b = simd.add(b, simd.scale(moved, fixed[1]))
-                        c = simd.add(c, simd.scale(moved, fixed[2]))
-                        d = simd.add(d, simd.scale(moved, fixed[3]))
-                    simd.store(scratch, (0, 0), a)
-                    simd.store(scratch, (1, 0), b)
-                    simd.store(scratch, (2, 0), c)
-                    simd.store(scratch, (3, 0), d)
-                    for step in range(STRIDE):
-                        sums, part = out[p, j + step, i:], scratch[step]
-                        for lane in range(lanes):
-                            sums[lane] += part[lane]
+    for part in range(parts.size - 1):
+        for start in range(parts[part], parts[part + 1], _ROWS_IN_FLOAT32):
+            stop = min(start + _ROWS_IN_FLOAT32, parts[part + 1])
+            for p in range(sources.shape[0]):
+                source, sums = sources[p], out[part, p]
+                for i in range(0, x.shape[1], lanes):
+                    for j in range(0, y.shape[1], STRIDE):
+                        a = b = c = d = simd.full_like(x, 0)
+                        for row in range(np.uint64(start), np.uint64(stop)):
+                            moved, fixed = simd.load(x, (np.uint32(source[row]), i)), y[row, j:]
+                            a = simd.add_product(a, moved, fixed[0])
+                            b = simd.add_product(b, moved, fixed[1])
+                            c = simd.add_product(c, moved, fixed[2])
+                            d = simd.add_product(d, moved, fixed[3])
+                        simd.store(scratch, (0, 0), a)
+                        simd.store(scratch, (1, 0), b)
+                        simd.store(scratch, (2, 0), c)
+                        simd.store(scratch, (3, 0), d)
+                        for step in range(STRIDE):
+                            for lane in range(lanes):
+                                place = places[j + step, i + lane]
+                                if place >= 0:
+                                    sums[np.uint32(place)] += scratch[step, lane]
 
 
 @kernel
 def by_level(
-    values: np.ndarray, levels: np.ndarray, sources: np.ndarray, moves_levels: bool, out: np.ndarray
+    values: np.ndarray,
+    places: np.ndarray,
+    moves_places: bool,
+    parts: np.ndarray,
+    sources: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Add each row's values to ``out[p, :, level]``, with the values or the levels permuted."""
-    for p in range(sources.shape[0]):
-        source = sources[p]
-        for column in range(values.shape[1]):
-            sums = out[p, column]
-            if moves_levels:
-                for row in range(source.size):
-                    sums[np.uint32(levels[np.uint32(source[row])])] += values[row, column]
-            else:
-                for row in range(source.size):
-                    sums[np.uint32(levels[row])] += values[np.uint32(source[row]), column]
+    """Add each row's values to ``out[part, p]`` from its place on, with one of them permuted."""
+    for part in range(parts.size - 1):
+        start, stop = np.uint64(parts[part]), np.uint64(parts[part + 1])
+        for p in range(sources.shape[0]):
+            source = sources[p]
+            for column in range(values.shape[1]):
+                sums = out[part, p, column:]
+                if moves_places:
+                    for row in range(start, stop):
+                        sums[np.uint32(places[np.uint32(source[row])])] += values[row, column]
+                else:
+                    for row in range(start, stop):
+                        sums[np.uint32(places[row])] += values[np.uint32(source[row]), column]
 
 
 @kernel

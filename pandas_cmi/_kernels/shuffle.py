@@ -29,7 +29,12 @@ def _mix(state: Any) -> Any:
 
 
 @helper
-def _below(state: Any, limit: Any) -> tuple[Any, Any]:
+def start(seed: Any, place: int) -> Any:
+    return _mix(seed + _mix(np.uint64(place)))
+
+
+@helper
+def below(state: Any, limit: Any) -> tuple[Any, Any]:
     """The next state, and a uniform integer in [0, limit) for a limit under 2**24."""
     state += np.uint64(0x9E3779B97F4A7C15)
     return state, ((_mix(state) >> np.uint64(25)) * np.uint64(limit)) >> np.uint64(39)
@@ -40,9 +45,9 @@ def recombine(pools: np.ndarray, seed: Any, first: int, out: np.ndarray) -> None
     """Add to ``out[p]`` one row of each pool, picked anew for draw ``first + p``."""
     for p in range(out.shape[0]):
         total = out[p]
-        state = _mix(seed + _mix(np.uint64(first + p)))
+        state = start(seed, first + p)
         for block in range(pools.shape[0]):
-            state, pick = _below(state, pools.shape[1])
+            state, pick = below(state, pools.shape[1])
             picked = pools[block, pick]
             for j in range(total.size):
                 total[j] += picked[j]
@@ -55,11 +60,11 @@ def draw(scheme: Scheme, seed: Any, first: int, scratch: np.ndarray, out: np.nda
     visit, used, free = scratch[0], scratch[1], scratch[2]
     for p in range(out.shape[0]):
         source = out[p]
-        state = _mix(seed + _mix(np.uint64(first + p)))
+        state = start(seed, first + p)
         for group in range(bounds.size - 1):
             rows = tied[bounds[group] : bounds[group + 1]]
             for i in range(rows.size):
-                state, j = _below(state, i + 1)
+                state, j = below(state, i + 1)
                 source[np.uint64(rows[i])] = source[np.uint64(rows[j])]
                 source[np.uint64(rows[j])] = rows[i]
         if loose.size == 0:
@@ -67,7 +72,7 @@ def draw(scheme: Scheme, seed: Any, first: int, scratch: np.ndarray, out: np.nda
         for i in range(source.size):
             used[i] = 0
         for i in range(loose.size):
-            state, j = _below(state, i + 1)
+            state, j = below(state, i + 1)
             visit[i] = visit[j]
             visit[j] = i
         for i in range(loose.size):
@@ -76,7 +81,7 @@ def draw(scheme: Scheme, seed: Any, first: int, scratch: np.ndarray, out: np.nda
             for donor in mine:
                 free[n_free] = donor
                 n_free += np.uint64(used[np.uint32(donor)] == 0)
-            state, j = _below(state, n_free if n_free else np.uint64(mine.size))
+            state, j = below(state, n_free if n_free else np.uint64(mine.size))
             donor = free[j] if n_free else mine[j]
             used[np.uint32(donor)] = 1
             source[np.uint64(loose[np.uint32(visit[i])])] = donor

@@ -138,6 +138,11 @@ class _Emitter:
     def scale(self, a: Any, factor: Any) -> Any:
         return (self.builder.fmul if self.is_float else self.builder.mul)(a, factor)
 
+    def add_product(self, total: Any, a: Any, b: Any) -> Any:
+        """For floats, which the processor may fuse."""
+        product = self.builder.fmul(a, b, flags=["contract"])
+        return self.builder.fadd(total, product, flags=["contract"])
+
     def keep_first(self, a: Any, count: Any, fill: Any) -> Any:
         return self.if_above(count, self.constant(list(range(self.vector.count))), a, fill)
 
@@ -223,6 +228,7 @@ holds_floats = _constant_of(lambda array: int(isinstance(array.dtype, types.Floa
 add = _lanewise(_Emitter.add)
 subtract = _lanewise(_Emitter.subtract)
 scale = _lanewise(_Emitter.scale)
+add_product = _lanewise(_Emitter.add_product)  # total + a * b
 maximum = _lanewise(_Emitter.maximum)
 minimum = _lanewise(_Emitter.minimum)
 gap = _lanewise(_Emitter.gap)  # |a - b|

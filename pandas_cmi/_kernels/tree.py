@@ -14,6 +14,7 @@ from .compile import helper, kernel
 START, STOP, CHILD = range(3)  # a node's rows, and its first child (0 for a leaf)
 STACK_SIZE = 128  # twice the depth of any tree that fits in memory
 _ROWS_FOR_A_VARIANCE = 128
+_ROWS_PER_CALL = 1_000_000  # few enough for Ctrl-C
 _MARGIN = 1.12  # on a guessed radius: too wide scans more rows, too narrow scans twice
 _LEAST_STEP = 2.0**-24  # of a cluster's span, by which a guess of 0 grows
 _GUESSES, _K_WORTH_GUESSING = 4, 16  # interpolations, before bisection takes over
@@ -58,28 +59,62 @@ def _partition(
             high = j
 
 
-@kernel
-def halve(points: np.ndarray, order: np.ndarray, cuts: np.ndarray) -> None:
-    """Split each run of rows, a (start, middle, stop), along its most varied column."""
-    for run in range(cuts.shape[0]):
-        start, middle, stop = cuts[run, 0], cuts[run, 1], cuts[run, 2]
-        stride = 1 + (stop - start) // _ROWS_FOR_A_VARIANCE
-        widest, most = 0, -1.0
-        for column in range(points.shape[0]):
-            total = squares = count = 0.0
-            for j in range(start, stop, stride):
-                value = points[column, j] - points[column, start]
-                total, squares, count = total + value, squares + value * value, count + 1
-            if squares - total * total / count > most:
-                widest, most = np.int64(column), squares - total * total / count  # type: ignore[assignment]
-        _partition(points, order, widest, start, stop, middle)
+@helper
+def _most_varied(points: np.ndarray, start: int, stop: int) -> int:
+    stride = 1 + (stop - start) // _ROWS_FOR_A_VARIANCE
+    widest, most = 0, -1.0
+    for column in range(points.shape[0]):
+        total = squares = count = 0.0
+        for j in range(start, stop, stride):
+            value = points[column, j] - points[column, start]
+            total, squares, count = total + value, squares + value * value, count + 1
+        if squares - total * total / count > most:
+            widest, most = np.int64(column), squares - total * total / count  # type: ignore[assignment]
+    return widest
 
 
 @kernel
-def grow(forest: Forest, leaf_size: int, first: int, last: int, n_nodes: int) -> int:
-    """Box nodes ``first`` to ``last`` and split the large ones; return the new node count."""
+def cut(
+    points: np.ndarray,
+    order: np.ndarray,
+    bounds: np.ndarray,
+    counts: np.ndarray,
+    stack: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Cut each run into so many equal parts, and list where they start.
+
+    Runs that have points are halved again and again along their most varied column.
+    """
+    found = 0
+    for run in range(counts.size):
+        stack[0, 0], stack[0, 1], stack[0, 2] = bounds[run], bounds[run + 1], counts[run]
+        depth = 1
+        while depth:
+            depth -= 1
+            start, stop, count = stack[depth, 0], stack[depth, 1], stack[depth, 2]
+            if count == 1:
+                out[found] = start
+                found += 1
+                continue
+            middle = start + (stop - start) * (count // 2) // count
+            if stop <= order.size:
+                _partition(points, order, _most_varied(points, start, stop), start, stop, middle)
+            stack[depth, 0], stack[depth, 2] = middle, count - count // 2
+            stack[depth + 1, 0], stack[depth + 1, 1], stack[depth + 1, 2] = (
+                start,
+                middle,
+                count // 2,
+            )
+            depth += 2
+
+
+@kernel
+def grow(forest: Forest, leaf_size: int, node: int, n_nodes: int) -> tuple[int, int]:
+    """Box some nodes from one on, and split the large ones; return the next, and the count."""
     points, nodes, boxes = forest.points, forest.nodes, forest.boxes
-    for node in range(first, last):
+    rows = 0
+    while node < n_nodes and rows < _ROWS_PER_CALL:
         start, stop = nodes[node, START], nodes[node, STOP]
         widest, extent = 0, 0.0
         for column in range(points.shape[0]):
@@ -98,7 +133,8 @@ def grow(forest: Forest, leaf_size: int, first: int, last: int, n_nodes: int) ->
             nodes[n_nodes, START], nodes[n_nodes, STOP] = start, middle
             nodes[n_nodes + 1, START], nodes[n_nodes + 1, STOP] = middle, stop
             n_nodes += 2
-    return n_nodes
+        node, rows = node + 1, rows + stop - start
+    return node, n_nodes
 
 
 @helper

@@ -3,8 +3,9 @@
 That misleads a test only if it holds of both x and y, so both must show it.
 """
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -42,7 +43,9 @@ def _on(column: Column, mask: np.ndarray | None) -> CompleteColumn:
     return Column(column.name, column.codes + column.has_missing, column.values).on(mask)
 
 
-def _on_both_sides(pair: PreparedPair, measure: Callable[[np.ndarray, bool], float]) -> list[float]:
+def _on_both_sides(
+    pair: PreparedPair, name: Hashable, measure: Callable[[np.ndarray, bool], float]
+) -> list[float]:
     """A measure of each side's series, in the frame's order, and of whether it is numeric."""
 
     def measured(side: AdjustedColumn) -> float:
@@ -53,7 +56,7 @@ def _on_both_sides(pair: PreparedPair, measure: Callable[[np.ndarray, bool], flo
         series = column.doubled_ranks() if column.is_numeric else column.codes
         return measure(series.astype(float), column.is_numeric)
 
-    return [max(map(measured, side)) for side in (pair.x, pair.y)]
+    return [max(c.once(name, functools.partial(measured, c)) for c in side) for side in pair.sides]
 
 
 def _subjects(pair: PreparedPair, levels: list[CompleteColumn]) -> CompleteColumn | None:
@@ -73,7 +76,7 @@ def _subjects(pair: PreparedPair, levels: list[CompleteColumn]) -> CompleteColum
             values = (values - values.mean()) / (values.std() or 1)
             return float((np.bincount(codes, values) ** 2).sum() - values @ values)
 
-        x, y = (total / pairs for total in _on_both_sides(pair, alike))
+        x, y = (total / pairs for total in _on_both_sides(pair, ("alike", level.name), alike))
         if (
             min(x, y) > _DEVIATIONS * math.sqrt(2 / pairs)
             and x * y * pairs / n > 2 * _LEAST_PRODUCT
@@ -106,7 +109,7 @@ def _is_serial(pair: PreparedPair, times: np.ndarray | None) -> bool:
             far = 1 - np.sum((np.bincount(series.astype(int)) / n) ** 2)
         return 1 - apart(series[1:], series[:-1]) / float(far) if far else 0
 
-    x, y = _on_both_sides(pair, closeness)
+    x, y = _on_both_sides(pair, "serial", closeness)
     if min(x, y) <= _DEVIATIONS / math.sqrt(n) or x * y <= _LEAST_PRODUCT:
         return False
     return times is not None or not _is_sorted(pair.columns)

@@ -1,8 +1,10 @@
 """What a reader should know about a test's columns and fits before trusting it."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import special
 
 from .._columns.column import Column, CompleteColumn
 from .._common.codes import combine_codes
@@ -23,6 +25,7 @@ _VISIBLE_MISFIT = 1.5  # deviations; sound fits stay about 1 under 0
 # Shares of the variance left: where even slight misfit is much of it; and where a label's levels
 # follow `given`, though only the classes that they are dealt among are fitted.
 _NEARLY_FIXED, _DEALT_LEVELS_FOLLOW = 0.05, 0.7
+_USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enough
 _WORTH_SAYING = 0.02  # the share of rows left out
 
 
@@ -90,6 +93,25 @@ def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     if plan is not None and given.pooled.any():
         notes.append(Kind.POOLED(count=int(given.pooled.sum()), n=given.n))
     return notes + (_left_out(plan) if plan else [])
+
+
+def out_of_reach(pair: PreparedPair, plan: Plan | None) -> list[Note]:
+    """A level under the least p-value that these rows could give, however strong the link."""
+    alpha = pair.options.alpha
+    if plan is None or alpha >= _USUAL_LEVEL:
+        return []
+    if plan.groups is not None:
+        log_ways = (len(plan.groups.counts) - 1) * math.log(2)
+    else:
+        strata = pair.given.strata * ~pair.given.pooled
+
+        def arrangements(codes: np.ndarray) -> float:
+            return float(special.gammaln(1 + np.bincount(codes)).sum())
+
+        ties = (combine_codes([strata, *(c.column.codes for c in side)]) for side in pair.sides)
+        log_ways = arrangements(strata) - max(map(arrangements, ties))
+    units = "rows" if plan.groups is None else "groups"
+    return [Kind.OUT_OF_REACH(units=units, alpha=alpha)] * (log_ways < -math.log(alpha))
 
 
 def _left_out(plan: Plan) -> list[Note]:

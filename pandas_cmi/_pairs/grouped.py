@@ -56,7 +56,7 @@ def _inside_groups(pair: PreparedPair, plan: Plan) -> Sides | None:
     kept = np.flatnonzero(~plan.is_left_out)
     rows = kept[group_rows(groups.codes[kept], len(kept))[0]]
     layout = Layout.of_groups(rows, without_gaps(groups.codes[rows]), groups.codes[rows])
-    guides = [column.normal_scores() for column in given.numeric]
+    guides = list(given.scores)
     if given.columns:
         guides += [trend.fitted[:, 0] for side in fitted for _, trend in side]
     refit = whole_refit(layout, principal_points(guides, rows, layout.sets).T)
@@ -75,7 +75,7 @@ def _among_groups(pair: PreparedPair, plan: Plan) -> Sides | None:
     if _GROUPS_FOR_A_LINE * (lines + 1) > count:
         return None
     # Few groups cannot say how far to shrink a line or a level, so these are fitted again.
-    features = [column.normal_scores() for column in given.numeric]
+    features = list(given.scores)
     features += [c.codes == level for c in given.categorical for level in range(1, len(c.counts))]
     if count >= _GROUPS_FOR_A_BEND:  # a small group's mean is noisier, in x and y alike
         features.append(1 / plan.groups.counts[plan.groups.codes])

@@ -6,9 +6,9 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from .._common.codes import group_rows
+from .._common.codes import group_rows, without_gaps
+from .._kernels import sets as set_kernels
 from .._kernels import shuffle
 
 
@@ -17,6 +17,7 @@ class Block(NamedTuple):
 
     rows: np.ndarray  # places in the layout
     bounds: np.ndarray  # where its matched sets start, and its length
+    parts: np.ndarray  # the same for its parts, whose sums are kept apart
 
     def permutations(self, seed: int, first: int, last: int) -> np.ndarray:
         """As the row from which each row takes x. Permutation 0 moves nothing."""
@@ -54,27 +55,50 @@ class Layout:
         return np.bincount(self.sets)
 
     @functools.cached_property
-    def _adding(self) -> sparse.csr_array:
-        starts = np.concatenate([[0], np.cumsum(self.set_sizes)])
-        return sparse.csr_array((np.ones(self.n, np.float32), np.arange(self.n), starts))
+    def set_bounds(self) -> np.ndarray:
+        return _starts(self.sets)
 
     def set_sums(self, values: np.ndarray) -> np.ndarray:
-        return self._adding @ values
+        out = np.zeros((len(self.set_sizes), values.shape[1]))
+        set_kernels.add_up(np.ascontiguousarray(values, np.float32), self.set_bounds, out)
+        return out
 
     def set_means(self, values: np.ndarray) -> np.ndarray:
         """For each row and column, the mean over the row's set."""
-        means = self.set_sums(values) / self.set_sizes[:, None].astype(values.dtype)
-        return means.repeat(self.set_sizes, axis=0)
+        means = self.set_sums(values) / self.set_sizes[:, None]
+        return means.astype(values.dtype).repeat(self.set_sizes, axis=0)
 
     def centred(self, values: np.ndarray) -> np.ndarray:
         return values - self.set_means(values)
+
+    def whole(self, parts: np.ndarray | None = None) -> Block:
+        """All rows as one block. ``parts`` are codes, one a row, that do not split a tile."""
+        if parts is None:
+            return Block(np.arange(self.n), self.set_bounds, np.array([0, self.n]))
+        order, bounds = group_rows(parts, self.n)
+        return Block(order, _starts(self.sets[order]), bounds)
 
     def blocks(self, most: int) -> list[Block]:
         """Tiles are dealt in turn, so that a link in one corner reaches several blocks."""
         order, bounds = group_rows(self.tiles % most, self.n)
         parts = (order[start:stop] for start, stop in itertools.pairwise(bounds))
-        return [Block(rows, _starts(self.sets[rows])) for rows in parts]
+        return [Block(rows, _starts(self.sets[rows]), np.array([0, len(rows)])) for rows in parts]
+
+    def in_pieces(self, size: int) -> tuple["Layout", np.ndarray]:
+        """The layout with no tile much over some size, and codes of pieces of about that size."""
+        places, starts = np.arange(self.n), self.set_bounds[self.sets]
+        sizes = self.set_sizes[self.sets]
+        cuts = np.maximum(1, np.rint(sizes / size)).astype(np.int64)
+        sets = _runs(self.sets, (places - starts) * cuts // sizes)
+        pieces = without_gaps(_starts(sets)[sets] // size)
+        return dataclasses.replace(self, sets=sets, tiles=_runs(self.tiles, pieces)), pieces
+
+
+def _runs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Rising codes that change wherever either does."""
+    changes = (one[1:] != one[:-1]) | (other[1:] != other[:-1])
+    return np.concatenate([[0], np.cumsum(changes)]).astype(np.int32)
 
 
 def _starts(codes: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.diff(codes, prepend=-1, append=-1))
+    return np.concatenate([[0], np.flatnonzero(codes[1:] != codes[:-1]) + 1, [len(codes)]])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._columns.column import CompleteColumn
-from .._common.cache import Cache
+from .._common.cache import Cache, Keeps
 from .._common.codes import combine_if_any
 from .._common.options import Options
 from .._common.workers import Workers
@@ -54,7 +54,7 @@ class Fits:
         )
 
 
-class PreparedPair:
+class PreparedPair(Keeps):
     """x is the side that is permuted, whichever the user named first."""
 
     def __init__(
@@ -64,12 +64,12 @@ class PreparedPair:
         fits: Fits,
         is_lagged: bool,
     ) -> None:
+        super().__init__()
         x, y = (sorted(sides, key=lambda side: side.column.identity) for sides in (x, y))
         self.x, self.y = sorted([x, y], key=_reluctance_to_permute)
         self.fits, self.given, self.options = fits, fits.given, fits.options
         self.groups, self.is_lagged = fits.given.groups, is_lagged
         self.is_swapped = self.x is not x
-        self._cloud: PointCloud | None = None
 
     @property
     def sides(self) -> tuple[list[AdjustedColumn], list[AdjustedColumn]]:
@@ -88,11 +88,13 @@ class PreparedPair:
 
     def cloud(self, workers: Workers) -> PointCloud:
         """What the estimator sees. Its fits are made only now."""
-        if self._cloud is None:
+
+        def assemble() -> PointCloud:
             given = self.given
             workers.worth_it_for(given.n).run(lambda c: c.coordinates(given), self.x + self.y)
-            self._cloud = _assemble(self.x, self.y, given, transform_of(self.options))
-        return self._cloud
+            return _assemble(self.x, self.y, given, transform_of(self.options))
+
+        return self.once("cloud", assemble)
 
     def terms(self, workers: Workers, sources: np.ndarray | None = None) -> Terms:
         cloud = dataclasses.replace(self.cloud(workers), sources=sources, workers=workers)

@@ -9,7 +9,6 @@ Bover 1995).
 import numpy as np
 
 from .._common.codes import without_gaps
-from .._conditioning.conditioning_set import ConditioningSet
 from .._conditioning.trend import Trend
 from .layout import Layout
 from .pair import PreparedPair
@@ -58,11 +57,8 @@ def along_series(pair: PreparedPair, plan: Plan) -> Sides | None:
     # A series has a spread of its own too.
     bends = less_later(y.values, without_gaps(series[rows])).astype(np.float32)
     y = y._replace(values=np.where(y.orders > 1, bends, y.values), bins=[], levels=None)
-    modifiers = ConditioningSet(
-        [c for c in given.columns if c.digest != pair.groups.digest], given.n
-    )
     spent = kept.sum() / layout.n + 1 / len(plan.groups.counts)
-    return Sides(x, y, layout, modifiers, pair.seed(), spent, bends_both=False)
+    return Sides(x, y, layout, given, pair.seed(), spent, bends_both=False)
 
 
 def less_earlier(values: np.ndarray, series: np.ndarray, prior: float = _PRIOR_STEPS) -> np.ndarray:
@@ -92,7 +88,7 @@ def _with_levels(trend: Trend) -> np.ndarray:
 def _features(pair: PreparedPair) -> np.ndarray:
     given = pair.given
     assert given.groups is not None
-    found = [column.normal_scores() for column in given.numeric]
+    found = list(given.scores)
     for column in given.categorical:
         if len(column.counts) <= _MAX_LEVELS and column.digest != given.groups.digest:
             found += [column.codes == level for level in range(1, len(column.counts))]

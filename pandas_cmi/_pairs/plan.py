@@ -19,6 +19,9 @@ from .pair import PreparedPair
 
 LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
 ENOUGH_GROUPS = 20
+MOST_ROWS_PERMUTED_AFRESH = 2000
+_MOST_TABLE_ROWS_AFRESH = 20_000  # a table needs no search for neighbours
+_TILE = 256  # rows; the near scale's cost for a row grows with its tile
 _MOST_LEFT_OUT = 0.5
 
 
@@ -43,9 +46,16 @@ class Plan:
     is_left_out: np.ndarray  # rows for which no fit and no neighbour can speak
     caution: Caution
     misfit: float  # deviations by which pooled fits have both missed what would link the sides
+    is_table: bool  # all columns are labels, and every row is exact
+    is_afresh: bool  # each draw permutes all rows; or else it recombines permuted blocks
+    tile_size: int
 
 
-def make_plan(pair: PreparedPair, workers: Workers) -> Plan:
+def plan_of(pair: PreparedPair, workers: Workers) -> Plan:
+    return pair.once("plan", lambda: _planned(pair, workers))
+
+
+def _planned(pair: PreparedPair, workers: Workers) -> Plan:
     given, groups = pair.given, pair.groups
     if groups is not None and pair.is_lagged:
         groups = _stretches(groups)
@@ -60,7 +70,19 @@ def make_plan(pair: PreparedPair, workers: Workers) -> Plan:
     if not is_exact.all() and not (groups and pair.is_lagged):
         is_far = np.logical_or.reduce([given.far_out, *(t.isolated() for t in pair.trends())])
     is_left_out = is_far & ~is_exact & (is_far.mean() <= _MOST_LEFT_OUT)
-    return Plan(groups, is_exact, is_left_out, _caution(pair), _shared_misfit(pair))
+    is_table = is_exact.all() and not any(c.is_numeric for c in pair.columns + given.columns)
+    is_afresh = given.n <= (_MOST_TABLE_ROWS_AFRESH if is_table else MOST_ROWS_PERMUTED_AFRESH)
+    is_uncut = is_afresh if is_table else given.n <= 2 * _TILE
+    return Plan(
+        groups,
+        is_exact,
+        is_left_out,
+        _caution(pair),
+        _shared_misfit(pair),
+        bool(is_table),
+        is_afresh,
+        given.n if is_uncut else _TILE,
+    )
 
 
 def _stretches(series: CompleteColumn) -> CompleteColumn:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from .._columns.column import CompleteColumn, from_numbers
+from .._columns.column import CompleteColumn, doubled_ranks, normal_scores
 from .._common.codes import combine_if_any, without_gaps
 from .._conditioning.adjusted import MAX_CLASSES
 from .._conditioning.trend import Trend
@@ -30,7 +30,7 @@ class Shapes(NamedTuple):
     orders: np.ndarray  # (shapes,) rising: 1 for a line or a class, 2 for a square, ...
     bins: list[np.ndarray]  # codes that cut each number more finely than its shapes do
     levels: np.ndarray | None  # the same for the categories, if the shapes cannot hold them
-    numbers: list[np.ndarray]  # each numeric column's residuals
+    ranks: list[np.ndarray]  # twice the average ranks of each numeric column's residuals
     codes: np.ndarray | None  # the categorical columns, combined
 
     def leading(self) -> np.ndarray:
@@ -45,7 +45,7 @@ def make_shapes(
     ranks_lines: bool = True,
 ) -> Shapes:
     most = min(MAX_ORDER // len(columns), layout.n // _ROWS_FOR_AN_ORDER)
-    parts, orders, bins, numbers, categories = [], [], [], [], []
+    parts, orders, bins, ranks, categories = [], [], [], [], []
     for column, trend in columns:
         codes, lines = column.codes[layout.rows], trend.residuals[layout.rows]
         if not column.is_numeric:
@@ -54,16 +54,16 @@ def make_shapes(
             orders += [1] * lines.shape[1]
             continue
         residuals = _residuals(column, trend, layout, refit, random)
-        places = from_numbers("", residuals).doubled_ranks() / (2 * layout.n + 2)
+        ranks.append(doubled_ranks(residuals))
+        places = ranks[-1] / (2 * layout.n + 2)
         count = min(max(2, most), len(column.counts) - 1)
-        shapes = _table()[:, :count].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
+        shapes = shapes_at(places, count)
         # Ranking the residuals of tied values would turn the fit's lattice into signal.
         shapes[:, 0] = (
-            special.ndtri(places) if column.is_continuous and ranks_lines else lines[:, 0]
+            normal_scores(ranks[-1]) if column.is_continuous and ranks_lines else lines[:, 0]
         )
         parts.append(shapes)
         orders += range(1, count + 1)
-        numbers.append(residuals)
         bins += _bins(column, codes, places)
     pairs = itertools.combinations(parts[:_MAX_JOINT], 2)
     products = [a[:, :1] * b[:, :1] for a, b in pairs]
@@ -75,16 +75,21 @@ def make_shapes(
     if len(columns) > 1:
         values, ranked = values[:, np.argsort(ranked, kind="stable")], np.sort(ranked)
     values, kept = whitened(refit.residuals(layout.centred(values)))
-    return Shapes(values, ranked[kept], bins[:_MAX_JOINT], levels, numbers, joint)
+    return Shapes(values, ranked[kept], bins[:_MAX_JOINT], levels, ranks, joint)
+
+
+def shapes_at(places: np.ndarray, count: int) -> np.ndarray:
+    """The first few shapes of places between 0 and 1, along a new last axis."""
+    return _table()[:, :count].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
 
 
 def whitened(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column less what those before it explain, and which had anything left."""
     gram = (values.T @ values).astype(float) / len(values)
-    variances = gram.diagonal()
-    slack = _COLLINEAR * (variances + _COLLINEAR)
-    factor = np.linalg.cholesky(gram + np.diag(slack + _COLLINEAR * variances.sum()))
-    kept = factor.diagonal() ** 2 > 10 * (slack + _COLLINEAR * variances.sum())
+    slack = _COLLINEAR * (gram.diagonal() + _COLLINEAR + gram.trace())
+    gram.flat[:: len(gram) + 1] += slack
+    factor = linalg.lapack.dpotrf(gram, lower=True)[0]
+    kept = factor.diagonal() ** 2 > 10 * slack
     mixing = linalg.lapack.dtrtri(factor, lower=True)[0][kept]
     return values @ mixing.T.astype(np.float32), kept
 

@@ -1,6 +1,5 @@
 """Both sides of a pair as shapes on matched rows: what the default test and the sizes see."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +13,6 @@ from .plan import Plan
 from .refit import local_refit
 from .shapes import Shapes, make_shapes
 
-MOST_ROWS_PERMUTED_AFRESH = 2000
-_TILE, _TILE_IN_BLOCKS = 512, 256  # rows; the near scale's cost for a row grows with its tile
-
 
 class Sides(NamedTuple):
     x: Shapes  # the side that is permuted
@@ -27,17 +23,19 @@ class Sides(NamedTuple):
     spent: float  # the share of the rows that fits have used up
     bends_both: bool = True  # whether a moment may take a bend from each side
 
-    def pairs_of(self, weights: dict[tuple[int, int], float]) -> Iterator[tuple[int, int, float]]:
-        """Orders of x and of y, both ways round, with their weight."""
-        for (low, high), weight in weights.items():
-            if low == 1 or self.bends_both:
-                yield from ((*orders, weight) for orders in sorted({(low, high), (high, low)}))
+    def on(self, layout: Layout) -> "Sides":
+        """The same rows in smaller sets."""
+        x, y = (side._replace(values=layout.centred(side.values)) for side in (self.x, self.y))
+        return self._replace(x=x, y=y, layout=layout)
 
 
 def matched_sides(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
+    return pair.once(("sides", plan.caution), lambda: _matched(pair, plan, workers))
+
+
+def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
     given, seed = pair.given, pair.seed()
-    tile_size = _TILE if given.n <= MOST_ROWS_PERMUTED_AFRESH else _TILE_IN_BLOCKS
-    layout, points = match_rows(pair, plan, tile_size)
+    layout, points = match_rows(pair, plan)
     refit = local_refit(layout, points, plan.caution.bumps)
     fits = [[(c.column, c.trend(given)) for c in side] for side in pair.sides]
     x, y = workers.worth_it_for(given.n).map(

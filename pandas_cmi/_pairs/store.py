@@ -1,5 +1,6 @@
 """The columns of one call, from which each question is prepared, sharing what it can."""
 
+import dataclasses
 import hashlib
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -13,10 +14,12 @@ from .._common.cache import Cache
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
+from .._estimators import transform_of
 from . import diagnostics
 from .pair import Fits, PreparedPair, Rows
 
 _CACHE_BYTES = 2**30
+_PAIR_BYTES = 300  # for each row
 _MIN_ROWS = 4
 
 
@@ -31,7 +34,7 @@ class ColumnStore:
     def __init__(self, columns: Mapping[int, Column], options: Options, facts: RowFacts) -> None:
         self.columns, self.options, self.facts = columns, options, facts
         self.n = max((len(column.codes) for column in columns.values()), default=0)
-        self._cache = Cache(_CACHE_BYTES)
+        self._cache, self._recent = Cache(_CACHE_BYTES), Cache(_CACHE_BYTES // 32)
 
     def rows(self, positions: tuple[int, ...]) -> Rows:
         gaps = [column.codes >= 0 for column in self._needed(positions) if column.has_missing]
@@ -54,6 +57,22 @@ class ColumnStore:
         return [self._on(self.columns[position], position, rows) for position in positions]
 
     def prepare(self, question: Question, rows: Rows) -> Prepared:
+        """The latest pairs are kept, since a test is often followed by its size."""
+        size = _PAIR_BYTES * (rows.n + 10_000)
+        pair, notes = self._recent.get(question, size, lambda: self._prepared(question, rows))
+        return Prepared(pair, list(notes))
+
+    def for_default_test(self) -> "ColumnStore":
+        """Options that choose an estimator change ``statistic``, and nothing of that test."""
+        if self.options.method == "knn" or (self.options.estimator, transform_of(self.options)) == (
+            "msinf",
+            "rank",
+        ):
+            return self
+        options = dataclasses.replace(self.options, estimator="msinf", transform="auto")
+        return self._cache.get("default", 0, lambda: ColumnStore(self.columns, options, self.facts))
+
+    def _prepared(self, question: Question, rows: Rows) -> Prepared:
         columns = self.as_tested(question, rows)
         noted = self._needed(tuple(sorted(question.columns)))
         notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]

@@ -1,35 +1,55 @@
 """Correction for multiple tests, through statsmodels."""
 
 import numpy as np
+from scipy import special
 
-from .._common.options import MAX_PERMUTATIONS, Options
+from .._common.options import Options
+
+_MOST_SPELT_OUT = 100_000  # untested pairs, unless the tested ones are many too
 
 
-def adjust(pvalues: np.ndarray, options: Options) -> tuple[np.ndarray, np.ndarray]:
-    """Adjusted p-values and decisions. A NaN is no member of the family."""
+def adjust(
+    pvalues: np.ndarray, options: Options, untested: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Adjusted p-values and decisions. A NaN is no member of the family.
+
+    ``untested`` further members each count with a p-value of 1.
+    """
     adjusted, reject = pvalues.copy(), pvalues <= options.alpha
     family = ~np.isnan(pvalues)
-    if options.correction is not None and family.any():
+    if options.correction is not None and (count := int(family.sum())):
         from statsmodels.stats.multitest import multipletests
 
+        ones = min(untested, max(_MOST_SPELT_OUT, 20 * count))
+        scaled = pvalues[family] * _stand_in(count, ones, untested, options.correction)
+        padded = np.concatenate([np.minimum(scaled, 1), np.ones(ones)])
         with np.errstate(divide="ignore"):  # some methods take the logarithm of 1 - p
-            result = multipletests(pvalues[family], options.alpha, options.correction)
-        reject[family], adjusted[family] = result[:2]
+            result = multipletests(padded, options.alpha, options.correction)
+        reject[family], adjusted[family] = result[0][:count], result[1][:count]
     return adjusted, reject
 
 
-def permutations_needed(n_tests: int, options: Options) -> int:
-    """The fewest permutations with which one signal among plain nulls can be rejected."""
+def _stand_in(count: int, ones: int, untested: int, correction: str) -> float:
+    """The factor on p-values that lets a smaller family stand for a huge one.
 
-    def passes(permutations: int) -> bool:
-        pvalues = np.ones(n_tests)
-        pvalues[0] = 1 / (1 + permutations)
-        return bool(adjust(pvalues, options)[1][0])
+    It is exact for Bonferroni's, BH's and BY's corrections, and up to 5% too large otherwise.
+    """
+    if ones == untested:
+        return 1
+    from statsmodels.stats.multitest import multitest_alias
 
-    if isinstance(options.n_permutations, int) and passes(options.n_permutations):
-        return options.n_permutations
-    low, high = 0, 1000 * MAX_PERMUTATIONS
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if passes(middle) else (middle, high)
-    return high
+    method, whole, part = multitest_alias[correction.lower()], count + untested, count + ones
+    if method == "fdr_by":
+        harmonic = special.digamma(np.array([whole, part]) + 1.0) + np.euler_gamma
+        return float(whole / part * harmonic[0] / harmonic[1])
+    return whole / (part if method in ("b", "fdr_bh") else ones)
+
+
+def level_for_one(n_tests: int, options: Options) -> float:
+    """The largest p-value at which one signal among plain nulls is rejected, or just under it."""
+    level = options.alpha / n_tests if options.correction else options.alpha
+    while True:  # adjusted p-values are nearly proportional to this one
+        adjusted, reject = adjust(np.array([level]), options, n_tests - 1)
+        if reject[0]:
+            return level
+        level *= min(1 - 1e-9, options.alpha / adjusted[0])

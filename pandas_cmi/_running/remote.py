@@ -4,14 +4,13 @@ import abc
 import threading
 import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor
 from contextlib import closing
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from .._common.workers import Workers, available_cpus
 from .._pairs.store import ColumnStore
-from .._testing.stopping import Job, Outcome, run_job
 
 _IN_FLIGHT_PER_WORKER = 4
 _ROW_PERMUTATIONS_PER_BATCH = 32_000_000
@@ -24,7 +23,22 @@ _received: dict[str, ColumnStore] = {}
 _received_lock = threading.Lock()
 
 
-def connect(executor: Any, store: ColumnStore) -> "closing[_Remote]":
+Result_co = TypeVar("Result_co", covariant=True)
+
+
+class Task(Protocol[Result_co]):
+    """A job of any sort. It can be pickled."""
+
+    @property
+    def allowance(self) -> int:
+        """Its most work, as a number of null draws."""
+
+    def run(
+        self, store: ColumnStore, workers: Workers, report: Callable[[float], None] | None = None
+    ) -> Result_co: ...
+
+
+def connect(executor: Any, store: ColumnStore) -> "closing[Remote]":
     if isinstance(executor, Executor):
         return closing(_Pool(executor, store))
     if hasattr(executor, "scatter") and hasattr(executor, "nthreads"):
@@ -40,13 +54,14 @@ def connect(executor: Any, store: ColumnStore) -> "closing[_Remote]":
     )
 
 
-class _Remote(abc.ABC):
+class Remote(abc.ABC):
     def __init__(self, store: ColumnStore) -> None:
         self._store = store
-        self._in_flight: deque[tuple[list[Job], Any]] = deque()
+        self._in_flight: deque[tuple[Sequence[Task], Any]] = deque()
 
-    def run(self, jobs: list[Job]) -> Iterator[Outcome]:
-        affordable = _ROW_PERMUTATIONS_PER_BATCH // (max(1, self._store.n) * jobs[0].cap)
+    def run(self, jobs: Sequence[Task]) -> Iterator[Any]:
+        longest = max((job.allowance for job in jobs), default=1)
+        affordable = _ROW_PERMUTATIONS_PER_BATCH // max(1, self._store.n * longest)
         start = 0
         while start < len(jobs):
             limit = _IN_FLIGHT_PER_WORKER * max(1, self._count_workers())
@@ -66,14 +81,14 @@ class _Remote(abc.ABC):
     def _count_workers(self) -> int: ...
 
     @abc.abstractmethod
-    def _submit(self, batch: list[Job]) -> Any: ...
+    def _submit(self, batch: Sequence[Task]) -> Any: ...
 
     @abc.abstractmethod
-    def _collect(self) -> list[Outcome]:
+    def _collect(self) -> list[Any]:
         """Wait for the oldest batch in flight, and take it off the queue."""
 
 
-class _Pool(_Remote):
+class _Pool(Remote):
     """An Executor cannot address a worker, so a worker that lacks the data asks for it."""
 
     def __init__(self, executor: Executor, store: ColumnStore) -> None:
@@ -84,14 +99,14 @@ class _Pool(_Remote):
     def _count_workers(self) -> int:
         return getattr(self._executor, "_max_workers", None) or available_cpus()
 
-    def _submit(self, batch: list[Job]) -> Any:
+    def _submit(self, batch: Sequence[Task]) -> Any:
         store = self._store if self._copies_to_send else None
         self._copies_to_send = max(0, self._copies_to_send - 1)
         return self._executor.submit(_run_if_received, self._token, store, batch)
 
-    def _collect(self) -> list[Outcome]:
+    def _collect(self) -> list[Any]:
         batch, future = self._in_flight.popleft()
-        outcomes: list[Outcome] | None = future.result()
+        outcomes: list[Any] | None = future.result()
         if outcomes is None:  # the data may have reached that worker since
             outcomes = self._submit(batch).result()
         if outcomes is None:
@@ -106,7 +121,7 @@ class _Pool(_Remote):
             _received.pop(self._token, None)
 
 
-class _Dask(_Remote):
+class _Dask(Remote):
     """Dask reruns a dead worker's tasks, but cannot remake scattered data; we send it again."""
 
     def __init__(self, client: Any, store: ColumnStore) -> None:
@@ -124,11 +139,11 @@ class _Dask(_Remote):
             self._client.submit(int, pure=False).result()
         self._scattered = self._client.scatter(self._store, broadcast=True, hash=False)
 
-    def _submit(self, batch: list[Job]) -> Any:
+    def _submit(self, batch: Sequence[Task]) -> Any:
         # A bound method hides the batch from Dask, which would search it for tasks.
         return self._client.submit(_Batch(batch).run, self._scattered, pure=False)
 
-    def _collect(self) -> list[Outcome]:
+    def _collect(self) -> list[Any]:
         for _ in range(_MAX_RESCATTERS):
             try:
                 return self._oldest()
@@ -139,8 +154,8 @@ class _Dask(_Remote):
                 self._in_flight = deque((b, self._submit(b)) for b, _ in self._in_flight)
         return self._oldest()
 
-    def _oldest(self) -> list[Outcome]:
-        outcomes: list[Outcome] = self._in_flight[0][1].result()
+    def _oldest(self) -> list[Any]:
+        outcomes: list[Any] = self._in_flight[0][1].result()
         self._in_flight.popleft()
         return outcomes
 
@@ -150,16 +165,16 @@ class _Dask(_Remote):
 
 
 class _Batch:
-    def __init__(self, jobs: list[Job]) -> None:
+    def __init__(self, jobs: Sequence[Task]) -> None:
         self._jobs = jobs
 
-    def run(self, store: ColumnStore) -> list[Outcome]:
-        return [run_job(store, job, Workers()) for job in self._jobs]
+    def run(self, store: ColumnStore) -> list[Any]:
+        return [job.run(store, Workers()) for job in self._jobs]
 
 
 def _run_if_received(
-    token: str, store: ColumnStore | None, jobs: list[Job]
-) -> list[Outcome] | None:
+    token: str, store: ColumnStore | None, jobs: Sequence[Task]
+) -> list[Any] | None:
     with _received_lock:
         if store is not None:
             _received.setdefault(token, store)

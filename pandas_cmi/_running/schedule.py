@@ -1,7 +1,6 @@
-"""A family of tests: who runs each, and how far."""
+"""A family of tests: how far each is run."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,83 +8,71 @@ import numpy as np
 from .._columns.question import Question
 from .._common.errors import warn
 from .._common.options import MAX_PERMUTATIONS, Options
-from .._common.progress import Progress, show_progress
-from .._common.workers import Workers, start_workers
 from .._pairs.store import ColumnStore
-from .._testing.stopping import FIRST_CAP, Job, Outcome, run_job
-from .correction import adjust, permutations_needed
-from .remote import connect
+from .._testing.job import Job
+from .._testing.stopping import FIRST_CAP, Outcome
+from .correction import adjust, level_for_one
+from .runner import Runner, running
+
+_MOST_DOUBLED = (FIRST_CAP + 1) * 2 ** int(np.log2(MAX_PERMUTATIONS / (FIRST_CAP + 1))) - 1
 
 
 def run_family(
     store: ColumnStore, questions: Sequence[Question], executor: Any = None
 ) -> list[Outcome]:
-    """Test every question, and double the cap while the p-value floor blocks a rejection."""
-    options = store.options
-    cap = first_cap(options)
-    _warn_if_too_few_permutations(len(questions), options)
-    outcomes: dict[int, Outcome] = {}
-    pending = list(range(len(questions)))
-    with ExitStack() as stack:
-        remote = None if executor is None else stack.enter_context(connect(executor, store))
-        workers = stack.enter_context(start_workers(options.n_jobs))
-        progress = stack.enter_context(show_progress(options.progress))
-        while pending:
-            jobs = [Job(questions[i], cap, outcomes.get(i)) for i in pending]
-            progress.expect(sum(job.allowance for job in jobs))
-            if remote is None:
-                done = _on_threads(store, jobs, workers, progress)
-            else:
-                done = _reported(jobs, remote.run(jobs), progress)
-            outcomes.update(zip(pending, done, strict=True))
+    warn_if_out_of_reach(len(questions), store.options)
+    with running(store, executor) as runner:
+        outcomes = runner.run([Job(question, first_cap(store.options)) for question in questions])
+        return past_the_floor(runner, questions, outcomes)
+
+
+def past_the_floor(
+    runner: Runner, questions: Sequence[Question], outcomes: Sequence[Outcome], untested: int = 0
+) -> list[Outcome]:
+    """Take further the tests that no draw has reached, while their floor blocks a rejection."""
+    options, found, cap = runner.store.options, list(outcomes), FIRST_CAP
+    while options.n_permutations == "auto":
+        at_floor = np.array([outcome.is_at_floor for outcome in found], bool)
+        pvalues = np.array([outcome.pvalue for outcome in found], float)
+        if (
+            not at_floor.any()
+            or (rejected := adjust(pvalues, options, untested)[1])[at_floor].all()
+        ):
+            break
+        enough = None
+        if options.method == "knn":
             cap = 2 * cap + 1
-            pending = _worth_more(list(outcomes.values()), cap, options)
-    return list(outcomes.values())
+            best = np.where(at_floor, 1 / (1 + _MOST_DOUBLED), pvalues)
+            if cap > _MOST_DOUBLED or not adjust(best, options, untested)[1][at_floor].any():
+                break
+        else:
+            enough, at_floor = level_for_one(len(found) + untested, options), at_floor & ~rejected
+            at_floor &= pvalues > enough
+        pending = np.flatnonzero(at_floor).tolist()
+        if not pending:
+            break
+        jobs = [Job(questions[i], cap, found[i], enough) for i in pending]
+        for i, outcome in zip(pending, runner.run(jobs), strict=True):
+            found[i] = outcome
+    return found
 
 
 def first_cap(options: Options) -> int:
     return FIRST_CAP if options.n_permutations == "auto" else options.n_permutations
 
 
-def _worth_more(outcomes: list[Outcome], cap: int, options: Options) -> list[int]:
-    if options.n_permutations != "auto" or cap > MAX_PERMUTATIONS:
-        return []
-    at_floor = np.array([outcome.is_at_floor for outcome in outcomes])
-    if not at_floor.any():
-        return []
-    reject = adjust(np.array([outcome.pvalue for outcome in outcomes]), options)[1]
-    if reject[at_floor].all():
-        return []
-    return np.flatnonzero(at_floor).tolist()
-
-
-def _on_threads(
-    store: ColumnStore, jobs: list[Job], workers: Workers, progress: Progress
-) -> Iterator[Outcome]:
-    outer, inner = workers.shared_among(len(jobs))
-    if outer is workers:
-        done = outer.map(lambda job: run_job(store, job, inner), jobs)
-        yield from _reported(jobs, done, progress)
+def warn_if_out_of_reach(n_tests: int, options: Options) -> None:
+    """Of a level that plain draws cannot reach, before any is drawn."""
+    is_fixed = options.n_permutations != "auto"
+    if not n_tests or not (is_fixed or options.method == "knn"):
         return
-    for job in jobs:
-        before = progress.done
-        yield run_job(store, job, workers, progress.advance)
-        progress.advance(before + job.allowance - progress.done)
-
-
-def _reported(jobs: list[Job], done: Iterator[Outcome], progress: Progress) -> Iterator[Outcome]:
-    for job, outcome in zip(jobs, done, strict=True):
-        progress.advance(job.allowance)
-        yield outcome
-
-
-def _warn_if_too_few_permutations(n_tests: int, options: Options) -> None:
-    if options.n_permutations == "auto" or not n_tests:
+    most = first_cap(options) if is_fixed else _MOST_DOUBLED
+    if adjust(np.array([1 / (1 + most)]), options, n_tests - 1)[1][0]:
         return
-    needed = permutations_needed(n_tests, options)
-    if needed > options.n_permutations:
-        among = f" among {n_tests} tests" if n_tests > 1 and options.correction else ""
-        warn(
-            f"With n_permutations={options.n_permutations}, a lone signal{among} cannot be "
-            f"rejected at alpha={options.alpha}. Use at least {needed}, or 'auto'."
-        )
+    among = f" among {n_tests} tests" if n_tests > 1 and options.correction else ""
+    cause = f"n_permutations={most}" if is_fixed else f"method='knn', which draws at most {most:,}"
+    needed = int(np.ceil(1 / level_for_one(n_tests, options) - 1 - 1e-6))
+    advice = f"at least {needed}, or 'auto'" if is_fixed else "the default method"
+    warn(
+        f"With {cause}, a lone signal{among} cannot be rejected at alpha={options.alpha}. Use {advice}."
+    )

@@ -31,7 +31,7 @@ def pointwise(store: ColumnStore, question: Question) -> Pointwise:
     rows = store.rows(question.columns)
     kept = np.arange(store.n) if rows.mask is None else np.flatnonzero(rows.mask)
     values = np.full(store.n, np.nan)
-    with start_workers(store.options.n_jobs) as workers:
+    with start_workers(store.options.n_jobs, store.options.detrend) as workers:
         pair = _prepare(store, question, rows)
         if pair is None:
             values[kept] = 0
@@ -48,7 +48,10 @@ def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
             "null_distribution permutes single rows, so it does not take groups=; "
             "use test for the p-value."
         )
-    with start_workers(options.n_jobs) as workers, show_progress(options.progress) as progress:
+    with (
+        start_workers(options.n_jobs, options.detrend) as workers,
+        show_progress(options.progress) as progress,
+    ):
         pair = _prepare(store, question, store.rows(question.columns))
         if pair is None:
             return np.zeros(count)
@@ -92,7 +95,7 @@ def conditional_entropy(store: ColumnStore, question: Question) -> float:
     x, given = columns[: len(question.x)], columns[len(question.x) :]
     given = [column for column in given if not column.is_constant]
     k = store.options.k or entropy.DEFAULT_K
-    with start_workers(store.options.n_jobs) as workers:
+    with start_workers(store.options.n_jobs, fits=False) as workers:
         return _entropy(x + given, k, workers) - (_entropy(given, k, workers) if given else 0.0)
 
 

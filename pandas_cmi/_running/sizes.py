@@ -1,20 +1,27 @@
-"""The sizes of many links, on threads."""
+"""The size of a link, as a job."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from .._columns.question import Question
-from .._common.progress import show_progress
-from .._common.workers import start_workers
+from .._common.workers import Workers
 from .._pairs.store import ColumnStore
 from .._sizing.size import Size, measure
+from .._testing.job import Report
+from .runner import running
+
+_ALLOWANCE = 200  # it takes about as long as so many null draws
+
+
+class SizeJob(NamedTuple):
+    question: Question
+    confidence: float
+    allowance: int = _ALLOWANCE
+
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Size:
+        return measure(store, self.question, self.confidence, workers)
 
 
 def measure_all(store: ColumnStore, questions: Sequence[Question], confidence: float) -> list[Size]:
-    options, sizes = store.options, []
-    with start_workers(options.n_jobs) as workers, show_progress(options.progress) as progress:
-        progress.expect(len(questions))
-        outer, inner = workers.shared_among(len(questions))
-        for size in outer.map(lambda q: measure(store, q, confidence, inner), questions):
-            sizes.append(size)
-            progress.advance(1)
-    return sizes
+    with running(store) as runner:
+        return runner.run([SizeJob(question, confidence) for question in questions])

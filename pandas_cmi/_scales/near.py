@@ -10,11 +10,12 @@ from .._common.codes import without_gaps
 from .._common.options import Options
 from .._estimators import msinf
 from .._estimators.cloud import PointCloud, Variable
+from .._kernels import sets
 from .._pairs.layout import Block
 from .._pairs.sides import Sides
-from .scale import Component, Scale
+from .components import Components, Scale
 
-_WEIGHT = 0.2
+_COMPONENTS = Components.of([np.arange(1)], [0.2])
 _MAX_GIVEN = 6  # in more, no neighbour is near; the matched sets account for all
 _OPTIONS = Options()
 
@@ -27,37 +28,38 @@ def scales(sides: Sides) -> Iterator[Scale]:
     given = [column.codes for column in sides.given.numeric[:_MAX_GIVEN]]
     cloud_of = functools.partial(_cloud, sides, given)
 
-    def sums(block: Block, sources: np.ndarray) -> np.ndarray:
+    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
         skipped = int(sides.layout.is_pooled[block.rows].sum())  # they come first
         if skipped == len(block.rows):
-            return np.zeros((len(sources), 1))
-        if (start := int(block.rows[0])) not in clouds:
-            clouds[start] = cloud_of(block.rows[skipped:])
+            return
+        if (first := int(block.rows[0])) not in clouds:
+            clouds[first] = cloud_of(block.rows[skipped:])
         moved = sources[:, skipped:] - skipped if skipped else sources
-        terms = msinf.terms(dataclasses.replace(clouds[start], sources=moved), _OPTIONS)
-        return terms.values.sum(axis=1, keepdims=True)
+        terms = msinf.terms(dataclasses.replace(clouds[first], sources=moved), _OPTIONS).values
+        starts, stops = (
+            np.maximum(edges - skipped, 0) for edges in (block.parts[:-1], block.parts[1:])
+        )
+        out[stops > starts, :, start] = np.add.reduceat(terms, starts[stops > starts], axis=1).T
 
-    yield Scale(sums, [Component(np.arange(1), _WEIGHT, is_one_sided=True)], None)
+    yield Scale(add, _COMPONENTS, np.full(1, np.nan))
 
 
 def _cloud(sides: Sides, given: list[np.ndarray], places: np.ndarray) -> PointCloud:
     """Ranks inside each tile, so that 16 bits serve a frame of any size."""
     layout, n = sides.layout, len(places)
     tiles = without_gaps(layout.tiles[places])
-    within = (np.arange(n) - np.searchsorted(tiles, tiles)).astype(np.int16)
     random = np.random.default_rng([sides.seed, places[0]])
 
     def ranked(columns: list[np.ndarray]) -> np.ndarray:
-        ranks = np.empty((len(columns), n), np.int16)
-        for rank, values in zip(ranks, columns, strict=True):
-            shuffled = random.permutation(n)  # or ties would be broken alike in x and y
-            order = shuffled[np.argsort(values[shuffled], kind="stable")]
-            rank[order[np.argsort(tiles[order], kind="stable")]] = within
+        # Ties are broken at random, or they would be broken alike in x and y.
+        orders = np.argsort(np.reshape(columns, (-1, n)) + random.random((len(columns), n)) / 2)
+        ranks, seen = np.empty(orders.shape, np.int16), np.zeros((len(orders), tiles[-1] + 1), int)
+        sets.rank(orders, tiles, seen, ranks)
         return ranks
 
     x, y = (
         Variable(
-            ranked([numbers[places] for numbers in side.numbers]),
+            ranked([ranks[places] for ranks in side.ranks]),
             None if side.codes is None else without_gaps(side.codes[places]),
         )
         for side in (sides.x, sides.y)

@@ -4,35 +4,58 @@ Any function of the sums that treats the observed ones like the permuted ones gi
 p-value, with no correction for the many looks. The weights decide only the power.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from .scale import Component
+from .._kernels import evidence
+from .components import Components
 
 _DETECTABLE = 3.0  # each component is tuned to an effect of about so many deviations
 _TOLERANCE = 1e-4  # shapes are float32
-_LEAST_VARIANCE = 1e-4  # shapes have unit variance, so a sum with less is rounding
+LEAST_VARIANCE = 1e-4  # shapes have unit variance, so a sum with less is rounding
+
+
+def bayes_factor(counts: np.ndarray, seen: np.ndarray | float = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The offset and the slope of its logarithm in the squares of so many standardised sums.
+
+    The prior is normal, with the non-centrality that a chi-squared test just finds. ``seen`` is
+    the share of the rows that the sums hold so far.
+    """
+    counts = np.maximum(counts, 1)
+    variance = (_DETECTABLE**2 + _DETECTABLE * np.sqrt(2 * (counts - 1))) / counts
+    return -counts / 2 * np.log1p(variance * seen), variance / (1 + variance * seen) / 2
 
 
 class Score:
     def __init__(
-        self, components: Sequence[Component], means: np.ndarray, variances: np.ndarray
+        self,
+        components: Components,
+        means: np.ndarray,
+        variances: np.ndarray,
+        is_one_sided: np.ndarray,
     ) -> None:
-        varies = variances > _LEAST_VARIANCE
-        self._means, self._scales = means, varies / np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
-        kept = [c._replace(sums=c.sums[varies[c.sums]]) for c in components]
-        kept = [component for component in kept if len(component.sums)]
-        self._is_empty = not kept
-        counts = np.array([len(component.sums) for component in kept], int)
-        self._sums = np.concatenate([counts[:0], *(component.sums for component in kept)])
-        self._starts = np.cumsum(counts) - counts
-        self._one_sided = [c.sums[0] for c in kept if c.is_one_sided]
-        # The prior is normal, with the non-centrality that a chi-squared test just finds.
-        strength = _DETECTABLE**2 + _DETECTABLE * np.sqrt(2 * (counts - 1))
-        self._slopes = strength / (counts + strength) / 2
-        weights = np.array([component.weight for component in kept])
-        self._offsets = np.log(weights) + counts / 2 * np.log(1 - 2 * self._slopes)
+        varies = variances > LEAST_VARIANCE
+        self._means, self._scales = means, varies / np.sqrt(np.maximum(variances, LEAST_VARIANCE))
+        bounds = np.concatenate([[0], np.cumsum(components.sizes)])
+        counts = np.diff(np.concatenate([[0], np.cumsum(varies[components.members])])[bounds])
+        self._components, self._counts = components.where(counts > 0), counts[counts > 0]
+        self._floors = np.where(is_one_sided, 0, -np.inf).astype(np.float32)
+        self._prior = self.prior(1)
+
+    def prior(self, stages: int) -> evidence.Prior:
+        """For sums that are added up in so many equal stages."""
+        members, sizes, weights = self._components
+        offsets, slopes = bayes_factor(self._counts, np.arange(1, stages + 1)[:, None] / stages)
+        return evidence.Prior(
+            members,
+            np.concatenate([[0], np.cumsum(sizes)]),
+            self._floors,
+            (offsets + np.log(weights)).astype(np.float32),
+            slopes.astype(np.float32),
+        )
+
+    def standardised(self, deviations: np.ndarray) -> np.ndarray:
+        """As the kernels take them: the sums, which came last, come last but one."""
+        return np.ascontiguousarray((deviations * self._scales).swapaxes(-1, -2), np.float32)
 
     def observed(self, sums: np.ndarray, shrink: np.ndarray) -> tuple[float, float]:
         """The score of the observed sums, and how close to it a null draw ties it."""
@@ -41,11 +64,8 @@ class Score:
 
     def __call__(self, sums: np.ndarray, shrink: float | np.ndarray = 1.0) -> np.ndarray:
         """For each row of sums, whose distances from their means are multiplied by ``shrink``."""
-        if self._is_empty:
-            return np.zeros(len(sums))
-        z = (sums - self._means) * (self._scales * shrink)
-        z[:, self._one_sided] = np.maximum(z[:, self._one_sided], 0)
-        squares = np.add.reduceat((z * z)[:, self._sums], self._starts, axis=1)
-        logs = self._offsets + self._slopes * squares
-        largest = logs.max(axis=1)
-        return largest + np.log(np.exp(logs - largest[:, None]).sum(axis=1))
+        logs = np.zeros((len(self._counts) + 1, len(sums)), np.float32)
+        if len(self._counts):
+            steps = self.standardised((sums - self._means) * shrink)
+            evidence.score(self._prior, 0, np.zeros(len(steps), np.float32), steps, logs)
+        return logs[-1].astype(float)

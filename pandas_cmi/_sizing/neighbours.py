@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._columns.column import from_numbers, standardized
+from .._columns.column import doubled_ranks, normal_scores, standardized
 from .._common.codes import combine_codes, group_rows, without_gaps
 from .._common.workers import Workers
 from .._estimators.balls import search
@@ -55,7 +55,9 @@ def neighbour_information(
     )
     x, y = (
         Variable(
-            _on_grid([_normal_scores(numbers[order]) for numbers in side.numbers], len(order)),
+            _on_grid(
+                [normal_scores(doubled_ranks(ranks[order])) for ranks in side.ranks], len(order)
+            ),
             None if side.codes is None else without_gaps(side.codes[order]),
         )
         for side in (sides.x, sides.y)
@@ -141,10 +143,6 @@ def _mismatched(runs: np.ndarray) -> np.ndarray:
     count = np.clip(_MISMATCHED_ROWS // len(runs), 1, _MAX_MISMATCHES)
     steps = 1 + np.arange(count)[:, None] % np.maximum(size - 1, 1)
     return start + (np.arange(len(runs)) - start + steps) % size
-
-
-def _normal_scores(values: np.ndarray) -> np.ndarray:
-    return from_numbers("", values).normal_scores()
 
 
 def _on_grid(coordinates: list[np.ndarray], n: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from .._common.notes import Kind, Note
 from .._common.workers import Workers
 from .._pairs.dependent_rows import dependent_rows
 from .._pairs.diagnostics import doubts
-from .._pairs.plan import PLAIN, make_plan
+from .._pairs.plan import PLAIN, plan_of
 from .._pairs.sides import matched_sides
 from .._pairs.store import ColumnStore
 from .interval import Interval, Sampling
@@ -36,7 +36,7 @@ def measure(store: ColumnStore, question: Question, confidence: float, workers: 
         pair, notes = store.prepare(question, rows)
         if pair is None:
             return Size(rows.n, tuple(notes), Interval(0, 0, 0))
-        plan = make_plan(pair, workers)
+        plan = plan_of(pair, workers)
     except UntestableError as error:
         return Size(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
     with one_blas_thread():

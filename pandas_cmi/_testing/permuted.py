@@ -7,57 +7,74 @@ import numpy as np
 from .._common.workers import Workers
 from .._pairs.pair import PreparedPair
 from .._pairs.plan import Plan
-from .._pairs.sides import MOST_ROWS_PERMUTED_AFRESH, Sides, matched_sides
+from .._pairs.sides import Sides
 from .._scales.scales import Scales
 from .._scales.score import Score
 from . import shrink
 from .draws import Draws, in_batches
-from .recombined import recombined_draws
+from .tail import Pools
 
 _VECTOR = 32  # permutations that the near scale searches at once
 _BATCH_SIZES = _VECTOR, 4 * _VECTOR
+_TABLE_PILOT = 8  # vectors; a table's draws are cheap, and its p-value should not follow the seed
 _MAX_BLOCKS = 32
 _VECTORS_IN_ALL = 24  # few blocks need deeper pools, or the draws would repeat
+# A small frame is cut into pieces only for the far tail: so many, if each keeps a set's rows.
+_PIECES, _LEAST_PIECES = 16, 4
+_DEPTHS, _ROWS_IN_POOLS = (2, 8), 2000  # in vectors; and rows times vectors
 
 
-def permuted_draws(pair: PreparedPair, plan: Plan, workers: Workers) -> Draws:
-    """A small frame is permuted afresh for each draw, and a large one block by block."""
-    sides = matched_sides(pair, plan, workers)
-    scales = Scales(sides)
-    shrinks = shrink.for_spent_rows(sides.spent) * shrink.factors(pair, sides, scales, plan)
-    if pair.given.n <= MOST_ROWS_PERMUTED_AFRESH:
-        return _afresh(sides, scales, shrinks)
-    return _in_blocks(sides, scales, shrinks, workers)
-
-
-def _afresh(sides: Sides, scales: Scales, shrinks: np.ndarray) -> Draws:
-    """The first vector holds the observed rows, and pilot permutations that are no draws."""
-    [block] = sides.layout.blocks(1)
+def fresh_draws(pair: PreparedPair, plan: Plan, sides: Sides) -> Draws:
+    """The first vectors hold the observed rows, and a pilot for the sums of unknown variance."""
+    scales, block = Scales(sides), sides.layout.whole()
+    shrinks = shrink.factors(pair, plan, sides, scales)
+    skipped = _VECTOR * (_TABLE_PILOT if plan.is_table else 1)
 
     def sums(first: int, last: int) -> np.ndarray:
-        return scales.sums(block, block.permutations(sides.seed, first, last))
+        return scales.sums(block, block.permutations(sides.seed, first, last))[0]
 
-    observed, *pilot = sums(0, _VECTOR)
-    means = np.mean(pilot, axis=0) * scales.is_estimated
-    score = Score(scales.components, means, scales.variances_or(np.var(pilot, axis=0)))
+    def score_from(sample: np.ndarray) -> Score:
+        means, variances = np.zeros(len(shrinks)), scales.variances.copy()
+        estimated = sample[:, scales.is_estimated]
+        means[scales.is_estimated], variances[scales.is_estimated] = (
+            estimated.mean(0),
+            estimated.var(0),
+        )
+        return Score(scales.components, means, variances, scales.is_estimated)
+
+    pilot = sums(0, skipped)
+    # The pilot makes a rough test too, if it is standardised together with the observed rows.
+    score = score_from(pilot)
+    observed, tolerance = score.observed(pilot[0], shrinks)
+    glance = skipped - 1, int(np.count_nonzero(score(pilot[1:]) >= observed - tolerance))
+    score = score_from(pilot[1:])
 
     def stream(first: int, last: int, workers: Workers) -> Iterator[np.ndarray]:
-        batches = in_batches(first + _VECTOR, last + _VECTOR, _BATCH_SIZES, workers.count)
+        batches = in_batches(first + skipped, last + skipped, _BATCH_SIZES, workers.count)
         return workers.map(lambda batch: score(sums(*batch)), batches)
 
-    return Draws(*score.observed(observed, shrinks), stream, _BATCH_SIZES)
+    return Draws(*score.observed(pilot[0], shrinks), stream, _BATCH_SIZES, glance)
 
 
-def _in_blocks(sides: Sides, scales: Scales, shrinks: np.ndarray, workers: Workers) -> Draws:
-    blocks = sides.layout.blocks(_MAX_BLOCKS)
-    depth = _VECTOR * -(-_VECTORS_IN_ALL // len(blocks))
+def permuted_pools(pair: PreparedPair, plan: Plan, sides: Sides, workers: Workers) -> Pools:
+    n = sides.layout.n
+    if plan.is_afresh:
+        size = max(min(plan.caution.set_size, n // _LEAST_PIECES), n // _PIECES, 2)
+        layout, pieces = sides.layout.in_pieces(size)
+        cut = sides.on(layout)
+        blocks, depth = [layout.whole(pieces)], int(np.clip(_ROWS_IN_POOLS // n, *_DEPTHS))
+    else:
+        cut, blocks = sides, sides.layout.blocks(_MAX_BLOCKS)
+        depth = -(-_VECTORS_IN_ALL // len(blocks))
+    scales = Scales(cut)
 
     def pool(i: int) -> np.ndarray:
         seed = (sides.seed + 1 + i) % 2**64
-        return scales.sums(blocks[i], blocks[i].permutations(seed, 0, depth))
+        return scales.sums(blocks[i], blocks[i].permutations(seed, 0, _VECTOR * depth))
 
-    pools = np.array(workers.tracked(pool, range(len(blocks))))
+    sums = np.concatenate(workers.tracked(pool, range(len(blocks))))
     # The draws centre on the pools' own means, and not on the 0 of all permutations.
-    means, variances = pools.mean(axis=1).sum(axis=0), pools.var(axis=1).sum(axis=0)
-    score = Score(scales.components, means, scales.variances_or(variances))
-    return recombined_draws(pools, score, shrinks, sides.seed)
+    means, variances = sums.mean(axis=1).sum(axis=0), scales.variances.copy()
+    variances[scales.is_estimated] = sums[:, :, scales.is_estimated].var(axis=1).sum(axis=0)
+    score = Score(scales.components, means, variances, scales.is_estimated)
+    return Pools(sums, score, shrink.factors(pair, plan, sides, scales), sides.seed)

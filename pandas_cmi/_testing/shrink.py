@@ -21,13 +21,14 @@ def for_spent_rows(share: float) -> float:
     return float(np.sqrt(max(_LEAST_FREEDOM, 1 - share)))
 
 
-def factors(pair: PreparedPair, sides: Sides, scales: Scales, plan: Plan) -> np.ndarray:
+def factors(pair: PreparedPair, plan: Plan, sides: Sides, scales: Scales) -> np.ndarray:
     """What each observed sum is multiplied by."""
     if sides.layout.is_exact.all():
         return np.ones(len(scales.is_estimated))
     caution = plan.caution
     moments = caution.moments * _unevenness(pair, sides) / (1 + _BIAS_OF_AN_ECHO * plan.misfit)
     found = np.where(scales.is_estimated, _near_factor(caution, pair.given.n), moments)
+    found *= for_spent_rows(sides.spent)
     if caution is IN_DOUBT:
         return found * _shared_misfit(pair, sides)
     is_continuous = all(side.column.is_continuous for side in pair.x + pair.y)

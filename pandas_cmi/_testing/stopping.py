@@ -1,59 +1,61 @@
-"""One test, run to a cap or stopped early.
+"""When null draws stop, and the p-value that they give.
 
-Up to the first cap, the rule is that of Besag and Clifford (1991). Past it, only a test
-that no null draw has reached goes on, until one does. Its p-value then only ever falls,
-towards a limit that is itself valid, so a screen may stop it whenever it likes (Fischer,
-Barry and Ramdas 2024).
+A glance at the default test's pilot ends most null tests; it can only raise a p-value. Up to the
+first cap, the rule is then that of Besag and Clifford (1991). Past it, only a test that no null
+draw has reached goes on: the default one by its tail, and the plain one until a draw reaches it.
+Its p-value then only ever falls, towards a limit that is itself valid, so a screen may stop it
+whenever it likes (Fischer, Barry and Ramdas 2024).
 """
 
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from .._columns.question import Question
-from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.workers import Workers
-from .._pairs.dependent_rows import dependent_rows
-from .._pairs.diagnostics import doubts, lone_rows
-from .._pairs.pair import PreparedPair, means
-from .._pairs.plan import make_plan
-from .._pairs.sides import MOST_ROWS_PERMUTED_AFRESH
-from .._pairs.store import ColumnStore
 from .draws import Draws
-from .methods import draws_for
+from .tail import Tail
 
 FIRST_CAP = 999
 _ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
-_MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
+_HOPELESS = 0.2  # one in 250 tests with a p-value of 0.05 shows so large a one at a glance
 
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
-    """The state of a test. Without a statistic it is untestable, and the note says why."""
+    """The state of a test."""
 
     n: int
     notes: tuple[Note, ...]
-    statistic: float = math.nan
+    statistic: float = math.nan  # also where it was not asked for
     k: float = math.nan
     evidence: float = 0  # what the null draws are held against; it ranks tests at the floor
     drawn: int = 0
     reached: int = 0  # permuted statistics that were at least the observed one
     stopped: bool = False  # early, by the sequential rule
+    tail: Tail | None = None
+
+    @property
+    def is_tested(self) -> bool:
+        return not self.notes or self.notes[0].kind is not Kind.UNTESTABLE
 
     @property
     def pvalue(self) -> float:
-        if math.isnan(self.statistic):
+        if not self.is_tested:
             return math.nan
-        return self.reached / self.drawn if self.stopped else (1 + self.reached) / (1 + self.drawn)
+        plain = self.reached / self.drawn if self.stopped else (1 + self.reached) / (1 + self.drawn)
+        return plain if self.tail is None else min(plain, self.tail.pvalue)
+
+    @property
+    def permutations(self) -> int:
+        return self.drawn + (self.tail.paths if self.tail else 0)
 
     @property
     def is_at_floor(self) -> bool:
         """Whether nothing has reached the observed value, so that more draws can lower p."""
-        return self.drawn > 0 and not self.reached
+        return not self.tail.paths if self.tail else self.drawn > 0 and not self.reached
 
     @property
     def enough(self) -> int:
@@ -61,47 +63,7 @@ class Outcome:
         return _ENOUGH_REACHED if self.drawn < FIRST_CAP else 1
 
 
-class Job(NamedTuple):
-    question: Question
-    cap: int
-    so_far: Outcome | None = None
-
-    @property
-    def allowance(self) -> int:
-        return self.cap - (self.so_far.drawn if self.so_far else 0)
-
-
-def run_job(
-    store: ColumnStore, job: Job, workers: Workers, report: Callable[[float], None] | None = None
-) -> Outcome:
-    """Start a test, or take it further. Progress is reported in null draws."""
-    rows = store.rows(job.question.columns)
-    if report is not None and store.options.method != "knn" and rows.n > MOST_ROWS_PERMUTED_AFRESH:
-        # There the passes over the rows take the time, and the draws none.
-        advance, report = report, None
-        workers = workers.reporting(lambda share: advance(share * job.allowance / _MAX_PASSES))
-    try:
-        pair, notes = store.prepare(job.question, rows)
-        if pair is None:
-            return Outcome(rows.n, tuple(notes), statistic=0.0, k=0.0)
-        notes += lone_rows(pair)
-        outcome = job.so_far or _observe(pair, workers)
-        plan = None if store.options.method == "knn" else make_plan(pair, workers)
-        draws = draws_for(pair, plan, outcome.statistic, workers)
-    except UntestableError as error:
-        return Outcome(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
-    if job.so_far is None:
-        notes += doubts(pair, plan) + dependent_rows(pair, store.facts, rows.mask)
-        outcome = dataclasses.replace(outcome, notes=tuple(notes), evidence=draws.observed)
-    return _drawn(outcome, draws, job.cap, store.options.n_permutations == "auto", workers, report)
-
-
-def _observe(pair: PreparedPair, workers: Workers) -> Outcome:
-    terms = pair.terms(workers)
-    return Outcome(pair.given.n, (), float(means(terms)[0]), float(np.median(terms.k)))
-
-
-def _drawn(
+def drawn_to(
     outcome: Outcome,
     draws: Draws,
     cap: int,
@@ -109,6 +71,9 @@ def _drawn(
     workers: Workers,
     report: Callable[[float], None] | None,
 ) -> Outcome:
+    looked, reached = draws.glance
+    if sequential and looked and _HOPELESS * (1 + looked) < 1 + reached:
+        return dataclasses.replace(outcome, drawn=looked, reached=reached)
     while outcome.drawn < cap and not outcome.stopped:
         last = cap
         if sequential:

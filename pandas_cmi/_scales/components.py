@@ -1,0 +1,42 @@
+"""What a scale returns: sums over rows, and the ways to be linked that they stand for."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._pairs.layout import Block
+
+
+class Components(NamedTuple):
+    """In each, some sums are standardised, squared and added."""
+
+    members: np.ndarray  # which sums, component by component
+    sizes: np.ndarray  # how many each has
+    weights: np.ndarray  # its prior odds against a straight line
+
+    @classmethod
+    def of(cls, members: Sequence[np.ndarray], weights: Sequence[float]) -> "Components":
+        sizes = np.array([len(sums) for sums in members], np.int64)
+        return cls(np.concatenate([sizes[:0], *members]), sizes, np.array(weights, float))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Components"], starts: Sequence[int]) -> "Components":
+        """For sums that are put side by side, from these starts."""
+        moved = (c._replace(members=c.members + at) for c, at in zip(parts, starts, strict=False))
+        return cls(*map(np.concatenate, zip(cls.of([], []), *moved, strict=True)))
+
+    def where(self, kept: np.ndarray) -> "Components":
+        return Components(
+            self.members[kept.repeat(self.sizes)], self.sizes[kept], self.weights[kept]
+        )
+
+
+class Scale(NamedTuple):
+    """Sums over rows, so that those of blocks add up."""
+
+    # For some permutations of a block's rows, adds to out[part, permutation, start:].
+    add: Callable[[Block, np.ndarray, np.ndarray, int], None]
+    components: Components
+    # Under permutation, about a mean of 0. NaN for a one-sided sum, of which both are estimated.
+    variances: np.ndarray

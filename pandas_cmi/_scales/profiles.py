@@ -1,0 +1,41 @@
+"""One side's means in many bins or levels of the other: an analysis of variance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._kernels import moments, sets
+from .._pairs.layout import Block, Layout
+from .._pairs.shapes import Shapes
+from .._pairs.sides import Sides
+from .components import Components, Scale
+
+_BINS_WEIGHT = 0.03
+_LEVELS_WEIGHT = 0.5  # a category's profile is its whole link, not a detail of it
+_MAX_PROFILED = 8  # leading shapes
+
+
+def scales(sides: Sides) -> Iterator[Scale]:
+    for cut, other in ((sides.x, sides.y), (sides.y, sides.x)):
+        if not other.leading().size:
+            continue
+        for bins in cut.bins:
+            yield _profile(bins, other, sides.layout, cut is sides.x, _BINS_WEIGHT)
+        if cut.levels is not None:
+            yield _profile(cut.levels, other, sides.layout, cut is sides.x, _LEVELS_WEIGHT)
+
+
+def _profile(
+    levels: np.ndarray, other: Shapes, layout: Layout, moves_levels: bool, weight: float
+) -> Scale:
+    values = np.ascontiguousarray(other.leading()[:, :_MAX_PROFILED])
+    levels, count = levels.astype(np.int32), int(levels.max()) + 1
+
+    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        places = start + values.shape[1] * levels[block.rows]
+        moments.by_level(values[block.rows], places, moves_levels, block.parts, sources, out)
+
+    variances, seen = np.zeros((count, values.shape[1])), np.zeros(count, np.int64)
+    squares = layout.set_sums(values * values)
+    sets.level_variances(levels, squares, layout.set_bounds, seen, variances)
+    return Scale(add, Components.of([np.arange(variances.size)], [weight]), variances.ravel())

@@ -1,0 +1,92 @@
+"""One step of one test, from its question to its outcome."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._columns.question import Question
+from .._common.blas import one_blas_thread
+from .._common.errors import UntestableError
+from .._common.notes import Kind, Note
+from .._common.workers import Workers
+from .._pairs.dependent_rows import dependent_rows
+from .._pairs.diagnostics import doubts, lone_rows, out_of_reach
+from .._pairs.pair import PreparedPair, Rows, means
+from .._pairs.plan import MOST_ROWS_PERMUTED_AFRESH, plan_of
+from .._pairs.store import ColumnStore
+from .methods import draws_for, pools_for
+from .stopping import Outcome, drawn_to
+from .tail import tail_of
+
+_MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
+# A tail this small spares the plain draws, which adds at most as much to a level of 0.001 or more.
+_OVERWHELMING = 1e-6
+
+Report = Callable[[float], None]
+
+
+class Job(NamedTuple):
+    question: Question
+    cap: int
+    so_far: Outcome | None = None
+    enough: float | None = None  # a p-value that would do; with one, only the tail is sought
+    estimates: bool = True  # whether the statistic is wanted, where the p-value does without it
+    is_likely: bool = False  # the tail is worth trying first
+
+    @property
+    def allowance(self) -> int:
+        """Of null draws, which is what progress is reported in."""
+        return self.cap - (self.so_far.drawn if self.so_far and self.enough is None else 0)
+
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
+        """Start a test, or take it further."""
+        rows = store.rows(self.question.columns)
+        if report and store.options.method != "knn" and rows.n > MOST_ROWS_PERMUTED_AFRESH:
+            # There the passes over the rows take the time, and the draws none.
+            advance, report = report, None
+            workers = workers.reporting(lambda share: advance(share * self.allowance / _MAX_PASSES))
+        try:
+            with one_blas_thread() if store.options.detrend else contextlib.nullcontext():
+                return self._run(store, rows, workers, report)
+        except UntestableError as error:
+            return Outcome(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
+
+    def _run(
+        self, store: ColumnStore, rows: Rows, workers: Workers, report: Report | None
+    ) -> Outcome:
+        pair, notes = store.for_default_test().prepare(self.question, rows)
+        outcome = self.so_far or self._observed(store, rows, workers)
+        if pair is None:
+            return dataclasses.replace(outcome, notes=tuple(notes))
+        if self.so_far is None:
+            notes += [*outcome.notes, *_notes(pair, store, rows, workers)]
+            outcome = dataclasses.replace(outcome, notes=tuple(notes))
+        if self.enough is not None:
+            tail = tail_of(pools_for(pair, workers), self.enough, workers)
+            return dataclasses.replace(outcome, tail=tail)
+        if self.is_likely:
+            pools = pools_for(pair, workers)
+            if (tail := tail_of(pools, 1, workers)).pvalue <= _OVERWHELMING:
+                return dataclasses.replace(outcome, evidence=pools.evidence(), tail=tail)
+        draws = draws_for(pair, outcome.statistic, workers)
+        outcome = dataclasses.replace(outcome, evidence=draws.observed)
+        sequential = store.options.n_permutations == "auto"
+        return drawn_to(outcome, draws, self.cap, sequential, workers, report)
+
+    def _observed(self, store: ColumnStore, rows: Rows, workers: Workers) -> Outcome:
+        if not self.estimates and store.options.method != "knn":
+            return Outcome(rows.n, ())
+        pair = store.prepare(self.question, rows).pair
+        if pair is None:
+            return Outcome(rows.n, (), statistic=0.0, k=0.0)
+        notes, terms = tuple(lone_rows(pair)), pair.terms(workers)
+        return Outcome(rows.n, notes, float(means(terms)[0]), float(np.median(terms.k)))
+
+
+def _notes(pair: PreparedPair, store: ColumnStore, rows: Rows, workers: Workers) -> list[Note]:
+    plan = None if store.options.method == "knn" else plan_of(pair, workers)
+    notes = doubts(pair, plan) + out_of_reach(pair, plan)
+    return notes + dependent_rows(pair, store.facts, rows.mask)

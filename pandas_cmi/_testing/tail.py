@@ -1,0 +1,67 @@
+"""P-values far under what plain draws can reach, at a cost that does not grow with the level.
+
+A path picks one entry of each block's pool, with odds that favour a high score. The observed path
+is then judged by how much likelier those odds make it than chance does, a ratio E whose null mean
+is exactly 1. So 1 / E is a p-value, and weighted draws of other paths sharpen it without losing
+validity (Harrison 2012). Drawing them can only lower it, so a family may stop at either.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.turns import others_may_run
+from .._common.workers import Workers, spans
+from .._kernels import evidence
+from .._scales.score import Score
+
+_PATHS, _PATHS_PER_CALL = 255, 64
+_TOLERANCE = 1e-3  # sums are float32
+_LARGEST_LOGARITHM = 690.0  # so that a p-value is never 0
+
+
+class Pools(NamedTuple):
+    """``sums[b]`` holds the observed sums of block b, and then others that are as likely."""
+
+    sums: np.ndarray  # (blocks, depth, sums)
+    score: Score
+    shrink: np.ndarray
+    seed: int
+
+    def evidence(self, shrunk: bool = True) -> float:
+        return self.score.observed(self.sums[:, 0].sum(axis=0), self.shrink**shrunk)[0]
+
+
+class Tail(NamedTuple):
+    pvalue: float
+    paths: int  # 0 if it is 1 / E
+
+
+def tail_of(pools: Pools, enough: float, workers: Workers) -> Tail:
+    """No path is drawn if the p-value is small enough without."""
+    sums, score, _, seed = pools
+    steps = score.standardised(sums - sums.mean(axis=1, keepdims=True))
+    prior = score.prior(len(steps))
+    if not prior.members.size:
+        return Tail(1.0, _PATHS)
+
+    def walk(paths: tuple[int, int]) -> np.ndarray:
+        ratios = np.zeros(paths[1] - paths[0])
+        so_far = np.zeros((len(ratios), steps.shape[1]), np.float32)
+        logs = np.empty((len(prior.bounds), steps.shape[2]), np.float32)
+        with others_may_run():
+            evidence.walk(prior, steps, np.uint64(seed), paths[0], so_far, logs, ratios)
+        return ratios
+
+    # Caution costs the ratio the same share that it costs the score.
+    shrunk, whole = (max(pools.evidence(is_shrunk), 1e-9) for is_shrunk in (True, False))
+    ratio = float(walk((0, 1))[0])
+    ratio = min(ratio, ratio * shrunk / whole, _LARGEST_LOGARITHM) - _TOLERANCE
+    if (bound := math.exp(-max(0, ratio))) <= enough:
+        return Tail(bound, 0)
+    if ratio <= 0:
+        return Tail(1.0, _PATHS)
+    others = np.concatenate([*workers.map(walk, spans(1 + _PATHS, _PATHS_PER_CALL, 1))])
+    weights = bound + np.exp(-others[others >= ratio]).sum()
+    return Tail(float(weights) / (1 + _PATHS), _PATHS)
