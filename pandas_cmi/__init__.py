@@ -8,6 +8,7 @@ from ._api.ask import estimate, null_distribution, pointwise, test
 from ._api.describe import entropy, kinds
 from ._api.effect import effect, effects, residuals
 from ._api.lagged import lagged
+from ._api.links import links
 from ._api.results import correct, matrix
 from ._api.saved import storable
 from ._api.screen import screen
@@ -25,6 +26,7 @@ __all__ = [
     "estimate",
     "kinds",
     "lagged",
+    "links",
     "matrix",
     "null_distribution",
     "pointwise",

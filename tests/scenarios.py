@@ -574,3 +574,29 @@ def thirty_candidates(seed, n=3000):
     effects = (rng.permutation(np.linspace(-0.5, 0.5, sizes[i]))[c[:, i]] for i in range(4))
     y = sum(effects) + 0.3 * z[:, 0] + 0.4 * np.cos(2 * z[:, 1]) + rng.normal(size=n)
     return table(0, y, z, c).drop(columns="x")
+
+
+def wide(seed, n=1000, columns=1000, links=150):
+    """Every v follows the z. v0 is linked to v1, v2 to v3, and so on, by a line, bend or wiggle."""
+    rng = np.random.default_rng(seed)
+    z, site, own = rng.normal(size=(2, n)), rng.integers(3, size=n), rng.normal(size=(columns, n))
+    for i in range(links):
+        cause = own[2 * i]
+        own[2 * i + 1] += [0.4 * cause, 0.4 * cause**2, 1.2 * np.sin(4 * cause)][i % 3]
+    shared = np.array([*z, np.sin(2 * z[0]), z[0] * z[1], site == 1, site == 2])
+    values = 0.6 * rng.normal(size=(columns, 6)) @ shared + own
+    return pd.DataFrame(values.T).add_prefix("v").assign(z0=z[0], z1=z[1], c0=pd.Categorical(site))
+
+
+def planted(links):
+    """The pairs that `wide` links, each with its shape."""
+    return {(f"v{2 * i}", f"v{2 * i + 1}"): "bends" if i % 3 else "rises" for i in range(links)}
+
+
+def five_causes(seed, n=500, columns=500):
+    """y follows v0 to v4."""
+    rng = np.random.default_rng(seed)
+    v = pd.DataFrame(rng.normal(size=(n, columns))).add_prefix("v")
+    return v.assign(
+        y=v.v0 + 0.7 * (v.v1**2 + v.v3 + v.v4) + 1.4 * np.sin(3 * v.v2) + rng.normal(size=n)
+    )

@@ -10,6 +10,7 @@ from .ask import estimate, null_distribution, pointwise, test
 from .describe import entropy, kinds
 from .effect import effect, effects, residuals
 from .lagged import lagged
+from .links import links
 from .screen import screen
 from .select import select
 
@@ -34,6 +35,7 @@ class Accessor:
 
     test = _method(test)
     screen = _method(screen)
+    links = _method(links)
     estimate = _method(estimate)
     pointwise = _method(pointwise)
     null_distribution = _method(null_distribution)

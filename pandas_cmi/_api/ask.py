@@ -74,7 +74,7 @@ def test(
     """
     checked, header = validate(options), Header(df)
     question = header.question(x, y, given)
-    header.refuse_groups(checked.groups, question.x + question.y)
+    header.refuse_marks(checked, question.x + question.y)
     [outcome] = run_family(load(header, question.columns, checked), [question])
     if not outcome.is_tested:
         raise UntestableError(sentences(outcome.notes))

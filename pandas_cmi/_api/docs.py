@@ -16,12 +16,25 @@ x, y : label or list of labels
     The two variables. A list is one joint variable.
 given : label or list of labels, optional
     The columns to account for.""",
+    "family": """\
+x, y : label or list of labels, optional
+    Each column in `x` is tested against each in `y`, and each unordered pair once.
+    None stands for every column that is not in `given`.
+given : label or list of labels, optional
+    The columns to account for in every test.""",
+    "rest_and_executor": """\
+given_rest : bool, default False
+    Also condition each pair on all other screened columns that can be tested.
+executor : concurrent.futures.Executor or dask.distributed.Client, optional
+    Where to run the tests, in place of this process's threads.""",
     "kind_options": """\
 categorical, numeric : label or list of labels, optional
     Columns whose inferred kind is overridden.
 missing : {"drop", "raise", "category"}, default "drop"
     "drop" leaves out the rows that miss one of this test's columns. "category"
-    keeps a missing category as a level, and still drops missing numbers.""",
+    keeps a missing category as a level, and still drops missing numbers.
+counts : label, optional
+    A column of whole numbers that says how often each row occurred.""",
     "method_options": """\
 method : {"auto", "multiscale", "knn"}, default "auto"
     "multiscale" joins broad, fine and near scales in one p-value. "knn" judges ``statistic``

@@ -23,7 +23,7 @@ from .docs import with_passages
 from .lagged import load_series
 from .load import load
 from .results import attrs_of, labels_frame, notes_of, warn_of
-from .saved import objects, require_columns, restored
+from .saved import are_links, objects, require_columns, restored
 
 
 @with_passages
@@ -66,7 +66,7 @@ def effect(
     """
     checked, header = _for_sizes(options), Header(df)
     question = header.question(x, y, given)
-    header.refuse_groups(checked.groups, question.x + question.y)
+    header.refuse_marks(checked, question.x + question.y)
     [size] = measure_all(load(header, question.columns, checked), [question], _level(confidence))
     if np.isnan(size.nats.value):
         raise UntestableError(sentences(size.notes))
@@ -90,7 +90,7 @@ def effects(
     ----------
     {frame}
     results : DataFrame
-        From `test`, `screen`, `select` or `lagged` on this data, or some of its rows. The
+        From `test`, `screen`, `links`, `select` or `lagged` on this data, or some of its rows. The
         kinds, `missing`, `groups` and the seed are taken from its ``attrs``, unless passed.
     {size_options}
     {kind_options}
@@ -116,7 +116,7 @@ def effects(
     inherited: dict[str, Any] = {
         name: results.attrs[name] for name in ("missing", "rng") if name in results.attrs
     }
-    for name in ("categorical", "numeric", "groups"):
+    for name in ("categorical", "numeric", "groups", "counts"):
         inherited[name] = _known(header, results.attrs.get(name))
     if "missing" not in results.attrs and "groups" not in options:
         warn(
@@ -135,6 +135,8 @@ def effects(
     sizes = measure_all(store, questions, _level(confidence))
     warn_of(sizes, Subject.SIZE)
     sized = results.assign(**_columns(sizes))
+    if are_links(results):
+        sized["strength_low"], sized["strength_high"] = strengths(sizes)[1:]
     sized.attrs = {**results.attrs, "confidence": float(confidence)}
     return sized
 
@@ -223,12 +225,17 @@ def _lagged(
     return series.store(), questions
 
 
+def strengths(sizes: Sequence[Size]) -> np.ndarray:
+    """The values, and their lower and upper limits."""
+    return np.reshape([size.strength for size in sizes], (-1, 3)).T.astype(float)
+
+
 def _columns(sizes: Sequence[Size]) -> dict[str, Any]:
     nats = np.reshape([size.nats for size in sizes], (-1, 3)).T.astype(float)
     correlation = np.reshape([size.correlation for size in sizes], (-1, 3)).T.astype(float)
     return {
         **dict(zip(["nats", "nats_low", "nats_high"], nats, strict=True)),
-        "strength": np.sqrt(-np.expm1(-2 * nats[0])) + 0.0,
+        "strength": strengths(sizes)[0],
         **dict(
             zip(["correlation", "correlation_low", "correlation_high"], correlation, strict=True)
         ),

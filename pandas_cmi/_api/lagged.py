@@ -100,7 +100,7 @@ def lagged(
         header.others(common, clock, groups) if labels is None else header.find(labels, role)
         for labels, role in ((x, "x"), (y, "y"))
     )
-    header.refuse_groups(checked.groups, xs + ys)
+    header.refuse_marks(checked, xs + ys)
     refuse_too_many(len(xs) * len(ys) * len(steps))
     pairs = [
         header.checked(Question((a,), (b,), common)) for a, b in itertools.product(xs, ys) if a != b

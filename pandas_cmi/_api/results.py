@@ -15,7 +15,7 @@ from .._sizing.size import Size
 from .._testing.stopping import Outcome
 from .._version import __version__
 from .docs import with_passages
-from .saved import objects, require_columns, restored
+from .saved import are_links, objects, require_columns, restored
 
 
 class Named(NamedTuple):
@@ -115,6 +115,11 @@ def correct(
     """
     options = validate({"correction": correction, "alpha": alpha})
     require_columns(results, "pvalue")
+    if are_links(results):
+        raise ValueError(
+            "These results are from links, which keeps only the discoveries, so the other p-values "
+            "are gone; run links again with the correction= and alpha= that you want."
+        )
     pvalues = results["pvalue"].to_numpy(float, na_value=np.nan)
     if ((pvalues < 0) | (pvalues > 1)).any():
         raise ValueError("Column 'pvalue' has values outside 0 to 1; pass a results frame.")
@@ -130,9 +135,9 @@ def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
     Parameters
     ----------
     results : DataFrame
-        From `screen`, with at most one row for each pair.
+        From `screen` or `links`, with at most one row for each pair.
     values : str, default "statistic"
-        The column to show.
+        The column to show. `links` has no statistic, so its default is ``strength``.
 
     Returns
     -------
@@ -150,6 +155,7 @@ def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
     y  300.0    NaN  300.0
     z0 300.0  300.0    NaN
     """
+    values = "strength" if values == "statistic" and are_links(results) else values
     require_columns(results, "x", "y", values)
     results = restored(results)
     x, y, is_ordered = results["x"], results["y"], "lag" in results

@@ -63,6 +63,11 @@ def restored(results: pd.DataFrame) -> pd.DataFrame:
     return _with(results, columns)
 
 
+def are_links(results: pd.DataFrame) -> bool:
+    """Told by their columns, since a file may have lost their ``attrs``."""
+    return isinstance(results, pd.DataFrame) and "shape" in results and "statistic" not in results
+
+
 def require_columns(results: pd.DataFrame, *columns: str) -> None:
     if not isinstance(results, pd.DataFrame):
         raise TypeError(f"Expected a results frame, not {type(results).__name__}.")

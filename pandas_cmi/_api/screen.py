@@ -6,18 +6,23 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from .._columns.family import Family
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._common.errors import warn
-from .._common.options import MAX_PAIRS, Keywords, Labels, validate
+from .._common.options import MAX_PAIRS, Keywords, Labels, Options, validate
 from .._pairs.store import ColumnStore
+from .._running.discovery import ALWAYS_TESTED
 from .._running.schedule import run_family
 from .ask import name_of
 from .docs import with_passages
 from .load import load
 from .results import by_evidence, results_frame, warn_of
+
+# A pair costs about as much as so many rows, besides its own; two cores do so many in a minute.
+_ROWS_OF_OVERHEAD, _ROWS_IN_A_MINUTE = 1000, 12_000_000
 
 
 @with_passages
@@ -37,18 +42,11 @@ def screen(
     Parameters
     ----------
     {frame}
-    x, y : label or list of labels, optional
-        Each column in `x` is tested against each in `y`, and each unordered pair once.
-        None stands for every column that is not in `given`.
-    given : label or list of labels, optional
-        The columns to account for in every test.
+    {family}
     pairs : list of tuples, optional
         In place of `x` and `y`: ``(x, y)`` or ``(x, y, given)``, as for `test`. A pair's
         own `given` is added to the common one.
-    given_rest : bool, default False
-        Also condition each pair on all other screened columns that can be tested.
-    executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run the tests, in place of this process's threads.
+    {rest_and_executor}
     {method_options}
     {estimate_options}
     {kind_options}
@@ -72,11 +70,12 @@ def screen(
     1       island  sex   False  333
     """
     checked, header = validate(options), Header(df)
-    if given_rest not in (True, False):
-        raise TypeError(f"given_rest={given_rest!r} is not valid: use True or False.")
+    check_given_rest(given_rest)
     common = header.find(given, "given")
     if pairs is None:
-        questions = _crossed(header, x, y, common, header.find(checked.groups, "groups"))
+        family = family_of(header, x, y, common, checked)
+        refuse_too_many(family.size)
+        questions = list(family)
         written: list[Sequence[Any]] = [(None, None)] * len(questions)
     elif x is None and y is None:
         written = _read_pairs(pairs)
@@ -84,11 +83,13 @@ def screen(
     else:
         raise ValueError("Pass either pairs=, or x= and y=, but not both.")
     screened = sorted({position for q in questions for position in q.x + q.y})
-    header.refuse_groups(checked.groups, screened)
+    header.refuse_marks(checked, screened)
     used = itertools.chain(screened, *{question.given for question in questions})
     store = load(header, used, checked)
     if given_rest:
         questions = _given_the_rest(header, questions, screened, store)
+    if pairs is None and executor is None:
+        _warn_if_slow(len(questions), store.n)
     outcomes = run_family(store, questions, executor)
     warn_of(outcomes)
     names = [
@@ -96,39 +97,51 @@ def screen(
         for question, pair in zip(questions, written, strict=True)
     ]
     results = by_evidence(results_frame(names, outcomes, checked))
-    # What `matrix` needs to lay the pairs out as the frame does.
-    results.attrs["columns"] = [str(header.labels[position]) for position in screened]
-    results.attrs["all_pairs"] = x is None and y is None and pairs is None
-    return results
+    return with_layout(results, header, screened, x is None and y is None and pairs is None)
 
 
-def _crossed(
-    header: Header, x: Any, y: Any, given: tuple[int, ...], groups: tuple[int, ...]
-) -> list[Question]:
+def family_of(header: Header, x: Any, y: Any, given: tuple[int, ...], options: Options) -> Family:
     if header.frame.shape[1] == 1 and (hint := reading_hint(header.frame)):
         raise ValueError(f"The frame has no pair to screen.{hint}")
     xs, ys = (
-        header.others(given, groups) if labels is None else header.find(labels, role)
+        header.others(given, header.marking_rows(options))
+        if labels is None
+        else header.find(labels, role)
         for labels, role in ((x, "x"), (y, "y"))
     )
     for side in (xs, ys):
         header.refuse_repeats(side + given, "is both screened and in given; choose one role")
     if xs == ys and len(xs) == 1 and x is not None and y is not None:
         header.checked(Question(xs, ys))
-    in_y = set(ys)
-    both = {position: i for i, position in enumerate(xs) if position in in_y}
-    refuse_too_many(len(xs) * len(ys) - len(both) * (len(both) + 1) // 2)
-    questions = [
-        Question((a,), (b,), given)
-        for a, b in itertools.product(xs, ys)
-        if not (a in both and b in both and both[a] >= both[b])
-    ]
-    if questions:
-        header.checked(questions[0])
+    family = Family(xs, ys, given)
+    if family.size:
+        header.checked(next(iter(family)))
     else:
         left = ", ".join(map(repr, header.named(tuple(dict.fromkeys(xs + ys))))) or "none"
         warn(f"There is no pair to screen: that takes two columns outside given, and found {left}.")
-    return questions
+    return family
+
+
+def check_given_rest(given_rest: Any) -> None:
+    if given_rest not in (True, False):
+        raise TypeError(f"given_rest={given_rest!r} is not valid: use True or False.")
+
+
+def with_layout(
+    results: pd.DataFrame, header: Header, screened: list[int], is_square: bool
+) -> pd.DataFrame:
+    """What `matrix` needs to lay the pairs out as the frame does."""
+    results.attrs["columns"] = [str(header.labels[position]) for position in screened]
+    results.attrs["all_pairs"] = is_square
+    return results
+
+
+def _warn_if_slow(n_pairs: int, rows: int) -> None:
+    if n_pairs > 2 * ALWAYS_TESTED and n_pairs * (rows + _ROWS_OF_OVERHEAD) > _ROWS_IN_A_MINUTE:
+        warn(
+            f"A screen of {n_pairs:,} pairs of {rows:,} rows will take over a minute. If only the "
+            "discoveries matter, links() finds them much faster, with the same arguments."
+        )
 
 
 def _read_pairs(pairs: Any) -> list[Sequence[Any]]:
@@ -166,6 +179,6 @@ def _given_the_rest(
 def refuse_too_many(n_pairs: int) -> None:
     if n_pairs > MAX_PAIRS:
         raise ValueError(
-            f"The screen has {n_pairs:,} pairs or more, and the limit is {MAX_PAIRS:,}; narrow "
-            "x= or y=, or screen in parts and join them with pandas_cmi.correct."
+            f"The screen has {n_pairs:,} pairs or more, and the limit is {MAX_PAIRS:,}; use "
+            "links(), narrow x= or y=, or screen in parts and join them with pandas_cmi.correct."
         )

@@ -72,8 +72,8 @@ def select(
     header.checked(Question((), target, common))
     pool = header.find(candidates, "candidates")
     if candidates is None:
-        pool = header.others(target, common, header.find(checked.groups, "groups"))
-    header.refuse_groups(checked.groups, pool + target)
+        pool = header.others(target, common, header.marking_rows(checked))
+    header.refuse_marks(checked, pool + target)
     header.refuse_repeats(pool + target + common, "is a candidate and also in y or given")
     store = load(header, pool + target + common, checked)
     store.complete(target + common, store.rows(target + common))  # raises if they are unfit

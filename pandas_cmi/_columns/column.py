@@ -19,7 +19,7 @@ _LEAST_MASS = 5
 class Column:
     """One column of the frame.
 
-    ``codes`` number the levels, or the distinct numbers in rising order, so that ranks
+    ``codes`` number the levels or the distinct numbers in rising order, so that ranks
     are exact even where float64 is not. A missing value has code -1.
     """
 
@@ -29,7 +29,7 @@ class Column:
     note: str = ""
     problem: str = ""  # why no test can use this column
     supported: bool = True  # False if it is neither numeric nor categorical
-    is_ordered: bool = False  # categorical, but with codes that rise with its levels
+    is_ordered: bool = False  # categorical, but with levels whose order means something
     is_declared: bool = False  # the user has named its kind
 
     @cached_property
@@ -62,9 +62,10 @@ class CompleteColumn:
         codes: np.ndarray,
         values: np.ndarray | None,
         order: np.ndarray | None = None,
+        is_ordered: bool = False,
     ) -> None:
         self.name, self.codes, self.values = name, codes, values
-        self._order = order  # for categories that have one: codes that rise with it
+        self._order, self._is_ordered = order, is_ordered  # codes that rise with the levels
         self.counts = np.bincount(codes)
         self.is_numeric = values is not None
         self.is_constant = len(self.counts) == 1
@@ -75,11 +76,14 @@ class CompleteColumn:
     def as_categorical(self) -> "CompleteColumn":
         return _categorical(self.name, self.codes, self.is_numeric)
 
-    def as_numeric(self) -> "CompleteColumn | None":
-        """The column as numbers, if its values have an order."""
-        if self.is_numeric:
-            return self
-        return None if self._order is None else from_numbers(self.name, self._order.astype(float))
+    @property
+    def has_order(self) -> bool:
+        """Two levels always have one, since it only decides a sign."""
+        return self.is_numeric or self._is_ordered or len(self.counts) == 2
+
+    def as_numeric(self) -> "CompleteColumn":
+        """The column as numbers, which for a category follow the order of its levels."""
+        return self if self._order is None else from_numbers(self.name, self._order.astype(float))
 
     @cached_property
     def digest(self) -> bytes:
@@ -151,7 +155,7 @@ def _categorical(name: str, codes: np.ndarray, is_ordered: bool) -> CompleteColu
     first_seen = np.full(codes.max() + 1, len(codes))
     np.minimum.at(first_seen, codes, np.arange(len(codes)))
     renumbered = first_seen.argsort().argsort().astype(np.int32)[codes]
-    return CompleteColumn(name, renumbered, None, codes if is_ordered else None)
+    return CompleteColumn(name, renumbered, None, codes, is_ordered)
 
 
 def doubled_ranks(values: np.ndarray) -> np.ndarray:

@@ -35,6 +35,12 @@ def convert(series: pd.Series, name: str, wanted: Kind | None, missing_is_level:
         return Column(
             name, -series.isna().to_numpy().astype(np.int32), problem=str(error), supported=False
         )
+    if missing_is_level and column.values is not None and column.has_missing and not column.note:
+        note = (
+            f"is a number, so its {(column.codes < 0).sum()} gaps are dropped despite "
+            "missing='category': fill them, or cut it into bands"
+        )
+        column = dataclasses.replace(column, note=note)
     if missing_is_level and column.values is None and column.has_missing:
         codes = np.where(column.codes < 0, column.codes.max() + 1, column.codes)
         column = dataclasses.replace(column, codes=codes, is_ordered=False)
@@ -76,15 +82,24 @@ def _convert(series: pd.Series, name: str, wanted: Kind | None) -> Column:
         elif exact is not None:
             column = _from_exact(name, codes, exact)
         elif levels and all(isinstance(level, bool | np.bool_) for level in levels):
-            rising = np.append(np.argsort(np.argsort(levels)), -1).astype(np.int32)
-            return Column(name, rising[codes], is_ordered=True)
-        elif wanted == "categorical":
-            note = doubt_spelling([level for level in levels if isinstance(level, str)])
-            return Column(name, codes, note=note, is_ordered=is_ordered)
+            return Column(name, codes if is_category else _rising(codes, levels), is_ordered=True)
         else:
-            note, problem = doubt_levels(levels, int((codes >= 0).sum()), declared=is_category)
+            if wanted == "categorical":
+                note, problem = doubt_spelling([v for v in levels if isinstance(v, str)]), ""
+            else:
+                note, problem = doubt_levels(levels, int((codes >= 0).sum()), declared=is_category)
+            codes = codes if is_category else _rising(codes, levels)
             return Column(name, codes, note=note, problem=problem, is_ordered=is_ordered)
     return Column(name, column.codes) if wanted == "categorical" else column
+
+
+def _rising(codes: np.ndarray, levels: list[Any]) -> np.ndarray:
+    """Codes in the sorted order of the levels, or of their text if they cannot be compared."""
+    try:
+        order = sorted(range(len(levels)), key=levels.__getitem__)
+    except TypeError:
+        order = sorted(range(len(levels)), key=lambda i: str(levels[i]))
+    return np.append(np.argsort(order), -1).astype(np.int32)[codes]
 
 
 def _from_numeric_dtype(series: pd.Series, name: str) -> Column:

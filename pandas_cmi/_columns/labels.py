@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import suggestion
-from .._common.options import MAX_COLUMNS, MAX_ROWS
+from .._common.options import MAX_COLUMNS, MAX_ROWS, Options
 from .frames import Frame, as_pandas
 from .misread import reading_hint
 from .question import Question
@@ -86,11 +86,15 @@ class Header:
             )
         return question
 
-    def refuse_groups(self, groups: Any, tested: Iterable[int]) -> None:
-        grouping = self.find(groups, "groups")
-        self.refuse_repeats(
-            [*{*tested}, *grouping], "is both tested and in groups; choose one role"
-        )
+    def marking_rows(self, options: Options) -> tuple[int, ...]:
+        """The columns that say how rows hang together or how often they occur."""
+        return self.find(options.groups, "groups") + self.find(options.counts, "counts")
+
+    def refuse_marks(self, options: Options, tested: Iterable[int]) -> None:
+        tested = set(tested)
+        for role in ("groups", "counts"):
+            marks = self.find(getattr(options, role), role)
+            self.refuse_repeats([*tested, *marks], f"is both tested and in {role}; choose one role")
 
     def refuse_repeats(self, positions: Iterable[int], cause: str) -> None:
         seen = set()

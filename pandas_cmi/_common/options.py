@@ -12,6 +12,7 @@ from .errors import suggestion
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 500  # in one test
 MAX_PAIRS = 2_000_000
+MAX_SIFTED_PAIRS = 5_000_000_000  # all those of 100,000 columns
 MAX_PERMUTATIONS = 10_000_000
 MAX_K_PERM = 1000
 MAX_JOBS = 1024
@@ -46,6 +47,7 @@ class Keywords(TypedDict, total=False):
     progress: bool | Literal["auto"]
     method: Method
     groups: Labels | None
+    counts: Hashable | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,12 +72,18 @@ class Options:
     progress: bool | Literal["auto"] = "auto"
     method: Method = "auto"
     groups: Labels | None = None
+    counts: Hashable | None = None
 
 
 def validate(keywords: Mapping[str, Any]) -> Options:
     """Check what the user passed, before any work."""
     checked = {}
     for name, value in keywords.items():
+        if name == "weights":
+            raise TypeError(
+                "'weights' is not an option, since sampling weights are not understood. If they "
+                "say how often each row occurred, pass counts= instead."
+            )
         if name not in _CHECKS:
             raise TypeError(
                 f"{name!r} is not an option here.{suggestion(name, _CHECKS)} "
@@ -217,4 +225,5 @@ _CHECKS = {
     "progress": _progress,
     "method": _one_of(Method),
     "groups": _labels,
+    "counts": _labels,
 }

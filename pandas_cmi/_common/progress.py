@@ -25,7 +25,8 @@ class Progress:
         self._bar: Any = None
 
     def expect(self, amount: float) -> None:
-        self._total += amount
+        """So much more work is coming, unless that is known already."""
+        self._total = max(self._total, self.done + amount)
         self.advance(0)
 
     def advance(self, amount: float) -> None:

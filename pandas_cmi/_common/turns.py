@@ -4,11 +4,13 @@ NumPy lets go of the GIL for microseconds at a time. Two threads that each snatc
 more time waking each other than working, so one waits until the other starts a long kernel.
 """
 
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _PATIENCE = 0.25  # seconds; a turn is only a courtesy, so no wait for one can be a deadlock
+_TO_WAKE = 700_000  # nanoseconds: shorter work is over before another thread gets going
 _mine = threading.local()
 
 
@@ -22,9 +24,9 @@ def taking_turns(turn: "threading.Lock") -> Iterator[None]:
 
 
 @contextmanager
-def others_may_run() -> Iterator[None]:
-    """Around work that mostly runs without the GIL."""
-    turn = _give_up()
+def others_may_run(nanoseconds: float = math.inf) -> Iterator[None]:
+    """Around work that mostly runs without the GIL, for very roughly so long."""
+    turn = _give_up() if nanoseconds > _TO_WAKE else None
     try:
         yield
     finally:

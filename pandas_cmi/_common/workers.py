@@ -1,5 +1,6 @@
 """The threads of one call."""
 
+import itertools
 import math
 import os
 import threading
@@ -17,6 +18,7 @@ Result = TypeVar("Result")
 
 _QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
 _ROWS_WORTH_THREADS = 3000
+_TESTS_AT_ONCE = 16
 
 
 def available_cpus() -> int:
@@ -78,18 +80,20 @@ class Workers:
             yield queued.popleft().result()
 
     def map_tests(
-        self, function: Callable[[Item], Result], items: Iterable[Item], rows: int
+        self, function: Callable[[Item], Result], items: Sequence[Item], rows: int
     ) -> Iterator[Result]:
         """`map`, for items that each work on so many rows."""
         if self._pool is None or rows >= _ROWS_WORTH_THREADS:
             return self.map(function, items)
         turn = threading.Lock()
 
-        def in_turn(item: Item) -> Result:
+        def in_turn(span: tuple[int, int]) -> list[Result]:
             with taking_turns(turn):
-                return function(item)
+                return list(self.serial.map(function, items[slice(*span)]))
 
-        return self.map(in_turn, items)
+        # Each result wakes the calling thread, which takes the GIL too.
+        size = max(1, min(_TESTS_AT_ONCE, len(items) // (8 * self.count)))
+        return itertools.chain.from_iterable(self.map(in_turn, spans(len(items), size)))
 
     def tracked(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """One long pass over the rows."""

@@ -114,16 +114,10 @@ class AdjustedColumn(Keeps):
         return np.column_stack([left, -left.sum(axis=1)])[:, by_size.argsort()]
 
     def targets(self) -> np.ndarray:
-        """A number's normal scores, or its standardised values; a category's indicators."""
-        column = self.column
-        if not column.is_numeric:
-            classes = np.argsort(-column.counts, kind="stable").argsort() % MAX_CLASSES
-            flags = classes[column.codes, None] == np.arange(classes.max())
-            return flags / flags.std(axis=0)
-        if column.is_continuous and self._transform != "rank":
-            return standardized(column.transformed(self._transform))[:, None]
-        scores = column.normal_scores()[:, None]
-        return scores if column.is_continuous else scores / scores.std()
+        """Under another transform than ranks, a continuous column is fitted in its own values."""
+        if self.column.is_continuous and self._transform != "rank":
+            return standardized(self.column.transformed(self._transform))[:, None]
+        return targets_of(self.column)
 
     def _detrended(self, given: ConditioningSet) -> CompleteColumn:
         """Residuals over their spread: of normal scores under ranks, else in the column's units."""
@@ -132,3 +126,13 @@ class AdjustedColumn(Keeps):
             span = np.ptp(self.column.transformed(self._transform))
             unit = float(span / (np.ptp(self.targets()) or 1))
         return from_numbers(self.column.name, trend.scaled(unit * trend.residuals[:, 0]))
+
+
+def targets_of(column: CompleteColumn) -> np.ndarray:
+    """A number's normal scores, or a category's indicators, each of about unit variance."""
+    if not column.is_numeric:
+        classes = np.argsort(-column.counts, kind="stable").argsort() % MAX_CLASSES
+        flags = classes[column.codes, None] == np.arange(classes.max())
+        return flags / flags.std(axis=0)
+    scores = column.normal_scores()[:, None]
+    return scores if column.is_continuous else scores / scores.std()

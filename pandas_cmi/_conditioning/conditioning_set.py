@@ -1,7 +1,7 @@
 """All that depends on the conditioning columns alone."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .._columns.column import CompleteColumn
 from .._common.cache import Once
 from .._common.codes import combine_codes, group_rows
 from .._common.options import MAX_K_PERM
-from .fit.design import Design, robustly_scaled
+from .fit.design import Design, robustly_scaled, unskewed
 from .groups import one_row_a_group
 
 # An exact test spends one row on each stratum. Past this share of the rows, it pays to pool;
@@ -106,9 +106,17 @@ class ConditioningSet:
     @functools.cached_property
     def far_out(self) -> np.ndarray:
         """Rows so far into a column's tail that no fit and no neighbour speaks for them."""
+        return self._beyond(map(robustly_scaled, self.numeric))
+
+    @functools.cached_property
+    def outlying(self) -> np.ndarray:
+        """The same, but for rows that only a column's skew puts there."""
+        return self._beyond(map(unskewed, self.numeric))
+
+    def _beyond(self, deviations: Iterable[np.ndarray]) -> np.ndarray:
         distance = np.zeros(self.n)
-        for column in self.numeric:
-            np.maximum(distance, np.abs(robustly_scaled(column)), out=distance)
+        for values in deviations:
+            np.maximum(distance, np.abs(values), out=distance)
         limit = np.interp(np.log(self.n), np.log(_FAR_OUT_AT_ROWS), _FAR_OUT)
         if np.mean(distance > limit) > _MOST_FAR_OUT:
             limit = np.quantile(distance, 1 - _MOST_FAR_OUT)

@@ -11,6 +11,7 @@ _MEAN_WEIGHT = 10.0
 _MEAN_WEIGHT_ONCE_REMOVED = 2.0
 _SPREAD_WEIGHT = 4.0
 _LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample stand out
+_EXTREME = 2.0  # residual deviations
 _COARSE = 0.1  # distinct values for each row
 _SIZE_OFFSET = 0.3  # of the mean size, lest residuals near 0 rule a logarithm
 _MAX_LOG_SPREAD = 5
@@ -49,6 +50,11 @@ class Trend(NamedTuple):
         if column.is_numeric:
             guides.append(_guide(_SPREAD_WEIGHT, self.log_spread, self.spread_noise))
         return guides
+
+    def is_extreme(self) -> np.ndarray:
+        """Rows whose fit lies far from the usual one, beside the noise; misfit grows with that."""
+        distances = np.abs(self.fitted - np.median(self.fitted, axis=0))
+        return (distances > _EXTREME * self.residuals.std(axis=0)).any(axis=1)
 
     def isolated(self) -> np.ndarray:
         """Rows so unlike all others that they have no neighbour to trade with."""

@@ -38,9 +38,10 @@ def search(cloud: PointCloud, k: np.ndarray, *, closed: bool = True, floor: floa
             np.broadcast_to(cluster_sizes(space) - 1, cloud.shape) for space in cloud.spaces()
         )
         return Balls(np.broadcast_to(floor, cloud.shape), *counts)
-    metric = _metric(cloud, closed, floor)
+    metric = cloud.fixed.once((closed, floor), lambda: _metric(cloud, closed, floor))
     if cloud.sources is None or (cloud.x.codes is None and not len(cloud.x.numbers)):
-        return _by_trees(cloud, k, metric)
+        with others_may_run(500 * cloud.n * cloud.n_numeric):
+            return _by_trees(cloud, k, metric)
     if lanes_are_faster(cloud, int(k.max())):
         return _by_lanes(cloud, cloud.sources, k, metric)
     each = (
@@ -61,7 +62,7 @@ def radii(cloud: PointCloud, k: np.ndarray) -> np.ndarray:
 
 def lanes_are_faster(cloud: PointCloud, k: int) -> bool:
     """Compare rough costs, in measured nanoseconds for each row and permutation."""
-    sizes = cloud.stratum_sizes()
+    sizes = cloud.fixed.once("strata", cloud.stratum_sizes)
     stratum, dims = float(sizes @ sizes) / cloud.n, cloud.n_numeric
     window = min(1, k / stratum) ** (1 / dims)  # the share of a stratum that lanes scan
     scan = 15 * window + (0 if len(cloud.z.numbers) else 3)
@@ -73,7 +74,8 @@ def lanes_are_faster(cloud: PointCloud, k: int) -> bool:
 
 def _metric(cloud: PointCloud, closed: bool, floor: float) -> lanes.Metric:
     dtype = cloud.x.numbers.dtype
-    span = max(np.ptp(v.numbers, axis=1).max(initial=0) for v in (cloud.x, cloud.y, cloud.z))
+    numbers = np.concatenate([cloud.x.numbers, cloud.y.numbers, cloud.z.numbers])
+    span = (numbers.max(axis=1) - numbers.min(axis=1)).max()
     if dtype.kind == "f":
         stretch, shrink = 1 + cloud.rounding if closed else 1 - max(cloud.rounding, 2.0**-53), 0
     else:
@@ -94,47 +96,53 @@ def _by_trees(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
 
 
 def _by_lanes(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lanes.Metric) -> Balls:
-    x, y, z, n = cloud.x, cloud.y, cloud.z, cloud.n
-    dtype = x.numbers.dtype
+    n, dtype = cloud.n, cloud.x.numbers.dtype
     width = simd.width(dtype)
     blocks = -(-len(sources) // width)
-    filled = np.arange(blocks * width) % len(sources)  # spare lanes repeat real ones
-
-    key = np.concatenate([z.numbers[:1], y.numbers[:1], np.zeros((1, n), dtype)])[0]
-    order = np.lexsort([key] if z.codes is None else [key, z.codes])
-
-    def padded(values: np.ndarray) -> np.ndarray:
-        out = np.zeros((*values.shape[:-1], n + width), dtype)
-        out[..., :n] = values[..., order]
-        return out
-
-    columns = x.numbers if x.codes is None else np.vstack([x.numbers, x.codes.astype(dtype)])
-    by_row = sources.T[order] if len(sources) == len(filled) else sources.T[order][:, filled]
-    permuted = columns.take(by_row.reshape(n, blocks, width).transpose(1, 0, 2), axis=1)
-    sizes = cloud.stratum_sizes()
-    stops = np.cumsum(sizes)
-    data = lanes.Data(
-        x=np.ascontiguousarray(permuted.transpose(1, 0, 2, 3)),
-        x_numeric=len(x.numbers),
-        y=padded(y.numbers),
-        y_codes=padded(np.zeros(n) if y.codes is None else y.codes),
-        z=padded(z.numbers),
-        key=key[order],
-        place=order,
-        stratum=np.repeat([stops - sizes, stops], sizes, axis=1),
-        k=np.ascontiguousarray((k[filled] if len(k) > 1 else k.repeat(width, 0)).T[order], dtype),
-    )
+    data, columns, largest = cloud.fixed.once("lanes", lambda: _in_order(cloud))
+    permuted = np.empty((blocks, len(columns), n, width), dtype)
+    lanes.spread(columns, np.ascontiguousarray(sources, np.int32), data.place, permuted)
+    by_lane = k[np.arange(blocks * width) % len(k)] if len(k) > 1 else k
+    ks = np.empty((n, max(width, len(by_lane))), dtype)
+    ks[:] = by_lane.T[data.place]
+    data = data._replace(x=permuted, k=ks)
     out = np.empty((len(Balls._fields), n, blocks * width), dtype)
-    largest = int(sizes.max())
     scratch = (
         np.empty((4, n + width), dtype),
         np.empty((2, largest + 1), np.uint32),
         np.empty((largest, width), dtype),
     )
     pieces = spans(n, max(1, _PAIRS_PER_CALL // (largest * blocks * len(columns))))
-    with others_may_run():
+    with others_may_run(50 * sources.size):
         cloud.workers.serial.run(
             lambda rows: lanes.search(data, metric, rows, scratch, out), pieces
         )
     radius, *counts = np.ascontiguousarray(out[:, :, : len(sources)]).transpose(0, 2, 1)
     return Balls(radius, *(c.astype(np.int32) if dtype.kind == "f" else c for c in counts))
+
+
+def _in_order(cloud: PointCloud) -> tuple[lanes.Data, np.ndarray, int]:
+    """All of the data but x and k; the columns of x; and the size of the largest stratum."""
+    x, y, z, n = cloud.x, cloud.y, cloud.z, cloud.n
+    dtype = x.numbers.dtype
+    key = np.concatenate([z.numbers[:1], y.numbers[:1], np.zeros((1, n), dtype)])[0]
+    order = np.lexsort([key] if z.codes is None else [key, z.codes])
+    fixed = np.zeros((1 + len(y.numbers) + len(z.numbers), n + simd.width(dtype)), dtype)
+    fixed[1:, :n] = np.concatenate([y.numbers, z.numbers]).take(order, axis=1)
+    if y.codes is not None:
+        fixed[0, :n] = y.codes[order]
+    sizes = cloud.stratum_sizes()
+    stops = np.cumsum(sizes)
+    data = lanes.Data(
+        x=fixed[:0],
+        x_numeric=len(x.numbers),
+        y=fixed[1 : 1 + len(y.numbers)],
+        y_codes=fixed[0],
+        z=fixed[1 + len(y.numbers) :],
+        key=key[order],
+        place=order,
+        stratum=np.repeat([stops - sizes, stops], sizes, axis=1),
+        k=fixed[:0],
+    )
+    columns = x.numbers if x.codes is None else np.vstack([x.numbers, x.codes.astype(dtype)])
+    return data, np.ascontiguousarray(columns), int(sizes.max())

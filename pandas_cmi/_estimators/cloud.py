@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.cache import Keeps
 from .._common.codes import combine_if_any, group_rows
 from .._common.workers import Workers
 from .._kernels import tally
@@ -41,6 +42,13 @@ class PointCloud:
     rounding: float = 0  # the relative error in distances that a transform has brought
     sources: np.ndarray | None = None
     workers: Workers = dataclasses.field(default_factory=Workers)
+    # What no permutation changes. Only `permuted` hands it on.
+    fixed: Keeps = dataclasses.field(init=False, default_factory=Keeps)
+
+    def permuted(self, sources: np.ndarray | None, workers: Workers) -> "PointCloud":
+        cloud = PointCloud(self.x, self.y, self.z, self.unit, self.rounding, sources, workers)
+        object.__setattr__(cloud, "fixed", self.fixed)
+        return cloud
 
     @property
     def n(self) -> int:

@@ -1,5 +1,7 @@
 """Neighbour searches in one sample, cluster by cluster, in sub-quadratic time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._common.codes import combine_if_any, group_rows
@@ -39,9 +41,9 @@ class Space:
             first, last = tree.grow(forest, leaf_size, first, last)
         return forest
 
-    def _pieces(self) -> list[tuple[int, int]]:
+    def _in_pieces(self, work: Callable[[tuple[int, int]], None]) -> None:
         size = max(16, _WORK_PER_CALL // (self._dims**2 * (self._k + 100)))
-        return spans(self._n, min(size, -(-self._n // self._workers.count)))
+        self._workers.tracked(work, spans(self._n, min(size, -(-self._n // self._workers.count))))
 
     def radii(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's distance to its k-th neighbour, and the other rows that are no farther."""
@@ -55,7 +57,7 @@ class Space:
 
         if not self._dims:
             return out, self.counts(out)
-        self._workers.tracked(search, self._pieces())
+        self._in_pieces(search)
         return out, inside
 
     def counts(self, bound: np.ndarray) -> np.ndarray:
@@ -67,7 +69,7 @@ class Space:
             tree.counts(self._forest, bound, self._far, places, stack, out)
 
         if self._dims:
-            self._workers.tracked(count, self._pieces())
+            self._in_pieces(count)
         else:
             out[self._order] = np.repeat(self._sizes - 1, self._sizes)
         return out

@@ -42,10 +42,9 @@ def mesner_shalizi(balls: Balls, k: np.ndarray, ties: str) -> np.ndarray:
     if len(balls.z) > 1 and all(
         count.T.flags.c_contiguous and count.flags.writeable for count in counts
     ):
-        values = np.empty(balls.z.shape)  # from lanes, which store them row by row
-        tally.look_up(
-            _digamma_table(len(values.T).bit_length()), tuple(count.T for count in counts), values
-        )
+        values = np.empty(balls.z.shape, order="F")  # from lanes, which store them row by row
+        table = _digamma_table(len(values.T).bit_length())
+        tally.look_up(table, tuple(count.T.ravel() for count in counts), values.T.ravel())
     else:
         xyz, z, xz, yz = map(digamma, counts)
         values = (xyz + z) - (xz + yz)

@@ -24,6 +24,16 @@ class Prior(NamedTuple):
 
 
 @kernel
+def standardise(sums: np.ndarray, means: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out[b]`` with the transpose of ``(sums[b] - means[b]) * scales``."""
+    for block in range(sums.shape[0]):
+        for k in range(scales.size):
+            mean, scale, steps = means[block, k], scales[k], out[block, k]
+            for j in range(steps.size):
+                steps[j] = (sums[block, j, k] - mean) * scale
+
+
+@kernel
 def score(prior: Prior, stage: int, base: np.ndarray, steps: np.ndarray, logs: np.ndarray) -> None:
     """Fill ``logs[-1, j]`` with the score of the standardised sums ``base + steps[:, j]``.
 

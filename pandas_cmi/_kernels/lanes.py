@@ -240,3 +240,15 @@ def search(
             stale = _WASTEFUL * needed < reach
             if stale:
                 reach = _REACH_AGAIN * needed
+
+
+@kernel
+def spread(columns: np.ndarray, sources: np.ndarray, order: np.ndarray, out: np.ndarray) -> None:
+    """Lay permuted columns out as ``Data.x``. Spare lanes repeat real ones."""
+    for block in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            values, lanes = columns[column], out[block, column]
+            for lane in range(out.shape[3]):
+                source = sources[(block * out.shape[3] + lane) % sources.shape[0]]
+                for row in range(np.uint64(order.size)):
+                    lanes[row, np.uint64(lane)] = values[np.uint32(source[np.uint64(order[row])])]

@@ -6,6 +6,7 @@ in memory; these stay narrow and in registers. Wherever an operation takes vecto
 but the first may be a scalar, which is repeated in every lane.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -32,6 +33,7 @@ def padded(values: np.ndarray, dtype: type, multiple: int | None = None) -> np.n
     return out
 
 
+@functools.cache
 def far(dtype: np.dtype) -> float:
     """The distance that stands for infinity."""
     return np.inf if dtype.kind == "f" else np.iinfo(dtype).max

@@ -4,8 +4,6 @@ import numpy as np
 
 from .compile import kernel
 
-_ROWS_IN_CACHE = 16
-
 
 @kernel
 def cell_sizes(
@@ -29,12 +27,8 @@ def cell_sizes(
 
 @kernel
 def look_up(table: np.ndarray, counts: tuple[np.ndarray, ...], out: np.ndarray) -> None:
-    """``(table[a] + table[b]) - (table[c] + table[d])``, for counts that are stored transposed."""
+    """``(table[a] + table[b]) - (table[c] + table[d])``, for flat arrays."""
     a, b, c, d = counts
-    for first in range(0, out.shape[1], _ROWS_IN_CACHE):
-        for p in range(out.shape[0]):
-            for row in range(
-                np.uint64(first), np.uint64(min(first + _ROWS_IN_CACHE, out.shape[1]))
-            ):
-                plus = table[np.uint32(a[row, p])] + table[np.uint32(b[row, p])]
-                out[p, row] = plus - (table[np.uint32(c[row, p])] + table[np.uint32(d[row, p])])
+    for i in range(np.uint64(out.size)):
+        plus = table[np.uint32(a[i])] + table[np.uint32(b[i])]
+        out[i] = plus - (table[np.uint32(c[i])] + table[np.uint32(d[i])])

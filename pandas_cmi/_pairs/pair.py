@@ -1,6 +1,5 @@
 """One prepared question: its columns, its estimate and its seed."""
 
-import dataclasses
 import hashlib
 from typing import NamedTuple
 
@@ -76,6 +75,15 @@ class PreparedPair(Keeps):
         return self.x, self.y
 
     @property
+    def as_asked(self) -> tuple[list[AdjustedColumn], list[AdjustedColumn]]:
+        """The user's x, and then the user's y."""
+        return (self.y, self.x) if self.is_swapped else (self.x, self.y)
+
+    @property
+    def is_panel(self) -> bool:
+        return self.is_lagged and self.groups is not None
+
+    @property
     def columns(self) -> list[CompleteColumn]:
         return [side.column for side in self.x + self.y]
 
@@ -97,7 +105,7 @@ class PreparedPair(Keeps):
         return self.once("cloud", assemble)
 
     def terms(self, workers: Workers, sources: np.ndarray | None = None) -> Terms:
-        cloud = dataclasses.replace(self.cloud(workers), sources=sources, workers=workers)
+        cloud = self.cloud(workers).permuted(sources, workers)
         return ESTIMATORS[self.options.estimator].terms(cloud, self.options)
 
     def seed(self, sides: list[AdjustedColumn] | None = None) -> int:

@@ -8,11 +8,11 @@ Bover 1995).
 
 import numpy as np
 
-from .._common.codes import without_gaps
+from .._common.errors import UntestableError
 from .._conditioning.trend import Trend
 from .layout import Layout
 from .pair import PreparedPair
-from .plan import Plan
+from .plan import LEAST_GROUPS, Plan
 from .refit import Refit, orthonormal
 from .shapes import make_shapes
 from .sides import Sides
@@ -22,43 +22,57 @@ _MAX_LEVELS = 8  # of a given category whose effects are fitted again; it may be
 _IDENTIFIED = 1.0  # deviations by which a feature's past must predict its future
 
 
-def along_series(pair: PreparedPair, plan: Plan) -> Sides | None:
-    """Rows come series by series, in time order."""
-    assert pair.groups is not None
-    assert plan.groups is not None
-    series, given = pair.groups.codes, pair.given
-    rows = np.flatnonzero(series[:-1] == series[1:])  # a last row has no later ones
-    if len(rows) < 2:
-        return None
-    layout = Layout.of_groups(rows, np.zeros(len(rows), np.int32), plan.groups.codes[rows])
-    features = _features(pair)
-    past, future = (
-        orthonormal(layout.centred(values[rows]).T.astype(np.float32))
-        for values in (
-            np.hstack([features, less_earlier(features, series, 0)]),
-            less_later(features, series),
+class Deviations:
+    """The rows of a panel come series by series, in time order."""
+
+    def __init__(self, pair: PreparedPair, plan: Plan) -> None:
+        assert pair.groups is not None
+        assert plan.groups is not None
+        self._series = series = pair.groups.codes
+        rows = np.flatnonzero(series[:-1] == series[1:])  # a last row has no later ones
+        if len(rows) < LEAST_GROUPS:
+            raise UntestableError(
+                f"the series of {pair.groups.name} are too short for this lag and history, which "
+                "must leave each two steps or more; lower lags= or history="
+            )
+        self.layout = Layout.of_groups(rows, np.zeros(len(rows), np.int32), plan.groups.codes[rows])
+        # The fit is biased by its intercepts, and is mended with the past as instrument.
+        features = _features(pair)
+        past = np.hstack([features, less_earlier(features, series, 0)])
+        past, future = (
+            orthonormal(self.layout.centred(values[rows]).T.astype(np.float32))
+            for values in (past, less_later(features, series))
         )
-    )
-    left, agreement, right = np.linalg.svd(past @ future.T, full_matrices=False)
-    kept = agreement > _IDENTIFIED / np.sqrt(len(rows))
-    past, future = left.T[kept] @ past / agreement[kept, None], right[kept] @ future
-    shapes, random = [], np.random.default_rng(pair.seed())
-    for side, less, refit in zip(
-        pair.sides[:: -1 if pair.is_swapped else 1],
-        (less_earlier, less_later),
-        # The fit itself is biased by its intercepts, and is mended with the past as instrument.
-        (Refit.oblique(past, future), Refit.oblique(future, past)),
-        strict=True,
-    ):
-        trends = (t._replace(residuals=less(_with_levels(t), series)) for t in pair.trends(side))
-        columns = list(zip((c.column for c in side), trends, strict=True))
+        left, agreement, right = np.linalg.svd(past @ future.T, full_matrices=False)
+        kept = agreement > _IDENTIFIED / np.sqrt(len(rows))
+        past, future = left.T[kept] @ past / agreement[kept, None], right[kept] @ future
+        self.refits = Refit.oblique(past, future), Refit.oblique(future, past)
+
+    def of(self, trend: Trend, is_later: bool) -> Trend:
+        values = trend.residuals if trend.own is None else trend.residuals + trend.own
+        less = less_later if is_later else less_earlier
+        return trend._replace(residuals=less(values, self._series))
+
+    def line(self, trend: Trend, is_later: bool) -> np.ndarray:
+        values = self.layout.centred(self.of(trend, is_later).residuals[self.layout.rows])
+        return self.refits[is_later].residuals(values)[:, 0].astype(float)
+
+
+def along_series(pair: PreparedPair, plan: Plan) -> Sides:
+    """x is the earlier side."""
+    deviations, random = Deviations(pair, plan), np.random.default_rng(pair.seed())
+    layout, shapes = deviations.layout, []
+    for side, is_later in zip(pair.as_asked, (False, True), strict=True):
+        columns = [(c.column, deviations.of(c.trend(pair.given), is_later)) for c in side]
+        refit = deviations.refits[is_later]
         shapes.append(make_shapes(columns, layout, refit, random, ranks_lines=False))
     x, y = shapes
     # A series has a spread of its own too.
-    bends = less_later(y.values, without_gaps(series[rows])).astype(np.float32)
+    assert pair.groups is not None
+    bends = less_later(y.values, pair.groups.codes[layout.rows]).astype(np.float32)
     y = y._replace(values=np.where(y.orders > 1, bends, y.values), bins=[], levels=None)
-    spent = kept.sum() / layout.n + 1 / len(plan.groups.counts)
-    return Sides(x, y, layout, given, pair.seed(), spent, bends_both=False)
+    spent = deviations.refits[0].parameters / layout.n + 1 / len(np.unique(layout.tiles))
+    return Sides(x, y, layout, pair.given, pair.seed(), spent, bends_both=False)
 
 
 def less_earlier(values: np.ndarray, series: np.ndarray, prior: float = _PRIOR_STEPS) -> np.ndarray:
@@ -79,10 +93,6 @@ def _before(values: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndar
     starts = np.maximum.accumulate(places * (np.diff(series, prepend=-1) != 0))
     totals = np.cumsum(values, axis=0, dtype=float) - values
     return totals - totals[starts], (places - starts)[:, None]
-
-
-def _with_levels(trend: Trend) -> np.ndarray:
-    return trend.residuals if trend.own is None else trend.residuals + trend.own
 
 
 def _features(pair: PreparedPair) -> np.ndarray:

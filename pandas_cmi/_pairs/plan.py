@@ -22,7 +22,6 @@ ENOUGH_GROUPS = 20
 MOST_ROWS_PERMUTED_AFRESH = 2000
 _MOST_TABLE_ROWS_AFRESH = 20_000  # a table needs no search for neighbours
 _TILE = 256  # rows; the near scale's cost for a row grows with its tile
-_MOST_LEFT_OUT = 0.5
 
 
 class Caution(NamedTuple):
@@ -66,10 +65,9 @@ def _planned(pair: PreparedPair, workers: Workers) -> Plan:
         )
     pair.fit_trends(workers)
     is_exact = given.shuffled_whole(pair.options.k_perm) & ~given.pooled
-    is_far = np.zeros(given.n, bool)
-    if not is_exact.all() and not (groups and pair.is_lagged):
-        is_far = np.logical_or.reduce([given.far_out, *(t.isolated() for t in pair.trends())])
-    is_left_out = is_far & ~is_exact & (is_far.mean() <= _MOST_LEFT_OUT)
+    is_left_out = np.zeros(given.n, bool)
+    if not is_exact.all() and not pair.is_panel:
+        is_left_out = _outliers(pair) & ~is_exact
     is_table = is_exact.all() and not any(c.is_numeric for c in pair.columns + given.columns)
     is_afresh = given.n <= (_MOST_TABLE_ROWS_AFRESH if is_table else MOST_ROWS_PERMUTED_AFRESH)
     is_uncut = is_afresh if is_table else given.n <= 2 * _TILE
@@ -83,6 +81,14 @@ def _planned(pair: PreparedPair, workers: Workers) -> Plan:
         is_afresh,
         given.n if is_uncut else _TILE,
     )
+
+
+def _outliers(pair: PreparedPair) -> np.ndarray:
+    """Rows far out in ``given`` mislead only if x and y both follow them there."""
+    found = pair.given.outlying
+    for side in pair.sides if found.any() else ():
+        found = found & np.logical_or.reduce([trend.is_extreme() for trend in pair.trends(side)])
+    return found
 
 
 def _stretches(series: CompleteColumn) -> CompleteColumn:

@@ -43,8 +43,8 @@ class ColumnStore:
         mask = np.logical_and.reduce(gaps)
         return Rows(mask, int(mask.sum()), hashlib.sha256(np.packbits(mask).data).digest())
 
-    def is_usable(self, position: int) -> bool:
-        return not self.columns[position].problem and self.rows((position,)).n >= _MIN_ROWS
+    def is_usable(self, position: int, given: tuple[int, ...] = ()) -> bool:
+        return not self.columns[position].problem and self.rows((position, *given)).n >= _MIN_ROWS
 
     def complete(self, positions: tuple[int, ...], rows: Rows) -> list[CompleteColumn]:
         """The columns on those rows; untestable if either is unfit."""
@@ -52,7 +52,7 @@ class ColumnStore:
         for column in columns:
             if column.problem:
                 raise UntestableError(f"{column.name} {column.problem}")
-        if rows.n < _MIN_ROWS:
+        if rows.n < _MIN_ROWS and columns:
             raise UntestableError(diagnostics.too_few_rows(columns, rows.n, _MIN_ROWS))
         return [self._on(self.columns[position], position, rows) for position in positions]
 

@@ -34,26 +34,24 @@ def past_the_floor(
     while options.n_permutations == "auto":
         at_floor = np.array([outcome.is_at_floor for outcome in found], bool)
         pvalues = np.array([outcome.pvalue for outcome in found], float)
-        if (
-            not at_floor.any()
-            or (rejected := adjust(pvalues, options, untested)[1])[at_floor].all()
-        ):
+        is_blocked = (
+            at_floor & ~adjust(pvalues, options, untested)[1] if at_floor.any() else at_floor
+        )
+        if not is_blocked.any():
             break
-        enough = None
+        sought = None
         if options.method == "knn":
-            cap = 2 * cap + 1
-            best = np.where(at_floor, 1 / (1 + _MOST_DOUBLED), pvalues)
+            cap, best = 2 * cap + 1, np.where(at_floor, 1 / (1 + _MOST_DOUBLED), pvalues)
             if cap > _MOST_DOUBLED or not adjust(best, options, untested)[1][at_floor].any():
                 break
         else:
-            enough, at_floor = level_for_one(len(found) + untested, options), at_floor & ~rejected
-            at_floor &= pvalues > enough
+            sought, at_floor = (level_for_one(len(found) + untested, options), 1.0), is_blocked
         pending = np.flatnonzero(at_floor).tolist()
-        if not pending:
-            break
-        jobs = [Job(questions[i], cap, found[i], enough) for i in pending]
+        jobs = [Job(questions[i], cap, found[i], sought) for i in pending]
         for i, outcome in zip(pending, runner.run(jobs), strict=True):
             found[i] = outcome
+        if sought:
+            break
     return found
 
 
@@ -74,5 +72,6 @@ def warn_if_out_of_reach(n_tests: int, options: Options) -> None:
     needed = int(np.ceil(1 / level_for_one(n_tests, options) - 1 - 1e-6))
     advice = f"at least {needed}, or 'auto'" if is_fixed else "the default method"
     warn(
-        f"With {cause}, a lone signal{among} cannot be rejected at alpha={options.alpha}. Use {advice}."
+        f"With {cause}, a lone signal{among} cannot be rejected at alpha={options.alpha}. "
+        f"Use {advice}."
     )

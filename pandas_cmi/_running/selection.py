@@ -5,11 +5,14 @@ import math
 
 import numpy as np
 
+from .._columns.family import Family
 from .._columns.question import Question
 from .._pairs.store import ColumnStore
 from .._testing.stopping import Outcome
 from .correction import adjust
-from .schedule import run_family
+from .discovery import discover
+from .runner import running
+from .schedule import run_family, warn_if_out_of_reach
 
 
 def select_columns(
@@ -17,26 +20,38 @@ def select_columns(
 ) -> tuple[dict[Question, Outcome], dict[int, Outcome]]:
     """The tests of the columns kept, and the candidates that could not be tested."""
 
-    def run(columns: list[int], kept: list[int]) -> dict[Question, Outcome]:
-        questions = [
-            Question((column,), target, given + tuple(other for other in kept if other != column))
-            for column in columns
-        ]
-        return dict(zip(questions, run_family(store, questions), strict=True))
-
-    def rejected(tests: dict[Question, Outcome]) -> np.ndarray:
-        return adjust(np.array([outcome.pvalue for outcome in tests.values()]), store.options)[1]
-
+    options = store.options
     kept: list[int] = []
     untestable: dict[int, Outcome] = {}
+
+    def run(questions: list[Question]) -> dict[Question, Outcome]:
+        return dict(zip(questions, run_family(store, questions), strict=True))
+
+    def given_the_others(columns: list[int]) -> list[Question]:
+        return [Question((c,), target, given + tuple(k for k in kept if k != c)) for c in columns]
+
+    def forward(left: list[int]) -> tuple[dict[Question, Outcome], int]:
+        if options.method == "knn" or len(target) > 1:  # the sieve takes single columns
+            return run(given_the_others(left)), 0
+        usable = [column for column in left if store.is_usable(column)]
+        tests = run(given_the_others(sorted(set(left) - set(usable))))
+        with running(store) as runner:
+            found = discover(runner, Family(tuple(usable), target, given + tuple(kept)))
+        return tests | dict(zip(found.questions, found.outcomes, strict=True)), found.untested
+
+    def rejected(tests: dict[Question, Outcome], untested: int = 0) -> np.ndarray:
+        return adjust(np.array([found.pvalue for found in tests.values()]), options, untested)[1]
+
+    if options.method != "knn":
+        warn_if_out_of_reach(len(candidates), options)
     while True:
-        tests = run([c for c in candidates if c not in kept and c not in untestable], kept)
-        untestable |= {q.x[0]: found for q, found in tests.items() if math.isnan(found.pvalue)}
-        discoveries = list(itertools.compress(tests, rejected(tests)))
+        tests, untested = forward([c for c in candidates if c not in kept and c not in untestable])
+        untestable |= {q.x[0]: found for q, found in tests.items() if not found.is_tested}
+        discoveries = list(itertools.compress(tests, rejected(tests, untested)))
         if not discoveries:
             break
         kept.append(max(discoveries, key=lambda question: tests[question].evidence).x[0])
-    while not rejected(tests := run(kept, kept)).all():
+    while not rejected(tests := run(given_the_others(kept))).all():
         kept.remove(max(tests, key=lambda question: _weakness(tests[question])).x[0])
     return tests, untestable
 

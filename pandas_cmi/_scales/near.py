@@ -1,6 +1,5 @@
 """The near scale: the paper's estimate inside each tile, which sees any link that is local."""
 
-import dataclasses
 import functools
 from collections.abc import Iterator
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from .._common.codes import without_gaps
 from .._common.options import Options
+from .._common.workers import Workers
 from .._estimators import msinf
 from .._estimators.cloud import PointCloud, Variable
 from .._kernels import sets
@@ -35,7 +35,7 @@ def scales(sides: Sides) -> Iterator[Scale]:
         if (first := int(block.rows[0])) not in clouds:
             clouds[first] = cloud_of(block.rows[skipped:])
         moved = sources[:, skipped:] - skipped if skipped else sources
-        terms = msinf.terms(dataclasses.replace(clouds[first], sources=moved), _OPTIONS).values
+        terms = msinf.terms(clouds[first].permuted(moved, Workers()), _OPTIONS).values
         starts, stops = (
             np.maximum(edges - skipped, 0) for edges in (block.parts[:-1], block.parts[1:])
         )

@@ -37,8 +37,8 @@ class Scales:
 
     def sums(self, block: Block, sources: np.ndarray) -> np.ndarray:
         """Of shape (parts, permutations, sums)."""
-        out = np.zeros((len(block.parts) - 1, len(sources), self._starts[-1]))
-        with others_may_run():
+        out = np.zeros((len(block.parts) - 1, len(sources), self._starts[-1]), np.float32)
+        with others_may_run(50 * sources.size):
             for scale, start in zip(self._scales, self._starts, strict=False):
                 scale.add(block, sources, out, start)
         return out

@@ -37,7 +37,9 @@ class Score:
         self._means, self._scales = means, varies / np.sqrt(np.maximum(variances, LEAST_VARIANCE))
         bounds = np.concatenate([[0], np.cumsum(components.sizes)])
         counts = np.diff(np.concatenate([[0], np.cumsum(varies[components.members])])[bounds])
-        self._components, self._counts = components.where(counts > 0), counts[counts > 0]
+        self._components, self._counts = components, counts
+        if not counts.all():
+            self._components, self._counts = components.where(counts > 0), counts[counts > 0]
         self._floors = np.where(is_one_sided, 0, -np.inf).astype(np.float32)
         self._prior = self.prior(1)
 
@@ -53,9 +55,13 @@ class Score:
             slopes.astype(np.float32),
         )
 
-    def standardised(self, deviations: np.ndarray) -> np.ndarray:
-        """As the kernels take them: the sums, which came last, come last but one."""
-        return np.ascontiguousarray((deviations * self._scales).swapaxes(-1, -2), np.float32)
+    def standardised(
+        self, sums: np.ndarray, means: np.ndarray, shrink: float | np.ndarray = 1.0
+    ) -> np.ndarray:
+        """From (blocks, draws, sums), about each block's means, to (blocks, sums, draws)."""
+        out = np.empty((len(sums), sums.shape[2], sums.shape[1]), np.float32)
+        evidence.standardise(sums, means, self._scales * shrink, out)
+        return out
 
     def observed(self, sums: np.ndarray, shrink: np.ndarray) -> tuple[float, float]:
         """The score of the observed sums, and how close to it a null draw ties it."""
@@ -66,6 +72,6 @@ class Score:
         """For each row of sums, whose distances from their means are multiplied by ``shrink``."""
         logs = np.zeros((len(self._counts) + 1, len(sums)), np.float32)
         if len(self._counts):
-            steps = self.standardised((sums - self._means) * shrink)
+            [steps] = self.standardised(sums[None], self._means[None], shrink)
             evidence.score(self._prior, 0, np.zeros(len(steps), np.float32), steps, logs)
         return logs[-1].astype(float)

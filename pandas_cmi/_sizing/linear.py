@@ -2,7 +2,13 @@
 
 import numpy as np
 
+from .._conditioning.adjusted import AdjustedColumn
+from .._conditioning.trend import Trend
+from .._pairs.layout import Layout
 from .._pairs.pair import PreparedPair
+from .._pairs.panel import Deviations
+from .._pairs.plan import Plan
+from .._pairs.refit import Refit
 from .._pairs.sides import Sides
 from .interval import Interval, Sampling
 
@@ -10,17 +16,40 @@ _NEARLY_ONE = 1 - 1e-9
 _COLLINEAR = 1e-6
 
 
-def partial_correlation(pair: PreparedPair, rows: np.ndarray, sampling: Sampling) -> Interval:
+def partial_correlation(
+    pair: PreparedPair, plan: Plan, rows: np.ndarray, sampling: Sampling
+) -> Interval:
     """Of normal scores; NaN unless each side is one column with an order."""
-    ordered = [side.column.as_numeric() for side in pair.x + pair.y]
-    if len(ordered) > 2 or None in ordered:
+    if len(pair.columns) > 2 or not all(column.has_order for column in pair.columns):
         return Interval()
-    trends = [pair.fits.adjusted(column).trend(pair.given) for column in ordered if column]
+    trends = [
+        _rising_trend(pair, side) for [side] in (pair.as_asked if pair.is_panel else pair.sides)
+    ]
+    if pair.is_panel:
+        deviations = Deviations(pair, plan)
+        x, y = deviations.line(trends[0], False), deviations.line(trends[1], True)
+        # x's past tells only so much of its deviation from its future.
+        told = _correlation(x, deviations.line(trends[0], True), sampling).value
+        return Interval(*np.clip(np.array(_correlation(x, y, sampling)) / max(told, 0.1), -1, 1))
     left = np.hstack([trend.residuals[rows] for trend in trends])
     # Each fit has errors of its own, which would blur a tight link.
-    fits = np.hstack([np.ones((len(rows), 1)), *(trend.fitted[rows] for trend in trends)])
-    left = left - fits @ np.linalg.lstsq(fits, left, rcond=_COLLINEAR)[0]
-    return _correlation(left[:, 0], left[:, 1], sampling)
+    fits = np.array([trend.fitted[rows, 0] for trend in trends], np.float32)
+    everyone = Layout.of_groups(rows, *np.zeros((2, len(rows)), np.int32))
+    left = Refit.in_sets(everyone, [(slice(0, len(rows)), fits)]).residuals(
+        left - left.mean(axis=0)
+    )
+    return _correlation(left[:, 0].astype(float), left[:, 1].astype(float), sampling)
+
+
+def _rising_trend(pair: PreparedPair, side: AdjustedColumn) -> Trend:
+    numbers, trend = side.column.as_numeric(), side.trend(pair.given)
+    if side.column.is_numeric:
+        return trend
+    if len(numbers.counts) > 2:
+        return side.once("rising", lambda: AdjustedColumn(numbers, pair.options).trend(pair.given))
+    sign = np.sign(side.targets()[:, 0] @ (numbers.codes - numbers.codes.mean()))
+    own = None if trend.own is None else sign * trend.own
+    return trend._replace(residuals=sign * trend.residuals, own=own)
 
 
 def gaussian_information(sides: Sides, sampling: Sampling) -> Interval:
@@ -36,6 +65,12 @@ def gaussian_information(sides: Sides, sampling: Sampling) -> Interval:
     value, low, high = _nats(np.maximum(first, 0)) + others
     # The first correlation is the best of several, if only of two signs.
     return Interval(value - by_chance, low - 2 * by_chance + 0.8 / freedom, high)
+
+
+def information_of(correlation: Interval) -> Interval:
+    sizes = np.abs(correlation)
+    least = 0 if correlation.low < 0 < correlation.high else sizes[1:].min()
+    return Interval(*_nats(np.array([sizes[0], least, sizes.max()])))
 
 
 def _correlation(x: np.ndarray, y: np.ndarray, sampling: Sampling) -> Interval:

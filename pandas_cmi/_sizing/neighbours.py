@@ -4,7 +4,6 @@ Once x and y are residuals, most of ``given`` no longer matters, and a ball that
 in it wastes its resolution. So a few views of ``given`` are tried, from none to all.
 """
 
-import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,7 +21,8 @@ from .interval import Interval, Sampling
 
 _K = 5
 _K_FOR_LABELS = 20  # with nothing numeric in x or y, there is no detail to resolve
-_MISMATCHED_ROWS, _MAX_MISMATCHES = 8000, 7  # in all; enough to pin the offset down
+_MISMATCHED_ROWS, _MAX_MISMATCHES = 3000, 7  # in all; enough to pin the offset down
+_MAX_ROWS = 100_000  # more would take long, and a ball's blur would outweigh what they add
 _FAINTLY = 0.3  # the weight of all given columns, beside normal scores of x and y
 _MAX_FAINT, _MAX_FAINT_ROWS = 6, 20_000
 _MAX_FITS = 2
@@ -42,9 +42,9 @@ def neighbour_information(
 ) -> Interval:
     """Every view runs low where it is the wrong one, so the surely largest is taken."""
     strata = _strata(pair, sides)
-    usable = np.flatnonzero(
-        np.bincount(strata)[strata] >= (1 if pair.groups is None else _LEAST_PEERS)
-    )
+    is_usable = np.bincount(strata)[strata] >= (1 if pair.groups is None else _LEAST_PEERS)
+    is_usable &= np.arange(len(strata)) // _RUN % -(-len(strata) // _MAX_ROWS) == 0
+    usable = np.flatnonzero(is_usable)
     if not len(usable):
         return Interval(0, 0, np.inf)
     order = usable[group_rows(without_gaps(strata[usable]), len(usable))[0]]
@@ -73,9 +73,8 @@ def neighbour_information(
 
 def _estimate(cloud: PointCloud, sources: np.ndarray, sampling: Sampling) -> Interval:
     k = _K if len(cloud.x.numbers) + len(cloud.y.numbers) else _K_FOR_LABELS
-    observed = _terms(cloud, k)
-    null = [_terms(dataclasses.replace(cloud, x=cloud.x.take(rows)), k) for rows in sources]
-    terms = observed - np.mean(null, axis=0)
+    found = _terms(_stacked(cloud, sources), k).reshape(-1, cloud.n)
+    terms = found[0] - found[1:].mean(axis=0)
     value, margin = float(terms.mean()), _OVERLAP * sampling.margin(terms)
     sizes = cloud.stratum_sizes()
     width = (k * cloud.n / (sizes @ sizes)) ** (1 / max(2, cloud.n_numeric)) * bool(cloud.n_numeric)
@@ -83,12 +82,21 @@ def _estimate(cloud: PointCloud, sources: np.ndarray, sampling: Sampling) -> Int
     return Interval(value, value - margin, max(value, 0) * (1 + _SMOOTHING * width) + margin)
 
 
+def _stacked(cloud: PointCloud, sources: np.ndarray) -> PointCloud:
+    """The rows as they are and then mismatched, each in strata of their own, for one search."""
+    assert cloud.z.codes is not None
+    copy, same = np.divmod(np.arange((1 + len(sources)) * cloud.n), cloud.n)
+    x, z = cloud.x.take(np.append(same[: cloud.n], sources)), cloud.z.take(same)
+    strata = (cloud.z.codes[same] + copy * (cloud.z.codes.max() + 1)).astype(np.int32)
+    return PointCloud(x, cloud.y.take(same), z._replace(codes=strata), workers=cloud.workers)
+
+
 def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
     """Open balls, each with its own row: Kraskov's estimate, and plain counts at point masses."""
     k = k_of(wanted, cluster_sizes(cloud))
     _, xyz, xz, yz, z = search(cloud, k, closed=False)
     terms = digamma(xyz + 1) + digamma(z + 1) - digamma(xz + 1) - digamma(yz + 1)
-    return np.where(k > 0, terms, 0)[0]
+    return np.where(k > 0, terms, 0)
 
 
 def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
@@ -103,7 +111,7 @@ def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
     axes = principal_points(fits, rows, given.strata[rows] * ~layout.is_pooled)
     base = [_FIT_WEIGHT * axis * is_loose for axis in axes[:_MAX_FITS]]
     yield base
-    scores = [column.normal_scores()[rows] * is_loose for column in given.numeric]
+    scores = [score[rows] * is_loose for score in given.scores]
     x, y = sides.x.leading(), sides.y.leading()
     if not scores or not x.size or not y.size:
         return
@@ -124,7 +132,7 @@ def _strata(pair: PreparedPair, sides: Sides) -> np.ndarray:
     is_merged = layout.is_pooled
     if all(side.column.is_continuous for side in pair.x + pair.y):
         is_merged = is_merged | (np.bincount(strata)[strata] < _SMALL_STRATUM)
-    strata = without_gaps(strata * ~is_merged)
+    strata = without_gaps(strata * ~(is_merged | given.holds_groups))
     if pair.groups is None:
         return strata
     # One row of each group to a stratum: its own group's rows would be too near.

@@ -37,7 +37,7 @@ def flipped_pools(pair: PreparedPair, plan: Plan) -> Pools:
         )
         places = sides.layout.tiles % _MAX_BLOCKS
         block = sides.layout.whole(places)
-        found = np.zeros((min(count, _MAX_BLOCKS), len(scales.variances)))
+        found = np.zeros((min(count, _MAX_BLOCKS), len(scales.variances)), np.float32)
         unmoved = np.arange(sides.layout.n, dtype=np.int32)[None]
         found[np.unique(places)] = scales.sums(block, unmoved)[:, 0]
         sums.append(found)
@@ -47,7 +47,10 @@ def flipped_pools(pair: PreparedPair, plan: Plan) -> Pools:
     observed, starts = np.hstack(sums), [0, *itertools.accumulate(map(len, shrinks))]
     zeros = np.zeros(starts[-1])
     score = Score(
-        Components.joined(components, starts), zeros, (observed**2).sum(axis=0), zeros > 0
+        Components.joined(components, starts),
+        zeros,
+        (observed**2).sum(axis=0, dtype=float),
+        zeros > 0,
     )
     return Pools(
         np.stack([observed, -observed], axis=1), score, np.concatenate(shrinks), pair.seed()
@@ -60,5 +63,5 @@ def _for_rare_events(sides: Sides, sums: np.ndarray, permuted: np.ndarray) -> np
     Every group's sum is then slightly negative. Permutations know what a coincidence would add.
     """
     kurtoses = ((side.leading() ** 4).mean(axis=0).max(initial=0) for side in (sides.x, sides.y))
-    flipped = (sums**2).sum(axis=0) + 1e-30
+    flipped = (sums**2).sum(axis=0, dtype=float) + 1e-30
     return np.sqrt(flipped / np.maximum(flipped, permuted * (min(kurtoses) > _RARE)))

@@ -32,14 +32,15 @@ class Job(NamedTuple):
     question: Question
     cap: int
     so_far: Outcome | None = None
-    enough: float | None = None  # a p-value that would do; with one, only the tail is sought
+    # With these, only the tail is sought: a p-value that would do, and one that could not.
+    sought: tuple[float, float] | None = None
     estimates: bool = True  # whether the statistic is wanted, where the p-value does without it
     is_likely: bool = False  # the tail is worth trying first
 
     @property
     def allowance(self) -> int:
         """Of null draws, which is what progress is reported in."""
-        return self.cap - (self.so_far.drawn if self.so_far and self.enough is None else 0)
+        return self.cap - (self.so_far.drawn if self.so_far and self.sought is None else 0)
 
     def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
         """Start a test, or take it further."""
@@ -64,13 +65,12 @@ class Job(NamedTuple):
         if self.so_far is None:
             notes += [*outcome.notes, *_notes(pair, store, rows, workers)]
             outcome = dataclasses.replace(outcome, notes=tuple(notes))
-        if self.enough is not None:
-            tail = tail_of(pools_for(pair, workers), self.enough, workers)
-            return dataclasses.replace(outcome, tail=tail)
-        if self.is_likely:
+        if self.sought or self.is_likely:
             pools = pools_for(pair, workers)
-            if (tail := tail_of(pools, 1, workers)).pvalue <= _OVERWHELMING:
-                return dataclasses.replace(outcome, evidence=pools.evidence(), tail=tail)
+            tail = tail_of(pools, *self.sought or (1, 1))
+            if self.sought or tail.pvalue <= _OVERWHELMING:
+                evidence = outcome.evidence if self.so_far else pools.evidence()
+                return dataclasses.replace(outcome, evidence=evidence, tail=tail)
         draws = draws_for(pair, outcome.statistic, workers)
         outcome = dataclasses.replace(outcome, evidence=draws.observed)
         sequential = store.options.n_permutations == "auto"

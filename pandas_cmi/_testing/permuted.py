@@ -74,7 +74,7 @@ def permuted_pools(pair: PreparedPair, plan: Plan, sides: Sides, workers: Worker
 
     sums = np.concatenate(workers.tracked(pool, range(len(blocks))))
     # The draws centre on the pools' own means, and not on the 0 of all permutations.
-    means, variances = sums.mean(axis=1).sum(axis=0), scales.variances.copy()
+    means, variances = sums.sum(axis=0).mean(axis=0, dtype=float), scales.variances.copy()
     variances[scales.is_estimated] = sums[:, :, scales.is_estimated].var(axis=1).sum(axis=0)
     score = Score(scales.components, means, variances, scales.is_estimated)
     return Pools(sums, score, shrink.factors(pair, plan, sides, scales), sides.seed)

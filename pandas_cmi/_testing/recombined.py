@@ -17,7 +17,7 @@ def recombined_draws(pools: Pools) -> Draws:
     score, seed = pools.score, pools.seed
 
     def scores(batch: tuple[int, int]) -> np.ndarray:
-        sums = np.zeros((batch[1] - batch[0], pools.sums.shape[2]))
+        sums = np.zeros((batch[1] - batch[0], pools.sums.shape[2]), np.float32)
         shuffle.recombine(pools.sums, np.uint64(seed), batch[0], sums)
         return score(sums)
 

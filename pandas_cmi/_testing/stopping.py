@@ -55,7 +55,7 @@ class Outcome:
     @property
     def is_at_floor(self) -> bool:
         """Whether nothing has reached the observed value, so that more draws can lower p."""
-        return not self.tail.paths if self.tail else self.drawn > 0 and not self.reached
+        return not self.tail.is_final if self.tail else self.drawn > 0 and not self.reached
 
     @property
     def enough(self) -> int:

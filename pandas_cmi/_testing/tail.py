@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.turns import others_may_run
-from .._common.workers import Workers, spans
+from .._common.workers import spans
 from .._kernels import evidence
 from .._scales.score import Score
 
-_PATHS, _PATHS_PER_CALL = 255, 64
+_PATHS, _PATHS_PER_CALL = 255, 32
 _TOLERANCE = 1e-3  # sums are float32
 _LARGEST_LOGARITHM = 690.0  # so that a p-value is never 0
 
@@ -35,16 +35,17 @@ class Pools(NamedTuple):
 
 class Tail(NamedTuple):
     pvalue: float
-    paths: int  # 0 if it is 1 / E
+    paths: int
+    is_final: bool  # or else it is 1 / E, which was small enough
 
 
-def tail_of(pools: Pools, enough: float, workers: Workers) -> Tail:
-    """No path is drawn if the p-value is small enough without."""
+def tail_of(pools: Pools, enough: float, useless: float = 1) -> Tail:
+    """Paths are drawn only if 1 / E is not small ``enough``, and while p is not ``useless``."""
     sums, score, _, seed = pools
-    steps = score.standardised(sums - sums.mean(axis=1, keepdims=True))
+    steps = score.standardised(sums, sums.mean(axis=1).astype(float))
     prior = score.prior(len(steps))
     if not prior.members.size:
-        return Tail(1.0, _PATHS)
+        return Tail(1.0, 0, is_final=True)
 
     def walk(paths: tuple[int, int]) -> np.ndarray:
         ratios = np.zeros(paths[1] - paths[0])
@@ -58,10 +59,10 @@ def tail_of(pools: Pools, enough: float, workers: Workers) -> Tail:
     shrunk, whole = (max(pools.evidence(is_shrunk), 1e-9) for is_shrunk in (True, False))
     ratio = float(walk((0, 1))[0])
     ratio = min(ratio, ratio * shrunk / whole, _LARGEST_LOGARITHM) - _TOLERANCE
-    if (bound := math.exp(-max(0, ratio))) <= enough:
-        return Tail(bound, 0)
-    if ratio <= 0:
-        return Tail(1.0, _PATHS)
-    others = np.concatenate([*workers.map(walk, spans(1 + _PATHS, _PATHS_PER_CALL, 1))])
-    weights = bound + np.exp(-others[others >= ratio]).sum()
-    return Tail(float(weights) / (1 + _PATHS), _PATHS)
+    bound = weights = math.exp(-max(0, ratio))
+    for paths in spans(1 + _PATHS, _PATHS_PER_CALL, 1):
+        if not enough < bound < 1 or weights > useless * (1 + _PATHS):
+            return Tail(bound, paths[0] - 1, is_final=bound > enough or bound == 1)
+        others = walk(paths)
+        weights += np.exp(-others[others >= ratio]).sum()
+    return Tail(float(weights) / (1 + _PATHS), _PATHS, is_final=True)

@@ -8,6 +8,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._columns.column import CompleteColumn, shrunk
 from ..._common.cache import Once
@@ -157,6 +158,19 @@ def robustly_scaled(column: CompleteColumn) -> np.ndarray:
     values -= _median(values)
     deviation = max(_MAD_TO_DEVIATION * _median(np.abs(values[values != 0])), 1e-100)
     return _TAIL * np.arcsinh(values / deviation / _TAIL)
+
+
+def unskewed(column: CompleteColumn) -> np.ndarray:
+    """`robustly_scaled`, with the longer tail on the logarithmic scale that evens the deciles."""
+    scaled = robustly_scaled(column)
+    values = np.sinh(scaled / _TAIL)
+    below, above = np.abs(np.quantile(values, [0.1, 0.9]))
+    longer, shorter = max(below, above), max(min(below, above), 0.1 * max(below, above))
+    if longer <= shorter:
+        return scaled
+    tail = np.maximum(values if above > below else -values, 0)
+    logs = np.log1p(tail * (1 / shorter - 1 / longer)) / np.log(longer / shorter)
+    return np.where(tail > 0, np.minimum(np.abs(scaled), special.ndtri(0.9) * logs), scaled)
 
 
 def _median(values: np.ndarray) -> float:

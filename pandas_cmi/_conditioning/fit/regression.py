@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import dtrmm
 
+from ..._common.turns import others_may_run
 from ..._common.workers import spans
 from . import steps
 from .design import Design, Points, bumps, dictionary, side_by_side
@@ -145,12 +146,13 @@ def _radial_model(
     penalties = np.concatenate([_first_penalties(design), [_BOX_PENALTY] * len(boxes)])
     penalties = np.concatenate([penalties, [_RADIAL_PENALTY] * (1 + MAX_DIRECTIONS)])
     for rounds_left in reversed(range(_ROUNDS)):
-        tuned = radial.features(inputs)
-        raw = side_by_side([*jumps, tuned]) if jumps else tuned
-        features = design.centred(raw)
-        mixed = design.features.T @ features
+        with others_may_run(1500 * len(inputs)):
+            tuned = radial.features(inputs)
+            raw = side_by_side([*jumps, tuned]) if jumps else tuned
+            features = design.centred(raw)
+            mixed, own = design.features.T @ features, features.T @ features
         evidence = known._replace(
-            gram=np.block([[known.gram, mixed], [mixed.T, features.T @ features]]),
+            gram=np.block([[known.gram, mixed], [mixed.T, own]]),
             cross=np.vstack([known.cross, features.T @ means]),
         )
         sizes = fixed_sizes + radial.group_sizes

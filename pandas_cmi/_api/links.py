@@ -1,0 +1,157 @@
+"""The discoveries of a family, sized and described."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from .._columns.family import Family
+from .._columns.frames import Frame
+from .._columns.labels import Header
+from .._common.errors import warn
+from .._common.notes import sentences
+from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels, validate
+from .._pairs.store import ColumnStore
+from .._running.correction import adjust
+from .._running.discovery import Tested, discover
+from .._running.runner import running
+from .._running.schedule import warn_if_out_of_reach
+from .._running.sizes import SizeJob
+from .._sizing.shape import Shape
+from .docs import with_passages
+from .effect import strengths
+from .load import load
+from .results import attrs_of, notes_of, warn_of
+from .saved import objects
+from .screen import check_given_rest, family_of, with_layout
+
+_CONFIDENCE = 0.95
+_MOST_NAMED = 20
+
+
+@with_passages
+def links(
+    df: Frame,
+    x: Labels | None = None,
+    y: Labels | None = None,
+    given: Labels | None = None,
+    given_rest: bool = False,
+    *,
+    executor: Any = None,
+    **options: Unpack[Keywords],
+) -> pd.DataFrame:
+    """Find the linked pairs among many, and say how strong each is and what shape it has.
+
+    A quick sieve ranks all pairs. Each that could be a discovery then gets the test of
+    `test`, and the correction is over the whole family, so the sieve can cost a link but
+    never add one.
+
+    Parameters
+    ----------
+    {frame}
+    {family}
+    {rest_and_executor}
+    {method_options}
+    {kind_options}
+    {permutation_options}
+    {correction_options}
+
+    Returns
+    -------
+    DataFrame
+        A row for each discovery, strongest first. ``shape`` is how y follows x: "rises",
+        "falls", "bends", "spreads", "differs", "varies with" a given column, or "pattern".
+        ``strength``, ``strength_low`` and ``strength_high`` (from 0 to 1, at 95%) and
+        ``correlation`` are as in `effect`; ``x``, ``y``, ``pvalue``, ``pvalue_adj``, ``n``,
+        ``given`` and ``note`` as in `screen`. ``attrs["n_tests"]`` is the size of the family.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> df = pd.DataFrame(rng.normal(size=(400, 60))).add_prefix("v")
+    >>> df["v1"] -= df["v0"]
+    >>> df["v9"] += df["v5"] ** 2 / 2
+    >>> df.cmi.links()[["x", "y", "shape", "strength"]].round(1)
+        x   y  shape  strength
+    0  v0  v1  falls       0.7
+    1  v5  v9  bends       0.5
+    """
+    checked, header = validate(options), Header(df)
+    check_given_rest(given_rest)
+    asked = family_of(header, x, y, header.find(given, "given"), checked)
+    if asked.size > MAX_SIFTED_PAIRS:
+        raise ValueError(
+            f"The family has {asked.size:,} pairs, and the limit is {MAX_SIFTED_PAIRS:,}; "
+            "narrow x= or y=."
+        )
+    header.refuse_marks(checked, asked.screened)
+    store = load(header, [*asked.screened, *asked.given], checked)
+    family = _testable(header, store, asked, given_rest)
+    warn_if_out_of_reach(family.size, checked)
+    with running(store, executor) as runner:
+        tested = discover(runner, family, _CONFIDENCE)
+        pvalues = np.array([outcome.pvalue for outcome in tested.outcomes], float)
+        adjusted, reject = adjust(pvalues, checked, tested.untested)
+        found = np.flatnonzero(reject)
+        unsized = [SizeJob(tested.questions[i], _CONFIDENCE) for i in found if not tested.sizes[i]]
+        later = iter(runner.run(unsized))
+        sizes = [tested.sizes[i] or next(later) for i in found]
+    _warn_of_untestable(header, store, asked, family, tested)
+    questions, outcomes = [tested.questions[i] for i in found], [tested.outcomes[i] for i in found]
+    warn_of(outcomes)
+    labels = {repr(label): label for label in header.named(family.given + family.rest)}
+    strength, low, high = strengths(sizes)
+    results = pd.DataFrame(
+        {
+            "x": objects(header.labels[question.x[0]] for question in questions),
+            "y": objects(header.labels[question.y[0]] for question in questions),
+            "shape": objects(_worded(size.shape, labels) for size in sizes),
+            "strength": strength,
+            "strength_low": low,
+            "strength_high": high,
+            "correlation": np.array([size.correlation.value for size in sizes], float),
+            "pvalue": pvalues[found],
+            "pvalue_adj": adjusted[found],
+            "n": np.array([outcome.n for outcome in outcomes], np.int64),
+            "given": objects(header.named(question.given) for question in questions),
+            "note": notes_of(outcomes),
+        }
+    ).sort_values(["strength", "pvalue"], ascending=[False, True], kind="stable", ignore_index=True)
+    n_tests = tested.untested + int(np.isfinite(pvalues).sum())
+    results.attrs = attrs_of(checked) | {"confidence": _CONFIDENCE, "n_tests": n_tests}
+    return with_layout(results, header, asked.screened, x is None and y is None)
+
+
+def _testable(header: Header, store: ColumnStore, asked: Family, given_rest: bool) -> Family:
+    if asked.size:
+        store.complete(asked.given, store.rows(asked.given))  # raises if they are unfit
+    rest = tuple(asked.screened) if given_rest else ()
+    usable = {p for p in asked.screened if store.is_usable(p, asked.given)}
+    family = Family(asked.xs, asked.ys, asked.given, rest).where(usable.__contains__)
+    if family.size:
+        header.checked(next(iter(family)))
+    return family
+
+
+def _worded(shape: Shape, labels: dict[str, Any]) -> str:
+    return f"{shape.word} {labels[shape.along]}" if shape.along else shape.word
+
+
+def _warn_of_untestable(
+    header: Header, store: ColumnStore, asked: Family, family: Family, tested: Tested
+) -> None:
+    columns = sorted({*asked.screened} - {*family.xs, *family.ys})
+    names = [store.columns[position].name for position in columns]
+    reasons = [
+        f"{c.name} {c.problem or 'has too few values'}"
+        for c in map(store.columns.__getitem__, columns[:1])
+    ]
+    for question, outcome in zip(tested.questions, tested.outcomes, strict=True):
+        if not outcome.is_tested:
+            names.append(" with ".join(map(repr, header.named(question.x + question.y))))
+            reasons.append(sentences(outcome.notes))
+    if names:
+        more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+        warn(
+            f"Skipped {', '.join(names[:_MOST_NAMED])}{more}, which cannot be tested: {reasons[0]}."
+        )

@@ -1,0 +1,47 @@
+"""The pairs of a screen, without a list of them."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+
+from .question import Question
+
+
+class Family:
+    """Each of ``xs`` against each other of ``ys``, and each unordered pair once."""
+
+    def __init__(
+        self,
+        xs: tuple[int, ...],
+        ys: tuple[int, ...],
+        given: tuple[int, ...],
+        rest: tuple[int, ...] = (),
+    ) -> None:
+        """Columns of ``rest`` are given too, wherever they are not the pair."""
+        self.xs, self.ys, self.given, self.rest = xs, ys, given, rest
+        in_y = set(ys)
+        self.both = {position: i for i, position in enumerate(xs) if position in in_y}
+
+    @property
+    def size(self) -> int:
+        return len(self.xs) * len(self.ys) - len(self.both) * (len(self.both) + 1) // 2
+
+    @functools.cached_property
+    def screened(self) -> list[int]:
+        return sorted({*self.xs, *self.ys}) if self.size else []
+
+    def where(self, is_kept: Callable[[int], bool]) -> "Family":
+        xs, ys, rest = (tuple(filter(is_kept, part)) for part in (self.xs, self.ys, self.rest))
+        return Family(xs, ys, self.given, rest)
+
+    def question(self, x: int, y: int) -> Question:
+        if self._is_mirrored(x, y):
+            x, y = y, x
+        return Question((x,), (y,), self.given + tuple(p for p in self.rest if p not in (x, y)))
+
+    def __iter__(self) -> Iterator[Question]:
+        pairs = itertools.product(self.xs, self.ys)
+        return (self.question(*pair) for pair in pairs if not self._is_mirrored(*pair))
+
+    def _is_mirrored(self, x: int, y: int) -> bool:
+        return x in self.both and y in self.both and self.both[x] >= self.both[y]

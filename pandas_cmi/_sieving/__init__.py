@@ -1,0 +1,1 @@
+"""Which pairs of a wide frame are worth a test. It decides nothing, so it needs no level."""

@@ -1,0 +1,91 @@
+"""The information that the test's own moments show, which bounds a link's from below.
+
+It is as keen as the test, for flags, labels and counts too, and falls short only for strong links.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._pairs.sides import Sides
+from .._scales.moments import Cell, Moments, cells, moments_of
+from .._scales.score import LEAST_VARIANCE, bayes_factor
+from .._scales.skew import tamed_squares
+from .interval import Interval, Sampling
+
+
+class Observed(NamedTuple):
+    moments: Moments
+    z: np.ndarray  # of ``y.T @ x``, in deviations under permutation
+    cells: list[Cell]
+    log_factors: np.ndarray  # for each cell, with its weight
+
+    @property
+    def is_line(self) -> np.ndarray:
+        return np.outer(np.equal(self.moments.y_orders, 1), np.equal(self.moments.x_orders, 1))
+
+
+def observe(sides: Sides) -> Observed:
+    moments = moments_of(sides)
+    varies = moments.variances > LEAST_VARIANCE
+    z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, LEAST_VARIANCE))
+    found = cells(moments.x_orders, moments.y_orders, sides.bends_both)
+    masks = np.reshape([cell.mask for cell in found], (len(found), z.size))
+    offsets, slopes = bayes_factor(masks.sum(axis=1))
+    logs = np.log([cell.weight for cell in found]) + offsets + slopes * (masks @ (z * z).ravel())
+    return Observed(moments, z, found, logs)
+
+
+def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
+    return _information(sides, observed, Cell(observed.is_line, 1), sampling)
+
+
+def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
+    """Of the likeliest other way to be linked, if any is likelier than none."""
+    others = [not (cell.mask & observed.is_line).any() for cell in observed.cells]
+    logs = np.where(others, observed.log_factors, -np.inf)
+    if logs.max(initial=0) <= 0:
+        return Interval(0, 0, 0)
+    return _information(sides, observed, observed.cells[logs.argmax()], sampling)
+
+
+def _information(sides: Sides, observed: Observed, cell: Cell, sampling: Sampling) -> Interval:
+    moments, layout, mask = (
+        observed.moments,
+        sides.layout,
+        cell.mask & (observed.moments.variances > LEAST_VARIANCE),
+    )
+    if not mask.any():
+        return Interval(0, 0, 0)
+    z, deviations = observed.z[mask], np.sqrt(moments.variances[mask])
+    chi = float(np.linalg.norm(z))
+    if not chi:
+        z = np.ones(len(z))  # any direction will do
+    direction = np.zeros(mask.shape, np.float32)
+    direction[mask] = z / np.linalg.norm(z) / deviations
+    terms = ((moments.y @ direction) * moments.x).sum(axis=1, dtype=float)
+    tail = (1 - sampling.confidence) / 2
+    # How much more the sums vary than under permutation: with groups, or where rare flags meet.
+    inflation = max(1, layout.n * sampling.margin(terms) / -special.ndtri(tail)) ** 2
+    sizes = layout.set_sizes[:, None]
+    cubes = layout.set_sums(moments.x * moments.x * moments.x)
+    cubes *= sizes / np.maximum((sizes - 1) * (sizes - 2), 1)
+    skews = (layout.set_sums(moments.y * moments.y * moments.y).T @ cubes)[mask] / deviations**3
+
+    def nats(noncentrality: float) -> float:
+        scaled = z * np.sqrt(max(0, noncentrality) * inflation) / np.linalg.norm(z)
+        share = tamed_squares(scaled, skews).sum() / max(1, layout.n - len(sizes))
+        return float(share if len(z) == 1 else np.log1p(share)) / 2
+
+    def limit(chance: float) -> float:
+        """The non-centrality at which so small a statistic has this chance."""
+        if chi**2 / inflation > 1e5:
+            return (chi / np.sqrt(inflation) - special.ndtri(chance)) ** 2
+        if special.chdtr(len(z), chi**2 / inflation) <= chance:
+            return 0.0
+        return float(special.chndtrinc(chi**2 / inflation, len(z), chance))
+
+    # A cell that was picked among many must be surer.
+    low, high = limit(1 - tail * cell.weight), max(limit(tail), special.ndtri(tail) ** 2)
+    return Interval(nats(chi**2 / inflation - len(z)), nats(low), nats(high))

@@ -1,0 +1,59 @@
+"""A word for how y follows x."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._pairs.pair import PreparedPair
+from .._scales.moments import VARYING
+from .interval import Interval
+from .moments import Observed
+
+_CLEAR = 3.0  # a log Bayes factor, past which a bend or a change counts double beside a line
+_PLAINLY = 0.15  # a share of the variance, past which a shape stands whatever else there is
+_PATTERN = 3.0  # times the best plain shape's evidence
+_MOSTLY_STRAIGHT = 0.5  # of the variance among ordered levels
+
+
+class Shape(NamedTuple):
+    word: str = ""
+    along: str = ""  # the name of the given column with which the link varies
+
+
+def shape_of(pair: PreparedPair, observed: Observed, correlation: Interval) -> Shape:
+    moments, squares = observed.moments, observed.z**2
+    across, down = np.meshgrid(moments.x_orders, moments.y_orders)
+    x, y = (down, across) if pair.is_swapped and not pair.is_panel else (across, down)
+    kinds = {
+        "line": observed.is_line,
+        "bends": (y == 1) & (x > 1),
+        "spreads": (y == 2) & (x <= 2),
+        "varies with": down == VARYING,
+        "pattern": (x > 1) | (y > 1),
+    }
+    best: dict[str, tuple[float, np.ndarray]] = {}
+    for cell, log in zip(observed.cells, observed.log_factors, strict=True):
+        word = next(word for word, mask in kinds.items() if mask[cell.mask].all())
+        log *= 2 if word in ("bends", "varies with") and log > _CLEAR else 1
+        if word not in best or log > best[word][0]:
+            best[word] = log, cell.mask
+    pattern = best.pop("pattern", (-np.inf, None))[0]
+    word = max(best, key=lambda word: best[word][0], default="pattern")
+    log, mask = best.get(word, (-np.inf, observed.is_line))
+    share = squares[mask].sum() / len(moments.x)
+    if pattern > max(0, _PATTERN * log) and share < _PLAINLY:
+        return Shape("pattern")
+    has_order = all(column.has_order for column in pair.columns)
+    if log < -_CLEAR:  # only bins, levels or neighbours have seen it
+        return Shape("pattern" if has_order else "differs")
+    if word == "varies with":
+        by_modifier = (squares * mask)[np.equal(moments.y_orders, VARYING)].sum(axis=1)
+        return Shape(word, moments.modifiers[by_modifier.argmax()].name)
+    if word == "spreads":
+        return Shape(word)
+    if not has_order or np.isnan(correlation.value):
+        return Shape("differs")
+    is_straight = correlation.value**2 > _MOSTLY_STRAIGHT * share or observed.is_line.sum() == 1
+    if word == "line" and is_straight:
+        return Shape("rises" if correlation.value > 0 else "falls")
+    return Shape("bends")
