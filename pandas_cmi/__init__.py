@@ -9,6 +9,7 @@ from ._api.describe import entropy, kinds
 from ._api.effect import effect, effects, residuals
 from ._api.lagged import lagged
 from ._api.links import links
+from ._api.means import means
 from ._api.results import correct, matrix
 from ._api.saved import storable
 from ._api.screen import screen
@@ -28,6 +29,7 @@ __all__ = [
     "lagged",
     "links",
     "matrix",
+    "means",
     "null_distribution",
     "pointwise",
     "residuals",

@@ -11,6 +11,7 @@ from .describe import entropy, kinds
 from .effect import effect, effects, residuals
 from .lagged import lagged
 from .links import links
+from .means import means
 from .screen import screen
 from .select import select
 
@@ -44,5 +45,6 @@ class Accessor:
     select = _method(select)
     effect = _method(effect)
     effects = _method(effects)
+    means = _method(means)
     residuals = _method(residuals)
     lagged = _method(lagged)

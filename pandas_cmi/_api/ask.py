@@ -5,17 +5,19 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from .._columns.frames import Frame, as_pandas
+from .._columns.counts import by_original_row
+from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._common.notes import sentences
-from .._common.options import Keywords, Labels, validate
+from .._common.options import Keywords, Labels, Options
 from .._pairs.store import ColumnStore
 from .._running import single
 from .._running.schedule import run_family
+from .._testing.stopping import Outcome
 from .docs import with_passages
-from .load import load
+from .load import load, opened
 from .results import Named, results_frame, warn_of
 
 
@@ -51,8 +53,8 @@ def test(
     Notes
     -----
     Rows must be independent draws, unless `groups` is passed; for a time series see
-    `lagged`. The test is exact if `given` is empty or categorical, unless ``note`` says that
-    small strata were pooled, and approximate otherwise. By default the p-value is of
+    `lagged`. The test is exact if `given` is empty or categorical, unless most of its
+    combinations have only a few rows, and approximate otherwise. By default the p-value is of
     several scales, so it can be small where ``statistic`` is too. A large p-value does not
     prove independence.
 
@@ -72,12 +74,9 @@ def test(
     >>> df.cmi.test("shoe", "reading", given="age").reject.item()
     False
     """
-    checked, header = validate(options), Header(df)
+    checked, header = opened(df, options)
     question = header.question(x, y, given)
-    header.refuse_marks(checked, question.x + question.y)
-    [outcome] = run_family(load(header, question.columns, checked), [question])
-    if not outcome.is_tested:
-        raise UntestableError(sentences(outcome.notes))
+    outcome = outcome_of(header, question, checked)
     warn_of([outcome])
     return results_frame([name_of(header, question, x, y)], [outcome], checked)
 
@@ -129,7 +128,8 @@ def pointwise(
     Returns
     -------
     Series
-        On the frame's index, with NaN for dropped rows. Its mean is `estimate`. Single
+        On the frame's index, with NaN for dropped rows. Its mean, weighted by any `counts`, is
+        `estimate`. Single
         terms are noisy; average them over groups.
 
     Examples
@@ -139,9 +139,9 @@ def pointwise(
     >>> int(terms.groupby(df["c0"], observed=True).mean().idxmax())
     0
     """
-    frame = as_pandas(df)
-    terms = single.pointwise(*_load_question(frame, x, y, given, options)).terms
-    return pd.Series(terms, frame.index, name="pointwise")
+    checked, header = opened(df, options)
+    terms = single.pointwise(*_asked(header, x, y, given, checked)).terms
+    return pd.Series(by_original_row(terms, header.counts), header.table.index, name="pointwise")
 
 
 @with_passages
@@ -178,6 +178,14 @@ def null_distribution(
     return single.null_distribution(*_load_question(df, x, y, given, options))
 
 
+def outcome_of(header: Header, question: Question, options: Options) -> Outcome:
+    header.refuse_marks(options, question.x + question.y)
+    [outcome] = run_family(load(header, question.columns, options), [question])
+    if not outcome.is_tested:
+        raise UntestableError(sentences(outcome.notes))
+    return outcome
+
+
 def name_of(header: Header, question: Question, x: object, y: object) -> Named:
     """A variable that was written as a list is reported as a tuple."""
     first, second = (
@@ -190,6 +198,12 @@ def name_of(header: Header, question: Question, x: object, y: object) -> Named:
 def _load_question(
     df: Frame, x: Labels, y: Labels, given: Labels | None, options: Keywords
 ) -> tuple[ColumnStore, Question]:
-    checked, header = validate(options), Header(df)
+    checked, header = opened(df, options)
+    return _asked(header, x, y, given, checked)
+
+
+def _asked(
+    header: Header, x: Labels, y: Labels, given: Labels | None, options: Options
+) -> tuple[ColumnStore, Question]:
     question = header.question(x, y, given)
-    return load(header, question.columns, checked, for_tests=False), question
+    return load(header, question.columns, options, for_tests=False), question

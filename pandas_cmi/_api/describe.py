@@ -7,13 +7,12 @@ import pandas as pd
 
 from .._columns.column import Column
 from .._columns.frames import Frame
-from .._columns.labels import Header
 from .._columns.misread import reading_hint
 from .._columns.question import Question
-from .._common.options import Keywords, Labels, validate
+from .._common.options import Keywords, Labels
 from .._running.single import conditional_entropy
 from .docs import with_passages
-from .load import load, read_columns
+from .load import load, opened, read_columns
 
 
 @with_passages
@@ -39,9 +38,9 @@ def kinds(df: Frame, **options: Unpack[Keywords]) -> pd.DataFrame:
     dose      numeric         2          1
     site  categorical         2          0
     """
-    checked, header = validate(options), Header(df)
-    columns = read_columns(header, range(header.frame.shape[1]), checked).values()
-    hint = reading_hint(header.frame)
+    checked, header = opened(df, options)
+    columns = read_columns(header, range(header.width), checked).values()
+    hint = reading_hint(header.table)
     notes = [_note(column) + hint for column in columns]
     described = {
         "kind": pd.Series([_kind(column) for column in columns], dtype=object),
@@ -49,7 +48,7 @@ def kinds(df: Frame, **options: Unpack[Keywords]) -> pd.DataFrame:
         "n_missing": np.array([(column.codes < 0).sum() for column in columns], np.int64),
         "note": pd.Series([note.strip() for note in notes], dtype=object),
     }
-    return pd.DataFrame(described).set_axis(header.frame.columns)
+    return pd.DataFrame(described).set_axis(header.table.columns)
 
 
 def _kind(column: Column) -> str:
@@ -104,7 +103,7 @@ def entropy(
     >>> round(pd.DataFrame({"coin": list("HTHT")}).cmi.entropy("coin"), 3)
     0.693
     """
-    checked, header = validate(options), Header(df)
+    checked, header = opened(df, options)
     if checked.transform not in ("auto", "none"):
         raise ValueError("entropy is in the columns' own units; transform the columns beforehand.")
     question = Question(header.find(columns, "columns"), (), header.find(given, "given"))

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from .._columns.counts import by_original_row
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
@@ -20,8 +21,7 @@ from .._running.sizes import measure_all
 from .._sizing.size import Size
 from .ask import name_of
 from .docs import with_passages
-from .lagged import load_series
-from .load import load
+from .load import load, load_series
 from .results import attrs_of, labels_frame, notes_of, warn_of
 from .saved import are_links, objects, require_columns, restored
 
@@ -64,10 +64,13 @@ def effect(
        nats  strength  correlation
     0   0.2       0.6         -0.6
     """
-    checked, header = _for_sizes(options), Header(df)
+    checked = for_sizes(options)
+    header = Header(df, checked.counts)
     question = header.question(x, y, given)
     header.refuse_marks(checked, question.x + question.y)
-    [size] = measure_all(load(header, question.columns, checked), [question], _level(confidence))
+    [size] = measure_all(
+        load(header, question.columns, checked), [question], checked_level(confidence)
+    )
     if np.isnan(size.nats.value):
         raise UntestableError(sentences(size.notes))
     warn_of([size], Subject.SIZE)
@@ -124,7 +127,8 @@ def effects(
             "with groups=, pass it again, or the intervals will be too narrow; if not, pass "
             "groups=None."
         )
-    checked = _for_sizes({**inherited, **options})
+    checked = for_sizes({**inherited, **options})
+    header = Header(df, checked.counts)
     rows = zip(results["x"], results["y"], results["given"], strict=True)
     questions = [header.question(*(_known(header, labels) for labels in row)) for row in rows]
     used = {position for question in questions for position in question.columns}
@@ -132,7 +136,7 @@ def effects(
         store, questions = _lagged(header, results, questions, used, checked)
     else:
         store = load(header, used, checked)
-    sizes = measure_all(store, questions, _level(confidence))
+    sizes = measure_all(store, questions, checked_level(confidence))
     warn_of(sizes, Subject.SIZE)
     sized = results.assign(**_columns(sizes))
     if are_links(results):
@@ -168,7 +172,8 @@ def residuals(
     >>> float(df.cmi.residuals("x", given="c0").std().round(1).item())
     0.4
     """
-    checked, header = _for_sizes(options), Header(df)
+    checked = for_sizes(options)
+    header = Header(df, checked.counts)
     if column is None or header.is_several(column):
         raise TypeError("column takes one label; call residuals once for each.")
     question = header.checked(
@@ -181,16 +186,18 @@ def residuals(
     if examples:
         series = header.series(question.x[0])
         labels = ["(other)" if row is None else series.iloc[row] for row in examples]
-    return pd.DataFrame(values, header.frame.index, pd.Index(objects(labels)))
+    return pd.DataFrame(
+        by_original_row(values, header.counts), header.table.index, pd.Index(objects(labels))
+    )
 
 
-def _for_sizes(options: Any) -> Options:
+def for_sizes(options: Any) -> Options:
     fixed = "estimator", "k", "transform", "detrend"
     defaults = {name: getattr(Options, name) for name in fixed}
     return dataclasses.replace(validate(options), method="multiscale", **defaults)
 
 
-def _level(confidence: Any) -> float:
+def checked_level(confidence: Any) -> float:
     if not isinstance(confidence, numbers.Real) or not 0 < float(confidence) < 1:
         raise ValueError(
             f"confidence={confidence!r} is not valid: use a level strictly between 0 and 1, "

@@ -10,16 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._columns.frames import Frame
-from .._columns.labels import Header
 from .._columns.question import Question
-from .._columns.timeline import Timeline
 from .._common.errors import warn
-from .._common.options import MAX_COLUMNS, Keywords, Labels, Options, validate
+from .._common.options import MAX_COLUMNS, Keywords, Labels
 from .._running.schedule import run_family
-from .._running.series import Series
 from .ask import name_of
 from .docs import with_passages
-from .load import TIME_TYPES, read_with_groups
+from .load import load_series, opened
 from .results import by_evidence, plain, results_frame, warn_of
 from .screen import refuse_too_many
 
@@ -58,8 +55,8 @@ def lagged(
     history : int or "auto", default "auto"
         Past values of each series to account for. "auto" takes from 1 to 6, as each needs.
     time : label, optional
-        Times, periods or numbers, at regular steps; gaps are allowed. By default a time
-        index, or else the order of the rows.
+        Times, ISO dates as text, periods or numbers, at regular steps; gaps are allowed. By
+        default a time index, or else the order of the rows.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         As for `screen`.
     {method_options}
@@ -72,7 +69,8 @@ def lagged(
     -------
     DataFrame
         As from `screen`, with one more column, ``lag``. ``attrs["histories"]`` has the past
-        values taken of each column, and ``attrs["history"]`` the most.
+        values taken of each column, ``attrs["history"]`` the most, and ``attrs["step"]`` the
+        step of time that a lag counts.
 
     Raises
     ------
@@ -87,7 +85,7 @@ def lagged(
     >>> df.cmi.lagged("rain", "river", lags=3).query("reject").lag.tolist()
     [2]
     """
-    checked, header, steps = validate(options), Header(df), _read_lags(lags)
+    (checked, header), steps = opened(df, options), _read_lags(lags)
     if not (isinstance(history, str) and history == "auto") and not _is_count(
         history, _MAX_HISTORY
     ):
@@ -110,7 +108,8 @@ def lagged(
     tested = sorted({position for pair in pairs for position in pair.x + pair.y})
     series = load_series(header, [*tested, *common], time, checked)
     histories = {
-        p: series.history_of(p, common) if history == "auto" else int(history) for p in tested
+        p: series.history_of(p, common, steps[-1]) if history == "auto" else int(history)
+        for p in tested
     }
     left_over = {p: series.left_over(p, common, histories[p]) for p in tested}
     asked = list(itertools.product(pairs, steps))
@@ -118,7 +117,12 @@ def lagged(
     outcomes = [
         dataclasses.replace(
             outcome,
-            notes=(*outcome.notes, *left_over[pair.x[0]], *left_over[pair.y[0]]),
+            notes=(
+                *outcome.notes,
+                *left_over[pair.x[0]],
+                *left_over[pair.y[0]],
+                *series.timeline.notes,
+            ),
         )
         for (pair, _), outcome in zip(
             asked, run_family(series.store(), questions, executor), strict=True
@@ -132,40 +136,8 @@ def lagged(
     results.attrs["columns"] = [str(header.labels[position]) for position in tested]
     results.attrs["histories"] = {str(header.labels[p]): count for p, count in histories.items()}
     results.attrs.update(history=max(histories.values(), default=0), time=plain(time))
+    results.attrs["step"] = series.timeline.step
     return by_evidence(results)
-
-
-def load_series(header: Header, positions: Iterable[int], time: Any, options: Options) -> Series:
-    columns, groups = read_with_groups(header, positions, options)
-    codes = None if groups is None else _by_label(header, groups.codes, options)
-    timeline = Timeline(len(header.frame), *_times(header, time, options), codes)
-    return Series(columns, timeline, groups, options)
-
-
-def _by_label(header: Header, codes: np.ndarray, options: Options) -> np.ndarray:
-    """Groups numbered in the order of their labels, so that the order of the rows cannot matter."""
-    found, rows = np.unique(codes, return_index=True)
-    parts = (header.series(i).iloc[rows].map(str) for i in header.find(options.groups, "groups"))
-    places = np.lexsort([part.to_numpy(str) for part in parts]).argsort()
-    return np.where(codes < 0, -1, places[np.searchsorted(found, codes)]).astype(np.int32)
-
-
-def _times(header: Header, time: Any, options: Options) -> tuple[pd.Series | None, str]:
-    if time is not None:
-        if header.is_several(time):
-            raise TypeError("time takes one label; combine the columns into one time first.")
-        [position] = header.find(time, "time")
-        return header.series(position), repr(header.labels[position])
-    index = header.frame.index
-    grouping = header.named(header.find(options.groups, "groups"))
-    levels = [
-        index.get_level_values(i) for i, name in enumerate(index.names) if name not in grouping
-    ]
-    timed = [level for level in levels if level.inferred_type in TIME_TYPES]
-    # Beside the groups, the one other level of a panel's index is its time.
-    if not timed and len(levels) == 1 < index.nlevels and levels[0].dtype.kind in "iuf":
-        timed = levels
-    return (pd.Series(timed[0]), "the time index") if timed else (None, "")
 
 
 def _read_lags(lags: Any) -> list[int]:

@@ -10,7 +10,7 @@ from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._common.errors import warn
 from .._common.notes import sentences
-from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels, validate
+from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels
 from .._pairs.store import ColumnStore
 from .._running.correction import adjust
 from .._running.discovery import Tested, discover
@@ -20,7 +20,7 @@ from .._running.sizes import SizeJob
 from .._sizing.shape import Shape
 from .docs import with_passages
 from .effect import strengths
-from .load import load
+from .load import load, opened
 from .results import attrs_of, notes_of, warn_of
 from .saved import objects
 from .screen import check_given_rest, family_of, with_layout
@@ -76,7 +76,7 @@ def links(
     0  v0  v1  falls       0.7
     1  v5  v9  bends       0.5
     """
-    checked, header = validate(options), Header(df)
+    checked, header = opened(df, options)
     check_given_rest(given_rest)
     asked = family_of(header, x, y, header.find(given, "given"), checked)
     if asked.size > MAX_SIFTED_PAIRS:

@@ -12,13 +12,13 @@ from .._columns.labels import Header
 from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._common.errors import warn
-from .._common.options import MAX_PAIRS, Keywords, Labels, Options, validate
+from .._common.options import MAX_PAIRS, Keywords, Labels, Options
 from .._pairs.store import ColumnStore
 from .._running.discovery import ALWAYS_TESTED
 from .._running.schedule import run_family
 from .ask import name_of
 from .docs import with_passages
-from .load import load
+from .load import load, opened
 from .results import by_evidence, results_frame, warn_of
 
 # A pair costs about as much as so many rows, besides its own; two cores do so many in a minute.
@@ -69,7 +69,7 @@ def screen(
     0  body_mass_g  sex    True  333
     1       island  sex   False  333
     """
-    checked, header = validate(options), Header(df)
+    checked, header = opened(df, options)
     check_given_rest(given_rest)
     common = header.find(given, "given")
     if pairs is None:
@@ -101,7 +101,7 @@ def screen(
 
 
 def family_of(header: Header, x: Any, y: Any, given: tuple[int, ...], options: Options) -> Family:
-    if header.frame.shape[1] == 1 and (hint := reading_hint(header.frame)):
+    if header.width == 1 and (hint := reading_hint(header.table)):
         raise ValueError(f"The frame has no pair to screen.{hint}")
     xs, ys = (
         header.others(given, header.marking_rows(options))

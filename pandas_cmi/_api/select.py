@@ -5,15 +5,14 @@ from typing import Unpack
 import pandas as pd
 
 from .._columns.frames import Frame
-from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.errors import UntestableError, warn
 from .._common.notes import sentences
-from .._common.options import Keywords, Labels, validate
+from .._common.options import Keywords, Labels
 from .._running.selection import select_columns
 from .ask import name_of
 from .docs import with_passages
-from .load import load
+from .load import load, opened
 from .results import by_evidence, results_frame, warn_of
 
 
@@ -65,7 +64,7 @@ def select(
     >>> df.cmi.select("y").x.tolist()
     ['cause']
     """
-    checked, header = validate(options), Header(df)
+    checked, header = opened(df, options)
     target, common = header.find(y, "y"), header.find(given, "given")
     if not target:
         raise ValueError("y names no column; pass the target's label.")

@@ -30,7 +30,7 @@ class _Unsupported(Exception):
 def convert(series: pd.Series, name: str, wanted: Kind | None, missing_is_level: bool) -> Column:
     """Never raises for the column's content: a column that cannot be used says why."""
     try:
-        column = _convert(_plain(series), name, wanted)
+        column = _convert(plain(series), name, wanted)
     except _Unsupported as error:
         return Column(
             name, -series.isna().to_numpy().astype(np.int32), problem=str(error), supported=False
@@ -47,7 +47,7 @@ def convert(series: pd.Series, name: str, wanted: Kind | None, missing_is_level:
     return dataclasses.replace(column, is_declared=True) if wanted else column
 
 
-def _plain(series: pd.Series) -> pd.Series:
+def plain(series: pd.Series) -> pd.Series:
     """Undo storage that says nothing about the kind."""
     if isinstance(series.dtype, pd.SparseDtype):
         return pd.Series(np.asarray(series))
@@ -57,6 +57,12 @@ def _plain(series: pd.Series) -> pd.Series:
         import pyarrow
 
         array = pyarrow.array(series)
+        if pyarrow.types.is_dictionary(array.type):
+            whole = array.combine_chunks() if hasattr(array, "chunks") else array
+            if whole.dictionary.null_count:  # which pandas allows in no category
+                return plain(
+                    pd.Series(pd.arrays.ArrowExtensionArray(whole.dictionary_decode()))
+                ).astype("category")
         if pyarrow.types.is_time(array.type):  # Python's times have no nanoseconds
             array = array.cast("time64[ns]").cast("int64").cast("duration[ns]")
         return pd.Series(array.to_pandas(integer_object_nulls=True))

@@ -1,16 +1,17 @@
 """Other libraries' frames become pandas ones. None of them is imported."""
 
+from collections.abc import Hashable
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 
-class _Table(Protocol):
+class _Foreign(Protocol):
     def to_pandas(self) -> Any: ...
 
 
-Frame = pd.DataFrame | _Table
+Frame = pd.DataFrame | _Foreign
 
 
 def is_frame(data: object) -> bool:
@@ -22,11 +23,37 @@ def is_frame(data: object) -> bool:
 _TABLES = ("DataFrame", "Table", "RecordBatch")
 
 
+class Table:
+    """Any frame, of which a column is converted only when it is asked for."""
+
+    def __init__(self, data: Any) -> None:
+        self._is_polars = is_frame(data) and _library(data) == "polars"
+        self._data: Any = data if self._is_polars else as_pandas(data)
+        self.labels: list[Hashable] = list(
+            data.columns if self._is_polars else self._data.columns.tolist()
+        )
+        self.index: pd.Index = pd.RangeIndex(len(data)) if self._is_polars else self._data.index
+
+    def series(self, position: int) -> pd.Series:
+        frame, label = self._data, self.labels[position]
+        if self._is_polars:
+            return _from_polars(frame.to_series(position))
+        by_label = isinstance(label, str) and frame.columns.is_unique  # three times as fast
+        return frame[label] if by_label else frame.iloc[:, position]
+
+    @property
+    def columns(self) -> pd.Index:
+        return pd.Index(self.labels) if self._is_polars else self._data.columns
+
+    def head(self, rows: int) -> pd.DataFrame:
+        return as_pandas(self._data.head(rows))
+
+
 def as_pandas(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if is_frame(data) and _library(data) == "pyarrow":
-        return data.to_pandas(integer_object_nulls=True)  # floats would round large integers
+        return data.to_pandas(types_mapper=pd.ArrowDtype)  # wraps the columns as they are
     if is_frame(data):
         return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     advice = "convert it first, as in pandas.DataFrame(data)"
@@ -40,19 +67,22 @@ def as_pandas(data: Any) -> pd.DataFrame:
     )
 
 
-def _from_polars(column: Any) -> Any:
+def _from_polars(column: Any) -> pd.Series:
     """Column by column, because polars' own conversion needs pyarrow."""
     kind = type(column.dtype).__name__
     if kind == "Enum":
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
+        levels = column.dtype.categories.to_list()
+        return pd.Series(pd.Categorical(column.to_list(), levels, ordered=True))
     if kind == "Categorical":
-        return pd.Categorical(column.to_list())
+        return pd.Series(pd.Categorical(column.to_list()))
+    if zone := getattr(column.dtype, "time_zone", None):
+        return pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone)
     is_plain = kind.startswith(("Float", "Date", "Duration"))
     if is_plain or (
         kind.startswith(("Int", "UInt")) and "128" not in kind and not column.null_count()
     ):
-        return column.to_numpy()
-    return np.fromiter(column.to_list(), object, len(column))
+        return pd.Series(column.to_numpy())
+    return pd.Series(np.fromiter(column.to_list(), object, len(column)), dtype=object)
 
 
 def _library(data: object) -> str:

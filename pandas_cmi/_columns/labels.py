@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._common.errors import suggestion
 from .._common.options import MAX_COLUMNS, MAX_ROWS, Options
-from .frames import Frame, as_pandas
+from .counts import read_counts
+from .frames import Frame, Table
 from .misread import reading_hint
 from .question import Question
 
@@ -16,32 +17,55 @@ from .question import Question
 class Header:
     """The labels of one frame: its columns, and then the named levels of its index."""
 
-    def __init__(self, data: Frame) -> None:
-        self.frame = frame = as_pandas(data)
-        if len(frame) > MAX_ROWS:
+    def __init__(self, data: Frame, counts: Any = None) -> None:
+        """With ``counts``, every column comes with each row repeated so often."""
+        self.table = table = Table(data)
+        self.n, self.width = len(table.index), len(table.labels)
+        if self.n > MAX_ROWS:
             raise ValueError(
-                f"The frame has {len(frame):,} rows, and the limit is {MAX_ROWS:,}; "
+                f"The frame has {self.n:,} rows, and the limit is {MAX_ROWS:,}; "
                 "take a sample, as in df.sample(1_000_000)."
             )
-        self.labels: list[Hashable] = list(frame.columns.tolist())
+        self.labels = list(table.labels)
         self._positions: dict[Hashable, list[int]] = {}
         for position, label in enumerate(self.labels):
             self._positions.setdefault(_key(label), []).append(position)
+        names = table.index.names
         self._levels = [
-            level
-            for level, name in enumerate(frame.index.names)
+            i
+            for i, name in enumerate(names)
             if name is not None and _key(name) not in self._positions
         ]
         for level in self._levels:
-            self._positions.setdefault(_key(frame.index.names[level]), []).append(len(self.labels))
-            self.labels.append(frame.index.names[level])
+            self._positions.setdefault(_key(names[level]), []).append(len(self.labels))
+            self.labels.append(names[level])
+        self.counts: np.ndarray | None = None
+        if counts is not None:
+            position = self.one(counts, "counts")
+            self.counts = read_counts(self.series(position), table.index, self.name(position))
+            self.n = int(self.counts.sum())
 
     def series(self, position: int) -> pd.Series:
-        frame, label = self.frame, self.labels[position]
-        if position >= frame.shape[1]:
-            return pd.Series(frame.index.get_level_values(self._levels[position - frame.shape[1]]))
-        by_label = isinstance(label, str) and frame.columns.is_unique  # three times as fast
-        return frame[label] if by_label else frame.iloc[:, position]
+        if position < self.width:
+            series = self.table.series(position)
+        else:
+            series = pd.Series(
+                self.table.index.get_level_values(self._levels[position - self.width])
+            )
+        if self.counts is None:
+            return series
+        return pd.Series(
+            series.array.take(np.arange(len(series)).repeat(self.counts)), dtype=series.dtype
+        )
+
+    def name(self, position: int) -> str:
+        return repr(self.labels[position])
+
+    def one(self, label: Any, role: str) -> int:
+        found = self.find(label, role)
+        if len(found) != 1 or self.is_several(label):
+            raise TypeError(f"{role} takes one label; combine several columns into one first.")
+        return found[0]
 
     def find(self, labels: Any, role: str) -> tuple[int, ...]:
         """The positions of one label or of several; None stands for none."""
@@ -66,9 +90,7 @@ class Header:
     def others(self, *taken: tuple[int, ...]) -> tuple[int, ...]:
         """Every column that is not taken. Their labels must be unique too."""
         excluded = {position for positions in taken for position in positions}
-        labels = (
-            label for i, label in enumerate(self.labels[: self.frame.shape[1]]) if i not in excluded
-        )
+        labels = (label for i, label in enumerate(self.labels[: self.width]) if i not in excluded)
         return tuple(self._position(label, "the frame") for label in labels)
 
     def question(self, x: Any, y: Any, given: Any) -> Question:
@@ -123,7 +145,7 @@ class Header:
         """An array may list labels. One with a value for each row is data, unless all are."""
         if values.ndim != 1:
             return True
-        if len(values) == len(self.frame):
+        if len(values) == len(self.table.index):
             return not all(map(self._has, values)) or len(set(values)) < len(values)
         return len(values) > len(self.labels) and not self._has(next(iter(values)))
 
@@ -144,7 +166,7 @@ class Header:
         longer = [a for a in self.labels if isinstance(a, tuple) and a[:1] == (label,)]
         if longer:
             return f" Did you mean {longer[0]!r}?"
-        return reading_hint(self.frame) or suggestion(label, self.labels)
+        return reading_hint(self.table) or suggestion(label, self.labels)
 
 
 def _text(label: Any) -> Any:

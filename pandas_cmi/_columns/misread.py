@@ -2,26 +2,32 @@
 
 import pandas as pd
 
+from .frames import Table
+
 _SEPARATORS = ";\t|,"
 _HEADER_ROWS = 5  # a header is looked for in so many first rows
 _INSPECTED = 50
 _MOSTLY = 0.8
 
 
-def reading_hint(frame: pd.DataFrame) -> str:
+def reading_hint(table: Table) -> str:
     """A sentence of advice, or nothing."""
-    labels = frame.columns.tolist()
+    labels = table.labels
     first = labels[0] if labels and isinstance(labels[0], str) else ""
     if first.lower().startswith("sep="):
         return f" Its first line is {first!r}, a hint for spreadsheets: read it with skiprows=1."
     unnamed = sum(isinstance(label, str) and label.startswith("Unnamed: ") for label in labels)
     # pandas makes an index of the fields for which a short first line has no label.
-    is_short = len(labels) == 1 and not isinstance(frame.index, pd.RangeIndex)
+    is_short = len(labels) == 1 and not isinstance(table.index, pd.RangeIndex)
     is_short = (
-        is_short and not any(frame.index.names) and _has_text_above_numbers(frame.reset_index())
+        is_short
+        and not any(table.index.names)
+        and _has_text_above_numbers(table.head(_INSPECTED).reset_index())
     )
     if is_short or (
-        labels and unnamed >= max(1, len(labels) / 2) and _has_text_above_numbers(frame)
+        labels
+        and unnamed >= max(1, len(labels) / 2)
+        and _has_text_above_numbers(table.head(_INSPECTED))
     ):
         return " Its first line looks like a title: read it with skiprows= or header=."
     if len(labels) == 1:
@@ -32,7 +38,7 @@ def reading_hint(frame: pd.DataFrame) -> str:
 
 
 def _has_text_above_numbers(frame: pd.DataFrame) -> bool:
-    for _, column in frame.head(_INSPECTED).items():
+    for _, column in frame.items():
         is_number = pd.to_numeric(column.astype(str), errors="coerce").notna() & column.notna()
         is_text = column.notna() & ~is_number
         if is_text.iloc[:_HEADER_ROWS].any() and is_number.iloc[_HEADER_ROWS:].mean() > _MOSTLY:

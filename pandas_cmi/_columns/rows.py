@@ -1,15 +1,181 @@
-"""What a frame says about how its rows hang together."""
+"""The one reader of how a frame's rows hang together: their groups, and their order in time."""
 
-from typing import NamedTuple
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from .._common.codes import combine_codes
+from .._common.errors import UntestableError, warn
+from .._common.options import Options
 from .column import Column
+from .convert import convert
+from .labels import Header
+from .records import Records, read_records
+from .timeline import Clock, Timeline
+from .times import holds_times, read_times
+
+_NEARLY_ALL = 0.8
+_NAMED_FOR_TIME = re.compile(
+    r"(year|yr|month|quarter|week|day|date|time|period|t)s?", re.IGNORECASE
+)
+_COLUMNS_INSPECTED, _ROWS_INSPECTED = 100, 200
 
 
 class RowFacts(NamedTuple):
     groups: Column | None = None  # declared: only these are independent
     is_lagged: bool = False  # the columns are shifted copies of series, so order is expected
+    is_panel: bool = False  # each question's last given column holds the groups
+    is_counted: bool = False  # rows repeat on purpose
     times: np.ndarray | None = None  # the rank of each row's time, if the index has one
     index_levels: tuple[Column, ...] = ()  # those that repeat, and so may be subjects
-    witnesses: tuple[Column, ...] = ()  # other columns, which may tell a row from its copies
+    records: Records = Records()
+
+
+def read_facts(
+    header: Header, columns: Mapping[int, Column], options: Options, for_tests: bool
+) -> RowFacts:
+    """Signs of rows that depend on each other are sought only where nothing is declared."""
+    groups = read_groups(header, options)
+    if groups is not None or header.counts is not None:
+        return RowFacts(groups, is_counted=header.counts is not None)
+    facts = RowFacts(times=_ranks_in_time(header.table.index))
+    if not for_tests:
+        return facts
+    records = read_records(header, columns.values())
+    return facts._replace(index_levels=_index_levels(header.table.index), records=records)
+
+
+def read_groups(header: Header, options: Options) -> Column | None:
+    """Several labels are one grouping, by their combinations."""
+    parts = [
+        convert(header.series(i), header.name(i), "categorical", False)
+        for i in header.find(options.groups, "groups")
+    ]
+    for part in parts:
+        if part.problem:
+            raise ValueError(f"groups: {part.name} {part.problem}.")
+        if header.n and part.codes.max() < 0:
+            raise UntestableError(
+                f"groups: {part.name} is missing in {header.n} of {header.n} rows, "
+                "so fill it or leave it out."
+            )
+    refuse_gaps(parts, options)
+    if len(parts) < 2 or not header.n:
+        return parts[0] if parts else None
+    is_missing = np.logical_or.reduce([part.codes < 0 for part in parts])
+    codes = combine_codes([part.codes + 1 for part in parts])
+    name = " and ".join(part.name for part in parts)
+    if codes.max() >= _NEARLY_ALL * header.n:
+        warn(
+            f"groups: nearly every row is a group of its own, since {name} are taken as one joint "
+            "label, and not as two-way clusters; pass the one whose rows depend on each other most."
+        )
+    note = ", and ".join(f"has {part.name}, which {part.note}" for part in parts if part.note)
+    return Column(name, np.where(is_missing, -1, codes), note=note)
+
+
+def refuse_gaps(columns: Iterable[Column], options: Options) -> None:
+    for column in columns if options.missing == "raise" else ():
+        if column.has_missing:
+            raise ValueError(
+                f"{column.name} is missing in {(column.codes < 0).sum()} rows, and "
+                "missing='raise'; fill them, or use missing='drop'."
+            )
+
+
+def read_timeline(header: Header, time: Any, groups: Column | None, options: Options) -> Timeline:
+    """By the ``time`` column, or else by a time in the index, or else by the order of the rows."""
+    index, codes = header.table.index, None if groups is None else groups.codes
+    if time is not None:
+        position = header.one(time, "time")
+        values, name = header.series(position), header.name(position)
+    else:
+        grouping = header.named(header.find(options.groups, "groups"))
+        others = [level for level in _levels(index) if level.name not in grouping]
+        timed = [level for level in others if holds_times(level)]
+        # Beside the groups, the one other level of a panel's index is its time.
+        if not timed and len(others) == 1 < index.nlevels and others[0].dtype.kind in "iuf":
+            timed = others
+        if not timed:
+            timeline = Timeline(header.n, None, codes)
+            _warn_if_newest_first(header, timeline)
+            return timeline
+        values, name = timed[0], "the time index"
+    times = read_times(values, name)
+    refuse_gaps([convert(times, name, None, False)], options)
+    return Timeline(header.n, Clock(times, name, index), codes)
+
+
+def _levels(index: pd.Index) -> Iterator[pd.Series]:
+    for i in range(0 if isinstance(index, pd.RangeIndex) and index.start == 0 else index.nlevels):
+        yield pd.Series(index.get_level_values(i), name=index.names[i])
+
+
+def _warn_if_newest_first(header: Header, timeline: Timeline) -> None:
+    rows = timeline.order[:_ROWS_INSPECTED]
+    continues = np.diff(timeline.groups[:_ROWS_INSPECTED]) == 0
+    columns = (
+        pd.Series(header.series(i), name=label)
+        for i, label in enumerate(header.labels[: min(header.width, _COLUMNS_INSPECTED)])
+    )
+    for is_index, some in (True, _levels(header.table.index)), (False, columns):
+        for series in some if continues.any() else ():
+            values = series.iloc[rows]
+            if values.dtype.kind in "iuf":
+                is_year = is_index and values.between(1000, 3000).all()
+                if not (is_year or _NAMED_FOR_TIME.fullmatch(str(series.name))):
+                    continue
+            elif not holds_times(values):
+                continue
+            if _falls(values, continues):
+                name = "the index" if series.name is None else repr(series.name)
+                warn(
+                    f"Rows are taken to be in time order, but {name} falls from row to row, so "
+                    "cause and effect may be swapped; pass it as time=, or sort the rows by it."
+                )
+                return
+
+
+def _falls(values: pd.Series, continues: np.ndarray) -> bool:
+    """Any spelling will do here, since this is only a guess."""
+    readings = [values]
+    if convert(values, "", None, False).values is None:
+        with warnings.catch_warnings(action="ignore"):
+            texts = values.astype(str)
+            readings = [
+                pd.to_datetime(texts, errors="coerce", utc=True, format="mixed", dayfirst=first)
+                for first in (False, True)
+            ]
+    steps = [np.diff(convert(reading, "", None, False).codes)[continues] for reading in readings]
+    return any(np.mean(step < 0) > _NEARLY_ALL for step in steps)
+
+
+def _ranks_in_time(index: pd.Index) -> np.ndarray | None:
+    """Numbers that sort the rows by time; in a MultiIndex, by its other levels first."""
+    levels = [] if isinstance(index, pd.RangeIndex) else list(_levels(index))
+    timed = next((level for level in levels if holds_times(level)), None)
+    if timed is None:
+        return None
+    try:
+        ticks = convert(read_times(timed, ""), "", None, False).codes
+    except TypeError:  # only `lagged` needs to read them
+        return None
+    others = [pd.factorize(level)[0] for level in levels if level is not timed]
+    among_equals = np.random.default_rng(0).permutation(len(index))  # row order is not time
+    return np.lexsort([among_equals, ticks, *others]).argsort()
+
+
+def _index_levels(index: pd.Index) -> tuple[Column, ...]:
+    if index.nlevels == 1 and index.is_unique:
+        return ()
+    return tuple(
+        Column(
+            "<the index, once named by rename_axis>" if level.name is None else repr(level.name),
+            pd.factorize(level)[0].astype(np.int32),
+        )
+        for level in _levels(index)
+    )

@@ -62,11 +62,15 @@ def doubt_levels(levels: list[Any], n: int, declared: bool) -> tuple[str, str]:
     return doubt_spelling([level for level in levels if isinstance(level, str)]), ""
 
 
+def looks_like_date(text: str) -> bool:
+    return len(text) < 60 and bool(_DATE.fullmatch(text.strip()))
+
+
 def _disguise(texts: list[str]) -> tuple[str, int]:
     """What the texts really are, with an example, and how many levels that bars."""
     filled = [text for text in texts if text.strip().lower() not in _MISSING_MARKS]
     short = [text for text in filled if len(text) < 60]
-    dates = [text for text in short if _DATE.fullmatch(text.strip())]
+    dates = list(filter(looks_like_date, filled))
     if len(dates) > _MOSTLY * len(filled):
         advice = "parse it with pandas.to_datetime"
         return f"looks like dates read as text, such as {dates[0]!r}; {advice}", _MANY_LEVELS

@@ -34,3 +34,11 @@ def group_rows(codes: np.ndarray | None, n: int) -> tuple[np.ndarray, np.ndarray
     sizes = np.bincount(codes)
     narrow = codes.astype(np.uint16) if len(sizes) < 2**16 else codes  # NumPy radix-sorts these
     return np.argsort(narrow, kind="stable"), np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
+
+
+def scrambled(values: np.ndarray) -> np.ndarray:
+    """A hash of each uint64."""
+    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        values = values * np.uint64(factor)
+        values ^= values >> np.uint64(31)
+    return values

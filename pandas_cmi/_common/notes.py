@@ -17,6 +17,7 @@ class Subject(enum.Enum):
 
     TEST = "the p-value may be too small"
     SIZE = "the size may be overstated"
+    MEANS = "the intervals may be too short"
 
 
 _INDEPENDENT = "but independent rows are assumed, so {risk}"
@@ -41,22 +42,21 @@ class Kind(enum.Enum):
         "difference instead",
     )
 
-    SOME_ALONE = Gravity.REMARK, "{alone} of {n} rows are alone in their cluster"
     STATISTIC_ALONE = (
         Gravity.REMARK,
-        "{alone} of {n} rows are alone in their cluster, too many for the statistic to mean much: "
-        "go by the p-value, and by effect()",
+        "{alone} of {n} rows share their categories with no other, too many for the statistic to "
+        "mean much: go by the p-value, and by effect()",
     )
     MANY_ALONE = (
         Gravity.WARNING,
-        "{alone} of {n} rows are alone in their cluster, which costs power: merge rare levels of "
-        "{names}, or use fewer categorical columns",
+        "{alone} of {n} rows share their categories with no other, which costs power: merge rare "
+        "levels of {names}, or use fewer categorical columns",
     )
-    POOLED = (
+    LEFT_OUT = (
         Gravity.REMARK,
-        "{count} of {n} rows are in small strata, and pooling them makes the test approximate",
+        "{count} of {n} rows are left out, as x and y follow given to extremes there: to look for "
+        "a link among them, test them by themselves",
     )
-    LEFT_OUT = Gravity.REMARK, "{count} rows that are far out in given are left out"
     FEW_ROWS = (
         Gravity.DOUBT,
         "{rows} rows are too few for {columns} numeric given columns, so {risk}: give fewer",
@@ -68,7 +68,8 @@ class Kind(enum.Enum):
     )
     POOR_FIT = (
         Gravity.DOUBT,
-        "x and y follow given too finely or too exactly, so {risk}: trust only a strong link",
+        "x and y follow given too finely or too exactly, so {risk}: rely only on a strong link, "
+        "or list given numbers that are really labels in categorical=",
     )
 
     OUT_OF_REACH = (
@@ -76,9 +77,15 @@ class Kind(enum.Enum):
         "the {units} that differ in x and y are too few to reach alpha={alpha}, however strong "
         "the link: raise alpha, or bring more {units}",
     )
+    NO_OVERLAP = (
+        Gravity.DOUBT,
+        "rows at this level of {name} are unlike most others in given, so its adjusted mean is "
+        "extrapolated, or unknown: merge levels, or keep only comparable rows",
+    )
     FEW_GROUPS = (
         Gravity.DOUBT,
-        "{count} groups are few: the result is weak and approximate under {enough}",
+        "{count} groups are few, so the result is weak and rough: bring {enough} or more, or "
+        "rely only on a strong link",
     )
     FEW_CARRIERS = (
         Gravity.DOUBT,
@@ -87,8 +94,15 @@ class Kind(enum.Enum):
     )
     DUPLICATES = (
         Gravity.WARNING,
-        f"{{copies}} of {{n}} rows are duplicates, {_INDEPENDENT}: use drop_duplicates(), or "
-        "groups= with the column that identifies a record",
+        f"{{copies}} of {{n}} rows are duplicates, {_INDEPENDENT}: if each is an observation "
+        "of its own, as in an expanded frequency table, the result stands, and counts= on that "
+        "table says so. If records were repeated, use drop_duplicates(), or groups= with their "
+        "identifier",
+    )
+    FREQUENCIES = (
+        Gravity.DOUBT,
+        "every combination of {names} occurs equally often, as in a frequency table: if a column "
+        "says how often each row occurred, pass it as counts=",
     )
     SUBJECTS = (
         Gravity.WARNING,
@@ -111,6 +125,11 @@ class Kind(enum.Enum):
         "leaves over, so {risk}: raise history=, or put its season in given",
     )
 
+    GAPS = (
+        Gravity.DOUBT,
+        "the step of {name} was taken to be {step}, so {lost} of {n} rows follow a gap and are "
+        "lost: if that is wrong, check how the dates were read, as with dayfirst=",
+    )
     COMMON_SHOCKS = (
         Gravity.WARNING,
         "{name} rises and falls in all series together, so {risk}: put the time or its season in "

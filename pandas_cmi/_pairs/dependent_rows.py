@@ -9,11 +9,12 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from .._columns.column import Column, CompleteColumn, from_numbers
+from .._columns.column import CompleteColumn, from_numbers
+from .._columns.records import COARSE, Records
 from .._columns.rows import RowFacts
 from .._common.notes import Kind, Note
 from .._conditioning.adjusted import AdjustedColumn
-from .duplicates import count_copies
+from .duplicates import count_copies, is_a_table_of_combinations
 from .pair import PreparedPair
 
 _DEVIATIONS = 3  # by which each side must pass chance
@@ -25,22 +26,27 @@ _LEAST_SUBJECTS = 8
 
 
 def dependent_rows(pair: PreparedPair, facts: RowFacts, mask: np.ndarray | None) -> list[Note]:
-    if facts.groups is not None or facts.is_lagged:
+    if facts.groups is not None or facts.is_lagged or facts.is_counted:
         return []
-    names = ", ".join(sorted(side.column.name for side in pair.x + pair.y))
-    sides = pair.columns
-    witnesses = [_on(column, mask) for column in facts.witnesses]
-    witnesses = [c for c in witnesses if c.name not in {o.name for o in sides + pair.given.columns}]
-    if copies := count_copies(sides, pair.given.columns, witnesses):
-        return [Kind.DUPLICATES(copies=copies, n=pair.given.n)]
-    if level := _subjects(pair, [_on(column, mask) for column in facts.index_levels]):
+    sides, given = pair.columns, pair.given
+    names = ", ".join(sorted(column.name for column in sides))
+    if is_a_table_of_combinations(sides + given.columns):
+        return [Kind.FREQUENCIES(names=", ".join(sorted(c.name for c in sides + given.columns)))]
+    is_coarse = sum(len(column.counts) <= COARSE for column in sides + given.columns) >= 2
+    witnesses, records = facts.records if is_coarse else Records()
+    taken = {column.name for column in sides + given.columns}
+    others = [pair.fits.on(column, mask) for column in witnesses if column.name not in taken]
+    level = _subjects(pair, [pair.fits.on(column, mask) for column in facts.index_levels])
+    copies = count_copies(sides, given.columns, others)
+    for record, more in (records and pair.fits.on(records, mask), []), (level, others):
+        if record and not copies and all(c.is_function_of(record) for c in sides + more):
+            copies = given.n - len(record.counts)
+    if copies:
+        return [Kind.DUPLICATES(copies=copies, n=given.n)]
+    if level:
         return [Kind.SUBJECTS(names=names, level=level.name)]
     times = facts.times if facts.times is None or mask is None else facts.times[mask]
     return [Kind.SERIAL(names=names)] * _is_serial(pair, times)
-
-
-def _on(column: Column, mask: np.ndarray | None) -> CompleteColumn:
-    return Column(column.name, column.codes + column.has_missing, column.values).on(mask)
 
 
 def _on_both_sides(

@@ -17,16 +17,15 @@ from .._conditioning.trend import NO_NOISE
 from .pair import PreparedPair
 from .plan import ENOUGH_GROUPS, LEAST_GROUPS, Plan
 
-# Shares of rows that are alone in their cluster: worth a note, a warning, and a refusal.
-_SOME_ALONE, _MANY_ALONE, _NEARLY_ALL_ALONE = 0.01, 0.2, 0.9
-_ROWS_PER_NUMERIC_GIVEN = 50
+# Shares of rows that are alone in their cluster: worth a note, and a refusal.
+_MANY_ALONE, _NEARLY_ALL_ALONE = 0.2, 0.9
+ROWS_PER_NUMERIC_GIVEN = 50
 _STRATUM_ROWS_PER_NUMERIC_GIVEN = 10
 _VISIBLE_MISFIT = 1.5  # deviations; sound fits stay about 1 under 0
 # Shares of the variance left: where even slight misfit is much of it; and where a label's levels
 # follow `given`, though only the classes that they are dealt among are fitted.
 _NEARLY_FIXED, _DEALT_LEVELS_FOLLOW = 0.05, 0.7
 _USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enough
-_WORTH_SAYING = 0.02  # the share of rows left out
 
 
 def too_few_rows(columns: list[Column], n: int, least: int) -> str:
@@ -56,14 +55,14 @@ def lone_rows(pair: PreparedPair) -> list[Note]:
         return []
     alone, n = _count_alone([given.strata, *(column.codes for column in sides)]), given.n
     if alone <= _MANY_ALONE * n:
-        return [Kind.SOME_ALONE(alone=alone, n=n)] * (alone >= _SOME_ALONE * n)
+        return []
     # Columns multiply into small strata as a matter of course; one column should not.
     if pair.options.method == "multiscale" and len(sides + given.categorical) > 1:
         return [Kind.STATISTIC_ALONE(alone=alone, n=n)]
     if pair.options.method == "knn" and alone > _NEARLY_ALL_ALONE * n:
         raise UntestableError(
-            f"{alone} of {n} rows are alone in their cluster, so there is nothing to compare them "
-            f"with; merge rare levels of {names}, use fewer categorical columns, or use "
+            f"{alone} of {n} rows share their categories with no other, so none can be compared"
+            f"; merge rare levels of {names}, use fewer categorical columns, or use "
             "method='multiscale'"
         )
     return [Kind.MANY_ALONE(alone=alone, n=n, names=names)]
@@ -87,11 +86,11 @@ def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     is_exact = given.shuffled_whole(pair.options.k_perm) if plan is None else plan.is_exact
     if is_exact.all():
         return []
-    notes = _crowded(given, plan is not None and bool(given.pooled.any())) + _misfit(pair, is_exact)
+    notes = _misfit(pair, is_exact)
+    if not pair.is_lagged or len(given.numeric) > 2:  # one past value of each side is the least
+        notes += _crowded(given, plan is not None and bool(given.pooled.any()))
     if plan is not None and plan.misfit > _VISIBLE_MISFIT:
         notes.append(Kind.POOR_FIT())
-    if plan is not None and given.pooled.any():
-        notes.append(Kind.POOLED(count=int(given.pooled.sum()), n=given.n))
     return notes + (_left_out(plan) if plan else [])
 
 
@@ -116,7 +115,7 @@ def out_of_reach(pair: PreparedPair, plan: Plan | None) -> list[Note]:
 
 def _left_out(plan: Plan) -> list[Note]:
     count = int(plan.is_left_out.sum())
-    return [Kind.LEFT_OUT(count=count)] * (count > _WORTH_SAYING * len(plan.is_left_out))
+    return [Kind.LEFT_OUT(count=count, n=len(plan.is_left_out))] * (count > 0)
 
 
 def _few_groups(pair: PreparedPair, groups: CompleteColumn) -> list[Note]:
@@ -132,7 +131,7 @@ def _few_groups(pair: PreparedPair, groups: CompleteColumn) -> list[Note]:
 def _crowded(given: ConditioningSet, is_pooled: bool) -> list[Note]:
     dims, sizes = len(given.numeric), np.bincount(given.strata)
     stratum = int(sizes @ sizes) // given.n  # as a typical row sees it
-    if dims > 1 and given.n < _ROWS_PER_NUMERIC_GIVEN * dims:
+    if dims > 1 and given.n < ROWS_PER_NUMERIC_GIVEN * dims:
         return [Kind.FEW_ROWS(rows=given.n, columns=dims)]
     if dims > 1 and stratum < _STRATUM_ROWS_PER_NUMERIC_GIVEN * dims and not is_pooled:
         return [Kind.FEW_ROWS_IN_LEVELS(rows=stratum, columns=dims)]

@@ -16,6 +16,7 @@ _ROUGHNESS = 0.25  # turns of x or y for each step of the key; a function of it 
 _MOST_COPIES_OF_A_LABEL = 30  # a label with more rows is a category, and not an identifier
 _WITNESSES_FOR_A_RECORD = 3
 _LEAST_COMBINATIONS = 20
+_FEW_VALUES, _MOSTLY_FULL = 12, 0.6  # a table may leave out its empty cells
 
 
 def count_copies(
@@ -34,6 +35,14 @@ def count_copies(
     if len(others) >= _WITNESSES_FOR_A_RECORD:
         keys.append(CompleteColumn("", _combined(others), None))
     return max((_by_key(key, [c for c in sides if c is not key]) for key in keys), default=0)
+
+
+def is_a_table_of_combinations(columns: list[CompleteColumn]) -> bool:
+    """Whether each combination of a few levels has one row, or all of them equally many."""
+    if any(column.is_numeric and len(column.counts) > _FEW_VALUES for column in columns):
+        return False
+    counts, possible = np.bincount(_combined(columns)), math.prod(len(c.counts) for c in columns)
+    return not np.ptp(counts) and len(counts) >= possible * (_MOSTLY_FULL if counts[0] == 1 else 1)
 
 
 def _whole_rows(columns: list[CompleteColumn], witnesses: list[CompleteColumn]) -> int:

@@ -1,11 +1,12 @@
 """One prepared question: its columns, its estimate and its seed."""
 
+import dataclasses
 import hashlib
 from typing import NamedTuple
 
 import numpy as np
 
-from .._columns.column import CompleteColumn
+from .._columns.column import Column, CompleteColumn
 from .._common.cache import Cache, Keeps
 from .._common.codes import combine_if_any
 from .._common.options import Options
@@ -45,6 +46,14 @@ class Fits:
         self.given = cache.get(
             self._key, size, lambda: ConditioningSet(given, n, transform_of(options), groups)
         )
+
+    def on(self, column: Column, mask: np.ndarray | None) -> CompleteColumn:
+        """A column that only bears witness, in which a gap is one more value."""
+
+        def filled() -> CompleteColumn:
+            return dataclasses.replace(column, codes=column.codes + column.has_missing).on(mask)
+
+        return self.cache.get((self._key[0], id(column)), 20 * self.given.n, filled)
 
     def adjusted(self, column: CompleteColumn) -> AdjustedColumn:
         size = (64 if column.is_numeric else 160) * self.given.n

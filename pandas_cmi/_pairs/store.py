@@ -31,10 +31,13 @@ class Prepared(NamedTuple):
 class ColumnStore:
     """Safe to share between threads, and to pickle for other processes."""
 
-    def __init__(self, columns: Mapping[int, Column], options: Options, facts: RowFacts) -> None:
-        self.columns, self.options, self.facts = columns, options, facts
-        self.n = max((len(column.codes) for column in columns.values()), default=0)
-        self._cache, self._recent = Cache(_CACHE_BYTES), Cache(_CACHE_BYTES // 32)
+    def __init__(
+        self, columns: Mapping[int, Column], n: int, options: Options, facts: RowFacts
+    ) -> None:
+        self.columns, self.n, self.options, self.facts = columns, n, options, facts
+        # Lags share no fits, since each has rows of its own.
+        self._cache = Cache(_CACHE_BYTES // (32 if facts.is_lagged else 1))
+        self._recent = Cache(_CACHE_BYTES // 32)
 
     def rows(self, positions: tuple[int, ...]) -> Rows:
         gaps = [column.codes >= 0 for column in self._needed(positions) if column.has_missing]
@@ -70,7 +73,9 @@ class ColumnStore:
         ):
             return self
         options = dataclasses.replace(self.options, estimator="msinf", transform="auto")
-        return self._cache.get("default", 0, lambda: ColumnStore(self.columns, options, self.facts))
+        return self._cache.get(
+            "default", 0, lambda: ColumnStore(self.columns, self.n, options, self.facts)
+        )
 
     def _prepared(self, question: Question, rows: Rows) -> Prepared:
         columns = self.as_tested(question, rows)
@@ -90,7 +95,9 @@ class ColumnStore:
 
     def fits(self, given: list[CompleteColumn], rows: Rows) -> Fits:
         groups = None if self.facts.groups is None else self._on(self.facts.groups, "groups", rows)
-        return Fits(given, groups, rows, self.options, self._cache)
+        return Fits(
+            given, given[-1] if self.facts.is_panel else groups, rows, self.options, self._cache
+        )
 
     def as_tested(self, question: Question, rows: Rows) -> dict[int, CompleteColumn]:
         """Two values are two categories, in any dtype: no distance between them says more."""

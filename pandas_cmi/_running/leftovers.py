@@ -30,12 +30,16 @@ def leftovers(
     def autocorrelation(values: np.ndarray, lag: int) -> float:
         return _correlation(values, np.append(values, np.nan)[timeline.earlier(lag)])
 
+    def pairs(lag: int) -> int:
+        return int(np.isfinite(left + np.append(left, np.nan)[timeline.earlier(lag)]).sum())
+
     together = _move_together(left, timeline.moments)
     if is_flipped and len(np.unique(timeline.groups)) >= ENOUGH_GROUPS and not together:
         return []  # flipping whole series is proof against all that they do not share
     n, length = int(np.isfinite(left).sum()), timeline.typical_length
     lags = range(1, 1 + min(_LONGEST_SEASON, length // 4))
-    echoes = {lag: abs(autocorrelation(left, lag)) * math.sqrt(n) for lag in lags}
+    # Gaps leave some lags only a few pairs.
+    echoes = {lag: abs(autocorrelation(left, lag)) * math.sqrt(pairs(lag)) for lag in lags}
     # The past stands in for most of a trend, and what it leaves must be judged by that.
     clock = timeline.moments.astype(float)
     unexplained = max(1e-3, 1 - _correlation(whole - left, clock) ** 2)

@@ -19,6 +19,7 @@ from .._pairs.diagnostics import lone_rows
 from .._pairs.pair import PreparedPair, Rows, means
 from .._pairs.store import ColumnStore
 from .._testing.knn import knn_draws
+from .._testing.methods import draws_for
 from .schedule import first_cap
 
 
@@ -61,6 +62,18 @@ def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
             batches.append(batch)
             progress.advance(len(batch))
     return np.concatenate(batches)
+
+
+def judged_draws(store: ColumnStore, question: Question) -> tuple[float, np.ndarray]:
+    """The value that a test's p-value is of, and the first of its null draws."""
+    store, options = store.for_default_test(), store.options
+    with start_workers(options.n_jobs, options.detrend) as workers:
+        pair = store.prepare(question, store.rows(question.columns)).pair
+        if pair is None:
+            return 0.0, np.zeros(first_cap(options))
+        statistic = means(pair.terms(workers))[0] if options.method == "knn" else np.nan
+        draws = draws_for(pair, statistic, workers)
+        return draws.observed, np.concatenate([*draws.stream(0, first_cap(options), workers)])
 
 
 class Residuals(NamedTuple):

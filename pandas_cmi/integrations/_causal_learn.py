@@ -13,6 +13,9 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from .._api.load import opened
+from .._columns.convert import plain
+from .._columns.labels import Header
 from .._common.errors import needs_extra
 from .._common.options import Keywords
 from ._memo import Memo
@@ -46,19 +49,26 @@ def register_causal_learn(
     -------
     data : ndarray
         The stand-in: numbers, codes for other values, and NaN for gaps. Pass it on
-        unchanged.
+        unchanged. Columns named by `groups` or `counts` are no variables, and are left out.
     name : str
         For ``pc(data, indep_test=name)`` or ``fci(data, name)``.
     """
     memo = Memo(df, options)
-    data = np.column_stack([_stand_in(column) for _, column in memo.frame.items()])
+    checked, header = opened(memo.frame, memo.options)
+    marks = header.marking_rows(checked)
+    labels = header.named(header.others(marks))
+    as_stored = Header(memo.frame)
+    data = np.column_stack([_stand_in(as_stored.series(i)) for i in header.others(marks)])
+    marked = b"".join(_stand_in(as_stored.series(i)).tobytes() for i in marks)
     name = name or f"pandas_cmi_{uuid.uuid4().hex}"
     bound = {"_memo": memo, "_registered": data.copy(), "method": name}
+    bound |= {"_labels": labels, "_marked": marked}
     register_ci_test(name, type(_Test.__name__, (_Test,), bound))
     return data, name
 
 
 def _stand_in(column: pd.Series) -> np.ndarray:
+    column = plain(column)
     if column.dtype.kind in "iuf":
         return column.to_numpy(float, na_value=np.nan)
     try:
@@ -90,6 +100,8 @@ class _Test(CIT_Base):
 
     _memo: Memo
     _registered: np.ndarray
+    _labels: tuple[Any, ...]
+    _marked: bytes  # the groups and the counts
     method: str
 
     def __init__(self, data: np.ndarray, cache_path: str | None = None, **keywords: Any) -> None:
@@ -104,7 +116,8 @@ class _Test(CIT_Base):
                 "nonlinear links. Use mvpc=False; each test then drops its own incomplete rows."
             )
         super().__init__(data, **keywords)
-        self._memo, self.method = self._memo, self.method  # onto the instance, to be pickled
+        # Onto the instance, to be pickled.
+        self._memo, self._labels, self.method = self._memo, self._labels, self.method
         self._path = None if cache_path is None else Path(cache_path)
         self._stored: dict[str, Any] = {"data_hash": self._fingerprint()}
         if self._path is not None and self._path.exists():
@@ -128,7 +141,7 @@ class _Test(CIT_Base):
     def _pvalue(self, x: int, y: int, given: list[int], level: float | None = None) -> float:
         key = f"{min(x, y)};{max(x, y)}|{given}" + ("" if level is None else f"@{level}")
         if key not in self._stored:
-            labels = self._memo.frame.columns
+            labels = self._labels
             answer = self._memo.ask(labels[x], labels[y], [labels[i] for i in given], level)
             self._stored[key] = answer[1]
             self._save()
@@ -145,7 +158,9 @@ class _Test(CIT_Base):
     def _fingerprint(self) -> str:
         """causal-learn's own hash is of the array as printed, which leaves most of it out."""
         settings = __version__, sorted(self._memo.options.items()), self._memo.kinds
-        return hashlib.sha256(self._registered.tobytes() + repr(settings).encode()).hexdigest()
+        return hashlib.sha256(
+            self._registered.tobytes() + self._marked + repr(settings).encode()
+        ).hexdigest()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return object.__new__, (_Test,), self.__dict__

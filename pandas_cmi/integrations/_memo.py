@@ -5,8 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from .. import kinds, test
+from .. import kinds
+from .._api.ask import outcome_of
+from .._api.load import opened
 from .._columns.frames import as_pandas
+from .._common.errors import warn
+from .._common.notes import Gravity, Kind, Note, sentences
 from .._common.options import Keywords, validate
 
 
@@ -19,6 +23,7 @@ class Memo:
         self.frame = as_pandas(frame).copy()
         self.options: dict[str, Any] = {**options, "rng": validate(options).rng}  # one seed
         self._answers: dict[Hashable, tuple[float, float]] = {}
+        self._told: set[Hashable] = set()
 
     def ask(
         self, x: Hashable, y: Hashable, given: Iterable[Hashable], alpha: float | None = None
@@ -27,7 +32,19 @@ class Memo:
         given = list(given)
         key = frozenset([x, y]), frozenset(given), alpha
         if key not in self._answers:
-            options = self.options if alpha is None else self.options | {"alpha": alpha}
-            result = test(self.frame, x, y, given, **options)
-            self._answers[key] = result["statistic"].item(), result["pvalue"].item()
+            level = {} if alpha is None else {"alpha": alpha}
+            options, header = opened(self.frame, self.options | level)
+            outcome = outcome_of(header, header.question(x, y, given), options)
+            self._tell(outcome.notes, f"{x!r} and {y!r}" + f" given {given}" * bool(given))
+            self._answers[key] = outcome.statistic, outcome.pvalue
         return self._answers[key]
+
+    def _tell(self, notes: Iterable[Note], question: str) -> None:
+        """A search shows no notes, so each that can change its graph is a warning, once."""
+        for note in notes:
+            topic = note.kind, dict(note.facts).get("name")
+            is_lost = note.kind is Kind.DETERMINED
+            if (is_lost or note.kind.gravity >= Gravity.DOUBT) and topic not in self._told:
+                self._told.add(topic)
+                advice = ", so it may lose real edges: keep only one of such columns" * is_lost
+                warn(f"In the test of {question}, {sentences([note])}{advice}.")

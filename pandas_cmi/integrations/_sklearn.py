@@ -1,20 +1,25 @@
 """A feature selector for scikit-learn."""
 
+import importlib
+import itertools
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from .. import screen, select
+from .. import links, screen, select
 from .._columns.frames import as_pandas, is_frame
 from .._columns.labels import Header
 from .._common.errors import needs_extra, warn
 from .._common.options import Labels, Options
 
 with needs_extra("sklearn", "scikit-learn"):
+    from sklearn import get_config
     from sklearn.base import BaseEstimator
     from sklearn.feature_selection import SelectorMixin
     from sklearn.utils.validation import check_is_fitted, validate_data
+
+_METHODS: dict[str, Any] = {"select": select, "screen": screen, "links": links}
 
 
 class CMISelector(SelectorMixin, BaseEstimator):
@@ -25,9 +30,10 @@ class CMISelector(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    method : {"select", "screen"}, default "select"
+    method : {"select", "screen", "links"}, default "select"
         "select" is `pandas_cmi.select`, which drops redundant columns. "screen" keeps
-        every discovery of `pandas_cmi.screen`.
+        every discovery of `pandas_cmi.screen`, and "links" of `pandas_cmi.links`, which is
+        much faster on a wide frame.
     given : label or list of labels, optional
         Columns that are accounted for, and always kept.
     target : {"auto", "numeric", "categorical"}, default "auto"
@@ -47,7 +53,7 @@ class CMISelector(SelectorMixin, BaseEstimator):
     def __init__(
         self,
         *,
-        method: Literal["select", "screen"] = "select",
+        method: Literal["select", "screen", "links"] = "select",
         given: Labels | None = None,
         target: Literal["auto", "numeric", "categorical"] = "auto",
         alpha: float = Options.alpha,
@@ -59,12 +65,12 @@ class CMISelector(SelectorMixin, BaseEstimator):
         self.alpha = alpha
         self.options = options
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Choose the columns. Rows of X and y are matched by position."""
-        if self.method not in ("select", "screen"):
-            raise ValueError(f"method={self.method!r} is not valid: use 'select' or 'screen'.")
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Choose the columns. Rows of X, y and `groups` are matched by position."""
+        if self.method not in _METHODS:
+            raise ValueError(f"method={self.method!r} is not valid: use one of {list(_METHODS)}.")
         _check_order(X, y)
-        X = as_pandas(X) if is_frame(X) else X
+        X = as_pandas(X) if is_frame(X) else _as_objects(X)
         checks = {"skip_check_array": is_frame(X), "dtype": None, "ensure_all_finite": False}
         X, _ = validate_data(self, X, y, **checks)
         if len(X) == 1:
@@ -72,17 +78,17 @@ class CMISelector(SelectorMixin, BaseEstimator):
         frame = pd.DataFrame(X).copy(deep=False)
         labels = frame.columns.tolist()
         frame.columns = pd.Index(labels, dtype=object, tupleize_cols=False)
-        name = "target"
-        while name in labels or name in frame.index.names:
-            name += "_"
-        frame[name] = self._target(y, len(frame)).array
         options: dict[str, Any] = {"alpha": self.alpha, **(self.options or {})}
-        choose: Any = select if self.method == "select" else screen
-        self.results_ = choose(frame, y=name, given=self.given, **options)
+        name = _added(frame, "target", self._target(y, len(frame)))
+        if groups is not None:
+            if options.get("groups") is not None:
+                raise ValueError("groups is both passed to fit and in options; choose one.")
+            options["groups"] = _added(frame, "groups", _column(groups, len(frame), "groups"))
+        self.results_ = _METHODS[self.method](frame, y=name, given=self.given, **options)
         if len(skipped := self.results_[self.results_["pvalue"].isna()]):
             warn(f"Skipped {skipped['x'].tolist()}, as untestable: {skipped['note'].iloc[0]}.")
         header = Header(frame)
-        kept = {*self.results_["x"][self.results_["reject"]]}
+        kept = {*self.results_["x"][self.results_.get("reject", slice(None))]}
         kept |= {*header.named(header.find(self.given, "given"))}
         self.support_ = np.array([label in kept for label in labels])
         return self
@@ -90,21 +96,22 @@ class CMISelector(SelectorMixin, BaseEstimator):
     def transform(self, X: Any) -> Any:
         """Keep the chosen columns."""
         if not is_frame(X):
-            return super().transform(X)
+            return super().transform(_as_objects(X))
         check_is_fitted(self)
         validate_data(self, as_pandas(X[:0]), skip_check_array=True, reset=False)
         if isinstance(X, pd.DataFrame):
             return X.iloc[:, self.support_]
-        return X.select(self.get_feature_names_out().tolist())
+        names = X.column_names if hasattr(X, "column_names") else X.columns
+        kept = X.select(list(itertools.compress(names, self.support_)))
+        output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        output = output or get_config()["transform_output"]
+        # scikit-learn can put neither sort of frame into the other's container.
+        if output == "polars" and hasattr(kept, "column_names"):
+            return importlib.import_module("polars").from_arrow(kept)
+        return as_pandas(kept) if output == "pandas" else kept
 
     def _target(self, y: Any, n: int) -> pd.Series:
-        y = y.iloc[:, 0] if isinstance(y, pd.DataFrame) and y.shape[1] == 1 else y
-        if not isinstance(y, pd.Series | pd.Categorical):
-            y = np.asarray(y)
-            y = y[:, 0] if y.shape[1:] == (1,) else y
-        if y.shape != (n,):
-            raise ValueError(f"y must be one column of {n} values, but has shape {y.shape}.")
-        column: pd.Series = pd.Series(y).reset_index(drop=True)
+        column = _column(y, n, "y")
         if self.target == "auto":
             return column
         if self.target not in ("numeric", "categorical"):
@@ -131,3 +138,27 @@ def _check_order(X: Any, y: Any) -> None:
             "X and y have the same index labels in a different order, but rows are matched by "
             "position; pass y.loc[X.index] to match them by label."
         )
+
+
+def _column(values: Any, n: int, role: str) -> pd.Series:
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if not isinstance(values, pd.Series | pd.Categorical):
+        values = np.asarray(values)
+        values = values[:, 0] if values.shape[1:] == (1,) else values
+    if values.shape != (n,):
+        raise ValueError(f"{role} must be one column of {n} values, but has shape {values.shape}.")
+    return pd.Series(values).reset_index(drop=True)
+
+
+def _added(frame: pd.DataFrame, name: str, values: pd.Series) -> str:
+    while name in frame.columns or name in frame.index.names:
+        name += "_"
+    frame[name] = values.array
+    return name
+
+
+def _as_objects(X: Any) -> Any:
+    """NumPy would turn the numbers of mixed rows into text."""
+    is_mixed = isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US"
+    return np.array(X, object) if is_mixed else X

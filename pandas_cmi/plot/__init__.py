@@ -6,8 +6,11 @@ Colour never carries a meaning alone, and labels are drawn as plain text.
 from .._common.errors import needs_extra as _needs_extra
 
 with _needs_extra("plot", "matplotlib"):
+    from ._graph import graph
+    from ._lags import lags
     from ._link import link
+    from ._means import means
     from ._null import null
-    from ._results import heatmap, lags, ranking
+    from ._results import heatmap, ranking
 
-__all__ = ["heatmap", "lags", "link", "null", "ranking"]
+__all__ = ["graph", "heatmap", "lags", "link", "means", "null", "ranking"]

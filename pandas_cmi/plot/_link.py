@@ -8,15 +8,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
+from .. import means as adjusted_means
 from .. import residuals
+from .._api.load import opened, read_columns
+from .._columns.column import Column
+from .._columns.convert import plain
 from .._columns.frames import Frame
-from .._columns.labels import Header
 from .._common.options import Keywords, Labels
-from ._style import BLUE, GREY, ORANGE, new_axes, set_title, text, texts
+from ._means import means as draw_means
+from ._style import BLUE, GREY, ORANGE, listed, new_axes, set_levels, set_title, text, texts
 
 _MANY_ROWS = 3000  # more points would hide each other
 _SMOOTHED_ROWS = 200  # means of so many runs of rows stand for all in the smooth
 _SPAN = 0.5  # of 300 rows; more rows get a narrower one
+_COARSE, _MOST_LEVELS = 0.1, 20  # the share of the rows on one value
 _SHOWN = 0.001, 0.999  # a density leaves out the farthest rows
 
 
@@ -33,7 +38,8 @@ def link(
 
     Two numbers are drawn as points, or a density, with a smooth. A number and a category give
     a box for each level. Two categories give each pair of levels' count beside the count that
-    independence would give. Numbers are normal scores; see `pandas_cmi.residuals`.
+    independence would give. Those numbers are normal scores; see `pandas_cmi.residuals`. Ratings
+    and other coarse numbers, and a flag y against a number, give adjusted means or rates.
 
     Parameters
     ----------
@@ -48,19 +54,26 @@ def link(
     >>> df = pandas_cmi.datasets.confounder(300, dependent=True)
     >>> ax = pandas_cmi.plot.link(df, "x", "y", ["z0", "c0"])
     """
-    header = Header(df)
+    checked, header = opened(df, options)
     question = header.question(x, y, given)
     if len(question.x + question.y) > 2:
         raise ValueError("link draws one column against one; draw a joint variable's in turn.")
     names, common = header.named(question.x + question.y), list(header.named(question.given))
-    frame = header.frame
-    while True:  # a second time if one column has rows that the other lacks
-        left = [residuals(frame, name, common, **options) for name in names]
-        is_complete = np.logical_and(*(side.notna().all(axis=1).to_numpy() for side in left))
-        if is_complete.all():
-            break
-        frame = frame[is_complete]
-    values = map(Header(frame).series, question.x + question.y)
+    columns = read_columns(header, question.columns, checked)
+    if _wants_means(*(columns[position] for position in question.x + question.y)):
+        return draw_means(adjusted_means(df, x, y, given, **options), ax=ax)
+    # Each side is fitted on the rows that the other has too.
+    used = dict.fromkeys(question.columns + header.find(checked.groups, "groups"))
+    frame = pd.concat([header.series(i).reset_index(drop=True) for i in used], axis=1)
+    frame = frame.set_axis(pd.Index(header.named(tuple(used)), tupleize_cols=False), axis=1)
+    frame = frame[np.logical_and.reduce([column.codes >= 0 for column in columns.values()])]
+    same: dict[str, Any] = {**options, "counts": None}
+    for role in ("categorical", "numeric"):
+        same[role] = [header.labels[i] for i in header.find(same.get(role), role) if i in used]
+    left = [residuals(frame, name, common, **same) for name in names]
+    is_complete = left[0].notna().all(axis=1)
+    left = [side[is_complete] for side in left]
+    values = [plain(frame.iloc[is_complete.to_numpy(), i]) for i in (0, 1)]
     sides = [
         _Side(text(name), side, column, bool(common))
         for name, side, column in zip(names, left, values, strict=True)
@@ -69,10 +82,18 @@ def link(
     draw = (_numbers, _boxes, _table)[sum(side.levels is not None for side in sides)]
     draw(ax, *sides)
     ax.spines[["top", "right"]].set_visible(False)
-    set_title(
-        ax, f"{sides[0].name} and {sides[1].name}", f"given {text(tuple(common))}" * bool(common)
-    )
+    set_title(ax, f"{sides[0].name} and {sides[1].name}", f"given {listed(common)}" * bool(common))
     return ax
+
+
+def _wants_means(x: Column, y: Column) -> bool:
+    """Residuals of a coarse number lie on hooks, and a flag's say nothing by themselves."""
+    counts = [np.bincount(column.codes[column.codes >= 0], minlength=1) for column in (x, y)]
+    is_number = [c.values is not None and len(n) > 2 for c, n in zip((x, y), counts, strict=True)]
+    is_coarse = [n.max() > _COARSE * n.sum() for n in counts]
+    if min(map(len, counts)) < 2 or (not is_number[0] and len(counts[0]) > _MOST_LEVELS):
+        return False
+    return any(np.logical_and(is_number, is_coarse)) or (is_number[0] and len(counts[1]) == 2)
 
 
 class _Side:
@@ -140,7 +161,7 @@ def _boxes(ax: Axes, x: _Side, y: _Side) -> None:
         flierprops={"marker": ".", "markersize": 3, "markeredgecolor": GREY, "alpha": 0.5},
     )
     labels = [f"{level}\n({len(part)})" for level, part in zip(category.levels, parts, strict=True)]
-    _set_levels(ax, range(1, len(parts) + 1), labels)
+    set_levels(ax, range(1, len(parts) + 1), labels)
     ax.set_xlabel(f"{category.label} (rows); \u25c6 is the mean", parse_math=False)
     ax.set_ylabel(number.label, parse_math=False)
 
@@ -159,15 +180,7 @@ def _table(ax: Axes, x: _Side, y: _Side) -> None:
         colour = "white" if abs(deviations[row, column]) > 0.6 * limit else "black"
         words = f"{count:,.0f}\n({expected[row, column]:,.0f})"
         ax.text(column, row, words, ha="center", va="center", fontsize=8, color=colour)
-    _set_levels(ax, range(len(x.levels)), x.levels)
+    set_levels(ax, range(len(x.levels)), x.levels)
     ax.set_yticks(range(len(y.levels)), y.levels, parse_math=False, fontsize=9)
     ax.set_xlabel(x.label, parse_math=False)
     ax.set_ylabel(y.label, parse_math=False)
-
-
-def _set_levels(ax: Axes, places: range, labels: list[str]) -> None:
-    is_long = len(labels) * max(len(label.split("\n")[0]) for label in labels) > 60
-    slant: dict[str, Any] = (
-        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
-    )
-    ax.set_xticks(places, labels, parse_math=False, fontsize=9, **slant)

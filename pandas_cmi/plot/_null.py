@@ -4,13 +4,16 @@ from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator
 
-from .. import null_distribution, test
+from .. import test
+from .._api.load import load, opened
 from .._columns.frames import Frame
 from .._common.options import Keywords, Labels
+from .._running.single import judged_draws
 from ._style import BLUE, NATS, ORANGE, given_text, new_axes, set_title, text
 
-_TIE = 1e-10  # in nats
+_LINEAR = 2.0  # scores past this are drawn on a logarithmic scale
 
 
 def null(
@@ -22,10 +25,9 @@ def null(
     ax: Axes | None = None,
     **options: Unpack[Keywords],
 ) -> Axes:
-    """Show the observed statistic on its permutation distribution.
+    """Show a test's observed value among the null draws that give its p-value.
 
-    The legend has the p-value of that statistic alone, as under ``method="knn"``. Where
-    `test` would look at all scales, the title has that p-value, which can be far smaller.
+    By default that is the score of all scales; under ``method="knn"``, the statistic.
 
     Parameters
     ----------
@@ -39,17 +41,27 @@ def null(
     >>> ax = pandas_cmi.plot.null(df, "x", "y", ["z0", "c0"])
     """
     result = test(df, x, y, given, **options)
-    same: dict[str, Any] = {**options, "rng": result.attrs["seed"]}  # also for a Generator
-    permuted = null_distribution(df, x, y, given, **same)
-    observed = result["statistic"].item()
-    reached = np.count_nonzero(~np.isfinite(permuted) | (permuted >= observed - _TIE))
-    alone = _pvalue((1 + reached) / (1 + len(permuted)), len(permuted))
+    checked, header = opened(df, {**options, "rng": result.attrs["seed"]})  # also for a Generator
+    question = header.question(x, y, given)
+    observed, permuted = judged_draws(load(header, question.columns, checked, False), question)
+    pvalue = _pvalue(result["pvalue"].item(), result["n_permutations"].item())
     ax = new_axes(6.4, 3.8) if ax is None else ax
-    finite = permuted[np.isfinite(permuted)]
+    finite, is_plain = permuted[np.isfinite(permuted)], checked.method == "knn"
     span = (observed - 0.01, observed + 0.01) if np.allclose(finite, observed) else None
-    ax.hist(finite, bins=31, range=span, color=BLUE, label=f"{len(permuted)} permutations")
-    ax.axvline(observed, color=ORANGE, linestyle="--", label=f"observed, {alone}")
-    ax.set(xlabel=NATS, ylabel="permutations")
+    bins: Any = 31
+    if not is_plain and span is None:
+        # A strong link's score would squeeze the null into one bar.
+        ax.set_xscale("asinh", linear_width=_LINEAR)
+        ax.xaxis.set_major_locator(
+            FixedLocator([-2, -1, 0, 1, 2, 5, *np.outer(10 ** np.arange(1, 7), [1, 3]).ravel()])
+        )
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+        ax.minorticks_off()
+        bins = _LINEAR * np.sinh(np.histogram_bin_edges(np.arcsinh(finite / _LINEAR), bins))
+        bins[[0, -1]] = finite.min(), finite.max()
+    ax.hist(finite, bins, range=span, color=BLUE, label=f"{len(permuted)} null draws")
+    ax.axvline(observed, color=ORANGE, linestyle="--", label=f"observed, {pvalue}")
+    ax.set(xlabel=NATS if is_plain else "evidence of a link (log Bayes factor)", ylabel="draws")
     ax.margins(x=0.05, y=0.25)
     ax.use_sticky_edges = False
     ax.update_datalim([(observed, 0)])
@@ -58,14 +70,10 @@ def null(
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(loc="upper center", ncols=2, fontsize=9, framealpha=1)
     pair = f"{text(result['x'].item())} and {text(result['y'].item())}"
-    scales = ""
-    if result.attrs["method"] == "multiscale":
-        overall = _pvalue(result["pvalue"].item(), result["n_permutations"].item())
-        scales = f"all scales: {overall}; below, the statistic alone"
-    set_title(ax, pair, given_text(result).strip(), scales)
+    set_title(ax, pair, given_text(result).strip())
     return ax
 
 
 def _pvalue(pvalue: float, draws: int) -> str:
     """At its floor, a p-value only says that no draw reached the observed value."""
-    return f"p {'≤' if draws and pvalue <= 1 / (1 + draws) else '='} {pvalue:.2g}"
+    return f"p {'≤' if draws and pvalue == 1 / (1 + draws) else '='} {pvalue:.2g}"

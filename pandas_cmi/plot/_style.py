@@ -1,16 +1,22 @@
 """Colours, titles and labels that all plots share."""
 
+import textwrap
 from collections.abc import Hashable, Iterable
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+
+from .._api.saved import are_links, require_columns, restored
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
 BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#808080"
 NATS = "conditional mutual information (nats)"
-_MAX_LABEL = 36
+MARKERS = "osD^v<>p"
+_MAX_LABEL, _TITLE_LINE = 36, 70
 
 
 def new_axes(width: float, height: float) -> Axes:
@@ -18,14 +24,24 @@ def new_axes(width: float, height: float) -> Axes:
 
 
 def set_title(ax: Axes, *lines: str) -> None:
-    ax.set_title("\n".join(filter(None, lines)), parse_math=False, fontsize=10)
+    wrapped = (textwrap.fill(part, _TITLE_LINE) for line in lines for part in line.splitlines())
+    ax.set_title("\n".join(wrapped), parse_math=False, fontsize=10)
 
 
 def given_text(results: pd.DataFrame) -> str:
-    sets = set(map(text, results["given"]))
+    sets = set(map(listed, results["given"]))
     if len(sets) > 1:
         return " given columns that vary by pair"
     return f" given {only}" if (only := sets.pop()) else ""
+
+
+def listed(labels: Any) -> str:
+    """Whole names as far as they fit, and then how many more there are."""
+    names = texts(labels) if isinstance(labels, tuple | list) else [text(labels)]
+    fitting = int(np.searchsorted(np.cumsum([len(name) + 2 for name in names]), _TITLE_LINE - 15))
+    if fitting >= len(names) - 1:
+        return ", ".join(names)
+    return f"{', '.join(names[:fitting])} and {len(names) - fitting} more"
 
 
 def texts(labels: Iterable[Hashable]) -> list[str]:
@@ -39,3 +55,40 @@ def text(label: object) -> str:
     )
     half = _MAX_LABEL // 2
     return whole if len(whole) <= _MAX_LABEL else f"{whole[:half]}\u2026{whole[1 - half :]}"
+
+
+def set_levels(ax: Axes, places: range, labels: list[str]) -> None:
+    is_long = len(labels) * max(len(label.split("\n")[0]) for label in labels) > 60
+    slant: dict[str, Any] = (
+        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
+    )
+    ax.set_xticks(places, labels, parse_math=False, fontsize=9, **slant)
+
+
+def discovery_text(results: pd.DataFrame) -> str:
+    if "alpha" not in results.attrs:
+        return "discovery"
+    correction = results.attrs.get("correction") or "uncorrected"
+    return f"discovery ({correction}, {results.attrs['alpha']})"
+
+
+def check_top(top: int | None) -> None:
+    if top is not None and (not isinstance(top, int | np.integer) or top < 1):
+        raise ValueError(f"top={top!r} is not valid: use a positive integer, or None for all.")
+
+
+def tested_rows(results: pd.DataFrame) -> pd.DataFrame:
+    """Of any results with p-values. Those of `links` are all discoveries."""
+    if are_links(results):
+        results = results.assign(reject=True)
+    require_columns(results, "x", "y", "given", "pvalue", "reject")
+    tested = restored(results)[results["pvalue"].notna()]
+    if tested.empty:
+        raise ValueError("The results hold no tested pair to plot; see their `note` column.")
+    return tested.astype({"reject": bool})
+
+
+def plain_legend(ax: Axes, **placement: Any) -> None:
+    legend = ax.legend(**{"fontsize": 9, "frameon": False, **placement})
+    for words in [*legend.texts, legend.get_title()]:
+        words.set_parse_math(False)

@@ -12,7 +12,7 @@ from scipy import special
 
 from ..._columns.column import CompleteColumn, shrunk
 from ..._common.cache import Once
-from ..._common.codes import without_gaps
+from ..._common.codes import scrambled, without_gaps
 from ..._kernels import moments
 
 _MAX_TRAINING_CELLS = 10_000  # bounds a fit's cost; the test's refit takes over from there
@@ -190,15 +190,8 @@ def _keys(columns: list[CompleteColumn], member: np.ndarray) -> np.ndarray:
     total = np.zeros(len(member), np.uint64)
     for column in columns:
         mark = column.doubled_ranks() if column.is_numeric else -column.counts[column.codes]
-        total += _scrambled(mark[member].astype(np.uint64))
-    return (_scrambled(total) >> np.uint64(11)).astype(float)
-
-
-def _scrambled(values: np.ndarray) -> np.ndarray:
-    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-        values = values * np.uint64(factor)
-        values ^= values >> np.uint64(31)
-    return values
+        total += scrambled(mark[member].astype(np.uint64))
+    return (scrambled(total) >> np.uint64(11)).astype(float)
 
 
 def _least(keys: np.ndarray, count: int) -> np.ndarray:

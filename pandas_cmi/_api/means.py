@@ -1,0 +1,124 @@
+"""A link in the user's own units."""
+
+from collections.abc import Hashable
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from .._columns.convert import plain as plain_series
+from .._columns.frames import Frame
+from .._columns.labels import Header
+from .._columns.times import holds_times
+from .._common.errors import warn
+from .._common.notes import Gravity, Subject, sentences
+from .._common.options import Keywords, Labels
+from .._running.means import Span, means_of
+from .docs import with_passages
+from .effect import checked_level, for_sizes
+from .load import load
+from .results import attrs_of, plain
+from .saved import objects
+
+
+@with_passages
+def means(
+    df: Frame,
+    x: Hashable,
+    y: Hashable,
+    given: Labels | None = None,
+    by: Hashable | None = None,
+    confidence: float = 0.95,
+    **options: Unpack[Keywords],
+) -> pd.DataFrame:
+    """Estimate the mean of y at each level of x, as if all levels were alike in `given`.
+
+    Parameters
+    ----------
+    {frame}
+    x : label
+        A number with over ten values is cut into at most ten bins of equal counts.
+    y : label
+        A number, or a category, of whose levels the rates are taken.
+    given : label or list of labels, optional
+        The columns to account for.
+    by : label, optional
+        The means are found for each of its levels, or for four bins of a number.
+    {size_options}
+    {kind_options}
+
+    Returns
+    -------
+    DataFrame
+        A row for each level of `by`, of x and, for a category, of y: ``by``, ``level`` and
+        ``outcome``, which of two levels is only the later. ``n`` and ``raw`` are the rows and
+        their plain mean. ``mean`` is adjusted, and ``difference`` is from the first level of x;
+        each has a ``_low`` and a ``_high``. ``pvalue_by`` tests that the differences are the
+        same at all levels of `by`. ``note`` says above all where a level hardly overlaps.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> age = rng.uniform(20, 70, 2000)
+    >>> df = pd.DataFrame({"age": age, "treated": rng.uniform(0, 90, 2000) < age})
+    >>> df["pain"] = age**2 / 100 - 5 * df["treated"] + rng.normal(size=2000)
+    >>> df.cmi.means("treated", "pain", given="age")[["level", "raw", "mean", "difference"]].round()
+       level   raw  mean  difference
+    0  False  18.0  22.0         0.0
+    1   True  22.0  17.0        -5.0
+    """
+    checked = for_sizes(options)
+    header = Header(df, checked.counts)
+    level, of_x, of_y = checked_level(confidence), header.one(x, "x"), header.one(y, "y")
+    question, of_by = header.question(x, y, given), None if by is None else header.one(by, "by")
+    parts = () if of_by is None else (of_by,)
+    header.refuse_repeats([of_x, of_y, *parts], "has two roles; x, y and by must differ")
+    header.refuse_marks(checked, [of_x, of_y])
+    store = load(header, question.columns + parts, checked)
+    if store.columns[of_y].values is not None and holds_times(header.series(of_y)):
+        raise TypeError(
+            f"y: {header.name(of_y)} holds times; turn them into days or seconds first."
+        )
+    found = means_of(store, question, of_by, level)
+    figures = {
+        f"{name}{suffix}": np.array([getattr(row, name)[i] for row in found], float)
+        for name in ("mean", "difference")
+        for i, suffix in enumerate(["", "_low", "_high"])
+    }
+    table = pd.DataFrame(
+        {
+            "by": _labels(header, of_by, [row.by for row in found]),
+            "level": _labels(header, of_x, [row.level for row in found]),
+            "outcome": _labels(header, of_y, [row.outcome for row in found]),
+            "n": np.array([row.n for row in found], np.int64),
+            "raw": np.array([row.raw for row in found], float),
+            **figures,
+            "pvalue_by": np.array([row.pvalue_by for row in found], float),
+            "note": objects(sentences(row.notes, Subject.MEANS) for row in found),
+        }
+    )
+    if text := sentences(found[0].notes, Subject.MEANS, Gravity.WARNING):
+        warn(f"{text}.")
+    roles = {"x": x, "y": y, "given": header.named(question.given), "by": by}
+    table.attrs = attrs_of(checked) | {"confidence": level}
+    table.attrs.update({role: plain(labels) for role, labels in roles.items()})
+    return table
+
+
+def _labels(header: Header, position: int | None, spans: list[Span | None]) -> pd.Series:
+    if position is None:
+        return objects(spans)
+    series = plain_series(header.series(position))
+
+    def label(span: Span) -> Any:
+        first, last = series.iloc[
+            [span.first, span.first if span.last is None else span.last]
+        ].tolist()
+        if span.last is None:
+            return first
+        try:
+            return pd.Interval(first, last, closed="both")
+        except (TypeError, ValueError):  # dates, decimals and the like
+            return f"[{first}, {last}]"
+
+    return objects(None if span is None else label(span) for span in spans)

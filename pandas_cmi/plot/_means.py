@@ -1,0 +1,98 @@
+"""The picture of a table of adjusted means."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._api.saved import require_columns
+from ._style import (
+    GREY,
+    MARKERS,
+    PALETTE,
+    listed,
+    new_axes,
+    plain_legend,
+    set_levels,
+    set_title,
+    text,
+)
+
+_SPREAD = 0.4  # of the space between levels, over which the lines' points are set apart
+
+
+def means(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Show adjusted means with their intervals: a line for each level of `by`, and outcome.
+
+    A single line has the plain means beside it.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `pandas_cmi.means`.
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> df = pandas_cmi.datasets.confounder(500, dependent=True)
+    >>> ax = pandas_cmi.plot.means(df.cmi.means("x", "y", given="z0", by="c0"))
+    """
+    require_columns(table, "by", "level", "outcome", "raw", "mean", "mean_low", "mean_high")
+    if table.empty:
+        raise ValueError("The table holds no mean to plot.")
+    roles = {role: table.attrs.get(role) for role in ("x", "y", "given", "by")}
+    levels = _in_order(table)
+    lines = table.groupby([table["by"].map(_level), table["outcome"].map(_level)], sort=False)
+    outcomes = table["outcome"].dropna().map(_level).unique()
+    ax = new_axes(7.2, 4.4) if ax is None else ax
+    for i, (names, line) in enumerate(lines):
+        shift = _SPREAD * (i - (len(lines) - 1) / 2) / len(lines)
+        places = line["level"].map(levels.index).to_numpy(float) + shift
+        style: dict[str, Any] = {"color": PALETTE[i % len(PALETTE)], "linewidth": 1.2}
+        label = ", ".join(filter(None, map(str, names[: 1 + (len(outcomes) > 1)]))) or "adjusted"
+        ax.plot(places, line["mean"], marker=MARKERS[i % len(MARKERS)], label=label, **style)
+        ax.vlines(places, line["mean_low"], line["mean_high"], **style)
+    if len(lines) == 1 and roles["given"]:
+        ax.plot(places, table["raw"], "x", color=GREY, label="not adjusted")
+    if len(lines) > 1 or roles["given"]:
+        title = "" if roles["by"] is None else listed(roles["by"])
+        plain_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), title=title)
+    set_levels(ax, range(len(levels)), [_level(level) for level in levels])
+    x, y = (role if roles[role] is None else listed(roles[role]) for role in "xy")
+    what = (
+        f"rate of {y} = {outcomes[0]}"
+        if len(outcomes) == 1
+        else f"{'rate' if len(outcomes) else 'mean'} of {y}"
+    )
+    ax.set_xlim(-0.5, len(levels) - 0.5)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(what, parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    confidence = table.attrs.get("confidence")
+    set_title(
+        ax,
+        f"{y} by {x}, with {f'{100 * confidence:g}% ' if confidence else ''}intervals",
+        f"given {listed(roles['given'])}" if roles["given"] else "",
+        "some levels hardly overlap the others: see note" * _has_outliers(table),
+    )
+    return ax
+
+
+def _in_order(table: pd.DataFrame) -> list[Any]:
+    """A level of `by` may lack some levels of x, so the fullest sets the order."""
+    parts = table.groupby(table["by"].map(_level), sort=False)["level"]
+    fullest = max((part for _, part in parts), key=lambda part: part.nunique())
+    return list(dict.fromkeys([*fullest, *table["level"]]))
+
+
+def _level(value: Any) -> str:
+    if isinstance(value, pd.Interval):
+        return _level(value.left) + f" to {_level(value.right)}" * (value.left != value.right)
+    if isinstance(value, float) and np.isfinite(value):
+        return f"{value:.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+    return "" if pd.isna(value) is True else text(value)
+
+
+def _has_outliers(table: pd.DataFrame) -> bool:
+    return "note" in table and bool(table["note"].astype(str).str.contains("extrapolated").any())
