@@ -65,7 +65,7 @@ def means(
     >>> df.cmi.means("treated", "pain", given="age")[["level", "raw", "mean", "difference"]].round()
        level   raw  mean  difference
     0  False  18.0  22.0         0.0
-    1   True  22.0  17.0        -5.0
+    1   True  21.0  17.0        -5.0
     """
     checked = for_sizes(options)
     header = Header(df, checked.counts)

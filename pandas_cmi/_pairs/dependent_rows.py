@@ -126,4 +126,7 @@ def _is_sorted(columns: list[CompleteColumn]) -> bool:
     steps = [np.sign(np.diff(column.codes)) for column in columns]
     if any(abs(step.sum()) >= (1 - 2 * _RARE_CHANGE) * np.abs(step).sum() for step in steps):
         return True
+    runs = [(1 + np.count_nonzero(step), c) for step, c in zip(steps, columns, strict=True)]
+    if any(count == len(column.counts) and not column.is_numeric for count, column in runs):
+        return True  # by labels, in an order of their own
     return all(np.mean(step != 0) < _RARE_CHANGE for step in steps)

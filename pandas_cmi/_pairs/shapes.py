@@ -101,16 +101,24 @@ def _residuals(
     if layout.is_exact.all():
         return trend.scaled(residuals)[layout.rows]
     if len(column.counts) < len(column.codes):
-        # Tied values less a fit lie on a lattice that `given` shifts, in x and y alike.
-        # Spreading each value over its ranks adds no information, and fills the lattice.
-        below = (np.cumsum(column.counts) - column.counts)[column.codes]
-        ranks = below + 0.5 + random.random(len(below)) * column.counts[column.codes]
-        scores = column.normal_scores()
-        moved = (special.ndtri(ranks / (len(ranks) + 1)) - scores) / scores.std()
-        residuals = residuals + np.where(column.counts[column.codes] > 1, moved, 0)
+        residuals = _jittered(column, residuals, random)
     if column.is_continuous:
         residuals = trend.scaled(residuals)
     return refit.residuals(residuals[layout.rows, None])[:, 0]
+
+
+def _jittered(
+    column: CompleteColumn, residuals: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """Tied values less a fit lie on a lattice that ``given`` shifts, in x and y alike.
+
+    Spreading each value over its ranks adds no information, and fills the lattice.
+    """
+    below = (np.cumsum(column.counts) - column.counts)[column.codes]
+    ranks = below + 0.5 + random.random(len(below)) * column.counts[column.codes]
+    scores = column.normal_scores()
+    moved = (special.ndtri(ranks / (len(ranks) + 1)) - scores) / scores.std()
+    return residuals + np.where(column.counts[column.codes] > 1, moved, 0)
 
 
 def _bins(column: CompleteColumn, codes: np.ndarray, places: np.ndarray) -> list[np.ndarray]:

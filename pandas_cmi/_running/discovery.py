@@ -109,9 +109,9 @@ def _cutoff(pvalues: np.ndarray, size: int, options: Options) -> float:
     """The most that a further discovery's p-value could be, under any correction."""
     if options.correction is None:
         return options.alpha
-    steps = options.alpha * np.arange(1, len(pvalues) + 1) / size
+    steps = options.alpha * np.arange(1, len(pvalues) + 1) / max(1, size)
     discoveries = np.flatnonzero(np.sort(pvalues) <= steps).max(initial=-1) + 1
-    return float(options.alpha * (discoveries + 1) / size)
+    return float(options.alpha * (discoveries + 1) / max(1, size))
 
 
 def _is_dry(pvalues: np.ndarray, guesses: np.ndarray, cutoff: float) -> bool:

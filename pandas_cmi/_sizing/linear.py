@@ -22,15 +22,17 @@ def partial_correlation(
     """Of normal scores; NaN unless each side is one column with an order."""
     if len(pair.columns) > 2 or not all(column.has_order for column in pair.columns):
         return Interval()
-    trends = [
-        _rising_trend(pair, side) for [side] in (pair.as_asked if pair.is_panel else pair.sides)
-    ]
+    sides = [side for [side] in pair.as_asked]
+    if not pair.is_panel:  # so that neither their roles nor their dtypes change a digit
+        sides.sort(key=lambda side: side.column.as_numeric().digest)
+    trends = [_rising_trend(pair, side) for side in sides]
     if pair.is_panel:
         deviations = Deviations(pair, plan)
         x, y = deviations.line(trends[0], False), deviations.line(trends[1], True)
         # x's past tells only so much of its deviation from its future.
         told = _correlation(x, deviations.line(trends[0], True), sampling).value
         return Interval(*np.clip(np.array(_correlation(x, y, sampling)) / max(told, 0.1), -1, 1))
+    rows, sampling = np.sort(rows), sampling.on(np.argsort(rows))
     left = np.hstack([trend.residuals[rows] for trend in trends])
     # Each fit has errors of its own, which would blur a tight link.
     fits = np.array([trend.fitted[rows, 0] for trend in trends], np.float32)

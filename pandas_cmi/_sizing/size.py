@@ -24,6 +24,7 @@ from .shape import Shape, shape_of
 
 _CONVINCING = 0.6  # of the margin: a smaller excess over the straight link is put down to noise
 _MOST_SPENT = 0.9
+_LEAST_SHARE_OF_A_CORRELATION = 0.75
 
 
 class Size(NamedTuple):
@@ -35,8 +36,16 @@ class Size(NamedTuple):
 
     @property
     def strength(self) -> Interval:
-        """The partial correlation that would carry as much."""
-        return Interval(*np.sqrt(-np.expm1(-2 * np.array(self.nats, float))) + 0.0)
+        """The partial correlation that would carry as much, but never well under a clear one.
+
+        Two rare flags carry few nats even if they are identical.
+        """
+        found = np.sqrt(-np.expm1(-2 * np.array(self.nats, float))) + 0.0
+        if self.correlation.low * self.correlation.high > 0:
+            value, *limits = _LEAST_SHARE_OF_A_CORRELATION * np.abs(self.correlation)
+            if value > found[0]:
+                found = np.maximum(found, [value, *sorted(limits)])
+        return Interval(*found)
 
 
 def measure(store: ColumnStore, question: Question, confidence: float, workers: Workers) -> Size:

@@ -30,7 +30,7 @@ def factors(pair: PreparedPair, plan: Plan, sides: Sides, scales: Scales) -> np.
     found = np.where(scales.is_estimated, _near_factor(caution, pair.given.n), moments)
     found *= for_spent_rows(sides.spent)
     if caution is IN_DOUBT:
-        return found * _shared_misfit(pair, sides)
+        return found * _unmatched_misfit(pair, sides)
     is_continuous = all(side.column.is_continuous for side in pair.x + pair.y)
     if caution is CURVED and is_continuous and len(pair.given.numeric) >= _WIDE_SETS:
         found[scales.foremost] *= _LINE_IN_WIDE_SETS
@@ -53,7 +53,7 @@ def _unevenness(pair: PreparedPair, sides: Sides) -> float:
     return float(np.clip(np.sqrt((permuted.sum() + 1) / (observed.sum() + 1)), _MOST_UNEVEN, 1))
 
 
-def _shared_misfit(pair: PreparedPair, sides: Sides) -> float:
+def _unmatched_misfit(pair: PreparedPair, sides: Sides) -> float:
     """A factor that asks a link to exceed what visible misfit could explain.
 
     A link joins x and y in the same row. Misfit also joins each row's x to its neighbours' y,
