@@ -10,23 +10,28 @@ from pandas_cmi._running import schedule
 from pandas_cmi._running.correction import adjust
 from pandas_cmi._testing import stopping
 from pandas_cmi._testing.draws import Draws
+from pandas_cmi._testing.job import Job
 
 
-def screen(true_pvalues, rng):
+def screen(true_pvalues, rng, glances=False):
     """Each null draw reaches the observed value with its test's true p-value as the chance."""
 
     def stream(first, last, workers):
         return iter([rng.random(last - first)])
 
-    def run_job(store, job, workers, report=None):
-        draws = Draws(1 - true_pvalues[job.question], 0, stream, (1024, 1024))
-        outcome = job.so_far or stopping.Outcome(0, (), statistic=0)
-        return stopping._drawn(outcome, draws, job.cap, True, workers, None)
+    def run(job, store, workers, report=None):
+        chance = true_pvalues[job.question]
+        glance = (31, rng.binomial(31, chance)) if glances and not job.so_far else (0, 0)
+        draws = Draws(1 - chance, 0, stream, (1024, 1024), glance)
+        outcome = job.so_far or stopping.Outcome(0, ())
+        return stopping.drawn_to(outcome, draws, job.cap, True, workers, None)
 
-    store = SimpleNamespace(options=validate({"n_jobs": 1, "progress": False}))
-    with mock.patch.object(schedule, "run_job", run_job):
-        outcomes = schedule.run_family(store, range(len(true_pvalues)))
-    return outcomes, adjust(np.array([outcome.pvalue for outcome in outcomes]), store.options)[1]
+    options = validate({"n_jobs": 1, "progress": False, "method": "knn", "detrend": False})
+    with mock.patch.object(Job, "run", run):
+        outcomes = schedule.run_family(
+            SimpleNamespace(options=options, n=0), range(len(true_pvalues))
+        )
+    return outcomes, adjust(np.array([outcome.pvalue for outcome in outcomes]), options)[1]
 
 
 def false_share(tests, signals, seed):

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy import special, stats
 from scipy.special import digamma
 
 
@@ -137,3 +138,13 @@ def cross_moments(x, y, sources):
 
 def sums_by_level(values, levels):
     return np.array([values[levels == level].sum(axis=0) for level in range(levels.max() + 1)]).T
+
+
+def score(z, members, weights):
+    """Each component's sums are normal about effects that a chi-squared test just finds."""
+    factors = []
+    for sums, weight in zip(members, weights, strict=True):
+        spread = np.sqrt(1 + (9 + 3 * np.sqrt(2 * (len(sums) - 1))) / len(sums))
+        ratios = stats.norm.logpdf(z[:, sums], scale=spread) - stats.norm.logpdf(z[:, sums])
+        factors.append(np.log(weight) + ratios.sum(axis=1))
+    return special.logsumexp(factors, axis=0)

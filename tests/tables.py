@@ -6,7 +6,7 @@ from scipy import special
 
 
 def confounded(rng, n=1000, rate=False, curved=True, groups=0, levels=2, changing=0.0, among=False):
-    """The levels of x and the mean of y both follow two numbers and a label. `b` changes nothing."""
+    """The levels of x and the mean of y follow two numbers and a label. `b` changes nothing."""
     g = np.arange(n) % (groups or n)
     z, c = rng.normal(size=(n, 2)), rng.integers(3, size=n)
     if among:  # x is a treatment of whole groups

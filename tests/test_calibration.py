@@ -8,6 +8,7 @@ from scipy import stats
 from pandas_cmi._conditioning import trend
 
 import scenarios
+from tails import assert_level, assert_too_many
 
 
 def pvalues(name, draws, dependent=False, n=None, **options):
@@ -16,27 +17,26 @@ def pvalues(name, draws, dependent=False, n=None, **options):
     return np.array([result.pvalue.item() for result in tests])
 
 
-def holds_level(values):
-    """Under the null the mean is 0.52, give or take 0.29 / sqrt(draws)."""
-    return values.mean() > 0.52 - 3 * 0.29 / np.sqrt(len(values))
-
-
 @pytest.mark.parametrize(
     "name",
     "linear_5 nonlinear shared_spread zero_inflated counts likert both_categorical joint "
     "thresholds seasons outliers curves_by_category rounded".split(),
 )
 def test_level(name):
-    assert holds_level(pvalues(name, 40))
+    assert_level(pvalues(name, 40))
 
 
 def test_level_is_lost_without_detrending():
-    assert not holds_level(pvalues("linear_5", 40, detrend=False))
+    assert_too_many(pvalues("linear_5", 40, detrend=False))
 
 
 def test_level_is_lost_without_matched_donors(monkeypatch):
     monkeypatch.setattr(trend, "_guide", lambda weight, fitted, residuals: 0 * fitted)
-    assert not holds_level(pvalues("zero_inflated", 40))
+    assert_too_many(pvalues("zero_inflated", 120))
+
+
+def test_far_rows_do_not_mislead_the_plain_test():
+    assert_level(pvalues("heavy_tails", 6, n=8000))
 
 
 @pytest.mark.parametrize("name", ["linear_5", "u_shaped", "both_categorical", "joint"])

@@ -179,20 +179,22 @@ def test_levels_that_differ_by_case_or_spaces(df):
 def test_rare_levels(df):
     few = df.assign(g=df.g.mask(df.index < 3, "r" + df.index.astype(str)))
     row = few.cmi.test(*ROLES).iloc[0]
-    assert row.note == "3 of 200 rows are alone in their cluster"
+    assert row.note == ""
     assert row.k == df[3:].cmi.test(*ROLES).k.item()
-    with pytest.warns(pandas_cmi.CMIWarning, match="80 of 200 rows are alone"):
+    with pytest.warns(
+        pandas_cmi.CMIWarning, match="80 of 200 rows share their categories with no other"
+    ):
         df.assign(g=df.g.mask(df.index < 80, "r" + df.index.astype(str))).cmi.test(*ROLES)
 
 
 def test_too_many_combinations_of_levels():
     levels = np.random.default_rng(0).integers(100, size=(50_000, 5))
     frame = confounded(50_000).join(pd.DataFrame(levels).astype("category"))
-    assert_untestable(frame, "x", "y", list(range(5)), "alone in their cluster", method="knn")
+    assert_untestable(frame, "x", "y", list(range(5)), "with no other", method="knn")
     row = frame[:3000].cmi.test("x", "y", list(range(5))).iloc[0]
     assert row.reject
     assert "too many for the statistic to mean much" in row.note
-    with pytest.warns(pandas_cmi.CMIWarning, match="3000 of 3000 rows are alone"):
+    with pytest.warns(pandas_cmi.CMIWarning, match="3000 of 3000 rows share"):
         assert frame[:3000].cmi.estimate("x", "y", list(range(5))) == row.statistic
 
 

@@ -12,6 +12,8 @@ from pandas.testing import assert_frame_equal
 import pandas_cmi
 from pandas_cmi import CMIWarning, integrations, plot
 
+from frames import confounded
+
 OUTCOME = ["statistic", "pvalue", "n", "k", "n_permutations"]
 
 
@@ -174,3 +176,33 @@ def test_storable_results_come_back_from_any_file(df, tmp_path, form, needs, nam
     assert frame.cmi.effects(stored, groups=None).nats.equals(frame.cmi.effects(results).nats)
     assert plot.ranking(stored).get_title() == plot.ranking(results).get_title()
     pyplot.close("all")
+
+
+def test_arrow_columns_that_pandas_cannot_hold(df):
+    pyarrow = pytest.importorskip("pyarrow")
+    codes = pyarrow.array(pd.factorize(df.g)[0], "int8")
+    table = pyarrow.table(
+        {
+            "x": df.x.round(),
+            "y": df.y.round(),
+            "clock": pyarrow.array(range(1, 201), "time64[ns]"),
+            "g": pyarrow.DictionaryArray.from_arrays(codes, pyarrow.array(["a", None, "c"])),
+            "nested": [[1]] * 200,
+        }
+    )
+    assert_frame_equal(pandas_cmi.test(table, "x", "y"), df[["x", "y"]].round().cmi.test("x", "y"))
+    assert pandas_cmi.test(table, "x", "y", "g").n.item() == np.sum(np.array(codes) != 1)
+    assert pandas_cmi.kinds(table).kind["clock"] == "numeric"
+
+
+@pytest.mark.parametrize("options", [{"estimator": "ms"}, {"transform": "standardize"}])
+def test_an_estimator_changes_only_the_statistic_of_the_default_test(options):
+    frame = confounded(300, coupling=0.4).assign(
+        x=lambda f: np.exp(3 * f.x), flag=np.arange(300) % 2
+    )
+    roles = "x", "y", ["z", "flag"]
+    default, other = frame.cmi.test(*roles), frame.cmi.test(*roles, method="multiscale", **options)
+    assert other.pvalue.item() == default.pvalue.item()
+    assert (
+        other.statistic.item() == frame.cmi.estimate(*roles, **options) != default.statistic.item()
+    )

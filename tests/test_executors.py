@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pandas_cmi._running import remote
-from pandas_cmi._testing import stopping
+from pandas_cmi._testing import job
 
 SPAWN = multiprocessing.get_context("spawn")
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
@@ -58,7 +58,7 @@ def test_processes_get_data_once_and_few_batches_at_a_time(frame, expected):
 
 
 def test_an_error_in_a_worker_reaches_the_caller(frame, monkeypatch):
-    monkeypatch.setattr(stopping, "_observe", lambda *_: 1 / 0)
+    monkeypatch.setattr(job.Job, "_observed", lambda *_: 1 / 0)
     with ThreadPoolExecutor(2) as executor:
         for where in ({"executor": executor}, {"n_jobs": 2}):
             with pytest.raises(ZeroDivisionError):

@@ -7,9 +7,12 @@ from numpy.testing import assert_allclose
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
 from pandas_cmi._conditioning.conditioning_set import ConditioningSet
 from pandas_cmi._conditioning.detrend import fit_by_stratum
+from pandas_cmi._conditioning.echo import echoes
 from pandas_cmi._conditioning.fit.levels import LevelModel, Term
 from pandas_cmi._conditioning.fit.regression import fit_mean
 from pandas_cmi._conditioning.fit.ridge import Evidence, fit_ridge
+from pandas_cmi._conditioning.fit.steps import find_boxes
+from pandas_cmi._conditioning.model import fit_trend
 
 N, NOISE = 1000, 0.5
 
@@ -100,3 +103,46 @@ def test_a_balanced_panel_whose_cells_all_tie():
     z, codes = np.tile(np.arange(30.0), 70)[:, None], np.arange(70).repeat(30)
     truth = np.sin(z / 5) * np.random.default_rng(0).normal(size=(70, 1))[codes]
     assert fit_mean(given(z, codes).design(), truth).is_poor
+
+
+def test_boxes_are_found_where_a_column_jumps_and_nowhere_else():
+    rng = np.random.default_rng(0)
+    z, noise = rng.normal(size=(N, 2)), NOISE * rng.normal(size=(N, 1))
+    design = given(z).design()
+
+    def boxes(target):
+        means = np.empty((N, 1))
+        means[design.cells] = target
+        return find_boxes(design, np.zeros((1, N)), means - means.mean(), NOISE**2)
+
+    assert boxes(noise) == []
+    [[(_, threshold, _)]] = boxes(noise + (z[:, :1] > 0.5))
+    assert threshold == pytest.approx(0.5, abs=0.15)
+
+
+def test_echoes_are_sums_over_like_rows():
+    rng = np.random.default_rng(0)
+    codes, residuals = rng.integers(6, size=(4, 70)), rng.normal(size=(70, 2))
+    conditions = given(np.empty((70, 0)), *codes)
+    assert conditions.pooled.all()
+    equal = (codes[:, :, None] == codes[:, None, :]).astype(float)
+    usual = equal.mean(axis=1, keepdims=True)
+    agreement = 2 * (equal - usual - usual.swapaxes(1, 2) + usual.mean(axis=2, keepdims=True))
+    likeness = ((1 + agreement).prod(axis=0) - 1 - agreement.sum(axis=0)) * (1 - np.eye(70))
+    assert_allclose(echoes(residuals, conditions), likeness @ residuals, atol=1e-4)
+
+
+def test_with_groups_a_curve_is_traced_but_not_their_own_levels():
+    rng = np.random.default_rng(0)
+    groups = np.arange(60, dtype=np.int32).repeat(15)
+    z, level = (
+        np.column_stack([rng.normal(size=900), rng.normal(size=(60, 2))[groups]]),
+        rng.normal(size=60),
+    )
+    columns = [from_numbers("", column) for column in z.T]
+    conditions = ConditioningSet(columns, 900, groups=CompleteColumn("", groups, None))
+    truth = np.sin(2 * z[:, 0]) + z[:, 1]
+    trend = fit_trend((truth + level[groups] + NOISE * rng.normal(size=900))[:, None], conditions)
+    left = trend.residuals.reshape(60, 15)
+    assert left.var(axis=1, ddof=1).mean() == pytest.approx(NOISE**2, rel=0.15)
+    assert np.corrcoef(left.mean(axis=1), level)[0, 1] > 0.85

@@ -127,7 +127,7 @@ def test_causal_learn_writes_and_reads_its_cache(pc, df, tmp_path, monkeypatch):
         return pc(data, 0.05, name, cache_path=str(tmp_path / "cache.json")).G.graph
 
     first = search(df)
-    monkeypatch.delattr("pandas_cmi.integrations._memo.test")
+    monkeypatch.delattr("pandas_cmi.integrations._memo.outcome_of")
     assert (search(df) == first).all()
     with pytest.raises(ValueError, match="other data"):
         search(df.assign(x=df.x.mask(df.index == 100, 0)))
@@ -148,3 +148,55 @@ def test_pgmpy_metrics_and_expert_search():
         ci_test=ci_test, orientation_fn=lambda *ends: tuple(sorted(ends)), show_progress=False
     )
     assert set(search.fit(frame).causal_graph_.edges) == {("a", "c"), ("c", "d")}
+
+
+def test_notes_that_can_change_a_graph_reach_the_user_once(pc, rng):
+    celsius = rng.normal(size=200)
+    frame = pd.DataFrame(
+        {"c": celsius, "f": 1.8 * celsius + 32, "sales": celsius + rng.normal(size=200)}
+    )
+    ci_test = integrations.PgmpyTest(frame)
+    with pytest.warns(CMIWarning, match="function of the given columns, so it may lose real edges"):
+        pc(*(registered := integrations.register_causal_learn(frame))[:1], 0.05, registered[1])
+    with pytest.warns(CMIWarning, match="'c' is a function") as caught:
+        assert [ci_test("c", "sales", ["f"], level) for level in (0.05, 0.01)] == [True] * 2
+    assert len(caught) == 1
+
+
+def test_causal_learn_with_groups(pc, df, tmp_path):
+    def search(groups):
+        frame = df[["x", "y", "z"]].assign(subject=groups)
+        data, name = integrations.register_causal_learn(frame, groups="subject")
+        return pc(data, 0.05, name, cache_path=str(tmp_path / "cache.json")).G.graph
+
+    graph = search(df.index // 4)
+    assert graph.shape == (3, 3)
+    assert graph[0, 1]
+    with pytest.raises(ValueError, match="other data"):
+        search(df.index % 50)
+
+
+def test_selector_takes_groups(rng):
+    pytest.importorskip("sklearn")
+    ids = np.arange(30).repeat(20)
+    X, y = rng.normal(size=(30, 6))[ids], rng.normal(size=30)[ids]
+    X[:, 0] = rng.normal(size=600)
+    y += X[:, 0]
+    for method in ("select", "screen", "links"):
+        kept = integrations.CMISelector(method=method, alpha=0.01).fit(X, y, groups=ids)
+        assert kept.get_support(indices=True).tolist() == [0]
+
+
+@pytest.mark.filterwarnings("ignore:X has feature names")
+def test_selector_between_containers(df):
+    pytest.importorskip("sklearn")
+    polars, pyarrow = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
+    X = df[["x"]].assign(noise=np.random.default_rng(3).random(200))
+    on_array = integrations.CMISelector().fit(X.to_numpy(), df.y)
+    assert on_array.transform(polars.from_pandas(X)).columns == ["x"]
+    for output, container in [("pandas", pd.DataFrame), ("polars", polars.DataFrame)]:
+        selector = integrations.CMISelector().set_output(transform=output)
+        kept = selector.fit_transform(pyarrow.table(X), df.y)
+        assert (type(kept), list(kept.columns)) == (container, ["x"])
+    rows = [[x, "same" if i % 2 else "other"] for i, x in enumerate(df.x)]
+    assert integrations.CMISelector().fit_transform(rows, df.y)[:, 0].tolist() == df.x.tolist()

@@ -17,7 +17,7 @@ COLUMNS = "x y given statistic pvalue pvalue_adj reject n k n_permutations note"
 @pytest.mark.parametrize(
     "name",
     "test screen estimate pointwise null_distribution entropy kinds select effect effects "
-    "residuals lagged".split(),
+    "residuals lagged links means".split(),
 )
 def test_accessor_methods_are_the_functions(df, name):
     method, function = getattr(df.cmi, name), getattr(pandas_cmi, name)

@@ -90,7 +90,7 @@ def test_both_sides_of_the_int16_limit(n, tied, dtype, monkeypatch):
     frame = (frame.round(2) if tied else frame).assign(g=(np.arange(n) // 100).astype(str))
     frame.loc[[0, 1], ["x", "y", "z"]] = [[9, -9, 9], [-9, 9, -9]]  # the widest distances
     pair = prepare(frame, ("x", "y", ["z", "g"]), categorical="g", k=99)
-    assert pair.cloud.x.numbers.dtype == dtype
+    assert pair.cloud(Workers()).x.numbers.dtype == dtype
     first = frame.iloc[:, :3].rank().iloc[:100]
     expected = reference.msinf(first[["x"]], first[["y"]], first[["z"]], k=99)
     assert_allclose(pair.terms(Workers()).values[0, :100], expected, rtol=0, atol=1e-12)
@@ -103,8 +103,8 @@ def test_large_cluster_takes_trees_and_agrees_on_sampled_rows():
     n = 40_000
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(n, 3)), columns=["x", "y", "z"])
     pair = prepare(frame, ("x", "y", "z"), k=400)
-    assert not balls.lanes_are_faster(pair.cloud, 400)
-    assert balls.lanes_are_faster(prepare(frame[:1000], ("x", "y", "z")).cloud, 30)
+    assert not balls.lanes_are_faster(pair.cloud(Workers()), 400)
+    assert balls.lanes_are_faster(prepare(frame[:1000], ("x", "y", "z")).cloud(Workers()), 30)
     with start_workers(2) as workers:
         found = pair.terms(workers).values[0]
     ranks = frame.rank().to_numpy()
@@ -122,7 +122,7 @@ def test_categorical_columns_never_reach_a_distance_kernel(monkeypatch):
 
 def test_donors_are_near_rows_of_the_same_stratum():
     pair = prepare(mixed(200), labels("numeric", "numeric", "both"))
-    scheme, z = knn.scheme_of(pair, Workers()), pair.cloud.z
+    scheme, z = knn.scheme_of(pair, Workers()), pair.cloud(Workers()).z
     sources = donors.draw(scheme, 7, 0, 200)
     gaps = np.abs(z.numbers[0][:, None] - z.numbers[0]) + 1e9 * (z.codes[:, None] != z.codes)
     assert (gaps[np.arange(200), sources] <= np.sort(gaps, axis=1)[:, 4]).all()

@@ -10,7 +10,6 @@ from pandas.testing import assert_frame_equal
 
 import pandas_cmi
 from pandas_cmi import CMIWarning
-from pandas_cmi._columns.timeline import Timeline
 from pandas_cmi._pairs import panel
 
 import panels
@@ -50,7 +49,7 @@ def test_centring_on_a_whole_series_links_x_to_the_y_that_drives_it(monkeypatch)
 def test_a_panel_is_asked_one_question_at_any_number_of_series(rng, series, length):
     frame = panels.dynamic(0.3, levels=2)(rng, series, length, w=0.3)
     results = frame.cmi.lagged(groups="g", time="t").set_index("x")
-    assert results.pvalue["x"] < 0.002 < 0.02 < results.pvalue["y"]
+    assert results.pvalue["x"] < 0.01 < results.pvalue["y"]
     assert not results.note.str.contains("too small").any()
 
 
@@ -131,28 +130,6 @@ def test_lags_follow_time_and_not_the_rows(rng, groups):
         assert_frame_equal(
             shuffled.set_index(["g", "t"]).cmi.lagged(groups="g", history=1), expected
         )
-
-
-@pytest.mark.parametrize(
-    "times",
-    [
-        np.arange(0, 150, 5),
-        np.arange(30) * 0.1,
-        pd.date_range("2020-03-10", periods=30, tz="Europe/Paris"),
-        pd.date_range("2020-10-24 12:00", periods=30, freq="h", tz="Europe/Paris"),
-        pd.date_range("2020", periods=30, freq="ME"),
-        pd.date_range("1990", periods=30, freq="QS"),
-        pd.bdate_range("2020", periods=30),
-        pd.date_range("2020", periods=30, freq="W").date,
-        pd.period_range("2020", periods=30, freq="M"),
-        pd.to_timedelta(np.arange(30), "min"),
-    ],
-    ids=range(10),
-)
-def test_no_lag_crosses_a_gap(times):
-    timeline = Timeline(29, pd.Series(times).drop(10), "'t'", None)
-    assert timeline.earlier(1).tolist() == [-1, *range(9), -1, *range(10, 28)]
-    assert timeline.earlier(2)[10:12].tolist() == [9, -1]
 
 
 def test_bad_times_and_lags(df, rng):

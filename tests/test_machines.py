@@ -86,16 +86,24 @@ def test_children_agree_with_their_parent(run_python):
 
 
 @linux
-@pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_a_call_that_would_take_hours(run_python, n_jobs):
+@pytest.mark.parametrize(
+    "call",
+    [
+        'df.cmi.test("x", "y", "z0", n_permutations=10**7, n_jobs=1)',
+        'df.cmi.test("x", "y", "z0", n_permutations=10**7, n_jobs=2)',
+        "wide.cmi.links(n_jobs=2)",
+    ],
+)
+def test_ctrl_c_stops_a_call_that_would_take_hours(run_python, call):
     printed = run_python(f"""
-        import os, signal, threading, pandas_cmi
+        import os, signal, threading, numpy, pandas, pandas_cmi
+        wide = pandas.DataFrame(numpy.random.default_rng(0).random((150, 30_000)))
         signal.signal(signal.SIGINT, signal.default_int_handler)
         df = pandas_cmi.datasets.confounder(5000)
         before = df[:300].cmi.test("x", "y", "z0")
         threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
         try:
-            df.cmi.test("x", "y", "z0", n_permutations=10**7, n_jobs={n_jobs})
+            {call}
         except KeyboardInterrupt:
             print(df[:300].cmi.test("x", "y", "z0").equals(before))
     """)
@@ -147,6 +155,35 @@ def test_blas_has_one_thread_during_a_fit_only(df, monkeypatch):
     with threadpoolctl.threadpool_limits(2, "blas"):
         df.cmi.estimate("x", "y", "z")
         assert (during, threads()) == ([{1}, {1}], {2})
+
+
+@linux
+def test_blas_is_limited_and_restored_from_any_thread(run_python):
+    code = """
+        import threadpoolctl, pandas_cmi, scipy.linalg
+        from concurrent.futures import ThreadPoolExecutor
+        from pandas_cmi._conditioning import detrend
+
+        def threads():
+            pools = threadpoolctl.threadpool_info()
+            return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+        before, during, fit_mean = threads(), set(), detrend.fit_mean
+        detrend.fit_mean = lambda *a: during.update(threads()) or fit_mean(*a)
+
+        def screen(n):
+            pandas_cmi.datasets.confounder(n, n_numeric=3).cmi.screen(given="z0", n_jobs=2)
+
+        screen(100)
+        after = threads()
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(screen, [100, 900, 300]))
+        with threadpoolctl.threadpool_limits(3, "blas"):
+            screen(100)
+            inside = threads()
+        print(during, before == after == threads(), inside)
+    """
+    assert run_python(code, OPENBLAS_NUM_THREADS="2") == "{1} True {3}"
 
 
 @linux

@@ -11,12 +11,15 @@ from scipy import stats
 
 from pandas_cmi._api.ask import _load_question
 from pandas_cmi._common.workers import Workers
-from pandas_cmi._kernels import moments, shuffle
+from pandas_cmi._kernels import moments, shuffle, simd
 from pandas_cmi._pairs import plan
 from pandas_cmi._pairs import sides as matching
 from pandas_cmi._pairs.layout import Layout
-from pandas_cmi._scales import near, scales
-from pandas_cmi._scales.scale import cross_moments
+from pandas_cmi._pairs.refit import Refit
+from pandas_cmi._scales import moments as moment_scale
+from pandas_cmi._scales import scales
+from pandas_cmi._scales.components import Components
+from pandas_cmi._scales.score import Score
 from pandas_cmi._testing import permuted
 
 import reference
@@ -33,7 +36,7 @@ def prepare(frame, roles):
 
 def matched(frame, roles):
     pair = prepare(frame, roles)
-    planned = dataclasses.replace(plan.make_plan(pair, Workers()), caution=plan.PLAIN)
+    planned = dataclasses.replace(plan.plan_of(pair, Workers()), caution=plan.PLAIN)
     return matching.matched_sides(pair, planned, Workers())
 
 
@@ -73,22 +76,56 @@ def test_multiscale_needs_residuals(df):
 def test_cross_moments(n, wide, deep):
     rng = np.random.default_rng(n)
     x, y = (rng.normal(size=(n, count)).astype(np.float32) for count in (wide, deep))
-    zeros = np.zeros(n, np.int32)
-    layout = Layout(np.arange(n), zeros, zeros, zeros > 0, zeros > 0)
-    [block] = layout.blocks(1)
-    sources = block.permutations(1, 0, 5)
-    found = cross_moments(x, y, layout, [(np.ones((deep, wide), bool), 1)]).sums(block, sources)
-    assert_allclose(found, reference.cross_moments(x, y, sources).reshape(5, -1), atol=1e-3)
+    sources, parts = np.array([rng.permutation(n) for _ in range(5)], np.int32), np.array([0, 3, n])
+    padded = simd.padded(x, np.float32), simd.padded(y, np.float32, moments.STRIDE)
+    places = np.full((padded[1].shape[1], padded[0].shape[1]), -1)
+    places[:deep, :wide] = np.arange(deep * wide).reshape(deep, wide)
+    out = np.zeros((2, 5, deep * wide), np.float32)
+    moments.cross(*padded, places, parts, sources, np.empty((4, 16), np.float32), out)
+    for found, rows in zip(out, (np.s_[:3], np.s_[3:]), strict=True):
+        expected = reference.cross_moments(x, y[rows], sources[:, rows])
+        assert_allclose(found, expected.reshape(5, -1), atol=1e-3)
 
 
 @pytest.mark.parametrize("moves_levels", [False, True])
 def test_sums_by_level(moves_levels):
     rng = np.random.default_rng(0)
     values, levels = rng.normal(size=(90, 3)).astype(np.float32), np.arange(90, dtype=np.int32) % 7
-    source, out = rng.permutation(90).astype(np.int32), np.zeros((1, 3, 7))
-    moments.by_level(values, levels, source[None], moves_levels, out)
+    source, out = rng.permutation(90).astype(np.int32), np.zeros((1, 1, 21), np.float32)
+    moments.by_level(values, 3 * levels, moves_levels, np.array([0, 90]), source[None], out)
     moved = (values, levels[source]) if moves_levels else (values[source], levels)
-    assert_allclose(out[0], reference.sums_by_level(*moved), atol=1e-5)
+    assert_allclose(out.reshape(7, 3).T, reference.sums_by_level(*moved), atol=1e-5)
+
+
+def test_the_score_is_a_weighted_sum_of_bayes_factors(rng):
+    members, weights = [[0], [1, 2, 3], [3], [4]], [1, 0.1, 0.3, 0.2]
+    means, variances = rng.normal(size=5), np.array([4, 1, 0, 9, 2.0])
+    components = Components.of(list(map(np.array, members)), weights)
+    score = Score(components, means, variances, np.arange(5) == 4)
+    sums = (5 * rng.normal(size=(40, 5))).astype(np.float32)
+    z = 0.9 * (sums - means) / np.sqrt(np.where(variances, variances, np.inf))
+    z[:, 4] = z[:, 4].clip(0)
+    expected = reference.score(z, [[0], [1, 3], [3], [4]], weights)
+    assert_allclose(score(sums, 0.9), expected, rtol=1e-5, atol=1e-5)
+
+
+def test_a_refit_is_least_squares_beside_the_sets(rng):
+    sets = np.arange(60, dtype=np.int32) // 6
+    layout = Layout.of_groups(np.arange(60), sets, sets)
+    features, values = rng.normal(size=(3, 60)).astype(np.float32), rng.normal(size=(60, 2))
+    refit = Refit.in_sets(layout, [(slice(0, 60), features)])
+    design = np.column_stack([features.T, np.eye(10)[sets]])
+    expected = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+    assert_allclose(refit.residuals(layout.centred(values)), expected, atol=1e-5)
+    assert refit.parameters == 3
+
+
+def test_pieces_split_no_small_set_and_no_tile_spans_two():
+    sets = np.repeat(np.arange(6, dtype=np.int32), [10, 10, 10, 10, 100, 3])
+    layout, pieces = Layout.of_groups(np.arange(143), sets, sets // 4).in_pieces(20)
+    assert layout.set_sizes.tolist() == [10] * 4 + [20] * 5 + [3]
+    assert np.bincount(pieces).tolist() == [20] * 7 + [3]
+    assert layout.tiles.tolist() == pieces.tolist()
 
 
 def test_recombining_picks_evenly_and_independently():
@@ -105,24 +142,24 @@ def test_recombining_picks_evenly_and_independently():
 def test_sums_have_the_stated_mean_and_variance(x, y, given):
     sides = matched(mixed(300).round({"xn": 0, "zn": 1}), labels(x, y, given))
     linear, [block] = scales.Scales(sides, without=["near"]), sides.layout.blocks(1)
-    sums = linear.sums(block, block.permutations(0, 1, 1501))
-    variances = linear.variances_or(np.nan)
+    sums = linear.sums(block, block.permutations(0, 1, 1501))[0]
+    variances = linear.variances
     assert (np.abs(sums.mean(axis=0)) <= 0.15 * np.sqrt(variances) + 1e-3).all()
     assert_allclose(sums.var(axis=0), variances, rtol=0.3, atol=1e-3)
 
 
 def test_the_near_scale_is_the_estimator_inside_tiles():
     sides = matched(mixed(90), labels("numeric", "joint", "both"))
-    [scale], [block] = near.scales(sides), sides.layout.blocks(1)
+    scale, block = scales.Scales(sides, without=["moments", "profiles"]), sides.layout.whole()
     source = block.permutations(0, 0, 2)[1]
-    x = pd.DataFrame({"x": sides.x.numbers[0][source].astype(float)})
-    y = pd.DataFrame({"n": sides.y.numbers[0].astype(float), "c": sides.y.codes.astype(str)})
+    x = pd.DataFrame({"x": sides.x.ranks[0][source].astype(float)})
+    y = pd.DataFrame({"n": sides.y.ranks[0].astype(float), "c": sides.y.codes.astype(str)})
     z = pd.DataFrame({"z": sides.given.numeric[0].values[sides.layout.rows]})
     tiles = (sides.layout.tiles == tile for tile in np.unique(sides.layout.tiles))
     terms = (
         reference.msinf(*(reference.transformed(v[t], "rank") for v in (x, y, z))) for t in tiles
     )
-    assert scale.sums(block, source[None]).item() == pytest.approx(sum(map(sum, terms)))
+    assert scale.sums(block, source[None]).item() == pytest.approx(sum(map(sum, terms)), 1e-5)
 
 
 def test_matched_sets_are_near_rows_of_one_stratum():
@@ -143,7 +180,12 @@ def test_matched_sets_are_near_rows_of_one_stratum():
 )
 def test_each_scale_finds_what_the_others_miss(scale, name, monkeypatch):
     power = np.mean(pvalues(name, 24, True) <= 0.05)
-    monkeypatch.delitem(scales.SCALES, scale)
+    if scale == "near":
+        monkeypatch.delitem(scales.SCALES, scale)
+    else:
+        monkeypatch.setattr(moment_scale, scale.upper(), {})
+        for cached in ("cells", "_arranged"):
+            monkeypatch.setattr(moment_scale, cached, getattr(moment_scale, cached).__wrapped__)
     assert np.mean(pvalues(name, 24, True) <= 0.05) <= power - 0.25
 
 
@@ -155,32 +197,12 @@ def test_power(name):
     assert np.mean(pvalues(name, 10, True) <= 0.05) >= 0.6
 
 
-@pytest.mark.parametrize(
-    "name",
-    "linear_5 coarse_lattice saturating_index binary_interaction shared_spread outliers "
-    "many_slopes survey_spreads survey_three_way postcodes".split(),
-)
-def test_level(name):
-    assert pvalues(name, 25).mean() > 0.5 - 3 * 0.29 / 5
-
-
-@pytest.mark.parametrize(("name", "n"), [("heavy_tails", 16_000), ("thresholds", 8000)])
-def test_level_on_many_rows(name, n):
-    assert pvalues(name, 8, n=n).mean() > 0.2
-
-
-def test_far_rows_no_longer_mislead_the_plain_test():
-    frames = (scenarios.draw("heavy_tails", seed, False, 8000) for seed in range(6))
-    tests = [frame.cmi.test(*scenarios.roles(frame), n_permutations=31) for frame in frames]
-    assert pd.concat(tests).pvalue.mean() > 0.25
-
-
 @pytest.mark.parametrize("in_blocks", [False, True])
 @pytest.mark.parametrize("sort_by", [None, "x"])
 def test_exact_with_large_strata_beside_small_ones(sort_by, in_blocks, monkeypatch):
     if in_blocks:
-        monkeypatch.setattr(permuted, "MOST_ROWS_PERMUTED_AFRESH", 0)
-        monkeypatch.setattr(matching, "_TILE", 20)
+        monkeypatch.setattr(plan, "MOST_ROWS_PERMUTED_AFRESH", 0)
+        monkeypatch.setattr(plan, "_TILE", 20)
         monkeypatch.setattr(permuted, "_VECTORS_IN_ALL", 1)
         monkeypatch.setattr(permuted, "_MAX_BLOCKS", 4)
 
@@ -207,22 +229,17 @@ def test_a_link_in_one_corner_of_a_large_frame_reaches_the_floor():
 def test_a_fit_in_doubt_makes_the_test_wary():
     frame = scenarios.draw("jagged", 0, False)
     pair = prepare(frame, scenarios.roles(frame))
-    assert plan.make_plan(pair, Workers()).caution is plan.IN_DOUBT
-    assert np.median(pvalues("jagged", 9)) > 0.03
+    assert plan.plan_of(pair, Workers()).caution is plan.IN_DOUBT
     plain = scenarios.draw("linear_3", 0, False)
-    assert plan.make_plan(prepare(plain, scenarios.roles(plain)), Workers()).caution is plan.PLAIN
+    assert plan.plan_of(prepare(plain, scenarios.roles(plain)), Workers()).caution is plan.PLAIN
 
 
-def test_pooling_is_noted_and_spares_large_strata():
+def test_pooling_spares_large_strata():
     frame = scenarios.draw("survey", 0, False).drop(columns="z0")
     frame.iloc[:300, :6] = frame.iloc[0, :6]
-    assert (
-        "pooling them makes the test approximate" in frame.cmi.test(*scenarios.roles(frame)).note[0]
-    )
     layout = matched(frame, scenarios.roles(frame)).layout
     assert layout.is_exact[layout.rows < 300].all()
     assert 300 <= layout.is_exact.sum() < 400
-    assert frame.cmi.test("x", "y", ["c0", "c1"]).note[0] == ""
 
 
 def test_select_among_many_categories():

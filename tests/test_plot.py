@@ -1,14 +1,19 @@
 """What the plots show."""
 
+import io
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
 from scipy import stats
 
+import pandas_cmi
 from pandas_cmi import plot
 
 import panels
+import scenarios
 from frames import confounded
 
 
@@ -61,15 +66,21 @@ def test_labels_are_plain_text_on_the_axes_passed(df):
     assert [label.get_text() for label in axes[1].get_yticklabels()] == [x, y, "g"]
 
 
-def test_null_says_which_pvalue_is_which_and_marks_the_floor(df):
-    ax = plot.null(df, "x", "y", "z")
-    assert "all scales: p \u2264 0.001" in ax.get_title()
-    assert ax.lines[0].get_label() == "observed, p \u2264 0.001"
-    noise = df.assign(x=np.random.default_rng(3).random(len(df)))
-    ax = plot.null(noise, "x", "y", n_permutations=99)
-    assert "all scales" not in ax.get_title()
-    expected = noise.cmi.test("x", "y", n_permutations=99).pvalue.item()
-    assert ax.lines[0].get_label() == f"observed, p = {expected:.2g}"
+@pytest.mark.parametrize("options", [{}, {"groups": "subject"}, {"method": "knn"}])
+def test_null_is_that_of_the_test_which_gave_the_pvalue(options):
+    frame = confounded(400, coupling=0.42).assign(subject=np.arange(400) // 4)
+    options |= {"n_permutations": 999, "method": options.get("method", "multiscale")}
+    pvalue = frame.cmi.test("x", "y", ["z", "g"], **options).pvalue.item()
+    ax = plot.null(frame, "x", "y", ["z", "g"], **options)
+    observed = ax.lines[0].get_xdata()[0]
+    beyond = sum(bar.get_height() for bar in ax.patches if bar.get_x() >= observed)
+    up_to = sum(bar.get_height() for bar in ax.patches if bar.get_x() + bar.get_width() >= observed)
+    assert beyond <= 1000 * pvalue - 1 + 1e-6 <= up_to + 1e-3
+    assert ax.lines[0].get_label().endswith(f"{pvalue:.2g}")
+
+
+def test_null_marks_the_floor(df):
+    assert plot.null(df, "x", "y", "z").lines[0].get_label() == "observed, p \u2264 0.001"
 
 
 def test_ranking_draws_intervals(df):
@@ -120,3 +131,76 @@ def test_nothing_to_plot(df):
         plot.ranking(df[:2].cmi.screen())
     with pytest.raises(KeyError, match="test or screen"):
         plot.heatmap(pd.DataFrame({"a": [1]}))
+
+
+def labels_of(ticks):
+    return [tick.get_text() for tick in ticks]
+
+
+def test_ranking_puts_discoveries_above_noise_with_a_larger_statistic(results):
+    flattered = results.assign(statistic=results.statistic.where(results.reject, 9))
+    found, others = (line.get_ydata() for line in plot.ranking(flattered).lines[1:])
+    assert found.max() < others.min()
+
+
+@pytest.mark.parametrize("y", ["rating", "flag", "text flag"])
+def test_link_of_ratings_and_flags_shows_adjusted_means(df, y):
+    flag = df.y > 1
+    frame = df.assign(rating=df.y.round().clip(-1, 3), flag=flag)
+    frame["text flag"] = flag.map({False: "no", True: "yes"})
+    ax = plot.link(frame, "x", y, "z")
+    assert ax.lines[0].get_ydata().tolist() == frame.cmi.means("x", y, "z")["mean"].tolist()
+    assert ax.get_ylabel().startswith("mean" if y == "rating" else "rate")
+
+
+def test_means_has_a_line_and_intervals_for_each_level_of_by(df):
+    table = df.assign(x=df.x > 1).cmi.means("x", "y", "z", by="g")
+    ax = plot.means(table)
+    assert [line.get_label() for line in ax.lines] == list("abc")
+    ends = [segment[:, 1] for bars in ax.collections for segment in bars.get_segments()]
+    np.testing.assert_allclose(ends, table[["mean_low", "mean_high"]])
+    assert labels_of(ax.get_xticklabels()) == ["False", "True"]
+    stored = pd.read_csv(io.StringIO(df.cmi.means("x", "y").to_csv(index=False)))
+    assert len(plot.means(stored).lines[0].get_xdata()) == 10
+
+
+def test_many_lagged_pairs_get_a_row_each_and_say_which_side_leads(rng):
+    frame = panels.lagged_link(rng).assign(a=rng.normal(size=400))
+    results = frame.cmi.lagged(lags=4, history=1)
+    ax = plot.lags(results)
+    assert labels_of(ax.get_yticklabels())[0] == "x \u2192 y"
+    assert len(ax.get_yticks()) == 6
+    grid = plot.heatmap(results)
+    assert (grid.get_ylabel(), labels_of(grid.texts)) == ("x, which leads", ["3"])
+    [arrow] = plot.graph(results).patches
+    assert type(arrow.get_arrowstyle()).__name__ == "CurveFilledB"
+
+
+def test_graph_shows_strength_and_sign(rng):
+    a, b, c, d, e = rng.normal(size=(5, 400))
+    frame = pd.DataFrame({"a": a, "b": 2 * a + b, "c": c, "d": d - c / 2, "e": e})
+    for results in (frame.cmi.links(), frame.cmi.effects(frame.cmi.screen(alpha=0.01))):
+        ax = plot.graph(results)
+        weak, strong = ax.patches
+        assert sorted(labels_of(ax.texts)) == list("abcd")
+        assert weak.get_linewidth() < strong.get_linewidth()
+        assert weak.get_edgecolor()[0] > 0.5 > strong.get_edgecolor()[0]
+    assert plot.graph(frame[["a", "e"]].cmi.links()).get_title() == "No link was found"
+
+
+def test_graph_of_many_long_names_is_readable_and_says_what_it_leaves_out():
+    frame = scenarios.wide(0, 400, 44, 22).add_prefix("How satisfied are you with item ")
+    ax = plot.graph(results := frame.cmi.links(given=frame.columns[-3:]))
+    ax.figure.canvas.draw()
+    boxes = [words.get_window_extent() for words in ax.texts]
+    assert len(boxes) == 30
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    assert all(0 <= box.x0 < box.x1 <= ax.figure.bbox.x1 for box in boxes)
+    assert f"left out: {len(results) - len(ax.patches)} more" in ax.get_title()
+
+
+def test_results_of_links_can_be_drawn(df):
+    results = df.cmi.links(given="g")
+    assert sorted(plot.ranking(results).lines[1].get_xdata()) == sorted(results.strength)
+    cells = plot.heatmap(results).images[0].get_array()
+    assert cells.max() == np.nanmax(pandas_cmi.matrix(results)) == results.strength.max()

@@ -1,6 +1,8 @@
 """Invariants, on frames from the public strategies."""
 
+import contextlib
 import warnings
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 
 import pandas_cmi
 from pandas_cmi._common.errors import UntestableError
+from pandas_cmi._running import discovery
 from pandas_cmi.testing import frames, questions
 
 pytestmark = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
@@ -21,7 +24,7 @@ def estimate(*question, **options):
     try:
         return pandas_cmi.estimate(*question, **options)
     except ValueError as error:
-        if "alone in their cluster" not in str(error):
+        if "with no other" not in str(error):
             raise
         reject()
 
@@ -171,6 +174,12 @@ def with_groups(frame):
     return frame.assign(subject=np.arange(len(frame)) // 3)
 
 
+def relabelled(frame):
+    """Other labels for the columns, and for the groups in another order."""
+    renamed = frame.rename(columns=lambda label: f"new {label}" if label[0] == "v" else label)
+    return renamed.assign(subject="no. " + (999 - frame.subject).astype(str))
+
+
 def result_or_error(call, *arguments, **options):
     """Our own errors are the only ones allowed, and they name a cause."""
     try:
@@ -193,7 +202,9 @@ def test_roles_labels_threads_and_increasing_maps_change_nothing(call, options, 
     frame, x, y, z = question
     expected = result_or_error(call, with_groups(frame), x, y, z, **options)
     swapped = with_groups(frame).iloc[:, ::-1]
-    found = result_or_error(call, swapped, y, x, z[::-1], n_jobs=1, **options)
+    swapped = relabelled(swapped)
+    y_, x_, z_ = ([f"new {v}" for v in np.ravel(role)] for role in (y, x, z[::-1]))
+    found = result_or_error(call, swapped, y_, x_, z_, n_jobs=1, **options)
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
     mapped = on_kind(frame, "numeric", lambda c: function(floats(c)), [*np.ravel(x), *np.ravel(y)])
     found = result_or_error(call, with_groups(mapped), x, y, z, **options)
@@ -224,3 +235,95 @@ def test_any_frame_gives_scales_sizes_and_lags_or_reasons(frame, given, is_panel
         assert (results.note[~tested] != "").all()
         sized = frame.cmi.effects(results)[tested]
         assert ((sized.nats_low <= sized.nats) & (sized.nats <= sized.nats_high)).all()
+
+
+@given(frames(max_columns=2, kinds=["numeric"], min_rows=60), st.integers(2, 10))
+def test_lagged_does_not_depend_on_the_labels_of_series(frame, count):
+    panel = frame.assign(subject=np.arange(len(frame)) % count)
+    one = panel.cmi.lagged(groups="subject", history=1)[OUTCOME]
+    other = relabelled(panel).cmi.lagged(groups="subject", history=1)[OUTCOME]
+    pd.testing.assert_frame_equal(one, other, check_exact=True)
+
+
+def by_pair(results):
+    ends = [
+        tuple(sorted(str(end)[-2:] for end in pair))
+        for pair in zip(results.x, results.y, strict=True)
+    ]
+    return (
+        results.drop(columns=["x", "y", "given", "note", "shape"], errors="ignore")
+        .set_axis(ends)
+        .sort_index()
+    )
+
+
+@given(frames(min_columns=3), flags)
+def test_links_are_the_discoveries_of_screen_under_any_labels_order_and_threads(frame, is_grouped):
+    frame, options = (
+        with_groups(frame),
+        {"groups": "subject"} if is_grouped else {"given": "subject"},
+    )
+    found = by_pair(frame.cmi.links(**options))
+    screened = by_pair(frame.cmi.screen(**options).query("reject"))
+    shared = ["pvalue", "pvalue_adj", "n"]
+    pd.testing.assert_frame_equal(found[shared], screened[shared])
+    assert (found.strength_low <= found.strength).all()
+    assert (found.strength <= found.strength_high).all()
+    other = relabelled(frame).assign(**({} if is_grouped else {"subject": frame.subject}))
+    pd.testing.assert_frame_equal(
+        by_pair(other.iloc[:, ::-1].cmi.links(n_jobs=1, **options)), found
+    )
+
+
+@given(arbitrary_frames(), st.sampled_from([None, "d"]), flags, flags)
+def test_any_frame_gives_links_or_one_of_our_errors(frame, given, is_grouped, given_rest):
+    options = {
+        "given": given,
+        "given_rest": given_rest,
+        "groups": "subject" if is_grouped else None,
+    }
+    with mock.patch.object(discovery, "ALWAYS_TESTED", 1), contextlib.suppress(UntestableError):
+        found = with_groups(frame).cmi.links(
+            alpha=0.5, **options
+        )  # even these few pairs are sifted
+        assert found.pvalue_adj.between(0, 0.5, "right").all()
+        assert found.strength.between(0, 1).all()
+
+
+@given(
+    arbitrary_frames() | frames(min_columns=4, max_columns=4),
+    st.lists(flags, min_size=3, max_size=3),
+)
+def test_any_frame_gives_means_or_one_of_our_errors(frame, choices):
+    frame = with_groups(frame.set_axis([f"v{i}" for i in range(4)], axis=1))
+    given, by, groups = (
+        label if is_on else None
+        for label, is_on in zip(["v2", "v3", "subject"], choices, strict=True)
+    )
+    try:
+        table = frame.cmi.means("v0", "v1", given, by, groups=groups)
+    except (UntestableError, TypeError) as error:
+        assert isinstance(error, UntestableError) or "holds times" in str(error)  # noqa: PT017
+        return
+    assert not (table.mean_low > table["mean"]).any()
+    assert not (table["mean"] > table.mean_high).any()
+    assert (table.note[table["mean"].isna()] != "").all()
+    labels = (None if label is None else f"new {label}" for label in ("v0", "v1", given, by))
+    other = relabelled(frame).iloc[:, ::-1].cmi.means(*labels, groups=groups, n_jobs=1)
+    pd.testing.assert_frame_equal(other.drop(columns="note"), table.drop(columns="note"))
+
+
+@pytest.mark.parametrize(
+    "call", [pandas_cmi.test, pandas_cmi.effect, pandas_cmi.links, pandas_cmi.means]
+)
+@given(questions(joint=False), seeds)
+def test_counts_equal_the_expanded_frame(call, question, seed):
+    frame, *roles = question
+    counts = np.random.default_rng(seed).integers(4, size=len(frame))
+    try:
+        expected = call(frame.loc[frame.index.repeat(counts)], *roles)
+    except UntestableError:
+        reject()
+    found = call(frame.assign(times=counts), *roles, counts="times")
+    pd.testing.assert_frame_equal(found.drop(columns="note"), expected.drop(columns="note"))
+    assert not found.note.str.contains("duplicates").any()

@@ -11,6 +11,7 @@ import pandas_cmi
 from pandas_cmi._conditioning import detrend
 
 import ideal
+import scenarios
 from frames import confounded
 
 
@@ -87,9 +88,33 @@ def test_stopping_counts_in_stream_order():
 
 
 def test_one_signal_among_300_raises_the_cap_just_enough():
-    results = candidates(300, 1).cmi.screen(y="y", given="z")
+    results = candidates(300, 1).cmi.screen(y="y", given="z", method="knn")
     assert results.loc[0, ["x", "reject", "n_permutations"]].tolist() == [0, True, 7999]
     assert results.n_permutations.median() < 100
+
+
+def test_one_signal_among_300_needs_no_more_plain_draws():
+    results = candidates(300, 1).cmi.screen(y="y", given="z")
+    assert results.loc[0, ["x", "reject", "n_permutations"]].tolist() == [0, True, 999]
+    assert results.n_permutations.median() == 31
+
+
+def test_a_glance_keeps_pvalues_valid_at_every_level():
+    rng = np.random.default_rng(0)
+    pvalues = np.array([o.pvalue for o in ideal.screen(rng.random(20_000), rng, glances=True)[0]])
+    for level in (0.01, 0.05, 0.2, 0.25, 0.5, 0.9):
+        assert 0.8 * level < np.mean(pvalues <= level) < level + 3 * np.sqrt(level / 20_000)
+
+
+def test_a_long_screen_says_at_once_that_links_is_faster(monkeypatch):
+    monkeypatch.delattr("pandas_cmi._api.screen.run_family")
+    with pytest.raises(pandas_cmi.CMIWarning, match=r"19,900 pairs.*links\(\)"):
+        pd.DataFrame(np.random.default_rng(0).random((500, 200))).cmi.screen()
+
+
+def test_select_among_hundreds():
+    kept = scenarios.five_causes(0, columns=300).cmi.select("y", alpha=0.01)
+    assert sorted(kept.x) == ["v0", "v1", "v2", "v3", "v4"]
 
 
 def test_past_the_first_cap_a_test_stops_when_first_reached():

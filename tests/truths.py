@@ -64,6 +64,35 @@ def _flag_nats(shift, is_confounded):
     return integrate.trapezoid(special.entr(density), y).mean() - stats.norm.entropy()
 
 
+def two_flags(rng, n, log_odds=0.6):
+    """A weak link under eight confounders, as a logit has it."""
+    z = rng.normal(size=(n, 8))
+    index = z.sum(axis=1) / np.sqrt(8)
+    x = rng.random(n) < special.expit(index - 1)
+    y = rng.random(n) < special.expit(index - 1.5 + log_odds * x)
+    return pd.DataFrame(z).add_prefix("z").assign(x=x, y=y), _logit_nats(log_odds), np.nan
+
+
+def _logit_nats(log_odds):
+    index = stats.norm.ppf((np.arange(400) + 0.5) / 400)
+    share, rates = special.expit(index - 1), special.expit(index - 1.5 + [[0], [log_odds]])
+    apart = (1 - share) * _entropy(rates[0]) + share * _entropy(rates[1])
+    return np.mean(_entropy((1 - share) * rates[0] + share * rates[1]) - apart)
+
+
+def _entropy(rate):
+    return special.entr(rate) + special.entr(1 - rate)
+
+
+def logit_interval(frame):
+    """The nats at the limits of the right model's interval for the log odds."""
+    from statsmodels.api import Logit
+
+    features = frame.drop(columns="y").assign(one=1).astype(float)
+    low, high = Logit(frame.y.astype(float), features).fit(disp=0).conf_int().loc["x"]
+    return _logit_nats(max(low, 0)), _logit_nats(high)
+
+
 def paper(rng, n, name):
     frame = getattr(datasets, name)(n, rng=rng)
     return frame, frame.attrs["cmi"], np.nan
@@ -95,3 +124,4 @@ TRUTHS |= {
     for shift, dims in [(1, 0), (3, 0), (1, 3), (3, 3)]
 }
 TRUTHS |= {"parabola, 2 numeric": parabola, "changing sign, 3 numeric": changing_sign}
+TRUTHS |= {"two flags, 8 numeric": two_flags}
