@@ -196,3 +196,10 @@ def test_a_panel_has_the_size_of_its_test(rng):
     assert near_a_unit_root.correlation_low < 0.29 < near_a_unit_root.correlation_high
     assert null.correlation_low < 0 < null.correlation_high
     assert 0.15 < link.correlation_low < 0.3 / np.hypot(1, 0.3) < link.correlation_high
+
+
+def test_a_link_of_labels_that_rests_on_a_rare_level_has_a_size(rng):
+    x, y = rng.integers(8, size=1200), rng.integers(2, size=1200)
+    x[:3], y[:4] = 8, 2
+    frame = pd.DataFrame({"x": x, "y": y}).sample(frac=1, random_state=0).astype("category")
+    assert frame.cmi.links().strength.item() > 0.02

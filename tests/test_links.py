@@ -250,3 +250,9 @@ def test_a_long_search_says_so_before_it_starts(rng, monkeypatch):
     monkeypatch.setattr(discovery, "_LONG_SEARCH", 150)
     with pytest.raises(CMIWarning, match="190 pairs look linked"):
         (noise(rng, 100, 20) + 2 * rng.normal(size=(100, 1))).cmi.links()
+
+
+def test_too_few_groups_for_a_lone_link_are_warned_of(rng):
+    frame = noise(rng, 200, 12).assign(g=np.arange(200) % 10)
+    with pytest.warns(CMIWarning, match="10 groups are too few for a lone link among 66 pairs"):
+        frame.cmi.links(groups="g")

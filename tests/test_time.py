@@ -228,3 +228,21 @@ def test_a_panel_from_a_csv_file(rng, saved, read):
     frame = frame.assign(t=MONTHS[frame.t], g="firm " + (99 - frame.g).astype(str), empty=None)
     stored = pd.read_csv(io.StringIO(frame[::-1].to_csv(index=False, **saved)), **read)
     assert_frame_equal(lagged(stored, time="t", groups="g"), expected)
+
+
+@pytest.mark.parametrize(("spelling", "dtype"), [("%Y%m", int), ("%Y%m%d", int), ("%Y%m", str)])
+def test_a_falling_index_of_digits_is_warned_of(rng, spelling, dtype):
+    index = pd.date_range("2010", periods=120, freq="MS").strftime(spelling).astype(dtype)
+    frame = pd.DataFrame(rng.normal(size=(120, 2)), index[::-1])
+    with pytest.warns(CMIWarning, match="the index falls from row to row"):
+        frame.cmi.lagged(history=1)
+
+
+def test_counted_steps_are_exact_and_a_stray_day_is_told(rng):
+    frame = pd.DataFrame(rng.normal(size=(240, 2)))
+    with pytest.raises(ValueError, match="irregular"):
+        frame.assign(t=np.cumsum(rng.choice([4, 5, 6], 240))).cmi.lagged(time="t")
+    days = pd.bdate_range("2020", periods=239).append(pd.DatetimeIndex(["2020-03-07"]))
+    assert "follow a gap" in frame.set_axis(days).cmi.lagged(history=1).note[0]
+    with pytest.raises(ValueError, match=r"repeats.*reset_index"):
+        pd.concat([frame, frame], keys=["2020-01", "2020-02"]).cmi.lagged()

@@ -124,8 +124,8 @@ def effects(
     if "missing" not in results.attrs and "groups" not in options:
         warn(
             "These results have lost their attrs, so their options are unknown. If they were made "
-            "with groups=, pass it again, or the intervals will be too narrow; if not, pass "
-            "groups=None."
+            "with groups= or counts=, pass it again, or sizes and intervals will be wrong. Pass "
+            "groups=None if there were no groups."
         )
     checked = for_sizes({**inherited, **options})
     header = Header(df, checked.counts)

@@ -15,7 +15,7 @@ from .._pairs.store import ColumnStore
 from .._running.correction import adjust
 from .._running.discovery import Tested, discover
 from .._running.runner import running
-from .._running.schedule import warn_if_out_of_reach
+from .._running.schedule import warn_if_few_groups, warn_if_out_of_reach
 from .._running.sizes import SizeJob
 from .._sizing.shape import Shape
 from .docs import with_passages
@@ -88,6 +88,8 @@ def links(
     store = load(header, [*asked.screened, *asked.given], checked)
     family = _testable(header, store, asked, given_rest)
     warn_if_out_of_reach(family.size, checked)
+    if (groups := store.facts.groups) is not None:
+        warn_if_few_groups(family.size, int(groups.codes.max(initial=-1)) + 1, checked)
     with running(store, executor) as runner:
         tested = discover(runner, family, _CONFIDENCE)
         pvalues = np.array([outcome.pvalue for outcome in tested.outcomes], float)

@@ -79,7 +79,7 @@ def means(
         raise TypeError(
             f"y: {header.name(of_y)} holds times; turn them into days or seconds first."
         )
-    found = means_of(store, question, of_by, level)
+    found = means_of(store, question, of_by, _numbers(header.series(of_y)), level)
     figures = {
         f"{name}{suffix}": np.array([getattr(row, name)[i] for row in found], float)
         for name in ("mean", "difference")
@@ -103,6 +103,14 @@ def means(
     table.attrs = attrs_of(checked) | {"confidence": level}
     table.attrs.update({role: plain(labels) for role, labels in roles.items()})
     return table
+
+
+def _numbers(series: pd.Series) -> np.ndarray:
+    series = plain_series(series)
+    numbers = pd.to_numeric(
+        series if series.dtype.kind in "iuf" else series.astype(object), errors="coerce"
+    )
+    return numbers.to_numpy(float, na_value=np.nan)
 
 
 def _labels(header: Header, position: int | None, spans: list[Span | None]) -> pd.Series:

@@ -10,6 +10,7 @@ import pandas as pd
 from .._common.errors import suggestion
 
 _LABELS = ("x", "y", "given")
+_LEVELS = ("by", "level", "outcome")
 _READ_AS_MISSING = {
     "",
     "#n/a",
@@ -37,7 +38,8 @@ def storable(results: pd.DataFrame) -> pd.DataFrame:
     -------
     DataFrame
         A copy in which ``x``, ``y`` and ``given`` are text. `correct`, `matrix`, `effects`
-        and the plots read that text as the labels that it stands for.
+        and the plots read that text as the labels that it stands for. In a table of `means`,
+        ``by``, ``level`` and ``outcome`` are text.
 
     Examples
     --------
@@ -46,6 +48,8 @@ def storable(results: pd.DataFrame) -> pd.DataFrame:
     >>> sorted(pandas_cmi.storable(results).x)
     ["('x', 'z0')", 'x']
     """
+    if isinstance(results, pd.DataFrame) and set(_LEVELS) <= set(results.columns):
+        return _with(results, {name: map(_level_as_text, results[name]) for name in _LEVELS})
     require_columns(results, *_LABELS)
     results = restored(results)
     return _with(results, {name: map(_as_text, results[name]) for name in _LABELS})
@@ -95,6 +99,12 @@ def _as_text(label: Hashable) -> str:
     if isinstance(plain, str) and _parsed(plain) == plain and not _would_be_misread(plain):
         return plain
     return repr(plain)
+
+
+def _level_as_text(level: Any) -> str | None:
+    if isinstance(level, pd.Interval) and isinstance(level.left, float):
+        return f"[{level.left:.8g}, {level.right:.8g}]"
+    return None if pd.isna(level) is True else str(level)
 
 
 def _literal(label: Any) -> Any:

@@ -22,6 +22,7 @@ _NEARLY_ALL = 0.8
 _NAMED_FOR_TIME = re.compile(
     r"(year|yr|month|quarter|week|day|date|time|period|t)s?", re.IGNORECASE
 )
+_SPELT_DATES = (1e3, 3e3), (1e5, 3e5), (1e7, 3e7)  # 2015, 201509 and 20150930
 _COLUMNS_INSPECTED, _ROWS_INSPECTED = 100, 200
 
 
@@ -105,9 +106,14 @@ def read_timeline(header: Header, time: Any, groups: Column | None, options: Opt
             _warn_if_newest_first(header, timeline)
             return timeline
         values, name = timed[0], "the time index"
-    times = read_times(values, name)
-    refuse_gaps([convert(times, name, None, False)], options)
-    return Timeline(header.n, Clock(times, name, index), codes)
+    try:
+        times = read_times(values, name)
+        refuse_gaps([convert(times, name, None, False)], options)
+        return Timeline(header.n, Clock(times, name, index), codes)
+    except (TypeError, ValueError) as error:
+        if time is None:
+            error.args = (f"{error} To go by the order of the rows, use reset_index(drop=True).",)
+        raise
 
 
 def _levels(index: pd.Index) -> Iterator[pd.Series]:
@@ -125,9 +131,11 @@ def _warn_if_newest_first(header: Header, timeline: Timeline) -> None:
     for is_index, some in (True, _levels(header.table.index)), (False, columns):
         for series in some if continues.any() else ():
             values = series.iloc[rows]
+            if values.dtype.kind == "O" and values.astype(str).str.fullmatch("[0-9]+").all():
+                values = values.astype(str).astype(float)
             if values.dtype.kind in "iuf":
-                is_year = is_index and values.between(1000, 3000).all()
-                if not (is_year or _NAMED_FOR_TIME.fullmatch(str(series.name))):
+                is_date = is_index and any(values.between(*span).all() for span in _SPELT_DATES)
+                if not (is_date or _NAMED_FOR_TIME.fullmatch(str(series.name))):
                     continue
             elif not holds_times(values):
                 continue

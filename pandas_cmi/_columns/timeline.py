@@ -11,7 +11,7 @@ from .convert import convert
 
 # Gaps get a note past this share of the rows; or past a smaller one if the rows cover so little
 # of their span that the step itself is in doubt.
-_MANY_GAPS, _SOME_GAPS, _SPARSE = 0.25, 0.05, 0.1
+_MANY_GAPS, _SOME_GAPS, _SPARSE = 0.15, 0.05, 0.1
 
 
 class Clock(NamedTuple):

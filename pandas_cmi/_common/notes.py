@@ -82,6 +82,15 @@ class Kind(enum.Enum):
         "rows at this level of {name} are unlike most others in given, so its adjusted mean is "
         "extrapolated, or unknown: merge levels, or keep only comparable rows",
     )
+    FEW_AT_LEVEL = (
+        Gravity.DOUBT,
+        "the {units} at this level number only {count}, so its mean is rough: merge levels",
+    )
+    NO_BASELINE = (
+        Gravity.DOUBT,
+        "no row here has the first level of {name}, so there is no difference from it: compare "
+        "the means, or put a level that all have first",
+    )
     FEW_GROUPS = (
         Gravity.DOUBT,
         "{count} groups are few, so the result is weak and rough: bring {enough} or more, or "

@@ -87,7 +87,7 @@ def _pooled(targets: np.ndarray, given: ConditioningSet, column: CompleteColumn 
         lines, leverage = np.hstack([lines, smooth.fitted]), smooth.leverage
         is_poor, is_curved = smooth.is_poor, smooth.is_curved and len(given.numeric) > 1
         model.solve(lines)
-    model.solve(np.hstack([lines, model.products()]))
+    model.add_products()
     model.grow(_ORDERS)
     fit = model.result(apart)
     fitted, residuals = rounded(fit.firm), targets - rounded(fit.fitted)

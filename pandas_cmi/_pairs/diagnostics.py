@@ -24,7 +24,7 @@ _STRATUM_ROWS_PER_NUMERIC_GIVEN = 10
 _VISIBLE_MISFIT = 1.5  # deviations; sound fits stay about 1 under 0
 # Shares of the variance left: where even slight misfit is much of it; and where a label's levels
 # follow `given`, though only the classes that they are dealt among are fitted.
-_NEARLY_FIXED, _DEALT_LEVELS_FOLLOW = 0.05, 0.7
+_NEARLY_FIXED, _DEALT_LEVELS_FOLLOW = 0.05, 0.9
 _USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enough
 
 
@@ -146,6 +146,10 @@ def _misfit(pair: PreparedPair, is_exact: np.ndarray) -> list[Note]:
     def leaves(side: AdjustedColumn, share: float) -> bool:
         return side.column.is_continuous and side.judged_trend(given).unexplained < share
 
+    def has_jumps(side: AdjustedColumn) -> bool:
+        left = side.judged_trend(given).residuals
+        return side.once("jumps", lambda: jumps(left, given, ~is_exact))
+
     def is_poor(side: AdjustedColumn) -> bool:
         column = side.column
         if pair.options.method == "knn" and not column.is_continuous:
@@ -156,12 +160,18 @@ def _misfit(pair: PreparedPair, is_exact: np.ndarray) -> list[Note]:
             trend.is_poor
             or leaves(side, NO_NOISE)
             or (is_dealt and trend.unexplained < _DEALT_LEVELS_FOLLOW)
-            or side.once("jumps", lambda: jumps(trend.residuals, given, ~is_exact))
+            or has_jumps(side)
         )
 
     poor = [any(map(is_poor, side)) for side in pair.sides]
     tight = [any(leaves(column, _NEARLY_FIXED) for column in side) for side in pair.sides]
-    notes = [Kind.POOR_FIT()] * (any(poor) and all(np.logical_or(poor, tight)))
+    is_shared = any(poor) and all(np.logical_or(poor, tight))
+    if any(poor) and not is_shared and pair.options.method != "knn":
+        # A curve may be all that a fit can see of jumps like those of the other side.
+        trends = [column.judged_trend(given) for column in pair.sides[poor.index(False)]]
+        jumping = map(has_jumps, pair.sides[poor.index(True)])
+        is_shared = any(trend.is_curved for trend in trends) and any(jumping)
+    notes = [Kind.POOR_FIT()] * is_shared
     if not pair.is_lagged and not given.pooled.any():  # a trend gets a note of its own
         fixed = (side for side in pair.x + pair.y if leaves(side, NO_NOISE))
         notes += [Kind.NEARLY_FIXED(name=side.column.name) for side in fixed]

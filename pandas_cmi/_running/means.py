@@ -17,10 +17,12 @@ from .._pairs.diagnostics import doubts
 from .._pairs.pair import Rows
 from .._pairs.plan import plan_of
 from .._pairs.store import ColumnStore
+from .._sizing.contrasts import interactions
 from .._sizing.means import Levels, adjusted_means
 
 _MAX_BINS, _BINS_OF_BY = 10, 4
 _MAX_LEVELS = 60
+_LEAST_UNITS = 5  # rows or groups; a level with fewer gets a note, and no say in `pvalue_by`
 _MAX_VALUES = 100_000_000  # rows times levels of x times levels of `by`
 
 
@@ -44,8 +46,9 @@ class Mean(NamedTuple):
 
 
 def means_of(
-    store: ColumnStore, question: Question, by: int | None, confidence: float
+    store: ColumnStore, question: Question, by: int | None, numbers: np.ndarray, confidence: float
 ) -> list[Mean]:
+    """``numbers`` are y's own, or NaN; a column keeps only an order, or differences, of some."""
     given = tuple(dict.fromkeys(question.given + (() if by is None else (by,))))
     rows = store.rows(question.x + question.y + given)
     x, y = store.complete(question.x + question.y, rows)
@@ -71,17 +74,24 @@ def means_of(
     with start_workers(store.options.n_jobs) as workers:
         notes = _notes(store, question._replace(given=given), rows, workers)
         fitted = Levels(codes, parts, ConditioningSet(conditions, rows.n, "rank", groups, False))
-        for outcome, values in _outcomes(y, kept):
+        for outcome, values in _outcomes(y, numbers[kept], kept):
             is_rate = len(np.unique(values)) == 2
             found_means = _compared(fitted, values, is_rate, confidence)
             for part, (span, own) in enumerate(zip(spans, fitted.parts, strict=True)):
                 is_apart = fitted.hardly_overlap(own)
+                counts = fitted.counts.reshape(len(spans), -1)[part]
                 for i in np.unique(codes[own]):
                     at, members = part * len(levels) + i, values[own[codes[own] == i]]
                     mean, difference = (found[:, at] for found in found_means[:2])
-                    apart = [Kind.NO_OVERLAP(name=x.name)] * bool(is_apart[i] or np.isnan(mean[0]))
+                    own_notes = [Kind.NO_OVERLAP(name=x.name)] * bool(
+                        is_apart[i] or np.isnan(mean[0])
+                    )
+                    if counts[i] < _LEAST_UNITS:
+                        units = "rows" if groups is None else "groups"
+                        own_notes.append(Kind.FEW_AT_LEVEL(count=int(counts[i]), units=units))
+                    own_notes += [Kind.NO_BASELINE(name=x.name)] * int(counts[0] == 0)
                     figures = len(members), members.mean(), mean, difference, found_means[2]
-                    table.append(Mean(span, levels[i], outcome, *figures, (*apart, *notes)))
+                    table.append(Mean(span, levels[i], outcome, *figures, (*own_notes, *notes)))
     return table
 
 
@@ -89,13 +99,16 @@ def _compared(
     levels: Levels, y: np.ndarray, is_rate: bool, confidence: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
     estimates, count = adjusted_means(levels, y, is_rate), levels.flags.shape[1]
-    from_first, across = (np.eye(size) - np.eye(size)[0] for size in (count, len(levels.parts)))
+    from_first = np.kron(np.eye(len(levels.parts)), np.eye(count) - np.eye(count)[0])
     means = estimates.intervals(confidence)
-    differences = estimates.combined(np.kron(np.eye(len(across)), from_first)).intervals(confidence)
-    pvalue = np.nan
-    if len(across) > 1:
-        pvalue = estimates.combined(np.kron(across[1:], from_first[1:])).pvalue()
-    return means.clip(y.min(), y.max()) if is_rate else means, differences, pvalue
+    differences = estimates.combined(from_first).intervals(confidence)
+    if is_rate:
+        means = means.clip(y.min(), y.max())
+        shown = estimates._replace(values=estimates.values.clip(y.min(), y.max()))
+        differences = shown.combined(from_first).intervals(confidence).clip(-np.ptp(y), np.ptp(y))
+    sizes = levels.counts * (levels.counts >= _LEAST_UNITS) * estimates.is_known
+    contrasts = interactions(sizes.reshape(-1, count))
+    return means, differences, estimates.combined(contrasts).pvalue() if len(contrasts) else np.nan
 
 
 def _cut(column: CompleteColumn, bins: int, kept: np.ndarray) -> tuple[np.ndarray, list[Span]]:
@@ -115,11 +128,13 @@ def _cut(column: CompleteColumn, bins: int, kept: np.ndarray) -> tuple[np.ndarra
     return bin_of[codes], [Span(examples[a], examples[b - 1]) for a, b in itertools.pairwise(edges)]
 
 
-def _outcomes(y: CompleteColumn, kept: np.ndarray) -> list[tuple[Span | None, np.ndarray]]:
+def _outcomes(
+    y: CompleteColumn, numbers: np.ndarray, kept: np.ndarray
+) -> list[tuple[Span | None, np.ndarray]]:
     if y.values is not None:
         if not y.is_finite or np.abs(y.values).max() > 1e150:
             raise UntestableError(f"{y.name} holds infinite or huge values, and so has no mean")
-        return [(None, y.values)]
+        return [(None, y.values if np.isnan(numbers).any() else numbers)]
     codes, levels = _cut(y, 0, kept)
     return [(span, 1.0 * (codes == i)) for i, span in enumerate(levels) if i or len(levels) != 2]
 

@@ -14,6 +14,7 @@ from .._testing.stopping import FIRST_CAP, Outcome
 from .correction import adjust, level_for_one
 from .runner import Runner, running
 
+_SIGN_PATTERNS_NEEDED = 16
 _MOST_DOUBLED = (FIRST_CAP + 1) * 2 ** int(np.log2(MAX_PERMUTATIONS / (FIRST_CAP + 1))) - 1
 
 
@@ -57,6 +58,15 @@ def past_the_floor(
 
 def first_cap(options: Options) -> int:
     return FIRST_CAP if options.n_permutations == "auto" else options.n_permutations
+
+
+def warn_if_few_groups(n_tests: int, groups: int, options: Options) -> None:
+    """Signs can be flipped in only so many ways, and a real link seldom beats all but a few."""
+    if n_tests and _SIGN_PATTERNS_NEEDED * 0.5**groups > level_for_one(n_tests, options):
+        warn(
+            f"{groups} groups are too few for a lone link among {n_tests:,} pairs to be found, "
+            "however strong; narrow x= or y=, or bring more groups."
+        )
 
 
 def warn_if_out_of_reach(n_tests: int, options: Options) -> None:

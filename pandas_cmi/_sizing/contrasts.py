@@ -73,5 +73,20 @@ class Estimates(NamedTuple):
         return errors if self.extra is None else np.vstack([errors, self.extra]), freedom
 
 
+def interactions(sizes: np.ndarray) -> np.ndarray:
+    """Contrasts that are 0 if the filled cells of a table are additive in its rows and columns.
+
+    Each has one of the smallest cells to itself, so that it has that cell's freedom.
+    """
+    rows, columns = np.nonzero(sizes)
+    additive = np.hstack([np.eye(len(sizes))[rows], np.eye(sizes.shape[1])[columns]])
+    basis = linalg.null_space(additive.T).T if len(rows) else np.empty((0, 0))
+    found = np.zeros((len(basis), sizes.size))
+    if len(basis):
+        own = linalg.qr(basis / sizes[rows, columns], mode="r", pivoting=True)[1][: len(basis)]
+        found[:, sizes.ravel() > 0] = np.linalg.solve(basis[:, own], basis).round(9)
+    return found
+
+
 def _by_group(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.reshape([np.bincount(groups, column) for column in values.T], (values.shape[1], -1)).T

@@ -32,7 +32,16 @@ class Levels:
         self.parts = [np.flatnonzero(parts == part) for part in range(parts.max() + 1)]
         left, trend = _left_of(self.flags[:, 1:], given)
         self.left, self.spent = np.column_stack([-left.sum(axis=1), left]), _spent(trend, given)
+        for rows in self.parts:
+            # A level that a part lacks has no propensity there, whatever a smooth fit says.
+            shares, own = self.flags[rows].mean(axis=0), self.left[rows]
+            self.left[rows] = own * (shares > 0) + np.outer(own @ (shares == 0), shares)
         self.propensities = self.flags - self.left / _kept(trend)
+        self.units = np.arange(given.n) if given.groups is None else given.groups.codes
+        cells = parts.astype(np.int64) * self.flags.shape[1] + codes
+        present = np.unique(cells * given.n + self.units) // given.n
+        # The independent units at each level, part by part.
+        self.counts = np.bincount(present, minlength=len(self.parts) * self.flags.shape[1])
 
     def hardly_overlap(self, rows: np.ndarray) -> np.ndarray:
         flags, left = self.flags[rows], self.left[rows]
@@ -72,11 +81,13 @@ def adjusted_means(levels: Levels, y: np.ndarray, is_rate: bool) -> Estimates:
         rest[part.rows] -= part.spread(levels.flags) @ part.effects
     left = _left_of(rest[:, None], given)[0][:, 0]
     found = [_means(levels, part, rest, left, spent) for part in parts]
-    estimates = Estimates.side_by_side(found)
-    if is_rate:  # as in Wilson's interval, lest a level without events seem sure
-        counts = np.concatenate([levels.flags[rows].sum(axis=0) for rows in levels.parts])
-        estimates = estimates._replace(extra=np.diag(np.ptp(y) / np.maximum(counts, 1)))
-    return estimates
+    # As in Wilson's interval, lest a level with one unit, or without events, seem sure.
+    noise = np.bincount(levels.units, left) / np.bincount(levels.units)
+    rows_at = np.concatenate([levels.flags[rows].sum(axis=0) for rows in levels.parts])
+    extra = np.maximum(
+        noise.std() / np.maximum(levels.counts, 1), is_rate * np.ptp(y) / np.maximum(rows_at, 1)
+    )
+    return Estimates.side_by_side(found)._replace(extra=np.diag(extra))
 
 
 def _slopes(

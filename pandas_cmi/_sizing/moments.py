@@ -88,4 +88,5 @@ def _information(sides: Sides, observed: Observed, cell: Cell, sampling: Samplin
 
     # A cell that was picked among many must be surer.
     low, high = limit(1 - tail * cell.weight), max(limit(tail), special.ndtri(tail) ** 2)
-    return Interval(nats(chi**2 / inflation - len(z)), nats(low), nats(high))
+    by_chance = len(z) * (1 if sampling.groups is None else inflation)
+    return Interval(nats((chi**2 - by_chance) / inflation), nats(low), nats(high))

@@ -42,8 +42,8 @@ def graph(results: pd.DataFrame, *, top: int | None = 30, ax: Axes | None = None
     results : DataFrame
         From `links`, or from `screen`, `select` or `lagged`, which have signs after `effects`.
     top : int or None, default 30
-        The most columns to show, those of the strongest links first; None shows all. The title
-        says what is left out.
+        The most columns to show, and a third of the most links, strongest first; None shows all.
+        The title says what is left out.
     ax : matplotlib.axes.Axes, optional
 
     Examples

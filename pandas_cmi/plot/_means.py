@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._api.saved import require_columns
+from .._api.saved import objects, require_columns
 from ._style import (
     GREY,
     MARKERS,
@@ -43,9 +43,9 @@ def means(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         raise ValueError("The table holds no mean to plot.")
     roles = {role: table.attrs.get(role) for role in ("x", "y", "given", "by")}
     levels = _in_order(table)
-    lines = table.groupby([table["by"].map(_level), table["outcome"].map(_level)], sort=False)
-    outcomes = table["outcome"].dropna().map(_level).unique()
-    ax = new_axes(7.2, 4.4) if ax is None else ax
+    lines = table.groupby([_texts(table["by"]), _texts(table["outcome"])], sort=False)
+    outcomes = _texts(table["outcome"].dropna()).unique()
+    ax = new_axes(7.2 + 0.4 * len(lines), 4.2 + 0.2 * len(lines)) if ax is None else ax
     for i, (names, line) in enumerate(lines):
         shift = _SPREAD * (i - (len(lines) - 1) / 2) / len(lines)
         places = line["level"].map(levels.index).to_numpy(float) + shift
@@ -56,9 +56,10 @@ def means(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if len(lines) == 1 and roles["given"]:
         ax.plot(places, table["raw"], "x", color=GREY, label="not adjusted")
     if len(lines) > 1 or roles["given"]:
-        title = "" if roles["by"] is None else listed(roles["by"])
+        keys = [roles["by"], roles["y"] if len(outcomes) > 1 else None]
+        title = ", ".join(listed(key) for key in keys if key is not None)
         plain_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), title=title)
-    set_levels(ax, range(len(levels)), [_level(level) for level in levels])
+    set_levels(ax, range(len(levels)), _texts(objects(levels)).tolist())
     x, y = (role if roles[role] is None else listed(roles[role]) for role in "xy")
     what = (
         f"rate of {y} = {outcomes[0]}"
@@ -81,16 +82,26 @@ def means(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 def _in_order(table: pd.DataFrame) -> list[Any]:
     """A level of `by` may lack some levels of x, so the fullest sets the order."""
-    parts = table.groupby(table["by"].map(_level), sort=False)["level"]
+    parts = table.groupby(_texts(table["by"]), sort=False)["level"]
     fullest = max((part for _, part in parts), key=lambda part: part.nunique())
     return list(dict.fromkeys([*fullest, *table["level"]]))
 
 
-def _level(value: Any) -> str:
+def _texts(levels: pd.Series) -> pd.Series:
+    """With as few digits as tell the levels apart."""
+    for digits in range(3, 17):
+        found = objects((_level(level, digits) for level in levels), levels.index)
+        if found[levels.notna()].nunique() == levels.nunique():
+            break
+    return found
+
+
+def _level(value: Any, digits: int) -> str:
     if isinstance(value, pd.Interval):
-        return _level(value.left) + f" to {_level(value.right)}" * (value.left != value.right)
+        right = f" to {_level(value.right, digits)}" * (value.left != value.right)
+        return _level(value.left, digits) + right
     if isinstance(value, float) and np.isfinite(value):
-        return f"{value:.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
     return "" if pd.isna(value) is True else text(value)
 
 

@@ -16,7 +16,8 @@ PALETTE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#808080"
 NATS = "conditional mutual information (nats)"
 MARKERS = "osD^v<>p"
-_MAX_LABEL, _TITLE_LINE = 36, 70
+_MAX_LABEL, _TITLE_LINE = 44, 70
+_MOST_WRAPPED = 5  # long labels of an axis; more are slanted
 
 
 def new_axes(width: float, height: float) -> Axes:
@@ -59,9 +60,12 @@ def text(label: object) -> str:
 
 def set_levels(ax: Axes, places: range, labels: list[str]) -> None:
     is_long = len(labels) * max(len(label.split("\n")[0]) for label in labels) > 60
-    slant: dict[str, Any] = (
-        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
-    )
+    slant: dict[str, Any] = {}
+    if is_long and len(labels) <= _MOST_WRAPPED:
+        lines = (label.split("\n") for label in labels)
+        labels = ["\n".join(textwrap.fill(s, 66 // len(labels)) for s in own) for own in lines]
+    elif is_long:
+        slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(places, labels, parse_math=False, fontsize=9, **slant)
 
 
@@ -80,6 +84,8 @@ def check_top(top: int | None) -> None:
 def tested_rows(results: pd.DataFrame) -> pd.DataFrame:
     """Of any results with p-values. Those of `links` are all discoveries."""
     if are_links(results):
+        if results.empty:
+            raise ValueError("There is no link to plot; `screen` returns every pair.")
         results = results.assign(reject=True)
     require_columns(results, "x", "y", "given", "pvalue", "reject")
     tested = restored(results)[results["pvalue"].notna()]

@@ -69,6 +69,7 @@ class LevelModel:
         self._freedom: dict[Term, float] = {}
         self._combined: dict[frozenset[int], np.ndarray] = {}
         self._dense = np.ones((self._n, 1))
+        self._products: list[frozenset[int]] = []  # the columns behind the last dense features
         self.residuals = targets - targets.mean(axis=0)
 
     def add_small_columns(self, also: int | None = None) -> None:
@@ -107,8 +108,8 @@ class LevelModel:
         self._coefficients = self._solved(self._targets)
         self.residuals = self._targets - self._matrix @ self._coefficients
 
-    def products(self) -> np.ndarray:
-        """Products of two columns' effects that the residuals ask for, one a column.
+    def add_products(self) -> None:
+        """Add the products of two columns' effects that the residuals ask for.
 
         Effects that multiply are spread too thinly over the pairs of levels to show there,
         but take one parameter this way (Tukey 1949).
@@ -116,18 +117,21 @@ class LevelModel:
         sizes = [int(self._codes(term).max()) + 1 for term in self._penalties]
         *by_term, dense = np.split(self._coefficients[:, 0], np.cumsum(sizes))
         effects = [
-            e[self._codes(t)]
+            (e[self._codes(t)], t.columns)
             for t, e in zip(self._penalties, by_term, strict=True)
             if t.slope is None
         ]
-        effects = sorted([*effects, self._dense @ dense], key=np.var)[-_MAX_FACTORS:]
-        left, found = self.residuals[:, 0], [np.empty((self._n, 0))]
-        for a, b in itertools.combinations((effect - effect.mean() for effect in effects), 2):
-            product = a * b - np.mean(a * b)
+        effects.append((self._dense @ dense, frozenset()))
+        effects = sorted(effects, key=lambda effect: effect[0].var())[-_MAX_FACTORS:]
+        left, found = self.residuals[:, 0], [self._dense[:, 1:]]
+        for (a, of_a), (b, of_b) in itertools.combinations(effects, 2):
+            product = (a - a.mean()) * (b - b.mean())
+            product -= product.mean()
             pulls = product * left
             if abs(pulls.sum()) > _PRODUCT_DEVIATIONS * np.linalg.norm(pulls) + 1e-9:
                 found.append(product / product.std())
-        return np.column_stack(found)
+                self._products.append(of_a | of_b)
+        self.solve(np.column_stack(found))
 
     def result(self, apart: int | None = None) -> LevelFit:
         """The terms of one factor may be set apart.
@@ -147,8 +151,10 @@ class LevelModel:
             shares = information / (information + penalty)
             echo = (shares * (1 - shares)).sum() ** 2 / shares.sum()
             is_firm += [echo < _ECHO * math.sqrt(self._n)] * len(shares)
-        is_firm += [True] * self._dense.shape[1]
-        is_own += [False] * self._dense.shape[1]
+        of_dense = [False] * (self._dense.shape[1] - len(self._products))
+        of_dense += [apart in columns for columns in self._products]
+        is_firm += [not is_apart for is_apart in of_dense]
+        is_own += of_dense
         firm, own = (
             self._matrix @ (self._coefficients * np.array(mask)[:, None])
             for mask in (is_firm, is_own)
