@@ -15,8 +15,8 @@ import pandas_cmi
 from pandas_cmi import datasets, integrations, plot, testing
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS = {"discovery.md": ["sklearn", "causallearn", "pgmpy"], "performance.md": ["distributed"]}
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+NEEDS = {"discovery.md": ["sklearn", "causallearn", "pgmpy"], "api.md": ["distributed"]}
 PUBLIC = [getattr(module, name) for module in (pandas_cmi, plot) for name in module.__all__]
 WITH_EXAMPLES = [item for item in PUBLIC if ">>>" in (item.__doc__ or "")]
 

@@ -1,6 +1,6 @@
-"""Groups, lags and the warnings about them. Writes the tables of docs/dependent-rows.md.
+"""Groups, lags and the warnings about them. Writes tables of the manual.
 
-Usage: python tests/benchmarks/dependent_rows.py [groups] [series] [lags] [quiet]
+Usage: python tests/benchmarks/dependent_rows.py [groups] [panel] [series] [lags] [quiet]
 """
 
 import contextlib
@@ -16,25 +16,42 @@ import study  # isort: split
 import panels
 import scenarios
 
-PAGE = "dependent-rows.md"
 LAGS = range(1, 6)
 
 
-def grouped(name, count, seed):
-    frame = panels.clustered(np.random.default_rng(seed), count, **panels.CLUSTERED[name])
-    return frame.cmi.test("x", "y", "z", groups="g", n_jobs=1).pvalue.item() <= 0.05
+def grouped(name, count, link, seed):
+    frame = panels.GROUPED[name](np.random.default_rng(seed), count, w=link)
+    given = list(frame.filter(regex="^z"))
+    # Rare flags are now and then untestable, for which `test` would raise.
+    return frame.cmi.screen("x", "y", given, groups="g", n_jobs=1).pvalue.item() <= 0.05
 
 
 def groups():
     with study.processes() as pool:
         rows = [
-            [
-                name,
-                *(study.rate(study.repeat(pool, grouped, 500, name, count)) for count in (20, 200)),
-            ]
-            for name in panels.CLUSTERED
+            [name, *(study.rate(study.repeat(pool, grouped, 100, name, n, 0)) for n in (20, 200))]
+            for name in panels.GROUPED
         ]
-    study.publish(PAGE, "groups", ["False positives", "20 groups", "200 groups"], rows)
+    study.publish("groups", ["False positives, 100 draws", "20 groups", "200 groups"], rows)
+
+
+def in_a_panel(name, shape, link, seed):
+    frame = panels.PANELS[name](np.random.default_rng(seed), *shape, w=link)
+    return frame.cmi.lagged("x", "y", lags=1, groups="g", time="t", n_jobs=1).pvalue.item() <= 0.05
+
+
+def panel():
+    shapes = (200, 6), (40, 15), (20, 100)
+
+    def row(title, name, link):
+        found = (study.repeat(pool, in_a_panel, 100, name, shape, link) for shape in shapes)
+        return [title, *map(study.rate, found)]
+
+    with study.processes() as pool:
+        rows = [row(name, name, 0) for name in panels.PANELS]
+        rows.append(row("**power**, for a slope of 0.15", "shared levels", 0.15))
+    header = ["False positives, 100 draws", *(f"{n} series of {steps}" for n, steps in shapes)]
+    study.publish("panel", header, rows)
 
 
 def unrelated(name, seed):
@@ -46,10 +63,10 @@ def unrelated(name, seed):
 def series():
     with study.processes() as pool:
         rows = [
-            [name, *map(study.rate, study.repeat(pool, unrelated, 500, name).T)]
+            [name, *map(study.rate, study.repeat(pool, unrelated, 100, name).T)]
             for name in panels.SERIES
         ]
-    study.publish(PAGE, "series", ["False positives", "Lag 0", "Lag 1", "Lag 2"], rows)
+    study.publish("series", ["False positives, 100 draws", "Lag 0", "Lag 1", "Lag 2"], rows)
 
 
 def ours(frame):
@@ -90,7 +107,7 @@ def lags():
     rows = []
     finders = [
         ("`lagged`", ours, 30),
-        ("tigramite's CMIknn", tigramite, 8),
+        ("tigramite's CMIknn", tigramite, 4),
         ("statsmodels' Granger test", granger, 200),
     ]
     with study.processes() as pool:
@@ -99,14 +116,14 @@ def lags():
             cells = (study.rate(found[:, 0]) for found in (weak, strong))
             rows.append([name, draws, *cells, study.duration(np.median(strong[:, 1]))])
     header = ["Test", "Draws", "Weak link", "Strong link", "Time, one thread"]
-    study.publish(PAGE, "lags", header, rows, f"Measured on {study.hardware()}.")
+    study.publish("lags", header, rows, f"Measured on {study.hardware()}.")
 
 
 def warns(name, key, seed):
     frame = scenarios.draw(name, seed, bool(seed % 2))
     frame = frame.sort_values(key, ignore_index=True) if key else frame
     x, y, given = scenarios.roles(frame)
-    return "independent rows" in frame.cmi.test(x, y, given[: seed % 3], n_permutations=1).note[0]
+    return "lagged" in frame.cmi.test(x, y, given[: seed % 3], n_permutations=1).note[0]
 
 
 def quiet():
@@ -114,13 +131,13 @@ def quiet():
     with study.processes() as pool:
         for key in (None, "x", "y", "z0"):
             found = np.concatenate(
-                [study.repeat(pool, warns, 12, name, key) for name in scenarios.MODELS]
+                [study.repeat(pool, warns, 4, name, key) for name in scenarios.MODELS]
             )
             rows.append(
                 [f"sorted by `{key}`" if key else "as drawn", len(found), study.rate(found)]
             )
-    study.publish(PAGE, "quiet", ["Independent rows", "Frames", "With a warning"], rows)
+    study.publish("quiet", ["Independent rows", "Frames", "With a warning"], rows)
 
 
 if __name__ == "__main__":
-    study.run([groups, series, lags, quiet])
+    study.run([groups, panel, series, lags, quiet])

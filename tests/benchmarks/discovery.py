@@ -1,4 +1,4 @@
-"""How often each host's PC finds the true skeleton. Writes a table of docs/discovery.md.
+"""How often each host's PC finds the true skeleton. Writes tables of the manual.
 
 Usage: python tests/benchmarks/discovery.py
 """
@@ -51,7 +51,7 @@ def skeletons():
             rows.append([host.__name__.replace("_", "-"), test, exact, wrong, f"{seconds:.2f} s"])
     header = ["Host", "Test", "Exact skeletons", "Wrong edges, mean", "Time a search"]
     caption = f"`python tests/benchmarks/discovery.py` on {study.hardware()}."
-    study.publish("discovery.md", "skeletons", header, rows, caption)
+    study.publish("skeletons", header, rows, caption)
 
 
 if __name__ == "__main__":

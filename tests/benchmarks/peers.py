@@ -1,23 +1,18 @@
-"""Level and power beside other tests. Writes tables and the picture of docs/trust.md.
+"""Level and power beside other tests. Writes tables of the manual.
 
-Usage: python tests/benchmarks/peers.py [links] [surveys] [large]
+Usage: python tests/benchmarks/peers.py [links] [surveys]
 """
-
-import sys
-import tempfile
-from unittest import mock
 
 import numpy as np
 from matplotlib import pyplot
 
-import pandas_cmi
+import pandas_cmi  # noqa: F401
 
 import study  # isort: split
 
 import rivals
 import scenarios
 
-PAGE = "trust.md"
 NULLS = "weak_line nonlinear heavy_tails irrelevant_columns random_network thresholds".split()
 NULLS += ["counts", "both_categorical", "saturating_index", "rare_levels"]
 LINKS = [*scenarios.SHAPES, "counts", "opposite_signs", "shared_spread", "both_categorical"]
@@ -76,8 +71,8 @@ def links():
     draws = dict(zip(TESTS, [150, 40, 30, 100, 20], strict=True))
     with study.processes() as pool:
         level, power = rates(pool, draws, NULLS, False), rates(pool, draws, LINKS, True)
-    study.publish(PAGE, "peer-level", ["False positives", *TESTS], with_mean(NULLS, level))
-    study.publish(PAGE, "peer-power", ["Power", *TESTS], with_mean(LINKS, power), described(draws))
+    study.publish("peer-level", ["False positives", *TESTS], with_mean(NULLS, level))
+    study.publish("peer-power", ["Power", *TESTS], with_mean(LINKS, power), described(draws))
     draw(level, power)
 
 
@@ -116,7 +111,6 @@ def surveys():
         *(f"{test}: {what}" for what in ("false positives", "power") for test in draws),
     ]
     study.publish(
-        PAGE,
         "peer-surveys",
         header,
         with_mean(SURVEYS, np.hstack([level, power])),
@@ -124,25 +118,5 @@ def surveys():
     )
 
 
-def large():
-    """Version 0.1.0 is too slow for many draws here."""
-    names = ["weak_line", "faint_wiggle", "faint_flip"]
-    with study.processes() as pool:
-        now = rates(pool, {"pandas_cmi": 60}, names, True, 16_000)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        mock.patch.object(sys, "path", [study.release(folder), *sys.path]),
-        study.processes() as pool,
-    ):
-        assert pool.submit(version).result() == "0.1.0"
-        then = rates(pool, {'method="knn"': 12}, names, True, 16_000)
-    header = ["Power at 16,000 rows", "pandas_cmi, 60 draws", "Version 0.1.0, 12 draws"]
-    study.publish(PAGE, "large-power", header, with_mean(names, np.hstack([now, then])))
-
-
-def version():
-    return pandas_cmi.__version__
-
-
 if __name__ == "__main__":
-    study.run([links, surveys, large])
+    study.run([links, surveys])

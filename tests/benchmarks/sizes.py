@@ -1,9 +1,10 @@
-"""Errors of `effect` and of other estimators. Writes the tables of docs/effects.md.
+"""Errors of `effect`, `means` and other estimators. Writes tables of the manual.
 
-Usage: python tests/benchmarks/sizes.py [accuracy] [peers]
+Usage: python tests/benchmarks/sizes.py [accuracy] [peers] [flags] [means]
 """
 
 import numpy as np
+from statsmodels.formula.api import ols
 
 import pandas_cmi  # noqa: F401
 
@@ -12,9 +13,9 @@ import study  # isort: split
 import rivals
 import scenarios
 import speed
+import tables
+import truths
 from truths import TRUTHS
-
-PAGE = "effects.md"
 
 
 def one_effect(name, n, seed):
@@ -33,7 +34,7 @@ def one_effect(name, n, seed):
 
 def accuracy():
     with study.processes() as pool:
-        for n, draws in [(500, 200), (5000, 50)]:
+        for n, draws in [(500, 100), (5000, 30)]:
             rows = []
             for name in TRUTHS:
                 truth, mean, error, covers, width, r = study.repeat(
@@ -50,7 +51,7 @@ def accuracy():
                 "Covers",
                 "`correlation` covers",
             ]
-            study.publish(PAGE, f"rows-{n}", header, rows)
+            study.publish(f"rows-{n}", header, rows)
 
 
 def tigramite(frame, x, y, given):
@@ -109,8 +110,46 @@ def peers():
         ]
     )
     rows.append(["`effect` on those models", *(f"{found[a, 0].mean():.3f}" for a in applies.T)])
-    study.publish(PAGE, "peers", ["Mean error, 500 rows, 20 draws", *ESTIMATORS], rows)
+    study.publish("size-peers", ["Mean error, 500 rows, 20 draws", *ESTIMATORS], rows)
+
+
+def beside_a_logit(n, seed):
+    frame, nats, _ = truths.two_flags(np.random.default_rng(seed), n)
+    row = frame.cmi.effect(*scenarios.roles(frame), n_jobs=1).iloc[0]
+    low, high = truths.logit_interval(frame)
+    return row.nats_low <= nats <= row.nats_high, row.nats_high - row.nats_low, high - low
+
+
+def flags():
+    rows = []
+    with study.processes() as pool:
+        for n in (1000, 3000):
+            covers, ours, logit = study.repeat(pool, beside_a_logit, 100, n).mean(axis=0)
+            rows.append([f"{n:,}", f"{covers:.2f}", f"{ours:.4f}", f"{ours / logit:.2f}"])
+    study.publish("flags", ["Rows", "Covers", "Width in nats", "Times the logit's"], rows)
+
+
+def one_table(name, seed):
+    frame, options, truth = tables.confounded(np.random.default_rng(seed), **tables.MEANS[name])
+    found, gaps = frame.cmi.means("x", "y", n_jobs=1, **options), truth - truth[0]
+    line = ols("y ~ C(x) + z0 + z1 + c", frame.astype({"y": float})).fit().conf_int().iloc[1]
+    return (
+        np.mean((found.mean_low <= truth) & (truth <= found.mean_high)),
+        np.mean(((found.difference_low <= gaps) & (gaps <= found.difference_high))[1:]),
+        frame.cmi.means("x", "y", by="b", n_jobs=1, **options).pvalue_by[0] <= 0.05,
+        (found.difference_high - found.difference_low)[1] / np.ptp(line),
+    )
+
+
+def means():
+    rows = []
+    with study.processes() as pool:
+        for name, model in tables.MEANS.items():
+            *cells, width = (f"{v:.2f}" for v in study.repeat(pool, one_table, 100, name).mean(0))
+            rows.append([name, *cells, "" if model.get("curved", True) else width])
+    header = ["1,000 rows, 100 draws", "`mean` covers", "`difference` covers"]
+    study.publish("means", [*header, "`pvalue_by` ≤ 0.05", "Width over least squares'"], rows)
 
 
 if __name__ == "__main__":
-    study.run([accuracy, peers])
+    study.run([accuracy, peers, flags, means])

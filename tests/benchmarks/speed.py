@@ -1,6 +1,6 @@
-"""Time and memory beside the peers. Writes the tables of docs/performance.md.
+"""Time and memory beside the peers. Writes tables of the manual.
 
-Usage: python tests/benchmarks/speed.py [peers] [release] [large] [scale] [startup]
+Usage: python tests/benchmarks/speed.py [peers] [large] [scale] [startup]
 
 Each measurement runs alone in a new process, on all cores, after a small call that
 compiles. Times are the best of a few runs; memory is the process's peak (Linux).
@@ -17,10 +17,8 @@ import timeit
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
-import pandas as pd
 
 import pandas_cmi
 
@@ -29,7 +27,6 @@ import study  # isort: split
 import rivals
 import scenarios
 
-PAGE = "performance.md"
 PUBLISHED = {"k": 0.2, "detrend": False}
 THEIR_PUBLISHED = {"knn": 0.2, "knn_type": "local", "transform": "ranks"}
 ENOUGH_SECONDS = 1.5
@@ -100,6 +97,10 @@ def all_pairs(frame, _):
     return frame.cmi.screen()
 
 
+def one_link(frame, _):
+    return frame.cmi.links(*scenarios.roles(frame))
+
+
 def sizes(frame, _):
     return frame.cmi.effect(*scenarios.roles(frame))
 
@@ -131,20 +132,11 @@ def sklearn(frame, _):
     return mutual_info_regression(frame[["x"]], frame.y, n_neighbors=3, n_jobs=-1)
 
 
-def screen(frame, _, **options):
-    rng = np.random.default_rng(0)
-    given = frame[["z0", "z1"]]
-    columns = given.to_numpy() @ rng.normal(size=(2, 100)) + rng.normal(size=(len(frame), 100))
-    columns[:, :10] += rng.normal(size=(len(frame), 1))  # 45 dependent pairs
-    width = 100 if len(frame) >= 1000 else 3
-    return given.join(pd.DataFrame(columns[:, :width])).cmi.screen(given=["z0", "z1"], **options)
-
-
-def in_this_process(call, make, n, permutations, options):
+def in_this_process(call, make, n, permutations, warm_up, options):
     warnings.simplefilter("ignore")
     # Ranks take a wider type on many rows, and that compiles separately.
     call(
-        make(40_000 if n > 30_000 and call not in (ennemi, sklearn) else 200),
+        make(40_000 if n > 30_000 and call not in (ennemi, sklearn) else warm_up),
         min(permutations, 2),
         **options,
     )
@@ -156,9 +148,11 @@ def in_this_process(call, make, n, permutations, options):
     return min(times), f"{int(peak[1]) // 1024} MB"
 
 
-def measure(call, make, n, permutations=0, **options):
+def measure(call, make, n, permutations=0, warm_up=200, **options):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(in_this_process, call, make, n, permutations, options).result()
+        return process.submit(
+            in_this_process, call, make, n, permutations, warm_up, options
+        ).result()
 
 
 def peers():
@@ -179,7 +173,7 @@ def peers():
         print(*rows[-1], flush=True)
 
     published = tigramite, PUBLISHED, THEIR_PUBLISHED
-    compare("published test, 300 permutations", paper, 1000, *published, (300, 300))
+    compare("published test, 300 permutations", paper, 1000, *published, (300, 100))
     compare("the same", paper, 5000, *published, (300, 8))
     compare("the same, categorical x", categorical_x, 1000, *published, (300, 50))
     compare("the same, 3 numeric confounders", three_confounders, 1000, *published, (300, 50))
@@ -192,35 +186,16 @@ def peers():
     compare('`"ksg"`', two_normals, 100_000, sklearn, ksg)
     compare('`"ksg"`, one given', three_normals, 100_000, ennemi, ksg)
     header = ["Work", "Rows", "Time", "Memory", "Peer", "Its time", "Its memory", "Ratio"]
-    study.publish(PAGE, "peers", header, rows, f"Measured on {study.hardware()}.")
-
-
-def release():
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        study.release(folder)
-        for work, *arguments in [
-            ("default test, a discovery", default_test, paper),
-            ("the same, 3 numeric confounders", default_test, three_confounders),
-            ("screen of 4,950 pairs, two given", screen, three_confounders),
-        ]:
-            now = measure(*arguments, 1000)[0]
-            with mock.patch.object(sys, "path", [folder, *sys.path]):  # a new process inherits it
-                then = measure(*arguments, 1000)[0]
-            rows.append([work, duration(now), duration(then), f"**{now / then:.2f}**"])
-    study.publish(PAGE, "release", ["Work on 1,000 rows", "Time", "Version 0.1.0", "Ratio"], rows)
+    study.publish("speed-peers", header, rows, f"Measured on {study.hardware()}.")
 
 
 def large():
     rows = []
     for roles in [
         ("price", "depth", ["carat"]),
-        ("price", "clarity", ["carat"]),
         ("cut", "color", ["carat", "price"]),
-        ("noise", "price", ["carat", "cut"]),
         ("price", "table", ["carat", "cut", "color"]),
         ("noise", "price", ["carat", "depth", "table"]),
-        ("price", "x", ["carat", "depth", "table"]),
         ("price", "depth", ["carat", "cut", "color", "clarity"]),
         ("price", "depth", []),
     ]:
@@ -229,7 +204,7 @@ def large():
         )
         cells = duration(mine), duration(theirs), f"**{mine / theirs:.1f}**"
         rows.append([f"{roles[0]}, {roles[1]}", ", ".join(roles[2]), *cells])
-    study.publish(PAGE, "large", ["Pair", "Given", "Time", "RCoT", "Ratio"], rows)
+    study.publish("large", ["Pair", "Given", "Time", "RCoT", "Ratio"], rows)
 
 
 def scale():
@@ -246,12 +221,12 @@ def scale():
         base = add(f"test, given {given}", 20_000, default_test, make)
         base = add("the same", 200_000, default_test, make, (base, "20,000 rows"))
     add("`effect`, given 3 numbers", 200_000, sizes, three_confounders, (base, "the test"))
-    base = add("`estimate`, given 3 numbers", 1_000_000, ours, three_confounders)
-    add("test, given 3 numbers", 1_000_000, default_test, three_confounders, (base, "the estimate"))
+    add("test, given 3 numbers", 1_000_000, default_test, three_confounders)
+    add("`links` of the same pair", 1_000_000, one_link, three_confounders)
     add("test, given 20 categories and a number", 50_000, default_test, twenty_categories)
     add("screen of the 45 pairs of `diamonds`", 53_940, all_pairs, diamonds)
     add("screen of the 36 pairs of `txhousing`", 8602, all_pairs, txhousing)
-    study.publish(PAGE, "scale", ["Work", "Rows", "Time", "Against", "Memory"], rows)
+    study.publish("scale", ["Work", "Rows", "Time", "Against", "Memory"], rows)
 
 
 def startup():
@@ -266,8 +241,8 @@ def startup():
         cold, warm = (subprocess.check_output(command, env=environment).split() for _ in range(2))
     cells = [duration(float(seconds)) for seconds in (warm[0], cold[1], warm[1])]
     header = ["Import, with pandas", "First test, cold cache", "First test, warm cache"]
-    study.publish(PAGE, "startup", header, [cells])
+    study.publish("startup", header, [cells])
 
 
 if __name__ == "__main__":
-    study.run([peers, release, large, scale, startup])
+    study.run([peers, large, scale, startup])

@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import platform
 import re
-import subprocess
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -16,7 +15,6 @@ from scipy import stats
 
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT / "tests"))  # for the scenarios
-RELEASE = "8f6cb88"
 FIRST_SEED = 200_000  # the method was tuned on smaller ones
 
 
@@ -38,13 +36,6 @@ def repeat(pool, job, draws, *arguments):
     )
 
 
-def release(folder):
-    """Unpack release 0.1.0 from the history, to be put on a process's path."""
-    archive = subprocess.check_output(["git", "archive", RELEASE, "pandas_cmi"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return folder
-
-
 def rate(hits):
     """A share with its exact 95% interval."""
     low, high = stats.binomtest(int(sum(hits)), len(hits)).proportion_ci()
@@ -59,16 +50,18 @@ def hardware():
 
 
 def duration(seconds):
+    if seconds > 1000:
+        return f"{seconds / 60:.0f} min"
     return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
-def publish(page, name, header, rows, caption=""):
-    """Print a table, and put it between its markers on a docs page."""
+def publish(name, header, rows, caption=""):
+    """Print a table, and put it between its markers in the manual."""
     lines = [header, ["---"] * len(header), *rows]
     table = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
     table += f"\n\n{caption}" if caption else ""
     print(table, end="\n\n", flush=True)
-    path = ROOT / "docs" / page
+    [path] = (p for p in (ROOT / "docs").glob("*.md") if f"<!-- {name} -->" in p.read_text("utf-8"))
     before, rest = path.read_text("utf-8").split(f"<!-- {name} -->\n")
     after = rest.split(f"<!-- /{name} -->")[1]
     path.write_text(f"{before}<!-- {name} -->\n{table}\n<!-- /{name} -->{after}", "utf-8")

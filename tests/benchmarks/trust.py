@@ -1,4 +1,4 @@
-"""False positives, power and false discoveries. Writes tables of docs/trust.md.
+"""False positives, power and false discoveries. Writes tables of the manual.
 
 Usage: python tests/benchmarks/trust.py [section ...]
 """
@@ -13,7 +13,6 @@ import study  # isort: split
 import ideal
 import scenarios
 
-PAGE = "trust.md"
 LEVELS = 0.05, 0.01, 0.001
 REAL_SURVEYS = ["cps_1988", "gss", "health_insurance"]
 LARGE = "heavy_tails outliers thresholds random_network zero_inflated diamonds flights".split()
@@ -31,12 +30,12 @@ def simulate(pool, name, draws, dependent=False, n=None):
     return study.repeat(pool, one_test, draws, name, dependent, n).T
 
 
-def level_and_power(table, names, dependent_draws):
+def level_and_power(table, names, null_draws, dependent_draws):
     rows, pooled = [], []
     with study.processes() as pool:
         for name in names:
             null, power = (
-                simulate(pool, name, 1000)[0],
+                simulate(pool, name, null_draws)[0],
                 simulate(pool, name, dependent_draws, True)[0],
             )
             pooled.extend(null)
@@ -48,41 +47,41 @@ def level_and_power(table, names, dependent_draws):
             print(*rows[-1], flush=True)
     rows.append(["**all**", "", *(f"**{np.mean(np.array(pooled) <= a):.4f}**" for a in LEVELS), ""])
     header = ["Model", "Rows", "False positives at 0.05", "at 0.01", "at 0.001", "Power at 0.05"]
-    study.publish(PAGE, table, header, rows)
+    caption = f"{null_draws} null draws for each model, and {dependent_draws} dependent ones."
+    study.publish(table, header, rows, caption)
 
 
 def default():
-    level_and_power("default", [*scenarios.MODELS, "weak_line"], 100)
+    level_and_power("default", [*scenarios.MODELS, "weak_line"], 300, 100)
 
 
 def surveys():
-    level_and_power("surveys", [*scenarios.SURVEYS, *REAL_SURVEYS], 150)
+    level_and_power("surveys", [*scenarios.SURVEYS, *REAL_SURVEYS], 200, 60)
 
 
 def sizes():
     small = [name for name in scenarios.MODELS if not name.startswith("small_")]
     rows = []
     with study.processes() as pool:
-        for n, names, draws in [(100, small, 200), (16_000, LARGE, 200), (100_000, LARGE, 24)]:
+        for n, names, draws in [(100, small, 100), (16_000, LARGE, 40)]:
             found = {name: simulate(pool, name, draws, n=n)[0] <= 0.05 for name in names}
-            worst = sorted(found, key=lambda name: -found[name].mean())[: len(LARGE)]
+            worst = sorted(found, key=lambda name: -found[name].mean())[:3]
             each = ", ".join(f"`{name}` {found[name].mean():.3f}" for name in worst)
             rows.append(
                 [f"{n:,}", len(names), draws, study.rate(np.concatenate([*found.values()])), each]
             )
             print(*rows[-1], flush=True)
-    study.publish(
-        PAGE, "sizes", ["Rows", "Models", "Draws each", "False positives", "The highest"], rows
-    )
+    study.publish("sizes", ["Rows", "Models", "Draws each", "False positives", "The highest"], rows)
 
 
 def limits():
     rows = []
     with study.processes() as pool:
         for name, (_, n) in scenarios.LIMITS.items():
-            null, noted = simulate(pool, name, 100)
-            rows.append([f"`{name}`", n, study.rate(null <= 0.05), f"{noted.mean():.0%}"])
-    study.publish(PAGE, "limits", ["Model", "Rows", "False positives at 0.05", "With a note"], rows)
+            null, noted = simulate(pool, name, 100 if n < 10_000 else 40)
+            silent = f"{np.mean((null <= 0.05) & (noted == 0)):.2f}"
+            rows.append([f"`{name}`", f"{n:,}", study.rate(null <= 0.05), silent])
+    study.publish("limits", ["Model", "Rows", "False positives", "Without a note of doubt"], rows)
 
 
 def published_test(name, seed):
@@ -95,7 +94,7 @@ def published():
     names = "paper_3_clusters", "linear_3", "linear_5"
     with study.processes() as pool:
         rows = [[f"`{n}`", study.rate(study.repeat(pool, published_test, 200, n))] for n in names]
-    study.publish(PAGE, "published", ["Model", "False positives at 0.05, 200 draws"], rows)
+    study.publish("published", ["Model", "False positives at 0.05, 200 draws"], rows)
 
 
 def one_screen(candidates, real, seed):
@@ -122,11 +121,11 @@ def false_discoveries(table, job, plan):
                 [candidates, real, f"{draws:,}", share, f"{found.mean():.2f}", int(cap.max())]
             )
     header = ["Tests", "Real", "Screens", "False discovery proportion", "Share found", "Most draws"]
-    study.publish(PAGE, table, header, rows)
+    study.publish(table, header, rows)
 
 
 def screens():
-    false_discoveries("screens", one_screen, [(50, 5, 120), (300, 1, 6), (50, 50, 2)])
+    false_discoveries("screens", one_screen, [(50, 5, 60), (300, 1, 4), (50, 50, 2)])
 
 
 def scheduler():
