@@ -71,6 +71,7 @@ def test_penguins_example(run_python):
     assert re.search(r"flipper_length_mm +body_mass_g .* True 342", printed)
 
 
+@pytest.mark.slow
 def test_diamonds_example(run_python, tmp_path):
     printed = run_python((ROOT / "examples" / "diamonds.py").read_text("utf-8"))
     assert re.search(r"clarity +0.001 +0.6", printed.splitlines()[1])

@@ -145,6 +145,7 @@ def test_given_the_rest_only_neighbours_in_a_chain_are_linked(rng):
     assert len(results.given[0]) == 14
 
 
+@pytest.mark.slow
 def test_threads_and_executors_change_nothing(wide, found):
     assert_frame_equal(wide.cmi.links(given=GIVEN, n_jobs=1), found, check_exact=True)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
@@ -197,6 +198,7 @@ def sifted(frame, xs, ys):
     return sieve.sieve(store, Family(xs, ys, ()), Workers(), Progress(False))
 
 
+@pytest.mark.slow
 def test_no_table_of_all_pairs_is_held(rng, monkeypatch):
     monkeypatch.setattr(sieve, "MAX_CANDIDATES", 1000)
     frame, columns = noise(rng, 24, 3000) > 0, tuple(range(3000))

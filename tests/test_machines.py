@@ -35,6 +35,7 @@ def test_import_is_light(run_python):
     assert heavy == "[]"
 
 
+@pytest.mark.slow
 def test_cold_starts_at_once_and_a_truncated_cache(run_python, tmp_path):
     cache = tmp_path / "cache"
     environment = {"NUMBA_CACHE_DIR": str(cache), "NUMBA_BOUNDSCHECK": "0"}
@@ -48,6 +49,7 @@ def test_cold_starts_at_once_and_a_truncated_cache(run_python, tmp_path):
         assert run_python(SMALL, **environment) == answer
 
 
+@pytest.mark.slow
 def test_nowhere_to_write(run_python, tmp_path):
     # A file in the way stops even root, whom permissions do not.
     copy, blocked = tmp_path / "pandas_cmi", tmp_path / "blocked"
@@ -131,6 +133,7 @@ def test_limits_hold_under_caps_on_memory_and_time(run_python):
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 @pytest.mark.skipif(os.environ.get("NUMBA_BOUNDSCHECK") == "1", reason="is not about bounds")
+@pytest.mark.slow
 def test_hot_loops_are_vector_instructions(run_python, tmp_path):
     code = """
         import re, pandas_cmi
@@ -202,6 +205,7 @@ def test_a_child_forked_during_a_fit_gets_its_blas_threads_back(run_python):
     assert run_python(code) == "{2}"
 
 
+@pytest.mark.slow
 def test_a_change_to_any_kernel_file_outdates_the_cache(run_python, tmp_path):
     copy, cache = tmp_path / "pandas_cmi", tmp_path / "cache"
     shutil.copytree(Path(pandas_cmi.__file__).parent, copy, ignore=lambda *_: ["__pycache__"])
@@ -216,6 +220,7 @@ def test_a_change_to_any_kernel_file_outdates_the_cache(run_python, tmp_path):
     assert cached() == (answer, 2 * files)
 
 
+@pytest.mark.slow
 def test_results_hold_without_the_private_names_of_numba(run_python, tmp_path, df):
     df.to_pickle(tmp_path / "frame.pickle")
     code = """
