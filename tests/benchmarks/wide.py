@@ -79,9 +79,11 @@ def ennemi(frame, _):
 
 
 def sklearn(frame, _):
+    from joblib import parallel_config
     from sklearn.feature_selection import mutual_info_regression
 
-    return mutual_info_regression(frame.filter(like="v"), frame.v1, n_jobs=-1)
+    with parallel_config("threading"):  # idle processes would keep this one from ending
+        return mutual_info_regression(frame.filter(like="v"), frame.v1, n_jobs=-1)
 
 
 def boruta(frame, _):
