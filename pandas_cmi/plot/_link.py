@@ -175,9 +175,7 @@ def _table(ax: Axes, x: _Side, y: _Side) -> None:
     deviations = (observed - expected) / np.sqrt(np.maximum((y.left**2).T @ x.left**2, 1))
     limit = max(4, np.abs(deviations).max())
     image = ax.imshow(deviations, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
-    ax.figure.colorbar(
-        image, ax=ax, label="excess over the expected count (in brackets), in standard errors"
-    )
+    ax.figure.colorbar(image, ax=ax, label="excess over the count in brackets,\nin standard errors")
     for (row, column), count in np.ndenumerate(observed):
         colour = "white" if abs(deviations[row, column]) > 0.6 * limit else "black"
         words = f"{count:,.0f}\n({expected[row, column]:,.0f})"
