@@ -142,12 +142,9 @@ def _worded(shape: Shape, labels: dict[str, Any]) -> str:
 def _warn_of_untestable(
     header: Header, store: ColumnStore, asked: Family, family: Family, tested: Tested
 ) -> None:
-    columns = sorted({*asked.screened} - {*family.xs, *family.ys})
-    names = [store.columns[position].name for position in columns]
-    reasons = [
-        f"{c.name} {c.problem or 'has too few values'}"
-        for c in map(store.columns.__getitem__, columns[:1])
-    ]
+    skipped = [store.columns[p] for p in sorted({*asked.screened} - {*family.xs, *family.ys})]
+    names = [column.name for column in skipped]
+    reasons = [f"{column.name} {column.problem or 'has too few values'}" for column in skipped]
     for question, outcome in zip(tested.questions, tested.outcomes, strict=True):
         if not outcome.is_tested:
             names.append(" with ".join(map(repr, header.named(question.x + question.y))))

@@ -10,14 +10,13 @@ from .._columns.convert import plain as plain_series
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.times import holds_times
-from .._common.errors import warn
-from .._common.notes import Gravity, Subject, sentences
+from .._common.notes import Subject
 from .._common.options import Keywords, Labels
 from .._running.means import Span, means_of
 from .docs import with_passages
 from .effect import checked_level, for_sizes
 from .load import load
-from .results import attrs_of, plain
+from .results import attrs_of, notes_of, plain, warn_of
 from .saved import objects
 
 
@@ -94,11 +93,10 @@ def means(
             "raw": np.array([row.raw for row in found], float),
             **figures,
             "pvalue_by": np.array([row.pvalue_by for row in found], float),
-            "note": objects(sentences(row.notes, Subject.MEANS) for row in found),
+            "note": notes_of(found, Subject.MEANS),
         }
     )
-    if text := sentences(found[0].notes, Subject.MEANS, Gravity.WARNING):
-        warn(f"{text}.")
+    warn_of(found[:1], Subject.MEANS)  # all rows have the same warnings
     roles = {"x": x, "y": y, "given": header.named(question.given), "by": by}
     table.attrs = attrs_of(checked) | {"confidence": level}
     table.attrs.update({role: plain(labels) for role, labels in roles.items()})

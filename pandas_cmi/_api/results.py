@@ -11,6 +11,7 @@ from .._common.errors import warn
 from .._common.notes import Gravity, Kind, Subject, sentences
 from .._common.options import Options, validate
 from .._running.correction import adjust
+from .._running.means import Mean
 from .._sizing.size import Size
 from .._testing.stopping import Outcome
 from .._version import __version__
@@ -51,7 +52,9 @@ def labels_frame(names: Sequence[Named], **columns: Any) -> pd.DataFrame:
     return pd.DataFrame(labels | columns)
 
 
-def notes_of(outcomes: Sequence[Outcome | Size], subject: Subject = Subject.TEST) -> pd.Series:
+def notes_of(
+    outcomes: Sequence[Outcome | Size | Mean], subject: Subject = Subject.TEST
+) -> pd.Series:
     return objects(sentences(outcome.notes, subject) for outcome in outcomes)
 
 
@@ -61,7 +64,7 @@ def by_evidence(results: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def warn_of(outcomes: Sequence[Outcome | Size], subject: Subject = Subject.TEST) -> None:
+def warn_of(outcomes: Sequence[Outcome | Size | Mean], subject: Subject = Subject.TEST) -> None:
     """One warning, however many tests have a reason for it."""
     tested = (o.notes for o in outcomes if not any(n.kind is Kind.UNTESTABLE for n in o.notes))
     doubts = [text for notes in tested if (text := sentences(notes, subject, Gravity.WARNING))]
