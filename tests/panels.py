@@ -136,6 +136,11 @@ def curve_in_one_arm(normal):
     return [arm, z], np.where(arm, z * z, z)
 
 
+def shocks_of_each_year(normal):
+    year = np.arange(len(shocks := normal(0, 0.5))) % 20
+    return [1990 + year], shocks[year]
+
+
 def three_lines(among, inside):
     return lambda normal: ((z := [normal(among, inside) for _ in "abc"]), sum(z) / 2)
 
@@ -169,6 +174,7 @@ GROUPED = {name: functools.partial(clustered, **options) for name, options in CL
     "a curve along groups": confounded_groups(curve(1, 0)),
     "a curve along a slow number": confounded_groups(curve(0.95, 0.3)),
     "a curve in one arm": confounded_groups(curve_in_one_arm),
+    "shocks of each year": confounded_groups(shocks_of_each_year),
     "three numbers of groups": confounded_groups(three_lines(1, 0)),
     "three slow numbers": confounded_groups(three_lines(0.95, 0.3)),
     "a heavy tail": confounded_groups(heavy_tail),

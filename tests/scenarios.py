@@ -615,3 +615,11 @@ def changing_skew(rng, n, w):
     """The errors' skew follows `given`, which no fit of a mean and a spread takes out."""
     (z, s), errors = confounders(rng, n, 5), noise(rng, n, 0.1 * w)
     return table(*errors + 0.6 * np.tanh(4 * s) * (errors**2 - 1), z)
+
+
+@model(500, LIMITS)
+def price_list(rng, n, w):
+    """Sizes that are numbers in name only: each has a level of its own, in x and y alike."""
+    z = rng.integers([40, 6, 6, 12], size=(n, 4))
+    shared = z.sum(axis=1) / 10 + rng.normal(size=40)[z[:, 0]] / 2
+    return table(*shared + noise(rng, n, 0.6 * w), z)

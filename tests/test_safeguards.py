@@ -12,7 +12,7 @@ import pytest
 
 from pandas_cmi._api.load import load, opened
 from pandas_cmi._common.workers import Workers
-from pandas_cmi._conditioning import trend
+from pandas_cmi._conditioning import model, trend
 from pandas_cmi._conditioning.fit import regression
 from pandas_cmi._pairs import plan, refit, shapes, sides
 from pandas_cmi._testing import shrink
@@ -96,6 +96,10 @@ VITAL = {
     ),
     "shared misfit": (("many_small_rules", 6, 3), without(shrink, "_BIAS_OF_AN_ECHO", 0)),
     "boxes for jumps": (("thresholds", 4, 3), without(regression.steps, "_MAX_DIMS", 0)),
+    "effects for tied numbers": (
+        ("price_list", 4, 3),
+        without(model, "_with_jumps", lambda t, _: t),
+    ),
     "outliers": (
         ("heavy_tails", 3, 3, 16_000),
         without(plan, "_outliers", lambda p: p.given.strata < 0),

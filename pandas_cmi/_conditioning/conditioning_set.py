@@ -72,6 +72,11 @@ class ConditioningSet:
             found.append((self.categorical[i], self.categorical[i].codes == level))
         return found
 
+    @property
+    def beside_groups(self) -> list[CompleteColumn]:
+        """The categorical columns, but for the groups themselves."""
+        return [c for c in self.categorical if not self.groups or c.digest != self.groups.digest]
+
     @functools.cached_property
     def holds_groups(self) -> bool:
         """Whether the groups are given too, so that only links inside them are asked about."""

@@ -9,13 +9,14 @@ from .._common.blas import one_blas_thread
 from .conditioning_set import ConditioningSet
 from .detrend import fit_by_stratum
 from .fit.design import bumps, robustly_scaled
-from .fit.levels import LevelModel
+from .fit.levels import LevelModel, SharedLevelModel
 from .fit.regression import UNDERSMOOTHING, fit_mean, leaves_misfit
 from .groups import group_means
 from .trend import Trend, bounded_spread, log_sizes, rounded
 
 _ORDERS = 3  # all interactions of up to so many columns are looked for
 _MAX_SLOPES = 8  # numeric columns whose slope may differ by level
+_LEFT_BY_JUMPS = 0.95  # of the variance; if less, the fit is in doubt
 _LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
 
 
@@ -33,9 +34,9 @@ def fit_trend(
     if given.groups is not None:
         return _grouped(targets, given, given.groups)
     if given.pooled.any():
-        return _pooled(targets, given, column)
+        return _with_jumps(_pooled(targets, given, column), given)
     trend = by_stratum() if by_stratum else fit_by_stratum(targets, given, column)
-    return _with_level_slopes(trend, given) if given.numeric and given.has_strata else trend
+    return _with_jumps(_with_level_slopes(trend, given), given)
 
 
 def _grouped(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn) -> Trend:
@@ -47,7 +48,7 @@ def _grouped(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn
     zeros = np.zeros(given.n)
     trend = Trend(0 * targets, targets - targets.mean(axis=0), zeros, 1, zeros)
     if (groups.one_for_each(targets)[groups.codes] != targets).any():
-        trend = _pooled(targets, given, None)
+        trend = _with_jumps(_pooled(targets, given, None), given)
     elif given.holds_groups:
         return trend._replace(residuals=0 * targets, own=trend.residuals)
     if given.holds_groups:
@@ -70,8 +71,7 @@ def _pooled(targets: np.ndarray, given: ConditioningSet, column: CompleteColumn 
     factors, scores = [factor.codes for factor in given.categorical], _scores(given)
     apart = None
     if given.groups is not None:
-        others = (c.codes for c in given.categorical if c.digest != given.groups.digest)
-        factors, apart = [given.groups.codes, *others], 0
+        factors, apart = [given.groups.codes, *(c.codes for c in given.beside_groups)], 0
     lines = np.column_stack([np.empty((given.n, 0)), *scores, *map(robustly_scaled, given.numeric)])
     model = LevelModel(factors, _slope_covariates(scores), targets, UNDERSMOOTHING)
     # A series' own past would stand in for its level, and hide the evidence for it.
@@ -107,7 +107,7 @@ def _pooled(targets: np.ndarray, given: ConditioningSet, column: CompleteColumn 
 
 def _with_level_slopes(trend: Trend, given: ConditioningSet) -> Trend:
     """Add slopes for the levels and strata that the smooth fit has no room for."""
-    if given.design().has_slopes_for_strata:
+    if not given.numeric or not given.has_strata or given.design().has_slopes_for_strata:
         return trend
     factors = [column.codes for column in given.categorical]
     sizes = np.bincount(given.strata)
@@ -118,12 +118,32 @@ def _with_level_slopes(trend: Trend, given: ConditioningSet) -> Trend:
     model = LevelModel(factors, covariates, trend.residuals, UNDERSMOOTHING)
     if not model.grow(orders=2, intercepts=False):
         return trend
+    is_poor = trend.is_poor and leaves_misfit(given.design(), model.residuals)
+    return _extended(trend, model)._replace(is_poor=is_poor)
+
+
+def _with_jumps(trend: Trend, given: ConditioningSet) -> Trend:
+    """Add effects for the very values of tied numbers, such as the hours of a timetable."""
+    tied = [column for column in given.numeric if 2 * len(column.counts) < given.n]
+    if not tied:
+        return trend
+    factors = [column.codes for column in tied + given.beside_groups]
+    model = SharedLevelModel(factors, [], trend.residuals, UNDERSMOOTHING)
+    if not model.grow(_ORDERS):
+        return trend
+    found = _extended(trend, model)
+    by_chance = trend.unexplained * (1 - found.leverage.mean()) / (1 - trend.leverage.mean())
+    # Large jumps come with others, in combinations too rare to show.
+    return found._replace(is_poor=trend.is_poor or found.unexplained < _LEFT_BY_JUMPS * by_chance)
+
+
+def _extended(trend: Trend, model: LevelModel) -> Trend:
+    """By a fit of its residuals."""
     fit = model.result()
     return trend._replace(
         fitted=trend.fitted + rounded(fit.firm),
         residuals=trend.residuals - rounded(fit.fitted),
         leverage=1 - (1 - trend.leverage) * (1 - fit.leverage),
-        is_poor=trend.is_poor and leaves_misfit(given.design(), model.residuals),
         is_curved=True,
     )
 

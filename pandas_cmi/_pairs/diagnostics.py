@@ -12,7 +12,6 @@ from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._conditioning.adjusted import MAX_CLASSES, AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet
-from .._conditioning.echo import jumps
 from .._conditioning.trend import NO_NOISE
 from .pair import PreparedPair
 from .plan import ENOUGH_GROUPS, LEAST_GROUPS, Plan
@@ -23,7 +22,7 @@ ROWS_PER_NUMERIC_GIVEN = 50
 _STRATUM_ROWS_PER_NUMERIC_GIVEN = 10
 _VISIBLE_MISFIT = 1.5  # deviations; sound fits stay about 1 under 0
 # Shares of the variance left: where even slight misfit is much of it; and where a label's levels
-# follow `given`, though only the classes that they are dealt among are fitted.
+# follow `given`.
 _NEARLY_FIXED, _DEALT_LEVELS_FOLLOW = 0.05, 0.9
 _USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enough
 
@@ -86,7 +85,7 @@ def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     is_exact = given.shuffled_whole(pair.options.k_perm) if plan is None else plan.is_exact
     if is_exact.all():
         return []
-    notes = _misfit(pair, is_exact)
+    notes = _misfit(pair)
     if not pair.is_lagged or len(given.numeric) > 2:  # one past value of each side is the least
         notes += _crowded(given, plan is not None and bool(given.pooled.any()))
     if plan is not None and plan.misfit > _VISIBLE_MISFIT:
@@ -138,7 +137,7 @@ def _crowded(given: ConditioningSet, is_pooled: bool) -> list[Note]:
     return []
 
 
-def _misfit(pair: PreparedPair, is_exact: np.ndarray) -> list[Note]:
+def _misfit(pair: PreparedPair) -> list[Note]:
     given = pair.given
     if not pair.options.detrend or not given.numeric:
         return []
@@ -146,32 +145,25 @@ def _misfit(pair: PreparedPair, is_exact: np.ndarray) -> list[Note]:
     def leaves(side: AdjustedColumn, share: float) -> bool:
         return side.column.is_continuous and side.judged_trend(given).unexplained < share
 
-    def has_jumps(side: AdjustedColumn) -> bool:
-        left = side.judged_trend(given).residuals
-        return side.once("jumps", lambda: jumps(left, given, ~is_exact))
-
     def is_poor(side: AdjustedColumn) -> bool:
-        column = side.column
-        if pair.options.method == "knn" and not column.is_continuous:
-            return False
-        trend = side.judged_trend(given)
-        is_dealt = not column.is_numeric and len(column.counts) > MAX_CLASSES
-        return (
-            trend.is_poor
-            or leaves(side, NO_NOISE)
-            or (is_dealt and trend.unexplained < _DEALT_LEVELS_FOLLOW)
-            or has_jumps(side)
-        )
+        is_fitted = pair.options.method != "knn" or side.column.is_continuous
+        return is_fitted and (side.judged_trend(given).is_poor or leaves(side, NO_NOISE))
 
-    poor = [any(map(is_poor, side)) for side in pair.sides]
-    tight = [any(leaves(column, _NEARLY_FIXED) for column in side) for side in pair.sides]
-    is_shared = any(poor) and all(np.logical_or(poor, tight))
-    if any(poor) and not is_shared and pair.options.method != "knn":
-        # A curve may be all that a fit can see of jumps like those of the other side.
-        trends = [column.judged_trend(given) for column in pair.sides[poor.index(False)]]
-        jumping = map(has_jumps, pair.sides[poor.index(True)])
-        is_shared = any(trend.is_curved for trend in trends) and any(jumping)
-    notes = [Kind.POOR_FIT()] * is_shared
+    def is_unfitted(side: AdjustedColumn) -> bool:
+        """Of many levels only their classes are fitted, so all rests on the other side's fit."""
+        is_dealt = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
+        if not is_dealt or pair.options.method == "knn":
+            return False
+        return side.trend(given).unexplained < _DEALT_LEVELS_FOLLOW
+
+    def misleads(one: list[AdjustedColumn], other: list[AdjustedColumn]) -> bool:
+        is_unsure = any(is_poor(column) or leaves(column, _NEARLY_FIXED) for column in other)
+        if any(map(is_unfitted, one)):
+            bends = any(trend.is_curved for trend in pair.trends())
+            return is_unsure or bends or any(map(is_unfitted, other))
+        return is_unsure and any(map(is_poor, one))
+
+    notes = [Kind.POOR_FIT()] * (misleads(pair.x, pair.y) or misleads(pair.y, pair.x))
     if not pair.is_lagged and not given.pooled.any():  # a trend gets a note of its own
         fixed = (side for side in pair.x + pair.y if leaves(side, NO_NOISE))
         notes += [Kind.NEARLY_FIXED(name=side.column.name) for side in fixed]

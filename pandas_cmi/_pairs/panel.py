@@ -97,10 +97,9 @@ def _before(values: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def _features(pair: PreparedPair) -> np.ndarray:
     given = pair.given
-    assert given.groups is not None
     found = list(given.scores)
-    for column in given.categorical:
-        if len(column.counts) <= _MAX_LEVELS and column.digest != given.groups.digest:
+    for column in given.beside_groups:
+        if len(column.counts) <= _MAX_LEVELS:
             found += [column.codes == level for level in range(1, len(column.counts))]
     found += [trend.fitted[:, 0] for trend in pair.trends()]
     return np.column_stack(found).astype(float)

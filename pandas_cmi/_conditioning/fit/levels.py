@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from ..._common.codes import combine_codes
+from ..._common.codes import combine_codes, without_gaps
 
 _FREE = 0.05  # the penalty, in rows, of a term that is not worth shrinking
 _ROWS_FOR_A_FREE_LEVEL = 40
@@ -282,6 +282,14 @@ class LevelModel:
 
     def _weights(self, term: Term) -> np.ndarray:
         return self._dense[:, 0] if term.slope is None else self._covariates[term.slope]
+
+
+class SharedLevelModel(LevelModel):
+    """Rows that are alone in their level share one, lest a term that few rows show absorb them."""
+
+    def _codes(self, term: Term) -> np.ndarray:
+        codes = super()._codes(term)
+        return without_gaps((1 + codes) * (np.bincount(codes)[codes] > 1))
 
 
 def _is_nested(inner: Term, outer: Term) -> bool:
