@@ -138,7 +138,7 @@ def curve_in_one_arm(normal):
 
 def shocks_of_each_year(normal):
     year = np.arange(len(shocks := normal(0, 0.5))) % 20
-    return [1990 + year], shocks[year]
+    return [1990 + year, a := normal(0.5, 1), b := normal(0.5, 1)], shocks[year] + a + b
 
 
 def three_lines(among, inside):

@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import pandas_cmi
 from pandas_cmi import CMIWarning
-from pandas_cmi._conditioning import conditioning_set
+from pandas_cmi._conditioning import conditioning_set, model
 from pandas_cmi._testing import flipped
 
 import panels
@@ -47,6 +47,12 @@ def test_rare_events_that_never_meet_are_no_link(monkeypatch):
 def test_a_curve_along_groups_needs_the_fit_among_them(monkeypatch):
     monkeypatch.setattr(conditioning_set, "one_row_a_group", lambda *_: [])
     assert_too_many(null_pvalues("a curve along groups", 20, 20))
+
+
+def test_shocks_that_hit_all_groups_in_a_year_need_effects_for_its_values(monkeypatch):
+    assert_level(null_pvalues("shocks of each year", 40, 40))
+    monkeypatch.setattr(model, "_with_jumps", lambda fit, _: fit)
+    assert_too_many(null_pvalues("shocks of each year", 40, 40))
 
 
 @pytest.mark.parametrize(("level", "w"), [("row", 0.2), ("group", 0.6)])

@@ -15,6 +15,7 @@ from pandas_cmi._common.workers import Workers
 from pandas_cmi._conditioning import model, trend
 from pandas_cmi._conditioning.fit import regression
 from pandas_cmi._pairs import plan, refit, shapes, sides
+from pandas_cmi._scales import scales
 from pandas_cmi._testing import shrink
 from pandas_cmi._testing.methods import draws_for
 
@@ -67,10 +68,15 @@ SLIGHT = {
     "so does a line in wide sets": (NETWORK, without(shrink, "_LINE_IN_WIDE_SETS", 1)),
     "smaller sets where fits bend": (NETWORK, less_caution("CURVED", set_size=16)),
     "the refit gets bumps": (NETWORK, less_caution("CURVED", bumps=0)),
+    "so does the near scale": (NETWORK, less_caution("CURVED", near=1)),
     "the refit": (NETWORK, without(sides, "local_refit", lambda *_: refit.Refit([]))),
     "pooled moments count for less": (
         ("survey_spreads", 8, 5, 600),
         less_caution("POOLED", moments=1),
+    ),
+    "residuals are scaled": (
+        ("shared_spread", 10, 4),
+        without(trend.Trend, "scaled", lambda _, residuals: residuals),
     ),
     "spent rows": (("postcodes", 8, 4, 600), without(shrink, "for_spent_rows", lambda _: 1)),
     "uneven spreads": (("survey_rare_flags", 8, 5, 600), without(shrink, "_MOST_UNEVEN", 1)),
@@ -100,6 +106,7 @@ VITAL = {
         ("price_list", 4, 3),
         without(model, "_with_jumps", lambda t, _: t),
     ),
+    "undersmoothing": (("postcodes", 4, 3, 600), without(model, "UNDERSMOOTHING", 1)),
     "outliers": (
         ("heavy_tails", 3, 3, 16_000),
         without(plan, "_outliers", lambda p: p.given.strata < 0),
@@ -123,6 +130,33 @@ def test_a_fit_in_doubt_makes_fewer_false_links(removal):
     stores, kept = guarded("jagged", 5, 3)
     with removal:
         assert np.mean(pvalues(stores) <= 0.05) > np.mean(kept <= 0.05) + 0.1
+
+
+def test_moments_count_for_less_in_doubt(monkeypatch):
+    stores, kept = guarded("jagged", 5, 3)
+    bolder = plan.IN_DOUBT._replace(moments=1)
+    for module in plan, shrink:
+        monkeypatch.setattr(module, "IN_DOUBT", bolder)
+    assert np.mean(pvalues(stores) <= 0.05) > np.mean(kept <= 0.05) + 0.1
+
+
+@pytest.mark.slow
+def test_the_near_scale_counts_for_less_on_many_rows(monkeypatch):
+    monkeypatch.setattr(scales, "SCALES", {"near": scales.SCALES["near"]})
+    stores = list(crowds("counts", 2, 4, 50_000))
+    assert_level(kept := pvalues(stores))
+    with without(shrink, "_NEAR_DECAY", 0):
+        assert np.sum(pvalues(stores) <= 0.25) > np.sum(kept <= 0.25)
+
+
+def test_slopes_for_many_levels_keep_a_fit_out_of_doubt():
+    def notes():
+        frames = (scenarios.draw("many_slopes", seed, False, 3000) for seed in range(3))
+        return [f.cmi.test(*scenarios.roles(f)).note.item() for f in frames]
+
+    assert not any(notes())
+    with without(model, "_with_level_slopes", lambda fit, _: fit):
+        assert all("too small" in note for note in notes())
 
 
 @pytest.mark.parametrize(
