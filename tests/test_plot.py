@@ -204,3 +204,19 @@ def test_results_of_links_can_be_drawn(df):
     assert sorted(plot.ranking(results).lines[1].get_xdata()) == sorted(results.strength)
     cells = plot.heatmap(results).images[0].get_array()
     assert cells.max() == np.nanmax(pandas_cmi.matrix(results)) == results.strength.max()
+
+
+def test_a_panel_is_ranked_by_its_pvalues_until_it_has_sizes(rng):
+    frame = panels.PANELS["shared levels"](rng, 30, 12, 0.5)
+    results = frame.cmi.lagged("x", "y", lags=2, history=1, groups="g")
+    assert plot.ranking(results).lines[1].get_xdata().max() == -np.log10(results.pvalue.min())
+    assert "nats" in plot.ranking(frame.cmi.effects(results)).get_xlabel()
+
+
+@pytest.mark.parametrize("draw", [plot.ranking, plot.lags])
+def test_pictures_count_the_results_in_doubt(rng, draw):
+    steps = pd.DataFrame(rng.normal(size=(300, 2)), columns=["x", "y"])
+    assert "doubt" not in draw(steps.cmi.lagged("x", "y", lags=2)).get_title()
+    with pytest.warns(pandas_cmi.CMIWarning, match="trend"):
+        results = steps.cumsum().cmi.lagged("x", "y", lags=2)
+    assert "2 with a note of doubt" in draw(results).get_title()

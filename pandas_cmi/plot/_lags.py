@@ -15,7 +15,9 @@ from ._style import (
     PALETTE,
     check_top,
     discovery_text,
+    doubt_text,
     given_text,
+    is_unsized_panel,
     new_axes,
     plain_legend,
     set_title,
@@ -53,9 +55,7 @@ def lags(results: pd.DataFrame, *, top: int | None = 8, ax: Axes | None = None) 
     codes, _ = pd.factorize(pd.Series(list(zip(tested["x"], tested["y"], strict=True))))
     pairs = [pair.sort_values("lag") for _, pair in tested.groupby(codes)]
     shown = {" \u2192 ".join(texts(pair[["x", "y"]].iloc[0])): pair for pair in pairs[:top]}
-    # Inside short series, `statistic` has too few neighbours to say anything.
-    has_sizes = "nats" in results or results.attrs.get("groups") is None
-    if len(shown) <= _MOST_LINES and has_sizes:
+    if len(shown) <= _MOST_LINES and not is_unsized_panel(results):
         ax = new_axes(7.6, 4) if ax is None else ax
         _as_lines(ax, shown, "nats" if "nats" in results else "statistic")
     else:
@@ -66,8 +66,9 @@ def lags(results: pd.DataFrame, *, top: int | None = 8, ax: Axes | None = None) 
     ax.set_xlabel("lag" + f", in steps of {step}" * (step not in ("1 row", "1")))
     ax.spines[["top", "right"]].set_visible(False)
     count = f", top {top} of {len(pairs)} pairs" * (len(shown) < len(pairs))
+    doubts = doubt_text(pd.concat(shown.values()))
     title = f"Dependence beyond the past{given_text(tested)}"
-    set_title(ax, title, f"filled: {discovery_text(results)}{count}")
+    set_title(ax, title, ", ".join([f"filled: {discovery_text(results)}{count}", *doubts]))
     return ax
 
 

@@ -16,12 +16,16 @@ from ._style import (
     NATS,
     check_top,
     discovery_text,
+    doubt_text,
     given_text,
+    is_unsized_panel,
     new_axes,
     set_title,
     tested_rows,
     texts,
 )
+
+_EVIDENCE = "\u2212log10 of the p-value"
 
 
 def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = None) -> Axes:
@@ -32,7 +36,7 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
     results : DataFrame
         From `links`, `screen`, `select` or `lagged`. Untestable pairs are counted in the title.
         The size is ``strength`` for `links` and ``nats`` after `effects`, each with its
-        interval, and otherwise ``statistic``.
+        interval, and otherwise ``statistic``; but a panel's lags go by their p-values.
     top : int or None, default 50
         The most pairs to show, discoveries first; None shows all.
     ax : matplotlib.axes.Axes, optional
@@ -46,6 +50,9 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
     check_top(top)
     size = "nats" if {"nats", "nats_low", "nats_high"} <= set(results) else "statistic"
     size = "strength" if are_links(results) else size
+    if is_unsized_panel(results):
+        size, tested = "evidence", tested.assign(evidence=-np.log10(tested["pvalue"]))
+    has_interval = size in ("nats", "strength")
     shown = tested.sort_values(["reject", size], ascending=False, kind="stable").iloc[:top]
     title, labels = _title_and_labels(shown)
     if ax is None:
@@ -54,15 +61,13 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
     places, values = np.arange(len(shown)), shown[size].to_numpy()
     found = shown["reject"].to_numpy(bool)
     ax.axvline(0, color="black", linewidth=0.6)
-    low, high = (
-        (0, values) if size == "statistic" else (shown[f"{size}_low"], shown[f"{size}_high"])
-    )
+    low, high = (shown[f"{size}_low"], shown[f"{size}_high"]) if has_interval else (0, values)
     ax.hlines(places, low, high, colors=[BLUE if f else GREY for f in found], linewidth=1)
     ax.plot(values[found], places[found], "o", color=BLUE, label=discovery_text(results))
     ax.plot(values[~found], places[~found], "o", color=GREY, mfc="white", label="not a discovery")
     ax.set_yticks(places, labels, parse_math=False, fontsize=9)
-    ax.set(ylim=(len(shown) - 0.3, -0.7), xlabel=NATS)
-    if size != "statistic":
+    ax.set(ylim=(len(shown) - 0.3, -0.7), xlabel=_EVIDENCE if size == "evidence" else NATS)
+    if has_interval:
         level, unit = results.attrs.get("confidence"), NATS if size == "nats" else "strength"
         ax.set_xlabel(f"{unit}, with {f'{100 * level:g}% ' if level else ''}intervals")
     ax.spines[["top", "right"]].set_visible(False)
@@ -70,7 +75,7 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
         ax.legend(loc="best" if len(shown) > 8 else "lower right", fontsize=9)
     counts = [f"top {len(shown)} of {len(tested)}"] * (len(shown) < len(tested))
     counts += [f"{len(results) - len(tested)} untestable"] * (len(tested) < len(results))
-    set_title(ax, title, ", ".join(counts))
+    set_title(ax, title, ", ".join(counts + doubt_text(shown)))
     return ax
 
 

@@ -10,6 +10,7 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 from .._api.saved import are_links, require_columns, restored
+from .._common.notes import Subject
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
@@ -27,6 +28,18 @@ def new_axes(width: float, height: float) -> Axes:
 def set_title(ax: Axes, *lines: str) -> None:
     wrapped = (textwrap.fill(part, _TITLE_LINE) for line in lines for part in line.splitlines())
     ax.set_title("\n".join(wrapped), parse_math=False, fontsize=10)
+
+
+def doubt_text(shown: pd.DataFrame) -> list[str]:
+    """A picture travels without its notes."""
+    notes = map(str, shown.get("note", ()))
+    count = sum(Subject.TEST.value in note for note in notes)
+    return [f"{count} with a note of doubt"] * (count > 0)
+
+
+def is_unsized_panel(results: pd.DataFrame) -> bool:
+    """Inside short series, ``statistic`` has too few neighbours to say anything."""
+    return "lag" in results and "nats" not in results and results.attrs.get("groups") is not None
 
 
 def given_text(results: pd.DataFrame) -> str:
