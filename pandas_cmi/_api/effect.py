@@ -1,6 +1,5 @@
 """How large links are, and what is left of a column."""
 
-import dataclasses
 import numbers
 from collections.abc import Hashable, Sequence
 from typing import Any, Unpack
@@ -14,14 +13,14 @@ from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.errors import UntestableError, warn
 from .._common.notes import Subject, sentences
-from .._common.options import Keywords, Labels, Options, validate
+from .._common.options import Keywords, Labels, Options
 from .._pairs.store import ColumnStore
 from .._running import single
 from .._running.sizes import measure_all
 from .._sizing.size import Size
 from .ask import name_of
 from .docs import with_passages
-from .load import load, load_series
+from .load import load, load_series, opened_for_sizes
 from .results import attrs_of, labels_frame, notes_of, warn_of
 from .saved import are_links, objects, require_columns, restored
 
@@ -64,8 +63,7 @@ def effect(
        nats  strength  correlation
     0   0.2       0.6         -0.6
     """
-    checked = for_sizes(options)
-    header = Header(df, checked.counts)
+    checked, header = opened_for_sizes(df, options)
     question = header.question(x, y, given)
     header.refuse_marks(checked, question.x + question.y)
     [size] = measure_all(
@@ -127,8 +125,7 @@ def effects(
             "with groups= or counts=, pass it again, or sizes and intervals will be wrong. Pass "
             "groups=None if there were no groups."
         )
-    checked = for_sizes({**inherited, **options})
-    header = Header(df, checked.counts)
+    checked, header = opened_for_sizes(df, {**inherited, **options})
     rows = zip(results["x"], results["y"], results["given"], strict=True)
     questions = [header.question(*(_known(header, labels) for labels in row)) for row in rows]
     used = {position for question in questions for position in question.columns}
@@ -172,8 +169,7 @@ def residuals(
     >>> float(df.cmi.residuals("x", given="c0").std().round(1).item())
     0.4
     """
-    checked = for_sizes(options)
-    header = Header(df, checked.counts)
+    checked, header = opened_for_sizes(df, options)
     if column is None or header.is_several(column):
         raise TypeError("column takes one label; call residuals once for each.")
     question = header.checked(
@@ -189,12 +185,6 @@ def residuals(
     return pd.DataFrame(
         by_original_row(values, header.counts), header.table.index, pd.Index(objects(labels))
     )
-
-
-def for_sizes(options: Any) -> Options:
-    fixed = "estimator", "k", "transform", "detrend"
-    defaults = {name: getattr(Options, name) for name in fixed}
-    return dataclasses.replace(validate(options), method="multiscale", **defaults)
 
 
 def checked_level(confidence: Any) -> float:

@@ -18,6 +18,7 @@ from .._running.runner import running
 from .._running.schedule import warn_if_few_groups, warn_if_out_of_reach
 from .._running.sizes import SizeJob
 from .._sizing.shape import Shape
+from .._testing.stopping import pvalues_of
 from .docs import with_passages
 from .effect import strengths
 from .load import load, opened
@@ -92,7 +93,7 @@ def links(
         warn_if_few_groups(family.size, int(groups.codes.max(initial=-1)) + 1, checked)
     with running(store, executor) as runner:
         tested = discover(runner, family, _CONFIDENCE)
-        pvalues = np.array([outcome.pvalue for outcome in tested.outcomes], float)
+        pvalues = pvalues_of(tested.outcomes)
         adjusted, reject = adjust(pvalues, checked, tested.untested)
         found = np.flatnonzero(reject)
         unsized = [SizeJob(tested.questions[i], _CONFIDENCE) for i in found if not tested.sizes[i]]

@@ -1,5 +1,6 @@
 """From a frame to the columns of one call."""
 
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +17,14 @@ from .._running.series import Series
 def opened(df: Frame, keywords: Any) -> tuple[Options, Header]:
     options = validate(keywords)
     return options, Header(df, options.counts)
+
+
+def opened_for_sizes(df: Frame, keywords: Any) -> tuple[Options, Header]:
+    """Sizes have an estimator of their own, so the options that choose one do not apply."""
+    options, header = opened(df, keywords)
+    fixed = "estimator", "k", "transform", "detrend"
+    defaults = {name: getattr(Options, name) for name in fixed}
+    return dataclasses.replace(options, method="multiscale", **defaults), header
 
 
 def load(

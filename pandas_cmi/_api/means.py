@@ -14,8 +14,8 @@ from .._common.notes import Subject
 from .._common.options import Keywords, Labels
 from .._running.means import Span, means_of
 from .docs import with_passages
-from .effect import checked_level, for_sizes
-from .load import load
+from .effect import checked_level
+from .load import load, opened_for_sizes
 from .results import attrs_of, notes_of, plain, warn_of
 from .saved import objects
 
@@ -66,19 +66,20 @@ def means(
     0  False  18.0  22.0         0.0
     1   True  21.0  17.0        -5.0
     """
-    checked = for_sizes(options)
-    header = Header(df, checked.counts)
+    checked, header = opened_for_sizes(df, options)
     level, of_x, of_y = checked_level(confidence), header.one(x, "x"), header.one(y, "y")
     question, of_by = header.question(x, y, given), None if by is None else header.one(by, "by")
     parts = () if of_by is None else (of_by,)
     header.refuse_repeats([of_x, of_y, *parts], "has two roles; x, y and by must differ")
     header.refuse_marks(checked, [of_x, of_y])
     store = load(header, question.columns + parts, checked)
-    if store.columns[of_y].values is not None and holds_times(header.series(of_y)):
+    is_number = store.columns[of_y].values is not None
+    if is_number and holds_times(header.series(of_y)):
         raise TypeError(
             f"y: {header.name(of_y)} holds times; turn them into days or seconds first."
         )
-    found = means_of(store, question, of_by, _numbers(header.series(of_y)), level)
+    numbers = _numbers(header.series(of_y)) if is_number else np.full(store.n, np.nan)
+    found = means_of(store, question, of_by, numbers, level)
     figures = {
         f"{name}{suffix}": np.array([getattr(row, name)[i] for row in found], float)
         for name in ("mean", "difference")

@@ -13,7 +13,7 @@ from .._common.options import Options, validate
 from .._running.correction import adjust
 from .._running.means import Mean
 from .._sizing.size import Size
-from .._testing.stopping import Outcome
+from .._testing.stopping import Outcome, pvalues_of
 from .._version import __version__
 from .docs import with_passages
 from .saved import are_links, objects, require_columns, restored
@@ -30,7 +30,7 @@ class Named(NamedTuple):
 def results_frame(
     names: Sequence[Named], outcomes: Sequence[Outcome], options: Options
 ) -> pd.DataFrame:
-    pvalues = np.array([outcome.pvalue for outcome in outcomes], float)
+    pvalues = pvalues_of(outcomes)
     adjusted, reject = adjust(pvalues, options)
     frame = labels_frame(
         names,

@@ -28,7 +28,7 @@ _USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enoug
 
 
 def too_few_rows(columns: list[Column], n: int, least: int) -> str:
-    names = ", ".join(column.name for column in columns)
+    names = ", ".join(dict.fromkeys(column.name for column in columns))
     sparsest = min(columns, key=lambda column: int((column.codes >= 0).sum()))
     if not sparsest.has_missing:
         return f"{names}: the frame has {n} rows, and at least {least} are needed"

@@ -17,7 +17,7 @@ from .._pairs.store import ColumnStore
 from .._sieving.sieve import MAX_CANDIDATES, sieve
 from .._sizing.size import Size, measure
 from .._testing.job import Job, Report
-from .._testing.stopping import FIRST_CAP, Outcome
+from .._testing.stopping import FIRST_CAP, Outcome, pvalues_of
 from .correction import adjust
 from .runner import Runner
 from .schedule import first_cap, past_the_floor
@@ -68,7 +68,7 @@ def discover(runner: Runner, family: Family, confidence: float | None = None) ->
         guesses = _PVALUE_OF_A_FACTOR * np.exp(-logs.astype(float).clip(max=700))
     found = Tested([], [], [], family.size)
     while True:
-        done, pvalues = len(found.outcomes), np.array([o.pvalue for o in found.outcomes], float)
+        done, pvalues = len(found.outcomes), pvalues_of(found.outcomes)
         if confidence is None and adjust(pvalues, options, found.untested)[1].any():
             return found
         cutoff = _cutoff(np.append(pvalues, guesses[done:]), family.size, options)

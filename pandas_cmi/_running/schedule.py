@@ -10,7 +10,7 @@ from .._common.errors import warn
 from .._common.options import MAX_PERMUTATIONS, Options
 from .._pairs.store import ColumnStore
 from .._testing.job import Job
-from .._testing.stopping import FIRST_CAP, Outcome
+from .._testing.stopping import FIRST_CAP, Outcome, pvalues_of
 from .correction import adjust, level_for_one
 from .runner import Runner, running
 
@@ -31,28 +31,32 @@ def past_the_floor(
     runner: Runner, questions: Sequence[Question], outcomes: Sequence[Outcome], untested: int = 0
 ) -> list[Outcome]:
     """Take further the tests that no draw has reached, while their floor blocks a rejection."""
-    options, found, cap = runner.store.options, list(outcomes), FIRST_CAP
-    while options.n_permutations == "auto":
+    options, found = runner.store.options, list(outcomes)
+
+    def floor_and_blocked() -> tuple[np.ndarray, np.ndarray]:
         at_floor = np.array([outcome.is_at_floor for outcome in found], bool)
-        pvalues = np.array([outcome.pvalue for outcome in found], float)
-        is_blocked = (
-            at_floor & ~adjust(pvalues, options, untested)[1] if at_floor.any() else at_floor
-        )
-        if not is_blocked.any():
-            break
-        sought = None
-        if options.method == "knn":
-            cap, best = 2 * cap + 1, np.where(at_floor, 1 / (1 + _MOST_DOUBLED), pvalues)
-            if cap > _MOST_DOUBLED or not adjust(best, options, untested)[1][at_floor].any():
-                break
-        else:
-            sought, at_floor = (level_for_one(len(found) + untested, options), 1.0), is_blocked
-        pending = np.flatnonzero(at_floor).tolist()
+        if options.n_permutations != "auto" or not at_floor.any():
+            return at_floor, np.zeros_like(at_floor)
+        return at_floor, at_floor & ~adjust(pvalues_of(found), options, untested)[1]
+
+    def go_on(chosen: np.ndarray, cap: int, sought: tuple[float, float] | None = None) -> None:
+        pending = np.flatnonzero(chosen).tolist()
         jobs = [Job(questions[i], cap, found[i], sought) for i in pending]
         for i, outcome in zip(pending, runner.run(jobs), strict=True):
             found[i] = outcome
-        if sought:
+
+    at_floor, is_blocked = floor_and_blocked()
+    if options.method != "knn":
+        if is_blocked.any():
+            go_on(is_blocked, FIRST_CAP, (level_for_one(len(found) + untested, options), 1.0))
+        return found
+    cap = FIRST_CAP
+    while is_blocked.any() and (cap := 2 * cap + 1) <= _MOST_DOUBLED:
+        at_best = np.where(at_floor, 1 / (1 + _MOST_DOUBLED), pvalues_of(found))
+        if not adjust(at_best, options, untested)[1][at_floor].any():
             break
+        go_on(at_floor, cap)
+        at_floor, is_blocked = floor_and_blocked()
     return found
 
 

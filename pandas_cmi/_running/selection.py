@@ -8,7 +8,7 @@ import numpy as np
 from .._columns.family import Family
 from .._columns.question import Question
 from .._pairs.store import ColumnStore
-from .._testing.stopping import Outcome
+from .._testing.stopping import Outcome, pvalues_of
 from .correction import adjust
 from .discovery import discover
 from .runner import running
@@ -40,7 +40,7 @@ def select_columns(
         return tests | dict(zip(found.questions, found.outcomes, strict=True)), found.untested
 
     def rejected(tests: dict[Question, Outcome], untested: int = 0) -> np.ndarray:
-        return adjust(np.array([found.pvalue for found in tests.values()]), options, untested)[1]
+        return adjust(pvalues_of(tests.values()), options, untested)[1]
 
     if options.method != "knn":
         warn_if_out_of_reach(len(candidates), options)

@@ -9,7 +9,7 @@ whenever it likes (Fischer, Barry and Ramdas 2024).
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -61,6 +61,10 @@ class Outcome:
     def enough(self) -> int:
         """The number of draws that must reach the observed value for the test to stop."""
         return _ENOUGH_REACHED if self.drawn < FIRST_CAP else 1
+
+
+def pvalues_of(outcomes: Iterable[Outcome]) -> np.ndarray:
+    return np.array([outcome.pvalue for outcome in outcomes], float)
 
 
 def drawn_to(
