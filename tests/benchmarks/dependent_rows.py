@@ -17,6 +17,7 @@ import panels
 import scenarios
 
 LAGS = range(1, 6)
+DRAWS = 200
 
 
 def grouped(name, count, link, seed):
@@ -29,10 +30,10 @@ def grouped(name, count, link, seed):
 def groups():
     with study.processes() as pool:
         rows = [
-            [name, *(study.rate(study.repeat(pool, grouped, 100, name, n, 0)) for n in (20, 200))]
+            [name, *(study.rate(study.repeat(pool, grouped, DRAWS, name, n, 0)) for n in (20, 200))]
             for name in panels.GROUPED
         ]
-    study.publish("groups", ["False positives, 100 draws", "20 groups", "200 groups"], rows)
+    study.publish("groups", [f"False positives, {DRAWS} draws", "20 groups", "200 groups"], rows)
 
 
 def in_a_panel(name, shape, link, seed):
@@ -44,13 +45,13 @@ def panel():
     shapes = (200, 6), (40, 15), (20, 100)
 
     def row(title, name, link):
-        found = (study.repeat(pool, in_a_panel, 100, name, shape, link) for shape in shapes)
+        found = (study.repeat(pool, in_a_panel, DRAWS, name, shape, link) for shape in shapes)
         return [title, *map(study.rate, found)]
 
     with study.processes() as pool:
         rows = [row(name, name, 0) for name in panels.PANELS]
         rows.append(row("**power**, for a slope of 0.15", "shared levels", 0.15))
-    header = ["False positives, 100 draws", *(f"{n} series of {steps}" for n, steps in shapes)]
+    header = [f"False positives, {DRAWS} draws", *(f"{n} series of {steps}" for n, steps in shapes)]
     study.publish("panel", header, rows)
 
 
@@ -63,10 +64,10 @@ def unrelated(name, seed):
 def series():
     with study.processes() as pool:
         rows = [
-            [name, *map(study.rate, study.repeat(pool, unrelated, 100, name).T)]
+            [name, *map(study.rate, study.repeat(pool, unrelated, DRAWS, name).T)]
             for name in panels.SERIES
         ]
-    study.publish("series", ["False positives, 100 draws", "Lag 0", "Lag 1", "Lag 2"], rows)
+    study.publish("series", [f"False positives, {DRAWS} draws", "Lag 0", "Lag 1", "Lag 2"], rows)
 
 
 def ours(frame):
@@ -123,7 +124,7 @@ def warns(name, key, seed):
     frame = scenarios.draw(name, seed, bool(seed % 2))
     frame = frame.sort_values(key, ignore_index=True) if key else frame
     x, y, given = scenarios.roles(frame)
-    return "lagged" in frame.cmi.test(x, y, given[: seed % 3], n_permutations=1).note[0]
+    return "lagged" in frame.cmi.test(x, y, given[: seed % 3], n_jobs=1).note[0]
 
 
 def quiet():

@@ -131,7 +131,9 @@ def beside_peers():
 def threads():
     rows = []
     for n, make in [(200, short), (1000, few_linked)]:
-        one, two = (timed(screen, make, 30, n_jobs=jobs)[0] / pairs(30) for jobs in (1, 2))
+        # By turns, since a machine's speed drifts.
+        rounds = [[timed(screen, make, 30, n_jobs=jobs)[0] for jobs in (1, 2)] for _ in range(3)]
+        one, two = np.median(rounds, axis=0) / pairs(30)
         rows.append([f"{n:,}", duration(one), duration(two), f"{one / two:.2f}"])
     study.publish("threads", ["Rows", "A pair of `screen`, one thread", "Two", "Gain"], rows)
 
