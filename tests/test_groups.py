@@ -51,7 +51,7 @@ def test_a_curve_along_groups_needs_the_fit_among_them(monkeypatch):
 
 def test_shocks_that_hit_all_groups_in_a_year_need_effects_for_its_values(monkeypatch):
     assert_level(null_pvalues("shocks of each year", 40, 40))
-    monkeypatch.setattr(model, "_with_jumps", lambda fit, _: fit)
+    monkeypatch.setattr(model, "_jumps", lambda *_: None)
     assert_too_many(null_pvalues("shocks of each year", 40, 40))
 
 

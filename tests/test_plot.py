@@ -213,10 +213,10 @@ def test_a_panel_is_ranked_by_its_pvalues_until_it_has_sizes(rng):
     assert "nats" in plot.ranking(frame.cmi.effects(results)).get_xlabel()
 
 
-@pytest.mark.parametrize("draw", [plot.ranking, plot.lags])
-def test_pictures_count_the_results_in_doubt(rng, draw):
+@pytest.mark.parametrize("draw", [plot.ranking, plot.lags, plot.heatmap])
+def test_pictures_count_the_results_with_a_note(rng, draw):
     steps = pd.DataFrame(rng.normal(size=(300, 2)), columns=["x", "y"])
-    assert "doubt" not in draw(steps.cmi.lagged("x", "y", lags=2)).get_title()
+    assert "note" not in draw(steps.cmi.lagged("x", "y", lags=2)).get_title()
     with pytest.warns(pandas_cmi.CMIWarning, match="trend"):
         results = steps.cumsum().cmi.lagged("x", "y", lags=2)
-    assert "2 with a note of doubt" in draw(results).get_title()
+    assert "2 with a note" in draw(results).get_title()

@@ -41,6 +41,10 @@ class Kind(enum.Enum):
         "given nearly fixes the ranks of {name}: if it is a given column plus a little, test the "
         "difference instead",
     )
+    ABSORBED = (
+        Gravity.DOUBT,
+        "given fixes {name}, or nearly, so no link of it can show: give fewer columns",
+    )
 
     STATISTIC_ALONE = (
         Gravity.REMARK,

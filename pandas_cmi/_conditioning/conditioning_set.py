@@ -22,6 +22,7 @@ _MOST_IN_SMALL_STRATA = 0.25
 # outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
 _FAR_OUT, _FAR_OUT_AT_ROWS = (8.0, 4.0), (500, 4000)
 _MOST_FAR_OUT = 0.15
+_TIED = 0.9  # a number with fewer values for each row may jump from one to the next
 _MAX_MODIFIERS, _LEAST_LEVEL_ROWS = 12, 30
 
 
@@ -40,6 +41,7 @@ class ConditioningSet:
         self.n, self.groups = n, groups
         self.columns = sorted((c for c in columns if not c.is_constant), key=lambda c: c.identity)
         self.numeric = [column for column in self.columns if column.is_numeric]
+        self.tied = [column for column in self.numeric if len(column.counts) < _TIED * n]
         self.categorical = [column for column in self.columns if not column.is_numeric]
         self.strata = combine_codes([c.codes for c in self.categorical] or [np.zeros(n, np.int32)])
         self.has_strata = bool(self.categorical)

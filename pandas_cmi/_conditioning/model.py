@@ -1,6 +1,6 @@
 """The one fit of what ``given`` predicts. Small strata borrow from each other in it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from .._common.blas import one_blas_thread
 from .conditioning_set import ConditioningSet
 from .detrend import fit_by_stratum
 from .fit.design import bumps, robustly_scaled
-from .fit.levels import LevelModel, SharedLevelModel
+from .fit.levels import LevelModel, SharedLevelModel, lone_rows_merged
 from .fit.regression import UNDERSMOOTHING, fit_mean, leaves_misfit
 from .groups import group_means
 from .trend import Trend, bounded_spread, log_sizes, rounded
 
 _ORDERS = 3  # all interactions of up to so many columns are looked for
 _MAX_SLOPES = 8  # numeric columns whose slope may differ by level
-_LEFT_BY_JUMPS = 0.95  # of the variance; if less, the fit is in doubt
+_LEFT_BY_JUMPS, _ROWS_IN_A_CELL = 0.95, 5  # a share of the variance; with less of both, doubt
 _LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
 
 
@@ -48,7 +48,11 @@ def _grouped(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn
     zeros = np.zeros(given.n)
     trend = Trend(0 * targets, targets - targets.mean(axis=0), zeros, 1, zeros)
     if (groups.one_for_each(targets)[groups.codes] != targets).any():
-        trend = _with_jumps(_pooled(targets, given, None), given)
+        trend = _pooled(targets, given, None)
+        # No matching makes up for slopes and levels that jumps have biased, so all is refitted.
+        if (jumps := _jumps(trend, given)) is not None:
+            tied = [column for i, column in enumerate(given.tied) if jumps.uses(i)]
+            trend = _pooled(targets, given, None, [lone_rows_merged(c.codes) for c in tied])
     elif given.holds_groups:
         return trend._replace(residuals=0 * targets, own=trend.residuals)
     if given.holds_groups:
@@ -66,14 +70,19 @@ def _grouped(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn
     )
 
 
-def _pooled(targets: np.ndarray, given: ConditioningSet, column: CompleteColumn | None) -> Trend:
+def _pooled(
+    targets: np.ndarray,
+    given: ConditioningSet,
+    column: CompleteColumn | None,
+    further: Sequence[np.ndarray] = (),
+) -> Trend:
     """Effects of levels and of their combinations, beside one smooth function of the numbers."""
     factors, scores = [factor.codes for factor in given.categorical], _scores(given)
     apart = None
     if given.groups is not None:
         factors, apart = [given.groups.codes, *(c.codes for c in given.beside_groups)], 0
     lines = np.column_stack([np.empty((given.n, 0)), *scores, *map(robustly_scaled, given.numeric)])
-    model = LevelModel(factors, _slope_covariates(scores), targets, UNDERSMOOTHING)
+    model = LevelModel([*factors, *further], _slope_covariates(scores), targets, UNDERSMOOTHING)
     # A series' own past would stand in for its level, and hide the evidence for it.
     model.add_small_columns(also=apart if given.holds_groups else None)
     model.solve(lines)
@@ -122,19 +131,24 @@ def _with_level_slopes(trend: Trend, given: ConditioningSet) -> Trend:
     return _extended(trend, model)._replace(is_poor=is_poor)
 
 
-def _with_jumps(trend: Trend, given: ConditioningSet) -> Trend:
-    """Add effects for the very values of tied numbers, such as the hours of a timetable."""
-    tied = [column for column in given.numeric if 2 * len(column.counts) < given.n]
-    if not tied:
-        return trend
-    factors = [column.codes for column in tied + given.beside_groups]
+def _jumps(trend: Trend, given: ConditioningSet) -> LevelModel | None:
+    """Effects for the very values of tied numbers, such as years, if the residuals ask for any."""
+    if not given.tied:
+        return None
+    factors = [column.codes for column in given.tied + given.beside_groups]
     model = SharedLevelModel(factors, [], trend.residuals, UNDERSMOOTHING)
-    if not model.grow(_ORDERS):
+    return model if model.grow(_ORDERS) else None
+
+
+def _with_jumps(trend: Trend, given: ConditioningSet) -> Trend:
+    if (model := _jumps(trend, given)) is None:
         return trend
     found = _extended(trend, model)
     by_chance = trend.unexplained * (1 - found.leverage.mean()) / (1 - trend.leverage.mean())
-    # Large jumps come with others, in combinations too rare to show.
-    return found._replace(is_poor=trend.is_poor or found.unexplained < _LEFT_BY_JUMPS * by_chance)
+    # Large jumps come with others, in cells too small to show them.
+    is_sparse = _ROWS_IN_A_CELL * given.cells().max() > given.n
+    is_poor = is_sparse and found.unexplained < _LEFT_BY_JUMPS * by_chance
+    return found._replace(is_poor=trend.is_poor or is_poor)
 
 
 def _extended(trend: Trend, model: LevelModel) -> Trend:

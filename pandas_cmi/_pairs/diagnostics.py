@@ -79,13 +79,13 @@ def fixed_columns(columns: list[AdjustedColumn], given: ConditioningSet) -> list
 
 def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     """What a reader should know of a plan, or else of the plain test's fits."""
-    given = pair.given
+    given, absorbed = pair.given, _absorbed(pair) if plan else []
     if plan is not None and plan.groups is not None:
-        return _few_groups(pair, plan.groups) + _left_out(plan)
+        return absorbed + _few_groups(pair, plan.groups) + _left_out(plan)
     is_exact = given.shuffled_whole(pair.options.k_perm) if plan is None else plan.is_exact
     if is_exact.all():
-        return []
-    notes = _misfit(pair)
+        return absorbed
+    notes = absorbed + _misfit(pair)
     if not pair.is_lagged or len(given.numeric) > 2:  # one past value of each side is the least
         notes += _crowded(given, plan is not None and bool(given.pooled.any()))
     if plan is not None and plan.misfit > _VISIBLE_MISFIT:
@@ -110,6 +110,13 @@ def out_of_reach(pair: PreparedPair, plan: Plan | None) -> list[Note]:
         log_ways = arrangements(strata) - max(map(arrangements, ties))
     units = "rows" if plan.groups is None else "groups"
     return [Kind.OUT_OF_REACH(units=units, alpha=alpha)] * (log_ways < -math.log(alpha))
+
+
+def _absorbed(pair: PreparedPair) -> list[Note]:
+    """Labels and counts that their fit leaves nothing of; numbers have notes of their own."""
+    sides = (side for side in pair.x + pair.y if not side.column.is_continuous)
+    fixed = (side for side in sides if side.trend(pair.given).unexplained < NO_NOISE)
+    return [Kind.ABSORBED(name=side.column.name) for side in fixed]
 
 
 def _left_out(plan: Plan) -> list[Note]:
@@ -146,6 +153,8 @@ def _misfit(pair: PreparedPair) -> list[Note]:
         return side.column.is_continuous and side.judged_trend(given).unexplained < share
 
     def is_poor(side: AdjustedColumn) -> bool:
+        if given.tied and side.trend(given).is_poor:  # jumps mislead the plain test too
+            return True
         is_fitted = pair.options.method != "knn" or side.column.is_continuous
         return is_fitted and (side.judged_trend(given).is_poor or leaves(side, NO_NOISE))
 

@@ -13,7 +13,7 @@ from scipy import linalg, special
 
 from .._conditioning.conditioning_set import ConditioningSet
 from .._conditioning.model import fit_trend
-from .._conditioning.trend import Trend
+from .._conditioning.trend import NO_NOISE, Trend
 from .contrasts import Estimates
 
 _CHANGING = 0.02  # the level of the test for effects that change
@@ -111,7 +111,8 @@ def _first_fit(
     plain = plain._replace(effects=_solved(levels, plain, left, spent).values)
     propensities = levels.propensities[rows] - levels.propensities[rows].mean(axis=0)
     index = propensities @ linalg.eigh(propensities.T @ propensities)[1][:, -1]
-    if index.std() < 1e-3:
+    # A change cannot be followed to propensities at which a level has no rows.
+    if index.std() < 1e-3 or levels.hardly_overlap(rows).any():
         return plain
     change = sizes * (index - np.average(index, weights=sizes)) / index.std()
     changing = _Part(rows, np.column_stack([sizes, change]), np.zeros(2 * count))
@@ -126,7 +127,9 @@ def _solved(levels: Levels, part: _Part, left: np.ndarray, spent: float) -> Esti
     features = part.spread(levels.left)
     weighted = features / part.modifiers[:, :1]
     variances, axes = linalg.eigh(weighted.T @ features)
-    is_known = variances > _COLLINEAR * len(features)
+    # What a fit leaves of a level that `given` fixes is its own error, and says nothing of y.
+    whole = (part.spread(levels.flags) @ axes).var(axis=0)
+    is_known = variances > (_COLLINEAR + NO_NOISE * whole) * len(features)
     weights = weighted @ (axes[:, is_known] / variances[is_known]) @ axes[:, is_known].T
     effects = left[part.rows] @ weights
     errors = left[part.rows] - features @ effects

@@ -11,7 +11,8 @@ _MOST_UNEVEN = 0.8  # past this, a large product is more likely the link itself
 _ROWS_OF_A_FULL_NEAR_SCALE = 2000
 _LEAST_FREEDOM = 0.1
 _NEAR_DECAY = 0.15
-_BIAS_OF_AN_ECHO = 0.4  # a bias is about as large as its echo, and a discovery takes 2.5
+# Sound fits often show so many deviations of misfit; each further one costs the moments so much.
+_MISFIT_BY_CHANCE, _BIAS_OF_AN_ECHO = 0.7, 0.6
 # In so many numeric columns no set is tight, and shared misfit mostly looks like a line.
 _WIDE_SETS, _LINE_IN_WIDE_SETS = 3, 0.88
 
@@ -25,8 +26,8 @@ def factors(pair: PreparedPair, plan: Plan, sides: Sides, scales: Scales) -> np.
     """What each observed sum is multiplied by."""
     if sides.layout.is_exact.all():
         return np.ones(len(scales.is_estimated))
-    caution = plan.caution
-    moments = caution.moments * _unevenness(pair, sides) / (1 + _BIAS_OF_AN_ECHO * plan.misfit)
+    caution, misfit = plan.caution, max(0, plan.misfit - _MISFIT_BY_CHANCE)
+    moments = caution.moments * _unevenness(pair, sides) / (1 + _BIAS_OF_AN_ECHO * misfit)
     found = np.where(scales.is_estimated, _near_factor(caution, pair.given.n), moments)
     found *= for_spent_rows(sides.spent)
     if caution is IN_DOUBT:

@@ -16,6 +16,7 @@ from ._style import (
     check_top,
     given_text,
     new_axes,
+    notes_text,
     plain_legend,
     set_title,
     tested_rows,
@@ -84,7 +85,8 @@ def graph(results: pd.DataFrame, *, top: int | None = 30, ax: Axes | None = None
     if len(places) < len(nodes):
         left_out += f", and {len(nodes) - len(places):,} of the {len(nodes):,} columns"
     title = f"Links{given_text(tested)}" if edges else "No link was found"
-    set_title(ax, title, left_out * (len(shown) < len(edges)))
+    noted = notes_text(pd.DataFrame(shown))
+    set_title(ax, title, "; ".join([left_out] * (len(shown) < len(edges)) + noted))
     return ax
 
 

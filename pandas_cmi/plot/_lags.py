@@ -15,10 +15,10 @@ from ._style import (
     PALETTE,
     check_top,
     discovery_text,
-    doubt_text,
     given_text,
     is_unsized_panel,
     new_axes,
+    notes_text,
     plain_legend,
     set_title,
     tested_rows,
@@ -66,9 +66,9 @@ def lags(results: pd.DataFrame, *, top: int | None = 8, ax: Axes | None = None) 
     ax.set_xlabel("lag" + f", in steps of {step}" * (step not in ("1 row", "1")))
     ax.spines[["top", "right"]].set_visible(False)
     count = f", top {top} of {len(pairs)} pairs" * (len(shown) < len(pairs))
-    doubts = doubt_text(pd.concat(shown.values()))
+    noted = notes_text(pd.concat(shown.values()))
     title = f"Dependence beyond the past{given_text(tested)}"
-    set_title(ax, title, ", ".join([f"filled: {discovery_text(results)}{count}", *doubts]))
+    set_title(ax, title, ", ".join([f"filled: {discovery_text(results)}{count}", *noted]))
     return ax
 
 

@@ -16,10 +16,10 @@ from ._style import (
     NATS,
     check_top,
     discovery_text,
-    doubt_text,
     given_text,
     is_unsized_panel,
     new_axes,
+    notes_text,
     set_title,
     tested_rows,
     texts,
@@ -75,7 +75,7 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
         ax.legend(loc="best" if len(shown) > 8 else "lower right", fontsize=9)
     counts = [f"top {len(shown)} of {len(tested)}"] * (len(shown) < len(tested))
     counts += [f"{len(results) - len(tested)} untestable"] * (len(tested) < len(results))
-    set_title(ax, title, ", ".join(counts + doubt_text(shown)))
+    set_title(ax, title, ", ".join(counts + notes_text(shown)))
     return ax
 
 
@@ -132,7 +132,7 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(columns)), columns, parse_math=False, fontsize=9, **slant)
     key = f"\u25cb {discovery_text(results)}" + ", at its clearest lag" * ("lag" in results)
-    set_title(ax, given_text(tested).strip(), key)
+    set_title(ax, given_text(tested).strip(), ", ".join([key, *notes_text(tested)]))
     return ax
 
 

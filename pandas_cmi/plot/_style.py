@@ -10,7 +10,6 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 from .._api.saved import are_links, require_columns, restored
-from .._common.notes import Subject
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
@@ -30,11 +29,10 @@ def set_title(ax: Axes, *lines: str) -> None:
     ax.set_title("\n".join(wrapped), parse_math=False, fontsize=10)
 
 
-def doubt_text(shown: pd.DataFrame) -> list[str]:
+def notes_text(shown: pd.DataFrame) -> list[str]:
     """A picture travels without its notes."""
-    notes = map(str, shown.get("note", ()))
-    count = sum(Subject.TEST.value in note for note in notes)
-    return [f"{count} with a note of doubt"] * (count > 0)
+    count = sum(isinstance(note, str) and note != "" for note in shown.get("note", ()))
+    return [f"{count} with a note"] * (count > 0)
 
 
 def is_unsized_panel(results: pd.DataFrame) -> bool:

@@ -89,6 +89,9 @@ class LevelModel:
                 break
         return len(self._penalties) > before
 
+    def uses(self, factor: int) -> bool:
+        return any(factor in term.columns for term in self._penalties)
+
     def solve(self, dense: np.ndarray | None = None) -> None:
         """Fit all terms together, with new dense features if there are any."""
         if dense is not None:
@@ -288,8 +291,11 @@ class SharedLevelModel(LevelModel):
     """Rows that are alone in their level share one, lest a term that few rows show absorb them."""
 
     def _codes(self, term: Term) -> np.ndarray:
-        codes = super()._codes(term)
-        return without_gaps((1 + codes) * (np.bincount(codes)[codes] > 1))
+        return lone_rows_merged(super()._codes(term))
+
+
+def lone_rows_merged(codes: np.ndarray) -> np.ndarray:
+    return without_gaps((1 + codes) * (np.bincount(codes)[codes] > 1))
 
 
 def _is_nested(inner: Term, outer: Term) -> bool:

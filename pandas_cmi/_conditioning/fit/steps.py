@@ -106,6 +106,9 @@ class _Search:
     def accept(self, box: Box) -> None:
         feature = self._design.centred(_inside(box, self._inputs)[:, None].astype(float))[:, 0]
         new = feature - sum(part.T @ (part @ feature) for part in self._whitened)
+        if feature @ new <= 0:  # the fit has used up the rows, so the search ends
+            self._residuals = 0 * self._residuals
+            return
         scale = np.sqrt(feature @ new)
         self._residuals = self._residuals - np.outer(new, feature @ self._residuals) / scale**2
         self._whitened.append(new[None] / scale)
