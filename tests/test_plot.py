@@ -213,10 +213,10 @@ def test_a_panel_is_ranked_by_its_pvalues_until_it_has_sizes(rng):
     assert "nats" in plot.ranking(frame.cmi.effects(results)).get_xlabel()
 
 
-@pytest.mark.parametrize("draw", [plot.ranking, plot.lags, plot.heatmap])
+@pytest.mark.parametrize("draw", [plot.ranking, plot.lags, plot.heatmap, plot.graph])
 def test_pictures_count_the_results_with_a_note(rng, draw):
     steps = pd.DataFrame(rng.normal(size=(300, 2)), columns=["x", "y"])
     assert "note" not in draw(steps.cmi.lagged("x", "y", lags=2)).get_title()
     with pytest.warns(pandas_cmi.CMIWarning, match="trend"):
         results = steps.cumsum().cmi.lagged("x", "y", lags=2)
-    assert "2 with a note" in draw(results).get_title()
+    assert "2 with a note" in draw(results.assign(reject=True)).get_title()

@@ -54,7 +54,7 @@ def graph(results: pd.DataFrame, *, top: int | None = 30, ax: Axes | None = None
     """
     check_top(top)
     tested = tested_rows(results) if len(results) else results.assign(reject=False)
-    edges = _edges(tested[tested["reject"]])
+    edges = _edges(found := tested[tested["reject"]])
     shown = _strongest(edges, top)
     places = _places(shown)
     if ax is None:
@@ -85,8 +85,7 @@ def graph(results: pd.DataFrame, *, top: int | None = 30, ax: Axes | None = None
     if len(places) < len(nodes):
         left_out += f", and {len(nodes) - len(places):,} of the {len(nodes):,} columns"
     title = f"Links{given_text(tested)}" if edges else "No link was found"
-    noted = notes_text(pd.DataFrame(shown))
-    set_title(ax, title, "; ".join([left_out] * (len(shown) < len(edges)) + noted))
+    set_title(ax, title, "; ".join([left_out] * (len(shown) < len(edges)) + notes_text(found)))
     return ax
 
 
