@@ -65,6 +65,7 @@ def test_an_error_in_a_worker_reaches_the_caller(frame, monkeypatch):
                 frame.cmi.screen(given="z", **where)
 
 
+@pytest.mark.slow
 def test_a_dead_process_reaches_the_caller(frame):
     with ProcessPoolExecutor(1, SPAWN, os._exit, (1,)) as executor, pytest.raises(BrokenExecutor):
         frame.cmi.screen(given="z", executor=executor)
@@ -79,6 +80,7 @@ def client():
 
 
 @pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")
+@pytest.mark.slow
 @pytest.mark.parametrize("killed", [0, 1, 2])
 def test_dask(frame, expected, client, killed, monkeypatch):
     client.wait_for_workers(2)
@@ -97,6 +99,7 @@ def test_dask(frame, expected, client, killed, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")
+@pytest.mark.slow
 def test_a_cluster_that_grows_from_no_workers(frame, expected, monkeypatch):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(n_workers=0, threads_per_worker=1, **LOCAL)

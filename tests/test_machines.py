@@ -71,6 +71,7 @@ def test_many_threads_at_once(df):
 
 
 @linux
+@pytest.mark.slow
 def test_children_agree_with_their_parent(run_python):
     code = """
         import multiprocessing, pandas_cmi
@@ -96,6 +97,7 @@ def test_children_agree_with_their_parent(run_python):
         "wide.cmi.links(n_jobs=2)",
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_a_call_that_would_take_hours(run_python, call):
     printed = run_python(f"""
         import os, signal, threading, numpy, pandas, pandas_cmi
@@ -113,6 +115,7 @@ def test_ctrl_c_stops_a_call_that_would_take_hours(run_python, call):
 
 
 @linux
+@pytest.mark.slow
 def test_limits_hold_under_caps_on_memory_and_time(run_python):
     printed = run_python("""
         import resource, numpy as np, pandas as pd, pandas_cmi
@@ -190,6 +193,7 @@ def test_blas_is_limited_and_restored_from_any_thread(run_python):
 
 
 @linux
+@pytest.mark.slow
 def test_a_child_forked_during_a_fit_gets_its_blas_threads_back(run_python):
     code = """
         import os, threadpoolctl, pandas_cmi, scipy.linalg
