@@ -50,8 +50,8 @@ def _grouped(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn
     if (groups.one_for_each(targets)[groups.codes] != targets).any():
         trend = _pooled(targets, given, None)
         # No matching makes up for slopes and levels that jumps have biased, so all is refitted.
-        if (jumps := _jumps(trend, given)) is not None:
-            tied = [column for i, column in enumerate(given.tied) if jumps.uses(i)]
+        jumps = _jumps(trend, given)
+        if tied := [column for i, column in enumerate(given.tied) if jumps and jumps.uses(i)]:
             trend = _pooled(targets, given, None, [lone_rows_merged(c.codes) for c in tied])
     elif given.holds_groups:
         return trend._replace(residuals=0 * targets, own=trend.residuals)
