@@ -1,4 +1,4 @@
-"""What releases 0.1.0 and 0.2.0 computed, offered and saved still holds."""
+"""What releases 0.1.0, 0.2.0 and 0.3.0 computed, offered and saved still holds."""
 
 import json
 import warnings
@@ -14,12 +14,13 @@ from pandas_cmi import plot
 
 from release import program
 from release.second import program as second
+from release.third import program as third
 
-RECORDED = {p: json.loads((p.HERE / "recorded.json").read_text()) for p in (program, second)}
+RECORDED = {p: json.loads((p.HERE / "recorded.json").read_text()) for p in (program, second, third)}
 READERS = {"parquet": pd.read_parquet, "csv": pd.read_csv, "json": pd.read_json}
 
 
-releases = pytest.mark.parametrize("release", RECORDED, ids=["0.1.0", "0.2.0"])
+releases = pytest.mark.parametrize("release", RECORDED, ids=["0.1.0", "0.2.0", "0.3.0"])
 
 
 @pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
@@ -30,6 +31,8 @@ releases = pytest.mark.parametrize("release", RECORDED, ids=["0.1.0", "0.2.0"])
         (program, "defaults", 1e-9),
         (second, "plain", 1e-9),
         (second, "statistics", 1e-9),
+        (third, "plain", 1e-9),
+        (third, "statistics", 1e-9),
     ],
 )
 def test_numbers_have_not_moved(release, part, slack):
@@ -53,7 +56,7 @@ def test_names_and_arguments_remain(release):
 @releases
 def test_results_keep_their_columns_and_attrs(release):
     for found, released in zip(release.shapes(), RECORDED[release]["shapes"], strict=True):
-        assert found["dtypes"] == released["dtypes"]
+        assert found["dtypes"][: len(released["dtypes"])] == released["dtypes"]  # new ones are last
         assert set(found["attrs"]) >= set(released["attrs"])
 
 
@@ -134,3 +137,37 @@ def test_saved_attrs_still_say_how_rows_hang_together(name):
     sized = (firms.cmi.effects(results) for results in (stored, now))
     found, expected = (sorted(r.correlation_high - r.correlation_low) for r in sized)
     assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize("name", ["links", "sized_links", "grouped_links"])
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_links_open_whole(name, suffix):
+    stored = read(third, name, suffix)
+    assert np.nanmax(pandas_cmi.matrix(stored)) == stored.strength.max()
+    assert len(plot.ranking(stored).get_yticks()) == len(stored)
+    named = {text.get_text() for text in plot.graph(stored).texts}
+    assert named >= {*stored.x, *stored.y}
+    pyplot.close("all")
+    frame, groups = (second.panel(), "g") if "grouped" in name else (program.frame(), None)
+    again = frame.cmi.effects(stored, groups=groups)
+    assert again.columns[: stored.shape[1]].equals(stored.columns)
+    assert again.strength.between(stored.strength_low, stored.strength_high).all()
+
+
+@pytest.mark.parametrize("name", ["means", "binned_means", "counted_means"])
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_means_open_whole(name, suffix):
+    stored = read(third, name, suffix)
+    drawn = np.concatenate([line.get_ydata() for line in plot.means(stored).lines]).astype(float)
+    pyplot.close("all")
+    assert np.isclose(stored["mean"].dropna().to_numpy()[:, None], drawn).any(axis=1).all()
+    assert pandas_cmi.storable(stored).columns.equals(stored.columns)
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_counts_are_asked_again(suffix):
+    stored, table = read(third, "counted", suffix), third.table()
+    assert pandas_cmi.correct(stored).reject.equals(stored.reject)
+    lost = {} if suffix == "parquet" else {"counts": "count", "groups": None}
+    expected = table.cmi.effect("treated", "cured", "site", counts="count")
+    assert table.cmi.effects(stored, **lost).nats.item() == expected.nats.item()
