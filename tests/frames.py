@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from pandas_cmi._columns.column import CompleteColumn, from_numbers
+from pandas_cmi._conditioning.conditioning_set import ConditioningSet
+
 SIDES = {"numeric": ["n"], "categorical": ["c"], "joint": ["n", "c"], "two_numbers": ["n", "m"]}
 GIVEN = {"none": [], "numeric": ["zn", "zm"], "categorical": ["zc", "zd"], "both": ["zn", "zc"]}
 
@@ -34,3 +37,10 @@ def confounded(n=200, seed=0, coupling=0.0):
     z, g = rng.normal(size=n), rng.integers(3, size=n)
     x, y = z + g + rng.normal(size=(2, n)) + coupling * rng.normal(size=n)
     return pd.DataFrame({"x": x, "y": y, "z": z, "g": np.array(["a", "b", "c"], object)[g]})
+
+
+def given(z, *codes):
+    """The columns of z as numbers, and some codes as categories."""
+    columns = [from_numbers("", column) for column in z.T]
+    columns += [CompleteColumn("", c.astype(np.int32), None) for c in codes]
+    return ConditioningSet(columns, len(z))

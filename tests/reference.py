@@ -148,3 +148,43 @@ def score(z, members, weights):
         ratios = stats.norm.logpdf(z[:, sums], scale=spread) - stats.norm.logpdf(z[:, sums])
         factors.append(np.log(weight) + ratios.sum(axis=1))
     return special.logsumexp(factors, axis=0)
+
+
+def ridge(features, penalties, targets, rows):
+    """The fitted values of all rows, learnt from some. Matrices have a column for each row."""
+    seen = features[:, rows]
+    weights = np.linalg.solve(seen @ seen.T + np.diag(penalties), seen @ targets[:, rows].T)
+    return weights.T @ features
+
+
+def log_marginal(features, penalties, targets):
+    """At the likeliest noise, and up to a constant."""
+    left = targets - ridge(features, penalties, targets, slice(None))
+    volume = np.linalg.slogdet(features @ features.T + np.diag(penalties))[1]
+    volume -= np.log(penalties[penalties > 0]).sum()
+    return -(targets.size * np.log(np.vdot(left, targets)) + len(targets) * volume) / 2
+
+
+def table_score(codes, slope, residuals):
+    found = np.zeros(2)
+    for cell in np.unique(codes, axis=1).T:
+        rows = (cell == codes.T).all(axis=1)
+        pulls = residuals[rows] * slope[rows, None]
+        information = (slope[rows] ** 2).sum()
+        variance = 1 + max((pulls**2).sum(axis=0).mean(), information)
+        found += (
+            np.array([(pulls.sum(axis=0) ** 2).sum(), (pulls**2).sum()])
+            / variance
+            * (information > 1)
+        )
+    return found
+
+
+def best_split(values, residuals):
+    """The most that the means of two parts of at least two rows explain, and their threshold."""
+    distinct, centred = np.unique(values), residuals - residuals.mean(axis=0)
+    return max(
+        (sum((centred[part].sum(axis=0) ** 2).sum() / part.sum() for part in parts), threshold)
+        for threshold in (distinct[1:] + distinct[:-1]) / 2
+        if min(map(sum, parts := (values < threshold, values > threshold))) > 1
+    )

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pandas_cmi
-from pandas_cmi._conditioning import detrend
+from pandas_cmi._conditioning import model
 
 import panels
 import scenarios
@@ -99,8 +99,8 @@ def test_groups_widen_the_interval():
 def test_effects_adds_to_each_row_and_fits_each_column_once(df, monkeypatch):
     frame = df.assign(g=pd.factorize(df.g)[0], w=df.x * df.y, id=df.index.astype(str) + "a")
     results = frame.cmi.screen(given=["z", "g"], categorical="g", rng=4)
-    fits, fit_mean = [], detrend.fit_mean
-    monkeypatch.setattr(detrend, "fit_mean", lambda *a: fits.append(a) or fit_mean(*a))
+    fits, selected = [], model.selected
+    monkeypatch.setattr(model, "selected", lambda *a: fits.append(a) or selected(*a))
     sized = frame.cmi.effects(results)
     assert len(fits) == 3
     pd.testing.assert_frame_equal(sized.drop(columns=SIZES), results)

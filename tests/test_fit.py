@@ -1,135 +1,192 @@
-"""The regressions, on functions that are known."""
+"""The one fit: against plain linear algebra, and on functions that are known."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
+from pandas_cmi._conditioning import model
 from pandas_cmi._conditioning.conditioning_set import ConditioningSet
-from pandas_cmi._conditioning.detrend import fit_by_stratum
-from pandas_cmi._conditioning.echo import echoes
-from pandas_cmi._conditioning.fit.levels import LevelModel, Term
-from pandas_cmi._conditioning.fit.regression import fit_mean
-from pandas_cmi._conditioning.fit.ridge import Evidence, fit_ridge
-from pandas_cmi._conditioning.fit.steps import find_boxes
-from pandas_cmi._conditioning.model import fit_trend
+from pandas_cmi._conditioning.fit import basis, search
+from pandas_cmi._conditioning.fit.effects import Effects
+from pandas_cmi._conditioning.fit.inputs import Proposal, Term
+from pandas_cmi._conditioning.fit.ridge import Smoother
+from pandas_cmi._conditioning.fit.solution import Solution
+from pandas_cmi._conditioning.model import fit_trend, quick_residuals
+from pandas_cmi._kernels import terms
+
+import reference
+from frames import given
 
 N, NOISE = 1000, 0.5
 
 
-def given(z, *codes):
-    columns = [from_numbers("", column) for column in z.T]
-    columns += [CompleteColumn("", c.astype(np.int32), None) for c in codes]
-    return ConditioningSet(columns, len(z), "rank")
+@pytest.fixture(params=[3, 80], ids=["fixed strata", "shrunk levels"])
+def solution(request, rng):
+    z, codes = rng.normal(size=(240, 2)), rng.permutation(240) % request.param
+    targets = np.sin(z.T) + rng.normal(size=80)[codes] + rng.normal(size=(2, 240))
+    return Solution.first(given(z, codes).basis(), targets)
 
 
-@pytest.mark.parametrize(
-    ("function", "dims", "is_curved"),
-    [
-        (lambda z: z[0] - 0.5 * z[2], 3, False),
-        (lambda z: np.sin(2 * z[0]), 1, True),
-        (lambda z: np.sin(7 * z[0]), 1, True),
-        (lambda z: z[0] * z[1], 4, True),
-        (lambda z: 1.5 * np.tanh(z.sum(axis=0)), 5, True),
-        (lambda z: 2.0 * (z[0] > 0) * (z[1] > 0.3), 3, True),
-    ],
-)
-def test_the_mean_is_recovered(function, dims, is_curved):
-    rng = np.random.default_rng(dims)
-    z = rng.normal(size=(N, dims))
-    truth = function(z.T)
-    fit = fit_mean(given(z).design(), (truth + NOISE * rng.normal(size=N))[:, None])
-    assert np.var(fit.fitted[:, 0] - truth) < 0.1 * NOISE**2
-    assert (fit.is_curved, fit.is_poor) == (is_curved, False)
-    assert dims / 2 < fit.leverage.sum() < 0.1 * N
+def spelt_out(fit):
+    """All features, the absorbed levels among them, and the penalty of each."""
+    smoother = fit.smoother
+    blocks = [(fit.model.features, smoother.ridge)]
+    for effects, penalty in [
+        (smoother.absorbed, smoother.penalties.absorbed),
+        *(w[1:] for w in fit.wide),
+    ]:
+        count = len(effects.information)
+        blocks.append((effects.spread(np.eye(count)), np.full(count, penalty)))
+    return map(np.concatenate, zip(*blocks, strict=True))
 
 
-def test_detail_past_the_rows_is_called_poor():
-    z, noise = np.random.default_rng(0).normal(size=(2, N, 1))
-    assert fit_mean(given(z).design(), np.sin(90 * z) + NOISE * noise).is_poor
+def test_the_smoother_is_a_ridge_regression(solution):
+    features, penalties = spelt_out(solution)
+    fitted = reference.ridge(features, penalties, solution.targets, slice(None))
+    assert_allclose(solution.residuals, solution.targets - fitted, atol=1e-6)
+    spent = solution.smoother.freedom.sum() + solution.smoother.absorbed_freedom
+    hat = reference.ridge(features, penalties, np.eye(240), slice(None))
+    assert spent == pytest.approx(hat.trace(), abs=1e-2)
 
 
-def test_the_spread_is_recovered():
-    rng = np.random.default_rng(0)
+def test_the_held_out_error_is_that_of_fits_without_each_row(solution):
+    (features, penalties), targets, rows = spelt_out(solution), solution.targets, np.arange(12)
+    errors = [
+        (targets - reference.ridge(features, penalties, targets, np.arange(240) != i))[:, i]
+        for i in rows
+    ]
+    assert solution.held_out_error(rows) == pytest.approx(np.square(errors).sum(), rel=1e-5)
+
+
+def test_further_terms_are_fitted_jointly(solution, rng):
+    dense, wide = rng.normal(size=(4, 240)), Effects(rng.integers(50, size=240), rng.random(240))
+    fit = solution.with_term(Term(None, "dense"), dense, 3).with_term(Term(None, "wide"), wide, 2)
+    fitted = reference.ridge(*spelt_out(fit), fit.targets, slice(None))
+    assert_allclose(fit.residuals, fit.targets - fitted, atol=1e-3)
+
+
+def test_the_evidence_is_a_ratio_of_marginal_likelihoods(solution, rng):
+    term = solution.residuals[:1] / 2 + rng.normal(size=(3, 240))
+    evidence, penalty = solution.evidence(term)
+    features, penalties = spelt_out(solution)
+    fits = (features, penalties), (np.vstack([features, term]), np.append(penalties, [penalty] * 3))
+    before, after = (reference.log_marginal(*f, solution.targets) for f in fits)
+    assert evidence == pytest.approx(after - before, rel=0.05)
+    assert evidence > 5
+
+
+def test_table_scores(rng):
+    sizes, tables = np.array([1, 3, 4, 2]), np.array([[1, 0, 0, 0], [1, 2, 0, 1], [3, 2, 1, 0]])
+    codes = rng.integers(sizes[:, None], size=(4, 50), dtype=np.int32)
+    slopes, left = np.vstack([np.ones(50), rng.normal(size=50)]), rng.normal(size=(50, 2))
+    out = np.empty((3, 2))
+    terms.score_tables(codes, sizes, slopes, left, tables, np.zeros((24, 4)), out)
+    assert_allclose(out, [reference.table_score(codes[t[:3]], slopes[t[3]], left) for t in tables])
+
+
+def test_best_splits(rng):
+    values, left = rng.normal(size=(3, 60)).round(1), rng.normal(size=(60, 2))
+    inside, out = rng.random((2, 60)) < 0.7, np.zeros((2, 3, 2))
+    orders = values.argsort(axis=1).astype(np.int32)
+    terms.best_splits(values, orders, left, inside, np.empty((2, 2)), out)
+    assert_allclose(
+        out, [[reference.best_split(v[rows], left[rows]) for v in values] for rows in inside]
+    )
+
+
+def test_nearest(rng):
+    points, out = rng.normal(size=(40, 3)).astype(np.float32), np.empty((40, 5), np.int32)
+    terms.nearest(points @ points.T, (points**2).sum(axis=1), np.empty(5, np.float32), out)
+    assert (out == np.linalg.norm(points - points[:, None], axis=2).argsort()[:, 1:6]).all()
+
+
+def effects_of(codes, seed):
+    return np.random.default_rng(seed).normal(size=10_000)[codes]
+
+
+FUNCTIONS = {
+    "a line": lambda z, c: z[0] - 0.5 * z[2],
+    "a wave": lambda z, c: np.sin(7 * z[0]),
+    "a product": lambda z, c: z[0] * z[1],
+    "an index": lambda z, c: 1.5 * np.tanh(2 * z.sum(axis=0)),
+    "an even index": lambda z, c: np.abs(z.sum(axis=0)),
+    "a threshold": lambda z, c: 2.0 * (z[0] > 0) * (z[1] > 0.3),
+    "slopes by level": lambda z, c: effects_of(c[0], 0) * z[1],
+    "three labels": lambda z, c: effects_of(16 * c[0] + 4 * c[1] + c[2], 1),
+    "values of a tied number": lambda z, c: effects_of(np.rint(8 * z[4]).astype(int), 2),
+}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_the_mean_is_recovered(name, rng):
+    z, c = rng.normal(size=(5, N)), rng.integers(4, size=(5, N))
+    z[4] = np.rint(8 * z[4]) / 8
+    truth, errors = FUNCTIONS[name](z, c), NOISE * rng.normal(size=N)
+    trend = fit_trend((truth + errors)[:, None], given(z.T, *c))
+    assert np.var(trend.fitted[:, 0] - truth) < 0.25 * NOISE**2
+    assert trend.leverage.mean() < 0.2
+
+
+def test_two_columns_of_many_levels(rng):
+    codes = rng.permuted(np.arange(6000) % [[700], [400]], axis=1)
+    truth = effects_of(codes[0], 0) + effects_of(codes[1], 1)
+    errors = NOISE * rng.normal(size=6000)
+    trend = fit_trend((truth + errors)[:, None], given(np.empty((6000, 0)), *codes))
+    assert abs(np.corrcoef(trend.residuals[:, 0], truth)[0, 1]) < 0.02
+    assert trend.leverage.sum() == pytest.approx(1100, rel=0.1)
+
+
+def test_a_sample_of_a_long_frame_speaks_for_all_rows(rng, monkeypatch):
+    monkeypatch.setattr(basis, "_ROWS_FOR_A_ROOT", 20)
+    z, codes = (
+        rng.normal(size=(10_000, 2)),
+        rng.permuted(np.arange(10_000) % [[500], [200]], axis=1),
+    )
+    truth = np.sin(2 * z[:, 0]) + (z[:, 1] > 0) + effects_of(codes[0], 0) + effects_of(codes[1], 1)
+    values, conditions = truth + NOISE * rng.normal(size=10_000), given(z, *codes)
+    trend = fit_trend(values[:, None], conditions, from_numbers("", values))
+    assert conditions.basis().inputs.n < 2500
+    assert trend.unexplained == pytest.approx(NOISE**2, rel=0.15)
+
+
+def test_the_spread_is_recovered(rng):
     z = rng.normal(size=(N, 2))
     values = z[:, 1] + np.exp(0.4 * z[:, 0]) * rng.normal(size=N)
-    trend = fit_by_stratum(values[:, None], given(z), from_numbers("", values))
+    trend = fit_trend(values[:, None], given(z), from_numbers("", values))
     assert np.corrcoef(trend.log_spread, z[:, 0])[0, 1] > 0.95
 
 
-def test_centring_fits_an_intercept_for_each_stratum():
-    rng = np.random.default_rng(0)
-    z, codes = rng.normal(size=(60, 1)), rng.integers(3, size=60)
-    for strata in (codes, 0 * codes):
-        design, features = given(z, strata).design(), rng.normal(size=(60, 4))
-        cells = np.empty(60, int)
-        cells[design.cells] = strata
-        means = np.array([features[cells == cell].mean(axis=0) for cell in cells])
-        assert_allclose(design.centred(features), features - means, atol=1e-12)
+def test_a_term_that_only_remembers_the_rows_that_chose_it_is_refused(rng, monkeypatch):
+    def remembering(fit, chooses):
+        feature = np.where(chooses, fit.residuals, rng.normal(size=(1, N)))
+        yield Proposal(Term(lambda rows: feature, "memory"), 0)
+
+    monkeypatch.setattr(search, "box_proposals", remembering)
+    conditions, targets = given(rng.normal(size=(N, 2))).basis(), rng.normal(size=(1, N))
+    assert search.selected(conditions, targets).noise > 0.9
+    monkeypatch.setattr(Solution, "held_out_error", lambda fit, rows: fit.noise)
+    assert search.selected(conditions, targets).noise < 0.5
 
 
-def test_ridge_solves_its_equations_and_drops_a_useless_group():
-    rng = np.random.default_rng(0)
-    features = rng.normal(size=(N, 12))
-    target = features[:, :2].sum(axis=1, keepdims=True) + rng.normal(size=(N, 1))
-    evidence = Evidence(features.T @ features, features.T @ target, float(np.sum(target**2)), N)
-    first = fit_ridge(evidence, [2, 10], np.array([3.0, 3.0]), 1)
-    assert_allclose(
-        first.coefficients,
-        np.linalg.solve(evidence.gram + 3 * np.eye(12), evidence.cross),
-        atol=1e-7,
-    )
-    learnt = fit_ridge(evidence, [2, 10], np.array([3.0, 3.0]), 10)
-    assert learnt.penalties[0] < 2 < 1000 < learnt.penalties[1]
-    assert learnt.noise == pytest.approx(1, abs=0.1)
+def test_neighbours_agree_only_where_the_fit_has_missed_something(rng):
+    z, noise = rng.uniform(-1, 1, size=(N, 3)), rng.normal(size=(12, N))
+    conditions = given(z)
+
+    def agreement(values):
+        return np.vdot(*fit_trend(values[:, None], conditions).agreement[:2]) / N**0.5
+
+    sound = [agreement(np.sin(3 * z[:, 0]) * z[:, 1] + errors / 2) for errors in noise]
+    assert abs(np.mean(sound)) < 0.3
+    assert agreement(np.sin(8 * z).prod(axis=1) + noise[0] / 2) > 1.5 > 0.9 > max(sound)
 
 
-def test_level_effects_find_an_interaction_and_a_slope():
-    rng = np.random.default_rng(0)
-    codes, z = rng.integers(4, size=(6, 3000)).astype(np.int32), rng.normal(size=3000)
-    truth = rng.normal(size=(4, 4, 4))[tuple(codes[:3])] + rng.normal(size=4)[codes[5]] * z
-    model = LevelModel(list(codes), [z], (truth + rng.normal(size=3000))[:, None], 1)
-    model.add_small_columns()
-    model.solve(z[:, None])
-    model.grow(orders=3)
-    fit = model.result()
-    assert {Term(frozenset([0, 1, 2])), Term(frozenset([5]), 0)} <= set(model._penalties)
-    assert np.var(fit.fitted[:, 0] - truth) < 0.05
-    assert 50 < fit.leverage.sum() < 200
-
-
-def test_a_balanced_panel_whose_cells_all_tie():
-    """Equal cells stay or go together, which can leave a group of features empty."""
-    z, codes = np.tile(np.arange(30.0), 70)[:, None], np.arange(70).repeat(30)
-    truth = np.sin(z / 5) * np.random.default_rng(0).normal(size=(70, 1))[codes]
-    assert fit_mean(given(z, codes).design(), truth).is_poor
-
-
-def test_boxes_are_found_where_a_column_jumps_and_nowhere_else():
-    rng = np.random.default_rng(0)
-    z, noise = rng.normal(size=(N, 2)), NOISE * rng.normal(size=(N, 1))
-    design = given(z).design()
-
-    def boxes(target):
-        means = np.empty((N, 1))
-        means[design.cells] = target
-        return find_boxes(design, np.zeros((1, N)), means - means.mean(), NOISE**2)
-
-    assert boxes(noise) == []
-    [[(_, threshold, _)]] = boxes(noise + (z[:, :1] > 0.5))
-    assert threshold == pytest.approx(0.5, abs=0.15)
-
-
-def test_echoes_are_sums_over_like_rows():
-    rng = np.random.default_rng(0)
-    codes, residuals = rng.integers(6, size=(4, 70)), rng.normal(size=(70, 2))
-    conditions = given(np.empty((70, 0)), *codes)
-    assert conditions.pooled.all()
-    equal = (codes[:, :, None] == codes[:, None, :]).astype(float)
-    usual = equal.mean(axis=1, keepdims=True)
-    agreement = 2 * (equal - usual - usual.swapaxes(1, 2) + usual.mean(axis=2, keepdims=True))
-    likeness = ((1 + agreement).prod(axis=0) - 1 - agreement.sum(axis=0)) * (1 - np.eye(70))
-    assert_allclose(echoes(residuals, conditions), likeness @ residuals, atol=1e-4)
+def test_quick_residuals_are_those_of_the_shared_start(rng):
+    z, values = rng.normal(size=(300, 2)), rng.normal(size=(3, 300))
+    conditions = given(z, rng.integers(3, size=300))
+    start = Smoother.first(conditions.basis()).loosened(*model._UNDERSMOOTHING)
+    fitted = reference.ridge(*spelt_out(Solution(start, [], values)), values, slice(None))
+    assert_allclose(quick_residuals(values, conditions), values - fitted, atol=1e-6)
 
 
 def test_with_groups_a_curve_is_traced_but_not_their_own_levels():

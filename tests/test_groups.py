@@ -7,7 +7,8 @@ from pandas.testing import assert_frame_equal
 
 import pandas_cmi
 from pandas_cmi import CMIWarning
-from pandas_cmi._conditioning import conditioning_set, model
+from pandas_cmi._conditioning import conditioning_set
+from pandas_cmi._conditioning.fit.tables import Tables
 from pandas_cmi._testing import flipped
 
 import panels
@@ -51,7 +52,7 @@ def test_a_curve_along_groups_needs_the_fit_among_them(monkeypatch):
 
 def test_shocks_that_hit_all_groups_in_a_year_need_effects_for_its_values(monkeypatch):
     assert_level(null_pvalues("shocks of each year", 40, 40))
-    monkeypatch.setattr(model, "_jumps", lambda *_: None)
+    monkeypatch.setattr(Tables, "proposals", lambda *_: ())
     assert_too_many(null_pvalues("shocks of each year", 40, 40))
 
 

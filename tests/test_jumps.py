@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pandas_cmi._conditioning import model
+from pandas_cmi._conditioning.fit.tables import Tables
 
 import panels
 from tails import assert_level, assert_too_many
@@ -38,15 +38,17 @@ def lagged_firms(seed):
 @pytest.mark.parametrize("ask", [staggered_firms, lagged_firms])
 def test_years_are_fitted_together_with_levels_and_slopes(monkeypatch, ask):
     assert_level([ask(seed).pvalue.item() for seed in range(30)])
-    monkeypatch.setattr(model, "_jumps", lambda *_: None)
+    monkeypatch.setattr(Tables, "proposals", lambda *_: ())
     assert_too_many([ask(seed).pvalue.item() for seed in range(30)])
 
 
-@pytest.mark.parametrize("method", ["multiscale", "knn"])
-@pytest.mark.parametrize(("values", "is_doubted"), [(60, False), (250, True), (600, True)])
+@pytest.mark.parametrize(
+    ("method", "values", "is_doubted"),
+    [("multiscale", 100, False), ("multiscale", 600, True), ("knn", 60, False), ("knn", 150, True)],
+)
 def test_jumps_are_doubted_where_few_rows_share_a_value(method, values, is_doubted):
     note = listed(0, values).cmi.test("x", "y", "z", method=method).note.item()
-    assert ("too small" in note) == is_doubted
+    assert ("too finely" in note) == is_doubted
 
 
 def test_a_correlation_leaves_the_jumps_out():
@@ -54,10 +56,10 @@ def test_a_correlation_leaves_the_jumps_out():
 
 
 @pytest.mark.parametrize("shape", [(60, 20), (200, 4)])
-def test_a_treatment_that_group_and_time_fix_has_no_effect_to_report(rng, shape):
+def test_a_treatment_that_starts_late_is_found_given_group_and_time(rng, shape):
     frame = with_shocks(rng, panels.balanced(*shape), 0)
     frame["x"] = (frame.t >= shape[1] / 2) & (frame.g % 2 == 0)
     frame["y"] += frame.x
-    asked = {"x": "x", "y": "y", "given": ["t", "g"], "groups": "g"}
-    assert np.isnan(frame.cmi.means(**asked).difference[1])
-    assert "given fixes 'x'" in frame.cmi.test(**asked).note.item()
+    asked = {"x": "x", "y": "y", "given": ["t", "g"], "groups": "g", "categorical": "t"}
+    assert frame.cmi.means(**asked).difference[1] == pytest.approx(1, abs=0.3)
+    assert frame.cmi.test(**asked).reject.item()

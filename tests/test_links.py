@@ -165,7 +165,7 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_shape(shape):
     def named(seed):
-        a, b, z, w = np.random.default_rng(seed).normal(size=(4, 600))
+        a, b, z, w = np.random.default_rng(seed).normal(size=(4, 1000))
         frame = pd.DataFrame({"x": a, "y": SHAPES[shape](a, b, z), "z": z, "w": w})
         return frame.cmi.links("x", "y", ["z", "w"])["shape"].item()
 

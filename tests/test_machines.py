@@ -12,7 +12,7 @@ import pytest
 import threadpoolctl
 
 import pandas_cmi
-from pandas_cmi._conditioning import detrend
+from pandas_cmi._conditioning.detrending import by_stratum
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or rlimits")
 
@@ -151,13 +151,13 @@ def test_hot_loops_are_vector_instructions(run_python, tmp_path):
 
 @linux
 def test_blas_has_one_thread_during_a_fit_only(df, monkeypatch):
-    during, fit_mean = [], detrend.fit_mean
+    during, fit_mean = [], by_stratum.fit_mean
 
     def threads():
         pools = threadpoolctl.threadpool_info()
         return {p["num_threads"] for p in pools if p["internal_api"] == "openblas"}
 
-    monkeypatch.setattr(detrend, "fit_mean", lambda *a: during.append(threads()) or fit_mean(*a))
+    monkeypatch.setattr(by_stratum, "fit_mean", lambda *a: during.append(threads()) or fit_mean(*a))
     with threadpoolctl.threadpool_limits(2, "blas"):
         df.cmi.estimate("x", "y", "z")
         assert (during, threads()) == ([{1}, {1}], {2})
@@ -168,14 +168,14 @@ def test_blas_is_limited_and_restored_from_any_thread(run_python):
     code = """
         import threadpoolctl, pandas_cmi, scipy.linalg
         from concurrent.futures import ThreadPoolExecutor
-        from pandas_cmi._conditioning import detrend
+        from pandas_cmi._conditioning.detrending import by_stratum
 
         def threads():
             pools = threadpoolctl.threadpool_info()
             return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
 
-        before, during, fit_mean = threads(), set(), detrend.fit_mean
-        detrend.fit_mean = lambda *a: during.update(threads()) or fit_mean(*a)
+        before, during, fit_mean = threads(), set(), by_stratum.fit_mean
+        by_stratum.fit_mean = lambda *a: during.update(threads()) or fit_mean(*a)
 
         def screen(n):
             pandas_cmi.datasets.confounder(n, n_numeric=3).cmi.screen(given="z0", n_jobs=2)

@@ -15,6 +15,7 @@ from pandas_cmi._kernels import moments, shuffle, simd
 from pandas_cmi._pairs import plan
 from pandas_cmi._pairs import sides as matching
 from pandas_cmi._pairs.layout import Layout
+from pandas_cmi._pairs.misfit import Misfit
 from pandas_cmi._pairs.refit import Refit
 from pandas_cmi._scales import moments as moment_scale
 from pandas_cmi._scales import scales
@@ -36,7 +37,7 @@ def prepare(frame, roles):
 
 def matched(frame, roles):
     pair = prepare(frame, roles)
-    planned = dataclasses.replace(plan.plan_of(pair, Workers()), caution=plan.PLAIN)
+    planned = dataclasses.replace(plan.plan_of(pair, Workers()), misfit=Misfit())
     return matching.matched_sides(pair, planned, Workers())
 
 
@@ -168,8 +169,8 @@ def test_matched_sets_are_near_rows_of_one_stratum():
     sets = frame.iloc[layout.rows].groupby(layout.sets)
     assert len(set(layout.rows)) == layout.n > 0.99 * len(frame)
     assert (sets.c0.nunique() == 1).all()
-    assert sets.size().between(12, 20).all()
-    assert sets.z0.std().median() < 0.02
+    assert sets.size().between(18, 30).all()
+    assert sets.z0.std().median() < 0.03
     for block in layout.blocks(8):
         codes = layout.sets[block.rows]
         assert (codes[block.permutations(1, 0, 4)] == codes).all()
@@ -179,14 +180,14 @@ def test_matched_sets_are_near_rows_of_one_stratum():
     ("scale", "name"), [("broad", "weak_line"), ("fine", "checkerboard"), ("near", "patchwork")]
 )
 def test_each_scale_finds_what_the_others_miss(scale, name, monkeypatch):
-    power = np.mean(pvalues(name, 24, True) <= 0.05)
+    power = np.mean(pvalues(name, 40, True) <= 0.05)
     if scale == "near":
         monkeypatch.delitem(scales.SCALES, scale)
     else:
         monkeypatch.setattr(moment_scale, scale.upper(), {})
         for cached in ("cells", "_arranged"):
             monkeypatch.setattr(moment_scale, cached, getattr(moment_scale, cached).__wrapped__)
-    assert np.mean(pvalues(name, 24, True) <= 0.05) <= power - 0.25
+    assert np.mean(pvalues(name, 40, True) <= 0.05) <= power - 0.25
 
 
 @pytest.mark.parametrize(
@@ -224,14 +225,6 @@ def test_a_link_in_one_corner_of_a_large_frame_reaches_the_floor():
     frame = scenarios.draw("linear_3", 0, False, 8000)
     frame["y"] += 2 * (frame.x - 2 * frame.iloc[:, :3].sum(axis=1) / 3**0.5) * (frame.z0 > 1.6)
     assert frame.cmi.test(*scenarios.roles(frame)).pvalue.item() == 0.001
-
-
-def test_a_fit_in_doubt_makes_the_test_wary():
-    frame = scenarios.draw("jagged", 0, False)
-    pair = prepare(frame, scenarios.roles(frame))
-    assert plan.plan_of(pair, Workers()).caution is plan.IN_DOUBT
-    plain = scenarios.draw("linear_3", 0, False)
-    assert plan.plan_of(prepare(plain, scenarios.roles(plain)), Workers()).caution is plan.PLAIN
 
 
 def test_pooling_spares_large_strata():

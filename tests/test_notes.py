@@ -50,9 +50,9 @@ def test_gaps_in_a_number_are_no_category(df):
     assert frame.cmi.test("x", "y").note[0] == ""
 
 
-def test_a_timetable_that_x_and_y_share_is_doubted(rng):
-    hour, line = rng.integers(200, size=700), rng.integers(2, size=700).astype(str)
-    x, y = rng.normal(size=200)[hour] + rng.normal(size=(2, 700))
+def test_a_timetable_with_few_rows_an_hour_is_doubted(rng):
+    hour, line = rng.integers(500, size=700), rng.integers(2, size=700).astype(str)
+    x, y = rng.normal(size=500)[hour] + rng.normal(size=(2, 700))
     frame = pd.DataFrame({"x": x, "y": y, "hour": hour, "line": line, "z": rng.normal(size=700)})
     assert "too finely" in frame.cmi.test("x", "y", ["hour", "line", "z"]).note[0]
 

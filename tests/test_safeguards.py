@@ -13,8 +13,8 @@ import pytest
 from pandas_cmi._api.load import load, opened
 from pandas_cmi._common.workers import Workers
 from pandas_cmi._conditioning import model, trend
-from pandas_cmi._conditioning.fit import regression
-from pandas_cmi._pairs import plan, refit, shapes, sides
+from pandas_cmi._conditioning.fit import search
+from pandas_cmi._pairs import misfit, plan, shapes
 from pandas_cmi._scales import scales
 from pandas_cmi._testing import shrink
 from pandas_cmi._testing.methods import draws_for
@@ -58,22 +58,9 @@ def without(module, name, value):
     return mock.patch.object(module, name, value)
 
 
-def less_caution(name, **changes):
-    return without(plan, name, getattr(plan, name)._replace(**changes))
-
-
 NETWORK = "random_network", 12, 4
 SLIGHT = {
-    "moments count for less where fits bend": (NETWORK, less_caution("CURVED", moments=1)),
-    "so does a line in wide sets": (NETWORK, without(shrink, "_LINE_IN_WIDE_SETS", 1)),
-    "smaller sets where fits bend": (NETWORK, less_caution("CURVED", set_size=16)),
-    "the refit gets bumps": (NETWORK, less_caution("CURVED", bumps=0)),
-    "so does the near scale": (NETWORK, less_caution("CURVED", near=1)),
-    "the refit": (NETWORK, without(sides, "local_refit", lambda *_: refit.Refit([]))),
-    "pooled moments count for less": (
-        ("survey_spreads", 8, 5, 600),
-        less_caution("POOLED", moments=1),
-    ),
+    "curves leave misfit": (NETWORK, without(misfit, "_LEFT_BY_A_CURVE", 0)),
     "residuals are scaled": (
         ("shared_spread", 10, 4),
         without(trend.Trend, "scaled", lambda _, residuals: residuals),
@@ -100,17 +87,7 @@ VITAL = {
         ("coarse_lattice", 4, 3, 1500),
         without(shapes, "_jittered", lambda c, r, _: r),
     ),
-    "shared misfit": (("many_small_rules", 6, 3), without(shrink, "_BIAS_OF_AN_ECHO", 0)),
-    "boxes for jumps": (("thresholds", 4, 3), without(regression.steps, "_MAX_DIMS", 0)),
-    "effects for tied numbers": (
-        ("price_list", 4, 3),
-        without(model, "_with_jumps", lambda t, _: t),
-    ),
-    "undersmoothing": (("postcodes", 4, 3, 600), without(model, "UNDERSMOOTHING", 1)),
-    "outliers": (
-        ("heavy_tails", 3, 3, 16_000),
-        without(plan, "_outliers", lambda p: p.given.strata < 0),
-    ),
+    "shared misfit": (("many_small_rules", 6, 3), without(misfit, "_ATTENUATION", 0)),
 }
 
 
@@ -121,23 +98,46 @@ def test_the_level_is_lost_without_a_vital_one(crowd, removal):
         assert_too_many(pvalues(crowds(*crowd)))
 
 
-@pytest.mark.parametrize(
-    "removal",
-    [without(plan, "IN_DOUBT", plan.CURVED), without(shrink, "_unmatched_misfit", lambda *_: 1)],
-    ids=["small sets", "misfit inside them"],
-)
-def test_a_fit_in_doubt_makes_fewer_false_links(removal):
-    stores, kept = guarded("jagged", 5, 3)
-    with removal:
-        assert np.mean(pvalues(stores) <= 0.05) > np.mean(kept <= 0.05) + 0.1
+NO_TABLES = without(search.Tables, "proposals", lambda *_: ())
+OF_THE_FIT = {
+    "boxes for thresholds": (("thresholds", 4, 3), without(search, "box_proposals", lambda *_: ())),
+    "curves along an index": (
+        ("nonlinear", 4, 3),
+        without(search, "direction_proposals", lambda *_: ()),
+    ),
+    "effects for tied numbers": (("price_list", 4, 3), NO_TABLES),
+    "slopes by level": (("many_slopes", 4, 3), NO_TABLES),
+    "undersmoothing": (("postcodes", 6, 3, 600), without(model, "_UNDERSMOOTHING", (1, 1))),
+    "outliers": (
+        ("outliers", 2, 3, 12_000),
+        without(plan, "_outliers", lambda p: p.given.strata < 0),
+    ),
+}
 
 
-def test_moments_count_for_less_in_doubt(monkeypatch):
-    stores, kept = guarded("jagged", 5, 3)
-    bolder = plan.IN_DOUBT._replace(moments=1)
-    for module in plan, shrink:
-        monkeypatch.setattr(module, "IN_DOUBT", bolder)
-    assert np.mean(pvalues(stores) <= 0.05) > np.mean(kept <= 0.05) + 0.1
+@pytest.mark.parametrize(("crowd", "removal"), OF_THE_FIT.values(), ids=OF_THE_FIT)
+def test_the_fit_holds_the_level_without_help_from_caution(crowd, removal):
+    with without(plan, "shared_misfit", lambda _: misfit.Misfit()):
+        assert_level(pvalues(crowds(*crowd)))
+        with removal:
+            assert_too_many(pvalues(crowds(*crowd)))
+
+
+def test_smaller_sets_make_fewer_false_links_where_the_fit_is_poor():
+    stores, kept = guarded("ripples", 5, 3)
+    with without(plan, "_SET_SIZES", (24, 24)):
+        assert np.mean(pvalues(stores) <= 0.25) > np.mean(kept <= 0.25) + 0.1
+
+
+def test_the_note_of_a_poor_fit_names_the_risk_that_the_result_runs():
+    frame = scenarios.draw("many_small_rules", 0, False, 3000)
+    roles, own = scenarios.roles(frame), np.random.default_rng(0).normal(size=len(frame))
+    hidden, shown = (frame.assign(x=frame.x + k * own, y=frame.y + k * own) for k in (0, 0.5))
+    hidden, shown = (some.cmi.test(*roles).iloc[0] for some in (hidden, shown))
+    assert (hidden.reject, shown.reject) == (False, True)
+    assert "may have been missed" in hidden.note
+    assert "too small" not in hidden.note
+    assert "too small" in shown.note
 
 
 @pytest.mark.slow
@@ -147,16 +147,6 @@ def test_the_near_scale_counts_for_less_on_many_rows(monkeypatch):
     assert_level(kept := pvalues(stores))
     with without(shrink, "_NEAR_DECAY", 0):
         assert np.sum(pvalues(stores) <= 0.25) > np.sum(kept <= 0.25)
-
-
-def test_slopes_for_many_levels_keep_a_fit_out_of_doubt():
-    def notes():
-        frames = (scenarios.draw("many_slopes", seed, False, 3000) for seed in range(3))
-        return [f.cmi.test(*scenarios.roles(f)).note.item() for f in frames]
-
-    assert not any(notes())
-    with without(model, "_with_level_slopes", lambda fit, _: fit):
-        assert all("too small" in note for note in notes())
 
 
 @pytest.mark.parametrize(
@@ -170,6 +160,6 @@ def test_level(name):
 def test_misfit_that_pooled_rows_share_gets_a_note():
     def notes(name):
         frames = (scenarios.draw(name, seed, False) for seed in range(6))
-        return [f.cmi.test(*scenarios.roles(f)).note.str.contains("too small")[0] for f in frames]
+        return [f.cmi.test(*scenarios.roles(f)).note.str.contains("too finely")[0] for f in frames]
 
     assert sum(notes("many_small_rules")) >= 3 > 1 >= sum(notes("survey"))

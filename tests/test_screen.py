@@ -8,7 +8,8 @@ from pandas.testing import assert_frame_equal
 from statsmodels.stats.multitest import multipletests
 
 import pandas_cmi
-from pandas_cmi._conditioning import detrend
+from pandas_cmi._conditioning import model
+from pandas_cmi._conditioning.detrending import by_stratum
 
 import ideal
 import scenarios
@@ -70,9 +71,10 @@ def test_threads_change_nothing(y):
     assert_frame_equal(*many, check_exact=True)
 
 
-def test_each_column_is_fitted_once(monkeypatch):
-    fits, fit_mean = [], detrend.fit_mean
-    monkeypatch.setattr(detrend, "fit_mean", lambda d, *a: fits.append(d) or fit_mean(d, *a))
+@pytest.mark.parametrize(("module", "name"), [(by_stratum, "fit_mean"), (model, "selected")])
+def test_each_column_is_fitted_once_on_shared_features(monkeypatch, module, name):
+    fits, fit = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda shared, *a: fits.append(shared) or fit(shared, *a))
     assert len(candidates(6, 0).cmi.screen(given="z")) == 21
     assert (len(fits), len(set(map(id, fits)))) == (7, 1)
 

@@ -7,12 +7,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
+from .._common.cache import Keeps
 from .._common.codes import without_gaps
 from .._common.errors import UntestableError
 
 _HEAVY_TIE = 0.1  # the share of rows on one value past which a column is not detrended
 _FAR_GAP = 0.2  # of the rows, between the average ranks of neighbouring values
 _LEAST_MASS = 5
+_TAIL = 8.0  # robust deviations past which a value grows only like its logarithm
+_MAD_TO_DEVIATION = 1.5  # as in a normal column
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Column:
         return _categorical(self.name, codes, self.is_ordered)
 
 
-class CompleteColumn:
+class CompleteColumn(Keeps):
     """A column without missing values."""
 
     def __init__(
@@ -64,6 +67,7 @@ class CompleteColumn:
         order: np.ndarray | None = None,
         is_ordered: bool = False,
     ) -> None:
+        super().__init__()
         self.name, self.codes, self.values = name, codes, values
         self._order, self._is_ordered = order, is_ordered  # codes that rise with the levels
         self.counts = np.bincount(codes)
@@ -190,6 +194,36 @@ def shrunk(values: np.ndarray) -> np.ndarray:
 def standardized(values: np.ndarray) -> np.ndarray:
     scaled = shrunk(values)
     return (scaled - scaled.mean()) / (scaled.std() or 1)
+
+
+def robustly_scaled(column: CompleteColumn) -> np.ndarray:
+    """Deviations from the median, in units that outliers and ties do not set."""
+    assert column.values is not None
+    finite = column.values[np.isfinite(column.values)]
+    if len(finite) == 0 or finite.min() == finite.max():
+        return column.normal_scores()
+    values = shrunk(column.values.clip(finite.min(), finite.max()))
+    values -= _median(values)
+    deviation = max(_MAD_TO_DEVIATION * _median(np.abs(values[values != 0])), 1e-100)
+    return _TAIL * np.arcsinh(values / deviation / _TAIL)
+
+
+def unskewed(column: CompleteColumn) -> np.ndarray:
+    """`robustly_scaled`, with the longer tail on the logarithmic scale that evens the deciles."""
+    scaled = robustly_scaled(column)
+    values = np.sinh(scaled / _TAIL)
+    below, above = np.abs(np.quantile(values, [0.1, 0.9]))
+    longer, shorter = max(below, above), max(min(below, above), 0.1 * max(below, above))
+    if longer <= shorter:
+        return scaled
+    tail = np.maximum(values if above > below else -values, 0)
+    logs = np.log1p(tail * (1 / shorter - 1 / longer)) / np.log(longer / shorter)
+    return np.where(tail > 0, np.minimum(np.abs(scaled), special.ndtri(0.9) * logs), scaled)
+
+
+def _median(values: np.ndarray) -> float:
+    ordered = np.sort(values)  # a tenth of the overhead of np.median
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def _digest(array: np.ndarray) -> bytes:

@@ -75,6 +75,11 @@ class Kind(enum.Enum):
         "x and y follow given too finely or too exactly, so {risk}: rely only on a strong link, "
         "or list given numbers that are really labels in categorical=",
     )
+    MAY_MISS = (
+        Gravity.DOUBT,
+        "x and y follow given too finely for these rows, and the test has allowed for that, so a "
+        "link may have been missed: give fewer columns, or bring more rows",
+    )
 
     OUT_OF_REACH = (
         Gravity.WARNING,

@@ -10,14 +10,13 @@ from .._common.options import Options
 from .._estimators import transform_of
 from .conditioning_set import ConditioningSet
 from .determined import is_function_of, shares_ranks_with
-from .detrend import fit_by_stratum
-from .echo import echoes
+from .detrending.by_stratum import fit_by_stratum
 from .model import fit_trend
 from .trend import Trend
 
 _GUIDING_LEVELS = 6
 MAX_CLASSES = 8  # further levels are dealt among these, so that each still counts
-_MAY_BE_DETERMINED = 0.1  # residual share of variance
+_MAY_BE_DETERMINED, _FOLLOWS = 0.1, 0.93  # residual shares of the variance
 
 
 class Fixed(NamedTuple):
@@ -35,9 +34,7 @@ class AdjustedColumn(Keeps):
 
     def trend(self, given: ConditioningSet) -> Trend:
         """The one fit of `targets`, which the default test, sizes, lags and plots all read."""
-        column = self.column
-        start = (lambda: self.estimator_trend(given)) if column.is_numeric else None
-        return self.once("trend", lambda: fit_trend(self.targets(), given, column, start))
+        return self.once("trend", lambda: fit_trend(self.targets(), given, self.column))
 
     def estimator_trend(self, given: ConditioningSet) -> Trend:
         """The fit behind ``statistic`` and the plain test, whose numbers must never move."""
@@ -57,8 +54,10 @@ class AdjustedColumn(Keeps):
     def guides(self, given: ConditioningSet) -> list[np.ndarray]:
         return self.once("guides", lambda: self.trend(given).guides(self.column))
 
-    def echoes(self, given: ConditioningSet) -> np.ndarray:
-        return self.once("echoes", lambda: echoes(self.trend(given).residuals, given))
+    def has_unfitted_levels(self, given: ConditioningSet) -> bool:
+        """Of many levels only their classes are fitted, which matters if those follow ``given``."""
+        is_dealt = not self.column.is_numeric and len(self.column.counts) > MAX_CLASSES
+        return is_dealt and self.trend(given).noise < _FOLLOWS
 
     def judged_trend(self, given: ConditioningSet) -> Trend:
         """The fit on which this call's p-value rests."""

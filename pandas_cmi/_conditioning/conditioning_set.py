@@ -1,15 +1,17 @@
 """All that depends on the conditioning columns alone."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
-from .._columns.column import CompleteColumn
-from .._common.cache import Once
+from .._columns.column import CompleteColumn, robustly_scaled, unskewed
+from .._common.cache import Keeps
 from .._common.codes import combine_codes, group_rows
 from .._common.options import MAX_K_PERM
-from .fit.design import Design, robustly_scaled, unskewed
+from .detrending.design import Design
+from .fit.basis import Basis
+from .fit.inputs import MOST_DENSE_LEVELS
 from .groups import one_row_a_group
 
 # An exact test spends one row on each stratum. Past this share of the rows, it pays to pool;
@@ -22,11 +24,10 @@ _MOST_IN_SMALL_STRATA = 0.25
 # outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
 _FAR_OUT, _FAR_OUT_AT_ROWS = (8.0, 4.0), (500, 4000)
 _MOST_FAR_OUT = 0.15
-_TIED = 0.9  # a number with fewer values for each row may jump from one to the next
 _MAX_MODIFIERS, _LEAST_LEVEL_ROWS = 12, 30
 
 
-class ConditioningSet:
+class ConditioningSet(Keeps):
     """The conditioning columns. A stratum agrees on the categorical ones, a cell on all."""
 
     def __init__(
@@ -35,25 +36,45 @@ class ConditioningSet:
         n: int,
         transform: str = "rank",
         groups: CompleteColumn | None = None,
-        is_matched: bool = True,
     ) -> None:
-        """Groups are never matched, so their fits alone must account for these columns."""
+        super().__init__()
         self.n, self.groups = n, groups
         self.columns = sorted((c for c in columns if not c.is_constant), key=lambda c: c.identity)
         self.numeric = [column for column in self.columns if column.is_numeric]
-        self.tied = [column for column in self.numeric if len(column.counts) < _TIED * n]
         self.categorical = [column for column in self.columns if not column.is_numeric]
         self.strata = combine_codes([c.codes for c in self.categorical] or [np.zeros(n, np.int32)])
         self.has_strata = bool(self.categorical)
         self.order = group_rows(self.strata, n)[0]  # the order of the rows in every point cloud
         self.numbers = [column.transformed(transform)[self.order] for column in self.numeric]
-        self.cells = Once(functools.partial(_cells, self.strata, self.numeric))
-        self.design = Once(
-            functools.partial(_design, self.columns, self.strata, self.cells, is_matched)
-        )
-        self.common_design = Once(
-            functools.partial(_common_design, self.columns, groups, is_matched)
-        )
+
+    def cells(self) -> np.ndarray:
+        codes = [self.strata, *(column.codes for column in self.numeric)]
+        return self.once("cells", lambda: combine_codes(codes))
+
+    @property
+    def is_table(self) -> bool:
+        """Whether the mean of each stratum is all that there is to fit."""
+        return self.groups is None and not self.numeric and not self.pooled.any()
+
+    def design(self) -> Design:
+        """For the fit behind ``statistic``."""
+        return self.once("design", lambda: Design(self.columns, self.strata, self.cells()))
+
+    def basis(self) -> Basis:
+        """For the one fit."""
+        return self.once("basis", self._basis)
+
+    def _basis(self) -> Basis:
+        """It absorbs the groups, or else the strata, or if those are pooled the widest column."""
+        if self.groups is not None:
+            columns = [*self.numeric, *self.beside_groups, self.groups]
+            return Basis(columns, self.groups.codes, self.holds_groups, self.groups.codes, True)
+        absorbed, is_fixed = self.strata, not self.pooled.any()
+        if not is_fixed:
+            widest = max(self.categorical, key=lambda column: len(column.counts))
+            absorbed = widest.codes * (len(widest.counts) > MOST_DENSE_LEVELS)
+        is_fixed |= not absorbed.any()
+        return Basis(self.numeric + self.categorical, absorbed, is_fixed, self.cells(), False)
 
     @functools.cached_property
     def scores(self) -> list[np.ndarray]:
@@ -88,7 +109,7 @@ class ConditioningSet:
     def among_groups(self) -> "ConditioningSet":
         assert self.groups is not None
         columns = one_row_a_group(self.columns, self.groups)
-        return ConditioningSet(columns, len(self.groups.counts), is_matched=False)
+        return ConditioningSet(columns, len(self.groups.counts))
 
     def shuffled_whole(self, k_perm: int) -> np.ndarray:
         """Rows whose cell is large enough, or all of its stratum, to be shuffled exactly."""
@@ -128,28 +149,3 @@ class ConditioningSet:
         if np.mean(distance > limit) > _MOST_FAR_OUT:
             limit = np.quantile(distance, 1 - _MOST_FAR_OUT)
         return distance > limit
-
-
-def _cells(strata: np.ndarray, numeric: list[CompleteColumn]) -> np.ndarray:
-    return combine_codes([strata, *(column.codes for column in numeric)])
-
-
-def _design(
-    columns: list[CompleteColumn],
-    strata: np.ndarray,
-    cells: Callable[[], np.ndarray],
-    is_matched: bool,
-) -> Design:
-    return Design(columns, strata, cells(), is_matched)
-
-
-def _common_design(
-    columns: list[CompleteColumn], groups: CompleteColumn | None, is_matched: bool
-) -> Design:
-    """For one smooth function of the numbers: in all pooled strata, or inside all groups."""
-    numeric = [column for column in columns if column.is_numeric]
-    if groups is None:
-        one = np.zeros(len(numeric[0].codes), np.int32)
-        return Design(numeric, one, _cells(one, numeric), is_matched)
-    others = [c for c in columns if c.is_numeric or not groups.is_function_of(c)]
-    return Design(others, groups.codes, _cells(groups.codes, others), is_matched=False)

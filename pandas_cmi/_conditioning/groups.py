@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._columns.column import CompleteColumn, from_numbers
-from .fit.design import robustly_scaled
+from .._columns.column import CompleteColumn, from_numbers, robustly_scaled
 from .trend import rounded
 
 

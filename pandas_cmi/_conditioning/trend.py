@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._columns.column import CompleteColumn
+from .fit.misfit import Agreement
 
 # The weight of a fit, in residual deviations, beside the normal scores of `given`.
 _MEAN_WEIGHT = 10.0
@@ -14,7 +15,7 @@ _LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample st
 _EXTREME = 2.0  # residual deviations
 _COARSE = 0.1  # distinct values for each row
 _SIZE_OFFSET = 0.3  # of the mean size, lest residuals near 0 rule a logarithm
-_MAX_LOG_SPREAD = 5
+_MAX_LOG_SPREAD, _LEAST_FREEDOM = 5, 0.05
 _GRID = 2.0**-24  # fits are rounded, so that the order of a sum cannot reorder residuals
 NO_NOISE = 0.002  # a residual share of variance so small that it may all be misfit
 
@@ -27,15 +28,31 @@ class Trend(NamedTuple):
     log_spread: np.ndarray  # (rows,): the fitted size of the first target's residual
     spread_noise: float  # the deviation of the log sizes about that fit
     leverage: np.ndarray  # (rows,): how far a row's fit rests on that row alone, from 0 to 1
-    is_poor: bool = False  # much of the residuals may be misfit
-    is_curved: bool = False  # straight lines would have done worse
+    is_poor: bool = False  # of the fit behind `statistic`: much of its residuals may be misfit
     own: np.ndarray | None = None  # with groups: what each one's own level and slopes explain
     spent_among: float = 0  # parameters that were fitted to the groups' means
+    agreement: Agreement | None = None  # of the residuals of neighbouring rows
+
+    @classmethod
+    def plain(cls, residuals: np.ndarray) -> "Trend":
+        """Of a fit that has no features."""
+        zeros = np.zeros(len(residuals))
+        return cls(0 * residuals, residuals, zeros, 1, zeros)
 
     @property
     def unexplained(self) -> float:
         """The share of the variance that is left."""
         return float(np.vdot(self.residuals, self.residuals)) / self.residuals.size
+
+    @property
+    def noise(self) -> float:
+        """The same, with what the fit has taken of the noise put back."""
+        return self.unexplained / max(1 - self.leverage.mean(), _LEAST_FREEDOM)
+
+    @property
+    def curves(self) -> float:
+        """Their degrees of freedom."""
+        return float(np.square(self.agreement.curves).sum(axis=1).max()) if self.agreement else 0
 
     def scaled(self, residuals: np.ndarray) -> np.ndarray:
         return residuals * np.exp(-self.log_spread)

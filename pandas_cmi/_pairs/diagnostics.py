@@ -10,9 +10,10 @@ from .._columns.column import Column, CompleteColumn
 from .._common.codes import combine_codes
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
-from .._conditioning.adjusted import MAX_CLASSES, AdjustedColumn
+from .._conditioning.adjusted import AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet
 from .._conditioning.trend import NO_NOISE
+from .misfit import shared_misfit
 from .pair import PreparedPair
 from .plan import ENOUGH_GROUPS, LEAST_GROUPS, Plan
 
@@ -20,10 +21,10 @@ from .plan import ENOUGH_GROUPS, LEAST_GROUPS, Plan
 _MANY_ALONE, _NEARLY_ALL_ALONE = 0.2, 0.9
 ROWS_PER_NUMERIC_GIVEN = 50
 _STRATUM_ROWS_PER_NUMERIC_GIVEN = 10
-_VISIBLE_MISFIT = 1.5  # deviations; sound fits stay about 1 under 0
-# Shares of the variance left: where even slight misfit is much of it; and where a label's levels
-# follow `given`.
-_NEARLY_FIXED, _DEALT_LEVELS_FOLLOW = 0.05, 0.9
+_VISIBLE_MISFIT = 1.5  # deviations, which hardly any sound fit shows
+_TIED = 0.9  # distinct values for each row
+_CURVED = 5  # degrees of freedom
+_NEARLY_FIXED = 0.05  # a share of the variance left, of which even slight misfit is much
 _USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enough
 
 
@@ -85,11 +86,9 @@ def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     is_exact = given.shuffled_whole(pair.options.k_perm) if plan is None else plan.is_exact
     if is_exact.all():
         return absorbed
-    notes = absorbed + _misfit(pair)
+    notes = absorbed + _misfit(pair, plan)
     if not pair.is_lagged or len(given.numeric) > 2:  # one past value of each side is the least
         notes += _crowded(given, plan is not None and bool(given.pooled.any()))
-    if plan is not None and plan.misfit > _VISIBLE_MISFIT:
-        notes.append(Kind.POOR_FIT())
     return notes + (_left_out(plan) if plan else [])
 
 
@@ -144,39 +143,51 @@ def _crowded(given: ConditioningSet, is_pooled: bool) -> list[Note]:
     return []
 
 
-def _misfit(pair: PreparedPair) -> list[Note]:
+def _misfit(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     given = pair.given
-    if not pair.options.detrend or not given.numeric:
+    if not pair.options.detrend:
         return []
+    is_seen = bool((plan.misfit.seen if plan else _jumps_missed(pair)) > _VISIBLE_MISFIT)
+    if not given.numeric:
+        return [Kind.POOR_FIT()] * is_seen
 
     def leaves(side: AdjustedColumn, share: float) -> bool:
         return side.column.is_continuous and side.judged_trend(given).unexplained < share
 
     def is_poor(side: AdjustedColumn) -> bool:
-        if given.tied and side.trend(given).is_poor:  # jumps mislead the plain test too
-            return True
-        is_fitted = pair.options.method != "knn" or side.column.is_continuous
+        is_fitted = plan is not None or side.column.is_continuous
         return is_fitted and (side.judged_trend(given).is_poor or leaves(side, NO_NOISE))
 
     def is_unfitted(side: AdjustedColumn) -> bool:
-        """Of many levels only their classes are fitted, so all rests on the other side's fit."""
-        is_dealt = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
-        if not is_dealt or pair.options.method == "knn":
-            return False
-        return side.trend(given).unexplained < _DEALT_LEVELS_FOLLOW
+        return plan is not None and side.has_unfitted_levels(given)
 
     def misleads(one: list[AdjustedColumn], other: list[AdjustedColumn]) -> bool:
         is_unsure = any(is_poor(column) or leaves(column, _NEARLY_FIXED) for column in other)
         if any(map(is_unfitted, one)):
-            bends = any(trend.is_curved for trend in pair.trends())
+            bends = any(trend.curves > _CURVED for trend in pair.trends(other))
             return is_unsure or bends or any(map(is_unfitted, other))
         return is_unsure and any(map(is_poor, one))
 
-    notes = [Kind.POOR_FIT()] * (misleads(pair.x, pair.y) or misleads(pair.y, pair.x))
+    notes = [Kind.POOR_FIT()] * (is_seen or misleads(pair.x, pair.y) or misleads(pair.y, pair.x))
     if not pair.is_lagged and not given.pooled.any():  # a trend gets a note of its own
         fixed = (side for side in pair.x + pair.y if leaves(side, NO_NOISE))
         notes += [Kind.NEARLY_FIXED(name=side.column.name) for side in fixed]
     return notes
+
+
+def _jumps_missed(pair: PreparedPair) -> float:
+    """By the plain test's fit, which is blind to the very values of tied numbers; in deviations."""
+    given = pair.given
+    if not any(len(column.counts) < _TIED * given.n for column in given.numeric):
+        return 0
+
+    def share_missed(side: AdjustedColumn) -> float:
+        plain, better = side.estimator_trend(given), side.trend(given)
+        return max(0, 1 - better.noise / (plain.noise + NO_NOISE)) * side.column.is_numeric
+
+    shares = math.prod(max(map(share_missed, side)) for side in pair.sides)
+    loose = np.count_nonzero(~given.shuffled_whole(pair.options.k_perm))
+    return max(shared_misfit(pair).seen, loose * math.sqrt(shares / given.n))
 
 
 def _count_alone(codes: list[np.ndarray]) -> int:

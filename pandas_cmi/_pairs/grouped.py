@@ -96,7 +96,7 @@ def _among_groups(pair: PreparedPair, plan: Plan) -> Sides | None:
             column = CompleteColumn("", np.zeros(count, np.int32), None)
             if adjusted.column.is_numeric and count >= _GROUPS_FOR_A_BEND:
                 column = from_numbers("", left[:, 0])
-            trends.append((column, Trend(0 * left, left, np.zeros(count), 1, np.zeros(count))))
+            trends.append((column, Trend.plain(left)))
     if not all(fitted):
         return None
     spent = min(max(trend.spent_among for trend in pair.trends(side)) for side in pair.sides)

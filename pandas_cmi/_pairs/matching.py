@@ -1,7 +1,5 @@
 """Which rows trade their x: small sets that agree on ``given`` and on what it predicts."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._common.codes import group_rows, without_gaps
@@ -16,14 +14,9 @@ from .plan import Plan
 _MAX_AXES = 10  # median splits never reach further ones
 
 
-class Matched(NamedTuple):
-    layout: Layout
-    points: np.ndarray  # (rows, axes): what they were matched on, by falling variance
-
-
-def match_rows(pair: PreparedPair, plan: Plan) -> Matched:
+def match_rows(pair: PreparedPair, plan: Plan) -> Layout:
     """A cell that is shuffled whole is cut at random, and any other stratum at medians."""
-    given, is_exact, set_size = pair.given, plan.is_exact, plan.caution.set_size
+    given, is_exact, set_size = pair.given, plan.is_exact, plan.set_size
     random = np.random.default_rng(pair.seed())
     # The pooled rows come first, then the other strata, then the exact cells.
     parts = np.where(is_exact, 1 + given.n + given.cells(), (1 + given.strata) * ~given.pooled)
@@ -36,8 +29,7 @@ def match_rows(pair: PreparedPair, plan: Plan) -> Matched:
     tiles = _cut(bounds, -(-np.diff(bounds) // plan.tile_size), points, rows[:loose])
     counts = np.where(tiles[:-1] < loose, np.maximum(1, np.rint(np.diff(tiles) / set_size)), 1)
     sets = _cut(tiles, counts.astype(np.int64), points, rows[:loose])
-    layout = Layout(rows, _codes(sets), _codes(tiles), is_exact[rows], given.pooled[rows])
-    return Matched(layout, points.T)
+    return Layout(rows, _codes(sets), _codes(tiles), is_exact[rows], given.pooled[rows])
 
 
 def _guides(columns: list[AdjustedColumn], given: ConditioningSet) -> list[np.ndarray]:

@@ -15,9 +15,10 @@ from .._conditioning.trend import Trend
 from .layout import Layout
 from .refit import Refit
 
-MAX_ORDER = 16  # one vector of float32
-_ROWS_FOR_AN_ORDER = 12
-_MAX_SQUARE = 6.0  # a few extreme rows must not carry a moment
+MAX_ORDER = 14
+SKEW, TAILS = MAX_ORDER + 1, MAX_ORDER + 2  # with these, shapes fill one vector of float32
+_ROWS_FOR_AN_ORDER, _ORDERS_BEFORE_TAILS = 12, 8
+_FARTHEST = 2.5  # deviations: a few extreme rows must not carry a moment
 _TABLE_STEPS = 4096
 _MAX_BINS, _ROWS_IN_A_BIN, _FEWEST_BINS = 128, 10, 24
 _MAX_LEVELS = 1024
@@ -75,12 +76,22 @@ def make_shapes(
     if len(columns) > 1:
         values, ranked = values[:, np.argsort(ranked, kind="stable")], np.sort(ranked)
     values, kept = whitened(refit.residuals(layout.centred(values)))
-    return Shapes(values, ranked[kept], bins[:_MAX_JOINT], levels, ranks, joint)
+    ranked = ranked[kept]
+    if len(columns) == 1 and columns[0][0].is_continuous and most >= _ORDERS_BEFORE_TAILS:
+        # Whitened with the others, these would gather on a few extreme rows.
+        tails = refit.residuals(layout.centred(tail_shapes(places)))
+        values, ranked = np.hstack([values, tails]), np.append(ranked, [SKEW, TAILS])
+    return Shapes(values, ranked, bins[:_MAX_JOINT], levels, ranks, joint)
 
 
 def shapes_at(places: np.ndarray, count: int) -> np.ndarray:
     """The first few shapes of places between 0 and 1, along a new last axis."""
     return _table()[:, :count].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
+
+
+def tail_shapes(places: np.ndarray) -> np.ndarray:
+    """Those for the skew and the tails, of unit variance, along a new last axis."""
+    return _table()[:, MAX_ORDER:].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
 
 
 def whitened(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -133,9 +144,15 @@ def _bins(column: CompleteColumn, codes: np.ndarray, places: np.ndarray) -> list
 
 @functools.cache
 def _table() -> np.ndarray:
-    """Shapes of a place between 0 and 1: its normal score, that score's square, and cosines."""
+    """Shapes of a place between 0 and 1: its normal score, that score's square, and cosines.
+
+    Two more follow: Hermite's third and fourth polynomials, for the skew and the tails.
+    """
     places = (np.arange(_TABLE_STEPS) + 0.5) / _TABLE_STEPS
-    shapes = np.cos(np.pi * np.outer(places, np.arange(1, MAX_ORDER + 1)))
-    shapes[:, 0] = special.ndtri(places)
-    shapes[:, 1] = np.minimum(shapes[:, 0] ** 2, _MAX_SQUARE)
+    scores = special.ndtri(places)
+    powers = scores.clip(-_FARTHEST, _FARTHEST)[:, None] ** np.arange(5)
+    powers[:, 1] = scores
+    waves = np.cos(np.pi * np.outer(places, np.arange(3, MAX_ORDER + 1)))
+    hermite = np.linalg.qr(powers)[0][:, 3:] * _TABLE_STEPS**0.5
+    shapes = np.column_stack([powers[:, 1:3], waves, hermite])
     return shapes.astype(np.float32)

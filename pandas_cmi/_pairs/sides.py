@@ -10,7 +10,7 @@ from .layout import Layout
 from .matching import match_rows
 from .pair import PreparedPair
 from .plan import Plan
-from .refit import local_refit
+from .refit import Refit
 from .shapes import Shapes, make_shapes
 
 
@@ -30,13 +30,12 @@ class Sides(NamedTuple):
 
 
 def matched_sides(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
-    return pair.once(("sides", plan.caution), lambda: _matched(pair, plan, workers))
+    return pair.once("sides", lambda: _matched(pair, plan, workers))
 
 
 def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
     given, seed = pair.given, pair.seed()
-    layout, points = match_rows(pair, plan)
-    refit = local_refit(layout, points, plan.caution.bumps)
+    layout, refit = match_rows(pair, plan), Refit([])
     fits = [[(c.column, c.trend(given)) for c in side] for side in pair.sides]
     x, y = workers.worth_it_for(given.n).map(
         lambda i: make_shapes(fits[i], layout, refit, np.random.default_rng([seed, i])), (0, 1)
@@ -44,4 +43,4 @@ def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
     fitted = layout.rows[~layout.is_exact]
     # Only what both fits have spent ties their residuals together.
     spent = min(max(trend.leverage[fitted].sum() for _, trend in side) for side in fits)
-    return Sides(x, y, layout, given, seed, float(spent + refit.parameters) / layout.n)
+    return Sides(x, y, layout, given, seed, float(spent) / layout.n)

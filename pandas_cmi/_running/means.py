@@ -73,7 +73,7 @@ def means_of(
     table = []
     with start_workers(store.options.n_jobs) as workers:
         notes = _notes(store, question._replace(given=given), rows, workers)
-        fitted = Levels(codes, parts, ConditioningSet(conditions, rows.n, "rank", groups, False))
+        fitted = Levels(codes, parts, ConditioningSet(conditions, rows.n, "rank", groups))
         for outcome, values in _outcomes(y, numbers[kept], kept):
             is_rate = len(np.unique(values)) == 2
             found_means = _compared(fitted, values, is_rate, confidence)

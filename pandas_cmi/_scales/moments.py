@@ -13,14 +13,24 @@ import numpy as np
 from .._columns.column import CompleteColumn
 from .._kernels import moments, simd
 from .._pairs.layout import Block
-from .._pairs.shapes import MAX_ORDER, whitened
+from .._pairs.shapes import MAX_ORDER, SKEW, TAILS, whitened
 from .._pairs.sides import Sides
 from .components import Components, Scale
 
 VARYING = 0  # the order of y's first shape times a given column or level
 # Prior odds for a pair of orders, either way round. A line takes about half of the level, so that
 # the test is nearly as keen on it as a t-test; bends and changes of spread come next.
-BROAD = {(1, 1): 1.0, (1, VARYING): 0.15, (1, 2): 0.15, (2, 2): 0.1, (1, 3): 0.03, (2, 3): 0.01}
+BROAD = {
+    (1, 1): 1.0,
+    (1, VARYING): 0.15,
+    (1, 2): 0.15,
+    (2, 2): 0.1,
+    (1, 3): 0.03,
+    (2, 3): 0.01,
+    (1, SKEW): 0.03,
+    (1, TAILS): 0.02,
+    (2, TAILS): 0.01,
+}
 # The same for all shapes up to a pair of orders: curves of one side in the other, and then
 # patterns in the plane.
 FINE = {

@@ -9,8 +9,8 @@ from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._conditioning.adjusted import targets_of
 from .._conditioning.conditioning_set import ConditioningSet
+from .._conditioning.model import quick_residuals
 from .._pairs.store import ColumnStore
-from .basis import plain_basis
 
 _RIDGE = 1e-3  # of a line's variance, so that columns which add up to another can be solved for
 
@@ -55,8 +55,7 @@ def lines_of(store: ColumnStore, position: int, family: Family, is_fitted: bool)
 
 def given_each_other(lines: dict[int, Lines], given: ConditioningSet) -> dict[int, Lines]:
     """Each column less its plain regression on all the others."""
-    stacked = plain_basis(given).residuals(np.vstack([found.values for found in lines.values()]))
-    stacked = stacked.astype(float)
+    stacked = quick_residuals(np.vstack([found.values for found in lines.values()]), given)
     stacked /= np.linalg.norm(stacked, axis=1, keepdims=True) + 1e-9
     count, n = stacked.shape
     precision = np.linalg.inv(stacked @ stacked.T + (_RIDGE + (count / n) ** 2) * np.eye(count))

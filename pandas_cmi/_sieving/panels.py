@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._conditioning.conditioning_set import ConditioningSet
-from .._pairs.shapes import shapes_at
-from .basis import Basis, Runs, features_of, plain_basis
+from .._conditioning.fit.effects import Effects
+from .._conditioning.model import quick_residuals
+from .._pairs.shapes import SKEW, TAILS, shapes_at, tail_shapes
 from .lines import Lines
 
 MAX_ORDER = 12
@@ -17,9 +18,16 @@ _COLLINEAR = 1e-3
 class View(NamedTuple):
     """The rows as they are, or inside their groups, or each group as one row."""
 
-    basis: Basis
-    groups: Runs | None  # whose means are taken first
+    given: ConditioningSet
+    inside: Effects | None  # groups whose means are taken out
+    among: Effects | None  # groups whose means stand for their rows
     modifiers: np.ndarray  # (modifiers, rows)
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        """For any shape that has the rows last."""
+        left = quick_residuals(values.reshape(-1, values.shape[-1]), self.given)
+        left = left if self.inside is None else left - self.inside.fitted(left, 0)
+        return left.astype(np.float32).reshape(values.shape)
 
 
 class Panel(NamedTuple):
@@ -34,37 +42,36 @@ def views_of(given: ConditioningSet) -> list[View]:
     along = np.array([values for _, values in given.modifiers] or nobody, np.float32)
     along = (along - along.mean(axis=1, keepdims=True)) / along.std(axis=1, keepdims=True)
     if given.groups is None:
-        return [View(plain_basis(given), None, along)]
-    features, groups = features_of(given), Runs(given.groups.codes)
-    views = [View(Basis(features, groups, given.n - groups.count), None, along)]
+        return [View(given, None, None, along)]
+    groups = Effects(given.groups.codes)
+    views = [View(given, groups, None, along)]
     if not given.holds_groups:
-        among = Basis(groups.means(features), Runs(np.zeros(groups.count, int)), groups.count)
-        views.append(View(among, groups, nobody[:, : groups.count]))
+        views.append(View(given.among_groups, None, groups, nobody[:, : given.among_groups.n]))
     return views
 
 
 def make_panel(columns: Sequence[Lines], bends: int, view: View) -> Panel:
     """The columns have equally many lines, and so many further shapes."""
     lines, is_present = np.array([column.values for column in columns]), None
-    if view.groups is not None:
-        lines, bends = view.groups.means(lines), 0
+    if view.among is not None:
+        sums = view.among.sums(lines.reshape(-1, lines.shape[-1]))
+        lines, bends = (sums / view.among.information).reshape(*lines.shape[:2], -1), 0
     elif any(column.is_present is not None for column in columns):
         full = np.ones(lines.shape[-1], bool)
         is_present = np.array([full if c.is_present is None else c.is_present for c in columns])
-    shapes = (
-        _bent(columns, view.basis.residuals(lines[:, 0]), bends, is_present) if bends else lines
-    )
+    shapes = _bent(columns, view.residuals(lines[:, 0]), bends, is_present) if bends else lines
     rows = lines.shape[-1] if is_present is None else is_present.sum(axis=1)[:, None, None]
     if is_present is not None:
         shapes *= is_present[:, None]
         shapes -= is_present[:, None] * (shapes.sum(axis=-1, keepdims=True) / rows).astype("f4")
-    shapes = view.basis.residuals(shapes)
+    shapes = view.residuals(shapes)
     if is_present is not None:
         shapes *= is_present[:, None]
-    shapes = _whitened(shapes, rows)
+    orders = (1,) * lines.shape[1] + tuple(range(2, bends + 2))
+    shapes[:, : len(orders)] = _whitened(shapes[:, : len(orders)], rows)
+    orders += (SKEW, TAILS)[: shapes.shape[1] - len(orders)]
     first = shapes[:, : lines.shape[1]]
     skews = ((first * first * first).sum(axis=-1, keepdims=True) / rows)[..., 0].astype(np.float32)
-    orders = (1,) * lines.shape[1] + tuple(range(2, bends + 2))
     return Panel(shapes, orders, skews, None if is_present is None else is_present.astype("f4"))
 
 
@@ -80,8 +87,11 @@ def _bent(
     for place, column in zip(places, columns, strict=True):
         if column.own is not None:
             place[:] = column.own
-    shapes = np.ascontiguousarray(shapes_at(places, 1 + bends).swapaxes(1, 2))
-    is_tied = [column.own is not None for column in columns]
+    is_tied = np.array([column.own is not None for column in columns])
+    parts = [shapes_at(places, 1 + bends)]
+    if 1 + bends == MAX_ORDER:
+        parts.append(tail_shapes(places) * ~is_tied[:, None, None])
+    shapes = np.concatenate([part.swapaxes(1, 2) for part in parts], axis=1)
     shapes[is_tied, 0] = lines[is_tied]
     return shapes
 

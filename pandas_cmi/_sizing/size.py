@@ -1,5 +1,6 @@
 """The size of one link."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +42,12 @@ class Size(NamedTuple):
         Two rare flags carry few nats even if they are identical.
         """
         found = np.sqrt(-np.expm1(-2 * np.array(self.nats, float))) + 0.0
-        if self.correlation.low * self.correlation.high > 0:
-            value, *limits = _LEAST_SHARE_OF_A_CORRELATION * np.abs(self.correlation)
-            if value > found[0]:
-                found = np.maximum(found, [value, *sorted(limits)])
+        value, low, high = self.correlation
+        clear = value**2 - ((high - low) / 4) ** 2  # less what chance adds to the square
+        if clear > 0:
+            least = 0 if low < 0 < high else min(abs(low), abs(high))
+            floors = np.array([math.sqrt(clear), least, max(abs(low), abs(high))])
+            found = np.maximum(found, _LEAST_SHARE_OF_A_CORRELATION * floors)
         return Interval(*found)
 
 

@@ -16,14 +16,17 @@ from .._pairs.dependent_rows import dependent_rows
 from .._pairs.diagnostics import doubts, lone_rows, out_of_reach
 from .._pairs.pair import PreparedPair, Rows, means
 from .._pairs.plan import MOST_ROWS_PERMUTED_AFRESH, plan_of
+from .._pairs.sides import matched_sides
 from .._pairs.store import ColumnStore
 from .methods import draws_for, pools_for
+from .shrink import for_the_fits
 from .stopping import Outcome, drawn_to
 from .tail import tail_of
 
 _MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
 # A tail this small spares the plain draws, which adds at most as much to a level of 0.001 or more.
 _OVERWHELMING = 1e-6
+_COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the rows
 
 Report = Callable[[float], None]
 
@@ -74,7 +77,8 @@ class Job(NamedTuple):
         draws = draws_for(pair, outcome.statistic, workers)
         outcome = dataclasses.replace(outcome, evidence=draws.observed)
         sequential = store.options.n_permutations == "auto"
-        return drawn_to(outcome, draws, self.cap, sequential, workers, report)
+        outcome = drawn_to(outcome, draws, self.cap, sequential, workers, report)
+        return _with_cost_of_caution(outcome, pair, workers)
 
     def _observed(self, store: ColumnStore, rows: Rows, workers: Workers) -> Outcome:
         if not self.estimates and store.options.method != "knn":
@@ -84,6 +88,18 @@ class Job(NamedTuple):
             return Outcome(rows.n, (), statistic=0.0, k=0.0)
         notes, terms = tuple(lone_rows(pair)), pair.terms(workers)
         return Outcome(rows.n, notes, float(means(terms)[0]), float(np.median(terms.k)))
+
+
+def _with_cost_of_caution(outcome: Outcome, pair: PreparedPair, workers: Workers) -> Outcome:
+    """Where no link was found, the risk of a poor fit is that it has hidden one."""
+    is_found = outcome.is_at_floor or outcome.pvalue <= pair.options.alpha
+    if is_found or pair.options.method == "knn" or pair.groups is not None:
+        return outcome
+    plan = plan_of(pair, workers)
+    if for_the_fits(plan, matched_sides(pair, plan, workers)) > _COSTLY:
+        return outcome
+    notes = (note for note in outcome.notes if note.kind is not Kind.POOR_FIT)
+    return dataclasses.replace(outcome, notes=(*notes, Kind.MAY_MISS()))
 
 
 def _notes(pair: PreparedPair, store: ColumnStore, rows: Rows, workers: Workers) -> list[Note]:

@@ -27,14 +27,13 @@ _DEPTHS, _ROWS_IN_POOLS = (2, 8), 2000  # in vectors; and rows times vectors
 def fresh_draws(pair: PreparedPair, plan: Plan, sides: Sides) -> Draws:
     """The first vectors hold the observed rows, and a pilot for the sums of unknown variance."""
     scales, block = Scales(sides), sides.layout.whole()
-    shrinks = shrink.factors(pair, plan, sides, scales)
     skipped = _VECTOR * (_TABLE_PILOT if plan.is_table else 1)
 
     def sums(first: int, last: int) -> np.ndarray:
         return scales.sums(block, block.permutations(sides.seed, first, last))[0]
 
     def score_from(sample: np.ndarray) -> Score:
-        means, variances = np.zeros(len(shrinks)), scales.variances.copy()
+        means, variances = np.zeros(sample.shape[1]), scales.variances.copy()
         estimated = sample[:, scales.is_estimated]
         means[scales.is_estimated], variances[scales.is_estimated] = (
             estimated.mean(0),
@@ -43,6 +42,7 @@ def fresh_draws(pair: PreparedPair, plan: Plan, sides: Sides) -> Draws:
         return Score(scales.components, means, variances, scales.is_estimated)
 
     pilot = sums(0, skipped)
+    shrinks = shrink.factors(pair, plan, sides, scales, pilot[0])
     # The pilot makes a rough test too, if it is standardised together with the observed rows.
     score = score_from(pilot)
     observed, tolerance = score.observed(pilot[0], shrinks)
@@ -59,7 +59,7 @@ def fresh_draws(pair: PreparedPair, plan: Plan, sides: Sides) -> Draws:
 def permuted_pools(pair: PreparedPair, plan: Plan, sides: Sides, workers: Workers) -> Pools:
     n = sides.layout.n
     if plan.is_afresh:
-        size = max(min(plan.caution.set_size, n // _LEAST_PIECES), n // _PIECES, 2)
+        size = max(min(round(plan.set_size), n // _LEAST_PIECES), n // _PIECES, 2)
         layout, pieces = sides.layout.in_pieces(size)
         cut = sides.on(layout)
         blocks, depth = [layout.whole(pieces)], int(np.clip(_ROWS_IN_POOLS // n, *_DEPTHS))
@@ -77,4 +77,5 @@ def permuted_pools(pair: PreparedPair, plan: Plan, sides: Sides, workers: Worker
     means, variances = sums.sum(axis=0).mean(axis=0, dtype=float), scales.variances.copy()
     variances[scales.is_estimated] = sums[:, :, scales.is_estimated].var(axis=1).sum(axis=0)
     score = Score(scales.components, means, variances, scales.is_estimated)
-    return Pools(sums, score, shrink.factors(pair, plan, sides, scales), sides.seed)
+    shrinks = shrink.factors(pair, plan, sides, scales, sums[:, 0].sum(axis=0))
+    return Pools(sums, score, shrinks, sides.seed)

@@ -43,3 +43,40 @@ def regression(frame, x, y, given):
     correlations = linalg.svdvals(a.T @ b).clip(0, 1 - 1e-12)
     freedom = len(frame) - np.linalg.matrix_rank(z) - (a.shape[1] + b.shape[1] + 1) / 2
     return stats.chi2.sf(-freedom * np.log1p(-(correlations**2)).sum(), a.shape[1] * b.shape[1])
+
+
+def scores(frame, label):
+    """A number's normal scores, or the indicators of a label's commonest levels but one."""
+    column = frame[label]
+    if column.dtype.kind in "iuf":
+        return stats.norm.ppf(column.rank().to_numpy()[:, None] / (len(column) + 1))
+    common = column.value_counts().loc[lambda counts: counts > 0].index[:8]
+    return np.column_stack([column == level for level in common[1:] if len(common) > 1]) * 1.0
+
+
+def mean_product(a, b):
+    """Wald's test that all products of two sets of residuals have a mean of 0."""
+    products = (a[:, :, None] * b[:, None]).reshape(len(a), -1)
+    inverse, rank = linalg.pinvh(products.T @ products, return_rank=True)
+    return stats.chi2.sf(products.sum(axis=0) @ inverse @ products.sum(axis=0), max(rank, 1))
+
+
+def cross_fitted(frame, x, y, given):
+    """The generalised covariance measure (Shah and Peters), on boosted trees in five folds."""
+    from sklearn.ensemble import HistGradientBoostingRegressor
+    from sklearn.model_selection import cross_val_predict
+
+    trees = HistGradientBoostingRegressor(max_iter=80, max_depth=4, early_stopping=False)
+    z = numbers(frame, given)
+    left = (
+        np.transpose([v - cross_val_predict(trees, z, v) for v in scores(frame, label).T])
+        for label in (*x, *y)
+    )
+    return mean_product(*left)
+
+
+def robust_regression(frame, x, y, given):
+    """Linear regression of normal scores, with a variance that allows for uneven spreads."""
+    z = np.column_stack([np.ones(len(frame)), numbers(frame, given)])
+    sides = (scores(frame, label) for label in (*x, *y))
+    return mean_product(*(v - z @ np.linalg.lstsq(z, v)[0] for v in sides))

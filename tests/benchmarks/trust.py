@@ -59,6 +59,10 @@ def surveys():
     level_and_power("surveys", [*scenarios.SURVEYS, *REAL_SURVEYS], 200, 60)
 
 
+def tails():
+    level_and_power("tails", scenarios.TAILS, 200, 200)
+
+
 def sizes():
     small = [name for name in scenarios.MODELS if not name.startswith("small_")]
     rows = []
@@ -135,4 +139,4 @@ def scheduler():
 
 
 if __name__ == "__main__":
-    study.run([default, surveys, sizes, limits, published, screens, scheduler])
+    study.run([default, surveys, tails, sizes, limits, published, screens, scheduler])

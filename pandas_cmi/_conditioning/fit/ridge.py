@@ -1,48 +1,196 @@
-"""Ridge regression that learns a penalty for each group of features (MacKay 1992)."""
+"""Ridge regression with a penalty for each term, learnt from the marginal likelihood.
 
+Penalties are in rows: the number of rows whose evidence a term's prior is worth.
+
+References
+----------
+MacKay (1992), "Bayesian interpolation".
+Wood and Fasiolo (2017), "A generalized Fellner-Schall method for smoothing parameter optimization".
+"""
+
+import dataclasses
+import functools
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
+from ..._common.workers import spans
+from .basis import Basis
+from .inputs import Term
+
+_FIRST_PENALTIES: dict[Hashable, float] = {
+    "constant": 0.0,
+    "lines": 4.0,
+    "levels": 4.0,
+    "products": 100.0,
+}
+_FIRST_PENALTY = 25.0  # bends are presumed smaller than lines
 _LEAST_PENALTY = 1e-9  # of a feature's sum of squares: keeps collinear features solvable
-_PENALTY_RANGE = 1e-6, 1e8  # from free to gone, in rows
+PENALTY_RANGE = 1e-6, 1e8  # from free to gone
+_STEPS = 3
+_ROWS_AT_ONCE = 4096
+_BORROWED = 0.25  # degrees of freedom of its family's variance that a term's own is joined by
 
 
-class Evidence(NamedTuple):
-    """The sums of products that a regression needs; targets are columns."""
-
-    gram: np.ndarray  # (features, features)
-    cross: np.ndarray  # (features, targets)
-    total: float  # the targets' sum of squares
-    freedom: int  # rows, less one for each stratum
+class Penalties(NamedTuple):
+    terms: np.ndarray
+    absorbed: float
 
 
-class Ridge(NamedTuple):
-    coefficients: np.ndarray  # (features, targets)
-    penalties: np.ndarray  # one a group, re-estimated for the next fit
-    root: np.ndarray  # root.T @ root is the inverse of the penalised Gram matrix
-    noise: float  # the error variance, summed over the targets
-    error: float  # generalised cross-validation, to compare fits of one target
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """A basis, and the terms that one column has added to it."""
+
+    basis: Basis
+    terms: Sequence[Term]
+    sizes: Sequence[int]
+    features: np.ndarray
+    gram: np.ndarray
+    sums: np.ndarray  # of the features, by absorbed level
+
+    @classmethod
+    def of(cls, basis: Basis) -> "Model":
+        return cls(basis, basis.terms, basis.sizes, basis.features, basis.gram, basis.sums)
+
+    def extended(self, terms: Sequence[Term], blocks: Sequence[np.ndarray]) -> "Model":
+        new = np.vstack(blocks)
+        features = np.vstack([self.features, new])
+        side = new @ features.T
+        gram = np.vstack([np.hstack([self.gram, side[:, : len(self.gram)].T]), side])
+        sums = np.vstack([self.sums, self.basis.absorbed.sums(new)])
+        sizes = [*self.sizes, *map(len, blocks)]
+        return Model(self.basis, [*self.terms, *terms], sizes, features, gram, sums)
+
+    def only(self, kept: np.ndarray) -> "Model":
+        if kept.all():
+            return self
+        terms = [term for term, is_kept in zip(self.terms, kept, strict=True) if is_kept]
+        at = np.flatnonzero(kept.repeat(self.sizes))
+        sizes, gram = np.array(self.sizes)[kept].tolist(), self.gram[at][:, at]
+        return Model(self.basis, terms, sizes, self.features[at], gram, self.sums[at])
+
+    def predicted(self, weights: np.ndarray) -> np.ndarray:
+        """The features of all rows, also of those outside the sample, times some weights."""
+        if not self.basis.is_sample:
+            return weights @ self.features
+        pieces = spans(len(self.basis.all_absorbed.codes), _ROWS_AT_ONCE)
+        chunks = (self.basis.inputs_of(slice(*piece)) for piece in pieces)
+        return np.hstack([weights @ np.vstack([t.features(c) for t in self.terms]) for c in chunks])
+
+    @functools.cached_property
+    def owners(self) -> np.ndarray:
+        """The term of each feature."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @functools.cached_property
+    def families(self) -> np.ndarray:
+        codes: dict[Hashable, int] = {}
+        return np.array([codes.setdefault(term.family, len(codes)) for term in self.terms])
+
+    @functools.cached_property
+    def within(self) -> np.ndarray:
+        """The Gram matrix inside the absorbed levels."""
+        return self.gram - (self.sums / self.basis.absorbed.information) @ self.sums.T
 
 
-def fit_ridge(evidence: Evidence, sizes: list[int], penalties: np.ndarray, steps: int) -> Ridge:
-    """Climb the marginal likelihood for some steps. Useless groups are penalised away."""
-    gram, cross, total, freedom = evidence
-    groups = np.repeat(np.arange(len(sizes)), sizes)
-    least = _LEAST_PENALTY * (gram.diagonal() + 1)
+class Smoother:
+    """A model with its penalties: a linear map from targets to their fitted values."""
+
+    def __init__(self, model: Model, penalties: Penalties) -> None:
+        self.model, self.penalties, self.absorbed = model, penalties, model.basis.absorbed
+        sizes = self.absorbed.information
+        self.shrunk_means = model.sums / (sizes + penalties.absorbed)
+        self.ridge = penalties.terms[model.owners] + _LEAST_PENALTY * (model.gram.diagonal() + 1)
+        gram = model.within.copy()
+        if penalties.absorbed:
+            gram += (self.shrunk_means * (penalties.absorbed / sizes)) @ model.sums.T
+        gram.flat[:: len(gram) + 1] += self.ridge
+        factor = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)[0]
+        # root.T @ root is the inverse of the penalised Gram matrix.
+        self.root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+
+    @classmethod
+    def first(cls, basis: Basis) -> "Smoother":
+        """The one from which every column starts, which is decomposed once."""
+
+        def made() -> Smoother:
+            first = [_FIRST_PENALTIES.get(term.family, _FIRST_PENALTY) for term in basis.terms]
+            return cls(Model.of(basis), Penalties(np.array(first), float(not basis.is_fixed)))
+
+        return basis.once("first", made)
+
+    def loosened(self, factor: float, of_levels: float) -> "Smoother":
+        terms, absorbed = self.penalties
+        return Smoother(self.model, Penalties(terms / factor, absorbed / of_levels))
+
+    def solved(self, products: np.ndarray, sums: np.ndarray) -> np.ndarray:
+        """Coefficients, from the targets' products with the features, and their sums by level."""
+        return (products - sums @ self.shrunk_means.T) @ self.root.T @ self.root
+
+    def coefficients(self, targets: np.ndarray) -> np.ndarray:
+        return self.solved(targets @ self.model.features.T, self.absorbed.sums(targets))
+
+    def residuals(self, targets: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        weights = self.coefficients(targets) if weights is None else weights
+        left = targets - weights @ self.model.features
+        return left - self.absorbed.fitted(left, self.penalties.absorbed)
+
+    def leverage(self, rows: np.ndarray | slice) -> np.ndarray:
+        """How far the features' fit at each of some rows rests on that row alone, from 0 to 1."""
+        means = self.shrunk_means
+        means = means.take(self.absorbed.codes[rows], axis=1) if means.shape[1] > 1 else means
+        centred = np.subtract(self.model.features[:, rows], means, order="C")
+        whitened = blas.dtrmm(1.0, self.root, centred.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+        return np.einsum("ij,ij->i", whitened, whitened)
+
+    def novelty(self, features: np.ndarray) -> np.ndarray:
+        """The products of some further features with their own residuals."""
+        sums = self.absorbed.sums(features)
+        known = (features @ self.model.features.T - sums @ self.shrunk_means.T) @ self.root.T
+        means = sums / (self.absorbed.information + self.penalties.absorbed)
+        return features @ features.T - means @ sums.T - known @ known.T
+
+    @functools.cached_property
+    def freedom(self) -> np.ndarray:
+        """The effective degrees of freedom of each term."""
+        each = 1 - self.ridge * np.einsum("ij,ij->j", self.root, self.root)
+        return np.bincount(self.model.owners, each.clip(1e-12))
+
+    @functools.cached_property
+    def absorbed_freedom(self) -> float:
+        sizes, penalty = self.absorbed.information, self.penalties.absorbed
+        taken = penalty and penalty * np.square(self.root @ self.shrunk_means).sum()
+        return max(float((sizes / (sizes + penalty)).sum() - taken), 1e-12)
+
+
+def tuned(
+    smoother: Smoother, targets: np.ndarray, steps: int = _STEPS, spent: float = 0
+) -> Smoother:
+    """Climb the marginal likelihood. The targets have lost ``spent`` degrees of freedom."""
+    model, absorbed, n = smoother.model, smoother.absorbed, targets.shape[1]
+    products, sums = targets @ model.features.T, absorbed.sums(targets)
+    total, families = float(np.vdot(targets, targets)), model.families
     for _ in range(steps):
-        penalty = penalties[groups] + least
-        penalised = gram.copy()
-        penalised.flat[:: len(gram) + 1] += penalty
-        factor = lapack.dpotrf(penalised.T, lower=True, overwrite_a=True)[0]
-        root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        coefficients = root.T @ (root @ cross)
-        determined = np.maximum(1 - penalty * np.einsum("ij,ij->j", root, root), 1e-12)
-        size = (coefficients**2).sum(axis=1)
-        left = max(total - np.vdot(coefficients, cross) - penalty @ size, 1e-9 * total)
-        spare = max(freedom - determined.sum(), 1)
-        noise = left / spare
-        used, squares = (np.bincount(groups, part, len(sizes)) for part in (determined, size))
-        penalties = (noise * used / (squares + 1e-30)).clip(*_PENALTY_RANGE)
-    return Ridge(coefficients, penalties, root, noise, noise / spare)
+        penalties = smoother.penalties
+        weights = smoother.solved(products, sums)
+        effects = (sums - weights @ model.sums) / (absorbed.information + penalties.absorbed)
+        squares, of_levels = np.square(weights).sum(axis=0), float(np.vdot(effects, effects))
+        left = total - np.vdot(weights, products) - np.vdot(effects, sums)
+        left -= smoother.ridge @ squares + penalties.absorbed * of_levels
+        freedom = smoother.freedom
+        noise = max(left, 1e-9 * total) / max(
+            n - spent - freedom.sum() - smoother.absorbed_freedom, 1
+        )
+        noise += 1e-30
+        sizes = np.bincount(model.owners, squares) / noise
+        usual = (np.bincount(families, sizes) / np.bincount(families, freedom))[families]
+        learnt = (freedom + _BORROWED) / (sizes + _BORROWED * usual + 1e-30)
+        of_absorbed = smoother.absorbed_freedom * noise / (of_levels + 1e-30)
+        penalties = Penalties(
+            learnt.clip(*PENALTY_RANGE) * (penalties.terms > 0),
+            penalties.absorbed and float(np.clip(of_absorbed, *PENALTY_RANGE)),
+        )
+        smoother = Smoother(model, penalties)
+    return smoother

@@ -20,7 +20,7 @@ from .ridge import Evidence, Ridge, fit_ridge
 _ROUNDS = 3  # of retuning the radial features; a fourth gains little
 _STEPS = 3  # of the penalties' fixed-point iteration, in each round
 # Signal left in both x and y reads as dependence; noise fitted by mistake does not.
-UNDERSMOOTHING = 5
+_UNDERSMOOTHING = 5
 _MAX_DETAIL = 2  # each step doubles the radial features
 _STRAINED = 0.25  # effective parameters for each row
 _CELLS_PER_CHUNK = 4096  # the features of a prediction stay in the cache
@@ -36,7 +36,6 @@ _FIRMEST = 100  # no penalty of the last fit starts from more
 
 _MISFIT_DEVIATIONS = 2.5  # neighbours' residuals must agree beyond chance,
 _MISFIT_SHARE = 0.03  # and by this much of their variance
-_NEEDLESS_BENDS = 4  # in rows of error: under half of what bends cost a straight function
 _MAX_SPREAD_SLOPES = 64
 
 
@@ -44,7 +43,6 @@ class Fit(NamedTuple):
     fitted: np.ndarray  # (rows, targets)
     leverage: np.ndarray  # how far a row's fit rests on that row alone, from 0 to 1
     is_poor: bool  # the residuals may still hold a function of `given`
-    is_curved: bool  # straight lines would have done worse
 
 
 class _Model(NamedTuple):
@@ -95,20 +93,7 @@ def fit_mean(design: Design, targets: np.ndarray, is_continuous: bool = True) ->
         is_poor |= _is_poor(design, signs - signs.mean(axis=0))
     # A very flexible fit hides it too, by absorbing the neighbours' agreement.
     is_poor |= bool(detail and not design.is_easy and leverage.sum() > _STRAINED * design.freedom)
-    allowance = 1 + _NEEDLESS_BENDS / max(1, design.freedom)
-    is_curved = model.ridge.error < allowance * _straight_error(design, evidence)
-    return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor, is_curved)
-
-
-def _straight_error(design: Design, evidence: Evidence) -> float:
-    lines = 2 * design.dims
-    straight = evidence._replace(gram=evidence.gram[:lines, :lines], cross=evidence.cross[:lines])
-    return fit_ridge(straight, [1] * lines, _first_penalties(design)[:lines], _STEPS).error
-
-
-def leaves_misfit(design: Design, residuals: np.ndarray) -> bool:
-    """For residuals of shape (rows, targets), from any fit."""
-    return _is_poor(design, _cell_means(design, residuals)[0])
+    return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor)
 
 
 def _is_poor(design: Design, residuals: np.ndarray) -> bool:
@@ -165,7 +150,7 @@ def _radial_model(
             )
             weights = ridge.coefficients
             radial = radial.retuned(tuned, weights[sum(fixed_sizes) :], weights[: 2 * design.dims])
-    ridge = fit_ridge(evidence, sizes, np.minimum(ridge.penalties, _FIRMEST) / UNDERSMOOTHING, 1)
+    ridge = fit_ridge(evidence, sizes, np.minimum(ridge.penalties, _FIRMEST) / _UNDERSMOOTHING, 1)
     centred = [design.features, features]
 
     def groups_at(points: Points) -> list[np.ndarray]:

@@ -8,9 +8,8 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from ..._columns.column import CompleteColumn, shrunk
+from ..._columns.column import CompleteColumn, robustly_scaled
 from ..._common.cache import Once
 from ..._common.codes import scrambled, without_gaps
 from ..._kernels import moments
@@ -22,11 +21,9 @@ _MAX_FAMILY = 64  # a family of features that would be larger is left out
 _MAX_DIMS_FOR_NEIGHBOURS = 6  # in more, the nearest cells are not near
 _MAX_CENTRES = 64  # the cost of a fit grows with the square of its features
 _CENTRES_PER_INPUT = 16
-_TAIL = 8.0  # robust deviations past which a value grows only like its logarithm
 _APART = 100  # farther than any two normal scores, so that strata never mix
 _BUMP_REACH = 0.3  # in deviations, for each bump: five of them span 1.8 either way
 _BUMP_SHARPNESS = 0.8  # neighbouring bumps overlap by about half
-_MAD_TO_DEVIATION = 1.5  # as in a normal column
 
 
 class Points(NamedTuple):
@@ -47,7 +44,7 @@ class Design:
     """Rows that agree on all of ``given`` are fitted as one cell, weighted by their number."""
 
     def __init__(
-        self, columns: list[CompleteColumn], strata: np.ndarray, cells: np.ndarray, is_matched: bool
+        self, columns: list[CompleteColumn], strata: np.ndarray, cells: np.ndarray
     ) -> None:
         self.cells, self.sizes = cells, np.bincount(cells)
         member = np.empty(len(self.sizes), np.intp)
@@ -60,10 +57,7 @@ class Design:
         )
         self.dims = len(numeric)
         # On a line, rows that are matched lie so close that the dictionary is usually enough.
-        self.is_easy = is_matched and self.dims == 1
-        self.has_slopes_for_strata = len(columns) == self.dims + 1 and (
-            strata.max() < self.points.levels.shape[1] <= 2 * _MAX_FAMILY // self.dims
-        )
+        self.is_easy = self.dims == 1
         self._keys = Once(lambda: _keys(columns, member))
         self.training: np.ndarray | slice = slice(None)
         if len(member) > _MAX_TRAINING_CELLS:
@@ -146,36 +140,6 @@ def bumps(scores: np.ndarray, count: int) -> np.ndarray:
     """Gaussian bumps, evenly spread over the range of a standard normal variable."""
     middles = (np.arange(count)[:, None] * 2 / (count - 1) - 1) * _BUMP_REACH * (count + 1)
     return np.exp(-_BUMP_SHARPNESS * (scores.swapaxes(-1, -2) - middles) ** 2).swapaxes(-1, -2)
-
-
-def robustly_scaled(column: CompleteColumn) -> np.ndarray:
-    """Deviations from the median, in units that outliers and ties do not set."""
-    assert column.values is not None
-    finite = column.values[np.isfinite(column.values)]
-    if len(finite) == 0 or finite.min() == finite.max():
-        return column.normal_scores()
-    values = shrunk(column.values.clip(finite.min(), finite.max()))
-    values -= _median(values)
-    deviation = max(_MAD_TO_DEVIATION * _median(np.abs(values[values != 0])), 1e-100)
-    return _TAIL * np.arcsinh(values / deviation / _TAIL)
-
-
-def unskewed(column: CompleteColumn) -> np.ndarray:
-    """`robustly_scaled`, with the longer tail on the logarithmic scale that evens the deciles."""
-    scaled = robustly_scaled(column)
-    values = np.sinh(scaled / _TAIL)
-    below, above = np.abs(np.quantile(values, [0.1, 0.9]))
-    longer, shorter = max(below, above), max(min(below, above), 0.1 * max(below, above))
-    if longer <= shorter:
-        return scaled
-    tail = np.maximum(values if above > below else -values, 0)
-    logs = np.log1p(tail * (1 / shorter - 1 / longer)) / np.log(longer / shorter)
-    return np.where(tail > 0, np.minimum(np.abs(scaled), special.ndtri(0.9) * logs), scaled)
-
-
-def _median(values: np.ndarray) -> float:
-    ordered = np.sort(values)  # a tenth of the overhead of np.median
-    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def _indicators(columns: list[CompleteColumn], member: np.ndarray) -> np.ndarray:

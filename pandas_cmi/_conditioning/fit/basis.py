@@ -1,0 +1,123 @@
+"""The features of one ``given``, with their Gram matrix. All columns that are fitted share them."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..._columns.column import CompleteColumn
+from ..._common.cache import Keeps
+from ..._common.codes import scrambled, without_gaps
+from .effects import Effects
+from .inputs import Inputs, Term, bell
+
+# The bias that a fit on m of n rows leaves in a test goes as sqrt(n) / m.
+_ROWS_FOR_A_ROOT, _MOST_ROWS = 100, 100_000
+_MOST_WAVES, _WAVES_IN_ALL = 6, 60
+_MOST_PRODUCTS = 36
+_MOST_CENTRES, _CENTRES_FOR_A_COLUMN = 64, 16
+_SHARPNESS = 1.5  # the mean squared distance of a row from the middle, in widths
+FOLDS = 4
+_USUAL_WAVE = 3  # the frequency that has a height of 1; faster waves are presumed smaller
+
+
+class Basis(Keeps):
+    """One factor is *absorbed*: its levels, however many, are solved for beside the features."""
+
+    def __init__(
+        self,
+        columns: Sequence[CompleteColumn],
+        absorbed: np.ndarray,
+        is_fixed: bool,
+        units: np.ndarray,
+        has_groups: bool,
+    ) -> None:
+        """Rows with one code in ``units`` are held out together."""
+        super().__init__()
+        self.columns, self.all_absorbed, self.is_fixed = columns, Effects(absorbed), is_fixed
+        self.rows, self.has_groups = _training_rows(absorbed), has_groups
+        self.inputs = self.inputs_of(self.rows)
+        self.absorbed = Effects(without_gaps(absorbed[self.rows]))
+        self._keys = scrambled(units[self.rows].astype(np.uint64) + np.uint64(1))
+        self.folds = (self._keys >> np.uint64(40)).astype(np.int32) % FOLDS
+        self.terms = list(self._terms())
+        blocks = [term.features(self.inputs) for term in self.terms]
+        self.sizes = [len(block) for block in blocks]
+        self.features = np.vstack(blocks)
+        self.gram, self.sums = self.features @ self.features.T, self.absorbed.sums(self.features)
+
+    @property
+    def is_sample(self) -> bool:
+        return not isinstance(self.rows, slice)
+
+    def inputs_of(self, rows: np.ndarray | slice) -> Inputs:
+        return Inputs(self.columns, rows, len(self.columns) - self.has_groups)
+
+    def _needs_terms(self, i: int) -> bool:
+        """Not a column that fixed levels account for, nor one for the fit among groups."""
+        if not self.is_fixed and not self.has_groups:
+            return True
+        values = self.inputs.codes[i][None]
+        return bool(np.abs(values - self.absorbed.fitted(values, 0)).max() > 1e-6)
+
+    def _terms(self) -> Iterator[Term]:
+        inputs = self.inputs
+        yield Term(lambda rows: np.ones((1, rows.n)), "constant")
+        numbers = [*filter(self._needs_terms, range(inputs.n_numeric))]
+        for i in numbers:
+            yield Term(functools.partial(_lines, i), "lines")
+        for i in filter(self._needs_terms, inputs.with_indicators):
+            yield Term(functools.partial(_levels, i), "levels")
+        most = min(_MOST_WAVES, _WAVES_IN_ALL // max(1, len(numbers)))
+        for i in numbers:
+            if (count := min(most, len(self.columns[i].counts) - 2)) > 0:
+                yield Term(functools.partial(_curve, i, count), "curves", is_curve=True)
+        pairs = list(itertools.combinations(numbers, 2))
+        for i, j in pairs if len(pairs) <= _MOST_PRODUCTS else ():
+            yield Term(functools.partial(_product, i, j), "products", is_curve=True)
+        if (
+            inputs.count > 1
+            and inputs.points.size
+            and any(map(self._needs_terms, range(inputs.count)))
+        ):
+            count = min(_MOST_CENTRES, _CENTRES_FOR_A_COLUMN * inputs.count)
+            chosen = np.unique(self._keys, return_index=True)[1][:count]
+            width = np.sqrt(inputs.points.var(axis=1).sum() / _SHARPNESS)
+            yield Term(
+                functools.partial(_radial, inputs.points[:, chosen], width), "radial", is_curve=True
+            )
+
+
+def _training_rows(absorbed: np.ndarray) -> np.ndarray | slice:
+    """A sample of a long frame. Small levels go whole, since a lone row would teach nothing."""
+    n, sizes = len(absorbed), np.bincount(absorbed)
+    share = min(_ROWS_FOR_A_ROOT * np.sqrt(n), _MOST_ROWS) / n
+    if share >= 1:
+        return slice(None)
+    units = np.where((share * sizes < FOLDS)[absorbed], n + absorbed, np.arange(n))
+    return np.flatnonzero(scrambled(units.astype(np.uint64)) < share * 2.0**64)
+
+
+def _lines(i: int, rows: Inputs) -> np.ndarray:
+    return np.array([rows.scores[i], rows.values[i]])
+
+
+def _levels(i: int, rows: Inputs) -> np.ndarray:
+    return rows.contrasts(i)
+
+
+def _curve(i: int, count: int, rows: Inputs) -> np.ndarray:
+    waves = np.arange(2, count + 2)[:, None]
+    return np.cos(np.pi * waves * rows.places[i]) * (_USUAL_WAVE / waves)
+
+
+def _product(i: int, j: int, rows: Inputs) -> np.ndarray:
+    return rows.scores[i : i + 1] * rows.scores[j]
+
+
+def _radial(centres: np.ndarray, width: float, rows: Inputs) -> np.ndarray:
+    squares = (-2 / width**2 * centres.T) @ rows.points
+    squares += np.square(rows.points).sum(axis=0) / width**2
+    squares += np.square(centres).sum(axis=0)[:, None] / width**2
+    return bell(squares)

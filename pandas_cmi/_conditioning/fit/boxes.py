@@ -1,0 +1,89 @@
+"""Terms for thresholds in ``given``, at which a column jumps and no smooth term can follow.
+
+A box is a node of a regression tree, but its splits are judged by what they add to the fit.
+"""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..._kernels import terms as kernels
+from .inputs import Inputs, Proposal, Term
+from .solution import Solution
+
+Face = tuple[int, float, bool]  # a coordinate, a threshold, and whether the box lies above it
+Box = tuple[Face, ...]
+
+_MOST_FACES = 3  # a box is an interaction of so many columns
+_SWEEPS = 5  # the last ones move a face that the first have misplaced
+_BEST = 2  # splits that are tried of each box, and boxes that are proposed
+_WORTH_GROWING = 9.0  # a squared deviation that the best split of pure noise seldom has
+_LEAST_NOVELTY = 0.5  # in rows: a box that the fit already holds must not divide by 0
+
+
+def box_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
+    """Boxes grow face by face from the best so far, on the rows that ``chooses`` marks."""
+    inputs, residuals = fit.basis.inputs, fit.residuals * chooses / math.sqrt(fit.noise)
+    if not inputs.points.size:
+        return
+    # A smooth fit hides most of a jump, so the best splits of the targets themselves start too.
+    firsts = _split(fit, [()], fit.rest, chooses)
+    parents: list[Box] = [(), *firsts, *(_flipped(box, 0) for box in firsts)]
+    gains: dict[Box, float] = {}
+    for _ in range(_SWEEPS):
+        boxes = firsts + _split(fit, parents, residuals, chooses)
+        if not (boxes := [box for box in dict.fromkeys(boxes) if box not in gains]):
+            break
+        features = _indicators(boxes, inputs)
+        novel = fit.smoother.residuals(features)
+        novelty = np.maximum(np.einsum("ij,ij->i", novel, features), _LEAST_NOVELTY)
+        found = np.square(residuals @ novel.T).sum(axis=0) / novelty - len(residuals)
+        record = max(gains.values(), default=0)
+        # Boxes that hold the same rows tie, and rounding must not choose between them.
+        gains |= zip(boxes, (found - 1e-3 * np.array([*map(len, boxes)])).round(6), strict=True)
+        box = max(gains, key=gains.__getitem__)
+        if gains[box] <= max(record, _WORTH_GROWING):
+            break
+        parents = [box[:i] + box[i + 1 :] for i in range(len(box)) if len(box) > 1]
+        if len(box) < _MOST_FACES:
+            parents += [box, *(_flipped(box, i) for i in range(len(box)))]
+    log_splits = math.log(inputs.points.size)
+    for box in dict.fromkeys([*sorted(gains, key=lambda box: -gains[box])[:_BEST], *firsts]):
+        choices = 2.0 if box in firsts else (1 + len(box)) * log_splits
+        if gains[box] > min(2 * choices, 1.5 * log_splits):
+            yield Proposal(Term(functools.partial(_indicators, [box]), "boxes"), choices)
+
+
+def _split(fit: Solution, parents: list[Box], values: np.ndarray, chooses: np.ndarray) -> list[Box]:
+    """Both halves of the best splits of each box."""
+    inputs = fit.basis.inputs
+    orders = fit.basis.once("orders", lambda: inputs.points.argsort(axis=1).astype(np.int32))
+    best, inside = np.zeros((len(parents), len(orders), 2)), _inside(parents, inputs) & chooses
+    scratch, by_row = np.empty((2, len(values))), np.ascontiguousarray(values.T)
+    kernels.best_splits(inputs.points, orders, by_row, inside, scratch, best)
+    return [
+        tuple(sorted({*parent, (int(i), float(splits[i, 1]), above)}))
+        for parent, splits in zip(parents, best, strict=True)
+        for i in np.argsort(-splits[:, 0].round(6), kind="stable")[:_BEST]
+        if splits[i, 0] > 0
+        for above in (True, False)[: 1 + bool(parent)]
+    ]
+
+
+def _flipped(box: Box, face: int) -> Box:
+    i, threshold, above = box[face]
+    return (*box[:face], (i, threshold, not above), *box[face + 1 :])
+
+
+def _inside(boxes: Sequence[Box], rows: Inputs) -> np.ndarray:
+    found = np.ones((len(boxes), rows.n), bool)
+    for inside, box in zip(found, boxes, strict=True):
+        for i, threshold, above in box:
+            inside &= (rows.points[i] > threshold) == above
+    return found
+
+
+def _indicators(boxes: Sequence[Box], rows: Inputs) -> np.ndarray:
+    return _inside(boxes, rows).astype(float)

@@ -1,0 +1,69 @@
+"""An intercept or a slope for each of many levels. Its Gram matrix is diagonal."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._kernels import terms
+
+
+class Effects:
+    def __init__(self, codes: np.ndarray, slope: np.ndarray | None = None) -> None:
+        self.codes, self.slope = codes.astype(np.int32, copy=False), slope
+        self.information = np.bincount(codes, None if slope is None else slope**2) + 1e-12
+
+    @property
+    def is_reached(self) -> np.ndarray:
+        """The rows that have an effect."""
+        return np.ones(len(self.codes), bool) if self.slope is None else self.slope != 0
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        values = values if self.slope is None else values * self.slope
+        if len(self.information) == 1:
+            return values.sum(axis=1, keepdims=True, dtype=float)
+        out = np.zeros((len(values), len(self.information)))
+        terms.level_sums(np.ascontiguousarray(values, float), self.codes, out)
+        return out
+
+    def spread(self, effects: np.ndarray) -> np.ndarray:
+        """From levels to rows."""
+        by_row = effects.take(self.codes, axis=-1) if effects.shape[-1] > 1 else effects
+        return by_row if self.slope is None else by_row * self.slope
+
+    def fitted(self, values: np.ndarray, penalty: float) -> np.ndarray:
+        return self.spread(self.sums(values) / (self.information + penalty))
+
+    def leverage(self, penalty: float) -> np.ndarray:
+        own = 1 if self.slope is None else self.slope**2
+        return own / (self.information + penalty)[self.codes]
+
+
+def backfitted(
+    residuals_of: Callable[[np.ndarray], np.ndarray],
+    targets: np.ndarray,
+    wide: Sequence[tuple[Effects, float]],
+) -> list[np.ndarray]:
+    """The fitted values of some penalised effects beside a smoother, by conjugate gradients."""
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    if not wide:
+        return []
+    edges = np.cumsum([len(effects.information) for effects, _ in wide])
+    ridge = np.concatenate([np.full(len(e.information), penalty) for e, penalty in wide])
+    diagonal = ridge + np.concatenate([effects.information for effects, _ in wide])
+    count, size = len(targets), len(targets) * len(ridge)
+
+    def spread(flat: np.ndarray) -> list[np.ndarray]:
+        parts = np.split(flat.reshape(count, -1), edges[:-1], axis=1)
+        return [effects.spread(part) for (effects, _), part in zip(wide, parts, strict=True)]
+
+    def pulls(values: np.ndarray) -> np.ndarray:
+        left = residuals_of(values)
+        return np.hstack([effects.sums(left) for effects, _ in wide]).ravel()
+
+    ridge, diagonal, right = np.tile(ridge, count), np.tile(diagonal, count), pulls(targets)
+    system = LinearOperator(
+        (size, size), lambda v: pulls(np.sum(spread(v), 0)) + ridge * v, dtype=float
+    )
+    scale = LinearOperator((size, size), lambda v: v / diagonal, dtype=float)
+    return spread(cg(system, right, atol=1e-4 * np.linalg.norm(right), M=scale, maxiter=60)[0])

@@ -1,0 +1,124 @@
+"""The given columns as a fit sees them. Any of their rows can be turned into features."""
+
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._columns.column import CompleteColumn, robustly_scaled
+
+_BEND, _REACH = 4, 0.55  # bumps along an index lie closest in its middle, and span its tails
+MOST_DENSE_LEVELS = 64  # a column with more has its effects solved for without a matrix
+_MOST_INDICATORS = 256  # of all columns together
+_LEAST_EXPONENT = -50  # far rows would give subnormal numbers, which are very slow
+
+
+class Inputs:
+    """Some rows. Numeric columns come first, and after ``count`` columns come any groups."""
+
+    def __init__(
+        self, columns: Sequence[CompleteColumn], rows: np.ndarray | slice, count: int
+    ) -> None:
+        self.columns, self.rows, self.count = columns, rows, count
+        self.codes = [column.codes[rows] for column in columns]
+        self.n, self.n_numeric = len(self.codes[0]), sum(c.is_numeric for c in columns)
+        self.scores, self.values, self.places = (
+            np.reshape(
+                [_by_value(c)[i][codes] for c, codes in self._numeric], (self.n_numeric, self.n)
+            )
+            for i in range(3)
+        )
+
+    @property
+    def _numeric(self) -> list[tuple[CompleteColumn, np.ndarray]]:
+        return list(zip(self.columns[: self.n_numeric], self.codes, strict=False))
+
+    @functools.cached_property
+    def with_indicators(self) -> list[int]:
+        """The categorical columns that have them: those with the fewest levels."""
+        sizes = {
+            i: len(c.counts) for i, c in enumerate(self.columns[: self.count]) if not c.is_numeric
+        }
+        narrow = sorted((i for i in sizes if sizes[i] <= MOST_DENSE_LEVELS), key=sizes.__getitem__)
+        totals = np.cumsum([sizes[i] for i in narrow])
+        return narrow[: np.count_nonzero(totals <= _MOST_INDICATORS)]
+
+    def indicators(self, i: int) -> np.ndarray:
+        return (self.codes[i] == np.arange(len(self.columns[i].counts))[:, None]).astype(float)
+
+    def contrasts(self, i: int) -> np.ndarray:
+        """Indicators, but two levels need only one feature."""
+        found = self.indicators(i)
+        return found if len(found) > 2 else (found[:1] - found[1:]) / 2**0.5
+
+    @functools.cached_property
+    def points(self) -> np.ndarray:
+        """Normal scores and contrasts: the space in which rows are near or far."""
+        return np.vstack([self.scores, *map(self.contrasts, self.with_indicators)])
+
+    @functools.cached_property
+    def lines(self) -> np.ndarray:
+        """The features of a straight fit."""
+        return np.vstack([self.scores, self.values, self.points[self.n_numeric :]])
+
+    def pieces(self, i: int, count: int | None) -> np.ndarray:
+        """So many bumps along a number; or else a column's indicators."""
+        return self.indicators(i) if count is None else bumps(self.places[i], count)
+
+    def bins(self, i: int, count: int | None) -> np.ndarray:
+        """Codes that cut a column about as `pieces` does."""
+        if count is None:
+            return self.codes[i]
+        return np.minimum(self.places[i] * count, count - 1).astype(np.int32)
+
+
+class Term(NamedTuple):
+    """Features that share one penalty."""
+
+    features: Callable[[Inputs], Any]  # a matrix, or else `Effects`
+    family: Hashable  # terms of one family learn their penalties from each other too
+    is_curve: bool = False  # it only approximates what may go on in finer detail
+    is_own: bool = False  # effects of the groups, which are no part of what `given` predicts
+
+
+class Proposal(NamedTuple):
+    term: Term
+    log_rivals: float  # of the number of terms among which it was picked
+
+
+def along_index(index: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Bumps and a line along an index of unit variance, and their slopes."""
+    root, steps = np.sqrt(_BEND + index * index), count - 1
+    offsets = np.arange(count)[:, None] - steps * (0.5 + _REACH * index / root)
+    curve, slopes = np.empty((2, count + 1, len(index)))
+    curve[:-1], curve[-1], slopes[-1] = bell(offsets * offsets), index, 1
+    np.multiply(
+        curve[:-1] * offsets, steps * _REACH * _BEND / (root * root * root), out=slopes[:-1]
+    )
+    return curve, slopes
+
+
+def bumps(places: np.ndarray, count: int) -> np.ndarray:
+    """Gaussian bumps, evenly spread from 0 to 1, each as wide as the step to the next."""
+    return bell(np.square(places * (count - 1) - np.arange(count)[:, None]))
+
+
+def bell(squares: np.ndarray) -> np.ndarray:
+    """The Gaussian of squared distances, in their place."""
+    squares *= -0.5
+    return np.exp(np.maximum(squares, _LEAST_EXPONENT, out=squares), out=squares)
+
+
+def _by_value(column: CompleteColumn) -> np.ndarray:
+    """For each distinct value: its normal score, its robust deviation, and its place from 0 to 1.
+
+    Places are halfway between scores and steps, so that both tails and rare values get room.
+    """
+
+    def made() -> np.ndarray:
+        scores, values = map(column.one_for_each, (column.normal_scores(), robustly_scaled(column)))
+        places = (scores - scores[0]) / np.ptp(scores) + np.linspace(0, 1, len(scores))
+        return np.array([scores, values, places / 2])
+
+    return column.once("by value", made)

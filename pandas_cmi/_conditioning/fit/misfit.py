@@ -1,0 +1,86 @@
+"""What a fit has missed shows in its residuals: those of neighbouring rows agree (Moran 1950)."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._kernels import terms, tree
+from .basis import Basis
+from .solution import Solution
+
+_NEIGHBOURS, _FADING = 8, 0.7  # a neighbour's weight falls with this power of its rank
+_BLOCK = 1024  # rows among which neighbours are sought, so that the cost is linear
+_PROBES = 6
+_FARTHEST = 3.0  # deviations: a few rows must not carry the agreement
+_GRID = 64  # points are whole multiples of its inverse, so that equal distances tie exactly
+
+
+class Agreement(NamedTuple):
+    """On the rows that a fit has learnt from. All are (targets, rows)."""
+
+    residuals: np.ndarray  # of unit variance
+    nearby: np.ndarray  # the mean of the neighbours', less what a sound fit leaves in that
+    untraced: np.ndarray  # effects of cells, scaled up to stand for those of the lone rows
+    curves: np.ndarray  # what the curves predict, scaled to their degrees of freedom
+
+
+def agreement_of(fit: Solution, best: Solution) -> Agreement:
+    """Of an undersmoothed fit, beside the one that predicts best."""
+    graph, probes = fit.basis.once("neighbours", lambda: _graph(fit.basis))
+    # A fit makes neighbours' residuals disagree. Fitting pure noise shows by how much.
+    noise = Solution(fit.smoother, fit.wide, probes).residuals
+    by_fitting = np.vdot(noise.T, graph @ noise.T) - np.vdot(probes.T, graph @ probes.T)
+    unit, untraced = fit.residuals.std(axis=1, keepdims=True) + 1e-9, 0 * fit.residuals
+    for wide, fitted in zip(best.wide, best.wide_fits, strict=True):
+        untraced += fitted / unit * np.sqrt(1 / wide.effects.is_reached.mean() - 1)
+    left = (fit.residuals / unit).clip(-_FARTHEST, _FARTHEST)
+    left -= left.mean(axis=1, keepdims=True)
+    left /= left.std(axis=1, keepdims=True) + 1e-9
+    return Agreement(
+        left,
+        (graph @ left.T).T - by_fitting / (np.vdot(noise, noise) + 1e-9) * left,
+        untraced,
+        _curves(best),
+    )
+
+
+def _curves(fit: Solution) -> np.ndarray:
+    is_curve = np.array([term.is_curve for term in fit.model.terms])
+    fitted = (fit.weights * is_curve[fit.model.owners]) @ fit.model.features
+    fitted -= fit.basis.absorbed.fitted(fitted, 0)
+    squares = np.square(fitted).sum(axis=1, keepdims=True) + 1e-9
+    return fitted * np.sqrt(fit.smoother.freedom[is_curve].sum() / squares)
+
+
+def _graph(basis: Basis) -> tuple[sparse.csr_array, np.ndarray]:
+    """A symmetric matrix that averages over each row's neighbours; and the noise to probe with."""
+    inputs, random = basis.inputs, np.random.default_rng(0)
+    n, rows = inputs.n, random.permutation(inputs.n)
+    points = np.rint(_GRID * inputs.points.take(rows, axis=1)).astype(np.float32)
+    blocks = -(-n // _BLOCK)
+    starts, stack = np.full(blocks + 1, n), np.empty((tree.STACK_SIZE, 3), np.int64)
+    tree.cut(
+        points, rows[: n * bool(len(points))], np.array([0, n]), np.array([blocks]), stack, starts
+    )
+    count = min(_NEIGHBOURS, n - 1)
+    found = np.empty((n, count), np.int32)
+    wide = [
+        inputs.codes[i]
+        for i in range(inputs.n_numeric, inputs.count)
+        if i not in inputs.with_indicators
+    ]
+    for start, stop in itertools.pairwise(starts):
+        block = points[:, start:stop]
+        products = block.T @ block
+        lengths = products.diagonal().copy()
+        for codes in wide:
+            own = codes[rows[start:stop]]
+            products += np.float32(_GRID**2) * (own == own[:, None])
+        terms.nearest(products, lengths, np.empty(count, np.float32), found[start:stop])
+        found[start:stop] += start
+    weights = np.arange(1.0, count + 1) ** -_FADING
+    weights = np.tile(weights / weights.sum() / 2, n)
+    graph = sparse.csr_array((weights, (rows.repeat(count), rows[found.ravel()])), (n, n))
+    return graph + graph.T, random.choice([-1.0, 1.0], (_PROBES, n))

@@ -1,0 +1,75 @@
+"""Forward selection: a term is chosen on some rows, and must lower the error on the others."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .basis import FOLDS, Basis
+from .boxes import box_proposals
+from .directions import direction_proposals
+from .effects import Effects
+from .inputs import Proposal, Term
+from .solution import Solution
+from .tables import Tables
+
+Proposer = Callable[[Solution, np.ndarray], Iterator[Proposal]]
+
+_MOST_ROUNDS = 6
+_LEAST_ROWS, _LEAST_NOISE = 10, 1e-4
+# Only time hangs on these, since held-out rows have the last word. In log Bayes factors: what a
+# term must show for each logarithm of its rivals, and what a round must gain for another to follow.
+_PRICE, _WORTH_A_ROUND = 0.4, 3.0
+_CREDIT_IF_REFUSED = 0.3  # a small fold refuses some true terms, which the next may admit
+_STALE = 0.5  # a term that has lost this share of its evidence to others waits for a new round
+
+
+class _Offer(NamedTuple):
+    proposer: Proposer
+    term: Term
+    made: np.ndarray | Effects
+    price: float
+    evidence: float
+    penalty: float
+
+
+def selected(basis: Basis, targets: np.ndarray) -> Solution:
+    """Each round holds out another fold."""
+    fit, tables = Solution.first(basis, targets), Tables(basis, targets)
+    proposers = everyone = [tables.proposals, box_proposals, direction_proposals]
+    for turn in range(_MOST_ROUNDS):
+        chooses = basis.folds != turn % FOLDS
+        if fit.noise < _LEAST_NOISE or chooses.sum() < _LEAST_ROWS:
+            break
+        offers = [offer for propose in proposers for offer in _offers(propose, fit, chooses)]
+        offers.sort(key=lambda offer: round(offer.price - offer.evidence, 6))
+        grown, gain = _admitted(fit, offers, np.flatnonzero(~chooses))
+        # Once the noise is much less, what it hid may show to any proposer.
+        is_changed = grown.noise < 0.95 * fit.noise
+        proposers = [p for p in everyone if is_changed or any(o.proposer == p for o in offers)]
+        fit = fit if grown is fit else grown.retuned()
+        if gain < _WORTH_A_ROUND:
+            break
+    return fit
+
+
+def _offers(propose: Proposer, fit: Solution, chooses: np.ndarray) -> Iterator[_Offer]:
+    for term, log_rivals in propose(fit, chooses):
+        made, price = term.features(fit.basis.inputs), 1 + _PRICE * log_rivals
+        evidence, penalty = fit.evidence(made)
+        if evidence > price:
+            yield _Offer(propose, term, made, price, evidence, penalty)
+
+
+def _admitted(fit: Solution, offers: list[_Offer], judges: np.ndarray) -> tuple[Solution, float]:
+    """The fit with the terms that lower its error on the ``judges``, and the evidence gained."""
+    start, gain = fit, 0.0
+    error = fit.held_out_error(judges) if offers else 0
+    for offer in offers:
+        evidence, penalty = offer[-2:] if fit is start else fit.evidence(offer.made)
+        if evidence > max(offer.price, _STALE * offer.evidence):
+            rival = fit.with_term(offer.term, offer.made, penalty)
+            if (lower := rival.held_out_error(judges)) < error:
+                fit, error = rival, lower
+            gain += (evidence - offer.price) * (1 if fit is rival else _CREDIT_IF_REFUSED)
+    return fit, gain

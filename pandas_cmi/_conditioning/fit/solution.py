@@ -1,0 +1,122 @@
+"""A smoother applied to one column, together with the terms that are too wide for a matrix."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .basis import Basis
+from .effects import Effects, backfitted
+from .inputs import Term
+from .ridge import PENALTY_RANGE, Smoother, tuned
+
+_LEAST_KEPT = 1e-6  # a row that alone decides its fit has no held-out error
+_WIDE_PENALTIES = np.logspace(-4, 1, 16)[:, None]  # times the rows of the largest level
+_STEPS_FROM_A_GOOD_START = 2
+_PRICE_OF_A_LEVEL = 0.03  # once undersmoothed, each costs nearly a row, however faint its effect
+
+
+class Wide(NamedTuple):
+    term: Term
+    effects: Effects
+    penalty: float
+
+
+class Solution:
+    """On the rows that the basis learns from."""
+
+    def __init__(self, smoother: Smoother, wide: Sequence[Wide], targets: np.ndarray) -> None:
+        self.smoother, self.wide, self.targets = smoother, wide, targets
+        self.model, self.basis = smoother.model, smoother.model.basis
+        self.wide_fits = backfitted(smoother.residuals, targets, [term[1:] for term in wide])
+        self.rest = targets - sum(self.wide_fits)  # what the smoother is applied to
+        self.weights = smoother.coefficients(self.rest)
+        self.residuals = smoother.residuals(self.rest, self.weights)
+        self._freedoms = [term.effects.leverage(term.penalty).sum() for term in wide]
+        spent = smoother.freedom.sum() + smoother.absorbed_freedom + self.wide_freedom
+        n = targets.shape[1]
+        self.noise = float(np.square(self.residuals).mean() * n / max(n - spent, 1))
+
+    @classmethod
+    def first(cls, basis: Basis, targets: np.ndarray) -> "Solution":
+        return cls(tuned(Smoother.first(basis), targets), [], targets)
+
+    @property
+    def terms(self) -> list[Term]:
+        return [*self.model.terms, *(wide.term for wide in self.wide)]
+
+    @property
+    def wide_freedom(self) -> float:
+        """The degrees of freedom of the wide terms."""
+        return float(sum(self._freedoms))
+
+    def held_out_error(self, rows: np.ndarray) -> float:
+        """The sum over some rows of the squared error of the fit on all other rows (Allen 1974).
+
+        It is exact but for wide terms, whose leverage is counted as if they shared no rows.
+        """
+        kept = 1 - self.smoother.leverage(rows)
+        kept -= self.basis.absorbed.leverage(self.smoother.penalties.absorbed)[rows]
+        for _, effects, penalty in self.wide:
+            kept *= 1 - effects.leverage(penalty)[rows]
+        errors = self.residuals[:, rows] / np.maximum(kept, _LEAST_KEPT)
+        return float(np.square(errors[:, kept > _LEAST_KEPT]).sum())
+
+    def retuned(self) -> "Solution":
+        fit = self
+        for _ in range(1 + bool(self.wide)):  # their first penalties are rough
+            wide = []
+            for term, fitted, spent in zip(fit.wide, fit.wide_fits, fit._freedoms, strict=True):
+                effects = term.effects.sums(fitted) / term.effects.information
+                penalty = spent * fit.noise * len(effects) / (np.square(effects).sum() + 1e-30)
+                wide.append(term._replace(penalty=float(np.clip(penalty, *PENALTY_RANGE))))
+            smoother = tuned(fit.smoother, fit.rest, _STEPS_FROM_A_GOOD_START, fit.wide_freedom)
+            fit = Solution(smoother, wide, self.targets)
+        return fit
+
+    def loosened(self, factor: float, of_levels: float) -> "Solution":
+        wide = [term._replace(penalty=term.penalty / of_levels) for term in self.wide]
+        return Solution(self.smoother.loosened(factor, of_levels), wide, self.targets)
+
+    def evidence(self, term: np.ndarray | Effects) -> tuple[float, float]:
+        """The log Bayes factor of one more term, and the penalty that suits it."""
+        if isinstance(term, Effects):
+            return self._wide_evidence(term)
+        information, pulls = self.smoother.novelty(term), self.residuals @ term.T
+        excess = np.square(pulls).sum() / len(pulls) / self.noise - information.trace()
+        if excess <= 0 or information.trace() < _LEAST_KEPT * np.vdot(term, term):
+            return 0, np.inf
+        penalty = float(np.vdot(information, information) / excess)  # by the method of moments
+        information.flat[:: len(information) + 1] += penalty
+        factor, solved, failed = lapack.dposv(information, pulls.T)
+        if failed:
+            return 0, np.inf
+        cost = len(pulls) * np.log(factor.diagonal() ** 2 / penalty).sum()
+        explained = np.vdot(solved.T, pulls) / (self.noise * self.residuals.size)
+        return float(_log_likelihood_gain(explained, self.residuals.size) - cost / 2), penalty
+
+    def _wide_evidence(self, term: Effects) -> tuple[float, float]:
+        left, information = self.residuals[:, term.is_reached], term.information
+        penalties = information.max() * _WIDE_PENALTIES
+        squares = np.square(term.sums(self.residuals)).sum(axis=0) / (np.vdot(left, left) + 1e-30)
+        explained = (squares / (information + penalties)).sum(axis=1)
+        cost = len(left) * np.log1p(information / penalties).sum(axis=1)
+        logs = _log_likelihood_gain(explained, left.size) - cost / 2
+        price = _PRICE_OF_A_LEVEL * np.count_nonzero(information > _LEAST_KEPT)
+        return float(logs.max() - price), float(penalties[logs.argmax(), 0])
+
+    def with_term(self, term: Term, made: np.ndarray | Effects, penalty: float) -> "Solution":
+        smoother, wide = self.smoother, self.wide
+        if isinstance(made, Effects):
+            wide = [*wide, Wide(term, made, penalty)]
+        else:
+            terms = np.append(smoother.penalties.terms, penalty)
+            model = self.model.extended([term], [made])
+            smoother = Smoother(model, smoother.penalties._replace(terms=terms))
+        return Solution(smoother, wide, self.targets)
+
+
+def _log_likelihood_gain(explained: np.ndarray, count: int) -> np.ndarray:
+    """From explaining a share of so many residuals. The noise is what is left, not what was."""
+    return -count / 2 * np.log(np.maximum(1 - explained, _LEAST_KEPT))

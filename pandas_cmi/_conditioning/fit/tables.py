@@ -1,0 +1,178 @@
+"""Terms that give each cell of a few crossed columns an intercept or a slope of its own."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.codes import combine_codes
+from ..._kernels import terms as kernels
+from .basis import Basis
+from .effects import Effects
+from .inputs import Inputs, Proposal, Term
+from .solution import Solution
+
+Cut = tuple[int, int | None]  # a column in so many bins, or else by its very values
+
+_BINS = 3, 6, 16, 48, 144, math.inf  # the first two are for crossing
+_COARSE, _MEDIUM = 0, 1
+# The columns that explain most are crossed: in pairs, in triples, and finely.
+_IN_PAIRS, _IN_TRIPLES, _FINELY = 30, 14, 5
+_MOST_DENSE = 128  # features of one term
+_CELLS_FOR_A_ROW = 8
+_MOST_PROPOSED = 3
+_PRICE = 0.4  # of the logarithm of its rivals: the score that a table needs to be proposed
+
+
+class Table(NamedTuple):
+    cuts: tuple[Cut, ...]
+    slope: int | None
+
+    def features(self, rows: Inputs) -> np.ndarray:
+        found = np.ones((1, rows.n)) if self.slope is None else rows.scores[self.slope, None]
+        for i, bins in self.cuts:
+            found = (found[:, None] * rows.pieces(i, bins and bins + 1)).reshape(-1, rows.n)
+        return found
+
+    def effects(self, rows: Inputs) -> Effects:
+        codes = combine_codes([rows.bins(*cut) for cut in self.cuts])
+        # A row that is alone in its cell gets no effect, which would only swallow its residual.
+        is_shared = np.bincount(codes)[codes] > 1
+        return Effects(codes, is_shared * (1.0 if self.slope is None else rows.scores[self.slope]))
+
+
+class Cuts:
+    """All ways to cut the columns of one basis. Cut 0 leaves the rows whole."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        def cut(i: int, bins: float) -> Cut:
+            column = inputs.columns[i]
+            return i, int(bins) if column.is_numeric and len(column.counts) > 2 * bins else None
+
+        grid = [[cut(i, bins) for bins in _BINS] for i in range(len(inputs.columns))]
+        self.cuts: list[Cut] = [(-1, 1), *dict.fromkeys(itertools.chain(*grid))]
+        places = {found: i for i, found in enumerate(self.cuts)}
+        self.of = np.array([[places[found] for found in row] for row in grid])
+        self.columns = np.array([i for i, _ in self.cuts])
+        self.codes = np.array(
+            [0 * inputs.codes[0], *(inputs.bins(*c) for c in self.cuts[1:])], np.int32
+        )
+        self.sizes = self.codes.max(axis=1).astype(np.int64) + 1
+        self.slopes = np.vstack([np.ones(inputs.n), inputs.scores])
+
+
+class Tables:
+    """For one column. A table is three cuts and a slope, each of which may be 0 for none."""
+
+    def __init__(self, basis: Basis, targets: np.ndarray) -> None:
+        self._inputs = inputs = basis.inputs
+        self._cuts = cuts = basis.once("cuts", lambda: Cuts(inputs))
+        singles = _listed(cuts.of[: inputs.count, _MEDIUM, None])
+        centred = (targets - targets.mean(axis=1, keepdims=True)) / (targets.std() + 1e-30)
+        found, expected = self._scores(singles, centred, np.arange(inputs.n))
+        ranked = np.argsort((expected - found).round(6), kind="stable")
+        coarse, medium = cuts.of[ranked, _COARSE], cuts.of[ranked[:_FINELY], _MEDIUM]
+        self._coarse = coarse = coarse[:_IN_PAIRS]
+        slopes = 1 + ranked[:_IN_PAIRS][ranked[:_IN_PAIRS] < inputs.n_numeric]
+        groups = cuts.of[inputs.count :, _COARSE, None]
+        # A group's own steps in time would swallow a treatment that starts late.
+        crossed = self._grown(_listed(groups))
+        crossed[:, 1] *= cuts.columns[crossed[:, 1]] >= inputs.n_numeric
+        self._families = [
+            _listed(np.unique(cuts.of[: inputs.count, _MEDIUM:])[:, None]),
+            np.vstack(
+                [
+                    _listed(coarse[:, None], slopes),
+                    _listed(np.unique(np.vstack([_sets(coarse, 2), _sets(medium, 2)]), axis=0)),
+                ]
+            ),
+            np.vstack(
+                [
+                    _listed(_sets(coarse[:_IN_TRIPLES], 3)),
+                    _listed(_sets(coarse[:_FINELY], 2), slopes[:_FINELY]),
+                ]
+            ),
+            np.vstack([_listed(groups, slopes), crossed[crossed[:, 1] > 0]]),
+        ]
+        self._families = [self._sound(family) for family in self._families]
+
+    def _grown(self, tables: np.ndarray) -> np.ndarray:
+        """Each table that has room, crossed with each further column."""
+        grown = tables[tables[:, 2] == 0].repeat(len(self._coarse), axis=0)
+        grown[np.arange(len(grown)), 1 + (grown[:, 1] > 0)] = np.resize(self._coarse, len(grown))
+        return grown
+
+    def _sound(self, tables: np.ndarray) -> np.ndarray:
+        """No column comes twice, and the cells are not far more than the rows."""
+        columns = np.sort(np.column_stack([self._cuts.columns[tables[:, :3]], tables[:, 3] - 1]))
+        repeats = ((columns[:, 1:] == columns[:, :-1]) & (columns[:, 1:] >= 0)).any(axis=1)
+        cells = self._cuts.sizes[tables[:, :3]].prod(axis=1, dtype=float)
+        return tables[~repeats & (cells <= _CELLS_FOR_A_ROW * self._inputs.n)]
+
+    def _scores(self, tables: np.ndarray, residuals: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        cuts, out = self._cuts, np.empty((len(tables), 2))
+        scratch = np.zeros(
+            (cuts.sizes[tables[:, :3]].prod(axis=1).max(initial=0), 2 + len(residuals))
+        )
+        codes, slopes = cuts.codes.take(rows, axis=1), cuts.slopes.take(rows, axis=1)
+        left = residuals.T.take(rows, axis=0)
+        kernels.score_tables(codes, cuts.sizes, slopes, left, tables, scratch, out)
+        return out.T
+
+    def proposals(self, fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
+        """Those with the best score tests. Tables that the fit has are grown, and not repeated."""
+        known = [term.family for term in fit.terms if isinstance(term.family, tuple)]
+        families = [
+            *self._families,
+            self._sound(self._grown(np.reshape(known, (-1, 4)).astype(np.int64))),
+        ]
+        tables = np.vstack(families)
+        rivals = np.concatenate([np.full(len(family), len(family)) for family in families])
+        found, expected = self._scores(
+            tables, fit.residuals / math.sqrt(fit.noise), np.flatnonzero(chooses)
+        )
+        # The fit has taken the margins out already.
+        sizes = self._cuts.sizes[tables[:, :3]]
+        margins = 1 + (sizes - 1).sum(axis=1) * (tables[:, 1] > 0)
+        freedom = np.maximum(expected * (1 - margins / sizes.prod(axis=1)), 1)
+        ratios = np.maximum(found / freedom, 1)
+        logs = freedom * (ratios - 1 - np.log(ratios)) / 2 - _PRICE * np.log1p(rivals)
+        order = np.argsort(-logs.round(6), kind="stable")[: np.count_nonzero(logs > 0)]
+        new = (i for i in order if tuple(tables[i]) not in known)
+        for i in itertools.islice(new, _MOST_PROPOSED):
+            yield Proposal(self._term(tuple(tables[i].tolist())), math.log1p(rivals[i]))
+
+    def _term(self, listed: tuple[int, ...]) -> Term:
+        places = [place for place in listed[:3] if place]
+        table = Table(
+            tuple(self._cuts.cuts[place] for place in places), listed[3] - 1 if listed[3] else None
+        )
+        width = math.prod(self._cuts.sizes[places] + [bool(bins) for _, bins in table.cuts])
+        is_curve = table.slope is not None or any(bins for _, bins in table.cuts)
+        is_own = self._inputs.count in dict(table.cuts)
+        return Term(
+            table.effects if width > _MOST_DENSE or is_own else table.features,
+            listed,
+            is_curve,
+            is_own,
+        )
+
+
+def _sets(cuts: np.ndarray, size: int) -> np.ndarray:
+    return cuts[_combinations(len(cuts), size)]
+
+
+@functools.cache
+def _combinations(count: int, size: int) -> np.ndarray:
+    return np.array([*itertools.combinations(range(count), size)], np.intp).reshape(-1, size)
+
+
+def _listed(cuts: np.ndarray, slopes: np.ndarray | None = None) -> np.ndarray:
+    """A table for each row of cuts, with each of some slopes."""
+    slopes = np.zeros(1, int) if slopes is None else slopes
+    tables = np.zeros((len(cuts), len(slopes), 4), np.int64)
+    tables[:, :, : cuts.shape[1]], tables[:, :, 3] = cuts[:, None], slopes
+    return tables.reshape(-1, 4)

@@ -1,0 +1,60 @@
+"""How far what both fits have missed could move a test, in deviations of its straight line.
+
+A link joins x and y in one row. Misfit also joins them, and each to itself, in neighbouring rows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._conditioning.fit.misfit import Agreement
+from .pair import PreparedPair
+
+# Agreement is an autocorrelation times the root of the rows. Sound fits show about so much by
+# chance, and neighbours show only a part of what a row shares with itself.
+_BY_CHANCE, _ATTENUATION = 0.2, 2.2
+_NOISE_ACROSS = 0.15
+_LEFT_BY_A_CURVE = 0.4  # in rows, for each degree of freedom of the curves that the fits share
+_LEFT_BY_ANY_FIT = 0.2  # `given` changes more of a column than its mean and its spread
+_MOST_WITH_MANY_LEVELS = 0.5  # their many sums make a small factor count for much
+
+
+class Misfit(NamedTuple):
+    seen: float = 0  # in the residuals
+    presumed: float = 0  # a curve that the rows have traced goes on in detail that they have not
+
+    @property
+    def bias(self) -> float:
+        return math.hypot(*self)
+
+
+def shared_misfit(pair: PreparedPair) -> Misfit:
+    """Of the targets of x and y that are most alike."""
+    found = [[t.agreement for t in pair.trends(side) if t.agreement] for side in pair.sides]
+    if not all(found):
+        return Misfit()
+    x, y = (Agreement(*np.concatenate(side, axis=1)) for side in found)
+    products = x.residuals @ y.residuals.T / x.residuals.shape[1]
+    i, j = np.unravel_index(np.abs(products).argmax(), products.shape)
+    x, y = Agreement(*np.array(x)[:, i]), Agreement(*np.array(y)[:, j])
+    shared = [_between(x, y, float(products[i, j]), pair.given.n)]
+    for side, other in (pair.x, y), (pair.y, x):
+        # Levels without a fit may share all that the other side's has missed.
+        if any(column.has_unfitted_levels(pair.given) for column in side):
+            own = _between(other, other, 1, pair.given.n).bias
+            shared.append(Misfit(presumed=min(own, _MOST_WITH_MANY_LEVELS)))
+    return max(shared, key=lambda misfit: misfit.bias)
+
+
+def _between(x: Agreement, y: Agreement, correlation: float, n: int) -> Misfit:
+    """The fits may have seen only a sample of the n rows."""
+    root = math.sqrt(len(x.residuals))
+    across = np.sign(correlation) * (x.residuals @ y.nearby + y.residuals @ x.nearby) / 2 / root
+    own = math.sqrt(max(0, x.residuals @ x.nearby) * max(0, y.residuals @ y.nearby)) / root
+    # Misfit that the sides do not share is harmless, however large.
+    agreement = min((across + own) / 2, across + _NOISE_ACROSS)
+    chance = _BY_CHANCE * math.hypot(1, correlation)  # linked sides err together
+    seen = math.hypot(_ATTENUATION * max(0, agreement - chance), x.untraced @ y.untraced / root)
+    curves, to_all = _LEFT_BY_A_CURVE * (x.curves @ y.curves) / root, math.sqrt(n) / root
+    return Misfit(seen * to_all, math.hypot(curves * to_all, _LEFT_BY_ANY_FIT))
