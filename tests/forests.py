@@ -126,4 +126,8 @@ def unexplained(number, rows=None):
         on_seen[:, is_seen] = fitted
         size = term.sums(term.spread(np.ones((1, len(term.information)))) * is_seen)
         left = left - term.spread(term.sums(on_seen) / (size + 1e-12))
-    return np.square(left[:, is_seen]).mean(), np.square(left[:, ~is_seen]).mean()
+    # Each of its own variance, since rare events fall unevenly on the two.
+    return [
+        np.square(left[:, rows]).sum() / (targets[:, rows].var(axis=1).sum() * rows.sum() + 1)
+        for rows in (is_seen, ~is_seen)
+    ]

@@ -150,6 +150,20 @@ def test_a_sample_of_a_long_frame_speaks_for_all_rows(rng, monkeypatch):
     assert trend.unexplained == pytest.approx(NOISE**2, rel=0.15)
 
 
+def test_the_sample_holds_the_rare_levels(rng, monkeypatch):
+    monkeypatch.setattr(basis, "_ROWS_FOR_A_ROOT", 10)
+    flags = np.arange(10_000) // 3 == np.arange(6)[:, None]
+    values = 8 * flags.sum(axis=0) + rng.normal(size=10_000)
+    conditions = given(rng.normal(size=(10_000, 1)), *rng.integers(60, size=(2, 10_000)), *flags)
+    assert np.abs(fit_trend(values[:, None], conditions).residuals[:18]).max() < 4
+
+
+def test_many_small_levels_that_explain_nothing_take_nothing(rng):
+    levels = np.unique(rng.integers(5000, size=5000), return_inverse=True)[1]
+    trend = fit_trend(rng.normal(size=(5000, 1)), given(np.empty((5000, 0)), levels))
+    assert trend.unexplained > 0.8
+
+
 def test_the_spread_is_recovered(rng):
     z = rng.normal(size=(N, 2))
     values = z[:, 1] + np.exp(0.4 * z[:, 0]) * rng.normal(size=N)
@@ -165,7 +179,7 @@ def test_a_term_that_only_remembers_the_rows_that_chose_it_is_refused(rng, monke
     monkeypatch.setattr(search, "box_proposals", remembering)
     conditions, targets = given(rng.normal(size=(N, 2))).basis(), rng.normal(size=(1, N))
     assert search.selected(conditions, targets).noise > 0.9
-    monkeypatch.setattr(Solution, "held_out_error", lambda fit, rows: fit.noise)
+    monkeypatch.setattr(Solution, "held_out_error", lambda fit, rows: fit.noise * N)
     assert search.selected(conditions, targets).noise < 0.5
 
 

@@ -26,7 +26,7 @@ def test_prices_differ_by_neighbourhood():
 @pytest.mark.parametrize("number", range(0, 72, 7))
 def test_the_fit_explains_as_much_of_rows_that_it_has_not_seen(number):
     seen, unseen = forests.unexplained(number, rows=900)
-    assert seen > 0.5 * unseen or seen < unseen < 0.05  # given fixes some columns
+    assert seen > 0.5 * unseen or seen < 1e-6  # given fixes y, but for levels that are unseen
 
 
 @pytest.mark.slow

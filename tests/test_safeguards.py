@@ -8,11 +8,13 @@ import itertools
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pandas_cmi._api.load import load, opened
 from pandas_cmi._common.workers import Workers
 from pandas_cmi._conditioning import model, trend
+from pandas_cmi._conditioning.conditioning_set import ConditioningSet
 from pandas_cmi._conditioning.fit import search
 from pandas_cmi._pairs import misfit, plan, shapes
 from pandas_cmi._scales import scales
@@ -121,6 +123,21 @@ def test_the_fit_holds_the_level_without_help_from_caution(crowd, removal):
         assert_level(pvalues(crowds(*crowd)))
         with removal:
             assert_too_many(pvalues(crowds(*crowd)))
+
+
+def small_levels(seed, size):
+    rng = np.random.default_rng(seed)
+    levels = rng.integers(500, size=600)
+    x, y = size * rng.normal(size=500)[levels] + rng.normal(size=(2, 600))
+    frame = pd.DataFrame({"x": x, "y": y, "level": pd.Categorical(levels)})
+    return frame.cmi.test("x", "y", "level").pvalue.item()
+
+
+@pytest.mark.filterwarnings("ignore:.*costs power")
+def test_rows_that_are_alone_in_their_level_take_no_part():
+    assert_level([small_levels(seed, size) for seed in range(10) for size in (0, 0.5, 1, 2)])
+    with without(ConditioningSet, "alone", np.zeros(600, bool)):
+        assert_too_many([small_levels(seed, 2) for seed in range(10)])
 
 
 def test_smaller_sets_make_fewer_false_links_where_the_fit_is_poor():

@@ -132,6 +132,12 @@ class ConditioningSet(Keeps):
         return small & (self.has_strata and pays)
 
     @functools.cached_property
+    def alone(self) -> np.ndarray:
+        """Pooled rows that share some level with no other, whose effect no fit can tell."""
+        lone = [column.counts[column.codes] == 1 for column in self.categorical]
+        return self.pooled & np.logical_or.reduce(lone)
+
+    @functools.cached_property
     def far_out(self) -> np.ndarray:
         """Rows so far into a column's tail that no fit and no neighbour speaks for them."""
         return self._beyond(map(robustly_scaled, self.numeric))

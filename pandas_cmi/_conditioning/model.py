@@ -29,7 +29,7 @@ _SPREAD_PENALTY, _SPREAD_BUMPS = 40.0, 6  # most columns have an even spread
 def fit_trend(
     targets: np.ndarray, given: ConditioningSet, column: CompleteColumn | None = None
 ) -> Trend:
-    """Targets that stand for a numeric ``column`` get a spread too."""
+    """Targets that stand for a numeric ``column`` get a spread too, where rows are matched."""
     if given.groups is not None:
         return _grouped(targets, given, given.groups)
     if given.is_table:
@@ -88,8 +88,10 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
     of_features[basis.rows] = loose.smoother.leverage(slice(None))
     spread, noise = np.zeros(len(targets)), 1.0
     if column and column.is_numeric:
-        variances = np.maximum((1 - of_features - of_levels) * kept, _LEAST_KEPT)
-        spread, noise = _spread(basis, log_sizes(left[0] / np.sqrt(variances)), fitted[0])
+        deviations = np.sqrt(np.maximum((1 - of_features - of_levels) * kept, _LEAST_KEPT))
+        spread, noise = _spread(basis, log_sizes(left[0] / deviations), fitted[0])
+        if not basis.is_fixed:  # the small levels have small residuals, in x and y alike
+            spread += rounded(np.log(np.maximum(1 - of_levels, _LEAST_KEPT)) / 2)
     # Tests compare rows inside strata and groups, and so have allowed for those levels.
     leverage = (
         1 - (1 - of_features - of_levels * (not basis.is_fixed and not basis.has_groups)) * kept
@@ -136,8 +138,11 @@ def _spread(basis: Basis, sizes: np.ndarray, mean: np.ndarray) -> tuple[np.ndarr
     first = Smoother(model, Penalties(penalties, _SPREAD_PENALTY * (not basis.is_fixed)))
     smoother = tuned(first, sizes[:, basis.rows])
     fitted = model.predicted(smoother.coefficients(sizes[:, basis.rows]))
-    of_levels = basis.all_absorbed.fitted(sizes - fitted, smoother.penalties.absorbed)
+    levels = basis.all_absorbed
+    of_levels = levels.fitted(sizes - fitted, smoother.penalties.absorbed)
+    if not basis.is_fixed:  # two residuals about their own mean have one size, which says nothing
+        of_levels = of_levels * (1 - np.minimum(1, 2 / levels.information[levels.codes])) ** 2
     noise = float((sizes - fitted - of_levels).std())
     # Rows of one stratum are compared only with each other, and the exact test keeps its scale.
-    fitted += -basis.all_absorbed.fitted(fitted, 0) if basis.is_fixed else of_levels
+    fitted += -levels.fitted(fitted, 0) if basis.is_fixed else of_levels
     return bounded_spread(fitted[0]), noise

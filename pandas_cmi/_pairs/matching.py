@@ -20,7 +20,7 @@ def match_rows(pair: PreparedPair, plan: Plan) -> Layout:
     random = np.random.default_rng(pair.seed())
     # The pooled rows come first, then the other strata, then the exact cells.
     parts = np.where(is_exact, 1 + given.n + given.cells(), (1 + given.strata) * ~given.pooled)
-    rows = random.permutation(np.flatnonzero(~plan.is_left_out))
+    rows = random.permutation(np.flatnonzero(~plan.is_left_out & ~given.alone))
     order, bounds = group_rows(without_gaps(parts[rows]), len(rows))
     rows = rows[order]
     loose = int(np.count_nonzero(~is_exact[rows]))

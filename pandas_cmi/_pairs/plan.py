@@ -19,6 +19,7 @@ ENOUGH_GROUPS = 20
 MOST_ROWS_PERMUTED_AFRESH = 2000
 _MOST_TABLE_ROWS_AFRESH = 20_000  # a table needs no search for neighbours
 _SET_SIZES = 4, 24  # rows, of which a matched set spends one
+_LEAST_ROWS = 2
 _TILE = 256  # rows; the near scale's cost for a row grows with its tile
 
 
@@ -56,6 +57,11 @@ def _planned(pair: PreparedPair, workers: Workers) -> Plan:
     is_left_out = np.zeros(given.n, bool)
     if not is_exact.all() and not pair.is_panel:
         is_left_out = _outliers(pair) & ~is_exact
+    if groups is None and np.count_nonzero(~is_left_out & ~given.alone) < _LEAST_ROWS:
+        raise UntestableError(
+            "nearly every row is alone in its level of a given column, so none can be compared; "
+            "merge rare levels, or leave that column out"
+        )
     is_table = is_exact.all() and not any(c.is_numeric for c in pair.columns + given.columns)
     is_afresh = given.n <= (_MOST_TABLE_ROWS_AFRESH if is_table else MOST_ROWS_PERMUTED_AFRESH)
     is_uncut = is_afresh if is_table else given.n <= 2 * _TILE

@@ -78,6 +78,8 @@ def _measured(
             intercepts = plan.groups.codes
         spent += np.count_nonzero(np.bincount(intercepts)) / layout.n
     groups = None if plan.groups is None else plan.groups.codes
+    if plan.groups is not None:
+        spent = max(spent, *(t.spent_among / len(plan.groups.counts) for t in pair.trends()))
     sampling = Sampling(groups, min(spent, _MOST_SPENT), confidence).on(layout.rows)
     observed, correlation = observe(sides), partial_correlation(pair, plan, layout.rows, sampling)
     if not any(all(c.column.is_continuous for c in side) for side in pair.sides):

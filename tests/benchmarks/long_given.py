@@ -20,6 +20,7 @@ PEERS = {
     "cross-fitted boosting": rivals.cross_fitted,
     "robust regression": rivals.robust_regression,
 }
+FIXED = 0.05  # an unexplained share under which `given` all but fixes y
 PLAIN = 1e-6  # a link that both peers put under this
 
 
@@ -50,7 +51,7 @@ def beside_peers():
     with study.processes() as pool:
         found = pd.DataFrame(pool.map(one_question, range(QUESTIONS)))
     found["is_plain"] = found[[*PEERS]].max(axis=1) < PLAIN
-    found["is_overfitted"] = found.seen < found.unseen / 2
+    found["is_overfitted"] = (found.seen < found.unseen / 2) & (found.unseen > FIXED)
     odd = found[(found.is_plain & ~(found.pandas_cmi <= 0.05)) | found.is_overfitted]
     for number, row in odd.iterrows():
         print(forests.question(number), row.to_dict())
@@ -73,7 +74,7 @@ def beside_peers():
     )
     rows.append(
         [
-            "Fits that leave under half as much on seen rows as on unseen ones",
+            "Fits that leave over 5% on unseen rows, and under half of that on seen ones",
             *(p.is_overfitted.sum() for p in parts),
         ]
     )

@@ -10,10 +10,11 @@ from ..._columns.column import CompleteColumn
 from ..._common.cache import Keeps
 from ..._common.codes import scrambled, without_gaps
 from .effects import Effects
-from .inputs import Inputs, Term, bell
+from .inputs import MOST_DENSE_LEVELS, Inputs, Term, bell
 
 # The bias that a fit on m of n rows leaves in a test goes as sqrt(n) / m.
 _ROWS_FOR_A_ROOT, _MOST_ROWS = 100, 100_000
+_ROWS_OF_A_VALUE = 30
 _MOST_WAVES, _WAVES_IN_ALL = 6, 60
 _MOST_PRODUCTS = 36
 _MOST_CENTRES, _CENTRES_FOR_A_COLUMN = 64, 16
@@ -33,10 +34,10 @@ class Basis(Keeps):
         units: np.ndarray,
         has_groups: bool,
     ) -> None:
-        """Rows with one code in ``units`` are held out together."""
+        """Rows with one code in ``units`` fall in one fold."""
         super().__init__()
         self.columns, self.all_absorbed, self.is_fixed = columns, Effects(absorbed), is_fixed
-        self.rows, self.has_groups = _training_rows(absorbed), has_groups
+        self.rows, self.has_groups = _training_rows(columns, absorbed), has_groups
         self.inputs = self.inputs_of(self.rows)
         self.absorbed = Effects(without_gaps(absorbed[self.rows]))
         self._keys = scrambled(units[self.rows].astype(np.uint64) + np.uint64(1))
@@ -89,14 +90,21 @@ class Basis(Keeps):
             )
 
 
-def _training_rows(absorbed: np.ndarray) -> np.ndarray | slice:
-    """A sample of a long frame. Small levels go whole, since a lone row would teach nothing."""
+def _training_rows(columns: Sequence[CompleteColumn], absorbed: np.ndarray) -> np.ndarray | slice:
+    """A sample of a long frame, in which rare values are likelier to be.
+
+    Small absorbed levels go whole, since a lone row would teach nothing.
+    """
     n, sizes = len(absorbed), np.bincount(absorbed)
     share = min(_ROWS_FOR_A_ROOT * np.sqrt(n), _MOST_ROWS) / n
     if share >= 1:
         return slice(None)
     units = np.where((share * sizes < FOLDS)[absorbed], n + absorbed, np.arange(n))
-    return np.flatnonzero(scrambled(units.astype(np.uint64)) < share * 2.0**64)
+    chances = np.full(n, share)
+    for column in columns:
+        if len(column.counts) <= MOST_DENSE_LEVELS:
+            np.maximum(chances, (_ROWS_OF_A_VALUE / column.counts)[column.codes], out=chances)
+    return np.flatnonzero(scrambled(units.astype(np.uint64)) < chances * 2.0**64)
 
 
 def _lines(i: int, rows: Inputs) -> np.ndarray:

@@ -33,6 +33,14 @@ class Effects:
     def fitted(self, values: np.ndarray, penalty: float) -> np.ndarray:
         return self.spread(self.sums(values) / (self.information + penalty))
 
+    def variance_ratio(self, values: np.ndarray) -> float:
+        """Of the noise to the levels' effects, from the products of rows that share a level."""
+        pairs, squares = self.information @ (self.information - 1), np.vdot(values, values)
+        between = (np.square(self.sums(values)).sum() - squares) / max(pairs, 1)
+        return float(
+            squares / values.shape[1] / max(between, 1e-4 * squares / values.shape[1], 1e-30) - 1
+        )
+
     def leverage(self, penalty: float) -> np.ndarray:
         own = 1 if self.slope is None else self.slope**2
         return own / (self.information + penalty)[self.codes]

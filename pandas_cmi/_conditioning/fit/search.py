@@ -1,4 +1,8 @@
-"""Forward selection: a term is chosen on some rows, and must lower the error on the others."""
+"""Forward selection: a term is chosen on some rows, and must lower the error on the others.
+
+Its columns, thresholds and directions come from the rows that choose. Its penalty, and whether it
+is worth judging, come from all rows.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -17,10 +21,13 @@ Proposer = Callable[[Solution, np.ndarray], Iterator[Proposal]]
 
 _MOST_ROUNDS = 6
 _LEAST_ROWS, _LEAST_NOISE = 10, 1e-4
-# Only time hangs on these, since held-out rows have the last word. In log Bayes factors: what a
-# term must show for each logarithm of its rivals, and what a round must gain for another to follow.
+# In log Bayes factors: what a term must show, for each logarithm of its rivals, to be judged;
+# and what a round must gain for another to follow.
 _PRICE, _WORTH_A_ROUND = 0.4, 3.0
 _CREDIT_IF_REFUSED = 0.3  # a small fold refuses some true terms, which the next may admit
+# Of the fall in error that its evidence promises, a term must deliver this share. A term that no
+# judge has met would otherwise get in on a toss.
+_CONFIRMED = 0.3
 _STALE = 0.5  # a term that has lost this share of its evidence to others waits for a new round
 
 
@@ -69,7 +76,8 @@ def _admitted(fit: Solution, offers: list[_Offer], judges: np.ndarray) -> tuple[
         evidence, penalty = offer[-2:] if fit is start else fit.evidence(offer.made)
         if evidence > max(offer.price, _STALE * offer.evidence):
             rival = fit.with_term(offer.term, offer.made, penalty)
-            if (lower := rival.held_out_error(judges)) < error:
+            lower = rival.held_out_error(judges)
+            if error - lower > _CONFIRMED * 2 * evidence / FOLDS * fit.noise:
                 fit, error = rival, lower
             gain += (evidence - offer.price) * (1 if fit is rival else _CREDIT_IF_REFUSED)
     return fit, gain

@@ -11,7 +11,8 @@ from .effects import Effects, backfitted
 from .inputs import Term
 from .ridge import PENALTY_RANGE, Smoother, tuned
 
-_LEAST_KEPT = 1e-6  # a row that alone decides its fit has no held-out error
+_ROUNDING = 1e-6  # a smaller share of a variance counts as none
+_LEAST_FIRST_PENALTY = 0.1
 _WIDE_PENALTIES = np.logspace(-4, 1, 16)[:, None]  # times the rows of the largest level
 _STEPS_FROM_A_GOOD_START = 2
 _PRICE_OF_A_LEVEL = 0.03  # once undersmoothed, each costs nearly a row, however faint its effect
@@ -40,7 +41,12 @@ class Solution:
 
     @classmethod
     def first(cls, basis: Basis, targets: np.ndarray) -> "Solution":
-        return cls(tuned(Smoother.first(basis), targets), [], targets)
+        smoother = Smoother.first(basis)
+        if not basis.is_fixed:  # among small levels, their penalty would take many steps to learn
+            left = targets - smoother.coefficients(targets) @ basis.features
+            penalty = max(basis.absorbed.variance_ratio(left), _LEAST_FIRST_PENALTY)
+            smoother = Smoother(smoother.model, smoother.penalties._replace(absorbed=penalty))
+        return cls(tuned(smoother, targets), [], targets)
 
     @property
     def terms(self) -> list[Term]:
@@ -60,8 +66,8 @@ class Solution:
         kept -= self.basis.absorbed.leverage(self.smoother.penalties.absorbed)[rows]
         for _, effects, penalty in self.wide:
             kept *= 1 - effects.leverage(penalty)[rows]
-        errors = self.residuals[:, rows] / np.maximum(kept, _LEAST_KEPT)
-        return float(np.square(errors[:, kept > _LEAST_KEPT]).sum())
+        errors = self.residuals[:, rows] / np.maximum(kept, _ROUNDING)
+        return float(np.square(errors[:, kept > _ROUNDING]).sum())
 
     def retuned(self) -> "Solution":
         fit = self
@@ -85,7 +91,7 @@ class Solution:
             return self._wide_evidence(term)
         information, pulls = self.smoother.novelty(term), self.residuals @ term.T
         excess = np.square(pulls).sum() / len(pulls) / self.noise - information.trace()
-        if excess <= 0 or information.trace() < _LEAST_KEPT * np.vdot(term, term):
+        if excess <= 0 or information.trace() < _ROUNDING * np.vdot(term, term):
             return 0, np.inf
         penalty = float(np.vdot(information, information) / excess)  # by the method of moments
         information.flat[:: len(information) + 1] += penalty
@@ -103,7 +109,7 @@ class Solution:
         explained = (squares / (information + penalties)).sum(axis=1)
         cost = len(left) * np.log1p(information / penalties).sum(axis=1)
         logs = _log_likelihood_gain(explained, left.size) - cost / 2
-        price = _PRICE_OF_A_LEVEL * np.count_nonzero(information > _LEAST_KEPT)
+        price = _PRICE_OF_A_LEVEL * np.count_nonzero(information > _ROUNDING)
         return float(logs.max() - price), float(penalties[logs.argmax(), 0])
 
     def with_term(self, term: Term, made: np.ndarray | Effects, penalty: float) -> "Solution":
@@ -119,4 +125,4 @@ class Solution:
 
 def _log_likelihood_gain(explained: np.ndarray, count: int) -> np.ndarray:
     """From explaining a share of so many residuals. The noise is what is left, not what was."""
-    return -count / 2 * np.log(np.maximum(1 - explained, _LEAST_KEPT))
+    return -count / 2 * np.log(np.maximum(1 - explained, _ROUNDING))
