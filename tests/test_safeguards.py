@@ -162,8 +162,8 @@ def test_the_near_scale_counts_for_less_on_many_rows(monkeypatch):
     monkeypatch.setattr(scales, "SCALES", {"near": scales.SCALES["near"]})
     stores = list(crowds("counts", 2, 4, 50_000))
     assert_level(kept := pvalues(stores))
-    with without(shrink, "_NEAR_DECAY", 0):
-        assert np.sum(pvalues(stores) <= 0.25) > np.sum(kept <= 0.25)
+    with without(shrink, "_NEAR_DECAY", 0):  # Fisher's sum, since so few p-values tie in a count
+        assert -np.log(pvalues(stores)).sum() > -np.log(kept).sum()
 
 
 @pytest.mark.parametrize(
