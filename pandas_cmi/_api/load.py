@@ -8,7 +8,8 @@ from .._columns.column import Column
 from .._columns.convert import Kind, convert
 from .._columns.frames import Frame
 from .._columns.labels import Header
-from .._columns.rows import read_facts, read_groups, read_timeline, refuse_gaps
+from .._columns.rows import read_facts, read_groups, refuse_gaps
+from .._columns.time_order import read_timeline
 from .._common.options import Options, validate
 from .._pairs.store import ColumnStore
 from .._running.series import Series

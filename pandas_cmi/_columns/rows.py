@@ -1,9 +1,7 @@
-"""The one reader of how a frame's rows hang together: their groups, and their order in time."""
+"""How a frame's rows hang together: what the user has declared, and signs of what they have not."""
 
-import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,15 +13,9 @@ from .column import Column
 from .convert import convert
 from .labels import Header
 from .records import Records, read_records
-from .timeline import Clock, Timeline
 from .times import holds_times, read_times
 
 _NEARLY_ALL = 0.8
-_NAMED_FOR_TIME = re.compile(
-    r"(year|yr|month|quarter|week|day|date|time|period|t)s?", re.IGNORECASE
-)
-_SPELT_DATES = (1e3, 3e3), (1e5, 3e5), (1e7, 3e7)  # 2015, 201509 and 20150930
-_COLUMNS_INSPECTED, _ROWS_INSPECTED = 100, 200
 
 
 class RowFacts(NamedTuple):
@@ -47,7 +39,7 @@ def read_facts(
     if not for_tests:
         return facts
     records = read_records(header, columns.values())
-    return facts._replace(index_levels=_index_levels(header.table.index), records=records)
+    return facts._replace(index_levels=_repeating_levels(header.table.index), records=records)
 
 
 def read_groups(header: Header, options: Options) -> Column | None:
@@ -88,83 +80,9 @@ def refuse_gaps(columns: Iterable[Column], options: Options) -> None:
             )
 
 
-def read_timeline(header: Header, time: Any, groups: Column | None, options: Options) -> Timeline:
-    """By the ``time`` column, or else by a time in the index, or else by the order of the rows."""
-    index, codes = header.table.index, None if groups is None else groups.codes
-    if time is not None:
-        position = header.one(time, "time")
-        values, name = header.series(position), header.name(position)
-    else:
-        grouping = header.named(header.find(options.groups, "groups"))
-        others = [level for level in _levels(index) if level.name not in grouping]
-        timed = [level for level in others if holds_times(level)]
-        # Beside the groups, the one other level of a panel's index is its time.
-        if not timed and len(others) == 1 < index.nlevels and others[0].dtype.kind in "iuf":
-            timed = others
-        if not timed:
-            timeline = Timeline(header.n, None, codes)
-            _warn_if_newest_first(header, timeline)
-            return timeline
-        values, name = timed[0], "the time index"
-    try:
-        times = read_times(values, name)
-        refuse_gaps([convert(times, name, None, False)], options)
-        return Timeline(header.n, Clock(times, name, index), codes)
-    except (TypeError, ValueError) as error:
-        if time is None:
-            error.args = (f"{error} To go by the order of the rows, use reset_index(drop=True).",)
-        raise
-
-
-def _levels(index: pd.Index) -> Iterator[pd.Series]:
-    for i in range(0 if isinstance(index, pd.RangeIndex) and index.start == 0 else index.nlevels):
-        yield pd.Series(index.get_level_values(i), name=index.names[i])
-
-
-def _warn_if_newest_first(header: Header, timeline: Timeline) -> None:
-    rows = timeline.order[:_ROWS_INSPECTED]
-    continues = np.diff(timeline.groups[:_ROWS_INSPECTED]) == 0
-    columns = (
-        pd.Series(header.series(i), name=label)
-        for i, label in enumerate(header.labels[: min(header.width, _COLUMNS_INSPECTED)])
-    )
-    for is_index, some in (True, _levels(header.table.index)), (False, columns):
-        for series in some if continues.any() else ():
-            values = series.iloc[rows]
-            if values.dtype.kind == "O" and values.astype(str).str.fullmatch("[0-9]+").all():
-                values = values.astype(str).astype(float)
-            if values.dtype.kind in "iuf":
-                is_date = is_index and any(values.between(*span).all() for span in _SPELT_DATES)
-                if not (is_date or _NAMED_FOR_TIME.fullmatch(str(series.name))):
-                    continue
-            elif not holds_times(values):
-                continue
-            if _falls(values, continues):
-                name = "the index" if series.name is None else repr(series.name)
-                warn(
-                    f"Rows are taken to be in time order, but {name} falls from row to row, so "
-                    "cause and effect may be swapped; pass it as time=, or sort the rows by it."
-                )
-                return
-
-
-def _falls(values: pd.Series, continues: np.ndarray) -> bool:
-    """Any spelling will do here, since this is only a guess."""
-    readings = [values]
-    if convert(values, "", None, False).values is None:
-        with warnings.catch_warnings(action="ignore"):
-            texts = values.astype(str)
-            readings = [
-                pd.to_datetime(texts, errors="coerce", utc=True, format="mixed", dayfirst=first)
-                for first in (False, True)
-            ]
-    steps = [np.diff(convert(reading, "", None, False).codes)[continues] for reading in readings]
-    return any(np.mean(step < 0) > _NEARLY_ALL for step in steps)
-
-
 def _ranks_in_time(index: pd.Index) -> np.ndarray | None:
     """Numbers that sort the rows by time; in a MultiIndex, by its other levels first."""
-    levels = [] if isinstance(index, pd.RangeIndex) else list(_levels(index))
+    levels = [] if isinstance(index, pd.RangeIndex) else list(index_levels(index))
     timed = next((level for level in levels if holds_times(level)), None)
     if timed is None:
         return None
@@ -177,7 +95,7 @@ def _ranks_in_time(index: pd.Index) -> np.ndarray | None:
     return np.lexsort([among_equals, ticks, *others]).argsort()
 
 
-def _index_levels(index: pd.Index) -> tuple[Column, ...]:
+def _repeating_levels(index: pd.Index) -> tuple[Column, ...]:
     if index.nlevels == 1 and index.is_unique:
         return ()
     return tuple(
@@ -185,5 +103,10 @@ def _index_levels(index: pd.Index) -> tuple[Column, ...]:
             "<the index, once named by rename_axis>" if level.name is None else repr(level.name),
             pd.factorize(level)[0].astype(np.int32),
         )
-        for level in _levels(index)
+        for level in index_levels(index)
     )
+
+
+def index_levels(index: pd.Index) -> Iterator[pd.Series]:
+    for i in range(0 if isinstance(index, pd.RangeIndex) and index.start == 0 else index.nlevels):
+        yield pd.Series(index.get_level_values(i), name=index.names[i])
