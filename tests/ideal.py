@@ -6,10 +6,10 @@ from unittest import mock
 import numpy as np
 
 from pandas_cmi._common.options import validate
+from pandas_cmi._nulls.draws import Draws
 from pandas_cmi._running import schedule
 from pandas_cmi._running.correction import adjust
 from pandas_cmi._testing import stopping
-from pandas_cmi._testing.draws import Draws
 from pandas_cmi._testing.job import Job
 
 

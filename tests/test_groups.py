@@ -9,7 +9,7 @@ import pandas_cmi
 from pandas_cmi import CMIWarning
 from pandas_cmi._conditioning import conditioning_set
 from pandas_cmi._conditioning.fit.tables import Tables
-from pandas_cmi._testing import flipped
+from pandas_cmi._nulls import flipped
 
 import panels
 import scenarios

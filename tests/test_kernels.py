@@ -11,7 +11,7 @@ from scipy.special import digamma
 from pandas_cmi._api.ask import _load_question
 from pandas_cmi._common.workers import Workers, start_workers
 from pandas_cmi._estimators import balls
-from pandas_cmi._testing import donors, knn
+from pandas_cmi._nulls import donors, knn
 
 import reference
 from frames import GIVEN, SIDES, labels, mixed

@@ -12,6 +12,7 @@ from scipy import stats
 from pandas_cmi._api.ask import _load_question
 from pandas_cmi._common.workers import Workers
 from pandas_cmi._kernels import moments, shuffle, simd
+from pandas_cmi._nulls import permuted
 from pandas_cmi._pairs import plan
 from pandas_cmi._pairs import sides as matching
 from pandas_cmi._pairs.layout import Layout
@@ -21,7 +22,6 @@ from pandas_cmi._scales import moments as moment_scale
 from pandas_cmi._scales import scales
 from pandas_cmi._scales.components import Components
 from pandas_cmi._scales.score import Score
-from pandas_cmi._testing import permuted
 
 import reference
 import scenarios

@@ -16,10 +16,9 @@ from pandas_cmi._common.workers import Workers
 from pandas_cmi._conditioning import model, trend
 from pandas_cmi._conditioning.conditioning_set import ConditioningSet
 from pandas_cmi._conditioning.fit import search
+from pandas_cmi._nulls import shrink
 from pandas_cmi._pairs import misfit, plan, shapes
 from pandas_cmi._scales import scales
-from pandas_cmi._testing import shrink
-from pandas_cmi._testing.methods import draws_for
 
 import scenarios
 from tails import assert_level, assert_too_many
@@ -41,7 +40,7 @@ def pvalues(stores):
     for store, questions in stores:
         for question in questions:
             pair = store._prepared(question, store.rows(question.columns)).pair
-            draws = draws_for(pair, np.nan, Workers())
+            draws = store.design.draws(pair, np.nan, Workers())
             drawn, reached = draws.glance
             if not drawn:
                 drawn, [null] = 31, draws.stream(0, 31, Workers())

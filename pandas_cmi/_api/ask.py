@@ -12,10 +12,10 @@ from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._common.notes import sentences
 from .._common.options import Keywords, Labels, Options
-from .._pairs.store import ColumnStore
 from .._running import single
 from .._running.schedule import run_family
 from .._testing.stopping import Outcome
+from .._testing.store import ColumnStore
 from .docs import with_passages
 from .load import load, opened
 from .results import Named, results_frame, warn_of

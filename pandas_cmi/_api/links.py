@@ -11,7 +11,6 @@ from .._columns.labels import Header
 from .._common.errors import warn
 from .._common.notes import sentences
 from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels
-from .._pairs.store import ColumnStore
 from .._running.correction import adjust
 from .._running.discovery import Tested, discover
 from .._running.runner import running
@@ -19,6 +18,7 @@ from .._running.schedule import warn_if_few_groups, warn_if_out_of_reach
 from .._running.sizes import SizeJob
 from .._sizing.shape import Shape
 from .._testing.stopping import pvalues_of
+from .._testing.store import ColumnStore
 from .docs import with_passages
 from .effect import strengths
 from .load import load, opened
@@ -89,7 +89,7 @@ def links(
     store = load(header, [*asked.screened, *asked.given], checked)
     family = _testable(header, store, asked, given_rest)
     warn_if_out_of_reach(family.size, checked)
-    if (groups := store.facts.groups) is not None:
+    if (groups := store.design.groups) is not None:
         warn_if_few_groups(family.size, int(groups.codes.max(initial=-1)) + 1, checked)
     with running(store, executor) as runner:
         tested = discover(runner, family, _CONFIDENCE)

@@ -8,11 +8,14 @@ from .._columns.column import Column
 from .._columns.convert import Kind, convert
 from .._columns.frames import Frame
 from .._columns.labels import Header
-from .._columns.rows import read_facts, read_groups, refuse_gaps
+from .._columns.rows import read_groups, read_signs, refuse_gaps
 from .._columns.time_order import read_timeline
 from .._common.options import Options, validate
-from .._pairs.store import ColumnStore
+from .._designs.design import Design
+from .._designs.grouped import Grouped
+from .._designs.independent import Independent
 from .._running.series import Series
+from .._testing.store import ColumnStore
 
 
 def opened(df: Frame, keywords: Any) -> tuple[Options, Header]:
@@ -33,7 +36,14 @@ def load(
 ) -> ColumnStore:
     columns = read_columns(header, positions, options)
     refuse_gaps(columns.values(), options)
-    return ColumnStore(columns, header.n, options, read_facts(header, columns, options, for_tests))
+    design: Design
+    if groups := read_groups(header, options):
+        design = Grouped(groups)
+    elif header.counts is not None:
+        design = Independent(None)
+    else:
+        design = Independent(read_signs(header, columns.values(), for_tests))
+    return ColumnStore(columns, header.n, options, design)
 
 
 def load_series(header: Header, positions: Iterable[int], time: Any, options: Options) -> Series:

@@ -1,6 +1,6 @@
 """How a frame's rows hang together: what the user has declared, and signs of what they have not."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,28 +18,19 @@ from .times import holds_times, read_times
 _NEARLY_ALL = 0.8
 
 
-class RowFacts(NamedTuple):
-    groups: Column | None = None  # declared: only these are independent
-    is_lagged: bool = False  # the columns are shifted copies of series, so order is expected
-    is_panel: bool = False  # each question's last given column holds the groups
-    is_counted: bool = False  # rows repeat on purpose
+class Signs(NamedTuple):
+    """What might show that rows depend on each other."""
+
     times: np.ndarray | None = None  # the rank of each row's time, if the index has one
     index_levels: tuple[Column, ...] = ()  # those that repeat, and so may be subjects
     records: Records = Records()
 
 
-def read_facts(
-    header: Header, columns: Mapping[int, Column], options: Options, for_tests: bool
-) -> RowFacts:
-    """Signs of rows that depend on each other are sought only where nothing is declared."""
-    groups = read_groups(header, options)
-    if groups is not None or header.counts is not None:
-        return RowFacts(groups, is_counted=header.counts is not None)
-    facts = RowFacts(times=_ranks_in_time(header.table.index))
+def read_signs(header: Header, columns: Iterable[Column], for_tests: bool) -> Signs:
+    times = _ranks_in_time(header.table.index)
     if not for_tests:
-        return facts
-    records = read_records(header, columns.values())
-    return facts._replace(index_levels=_repeating_levels(header.table.index), records=records)
+        return Signs(times)
+    return Signs(times, _repeating_levels(header.table.index), read_records(header, columns))
 
 
 def read_groups(header: Header, options: Options) -> Column | None:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import special
 
 from .._columns.column import Column, CompleteColumn
 from .._common.codes import combine_codes
@@ -15,7 +14,7 @@ from .._conditioning.conditioning_set import ConditioningSet
 from .._conditioning.trend import NO_NOISE
 from .misfit import shared_misfit
 from .pair import PreparedPair
-from .plan import ENOUGH_GROUPS, LEAST_GROUPS, Plan
+from .plan import Plan
 
 # Shares of rows that are alone in their cluster: worth a note, and a refusal.
 _MANY_ALONE, _NEARLY_ALL_ALONE = 0.2, 0.9
@@ -25,7 +24,6 @@ _VISIBLE_MISFIT = 1.5  # deviations, which hardly any sound fit shows
 _TIED = 0.9  # distinct values for each row
 _CURVED = 5  # degrees of freedom
 _NEARLY_FIXED = 0.05  # a share of the variance left, of which even slight misfit is much
-_USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enough
 
 
 def too_few_rows(columns: list[Column], n: int, least: int) -> str:
@@ -80,57 +78,26 @@ def fixed_columns(columns: list[AdjustedColumn], given: ConditioningSet) -> list
 
 def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     """What a reader should know of a plan, or else of the plain test's fits."""
-    given, absorbed = pair.given, _absorbed(pair) if plan else []
-    if plan is not None and plan.groups is not None:
-        return absorbed + _few_groups(pair, plan.groups) + _left_out(plan)
+    given, absorbed = pair.given, absorbed_columns(pair) if plan else []
     is_exact = given.shuffled_whole(pair.options.k_perm) if plan is None else plan.is_exact
     if is_exact.all():
         return absorbed
     notes = absorbed + _misfit(pair, plan)
     if not pair.is_lagged or len(given.numeric) > 2:  # one past value of each side is the least
         notes += _crowded(given, plan is not None and bool(given.pooled.any()))
-    return notes + (_left_out(plan) if plan else [])
+    return notes + (left_out(plan) if plan else [])
 
 
-def out_of_reach(pair: PreparedPair, plan: Plan | None) -> list[Note]:
-    """A level under the least p-value that these rows could give, however strong the link."""
-    alpha = pair.options.alpha
-    if plan is None or alpha >= _USUAL_LEVEL:
-        return []
-    if plan.groups is not None:
-        log_ways = (len(plan.groups.counts) - 1) * math.log(2)
-    else:
-        strata = pair.given.strata * ~pair.given.pooled
-
-        def arrangements(codes: np.ndarray) -> float:
-            return float(special.gammaln(1 + np.bincount(codes)).sum())
-
-        ties = (combine_codes([strata, *(c.column.codes for c in side)]) for side in pair.sides)
-        log_ways = arrangements(strata) - max(map(arrangements, ties))
-    units = "rows" if plan.groups is None else "groups"
-    return [Kind.OUT_OF_REACH(units=units, alpha=alpha)] * (log_ways < -math.log(alpha))
-
-
-def _absorbed(pair: PreparedPair) -> list[Note]:
+def absorbed_columns(pair: PreparedPair) -> list[Note]:
     """Labels and counts that their fit leaves nothing of; numbers have notes of their own."""
     sides = (side for side in pair.x + pair.y if not side.column.is_continuous)
     fixed = (side for side in sides if side.trend(pair.given).unexplained < NO_NOISE)
     return [Kind.ABSORBED(name=side.column.name) for side in fixed]
 
 
-def _left_out(plan: Plan) -> list[Note]:
+def left_out(plan: Plan) -> list[Note]:
     count = int(plan.is_left_out.sum())
     return [Kind.LEFT_OUT(count=count, n=len(plan.is_left_out))] * (count > 0)
-
-
-def _few_groups(pair: PreparedPair, groups: CompleteColumn) -> list[Note]:
-    count = len(groups.counts)
-    notes = [Kind.FEW_GROUPS(count=count, enough=ENOUGH_GROUPS)] * (count < ENOUGH_GROUPS)
-    for column in pair.columns:
-        carriers = len(np.unique(groups.codes[column.codes != column.counts.argmax()]))
-        if carriers < min(LEAST_GROUPS, count / 3):
-            notes.append(Kind.FEW_CARRIERS(name=column.name, carriers=carriers, count=count))
-    return notes
 
 
 def _crowded(given: ConditioningSet, is_pooled: bool) -> list[Note]:

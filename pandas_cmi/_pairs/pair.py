@@ -89,10 +89,6 @@ class PreparedPair(Keeps):
         return (self.y, self.x) if self.is_swapped else (self.x, self.y)
 
     @property
-    def is_panel(self) -> bool:
-        return self.is_lagged and self.groups is not None
-
-    @property
     def columns(self) -> list[CompleteColumn]:
         return [side.column for side in self.x + self.y]
 

@@ -22,6 +22,7 @@ class Sides(NamedTuple):
     seed: int
     spent: float  # the share of the rows that fits have used up
     bends_both: bool = True  # whether a moment may take a bend from each side
+    is_turned: bool = False  # x and y have changed places, against the pair's
 
     def on(self, layout: Layout) -> "Sides":
         """The same rows in smaller sets."""

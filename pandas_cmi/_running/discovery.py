@@ -13,11 +13,11 @@ from .._columns.question import Question
 from .._common.errors import warn
 from .._common.options import Options
 from .._common.workers import Workers
-from .._pairs.store import ColumnStore
 from .._sieving.sieve import MAX_CANDIDATES, sieve
 from .._sizing.size import Size, measure
 from .._testing.job import Job, Report
 from .._testing.stopping import FIRST_CAP, Outcome, pvalues_of
+from .._testing.store import ColumnStore
 from .correction import adjust
 from .runner import Runner
 from .schedule import first_cap, past_the_floor

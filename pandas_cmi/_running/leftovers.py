@@ -8,7 +8,7 @@ from scipy import special
 from .._columns.column import Column
 from .._columns.timeline import Timeline
 from .._common.notes import Kind, Note
-from .._pairs.plan import ENOUGH_GROUPS
+from .._designs.grouped import ENOUGH_GROUPS
 
 _LONGEST_SEASON = 60
 _LEFT_OVER = 4.0  # deviations; chance passes it at one of 60 lags in under 1% of series

@@ -12,13 +12,10 @@ from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.workers import Workers, start_workers
 from .._conditioning.conditioning_set import ConditioningSet
-from .._pairs.dependent_rows import dependent_rows
-from .._pairs.diagnostics import doubts
 from .._pairs.pair import Rows
-from .._pairs.plan import plan_of
-from .._pairs.store import ColumnStore
 from .._sizing.contrasts import interactions
 from .._sizing.means import Levels, adjusted_means
+from .._testing.store import ColumnStore
 
 _MAX_BINS, _BINS_OF_BY = 10, 4
 _MAX_LEVELS = 60
@@ -143,5 +140,5 @@ def _notes(store: ColumnStore, question: Question, rows: Rows, workers: Workers)
     """Those of the test, but no row is left out here."""
     pair, notes = store.prepare(question, rows)
     if pair is not None:
-        notes += doubts(pair, plan_of(pair, workers)) + dependent_rows(pair, store.facts, rows.mask)
+        notes += store.design.notes(pair, rows, workers)
     return [note for note in notes if note.kind is not Kind.LEFT_OUT]

@@ -10,7 +10,7 @@ from contextlib import closing
 from typing import Any, Protocol, TypeVar
 
 from .._common.workers import Workers, available_cpus
-from .._pairs.store import ColumnStore
+from .._testing.store import ColumnStore
 
 _IN_FLIGHT_PER_WORKER = 4
 _ROW_PERMUTATIONS_PER_BATCH = 32_000_000

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from .._common.progress import Progress, show_progress
 from .._common.workers import Workers, start_workers
-from .._pairs.store import ColumnStore
+from .._testing.store import ColumnStore
 from .remote import Remote, Task, connect
 
 Result = TypeVar("Result")

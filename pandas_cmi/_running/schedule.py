@@ -8,9 +8,9 @@ import numpy as np
 from .._columns.question import Question
 from .._common.errors import warn
 from .._common.options import MAX_PERMUTATIONS, Options
-from .._pairs.store import ColumnStore
 from .._testing.job import Job
 from .._testing.stopping import FIRST_CAP, Outcome, pvalues_of
+from .._testing.store import ColumnStore
 from .correction import adjust, level_for_one
 from .runner import Runner, running
 

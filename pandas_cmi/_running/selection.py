@@ -7,8 +7,8 @@ import numpy as np
 
 from .._columns.family import Family
 from .._columns.question import Question
-from .._pairs.store import ColumnStore
 from .._testing.stopping import Outcome, pvalues_of
+from .._testing.store import ColumnStore
 from .correction import adjust
 from .discovery import discover
 from .runner import running

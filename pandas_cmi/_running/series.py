@@ -8,14 +8,15 @@ import numpy as np
 
 from .._columns.column import Column
 from .._columns.question import Question
-from .._columns.rows import RowFacts
 from .._columns.shifted import ShiftedColumns
 from .._columns.timeline import Timeline
 from .._common.errors import UntestableError
 from .._common.notes import Note
 from .._common.options import Options
+from .._designs.independent import Independent
+from .._designs.panel import Panel
 from .._pairs.diagnostics import ROWS_PER_NUMERIC_GIVEN
-from .._pairs.store import ColumnStore
+from .._testing.store import ColumnStore
 from .leftovers import leftovers
 from .schedule import run_family
 from .single import residuals
@@ -42,7 +43,7 @@ class Series:
         self._shifted = ShiftedColumns(columns, timeline, groups if count > 1 else None)
         # Permuting steps is keener than flipping series, but leaves the bias of their intercepts.
         is_panel = count > 1 and timeline.typical_length < _STEPS_FOR_AN_INTERCEPT * count
-        self._facts = RowFacts(is_lagged=True, is_panel=is_panel)
+        self._design = Panel() if is_panel else Independent(None, is_lagged=True)
 
     def question(self, pair: Question, lag: int, histories: Mapping[int, int]) -> Question:
         [x], [y] = pair.x, pair.y
@@ -52,7 +53,7 @@ class Series:
 
     def store(self, **changes: Any) -> ColumnStore:
         options = dataclasses.replace(self._options, **changes)
-        return ColumnStore(self._shifted, len(self.timeline.order), options, self._facts)
+        return ColumnStore(self._shifted, len(self.timeline.order), options, self._design)
 
     def history_of(self, position: int, given: tuple[int, ...], longest_lag: int) -> int:
         """The longest lag that tells something of a series which the shorter ones do not."""
@@ -77,7 +78,9 @@ class Series:
         except UntestableError:
             return []
         column = self._originals[position]
-        return leftovers(column, left, whole, history, self.timeline, self._facts.is_panel)
+        return leftovers(
+            column, left, whole, history, self.timeline, isinstance(self._design, Panel)
+        )
 
     def _residuals(self, position: int, given: tuple[int, ...], history: int) -> np.ndarray:
         _, now, past = self._own_past(position, given, history, [])

@@ -14,12 +14,10 @@ from .._common.workers import Workers, start_workers
 from .._conditioning.adjusted import MAX_CLASSES
 from .._estimators import entropy
 from .._estimators.cloud import PointCloud, Variable
-from .._pairs.dependent_rows import dependent_rows
+from .._nulls.knn import knn_draws
 from .._pairs.diagnostics import lone_rows
 from .._pairs.pair import PreparedPair, Rows, means
-from .._pairs.store import ColumnStore
-from .._testing.knn import knn_draws
-from .._testing.methods import draws_for
+from .._testing.store import ColumnStore
 from .schedule import first_cap
 
 
@@ -72,7 +70,7 @@ def judged_draws(store: ColumnStore, question: Question) -> tuple[float, np.ndar
         if pair is None:
             return 0.0, np.zeros(first_cap(options))
         statistic = means(pair.terms(workers))[0] if options.method == "knn" else np.nan
-        draws = draws_for(pair, statistic, workers)
+        draws = store.design.draws(pair, statistic, workers)
         return draws.observed, np.concatenate([*draws.stream(0, first_cap(options), workers)])
 
 
@@ -139,9 +137,7 @@ def _prepare(store: ColumnStore, question: Question, rows: Rows) -> PreparedPair
     """These calls return no ``note``, so they warn of what it would say of the estimate."""
     pair, notes = store.prepare(question, rows)
     if pair is not None:
-        notes += lone_rows(pair)
-        if store.facts.times is not None:
-            notes += dependent_rows(pair, store.facts, rows.mask)
+        notes += lone_rows(pair) + store.design.notes_on_estimate(pair, rows)
     grave = (
         n for n in notes if n.kind.gravity >= Gravity.WARNING or n.kind is Kind.STATISTIC_ALONE
     )

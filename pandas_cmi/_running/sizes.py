@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from .._columns.question import Question
 from .._common.workers import Workers
-from .._pairs.store import ColumnStore
 from .._sizing.size import Size, measure
 from .._testing.job import Report
+from .._testing.store import ColumnStore
 from .runner import running
 
 _ALLOWANCE = 200  # it takes about as long as so many null draws

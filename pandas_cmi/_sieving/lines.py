@@ -10,7 +10,7 @@ from .._common.errors import UntestableError
 from .._conditioning.adjusted import targets_of
 from .._conditioning.conditioning_set import ConditioningSet
 from .._conditioning.model import quick_residuals
-from .._pairs.store import ColumnStore
+from .._testing.store import ColumnStore
 
 _RIDGE = 1e-3  # of a line's variance, so that columns which add up to another can be solved for
 

@@ -13,7 +13,7 @@ from .._columns.question import Question
 from .._common.cache import Cache
 from .._common.progress import Progress
 from .._common.workers import Workers
-from .._pairs.store import ColumnStore
+from .._testing.store import ColumnStore
 from .lines import Lines, given_each_other, lines_of
 from .panels import MAX_ORDER, Panel, make_panel, views_of
 from .products import log_factors

@@ -4,11 +4,8 @@ import numpy as np
 
 from .._conditioning.adjusted import AdjustedColumn
 from .._conditioning.trend import Trend
-from .._pairs.layout import Layout
+from .._designs.design import Design, Lines
 from .._pairs.pair import PreparedPair
-from .._pairs.panel import Deviations
-from .._pairs.plan import Plan
-from .._pairs.refit import Refit
 from .._pairs.sides import Sides
 from .interval import Interval, Sampling
 
@@ -16,31 +13,23 @@ _NEARLY_ONE = 1 - 1e-9
 _COLLINEAR = 1e-6
 
 
-def partial_correlation(
-    pair: PreparedPair, plan: Plan, rows: np.ndarray, sampling: Sampling
-) -> Interval:
-    """Of normal scores; NaN unless each side is one column with an order."""
+def straight_lines(pair: PreparedPair, design: Design, rows: np.ndarray) -> Lines | None:
+    """Of normal scores; None unless each side is one column with an order."""
     if len(pair.columns) > 2 or not all(column.has_order for column in pair.columns):
+        return None
+    fits = [(side.column.as_numeric(), _rising_trend(pair, side)) for [side] in pair.as_asked]
+    return design.lines(pair, fits, rows)
+
+
+def partial_correlation(lines: Lines | None, sampling: Sampling) -> Interval:
+    if lines is None:
         return Interval()
-    sides = [side for [side] in pair.as_asked]
-    if not pair.is_panel:  # so that neither their roles nor their dtypes change a digit
-        sides.sort(key=lambda side: side.column.as_numeric().digest)
-    trends = [_rising_trend(pair, side) for side in sides]
-    if pair.is_panel:
-        deviations = Deviations(pair, plan)
-        x, y = deviations.line(trends[0], False), deviations.line(trends[1], True)
-        # x's past tells only so much of its deviation from its future.
-        told = _correlation(x, deviations.line(trends[0], True), sampling).value
-        return Interval(*np.clip(np.array(_correlation(x, y, sampling)) / max(told, 0.1), -1, 1))
-    rows, sampling = np.sort(rows), sampling.on(np.argsort(rows))
-    left = np.hstack([trend.residuals[rows] for trend in trends])
-    # Each fit has errors of its own, which would blur a tight link.
-    fits = np.array([trend.fitted[rows, 0] for trend in trends], np.float32)
-    everyone = Layout.of_groups(rows, *np.zeros((2, len(rows)), np.int32))
-    left = Refit.in_sets(everyone, [(slice(0, len(rows)), fits)]).residuals(
-        left - left.mean(axis=0)
-    )
-    return _correlation(left[:, 0].astype(float), left[:, 1].astype(float), sampling)
+    sampling = sampling.on(lines.rows)
+    found = _correlation(lines.x, lines.y, sampling)
+    if lines.whole_x is None:
+        return found
+    told = _correlation(lines.x, lines.whole_x, sampling).value
+    return Interval(*np.clip(np.array(found) / max(told, 0.1), -1, 1))
 
 
 def _rising_trend(pair: PreparedPair, side: AdjustedColumn) -> Trend:

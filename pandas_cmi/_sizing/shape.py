@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._pairs.pair import PreparedPair
+from .._pairs.sides import Sides
 from .._scales.moments import VARYING
 from .interval import Interval
 from .moments import Observed
@@ -20,10 +21,10 @@ class Shape(NamedTuple):
     along: str = ""  # the name of the given column with which the link varies
 
 
-def shape_of(pair: PreparedPair, observed: Observed, correlation: Interval) -> Shape:
+def shape_of(pair: PreparedPair, sides: Sides, observed: Observed, correlation: Interval) -> Shape:
     moments, squares = observed.moments, observed.z**2
     across, down = np.meshgrid(moments.x_orders, moments.y_orders)
-    x, y = (down, across) if pair.is_swapped and not pair.is_panel else (across, down)
+    x, y = (down, across) if pair.is_swapped != sides.is_turned else (across, down)
     kinds = {
         "line": observed.is_line,
         "bends": (y == 1) & (x > 1),

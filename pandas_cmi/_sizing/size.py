@@ -10,15 +10,11 @@ from .._common.blas import one_blas_thread
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.workers import Workers
-from .._pairs.dependent_rows import dependent_rows
-from .._pairs.diagnostics import doubts
+from .._designs.design import Design
 from .._pairs.pair import PreparedPair
-from .._pairs.panel import along_series
-from .._pairs.plan import Plan, plan_of
-from .._pairs.sides import matched_sides
-from .._pairs.store import ColumnStore
+from .._testing.store import ColumnStore
 from .interval import Interval, Sampling
-from .linear import gaussian_information, information_of, partial_correlation
+from .linear import gaussian_information, information_of, partial_correlation, straight_lines
 from .moments import line_information, observe, other_information
 from .neighbours import neighbour_information
 from .shape import Shape, shape_of
@@ -59,32 +55,25 @@ def measure(store: ColumnStore, question: Question, confidence: float, workers: 
         if pair is None:
             return Size(rows.n, tuple(notes), Interval(0, 0, 0))
         with one_blas_thread():
-            plan = plan_of(pair, workers)
-            found = _measured(pair, plan, confidence, workers)
+            notes += store.design.notes(pair, rows, workers)
+            found = _measured(pair, store.design, confidence, workers)
     except UntestableError as error:
         return Size(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
-    notes += doubts(pair, plan) + dependent_rows(pair, store.facts, rows.mask)
     return Size(rows.n, tuple(notes), *found)
 
 
 def _measured(
-    pair: PreparedPair, plan: Plan, confidence: float, workers: Workers
+    pair: PreparedPair, design: Design, confidence: float, workers: Workers
 ) -> tuple[Interval, Interval, Shape]:
-    sides = along_series(pair, plan) if pair.is_panel else matched_sides(pair, plan, workers)
-    layout, given, spent = sides.layout, pair.given, sides.spent
-    if not pair.is_panel:
-        intercepts = given.strata[layout.rows] * ~layout.is_pooled
-        if plan.groups is not None and given.holds_groups:
-            intercepts = plan.groups.codes
-        spent += np.count_nonzero(np.bincount(intercepts)) / layout.n
-    groups = None if plan.groups is None else plan.groups.codes
-    if plan.groups is not None:
-        spent = max(spent, *(t.spent_among / len(plan.groups.counts) for t in pair.trends()))
-    sampling = Sampling(groups, min(spent, _MOST_SPENT), confidence).on(layout.rows)
-    observed, correlation = observe(sides), partial_correlation(pair, plan, layout.rows, sampling)
+    sides = design.sides(pair, workers)
+    rows, spent = sides.layout.rows, min(design.spent(pair, sides), _MOST_SPENT)
+    groups = None if pair.groups is None else design.units(pair)
+    everyone = Sampling(groups, spent, confidence)
+    sampling, lines = everyone.on(rows), straight_lines(pair, design, rows)
+    observed, correlation = observe(sides), partial_correlation(lines, everyone)
     if not any(all(c.column.is_continuous for c in side) for side in pair.sides):
         line = line_information(sides, observed, sampling)
-    elif pair.is_panel and not np.isnan(correlation.value):
+    elif lines and lines.whole_x is not None and not np.isnan(correlation.value):
         line = information_of(correlation)
     else:
         line = gaussian_information(sides, sampling)
@@ -92,7 +81,7 @@ def _measured(
     has_detail = any(column.is_numeric for column in pair.columns)
     nats = _joined(bound, neighbour_information(pair, sides, sampling, workers), has_detail)
     value, low, high = np.maximum(nats, 0)
-    shape = shape_of(pair, observed, correlation)
+    shape = shape_of(pair, sides, observed, correlation)
     return Interval(value, min(low, value), max(high, value)), correlation, shape
 
 

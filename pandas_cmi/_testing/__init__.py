@@ -1,1 +1,1 @@
-"""One test: its null draws, and when they stop."""
+"""One test: its columns, its steps, and when its null draws stop."""

@@ -12,20 +12,18 @@ from .._common.blas import one_blas_thread
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.workers import Workers
-from .._pairs.dependent_rows import dependent_rows
-from .._pairs.diagnostics import doubts, lone_rows, out_of_reach
+from .._designs.design import Design
+from .._nulls.tail import tail_of
+from .._pairs.diagnostics import lone_rows
 from .._pairs.pair import PreparedPair, Rows, means
-from .._pairs.plan import MOST_ROWS_PERMUTED_AFRESH, plan_of
-from .._pairs.sides import matched_sides
-from .._pairs.store import ColumnStore
-from .methods import draws_for, pools_for
-from .shrink import for_the_fits
+from .._pairs.plan import MOST_ROWS_PERMUTED_AFRESH
 from .stopping import Outcome, drawn_to
-from .tail import tail_of
+from .store import ColumnStore
 
 _MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
 # A tail this small spares the plain draws, which adds at most as much to a level of 0.001 or more.
 _OVERWHELMING = 1e-6
+_USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enough
 _COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the rows
 
 Report = Callable[[float], None]
@@ -62,23 +60,24 @@ class Job(NamedTuple):
         self, store: ColumnStore, rows: Rows, workers: Workers, report: Report | None
     ) -> Outcome:
         pair, notes = store.for_default_test().prepare(self.question, rows)
-        outcome = self.so_far or self._observed(store, rows, workers)
+        design, outcome = store.design, self.so_far or self._observed(store, rows, workers)
         if pair is None:
             return dataclasses.replace(outcome, notes=tuple(notes))
         if self.so_far is None:
-            notes += [*outcome.notes, *_notes(pair, store, rows, workers)]
+            notes += [*outcome.notes, *design.notes(pair, rows, workers)]
+            notes += _out_of_reach(pair, design)
             outcome = dataclasses.replace(outcome, notes=tuple(notes))
         if self.sought or self.is_likely:
-            pools = pools_for(pair, workers)
+            pools = design.pools(pair, workers)
             tail = tail_of(pools, *self.sought or (1, 1))
             if self.sought or tail.pvalue <= _OVERWHELMING:
                 evidence = outcome.evidence if self.so_far else pools.evidence()
                 return dataclasses.replace(outcome, evidence=evidence, tail=tail)
-        draws = draws_for(pair, outcome.statistic, workers)
+        draws = design.draws(pair, outcome.statistic, workers)
         outcome = dataclasses.replace(outcome, evidence=draws.observed)
         sequential = store.options.n_permutations == "auto"
         outcome = drawn_to(outcome, draws, self.cap, sequential, workers, report)
-        return _with_cost_of_caution(outcome, pair, workers)
+        return _with_cost_of_caution(outcome, pair, design, workers)
 
     def _observed(self, store: ColumnStore, rows: Rows, workers: Workers) -> Outcome:
         if not self.estimates and store.options.method != "knn":
@@ -90,19 +89,21 @@ class Job(NamedTuple):
         return Outcome(rows.n, notes, float(means(terms)[0]), float(np.median(terms.k)))
 
 
-def _with_cost_of_caution(outcome: Outcome, pair: PreparedPair, workers: Workers) -> Outcome:
+def _with_cost_of_caution(
+    outcome: Outcome, pair: PreparedPair, design: Design, workers: Workers
+) -> Outcome:
     """Where no link was found, the risk of a poor fit is that it has hidden one."""
     is_found = outcome.is_at_floor or outcome.pvalue <= pair.options.alpha
-    if is_found or pair.options.method == "knn" or pair.groups is not None:
-        return outcome
-    plan = plan_of(pair, workers)
-    if for_the_fits(plan, matched_sides(pair, plan, workers)) > _COSTLY:
+    if is_found or pair.options.method == "knn" or design.shrinkage(pair, workers) > _COSTLY:
         return outcome
     notes = (note for note in outcome.notes if note.kind is not Kind.POOR_FIT)
     return dataclasses.replace(outcome, notes=(*notes, Kind.MAY_MISS()))
 
 
-def _notes(pair: PreparedPair, store: ColumnStore, rows: Rows, workers: Workers) -> list[Note]:
-    plan = None if store.options.method == "knn" else plan_of(pair, workers)
-    notes = doubts(pair, plan) + out_of_reach(pair, plan)
-    return notes + dependent_rows(pair, store.facts, rows.mask)
+def _out_of_reach(pair: PreparedPair, design: Design) -> list[Note]:
+    """A level under the least p-value that these rows could give, however strong the link."""
+    alpha = pair.options.alpha
+    if pair.options.method == "knn" or alpha >= _USUAL_LEVEL:
+        return []
+    is_out = bool(design.rivals(pair) < -np.log(alpha))
+    return [Kind.OUT_OF_REACH(units=design.unit_name, alpha=alpha)] * is_out

@@ -15,8 +15,8 @@ import numpy as np
 
 from .._common.notes import Kind, Note
 from .._common.workers import Workers
-from .draws import Draws
-from .tail import Tail
+from .._nulls.draws import Draws
+from .._nulls.tail import Tail
 
 FIRST_CAP = 999
 _ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth

@@ -1,4 +1,4 @@
-"""A lagged pair in a panel, with each series' own levels taken out.
+"""Only series are independent, and each has levels of its own, which are taken out.
 
 A series' mean holds its future, and x's future follows y's present if y drives x. So centring
 would link them (Nickell 1981). Instead y loses the mean of its later values, and x that of its
@@ -8,26 +8,76 @@ Bover 1995).
 
 import numpy as np
 
+from .._columns.column import CompleteColumn
 from .._common.errors import UntestableError
+from .._common.notes import Note
+from .._common.workers import Workers
 from .._conditioning.trend import Trend
-from .layout import Layout
-from .pair import PreparedPair
-from .plan import LEAST_GROUPS, Plan
-from .refit import Refit, orthonormal
-from .shapes import make_shapes
-from .sides import Sides
+from .._nulls.flipped import flipped_pools
+from .._nulls.tail import Pools
+from .._pairs.diagnostics import absorbed_columns
+from .._pairs.layout import Layout
+from .._pairs.pair import PreparedPair, Rows
+from .._pairs.refit import Refit, orthonormal
+from .._pairs.shapes import make_shapes
+from .._pairs.sides import Sides
+from .design import Design, Fitted, Lines
+from .grouped import ENOUGH_GROUPS, LEAST_GROUPS, enough_groups, few_groups
 
 _PRIOR_STEPS = 1  # of a level of 0, which stand beside a series' first few values
 _MAX_LEVELS = 8  # of a given category whose effects are fitted again; it may be a lag
 _IDENTIFIED = 1.0  # deviations by which a feature's past must predict its future
 
 
+class Panel(Design):
+    is_lagged = True
+
+    def groups_on(
+        self, declared: CompleteColumn | None, given: list[CompleteColumn]
+    ) -> CompleteColumn | None:
+        return given[-1]
+
+    def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
+        few = few_groups(pair, _stretches(pair))
+        return absorbed_columns(pair) + few
+
+    def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
+        return flipped_pools([self.sides(pair, workers)], len(_stretches(pair).counts))
+
+    def units(self, pair: PreparedPair) -> np.ndarray:
+        return _stretches(pair).codes
+
+    def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
+        pair.fit_trends(workers)
+        return _along_series(pair)
+
+    def spent(self, pair: PreparedPair, sides: Sides) -> float:
+        return sides.spent
+
+    def lines(self, pair: PreparedPair, fits: list[Fitted], rows: np.ndarray) -> Lines:
+        """x's past tells only so much of its deviation from its future."""
+        deviations, [(_, x), (_, y)] = Deviations(pair), fits
+        earlier, later = deviations.line(x, False), deviations.line(x, True)
+        return Lines(earlier, deviations.line(y, True), rows, later)
+
+
+def _stretches(pair: PreparedPair) -> CompleteColumn:
+    """Terms of a lagged test are uncorrelated over time, so few series can be flipped in parts."""
+    series = pair.groups
+    assert series is not None
+    count, n = len(series.counts), len(series.codes)
+    if count >= ENOUGH_GROUPS:
+        return series
+    steps = np.arange(n) - (np.cumsum(series.counts) - series.counts)[series.codes]
+    starts = steps % max(1, n // (3 * ENOUGH_GROUPS)) == 0
+    return enough_groups(CompleteColumn(series.name, np.cumsum(starts, dtype=np.int32) - 1, None))
+
+
 class Deviations:
     """The rows of a panel come series by series, in time order."""
 
-    def __init__(self, pair: PreparedPair, plan: Plan) -> None:
+    def __init__(self, pair: PreparedPair) -> None:
         assert pair.groups is not None
-        assert plan.groups is not None
         self._series = series = pair.groups.codes
         rows = np.flatnonzero(series[:-1] == series[1:])  # a last row has no later ones
         if len(rows) < LEAST_GROUPS:
@@ -35,7 +85,9 @@ class Deviations:
                 f"the series of {pair.groups.name} are too short for this lag and history, which "
                 "must leave each two steps or more; lower lags= or history="
             )
-        self.layout = Layout.of_groups(rows, np.zeros(len(rows), np.int32), plan.groups.codes[rows])
+        self.layout = Layout.of_groups(
+            rows, np.zeros(len(rows), np.int32), _stretches(pair).codes[rows]
+        )
         # The fit is biased by its intercepts, and is mended with the past as instrument.
         features = _features(pair)
         past = np.hstack([features, less_earlier(features, series, 0)])
@@ -58,9 +110,9 @@ class Deviations:
         return self.refits[is_later].residuals(values)[:, 0].astype(float)
 
 
-def along_series(pair: PreparedPair, plan: Plan) -> Sides:
+def _along_series(pair: PreparedPair) -> Sides:
     """x is the earlier side."""
-    deviations, random = Deviations(pair, plan), np.random.default_rng(pair.seed())
+    deviations, random = Deviations(pair), np.random.default_rng(pair.seed())
     layout, shapes = deviations.layout, []
     for side, is_later in zip(pair.as_asked, (False, True), strict=True):
         columns = [(c.column, deviations.of(c.trend(pair.given), is_later)) for c in side]
@@ -72,7 +124,7 @@ def along_series(pair: PreparedPair, plan: Plan) -> Sides:
     bends = less_later(y.values, pair.groups.codes[layout.rows]).astype(np.float32)
     y = y._replace(values=np.where(y.orders > 1, bends, y.values), bins=[], levels=None)
     spent = deviations.refits[0].parameters / layout.n + 1 / len(np.unique(layout.tiles))
-    return Sides(x, y, layout, pair.given, pair.seed(), spent, bends_both=False)
+    return Sides(x, y, layout, pair.given, pair.seed(), spent, False, pair.is_swapped)
 
 
 def less_earlier(values: np.ndarray, series: np.ndarray, prior: float = _PRIOR_STEPS) -> np.ndarray:

@@ -1,22 +1,32 @@
-"""A pair as groups see it: inside each group, and with each group as one row."""
+"""Only groups are independent: the rows of one may depend on each other in any way.
+
+A pair is seen inside each group, and with each group as one row. Null draws flip whole groups.
+"""
 
 import numpy as np
 
-from .._columns.column import CompleteColumn, from_numbers, standardized
+from .._columns.column import Column, CompleteColumn, from_numbers, standardized
 from .._common.codes import group_rows, without_gaps
 from .._common.errors import UntestableError
+from .._common.notes import Kind, Note
+from .._common.workers import Workers
 from .._conditioning.conditioning_set import ConditioningSet
 from .._conditioning.groups import group_means
 from .._conditioning.trend import Trend
-from .layout import Layout
-from .matching import principal_points
-from .pair import PreparedPair
-from .panel import along_series
-from .plan import Plan
-from .refit import Refit, whole_refit
-from .shapes import make_shapes
-from .sides import Sides
+from .._nulls.flipped import flipped_pools
+from .._nulls.tail import Pools
+from .._pairs.diagnostics import absorbed_columns, left_out
+from .._pairs.layout import Layout
+from .._pairs.matching import principal_points
+from .._pairs.pair import PreparedPair, Rows
+from .._pairs.plan import Plan, plan_of
+from .._pairs.refit import Refit, whole_refit
+from .._pairs.shapes import make_shapes
+from .._pairs.sides import Sides
+from .design import Design
 
+LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
+ENOUGH_GROUPS = 20
 _GROUPS_FOR_A_LINE = 2
 _GROUPS_FOR_A_BEND = 40
 _BALANCED = 1e-4  # group means that differ by less, as in a designed study, differ by rounding
@@ -24,23 +34,63 @@ _BALANCED = 1e-4  # group means that differ by less, as in a designed study, dif
 _Fitted = list[list[tuple[CompleteColumn, Trend]]]
 
 
-def grouped_sides(pair: PreparedPair, plan: Plan) -> list[Sides]:
-    assert plan.groups is not None
-    views = [along_series] if pair.is_lagged else [_inside_groups, _among_groups]
-    found = [sides for view in views if (sides := view(pair, plan))]
-    if not found:
+class Grouped(Design):
+    def __init__(self, groups: Column) -> None:
+        self.groups = groups
+
+    def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
+        few = few_groups(pair, _groups_of(pair))
+        return absorbed_columns(pair) + few + left_out(plan_of(pair, workers))
+
+    def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
+        groups, plan = _groups_of(pair), plan_of(pair, workers)
+        views = [v for view in (_inside_groups, _among_groups) if (v := view(pair, groups, plan))]
+        if not views:
+            raise UntestableError(
+                f"the {len(groups.counts)} groups of {groups.name} are too few for what is given, "
+                "or do not differ in x and y: a side that is constant in each needs two groups "
+                "for each given column and level"
+            )
+        return flipped_pools(views, len(groups.counts))
+
+    def units(self, pair: PreparedPair) -> np.ndarray:
+        return _groups_of(pair).codes
+
+    def spent(self, pair: PreparedPair, sides: Sides) -> float:
+        count = len(_groups_of(pair).counts)
+        inside = super().spent(pair, sides)
+        if pair.given.holds_groups:
+            inside = sides.spent + count / sides.layout.n
+        return max(inside, *(trend.spent_among / count for trend in pair.trends()))
+
+
+def enough_groups(groups: CompleteColumn) -> CompleteColumn:
+    if len(groups.counts) < LEAST_GROUPS:
         raise UntestableError(
-            f"the {len(plan.groups.counts)} groups of {plan.groups.name} are too few for what is "
-            "given, or do not differ in x and y: a side that is constant in each needs two groups "
-            "for each given column and level"
+            f"{groups.name} has {len(groups.counts)} groups, and groups= needs at least "
+            f"{LEAST_GROUPS}, or better 20; put it in given to ask about links inside those groups"
         )
-    return found
+    return groups
 
 
-def _inside_groups(pair: PreparedPair, plan: Plan) -> Sides | None:
+def few_groups(pair: PreparedPair, groups: CompleteColumn) -> list[Note]:
+    count = len(groups.counts)
+    notes = [Kind.FEW_GROUPS(count=count, enough=ENOUGH_GROUPS)] * (count < ENOUGH_GROUPS)
+    for column in pair.columns:
+        carriers = len(np.unique(groups.codes[column.codes != column.counts.argmax()]))
+        if carriers < min(LEAST_GROUPS, count / 3):
+            notes.append(Kind.FEW_CARRIERS(name=column.name, carriers=carriers, count=count))
+    return notes
+
+
+def _groups_of(pair: PreparedPair) -> CompleteColumn:
+    assert pair.groups is not None
+    return enough_groups(pair.groups)
+
+
+def _inside_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sides | None:
     """Each row against its group's mean."""
-    given, groups = pair.given, plan.groups
-    assert groups is not None
+    given = pair.given
 
     def without_own_slopes(trend: Trend) -> Trend:
         # Bends are functions of a row's own value, so its group's level stays in.
@@ -65,11 +115,10 @@ def _inside_groups(pair: PreparedPair, plan: Plan) -> Sides | None:
     return _sides(pair, fitted, layout, refit, given, spent)
 
 
-def _among_groups(pair: PreparedPair, plan: Plan) -> Sides | None:
+def _among_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sides | None:
     """Each group as one row: the mean of its residuals."""
-    assert plan.groups is not None
     given, kept = pair.given, ~plan.is_left_out
-    present, codes = np.unique(plan.groups.codes[kept], return_inverse=True)
+    present, codes = np.unique(groups.codes[kept], return_inverse=True)
     count = len(present)
     lines = len(given.numeric) + sum(len(column.counts) - 1 for column in given.categorical)
     if _GROUPS_FOR_A_LINE * (lines + 1) > count:
@@ -78,7 +127,7 @@ def _among_groups(pair: PreparedPair, plan: Plan) -> Sides | None:
     features = list(given.scores)
     features += [c.codes == level for c in given.categorical for level in range(1, len(c.counts))]
     if count >= _GROUPS_FOR_A_BEND:  # a small group's mean is noisier, in x and y alike
-        features.append(1 / plan.groups.counts[plan.groups.codes])
+        features.append(1 / groups.counts[groups.codes])
         features += [trend.fitted[:, 0] for trend in pair.trends()]
     means = (np.bincount(codes, feature[kept]) / np.bincount(codes) for feature in features)
     varied = np.array([standardized(m) for m in means if np.ptp(m) > _BALANCED], np.float32)
@@ -87,7 +136,7 @@ def _among_groups(pair: PreparedPair, plan: Plan) -> Sides | None:
     fitted: _Fitted = [[], []]
     for trends, side in zip(fitted, pair.sides, strict=True):
         for adjusted in side:
-            if np.ptp(group_means(adjusted.targets(), plan.groups.codes), axis=0).max() < _BALANCED:
+            if np.ptp(group_means(adjusted.targets(), groups.codes), axis=0).max() < _BALANCED:
                 continue
             left = group_means(adjusted.trend(given).residuals[kept], codes)
             left = refit.residuals(layout.centred(left)).astype(float)

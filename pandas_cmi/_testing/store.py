@@ -9,14 +9,14 @@ import numpy as np
 
 from .._columns.column import Column, CompleteColumn
 from .._columns.question import Question
-from .._columns.rows import RowFacts
 from .._common.cache import Cache
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
+from .._designs.design import Design
 from .._estimators import transform_of
-from . import diagnostics
-from .pair import Fits, PreparedPair, Rows
+from .._pairs import diagnostics
+from .._pairs.pair import Fits, PreparedPair, Rows
 
 _CACHE_BYTES = 2**30
 _PAIR_BYTES = 300  # for each row
@@ -32,11 +32,11 @@ class ColumnStore:
     """Safe to share between threads, and to pickle for other processes."""
 
     def __init__(
-        self, columns: Mapping[int, Column], n: int, options: Options, facts: RowFacts
+        self, columns: Mapping[int, Column], n: int, options: Options, design: Design
     ) -> None:
-        self.columns, self.n, self.options, self.facts = columns, n, options, facts
+        self.columns, self.n, self.options, self.design = columns, n, options, design
         # Lags share no fits, since each has rows of its own.
-        self._cache = Cache(_CACHE_BYTES // (32 if facts.is_lagged else 1))
+        self._cache = Cache(_CACHE_BYTES // (32 if design.is_lagged else 1))
         self._recent = Cache(_CACHE_BYTES // 32)
 
     def rows(self, positions: tuple[int, ...]) -> Rows:
@@ -74,7 +74,7 @@ class ColumnStore:
             return self
         options = dataclasses.replace(self.options, estimator="msinf", transform="auto")
         return self._cache.get(
-            "default", 0, lambda: ColumnStore(self.columns, self.n, options, self.facts)
+            "default", 0, lambda: ColumnStore(self.columns, self.n, options, self.design)
         )
 
     def _prepared(self, question: Question, rows: Rows) -> Prepared:
@@ -91,13 +91,13 @@ class ColumnStore:
         first, second = ([c for c in side if not c.fixed(fits.given)] for side in sides)
         if not first or not second:
             return Prepared(None, notes)
-        return Prepared(PreparedPair(first, second, fits, self.facts.is_lagged), notes)
+        return Prepared(PreparedPair(first, second, fits, self.design.is_lagged), notes)
 
     def fits(self, given: list[CompleteColumn], rows: Rows) -> Fits:
-        groups = None if self.facts.groups is None else self._on(self.facts.groups, "groups", rows)
-        return Fits(
-            given, given[-1] if self.facts.is_panel else groups, rows, self.options, self._cache
+        groups = (
+            None if self.design.groups is None else self._on(self.design.groups, "groups", rows)
         )
+        return Fits(given, self.design.groups_on(groups, given), rows, self.options, self._cache)
 
     def as_tested(self, question: Question, rows: Rows) -> dict[int, CompleteColumn]:
         """Two values are two categories, in any dtype: no distance between them says more."""
@@ -116,7 +116,7 @@ class ColumnStore:
 
     def _needed(self, positions: tuple[int, ...]) -> list[Column]:
         columns = [self.columns[position] for position in positions]
-        return columns if self.facts.groups is None else [*columns, self.facts.groups]
+        return columns if self.design.groups is None else [*columns, self.design.groups]
 
     def _on(self, column: Column, key: object, rows: Rows) -> CompleteColumn:
         return self._cache.get((rows.key, key), 20 * rows.n, lambda: column.on(rows.mask))

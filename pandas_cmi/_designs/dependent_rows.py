@@ -11,11 +11,11 @@ import numpy as np
 
 from .._columns.column import CompleteColumn, from_numbers
 from .._columns.records import COARSE, Records
-from .._columns.rows import RowFacts
+from .._columns.rows import Signs
 from .._common.notes import Kind, Note
 from .._conditioning.adjusted import AdjustedColumn
+from .._pairs.pair import PreparedPair
 from .duplicates import count_copies, is_a_table_of_combinations
-from .pair import PreparedPair
 
 _DEVIATIONS = 3  # by which each side must pass chance
 _LEAST_PRODUCT = 0.05  # of the two correlations; twice that is the excess in a test's variance
@@ -25,18 +25,16 @@ _LEAST_ROWS = 30
 _LEAST_SUBJECTS = 8
 
 
-def dependent_rows(pair: PreparedPair, facts: RowFacts, mask: np.ndarray | None) -> list[Note]:
-    if facts.groups is not None or facts.is_lagged or facts.is_counted:
-        return []
+def dependent_rows(pair: PreparedPair, signs: Signs, mask: np.ndarray | None) -> list[Note]:
     sides, given = pair.columns, pair.given
     names = ", ".join(sorted(column.name for column in sides))
     if is_a_table_of_combinations(sides + given.columns):
         return [Kind.FREQUENCIES(names=", ".join(sorted(c.name for c in sides + given.columns)))]
     is_coarse = sum(len(column.counts) <= COARSE for column in sides + given.columns) >= 2
-    witnesses, records = facts.records if is_coarse else Records()
+    witnesses, records = signs.records if is_coarse else Records()
     taken = {column.name for column in sides + given.columns}
     others = [pair.fits.on(column, mask) for column in witnesses if column.name not in taken]
-    level = _subjects(pair, [pair.fits.on(column, mask) for column in facts.index_levels])
+    level = _subjects(pair, [pair.fits.on(column, mask) for column in signs.index_levels])
     copies = count_copies(sides, given.columns, others)
     for record, more in (records and pair.fits.on(records, mask), []), (level, others):
         if record and not copies and all(c.is_function_of(record) for c in sides + more):
@@ -45,7 +43,7 @@ def dependent_rows(pair: PreparedPair, facts: RowFacts, mask: np.ndarray | None)
         return [Kind.DUPLICATES(copies=copies, n=given.n)]
     if level:
         return [Kind.SUBJECTS(names=names, level=level.name)]
-    times = facts.times if facts.times is None or mask is None else facts.times[mask]
+    times = signs.times if signs.times is None or mask is None else signs.times[mask]
     return [Kind.SERIAL(names=names)] * _is_serial(pair, times)
 
 

@@ -8,9 +8,6 @@ import itertools
 
 import numpy as np
 
-from .._pairs.grouped import grouped_sides
-from .._pairs.pair import PreparedPair
-from .._pairs.plan import Plan
 from .._pairs.sides import Sides
 from .._scales.components import Components
 from .._scales.scales import Scales
@@ -24,10 +21,10 @@ _RARE = 4.5  # the kurtosis of a flag on one row in six
 _ALWAYS_KEPT = 0.5  # the weight of a side's leading shapes
 
 
-def flipped_pools(pair: PreparedPair, plan: Plan) -> Pools:
-    assert plan.groups is not None
-    count, sums, components, shrinks = len(plan.groups.counts), [], [], []
-    for sides in grouped_sides(pair, plan):
+def flipped_pools(views: list[Sides], count: int) -> Pools:
+    """Each tile of a view is one of ``count`` groups."""
+    sums, components, shrinks = [], [], []
+    for sides in views:
         scales = Scales(sides, without=["near"])
         _, sizes, weights = scales.components
         components.append(
@@ -53,7 +50,7 @@ def flipped_pools(pair: PreparedPair, plan: Plan) -> Pools:
         zeros > 0,
     )
     return Pools(
-        np.stack([observed, -observed], axis=1), score, np.concatenate(shrinks), pair.seed()
+        np.stack([observed, -observed], axis=1), score, np.concatenate(shrinks), views[0].seed
     )
 
 

@@ -1,0 +1,1 @@
+"""How the rows were sampled. Each module states one assumption, and all that follows from it."""

@@ -1,0 +1,91 @@
+"""What tests and sizes ask of a sampling design. Each call has one."""
+
+import abc
+from typing import NamedTuple
+
+import numpy as np
+
+from .._columns.column import Column, CompleteColumn
+from .._common.notes import Note
+from .._common.workers import Workers
+from .._conditioning.trend import Trend
+from .._nulls.draws import Draws
+from .._nulls.recombined import recombined_draws
+from .._nulls.tail import Pools
+from .._pairs.layout import Layout
+from .._pairs.pair import PreparedPair, Rows
+from .._pairs.plan import plan_of
+from .._pairs.refit import Refit
+from .._pairs.sides import Sides, matched_sides
+
+Fitted = tuple[CompleteColumn, Trend]
+
+
+class Lines(NamedTuple):
+    """The residuals of x and of y, whose correlation is the partial one."""
+
+    x: np.ndarray
+    y: np.ndarray
+    rows: np.ndarray
+    whole_x: np.ndarray | None = None  # if x only stands in for these, as an instrument does
+
+
+class Design(abc.ABC):
+    groups: Column | None = None  # a row that has none is left out
+    unit_name = "groups"
+    is_lagged = False  # the columns are shifted copies of series
+
+    def groups_on(
+        self, declared: CompleteColumn | None, given: list[CompleteColumn]
+    ) -> CompleteColumn | None:
+        """Those to which the fit gives effects of their own."""
+        return declared
+
+    @abc.abstractmethod
+    def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
+        """What a reader should know before trusting a test or a size."""
+
+    def notes_on_estimate(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+        return []
+
+    def rivals(self, pair: PreparedPair) -> float:
+        """The logarithm of the number of ways in which a null draw can turn out."""
+        return (len(np.unique(self.units(pair))) - 1) * np.log(2)
+
+    def pools(self, pair: PreparedPair, workers: Workers) -> Pools:
+        return pair.once("pools", lambda: self._pools(pair, workers))
+
+    @abc.abstractmethod
+    def _pools(self, pair: PreparedPair, workers: Workers) -> Pools: ...
+
+    def draws(self, pair: PreparedPair, statistic: float, workers: Workers) -> Draws:
+        return recombined_draws(self.pools(pair, workers))
+
+    def shrinkage(self, pair: PreparedPair, workers: Workers) -> float:
+        """The factor on the observed sums that allows for a poor fit."""
+        return 1
+
+    @abc.abstractmethod
+    def units(self, pair: PreparedPair) -> np.ndarray:
+        """Codes of the independent units."""
+
+    def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
+        """From which a link is sized."""
+        return matched_sides(pair, plan_of(pair, workers), workers)
+
+    def spent(self, pair: PreparedPair, sides: Sides) -> float:
+        """The share of the units' degrees of freedom that the fits have used up."""
+        intercepts = pair.given.strata[sides.layout.rows] * ~sides.layout.is_pooled
+        return sides.spent + np.count_nonzero(np.bincount(intercepts)) / sides.layout.n
+
+    def lines(self, pair: PreparedPair, fits: list[Fitted], rows: np.ndarray) -> Lines:
+        # In one order, so that neither their roles nor their dtypes change a digit.
+        trends = [trend for _, trend in sorted(fits, key=lambda fit: fit[0].digest)]
+        rows = np.sort(rows)
+        left = np.hstack([trend.residuals[rows] for trend in trends])
+        # Each fit has errors of its own, which would blur a tight link.
+        fitted = np.array([trend.fitted[rows, 0] for trend in trends], np.float32)
+        everyone = Layout.of_groups(rows, *np.zeros((2, len(rows)), np.int32))
+        refit = Refit.in_sets(everyone, [(slice(0, len(rows)), fitted)])
+        x, y = refit.residuals(left - left.mean(axis=0)).T.astype(float)
+        return Lines(x, y, rows)

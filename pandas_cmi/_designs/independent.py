@@ -1,0 +1,77 @@
+"""Each row is a draw of its own, so rows that agree on ``given`` may trade their x."""
+
+import numpy as np
+from scipy import special
+
+from .._columns.rows import Signs
+from .._common.codes import combine_codes
+from .._common.errors import UntestableError
+from .._common.notes import Note
+from .._common.workers import Workers
+from .._nulls.draws import Draws
+from .._nulls.knn import knn_draws
+from .._nulls.permuted import fresh_draws, permuted_pools
+from .._nulls.shrink import for_the_fits
+from .._nulls.tail import Pools
+from .._pairs.diagnostics import doubts
+from .._pairs.pair import PreparedPair, Rows
+from .._pairs.plan import Plan, plan_of
+from .._pairs.sides import Sides, matched_sides
+from .dependent_rows import dependent_rows
+from .design import Design
+
+_LEAST_ROWS = 2
+
+
+class Independent(Design):
+    unit_name = "rows"
+
+    def __init__(self, signs: Signs | None, is_lagged: bool = False) -> None:
+        """Without ``signs``, rows repeat or follow each other on purpose."""
+        self._signs, self.is_lagged = signs, is_lagged
+
+    def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
+        plan = None if pair.options.method == "knn" else _plan(pair, workers)
+        signs = dependent_rows(pair, self._signs, rows.mask) if self._signs else []
+        return doubts(pair, plan) + signs
+
+    def notes_on_estimate(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+        is_timed = self._signs and self._signs.times is not None
+        return dependent_rows(pair, self._signs, rows.mask) if self._signs and is_timed else []
+
+    def rivals(self, pair: PreparedPair) -> float:
+        def arrangements(codes: np.ndarray) -> float:
+            return float(special.gammaln(1 + np.bincount(codes)).sum())
+
+        strata = pair.given.strata * ~pair.given.pooled
+        ties = (combine_codes([strata, *(c.column.codes for c in side)]) for side in pair.sides)
+        return arrangements(strata) - max(map(arrangements, ties))
+
+    def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
+        return permuted_pools(pair, _plan(pair, workers), self.sides(pair, workers), workers)
+
+    def draws(self, pair: PreparedPair, statistic: float, workers: Workers) -> Draws:
+        if pair.options.method == "knn":
+            return knn_draws(pair, statistic, workers)
+        if (plan := _plan(pair, workers)).is_afresh:
+            return fresh_draws(pair, plan, self.sides(pair, workers))
+        return super().draws(pair, statistic, workers)
+
+    def shrinkage(self, pair: PreparedPair, workers: Workers) -> float:
+        return for_the_fits(_plan(pair, workers), self.sides(pair, workers))
+
+    def units(self, pair: PreparedPair) -> np.ndarray:
+        return np.arange(pair.given.n)
+
+    def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
+        return matched_sides(pair, _plan(pair, workers), workers)
+
+
+def _plan(pair: PreparedPair, workers: Workers) -> Plan:
+    plan = plan_of(pair, workers)
+    if np.count_nonzero(~plan.is_left_out & ~pair.given.alone) < _LEAST_ROWS:
+        raise UntestableError(
+            "nearly every row is alone in its level of a given column, so none can be compared; "
+            "merge rare levels, or leave that column out"
+        )
+    return plan

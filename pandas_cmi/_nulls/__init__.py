@@ -1,0 +1,1 @@
+"""Null draws: permuted rows, flipped signs, and the far tail of either."""
