@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+from scipy import signal, special, stats
 
 
 def clustered(
@@ -211,3 +211,30 @@ PANELS = {
     "spreads follow levels": dynamic(feedback=0.3, levels=0.5, spreads=0.4),
     "flags, y drives x": dynamic(0.8, 0.8, 0.7, observe=lambda values: 1.0 * (values > 0.5)),
 }
+
+
+def marginal(kind, prevalence):
+    """From normal values to a flag, a count or a skewed amount that is over 0 so often."""
+
+    def observed(rng, values):
+        places = special.ndtr(values)
+        if kind == "count":
+            return stats.poisson.ppf(places, -np.log1p(-prevalence))
+        flags = places > 1 - prevalence
+        return flags if kind == "flag" else flags * np.exp(1.5 * values)
+
+    return observed
+
+
+def unrelated_columns(rng, kind, prevalence, alike, groups=200, uneven=False, columns=30):
+    """No column is linked to another. ``alike`` is the correlation of a group's rows."""
+    sizes = 1 + rng.lognormal(1, 1, groups).astype(int) if uneven else np.full(groups, 3)
+    g = np.arange(groups).repeat(sizes)
+    among, inside = rng.normal(size=(groups, columns))[g], rng.normal(size=(len(g), columns))
+    values = alike**0.5 * among + (1 - alike) ** 0.5 * inside
+    return pd.DataFrame(marginal(kind, prevalence)(rng, values)).assign(g=g)
+
+
+def diagnoses(rng):
+    """30 unrelated flags of 200 subjects, who have three visits each."""
+    return unrelated_columns(rng, "flag", rng.uniform(0.05, 0.3, 30), alike=1)

@@ -61,7 +61,7 @@ def without(module, name, value):
 
 NETWORK = "random_network", 12, 4
 SLIGHT = {
-    "curves leave misfit": (NETWORK, without(misfit, "_LEFT_BY_A_CURVE", 0)),
+    "curves leave misfit": (NETWORK, without(misfit, "LEFT_BY_A_CURVE", 0)),
     "residuals are scaled": (
         ("shared_spread", 10, 4),
         without(trend.Trend, "scaled", lambda _, residuals: residuals),

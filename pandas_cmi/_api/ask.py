@@ -17,7 +17,7 @@ from .._running.schedule import run_family
 from .._testing.stopping import Outcome
 from .._testing.store import ColumnStore
 from .docs import with_passages
-from .load import load, opened
+from .load import load, opened, refuse_survey
 from .results import Named, results_frame, warn_of
 
 
@@ -109,7 +109,7 @@ def estimate(
     >>> round(df.attrs["cmi"], 1), round(df.cmi.estimate("x", "y", given="c0"), 1)
     (1.1, 1.0)
     """
-    return single.pointwise(*_load_question(df, x, y, given, options)).estimate
+    return single.pointwise(*_load_question("estimate", df, x, y, given, options)).estimate
 
 
 @with_passages
@@ -140,7 +140,7 @@ def pointwise(
     0
     """
     checked, header = opened(df, options)
-    terms = single.pointwise(*_asked(header, x, y, given, checked)).terms
+    terms = single.pointwise(*_asked("pointwise", header, x, y, given, checked)).terms
     return pd.Series(by_original_row(terms, header.counts), header.table.index, name="pointwise")
 
 
@@ -175,7 +175,7 @@ def null_distribution(
     >>> df.cmi.null_distribution("x", "y", given=["z0", "c0"], n_permutations=99).shape
     (99,)
     """
-    return single.null_distribution(*_load_question(df, x, y, given, options))
+    return single.null_distribution(*_load_question("null_distribution", df, x, y, given, options))
 
 
 def outcome_of(header: Header, question: Question, options: Options) -> Outcome:
@@ -196,14 +196,15 @@ def name_of(header: Header, question: Question, x: object, y: object) -> Named:
 
 
 def _load_question(
-    df: Frame, x: Labels, y: Labels, given: Labels | None, options: Keywords
+    call: str, df: Frame, x: Labels, y: Labels, given: Labels | None, options: Keywords
 ) -> tuple[ColumnStore, Question]:
     checked, header = opened(df, options)
-    return _asked(header, x, y, given, checked)
+    return _asked(call, header, x, y, given, checked)
 
 
 def _asked(
-    header: Header, x: Labels, y: Labels, given: Labels | None, options: Options
+    call: str, header: Header, x: Labels, y: Labels, given: Labels | None, options: Options
 ) -> tuple[ColumnStore, Question]:
+    refuse_survey(options, call, "it counts all neighbours alike; use test or effect")
     question = header.question(x, y, given)
     return load(header, question.columns, options, for_tests=False), question

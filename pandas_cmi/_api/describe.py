@@ -12,7 +12,7 @@ from .._columns.question import Question
 from .._common.options import Keywords, Labels
 from .._running.single import conditional_entropy
 from .docs import with_passages
-from .load import load, opened, read_columns
+from .load import load, opened, read_columns, refuse_survey
 
 
 @with_passages
@@ -104,6 +104,7 @@ def entropy(
     0.693
     """
     checked, header = opened(df, options)
+    refuse_survey(checked, "entropy", "it counts all rows alike; leave that option out")
     if checked.transform not in ("auto", "none"):
         raise ValueError("entropy is in the columns' own units; transform the columns beforehand.")
     question = Question(header.find(columns, "columns"), (), header.find(given, "given"))

@@ -42,12 +42,20 @@ method : {"auto", "multiscale", "knn"}, default "auto"
     `estimator`, a `k`, ``detrend=False`` or an integer `n_permutations`.
 groups : label or list of labels, optional
     Subjects, schools or firms whose rows may depend on each other. Only groups are
-    taken as independent.""",
+    taken as independent. In a survey, these are the primary sampling units.
+{survey_options}""",
     "size_options": """\
 confidence : float, default 0.95
     Of the intervals.
 groups : label or list of labels, optional
-    Subjects, schools or firms whose rows may depend on each other.""",
+    Subjects, schools or firms whose rows may depend on each other. In a survey, these are
+    the primary sampling units.
+{survey_options}""",
+    "survey_options": """\
+weights : label, optional
+    Sampling weights, which make the question one about the population that was sampled.
+strata : label or list of labels, optional
+    The strata of a survey's design. Units are read inside their strata.""",
     "size_columns": """\
 ``nats``, ``nats_low`` and ``nats_high`` are the conditional mutual information.
 ``strength``, from 0 to 1, is the partial correlation that would carry as much.
@@ -97,6 +105,8 @@ def with_passages(function: Function) -> Function:
     lines = (function.__doc__ or "").split("\n")
     for i, line in enumerate(lines):
         if line.strip().startswith("{") and line.strip()[1:-1] in _PASSAGES:
-            lines[i] = textwrap.indent(_PASSAGES[line.strip()[1:-1]], line[: line.index("{")])
+            passage = _PASSAGES[line.strip()[1:-1]]
+            passage = passage.replace("{survey_options}", _PASSAGES["survey_options"])
+            lines[i] = textwrap.indent(passage, line[: line.index("{")])
     function.__doc__ = "\n".join(lines)
     return function

@@ -13,7 +13,7 @@ from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.errors import UntestableError, warn
 from .._common.notes import Subject, sentences
-from .._common.options import Keywords, Labels, Options
+from .._common.options import MARKS, Keywords, Labels, Options
 from .._running import single
 from .._running.sizes import measure_all
 from .._sizing.size import Size
@@ -92,7 +92,7 @@ def effects(
     {frame}
     results : DataFrame
         From `test`, `screen`, `links`, `select` or `lagged` on this data, or some of its rows. The
-        kinds, `missing`, `groups` and the seed are taken from its ``attrs``, unless passed.
+        kinds, `missing`, the design and the seed are taken from its ``attrs``, unless passed.
     {size_options}
     {kind_options}
 
@@ -117,13 +117,13 @@ def effects(
     inherited: dict[str, Any] = {
         name: results.attrs[name] for name in ("missing", "rng") if name in results.attrs
     }
-    for name in ("categorical", "numeric", "groups", "counts"):
+    for name in ("categorical", "numeric", *MARKS):
         inherited[name] = _known(header, results.attrs.get(name))
-    if "missing" not in results.attrs and "groups" not in options:
+    if "missing" not in results.attrs and not options.keys() & set(MARKS):
         warn(
             "These results have lost their attrs, so their options are unknown. If they were made "
-            "with groups= or counts=, pass it again, or sizes and intervals will be wrong. Pass "
-            "groups=None if there were no groups."
+            "with groups=, weights=, strata= or counts=, pass those again, or sizes and intervals "
+            "will be wrong. Pass groups=None if there were none."
         )
     checked, header = opened_for_sizes(df, {**inherited, **options})
     rows = zip(results["x"], results["y"], results["given"], strict=True)
@@ -154,6 +154,7 @@ def residuals(
     column : label
     given : label or list of labels, optional
         The columns to account for.
+    {survey_options}
     {kind_options}
 
     Returns

@@ -4,16 +4,20 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from .._columns.column import Column
 from .._columns.convert import Kind, convert
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.rows import read_groups, read_signs, refuse_gaps
+from .._columns.survey import read_survey
 from .._columns.time_order import read_timeline
 from .._common.options import Options, validate
 from .._designs.design import Design
 from .._designs.grouped import Grouped
 from .._designs.independent import Independent
+from .._designs.survey import Survey
 from .._running.series import Series
 from .._testing.store import ColumnStore
 
@@ -36,17 +40,37 @@ def load(
 ) -> ColumnStore:
     columns = read_columns(header, positions, options)
     refuse_gaps(columns.values(), options)
-    design: Design
-    if groups := read_groups(header, options):
-        design = Grouped(groups)
-    elif header.counts is not None:
-        design = Independent(None)
-    else:
-        design = Independent(read_signs(header, columns.values(), for_tests))
+    design = _design(header, columns.values(), options, for_tests)
     return ColumnStore(columns, header.n, options, design)
 
 
+def _design(header: Header, columns: Iterable[Column], options: Options, for_tests: bool) -> Design:
+    groups = read_groups(header, options)
+    marks = [groups] if groups else []
+    if options.declared("weights", "strata"):
+        survey = read_survey(header, options, groups)
+        # Equal weights without strata say nothing that groups do not.
+        if options.strata is not None or len(np.unique(survey.weights[survey.weights > 0])) > 1:
+            return Survey(survey)
+        marks = survey.marks
+    if groups:
+        return Grouped(marks)
+    is_counted = header.counts is not None
+    return Independent(marks, None if is_counted else read_signs(header, columns, for_tests))
+
+
+def refuse_survey(options: Options, call: str, reason: str) -> None:
+    if survey := options.declared("weights", "strata"):
+        raise ValueError(f"{call} does not take {survey}=, since {reason}.")
+
+
 def load_series(header: Header, positions: Iterable[int], time: Any, options: Options) -> Series:
+    refuse_survey(
+        options,
+        "lagged",
+        "a weight belongs to a unit's place in a sample, and not to its steps in time; "
+        "add the lag as a column, and use test",
+    )
     if options.counts is not None:
         raise TypeError(
             "lagged does not take counts=, since each row is one time; if the counts are what "

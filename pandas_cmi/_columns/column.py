@@ -134,8 +134,10 @@ class CompleteColumn(Keeps):
             else None
         )
 
-    def normal_scores(self) -> np.ndarray:
-        return normal_scores(self.doubled_ranks())
+    def normal_scores(self, weights: np.ndarray | None = None) -> np.ndarray:
+        if weights is None:
+            return normal_scores(self.doubled_ranks())
+        return special.ndtri(weighted_ranks(self.codes, weights) / (2 * len(weights) + 2))
 
     def transformed(self, transform: str) -> np.ndarray:
         """The coordinates in which distances are measured."""
@@ -171,6 +173,12 @@ def doubled_ranks(values: np.ndarray) -> np.ndarray:
     else:
         ranks[order] = np.arange(2, 2 * len(values) + 2, 2)
     return ranks
+
+
+def weighted_ranks(codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Twice the average ranks, where each row counts as its weight. Those have a mean of 1."""
+    counts = np.bincount(codes, weights)
+    return (2 * np.cumsum(counts) - counts + 1)[codes]
 
 
 def normal_scores(doubled: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""``counts=``: each row stands for so many."""
+"""``counts=`` and ``weights=``: each row stands for so many."""
 
 import numpy as np
 import pandas as pd
@@ -9,27 +9,41 @@ from .convert import plain
 
 def read_counts(series: pd.Series, index: pd.Index, name: str) -> np.ndarray:
     """Checked before anything of their total size is allocated."""
-    series = plain(series)
-    if series.dtype.kind in "mMbc":
-        raise TypeError(f"counts: {name} holds {series.dtype} values; pass whole numbers.")
-    numbers = pd.to_numeric(
-        series.astype(object) if series.dtype == "category" else series, errors="coerce"
-    )
-    counts = numbers.to_numpy(float, na_value=np.nan)
-    is_bad = ~np.isfinite(counts) | (counts < 0) | (counts != np.rint(counts))
-    if is_bad.any():
-        row = int(is_bad.argmax())
-        [label], [value] = index[row : row + 1].tolist(), series.iloc[row : row + 1].tolist()
+    counts = read_amounts(series, index, f"counts: {name}", "whole numbers")
+    if (is_broken := counts != np.rint(counts)).any():
         raise ValueError(
-            f"counts: {name} is {'missing' if pd.isna(value) else repr(value)} in row {label!r}; "
-            "use whole numbers of at least 0. Sampling weights are not understood."
+            f"counts: {name} {_shown(series, index, is_broken)}; use whole numbers of at least 0, "
+            "which say how often each row was observed. If each row is one observation, and these "
+            "are sampling weights, pass them as weights= instead."
         )
     if counts.sum() > MAX_ROWS:
         raise ValueError(
             f"counts: {name} adds up to {counts.sum():,.0f} rows, and the limit is {MAX_ROWS:,}; "
-            "thin the counts, as with numpy.random.Generator.binomial."
+            "thin the counts, as with numpy.random.Generator.binomial. If they are sampling "
+            "weights, which add up to a population, pass them as weights= instead."
         )
     return counts.astype(np.int64)
+
+
+def read_amounts(series: pd.Series, index: pd.Index, name: str, wanted: str) -> np.ndarray:
+    series = plain(series)
+    values = series.astype(object) if series.dtype == "category" else series
+    kind = pd.api.types.infer_dtype(values, skipna=True)
+    if values.dtype.kind in "mMbc" or kind.startswith(("bool", "date", "time", "period", "comp")):
+        raise TypeError(f"{name} holds {kind} values; pass {wanted}.")
+    amounts = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+    if (is_bad := ~np.isfinite(amounts) | (amounts < 0)).any():
+        raise ValueError(
+            f"{name} {_shown(series, index, is_bad)}; use {wanted} of at least 0, with 0 for a row "
+            "that should not count."
+        )
+    return amounts
+
+
+def _shown(series: pd.Series, index: pd.Index, is_bad: np.ndarray) -> str:
+    row = int(is_bad.argmax())
+    [label], [value] = index[row : row + 1].tolist(), series.iloc[row : row + 1].tolist()
+    return f"is {'missing' if pd.isna(value) is True else repr(value)} in row {label!r}"
 
 
 def by_original_row(values: np.ndarray, counts: np.ndarray | None) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import suggestion
-from .._common.options import MAX_COLUMNS, MAX_ROWS, Options
+from .._common.options import MARKS, MAX_COLUMNS, MAX_ROWS, Options
 from .counts import read_counts
 from .frames import Frame, Table
 from .misread import reading_hint
@@ -109,12 +109,12 @@ class Header:
         return question
 
     def marking_rows(self, options: Options) -> tuple[int, ...]:
-        """The columns that say how rows hang together or how often they occur."""
-        return self.find(options.groups, "groups") + self.find(options.counts, "counts")
+        """The columns that say how rows were sampled, or how often they occur."""
+        return sum((self.find(getattr(options, role), role) for role in MARKS), ())
 
     def refuse_marks(self, options: Options, tested: Iterable[int]) -> None:
         tested = set(tested)
-        for role in ("groups", "counts"):
+        for role in MARKS:
             marks = self.find(getattr(options, role), role)
             self.refuse_repeats([*tested, *marks], f"is both tested and in {role}; choose one role")
 

@@ -33,18 +33,18 @@ def read_signs(header: Header, columns: Iterable[Column], for_tests: bool) -> Si
     return Signs(times, _repeating_levels(header.table.index), read_records(header, columns))
 
 
-def read_groups(header: Header, options: Options) -> Column | None:
-    """Several labels are one grouping, by their combinations."""
+def read_groups(header: Header, options: Options, role: str = "groups") -> Column | None:
+    """Or the strata. Several labels are one grouping, by their combinations."""
     parts = [
         convert(header.series(i), header.name(i), "categorical", False)
-        for i in header.find(options.groups, "groups")
+        for i in header.find(getattr(options, role), role)
     ]
     for part in parts:
         if part.problem:
-            raise ValueError(f"groups: {part.name} {part.problem}.")
+            raise ValueError(f"{role}: {part.name} {part.problem}.")
         if header.n and part.codes.max() < 0:
             raise UntestableError(
-                f"groups: {part.name} is missing in {header.n} of {header.n} rows, "
+                f"{role}: {part.name} is missing in {header.n} of {header.n} rows, "
                 "so fill it or leave it out."
             )
     refuse_gaps(parts, options)
@@ -53,7 +53,7 @@ def read_groups(header: Header, options: Options) -> Column | None:
     is_missing = np.logical_or.reduce([part.codes < 0 for part in parts])
     codes = combine_codes([part.codes + 1 for part in parts])
     name = " and ".join(part.name for part in parts)
-    if codes.max() >= _NEARLY_ALL * header.n:
+    if role == "groups" and codes.max() >= _NEARLY_ALL * header.n:
         warn(
             f"groups: nearly every row is a group of its own, since {name} are taken as one joint "
             "label, and not as two-way clusters; pass the one whose rows depend on each other most."

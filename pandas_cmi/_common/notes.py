@@ -110,6 +110,17 @@ class Kind(enum.Enum):
         "only {carriers} of {count} groups carry {name}, which is the same in all others: so few "
         "groups can hardly show a link, and intervals are too short",
     )
+    LITTLE_FREEDOM = (
+        Gravity.DOUBT,
+        "the {count} sampling units are so few, or their weights so uneven, that they leave about "
+        "{freedom} degrees of freedom, and only a strong link can be found: trim extreme weights, "
+        "or pool more waves of the survey",
+    )
+    LONELY_UNITS = (
+        Gravity.REMARK,
+        "strata with only one sampling unit ({count}) cannot show their own error, so it was "
+        "overstated to be safe: merge each with a similar stratum for a keener result",
+    )
     DUPLICATES = (
         Gravity.WARNING,
         f"{{copies}} of {{n}} rows are duplicates, {_INDEPENDENT}: if each is an observation "

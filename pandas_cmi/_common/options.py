@@ -16,6 +16,7 @@ MAX_SIFTED_PAIRS = 5_000_000_000  # all those of 100,000 columns
 MAX_PERMUTATIONS = 10_000_000
 MAX_K_PERM = 1000
 MAX_JOBS = 1024
+MARKS = "groups", "counts", "weights", "strata"  # options whose columns describe the rows
 
 Labels = Hashable | Iterable[Hashable]
 EstimatorName = Literal["msinf", "ms", "zmadg", "ksg", "gkov"]
@@ -48,6 +49,8 @@ class Keywords(TypedDict, total=False):
     method: Method
     groups: Labels | None
     counts: Hashable | None
+    weights: Hashable | None
+    strata: Labels | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,17 +76,18 @@ class Options:
     method: Method = "auto"
     groups: Labels | None = None
     counts: Hashable | None = None
+    weights: Hashable | None = None
+    strata: Labels | None = None
+
+    def declared(self, *names: str) -> str | None:
+        """The first of these options that was passed."""
+        return next((name for name in names if getattr(self, name) is not None), None)
 
 
 def validate(keywords: Mapping[str, Any]) -> Options:
     """Check what the user passed, before any work."""
     checked = {}
     for name, value in keywords.items():
-        if name == "weights":
-            raise TypeError(
-                "'weights' is not an option, since sampling weights are not understood. If they "
-                "say how often each row occurred, pass counts= instead."
-            )
         if name not in _CHECKS:
             raise TypeError(
                 f"{name!r} is not an option here.{suggestion(name, _CHECKS)} "
@@ -93,15 +97,22 @@ def validate(keywords: Mapping[str, Any]) -> Options:
             name, value.item() if isinstance(value, np.generic) else value
         )
     options = Options(**checked)
+    if options.counts is not None and (survey := options.declared("weights", "strata")):
+        raise ValueError(
+            f"counts= and {survey}= cannot be combined. Use counts= if a row stands for so many "
+            "observations that were all made, and weights= if it is one observation that speaks "
+            "for others who were not sampled."
+        )
     return dataclasses.replace(options, method=_method_of(options))
 
 
 def _method_of(options: Options) -> Method:
     """A call that spells out the plain test gets it, unless only the other can serve."""
-    if options.groups is not None and (options.method == "knn" or not options.detrend):
+    design = options.declared("weights", "strata", "groups")
+    if design and (options.method == "knn" or not options.detrend):
         raise ValueError(
-            "groups= needs method='multiscale' and detrend=True, because the plain test "
-            "permutes single rows; leave those options at their defaults."
+            f"{design}= needs method='multiscale' and detrend=True, because the plain test "
+            "permutes single rows as equals; leave those options at their defaults."
         )
     if options.method == "multiscale" and not options.detrend:
         raise ValueError(
@@ -112,7 +123,7 @@ def _method_of(options: Options) -> Method:
         return options.method
     spelt = options.estimator, options.k, options.detrend, options.n_permutations
     is_plain = spelt != (Options.estimator, Options.k, Options.detrend, Options.n_permutations)
-    return "knn" if is_plain and options.groups is None else "multiscale"
+    return "knn" if is_plain and not design else "multiscale"
 
 
 def _refuse(name: str, value: object, allowed: str, *types: type) -> Exception:
@@ -206,6 +217,12 @@ def _labels(name: str, value: Any) -> Any:
     return value if is_one else list(value)
 
 
+def _one_label(name: str, value: Any) -> Any:
+    if isinstance(value, Hashable):
+        return value
+    raise TypeError(f"{name} takes the label of one column; add the values to the frame first.")
+
+
 _CHECKS = {
     "estimator": _one_of(EstimatorName),
     "k": _k,
@@ -226,4 +243,6 @@ _CHECKS = {
     "method": _one_of(Method),
     "groups": _labels,
     "counts": _labels,
+    "weights": _one_label,
+    "strata": _labels,
 }

@@ -34,7 +34,9 @@ class AdjustedColumn(Keeps):
 
     def trend(self, given: ConditioningSet) -> Trend:
         """The one fit of `targets`, which the default test, sizes, lags and plots all read."""
-        return self.once("trend", lambda: fit_trend(self.targets(), given, self.column))
+        return self.once(
+            "trend", lambda: fit_trend(self.targets(given.weights), given, self.column)
+        )
 
     def estimator_trend(self, given: ConditioningSet) -> Trend:
         """The fit behind ``statistic`` and the plain test, whose numbers must never move."""
@@ -106,17 +108,19 @@ class AdjustedColumn(Keeps):
         """Residuals of a number's normal scores, or of the indicator of each of a few levels."""
         column, left = self.column, self.trend(given).residuals
         if column.is_numeric:
-            return left if column.is_continuous else left * column.normal_scores().std()
+            return (
+                left if column.is_continuous else left * column.normal_scores(given.weights).std()
+            )
         by_size = np.argsort(-column.counts, kind="stable")
         shares = column.counts[by_size[:-1]] / len(left)
         left = left * np.sqrt(shares * (1 - shares))
         return np.column_stack([left, -left.sum(axis=1)])[:, by_size.argsort()]
 
-    def targets(self) -> np.ndarray:
+    def targets(self, weights: np.ndarray | None = None) -> np.ndarray:
         """Under another transform than ranks, a continuous column is fitted in its own values."""
         if self.column.is_continuous and self._transform != "rank":
             return standardized(self.column.transformed(self._transform))[:, None]
-        return targets_of(self.column)
+        return targets_of(self.column, weights)
 
     def _detrended(self, given: ConditioningSet) -> CompleteColumn:
         """Residuals over their spread: of normal scores under ranks, else in the column's units."""
@@ -127,11 +131,11 @@ class AdjustedColumn(Keeps):
         return from_numbers(self.column.name, trend.scaled(unit * trend.residuals[:, 0]))
 
 
-def targets_of(column: CompleteColumn) -> np.ndarray:
+def targets_of(column: CompleteColumn, weights: np.ndarray | None = None) -> np.ndarray:
     """A number's normal scores, or a category's indicators, each of about unit variance."""
     if not column.is_numeric:
         classes = np.argsort(-column.counts, kind="stable").argsort() % MAX_CLASSES
         flags = classes[column.codes, None] == np.arange(classes.max())
         return flags / flags.std(axis=0)
-    scores = column.normal_scores()[:, None]
+    scores = column.normal_scores(weights)[:, None]
     return scores if column.is_continuous else scores / scores.std()

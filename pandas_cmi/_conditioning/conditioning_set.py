@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from .._columns.column import CompleteColumn, robustly_scaled, unskewed
 from .._common.cache import Keeps
 from .._common.codes import combine_codes, group_rows
 from .._common.options import MAX_K_PERM
+from .._common.units import Units
 from .detrending.design import Design
 from .fit.basis import Basis
 from .fit.inputs import MOST_DENSE_LEVELS
@@ -27,6 +29,16 @@ _MOST_FAR_OUT = 0.15
 _MAX_MODIFIERS, _LEAST_LEVEL_ROWS = 12, 30
 
 
+class Sample(NamedTuple):
+    """How the rows were drawn, if not one by one with equal chances."""
+
+    groups: CompleteColumn | None = None  # each has effects of its own in the fit
+    survey: Units | None = None
+
+
+_SIMPLE = Sample()
+
+
 class ConditioningSet(Keeps):
     """The conditioning columns. A stratum agrees on the categorical ones, a cell on all."""
 
@@ -35,10 +47,11 @@ class ConditioningSet(Keeps):
         columns: list[CompleteColumn],
         n: int,
         transform: str = "rank",
-        groups: CompleteColumn | None = None,
+        sample: Sample = _SIMPLE,
     ) -> None:
         super().__init__()
-        self.n, self.groups = n, groups
+        self.n, self.sample, (self.groups, self.survey) = n, sample, sample
+        self.weights = None if self.survey is None else self.survey.weights
         self.columns = sorted((c for c in columns if not c.is_constant), key=lambda c: c.identity)
         self.numeric = [column for column in self.columns if column.is_numeric]
         self.categorical = [column for column in self.columns if not column.is_numeric]
@@ -74,7 +87,10 @@ class ConditioningSet(Keeps):
             widest = max(self.categorical, key=lambda column: len(column.counts))
             absorbed = widest.codes * (len(widest.counts) > MOST_DENSE_LEVELS)
         is_fixed |= not absorbed.any()
-        return Basis(self.numeric + self.categorical, absorbed, is_fixed, self.cells(), False)
+        is_clustered = self.survey is not None and np.bincount(self.survey.codes).max() > 1
+        units = self.survey.codes if self.survey and is_clustered else self.cells()
+        columns = self.numeric + self.categorical
+        return Basis(columns, absorbed, is_fixed, units, False, self.weights)
 
     @functools.cached_property
     def scores(self) -> list[np.ndarray]:

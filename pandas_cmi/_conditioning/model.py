@@ -29,22 +29,30 @@ _SPREAD_PENALTY, _SPREAD_BUMPS = 40.0, 6  # most columns have an even spread
 def fit_trend(
     targets: np.ndarray, given: ConditioningSet, column: CompleteColumn | None = None
 ) -> Trend:
-    """Targets that stand for a numeric ``column`` get a spread too, where rows are matched."""
+    """Targets that stand for a ``column`` get a spread and an agreement, if rows are matched."""
     if given.groups is not None:
         return _grouped(targets, given, given.groups)
     if given.is_table:
-        return Trend.plain(targets - rounded(group_means(targets, given.strata))[given.strata])
-    return _fitted(targets, given.basis(), column)
+        return Trend.plain(targets - rounded(_stratum_means(targets.T, given).T))
+    return _fitted(targets, given.basis(), None if given.survey else column)
 
 
 def quick_residuals(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
     """Of many columns at once, one a row, from the fit with which each of them would start."""
     if given.is_table:
-        return values - Effects(given.strata).fitted(values, 0)
+        return values - _stratum_means(values, given)
     basis = given.basis()
     smoother = basis.once("quick", lambda: Smoother.first(basis).loosened(*_UNDERSMOOTHING))
+    values = basis.weighted(values, slice(None))
     left = values - smoother.model.predicted(smoother.coefficients(values[:, basis.rows]))
-    return left - basis.all_absorbed.fitted(left, smoother.penalties.absorbed)
+    return basis.unweighted(left - basis.all_absorbed.fitted(left, smoother.penalties.absorbed))
+
+
+def _stratum_means(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
+    if given.weights is None:
+        return Effects(given.strata).fitted(values, 0)
+    roots = np.sqrt(given.weights)
+    return Effects(given.strata, roots).fitted(values * roots, 0) / roots
 
 
 def _grouped(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn) -> Trend:
@@ -78,7 +86,8 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
 
     Fitted values that followed the noise would tie the rows that are matched on them together.
     """
-    centred = np.ascontiguousarray((targets - targets.mean(axis=0)).T)
+    middle = np.average(targets, axis=0, weights=None if basis.roots is None else basis.roots**2)
+    centred = np.ascontiguousarray(basis.weighted((targets - middle).T, slice(None)))
     best = selected(basis, centred[:, basis.rows])
     loose = best.loosened(*_UNDERSMOOTHING)
     fitted, smooth = np.split(best.model.predicted(np.vstack([best.weights, loose.weights])), 2)
@@ -97,13 +106,13 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
         1 - (1 - of_features - of_levels * (not basis.is_fixed and not basis.has_groups)) * kept
     )
     return Trend(
-        rounded(fitted.T),
-        targets - rounded(targets - left.T),
+        rounded(basis.unweighted(fitted).T),
+        targets - rounded(targets - basis.unweighted(left).T),
         spread,
         noise,
         leverage,
         own=rounded(own.T) if basis.has_groups else None,
-        agreement=None if basis.has_groups else agreement_of(loose, best),
+        agreement=agreement_of(loose, best) if column else None,
     )
 
 
@@ -116,7 +125,7 @@ def _less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, np.nda
 
     if wide and basis.is_sample:  # a sample knows few of many levels
         everyone = basis.inputs_of(slice(None))
-        wide = [term._replace(effects=term.term.features(everyone)) for term in wide]
+        wide = [term._replace(effects=basis.made(term.term, everyone)) for term in wide]
         fits = backfitted(within_levels, values, [term[1:] for term in wide])
     left = within_levels(values - sum(fits))
     shared = [(term, part) for term, part in zip(wide, fits, strict=True) if not term.term.is_own]

@@ -16,6 +16,7 @@ _EXTREME = 2.0  # residual deviations
 _COARSE = 0.1  # distinct values for each row
 _SIZE_OFFSET = 0.3  # of the mean size, lest residuals near 0 rule a logarithm
 _MAX_LOG_SPREAD, _LEAST_FREEDOM = 5, 0.05
+_LEAST_KEPT = 0.3
 _GRID = 2.0**-24  # fits are rounded, so that the order of a sum cannot reorder residuals
 NO_NOISE = 0.002  # a residual share of variance so small that it may all be misfit
 
@@ -53,6 +54,11 @@ class Trend(NamedTuple):
     def curves(self) -> float:
         """Their degrees of freedom."""
         return float(np.square(self.agreement.curves).sum(axis=1).max()) if self.agreement else 0
+
+    def held_out(self) -> "Trend":
+        """With the residuals that each row would have if the fit had not seen it."""
+        kept = np.maximum(1 - self.leverage, _LEAST_KEPT)[:, None]
+        return self._replace(residuals=self.residuals / kept)
 
     def scaled(self, residuals: np.ndarray) -> np.ndarray:
         return residuals * np.exp(-self.log_spread)

@@ -1,15 +1,19 @@
 """What tests and sizes ask of a sampling design. Each call has one."""
 
 import abc
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._columns.column import Column, CompleteColumn
 from .._common.notes import Note
+from .._common.units import Units
 from .._common.workers import Workers
+from .._conditioning.conditioning_set import Sample
 from .._conditioning.trend import Trend
 from .._nulls.draws import Draws
+from .._nulls.flipped import count_flips
 from .._nulls.recombined import recombined_draws
 from .._nulls.tail import Pools
 from .._pairs.layout import Layout
@@ -31,15 +35,22 @@ class Lines(NamedTuple):
 
 
 class Design(abc.ABC):
-    groups: Column | None = None  # a row that has none is left out
     unit_name = "groups"
     is_lagged = False  # the columns are shifted copies of series
 
-    def groups_on(
-        self, declared: CompleteColumn | None, given: list[CompleteColumn]
-    ) -> CompleteColumn | None:
-        """Those to which the fit gives effects of their own."""
-        return declared
+    def __init__(self, marks: Sequence[Column] = ()) -> None:
+        self.marks = marks  # columns that describe the rows; one with a gap there is left out
+
+    def sample(
+        self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
+    ) -> Sample:
+        """What the fit must know of some complete rows."""
+        return Sample()
+
+    @property
+    def most_flips(self) -> int | None:
+        """The signs that a null draw can choose, if it flips any."""
+        return None
 
     @abc.abstractmethod
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
@@ -50,7 +61,7 @@ class Design(abc.ABC):
 
     def rivals(self, pair: PreparedPair) -> float:
         """The logarithm of the number of ways in which a null draw can turn out."""
-        return (len(np.unique(self.units(pair))) - 1) * np.log(2)
+        return count_flips(self.units(pair)) * np.log(2) - np.log(2)
 
     def pools(self, pair: PreparedPair, workers: Workers) -> Pools:
         return pair.once("pools", lambda: self._pools(pair, workers))
@@ -66,8 +77,8 @@ class Design(abc.ABC):
         return 1
 
     @abc.abstractmethod
-    def units(self, pair: PreparedPair) -> np.ndarray:
-        """Codes of the independent units."""
+    def units(self, pair: PreparedPair) -> Units:
+        """Those that are taken as independent."""
 
     def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
         """From which a link is sized."""
@@ -85,7 +96,8 @@ class Design(abc.ABC):
         left = np.hstack([trend.residuals[rows] for trend in trends])
         # Each fit has errors of its own, which would blur a tight link.
         fitted = np.array([trend.fitted[rows, 0] for trend in trends], np.float32)
-        everyone = Layout.of_groups(rows, *np.zeros((2, len(rows)), np.int32))
-        refit = Refit.in_sets(everyone, [(slice(0, len(rows)), fitted)])
-        x, y = refit.residuals(left - left.mean(axis=0)).T.astype(float)
+        whole = np.zeros(len(rows), np.int32)
+        layout = Layout.of_groups(rows, whole, whole, pair.given.weights)
+        left = Refit.on(fitted, layout).residuals(layout.centred(layout.weighted(left)))
+        x, y = left.T.astype(float)
         return Lines(x, y, rows)

@@ -5,12 +5,13 @@ A pair is seen inside each group, and with each group as one row. Null draws fli
 
 import numpy as np
 
-from .._columns.column import Column, CompleteColumn, from_numbers, standardized
+from .._columns.column import CompleteColumn, from_numbers, standardized
 from .._common.codes import group_rows, without_gaps
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
+from .._common.units import Units
 from .._common.workers import Workers
-from .._conditioning.conditioning_set import ConditioningSet
+from .._conditioning.conditioning_set import ConditioningSet, Sample
 from .._conditioning.groups import group_means
 from .._conditioning.trend import Trend
 from .._nulls.flipped import flipped_pools
@@ -35,8 +36,14 @@ _Fitted = list[list[tuple[CompleteColumn, Trend]]]
 
 
 class Grouped(Design):
-    def __init__(self, groups: Column) -> None:
-        self.groups = groups
+    def sample(
+        self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
+    ) -> Sample:
+        return Sample(groups=marks[0])
+
+    @property
+    def most_flips(self) -> int:
+        return int(self.marks[0].codes.max(initial=-1)) + 1
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
         few = few_groups(pair, _groups_of(pair))
@@ -51,10 +58,10 @@ class Grouped(Design):
                 "or do not differ in x and y: a side that is constant in each needs two groups "
                 "for each given column and level"
             )
-        return flipped_pools(views, len(groups.counts))
+        return flipped_pools(views, self.units(pair))
 
-    def units(self, pair: PreparedPair) -> np.ndarray:
-        return _groups_of(pair).codes
+    def units(self, pair: PreparedPair) -> Units:
+        return Units.unweighted(_groups_of(pair).codes)
 
     def spent(self, pair: PreparedPair, sides: Sides) -> float:
         count = len(_groups_of(pair).counts)
@@ -76,8 +83,13 @@ def enough_groups(groups: CompleteColumn) -> CompleteColumn:
 def few_groups(pair: PreparedPair, groups: CompleteColumn) -> list[Note]:
     count = len(groups.counts)
     notes = [Kind.FEW_GROUPS(count=count, enough=ENOUGH_GROUPS)] * (count < ENOUGH_GROUPS)
+    return notes + few_carriers(pair, groups.codes)
+
+
+def few_carriers(pair: PreparedPair, groups: np.ndarray) -> list[Note]:
+    count, notes = len(np.unique(groups)), []
     for column in pair.columns:
-        carriers = len(np.unique(groups.codes[column.codes != column.counts.argmax()]))
+        carriers = len(np.unique(groups[column.codes != column.counts.argmax()]))
         if carriers < min(LEAST_GROUPS, count / 3):
             notes.append(Kind.FEW_CARRIERS(name=column.name, carriers=carriers, count=count))
     return notes
@@ -132,7 +144,7 @@ def _among_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sid
     means = (np.bincount(codes, feature[kept]) / np.bincount(codes) for feature in features)
     varied = np.array([standardized(m) for m in means if np.ptp(m) > _BALANCED], np.float32)
     layout = Layout.of_groups(np.arange(count), np.zeros(count, np.int32), present)
-    refit = Refit.in_sets(layout, [(slice(0, count), varied)])
+    refit = Refit.on(varied, layout)
     fitted: _Fitted = [[], []]
     for trends, side in zip(fitted, pair.sides, strict=True):
         for adjusted in side:

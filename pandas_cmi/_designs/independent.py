@@ -1,12 +1,16 @@
 """Each row is a draw of its own, so rows that agree on ``given`` may trade their x."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
+from .._columns.column import Column
 from .._columns.rows import Signs
 from .._common.codes import combine_codes
 from .._common.errors import UntestableError
 from .._common.notes import Note
+from .._common.units import Units
 from .._common.workers import Workers
 from .._nulls.draws import Draws
 from .._nulls.knn import knn_draws
@@ -26,8 +30,11 @@ _LEAST_ROWS = 2
 class Independent(Design):
     unit_name = "rows"
 
-    def __init__(self, signs: Signs | None, is_lagged: bool = False) -> None:
+    def __init__(
+        self, marks: Sequence[Column], signs: Signs | None, is_lagged: bool = False
+    ) -> None:
         """Without ``signs``, rows repeat or follow each other on purpose."""
+        super().__init__(marks)
         self._signs, self.is_lagged = signs, is_lagged
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
@@ -60,8 +67,8 @@ class Independent(Design):
     def shrinkage(self, pair: PreparedPair, workers: Workers) -> float:
         return for_the_fits(_plan(pair, workers), self.sides(pair, workers))
 
-    def units(self, pair: PreparedPair) -> np.ndarray:
-        return np.arange(pair.given.n)
+    def units(self, pair: PreparedPair) -> Units:
+        return Units.unweighted(np.arange(pair.given.n))
 
     def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
         return matched_sides(pair, _plan(pair, workers), workers)

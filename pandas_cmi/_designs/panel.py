@@ -11,7 +11,9 @@ import numpy as np
 from .._columns.column import CompleteColumn
 from .._common.errors import UntestableError
 from .._common.notes import Note
+from .._common.units import Units
 from .._common.workers import Workers
+from .._conditioning.conditioning_set import Sample
 from .._conditioning.trend import Trend
 from .._nulls.flipped import flipped_pools
 from .._nulls.tail import Pools
@@ -32,20 +34,20 @@ _IDENTIFIED = 1.0  # deviations by which a feature's past must predict its futur
 class Panel(Design):
     is_lagged = True
 
-    def groups_on(
-        self, declared: CompleteColumn | None, given: list[CompleteColumn]
-    ) -> CompleteColumn | None:
-        return given[-1]
+    def sample(
+        self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
+    ) -> Sample:
+        return Sample(groups=given[-1])
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
         few = few_groups(pair, _stretches(pair))
         return absorbed_columns(pair) + few
 
     def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
-        return flipped_pools([self.sides(pair, workers)], len(_stretches(pair).counts))
+        return flipped_pools([self.sides(pair, workers)], self.units(pair))
 
-    def units(self, pair: PreparedPair) -> np.ndarray:
-        return _stretches(pair).codes
+    def units(self, pair: PreparedPair) -> Units:
+        return Units.unweighted(_stretches(pair).codes)
 
     def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
         pair.fit_trends(workers)
@@ -98,7 +100,7 @@ class Deviations:
         left, agreement, right = np.linalg.svd(past @ future.T, full_matrices=False)
         kept = agreement > _IDENTIFIED / np.sqrt(len(rows))
         past, future = left.T[kept] @ past / agreement[kept, None], right[kept] @ future
-        self.refits = Refit.oblique(past, future), Refit.oblique(future, past)
+        self.refits = Refit(past, future), Refit(future, past)
 
     def of(self, trend: Trend, is_later: bool) -> Trend:
         values = trend.residuals if trend.own is None else trend.residuals + trend.own

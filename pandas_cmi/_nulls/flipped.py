@@ -1,13 +1,19 @@
 """Null draws of the score when only groups of rows are independent.
 
-Each group adds its own sums. Under the null those are about as likely to have either sign, so
-a draw flips whole groups. The near scale has no such sums, and takes no part.
+Each unit adds its own sums. Under the null those are about as likely to have either sign, so a
+draw flips whole units. The near scale has no such sums, and takes no part.
+
+References
+----------
+Hemerik, Goeman and Finos (2020), "Robust testing in generalized linear models by sign flipping
+score contributions".
 """
 
 import itertools
 
 import numpy as np
 
+from .._common.units import Units
 from .._pairs.sides import Sides
 from .._scales.components import Components
 from .._scales.scales import Scales
@@ -15,50 +21,87 @@ from .._scales.score import Score
 from .shrink import for_spent_rows
 from .tail import Pools
 
-_MAX_BLOCKS = 256  # further groups share their signs
-_GROUPS_FOR_A_SUM = 4  # a component of more sums than the groups can tell apart only adds noise
-_RARE = 4.5  # the kurtosis of a flag on one row in six
-_ALWAYS_KEPT = 0.5  # the weight of a side's leading shapes
+_MOST_FLIPS = 256  # further units share their signs
+_UNITS_FOR_A_SUM = 4
+_UNITS_FOR_DETAIL = 30  # with so many, all but the leading shapes have half of their weight
+_LEADING = 0.5  # the least weight of those
 
 
-def flipped_pools(views: list[Sides], count: int) -> Pools:
-    """Each tile of a view is one of ``count`` groups."""
+def count_flips(units: Units) -> int:
+    """One more than the design's degrees of freedom."""
+    sizes = np.bincount(units.strata)
+    return len(units.strata) - max(0, int(np.count_nonzero(sizes > 1)) - 1)
+
+
+def flipped_pools(views: list[Sides], units: Units) -> Pools:
+    """Each tile of a view is a unit."""
+    merged, sizes = units._replace(codes=np.arange(len(units.strata))).merged(_MOST_FLIPS)
+    variances = np.bincount(merged.codes, units.totals(units.weights) ** 2)
     sums, components, shrinks = [], [], []
     for sides in views:
         scales = Scales(sides, without=["near"])
-        _, sizes, weights = scales.components
-        components.append(
-            scales.components.where(
-                (_GROUPS_FOR_A_SUM * sizes <= count) | (weights >= _ALWAYS_KEPT)
-            )
-        )
-        places = sides.layout.tiles % _MAX_BLOCKS
-        block = sides.layout.whole(places)
-        found = np.zeros((min(count, _MAX_BLOCKS), len(scales.variances)), np.float32)
+        components.append(_within_reach(scales.components, units))
+        places = merged.codes[sides.layout.tiles]
+        totals = np.zeros((len(sizes), len(scales.variances)))
         unmoved = np.arange(sides.layout.n, dtype=np.int32)[None]
-        found[np.unique(places)] = scales.sums(block, unmoved)[:, 0]
-        sums.append(found)
-        shrinks.append(
-            for_spent_rows(sides.spent) * _for_rare_events(sides, found, scales.variances)
-        )
+        totals[np.unique(places)] = scales.sums(sides.layout.whole(places), unmoved)[:, 0]
+        sums.append(_without_strata(totals.T, merged, sizes, variances).T)
+        shrinks.append(for_spent_rows(sides.spent) * _for_skew(sums[-1], scales.variances))
     observed, starts = np.hstack(sums), [0, *itertools.accumulate(map(len, shrinks))]
+    if len(observed) > _MOST_FLIPS:
+        observed = np.array([observed[i::_MOST_FLIPS].sum(axis=0) for i in range(_MOST_FLIPS)])
     zeros = np.zeros(starts[-1])
-    score = Score(
-        Components.joined(components, starts),
-        zeros,
-        (observed**2).sum(axis=0, dtype=float),
-        zeros > 0,
-    )
-    return Pools(
-        np.stack([observed, -observed], axis=1), score, np.concatenate(shrinks), views[0].seed
-    )
+    score = Score(Components.joined(components, starts), zeros, (observed**2).sum(0), zeros > 0)
+    pools = np.ascontiguousarray(np.stack([observed, -observed], axis=1), np.float32)
+    return Pools(pools, score, np.concatenate(shrinks), views[0].seed)
 
 
-def _for_rare_events(sides: Sides, sums: np.ndarray, permuted: np.ndarray) -> np.ndarray:
-    """Flips take the variance from the sums at hand, which is too small if rare events missed.
+def _for_skew(sums: np.ndarray, permuted: np.ndarray) -> np.ndarray:
+    """Flips take the variance from the sums at hand, which is too small if large terms missed.
 
-    Every group's sum is then slightly negative. Permutations know what a coincidence would add.
+    That is how skewed terms mislead: most units are then slightly off to one side. Permutations
+    know what a coincidence would add, so their variance is a floor. It is lowered by as much as
+    chance moves the variance of so few sums, since the flips have allowed for that.
     """
-    kurtoses = ((side.leading() ** 4).mean(axis=0).max(initial=0) for side in (sides.x, sides.y))
-    flipped = (sums**2).sum(axis=0, dtype=float) + 1e-30
-    return np.sqrt(flipped / np.maximum(flipped, permuted * (min(kurtoses) > _RARE)))
+    flipped = (sums**2).sum(axis=0) + 1e-30
+    return np.sqrt(flipped / np.maximum(flipped, permuted * (1 - len(sums) ** -0.5)))
+
+
+def _within_reach(components: Components, units: Units) -> Components:
+    """Few units can show a line, and little else: other components would mostly add noise."""
+    count = units.freedom(units.totals(units.weights) ** 2)
+    is_leading = components.weights >= _LEADING
+    weights = components.weights * np.where(is_leading, 1, count / (count + _UNITS_FOR_DETAIL))
+    is_kept = is_leading | (_UNITS_FOR_A_SUM * components.sizes <= count_flips(units))
+    return components._replace(weights=weights).where(is_kept)
+
+
+def _without_strata(
+    totals: np.ndarray, units: Units, sizes: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """Pseudo-units with the same sum, whose spread is that of the units inside their strata.
+
+    Strata may differ, so only their common sum and the contrasts inside them have a mean of 0.
+    Those are rotated into as many pseudo-units. If totals are normal, with the ``variances``
+    that their strata lead us to expect, flipping these is exact. One stratum stays as it is.
+    """
+    counts = np.bincount(units.strata)[units.strata]
+    if not units.strata.any() or (counts == 1).all():
+        return totals
+    scales = np.sqrt(sizes * units.by_stratum(variances) / units.by_stratum(sizes))
+    contrasts = _reflected(totals / scales, scales, units)
+    is_contrast, has_peers = np.diff(units.strata, prepend=-1) == 0, counts > 1
+    whole, count = np.square(scales[has_peers]).sum(), np.count_nonzero(is_contrast) + 1
+    parts = np.square(scales[is_contrast]) * (1 - 1 / count) / (1 - 1 / counts[is_contrast])
+    new = np.sqrt(np.append(max(whole - parts.sum(), whole / count), parts))
+    common = totals[:, has_peers].sum(axis=1) / np.linalg.norm(new)
+    as_one = units._replace(strata=np.zeros(count, np.int32))
+    rotated = _reflected(np.column_stack([common, contrasts[:, is_contrast]]), new, as_one)
+    return np.hstack([rotated * new, totals[:, ~has_peers]])
+
+
+def _reflected(values: np.ndarray, direction: np.ndarray, units: Units) -> np.ndarray:
+    """In each stratum, the Householder reflection that swaps a direction with the first unit."""
+    axis = direction / np.sqrt(units.by_stratum(direction**2))
+    axis[units.starts] += 1
+    return 2 * axis * units.by_stratum(axis * values) / units.by_stratum(axis**2) - values

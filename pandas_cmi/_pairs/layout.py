@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._columns.column import weighted_ranks
 from .._common.codes import group_rows, without_gaps
 from .._kernels import sets as set_kernels
 from .._kernels import shuffle
@@ -40,11 +41,31 @@ class Layout:
     tiles: np.ndarray  # rising codes of the tiles
     is_exact: np.ndarray  # its set agrees on all of `given`
     is_pooled: np.ndarray  # its set mixes strata
+    weights: np.ndarray | None = None  # of mean 1; values are then kept times their roots
 
     @classmethod
-    def of_groups(cls, rows: np.ndarray, sets: np.ndarray, groups: np.ndarray) -> "Layout":
+    def of_groups(
+        cls,
+        rows: np.ndarray,
+        sets: np.ndarray,
+        groups: np.ndarray,
+        weights: np.ndarray | None = None,
+    ) -> "Layout":
         """Rows that are never permuted. Each tile is a group, to be flipped whole."""
-        return cls(rows, sets, groups, np.zeros(len(rows), bool), np.zeros(len(rows), bool))
+        nobody = np.zeros(len(rows), bool)
+        own = None if weights is None else weights[rows] / weights[rows].mean()
+        return cls(rows, sets, groups, nobody, nobody, own)
+
+    @property
+    def effective_n(self) -> float:
+        """Kish's."""
+        return self.n if self.weights is None else self.n**2 / float(self.weights @ self.weights)
+
+    def weighted(self, values: np.ndarray, power: float = 0.5) -> np.ndarray:
+        """With the roots, products of two columns are weighted sums."""
+        if self.weights is None:
+            return values
+        return values * (self.weights**power).astype(values.dtype)[:, None]
 
     @property
     def n(self) -> int:
@@ -69,7 +90,24 @@ class Layout:
         return means.astype(values.dtype).repeat(self.set_sizes, axis=0)
 
     def centred(self, values: np.ndarray) -> np.ndarray:
-        return values - self.set_means(values)
+        if self.weights is None:
+            return values - self.set_means(values)
+        mass = self.set_means(self.weights[:, None]).astype(values.dtype)
+        return values - self.weighted(self.set_means(self.weighted(values)) / mass)
+
+    def permuted_variances(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Of ``y.T @ x``, for centred columns that are unrelated inside each set."""
+        freedom = np.maximum(self.set_sizes - 1, 1)[:, None]
+        if self.weights is not None:
+            freedom = freedom * self.set_sums(self.weights[:, None] ** 2) / self.set_sizes[:, None]
+        x, y = (self.set_sums(self.weighted(side * side, 1)) for side in (x, y))
+        return y.T @ (x / (freedom + 1e-30))
+
+    def places(self, doubled: np.ndarray) -> np.ndarray:
+        """From twice the ranks, to where the rows stand between 0 and 1."""
+        if self.weights is not None:
+            doubled = weighted_ranks(doubled, self.weights)
+        return doubled / (2 * self.n + 2)
 
     def whole(self, parts: np.ndarray | None = None) -> Block:
         """All rows as one block. ``parts`` are codes, one a row, that do not split a tile."""

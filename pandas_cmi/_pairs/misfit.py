@@ -15,7 +15,7 @@ from .pair import PreparedPair
 # chance, and neighbours show only a part of what a row shares with itself.
 _BY_CHANCE, _ATTENUATION = 0.2, 2.2
 _NOISE_ACROSS = 0.15
-_LEFT_BY_A_CURVE = 0.4  # in rows, for each degree of freedom of the curves that the fits share
+LEFT_BY_A_CURVE = 0.4  # in rows, for each degree of freedom of the curves that the fits share
 _LEFT_BY_ANY_FIT = 0.2  # `given` changes more of a column than its mean and its spread
 _MOST_WITH_MANY_LEVELS = 0.5  # their many sums make a small factor count for much
 
@@ -56,5 +56,5 @@ def _between(x: Agreement, y: Agreement, correlation: float, n: int) -> Misfit:
     agreement = min((across + own) / 2, across + _NOISE_ACROSS)
     chance = _BY_CHANCE * math.hypot(1, correlation)  # linked sides err together
     seen = math.hypot(_ATTENUATION * max(0, agreement - chance), x.untraced @ y.untraced / root)
-    curves, to_all = _LEFT_BY_A_CURVE * (x.curves @ y.curves) / root, math.sqrt(n) / root
+    curves, to_all = LEFT_BY_A_CURVE * (x.curves @ y.curves) / root, math.sqrt(n) / root
     return Misfit(seen * to_all, math.hypot(curves * to_all, _LEFT_BY_ANY_FIT))

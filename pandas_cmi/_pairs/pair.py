@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._common.codes import combine_if_any
 from .._common.options import Options
 from .._common.workers import Workers
 from .._conditioning.adjusted import AdjustedColumn
-from .._conditioning.conditioning_set import ConditioningSet
+from .._conditioning.conditioning_set import ConditioningSet, Sample
 from .._conditioning.trend import Trend
 from .._estimators import ESTIMATORS, transform_of
 from .._estimators.cloud import PointCloud, Terms, Variable
@@ -35,7 +36,7 @@ class Fits:
     def __init__(
         self,
         given: list[CompleteColumn],
-        groups: CompleteColumn | None,
+        sample: Callable[[], Sample],
         rows: Rows,
         options: Options,
         cache: Cache,
@@ -44,7 +45,7 @@ class Fits:
         self._key = rows.key, frozenset(given)  # the store makes each column once
         size = 32 * n * (1 + len(given)) + 4000 * min(n, 10_000)  # the design's features
         self.given = cache.get(
-            self._key, size, lambda: ConditioningSet(given, n, transform_of(options), groups)
+            self._key, size, lambda: ConditioningSet(given, n, transform_of(options), sample())
         )
 
     def on(self, column: Column, mask: np.ndarray | None) -> CompleteColumn:

@@ -45,7 +45,7 @@ def make_shapes(
     random: np.random.Generator,
     ranks_lines: bool = True,
 ) -> Shapes:
-    most = min(MAX_ORDER // len(columns), layout.n // _ROWS_FOR_AN_ORDER)
+    most = min(MAX_ORDER // len(columns), int(layout.effective_n) // _ROWS_FOR_AN_ORDER)
     parts, orders, bins, ranks, categories = [], [], [], [], []
     for column, trend in columns:
         codes, lines = column.codes[layout.rows], trend.residuals[layout.rows]
@@ -56,7 +56,7 @@ def make_shapes(
             continue
         residuals = _residuals(column, trend, layout, refit, random)
         ranks.append(doubled_ranks(residuals))
-        places = ranks[-1] / (2 * layout.n + 2)
+        places = layout.places(ranks[-1])
         count = min(max(2, most), len(column.counts) - 1)
         shapes = shapes_at(places, count)
         # Ranking the residuals of tied values would turn the fit's lattice into signal.
@@ -75,11 +75,11 @@ def make_shapes(
     values = np.hstack([*parts, *products], dtype=np.float32)
     if len(columns) > 1:
         values, ranked = values[:, np.argsort(ranked, kind="stable")], np.sort(ranked)
-    values, kept = whitened(refit.residuals(layout.centred(values)))
+    values, kept = whitened(refit.residuals(layout.centred(layout.weighted(values))))
     ranked = ranked[kept]
     if len(columns) == 1 and columns[0][0].is_continuous and most >= _ORDERS_BEFORE_TAILS:
         # Whitened with the others, these would gather on a few extreme rows.
-        tails = refit.residuals(layout.centred(tail_shapes(places)))
+        tails = refit.residuals(layout.centred(layout.weighted(tail_shapes(places))))
         values, ranked = np.hstack([values, tails]), np.append(ranked, [SKEW, TAILS])
     return Shapes(values, ranked, bins[:_MAX_JOINT], levels, ranks, joint)
 
@@ -115,7 +115,8 @@ def _residuals(
         residuals = _jittered(column, residuals, random)
     if column.is_continuous:
         residuals = trend.scaled(residuals)
-    return refit.residuals(residuals[layout.rows, None])[:, 0]
+    left = refit.residuals(layout.weighted(residuals[layout.rows, None]))
+    return layout.weighted(left, -0.5)[:, 0]
 
 
 def _jittered(

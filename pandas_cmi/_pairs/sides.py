@@ -36,7 +36,8 @@ def matched_sides(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
 
 def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
     given, seed = pair.given, pair.seed()
-    layout, refit = match_rows(pair, plan), Refit([])
+    layout = match_rows(pair, plan)
+    refit = Refit.none(layout)
     fits = [[(c.column, c.trend(given)) for c in side] for side in pair.sides]
     x, y = workers.worth_it_for(given.n).map(
         lambda i: make_shapes(fits[i], layout, refit, np.random.default_rng([seed, i])), (0, 1)

@@ -66,11 +66,12 @@ def means_of(
             "merge levels, or take a sample."
         )
     conditions = [*columns.values(), CompleteColumn("", parts, None)]
-    groups = store.fits([], rows).given.groups
+    sample = store.fits([], rows).given.sample
+    groups = sample.groups
     table = []
     with start_workers(store.options.n_jobs) as workers:
         notes = _notes(store, question._replace(given=given), rows, workers)
-        fitted = Levels(codes, parts, ConditioningSet(conditions, rows.n, "rank", groups))
+        fitted = Levels(codes, parts, ConditioningSet(conditions, rows.n, "rank", sample))
         for outcome, values in _outcomes(y, numbers[kept], kept):
             is_rate = len(np.unique(values)) == 2
             found_means = _compared(fitted, values, is_rate, confidence)

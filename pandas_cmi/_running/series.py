@@ -43,7 +43,7 @@ class Series:
         self._shifted = ShiftedColumns(columns, timeline, groups if count > 1 else None)
         # Permuting steps is keener than flipping series, but leaves the bias of their intercepts.
         is_panel = count > 1 and timeline.typical_length < _STEPS_FOR_AN_INTERCEPT * count
-        self._design = Panel() if is_panel else Independent(None, is_lagged=True)
+        self._design = Panel() if is_panel else Independent((), None, is_lagged=True)
 
     def question(self, pair: Question, lag: int, histories: Mapping[int, int]) -> Question:
         [x], [y] = pair.x, pair.y

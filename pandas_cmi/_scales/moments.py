@@ -64,8 +64,7 @@ def moments_of(sides: Sides) -> Moments:
     x, layout = sides.x.values, sides.layout
     varying, modifiers = _varying(sides)
     y = np.hstack([sides.y.values, varying])
-    freedom = np.maximum(layout.set_sizes - 1, 1)[:, None]
-    variances = layout.set_sums(y * y).T @ (layout.set_sums(x * x) / freedom)
+    variances = layout.permuted_variances(x, y)
     y_orders = (*sides.y.orders.tolist(), *[VARYING] * len(modifiers))
     return Moments(x, y, tuple(sides.x.orders.tolist()), y_orders, modifiers, variances)
 

@@ -56,12 +56,14 @@ def lines_of(store: ColumnStore, position: int, family: Family, is_fitted: bool)
 def given_each_other(lines: dict[int, Lines], given: ConditioningSet) -> dict[int, Lines]:
     """Each column less its plain regression on all the others."""
     stacked = quick_residuals(np.vstack([found.values for found in lines.values()]), given)
+    roots = 1 if given.weights is None else np.sqrt(given.weights)
+    stacked *= roots
     stacked /= np.linalg.norm(stacked, axis=1, keepdims=True) + 1e-9
     count, n = stacked.shape
     precision = np.linalg.inv(stacked @ stacked.T + (_RIDGE + (count / n) ** 2) * np.eye(count))
     left, start, found = precision @ stacked, 0, {}
     for position, old in lines.items():
         own = slice(start, start := start + len(old.values))
-        values = np.linalg.solve(precision[own, own], left[own]) * np.sqrt(n)
+        values = np.linalg.solve(precision[own, own], left[own]) * np.sqrt(n) / roots
         found[position] = old._replace(values=values.astype(np.float32))
     return found

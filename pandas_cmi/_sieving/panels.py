@@ -67,11 +67,16 @@ def make_panel(columns: Sequence[Lines], bends: int, view: View) -> Panel:
     shapes = view.residuals(shapes)
     if is_present is not None:
         shapes *= is_present[:, None]
+    if (weights := view.given.weights) is not None:
+        shapes = shapes * np.sqrt(weights, dtype=np.float32)
     orders = (1,) * lines.shape[1] + tuple(range(2, bends + 2))
     shapes[:, : len(orders)] = _whitened(shapes[:, : len(orders)], rows)
     orders += (SKEW, TAILS)[: shapes.shape[1] - len(orders)]
     first = shapes[:, : lines.shape[1]]
     skews = ((first * first * first).sum(axis=-1, keepdims=True) / rows)[..., 0].astype(np.float32)
+    if weights is not None:  # each side takes its part in what uneven weights add to a variance
+        excess = np.square(shapes) @ weights / np.reshape(rows, (-1, 1))
+        shapes /= np.sqrt(excess.clip(1e-6) / np.sqrt(np.mean(weights**2)), dtype="f4")[..., None]
     return Panel(shapes, orders, skews, None if is_present is None else is_present.astype("f4"))
 
 

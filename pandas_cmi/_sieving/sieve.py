@@ -74,7 +74,7 @@ def sieve(store: ColumnStore, family: Family, workers: Workers, progress: Progre
 
     def judge(tile: tuple[_Columns, _Columns]) -> Candidates:
         each = zip(*map(panels, tile), views, strict=True)
-        logs = [log_factors(x, y, view.modifiers, given.groups is None) for x, y, view in each]
+        logs = [log_factors(x, y, view.modifiers, not any(given.sample)) for x, y, view in each]
         best = np.max(logs, axis=0)
         is_kept = best > _LEAST_LOG_FACTOR
         i, j = np.nonzero(np.triu(is_kept, 1) if tile[0] is tile[1] else is_kept)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._common.units import Units
+
 
 class Interval(NamedTuple):
     value: float = math.nan
@@ -16,26 +18,25 @@ class Interval(NamedTuple):
 class Sampling(NamedTuple):
     """How the rows were drawn, and how sure an interval must be."""
 
-    groups: np.ndarray | None  # codes of the independent units, if those are not the rows
-    spent: float  # the share of the rows that fits have used up
+    units: Units
+    spent: float  # the share of the degrees of freedom that fits have used up
     confidence: float
 
+    def error(self, terms: np.ndarray) -> float:
+        """The standard error of the mean of some terms, one a row, which hold their weights."""
+        units = self.units
+        shares = units.totals(units.weights) / len(terms)
+        totals = units.totals(terms) / len(terms) - shares * terms.mean()
+        return float(np.linalg.norm(units.jackknife(totals, shares)) / math.sqrt(1 - self.spent))
+
+    @property
+    def deviations(self) -> float:
+        """The standard errors in half of an interval."""
+        freedom = self.units.freedom(self.units.totals(self.units.weights) ** 2) * (1 - self.spent)
+        return float(special.stdtrit(max(1.0, freedom - 1), (1 + self.confidence) / 2))
+
     def margin(self, terms: np.ndarray) -> float:
-        """The half-width of an interval for the mean of some terms, one a row."""
-        deviations = terms - terms.mean()
-        sizes = np.ones(len(terms))
-        if self.groups is not None:
-            # A group pulls the mean towards itself, so each is judged as if left out.
-            sizes = np.bincount(self.groups).astype(float)
-            deviations = np.bincount(self.groups, deviations) / np.maximum(
-                1 - sizes / len(terms), 0.1
-            )
-        units = np.count_nonzero(sizes)
-        freedom = max(1.0, units * (1 - self.spent) - 2)
-        error = math.sqrt(deviations @ deviations * units / freedom) / len(terms)
-        # A few large groups rule the variance, and leave it uncertain (Satterthwaite).
-        freedom = min(freedom, (sizes**2).sum() ** 2 / (sizes**4).sum())
-        return float(special.stdtrit(freedom, (1 + self.confidence) / 2) * error)
+        return self.deviations * self.error(terms)
 
     def on(self, rows: np.ndarray) -> "Sampling":
-        return self if self.groups is None else self._replace(groups=self.groups[rows])
+        return self._replace(units=self.units.on(rows))

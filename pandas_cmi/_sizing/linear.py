@@ -1,5 +1,7 @@
 """The straight part of a link: a correlation, and the information that it alone carries."""
 
+import math
+
 import numpy as np
 
 from .._conditioning.adjusted import AdjustedColumn
@@ -50,7 +52,9 @@ def gaussian_information(sides: Sides, sampling: Sampling) -> Interval:
         return Interval(0, 0, 0)
     left, sizes, right = np.linalg.svd(x.T @ y / len(x), full_matrices=False)
     first = _correlation(x @ left[:, 0], y @ right[0], sampling)
-    freedom = max(1.0, (len(x) - len(sides.layout.set_sizes)) * (1 - sampling.spent))
+    freedom = max(
+        1.0, (sides.layout.effective_n - len(sides.layout.set_sizes)) * (1 - sampling.spent)
+    )
     by_chance = x.shape[1] * y.shape[1] / (2 * freedom)
     others = _nats(sizes[1:]).sum()
     value, low, high = _nats(np.maximum(first, 0)) + others
@@ -68,10 +72,21 @@ def _correlation(x: np.ndarray, y: np.ndarray, sampling: Sampling) -> Interval:
     """The interval is Fisher's, with a variance that does not suppose normal rows."""
     if min(x.std(), y.std()) < _COLLINEAR:
         return Interval()
-    x, y = x / x.std(), y / y.std()
+    x, y = (side / math.sqrt(side @ side / len(side)) for side in (x, y))
     r = float(np.clip(x @ y / len(x), -_NEARLY_ONE, _NEARLY_ONE))
-    margin = sampling.margin(x * y - r * (x * x + y * y) / 2) / (1 - r * r)
+    error = sampling.error(x * y - r * (x * x + y * y) / 2) / (1 - r * r)
+    # Rare events that never met give terms that hardly vary, and say nothing of what they would.
+    margin = sampling.deviations * max(error, (1 - r * r) * _error_if_unrelated(x, y, sampling))
     return Interval(r, *np.tanh(np.arctanh(r) + np.array([-margin, margin])))
+
+
+def _error_if_unrelated(x: np.ndarray, y: np.ndarray, sampling: Sampling) -> float:
+    """Of the mean product, if x's rows were dealt anew, or else its units' means."""
+    units = sampling.units
+    weights, sizes = units.weights, units.totals(units.weights)
+    of_rows = (weights @ x**2) * (weights @ y**2) / (weights @ weights)
+    x, y = (units.totals(np.sqrt(weights) * side) for side in (x, y))
+    return math.sqrt(max(of_rows, (x @ x) * (y @ y) / (sizes @ sizes))) / len(weights)
 
 
 def _nats(correlations: np.ndarray) -> np.ndarray:

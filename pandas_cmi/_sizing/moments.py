@@ -69,13 +69,16 @@ def _information(sides: Sides, observed: Observed, cell: Cell, sampling: Samplin
     # How much more the sums vary than under permutation: with groups, or where rare flags meet.
     inflation = max(1, layout.n * sampling.margin(terms) / -special.ndtri(tail)) ** 2
     sizes = layout.set_sizes[:, None]
-    cubes = layout.set_sums(moments.x * moments.x * moments.x)
+    cubes, others = (layout.set_sums(layout.weighted(v * v * v, -0.5)) for v in moments[:2])
     cubes *= sizes / np.maximum((sizes - 1) * (sizes - 2), 1)
-    skews = (layout.set_sums(moments.y * moments.y * moments.y).T @ cubes)[mask] / deviations**3
+    freedom = max(1, layout.n - len(sizes))
+    # Uneven weights make a sum vary more than the rows that it stands for would.
+    unweighted = deviations if layout.weights is None else np.sqrt(freedom)
+    skews = (others.T @ cubes)[mask] / unweighted**3
 
     def nats(noncentrality: float) -> float:
         scaled = z * np.sqrt(max(0, noncentrality) * inflation) / np.linalg.norm(z)
-        share = tamed_squares(scaled, skews).sum() / max(1, layout.n - len(sizes))
+        share = tamed_squares(scaled * deviations / unweighted, skews).sum() / freedom
         return float(share if len(z) == 1 else np.log1p(share)) / 2
 
     def limit(chance: float) -> float:
@@ -88,5 +91,5 @@ def _information(sides: Sides, observed: Observed, cell: Cell, sampling: Samplin
 
     # A cell that was picked among many must be surer.
     low, high = limit(1 - tail * cell.weight), max(limit(tail), special.ndtri(tail) ** 2)
-    by_chance = len(z) * (1 if sampling.groups is None else inflation)
+    by_chance = len(z) * (inflation if len(sampling.units.strata) < layout.n else 1)
     return Interval(nats((chi**2 - by_chance) / inflation), nats(low), nats(high))

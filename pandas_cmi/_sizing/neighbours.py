@@ -31,6 +31,7 @@ _MODIFIES = 3.0  # deviations by which a link must change along a column
 _SMALL_STRATUM = 50
 _LEAST_PEERS = 8
 _RUN = 16
+_HEAVY = 0.99  # the quantile of the weights from which a row is always kept
 _OVERLAP = 1.35  # neighbours' terms share rows, so their mean varies more than if they did not
 _SMOOTHING = 0.6  # a ball blurs sharp edges: the share of the estimate, over its width
 _INT16_ROWS = 20_000
@@ -44,12 +45,17 @@ def neighbour_information(
     strata = _strata(pair, sides)
     is_usable = np.bincount(strata)[strata] >= (1 if pair.groups is None else _LEAST_PEERS)
     is_usable &= np.arange(len(strata)) // _RUN % -(-len(strata) // _MAX_ROWS) == 0
+    if (weights := sides.layout.weights) is not None:  # thinned to a sample of equal chances
+        chances = weights / np.quantile(weights, _HEAVY)
+        is_usable &= np.random.default_rng(sides.seed).random(len(strata)) < chances
     usable = np.flatnonzero(is_usable)
-    if not len(usable):
+    if len(usable) < 2:
         return Interval(0, 0, np.inf)
     order = usable[group_rows(without_gaps(strata[usable]), len(usable))[0]]
     strata, sampling = without_gaps(strata[order]), sampling.on(order)
-    runs = sides.layout.sets[order] if pair.groups is None else np.arange(len(order)) // _RUN
+    sampling = sampling._replace(units=sampling.units._replace(weights=np.ones(len(order))))
+    is_matched = pair.groups is None and weights is None
+    runs = sides.layout.sets[order] if is_matched else np.arange(len(order)) // _RUN
     sources = _mismatched(
         np.cumsum((np.diff(strata, prepend=0) != 0) | (np.diff(runs, prepend=runs[0]) != 0))
     )

@@ -67,8 +67,7 @@ def _measured(
 ) -> tuple[Interval, Interval, Shape]:
     sides = design.sides(pair, workers)
     rows, spent = sides.layout.rows, min(design.spent(pair, sides), _MOST_SPENT)
-    groups = None if pair.groups is None else design.units(pair)
-    everyone = Sampling(groups, spent, confidence)
+    everyone = Sampling(design.units(pair), spent, confidence)
     sampling, lines = everyone.on(rows), straight_lines(pair, design, rows)
     observed, correlation = observe(sides), partial_correlation(lines, everyone)
     if not any(all(c.column.is_continuous for c in side) for side in pair.sides):

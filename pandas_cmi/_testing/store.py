@@ -13,6 +13,7 @@ from .._common.cache import Cache
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
+from .._conditioning.conditioning_set import Sample
 from .._designs.design import Design
 from .._estimators import transform_of
 from .._pairs import diagnostics
@@ -94,10 +95,11 @@ class ColumnStore:
         return Prepared(PreparedPair(first, second, fits, self.design.is_lagged), notes)
 
     def fits(self, given: list[CompleteColumn], rows: Rows) -> Fits:
-        groups = (
-            None if self.design.groups is None else self._on(self.design.groups, "groups", rows)
-        )
-        return Fits(given, self.design.groups_on(groups, given), rows, self.options, self._cache)
+        def sample() -> Sample:
+            marks = [self._on(c, ("mark", i), rows) for i, c in enumerate(self.design.marks)]
+            return self.design.sample(marks, given, rows)
+
+        return Fits(given, sample, rows, self.options, self._cache)
 
     def as_tested(self, question: Question, rows: Rows) -> dict[int, CompleteColumn]:
         """Two values are two categories, in any dtype: no distance between them says more."""
@@ -115,8 +117,7 @@ class ColumnStore:
         return recoded
 
     def _needed(self, positions: tuple[int, ...]) -> list[Column]:
-        columns = [self.columns[position] for position in positions]
-        return columns if self.design.groups is None else [*columns, self.design.groups]
+        return [*(self.columns[position] for position in positions), *self.design.marks]
 
     def _on(self, column: Column, key: object, rows: Rows) -> CompleteColumn:
         return self._cache.get((rows.key, key), 20 * rows.n, lambda: column.on(rows.mask))

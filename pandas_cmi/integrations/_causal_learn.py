@@ -49,7 +49,8 @@ def register_causal_learn(
     -------
     data : ndarray
         The stand-in: numbers, codes for other values, and NaN for gaps. Pass it on
-        unchanged. Columns named by `groups` or `counts` are no variables, and are left out.
+        unchanged. Columns named by `groups`, `weights`, `strata` or `counts` are no
+        variables, and are left out.
     name : str
         For ``pc(data, indep_test=name)`` or ``fci(data, name)``.
     """
@@ -101,7 +102,7 @@ class _Test(CIT_Base):
     _memo: Memo
     _registered: np.ndarray
     _labels: tuple[Any, ...]
-    _marked: bytes  # the groups and the counts
+    _marked: bytes  # the columns that describe the rows
     method: str
 
     def __init__(self, data: np.ndarray, cache_path: str | None = None, **keywords: Any) -> None:

@@ -63,7 +63,7 @@ def link(
     if _wants_means(*(columns[position] for position in question.x + question.y)):
         return draw_means(adjusted_means(df, x, y, given, **options), ax=ax)
     # Each side is fitted on the rows that the other has too.
-    used = dict.fromkeys(question.columns + header.find(checked.groups, "groups"))
+    used = dict.fromkeys(question.columns + header.marking_rows(checked))
     frame = pd.concat([header.series(i).reset_index(drop=True) for i in used], axis=1)
     frame = frame.set_axis(pd.Index(header.named(tuple(used)), tupleize_cols=False), axis=1)
     frame = frame[np.logical_and.reduce([column.codes >= 0 for column in columns.values()])]

@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -33,17 +34,24 @@ class Basis(Keeps):
         is_fixed: bool,
         units: np.ndarray,
         has_groups: bool,
+        weights: np.ndarray | None = None,
     ) -> None:
         """Rows with one code in ``units`` fall in one fold."""
         super().__init__()
-        self.columns, self.all_absorbed, self.is_fixed = columns, Effects(absorbed), is_fixed
+        # Weights add up to Kish's effective number of rows, which is what penalties are in.
+        self.roots = (
+            None if weights is None else np.sqrt(weights / np.average(weights, weights=weights))
+        )
+        self.columns, self.all_absorbed = columns, Effects(absorbed, self.roots)
+        self.is_fixed = is_fixed
         self.rows, self.has_groups = _training_rows(columns, absorbed), has_groups
         self.inputs = self.inputs_of(self.rows)
-        self.absorbed = Effects(without_gaps(absorbed[self.rows]))
+        self.absorbed: Effects = self.weighted(Effects(without_gaps(absorbed[self.rows])))
+        self.n = float(self.absorbed.information.sum())
         self._keys = scrambled(units[self.rows].astype(np.uint64) + np.uint64(1))
         self.folds = (self._keys >> np.uint64(40)).astype(np.int32) % FOLDS
         self.terms = list(self._terms())
-        blocks = [term.features(self.inputs) for term in self.terms]
+        blocks = [self.made(term) for term in self.terms]
         self.sizes = [len(block) for block in blocks]
         self.features = np.vstack(blocks)
         self.gram, self.sums = self.features @ self.features.T, self.absorbed.sums(self.features)
@@ -55,11 +63,29 @@ class Basis(Keeps):
     def inputs_of(self, rows: np.ndarray | slice) -> Inputs:
         return Inputs(self.columns, rows, len(self.columns) - self.has_groups)
 
+    def weighted(self, values: Any, rows: np.ndarray | slice | None = None) -> Any:
+        """Features, targets or effects times the roots of the weights, as the fit holds them."""
+        if self.roots is None:
+            return values
+        roots = self.roots[self.rows if rows is None else rows]
+        if isinstance(values, Effects):
+            return Effects(values.codes, roots if values.slope is None else roots * values.slope)
+        return values * roots
+
+    def unweighted(self, values: np.ndarray) -> np.ndarray:
+        """Of all rows."""
+        return values if self.roots is None else values / self.roots
+
+    def made(self, term: Term, inputs: Inputs | None = None) -> Any:
+        """A term's features or effects, by default on the rows that the fit learns from."""
+        inputs = inputs or self.inputs
+        return self.weighted(term.features(inputs), inputs.rows)
+
     def _needs_terms(self, i: int) -> bool:
         """Not a column that fixed levels account for, nor one for the fit among groups."""
         if not self.is_fixed and not self.has_groups:
             return True
-        values = self.inputs.codes[i][None]
+        values = self.weighted(self.inputs.codes[i][None])
         return bool(np.abs(values - self.absorbed.fitted(values, 0)).max() > 1e-6)
 
     def _terms(self) -> Iterator[Term]:

@@ -36,7 +36,7 @@ def box_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
         boxes = firsts + _split(fit, parents, residuals, chooses)
         if not (boxes := [box for box in dict.fromkeys(boxes) if box not in gains]):
             break
-        features = _indicators(boxes, inputs)
+        features = fit.basis.weighted(_indicators(boxes, inputs))
         novel = fit.smoother.residuals(features)
         novelty = np.maximum(np.einsum("ij,ij->i", novel, features), _LEAST_NOVELTY)
         found = np.square(residuals @ novel.T).sum(axis=0) / novelty - len(residuals)
@@ -61,7 +61,7 @@ def _split(fit: Solution, parents: list[Box], values: np.ndarray, chooses: np.nd
     inputs = fit.basis.inputs
     orders = fit.basis.once("orders", lambda: inputs.points.argsort(axis=1).astype(np.int32))
     best, inside = np.zeros((len(parents), len(orders), 2)), _inside(parents, inputs) & chooses
-    scratch, by_row = np.empty((2, len(values))), np.ascontiguousarray(values.T)
+    scratch, by_row = np.empty((2, len(values))), np.ascontiguousarray(fit.basis.weighted(values).T)
     kernels.best_splits(inputs.points, orders, by_row, inside, scratch, best)
     return [
         tuple(sorted({*parent, (int(i), float(splits[i, 1]), above)}))

@@ -30,21 +30,22 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
         return
     target = fit.rest[np.argmax((fit.rest.var(axis=1) - fit.residuals.var(axis=1)).round(9))]
     lines, target = inputs.lines.compress(chooses, axis=1), target[chooses]
-    middle = lines.mean(axis=1)
-    lines, target = lines - middle[:, None], target - target.mean()
-    straight = _regressed(lines, target, _PENALTY)
+    roots = fit.basis.weighted(np.ones(inputs.n))[chooses]
+    middle = lines @ roots**2 / (roots @ roots)
+    lines, target = lines - middle[:, None], target - roots * (target @ roots) / (roots @ roots)
+    straight = _regressed(lines * roots, target, _PENALTY)
     # The levels of all categories move as one, or their many weights would trace the noise.
     axes = np.eye(2 * count + (len(lines) > 2 * count), len(lines))
     axes[2 * count :, 2 * count :] = _unit(straight[2 * count :], lines[2 * count :])
     starts, lines = [axes @ straight / (np.square(axes).sum(axis=1) + 1e-30)], axes @ lines
     if count > 1:
-        scores, bent = lines[:count], target - starts[0] @ lines
+        scores, bent = lines[:count] * roots, target / roots - starts[0] @ lines
         sizes, turns = linalg.eigh((scores * bent) @ scores.T, scores @ scores.T + np.eye(count))
         starts.append(turns[:, np.abs(sizes).argmax()] @ np.eye(count, len(lines)))
     for start in starts:
         weights = _unit(start, lines)
-        if fit.evidence(_curve(weights @ axes, middle, inputs))[0] > _PROMISING:
-            weights, heights = _pursued(weights, lines, target)
+        if fit.evidence(fit.basis.weighted(_curve(weights @ axes, middle, inputs)))[0] > _PROMISING:
+            weights, heights = _pursued(weights, lines, target, roots)
             curve = functools.partial(_curve, weights @ axes, middle)
             turned = functools.partial(_turned, weights @ axes, middle, axes, heights)
             yield Proposal(Term(curve, "directions", is_curve=True), len(axes))
@@ -52,11 +53,11 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
 
 
 def _pursued(
-    weights: np.ndarray, lines: np.ndarray, target: np.ndarray
+    weights: np.ndarray, lines: np.ndarray, target: np.ndarray, roots: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weights after some Gauss-Newton steps, and the heights of the bumps along them."""
     for _ in range(_STEPS):
-        curve, slopes = along_index(weights @ lines, _BUMPS)
+        curve, slopes = (part * roots for part in along_index(weights @ lines, _BUMPS))
         heights = _regressed(curve, target, _CURVE_PENALTY)
         tangent = np.vstack([lines * (heights @ slopes), curve])
         change = _regressed(tangent, target - heights @ curve, _PENALTY)

@@ -25,21 +25,21 @@ class Effects:
         terms.level_sums(np.ascontiguousarray(values, float), self.codes, out)
         return out
 
-    def spread(self, effects: np.ndarray) -> np.ndarray:
+    def spread(self, effects: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """From levels to rows."""
-        by_row = effects.take(self.codes, axis=-1) if effects.shape[-1] > 1 else effects
-        return by_row if self.slope is None else by_row * self.slope
+        by_row = effects.take(self.codes[rows], axis=-1) if effects.shape[-1] > 1 else effects
+        return by_row if self.slope is None else by_row * self.slope[rows]
 
     def fitted(self, values: np.ndarray, penalty: float) -> np.ndarray:
         return self.spread(self.sums(values) / (self.information + penalty))
 
     def variance_ratio(self, values: np.ndarray) -> float:
         """Of the noise to the levels' effects, from the products of rows that share a level."""
-        pairs, squares = self.information @ (self.information - 1), np.vdot(values, values)
-        between = (np.square(self.sums(values)).sum() - squares) / max(pairs, 1)
-        return float(
-            squares / values.shape[1] / max(between, 1e-4 * squares / values.shape[1], 1e-30) - 1
-        )
+        own = np.ones(len(self.codes)) if self.slope is None else self.slope**2
+        pairs = self.information @ self.information - own @ own
+        between = (np.square(self.sums(values)).sum() - (values**2 @ own).sum()) / max(pairs, 1)
+        total = np.vdot(values, values) / own.sum()
+        return float(total / max(between, 1e-4 * total, 1e-30) - 1)
 
     def leverage(self, penalty: float) -> np.ndarray:
         own = 1 if self.slope is None else self.slope**2

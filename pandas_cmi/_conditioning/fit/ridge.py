@@ -77,7 +77,9 @@ class Model:
             return weights @ self.features
         pieces = spans(len(self.basis.all_absorbed.codes), _ROWS_AT_ONCE)
         chunks = (self.basis.inputs_of(slice(*piece)) for piece in pieces)
-        return np.hstack([weights @ np.vstack([t.features(c) for t in self.terms]) for c in chunks])
+        return np.hstack(
+            [weights @ np.vstack([self.basis.made(t, c) for t in self.terms]) for c in chunks]
+        )
 
     @functools.cached_property
     def owners(self) -> np.ndarray:
@@ -139,8 +141,7 @@ class Smoother:
 
     def leverage(self, rows: np.ndarray | slice) -> np.ndarray:
         """How far the features' fit at each of some rows rests on that row alone, from 0 to 1."""
-        means = self.shrunk_means
-        means = means.take(self.absorbed.codes[rows], axis=1) if means.shape[1] > 1 else means
+        means = self.absorbed.spread(self.shrunk_means, rows)
         centred = np.subtract(self.model.features[:, rows], means, order="C")
         whitened = blas.dtrmm(1.0, self.root, centred.T, side=1, lower=1, trans_a=1, overwrite_b=1)
         return np.einsum("ij,ij->i", whitened, whitened)
@@ -169,7 +170,7 @@ def tuned(
     smoother: Smoother, targets: np.ndarray, steps: int = _STEPS, spent: float = 0
 ) -> Smoother:
     """Climb the marginal likelihood. The targets have lost ``spent`` degrees of freedom."""
-    model, absorbed, n = smoother.model, smoother.absorbed, targets.shape[1]
+    model, absorbed, n = smoother.model, smoother.absorbed, smoother.model.basis.n
     products, sums = targets @ model.features.T, absorbed.sums(targets)
     total, families = float(np.vdot(targets, targets)), model.families
     for _ in range(steps):

@@ -62,7 +62,7 @@ def selected(basis: Basis, targets: np.ndarray) -> Solution:
 
 def _offers(propose: Proposer, fit: Solution, chooses: np.ndarray) -> Iterator[_Offer]:
     for term, log_rivals in propose(fit, chooses):
-        made, price = term.features(fit.basis.inputs), 1 + _PRICE * log_rivals
+        made, price = fit.basis.made(term), 1 + _PRICE * log_rivals
         evidence, penalty = fit.evidence(made)
         if evidence > price:
             yield _Offer(propose, term, made, price, evidence, penalty)

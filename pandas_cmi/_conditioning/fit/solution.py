@@ -36,8 +36,8 @@ class Solution:
         self.residuals = smoother.residuals(self.rest, self.weights)
         self._freedoms = [term.effects.leverage(term.penalty).sum() for term in wide]
         spent = smoother.freedom.sum() + smoother.absorbed_freedom + self.wide_freedom
-        n = targets.shape[1]
-        self.noise = float(np.square(self.residuals).mean() * n / max(n - spent, 1))
+        squares = np.vdot(self.residuals, self.residuals) / len(targets)
+        self.noise = float(squares / max(self.basis.n - spent, 1))
 
     @classmethod
     def first(cls, basis: Basis, targets: np.ndarray) -> "Solution":
@@ -99,8 +99,9 @@ class Solution:
         if failed:
             return 0, np.inf
         cost = len(pulls) * np.log(factor.diagonal() ** 2 / penalty).sum()
-        explained = np.vdot(solved.T, pulls) / (self.noise * self.residuals.size)
-        return float(_log_likelihood_gain(explained, self.residuals.size) - cost / 2), penalty
+        count = len(pulls) * self.basis.n
+        explained = np.vdot(solved.T, pulls) / (self.noise * count)
+        return float(_log_likelihood_gain(explained, count) - cost / 2), penalty
 
     def _wide_evidence(self, term: Effects) -> tuple[float, float]:
         left, information = self.residuals[:, term.is_reached], term.information
@@ -108,7 +109,10 @@ class Solution:
         squares = np.square(term.sums(self.residuals)).sum(axis=0) / (np.vdot(left, left) + 1e-30)
         explained = (squares / (information + penalties)).sum(axis=1)
         cost = len(left) * np.log1p(information / penalties).sum(axis=1)
-        logs = _log_likelihood_gain(explained, left.size) - cost / 2
+        logs = (
+            _log_likelihood_gain(explained, left.size * self.basis.n / self.basis.inputs.n)
+            - cost / 2
+        )
         price = _PRICE_OF_A_LEVEL * np.count_nonzero(information > _ROUNDING)
         return float(logs.max() - price), float(penalties[logs.argmax(), 0])
 
@@ -123,6 +127,6 @@ class Solution:
         return Solution(smoother, wide, self.targets)
 
 
-def _log_likelihood_gain(explained: np.ndarray, count: int) -> np.ndarray:
+def _log_likelihood_gain(explained: np.ndarray, count: float) -> np.ndarray:
     """From explaining a share of so many residuals. The noise is what is left, not what was."""
     return -count / 2 * np.log(np.maximum(1 - explained, _ROUNDING))

@@ -47,7 +47,9 @@ class Table(NamedTuple):
 class Cuts:
     """All ways to cut the columns of one basis. Cut 0 leaves the rows whole."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, basis: Basis) -> None:
+        inputs = basis.inputs
+
         def cut(i: int, bins: float) -> Cut:
             column = inputs.columns[i]
             return i, int(bins) if column.is_numeric and len(column.counts) > 2 * bins else None
@@ -61,7 +63,7 @@ class Cuts:
             [0 * inputs.codes[0], *(inputs.bins(*c) for c in self.cuts[1:])], np.int32
         )
         self.sizes = self.codes.max(axis=1).astype(np.int64) + 1
-        self.slopes = np.vstack([np.ones(inputs.n), inputs.scores])
+        self.slopes = basis.weighted(np.vstack([np.ones(inputs.n), inputs.scores]))
 
 
 class Tables:
@@ -69,7 +71,7 @@ class Tables:
 
     def __init__(self, basis: Basis, targets: np.ndarray) -> None:
         self._inputs = inputs = basis.inputs
-        self._cuts = cuts = basis.once("cuts", lambda: Cuts(inputs))
+        self._cuts = cuts = basis.once("cuts", lambda: Cuts(basis))
         singles = _listed(cuts.of[: inputs.count, _MEDIUM, None])
         centred = (targets - targets.mean(axis=1, keepdims=True)) / (targets.std() + 1e-30)
         found, expected = self._scores(singles, centred, np.arange(inputs.n))

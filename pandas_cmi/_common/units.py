@@ -1,0 +1,74 @@
+"""The independent units of a sample, and the one standard error of any sum over its rows.
+
+Units are rows, groups or a survey's primary sampling units, taken as drawn with replacement inside
+their strata. Matrices have a row for each estimate.
+
+References
+----------
+Rust and Rao (1996), "Variance estimation for complex surveys using replication techniques".
+Bell and McCaffrey (2002), "Bias reduction in standard errors for linear regression with
+multi-stage samples".
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_LEAST_LEFT = 0.1  # of an estimate's rows, once one unit is left out
+
+
+class Units(NamedTuple):
+    codes: np.ndarray  # the unit of each row
+    strata: np.ndarray  # rising: the stratum of each unit, also of one that has no row here
+    weights: np.ndarray  # of each row, with a mean of 1
+
+    @classmethod
+    def unweighted(cls, codes: np.ndarray) -> "Units":
+        return cls(codes, np.zeros(codes.max() + 1, np.int32), np.ones(len(codes)))
+
+    def on(self, rows: np.ndarray) -> "Units":
+        weights = self.weights[rows]
+        return Units(self.codes[rows], self.strata, weights / weights.mean())
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """From rows to units."""
+        found = [np.bincount(self.codes, row, len(self.strata)) for row in np.atleast_2d(values)]
+        return np.reshape(found, (*values.shape[:-1], len(self.strata)))
+
+    @property
+    def starts(self) -> np.ndarray:
+        """The first unit of each stratum."""
+        return np.flatnonzero(np.diff(self.strata, prepend=-1))
+
+    def by_stratum(self, values: np.ndarray) -> np.ndarray:
+        """For each unit, the sum over its stratum."""
+        return np.add.reduceat(values, self.starts, axis=-1)[..., self.strata]
+
+    def merged(self, most: int) -> tuple["Units", np.ndarray]:
+        """About so many units, by dealing out each stratum's; and how many each new one holds."""
+        if len(self.strata) <= most:
+            return self, np.ones(len(self.strata))
+        sizes = np.bincount(self.strata)
+        counts = np.minimum(sizes, np.maximum(2, sizes * most // len(self.strata)))
+        shuffled = np.argsort(self.strata + np.random.default_rng(0).random(len(self.strata)))
+        places = (shuffled - self.starts[self.strata]) % counts[self.strata]
+        new = ((np.cumsum(counts) - counts)[self.strata] + places).astype(np.int32)
+        strata = np.arange(len(sizes)).repeat(counts)
+        return Units(new[self.codes], strata, self.weights), np.bincount(new)
+
+    def jackknife(self, totals: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Each unit's part in the error: the squares add up to the variance.
+
+        ``totals`` are what the units add to an estimate's error, and ``shares`` how much of it
+        rests on them. A unit that is alone in its stratum is compared with 0, which overstates.
+        """
+        sizes = np.bincount(self.strata)[self.strata]
+        factor, has_peers = sizes / np.maximum(sizes - 1, 1), sizes > 1
+        totals, shares = (v - has_peers * self.by_stratum(v) / sizes for v in (totals, shares))
+        return np.sqrt(factor) * totals / np.maximum(1 - factor * shares, _LEAST_LEFT)
+
+    def freedom(self, variances: np.ndarray) -> np.ndarray:
+        """Of a variance of which each unit is expected to add so much, by Satterthwaite's rule."""
+        sizes = self.by_stratum(1.0 * (variances > 0))
+        shares = variances / (variances.sum(axis=-1, keepdims=True) + 1e-300)
+        return 1 / ((shares**2 * sizes / np.maximum(sizes - 1, 1)).sum(axis=-1) + 1e-300)

@@ -1,0 +1,105 @@
+"""Units were drawn inside strata, and each row speaks for as many as its weight.
+
+A moment of the population is estimated by weighted products of weighted residuals, and its error
+by how the units' totals differ inside their strata. Rows are never compared inside a unit or a
+matched set: which rows were sampled there may itself depend on x and y.
+
+References
+----------
+Binder (1983), "On the variances of asymptotically normal estimators from complex surveys".
+Lumley and Scott (2013), "Two-sample rank tests under complex sampling".
+"""
+
+import math
+
+import numpy as np
+
+from .._columns.column import CompleteColumn
+from .._columns.survey import SurveyColumns
+from .._common.codes import group_rows, without_gaps
+from .._common.errors import UntestableError
+from .._common.notes import Kind, Note
+from .._common.units import Units
+from .._common.workers import Workers
+from .._conditioning.conditioning_set import Sample
+from .._nulls.flipped import count_flips, flipped_pools
+from .._nulls.tail import Pools
+from .._pairs.diagnostics import absorbed_columns, left_out
+from .._pairs.layout import Layout
+from .._pairs.misfit import LEFT_BY_A_CURVE
+from .._pairs.pair import PreparedPair, Rows
+from .._pairs.plan import plan_of
+from .._pairs.refit import Refit
+from .._pairs.shapes import make_shapes
+from .._pairs.sides import Sides
+from .design import Design
+from .grouped import LEAST_GROUPS, few_carriers
+
+_ENOUGH_FREEDOM = 10
+
+
+class Survey(Design):
+    unit_name = "sampling units"
+
+    def __init__(self, columns: SurveyColumns) -> None:
+        super().__init__(columns.marks)
+        self._columns = columns
+
+    def sample(
+        self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
+    ) -> Sample:
+        return Sample(survey=self._columns.on(rows.mask))
+
+    @property
+    def most_flips(self) -> int:
+        strata = self._columns.strata
+        return len(strata) - int(np.count_nonzero(np.bincount(strata) > 1)) + 1
+
+    def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
+        units = self.units(pair)
+        notes = absorbed_columns(pair) + left_out(plan_of(pair, workers))
+        if lonely := int(np.count_nonzero(np.bincount(units.strata) == 1)):
+            notes.append(Kind.LONELY_UNITS(count=lonely))
+        freedom = float(units.freedom(units.totals(units.weights) ** 2))
+        if freedom < _ENOUGH_FREEDOM:
+            notes.append(Kind.LITTLE_FREEDOM(count=len(units.strata), freedom=round(freedom)))
+        if len(np.unique(units.codes)) < pair.given.n:
+            notes += few_carriers(pair, units.codes)
+        return notes
+
+    def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
+        return flipped_pools([self.sides(pair, workers)], self.units(pair))
+
+    def units(self, pair: PreparedPair) -> Units:
+        units = pair.given.survey
+        assert units is not None
+        if min(count_flips(units), count := len(np.unique(units.codes))) < LEAST_GROUPS:
+            raise UntestableError(
+                f"these rows come from {count} sampling units in {units.strata[-1] + 1} strata, "
+                f"and at least {LEAST_GROUPS - 1} more units than strata are needed; merge "
+                "strata, or bring more units"
+            )
+        return units
+
+    def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
+        return pair.once("sides", lambda: _weighted_sides(pair, self.units(pair), workers))
+
+
+def _weighted_sides(pair: PreparedPair, units: Units, workers: Workers) -> Sides:
+    given, random = pair.given, np.random.default_rng(pair.seed())
+    kept = random.permutation(np.flatnonzero(~plan_of(pair, workers).is_left_out))
+    sets = given.strata * ~given.pooled
+    rows = kept[group_rows(sets[kept], len(kept))[0]]
+    layout = Layout.of_groups(rows, without_gaps(sets[rows]), units.codes[rows], units.weights)
+    # A heavy row pulls the fit towards itself, and heavy rows may all lean one way.
+    fits = [[(c.column, c.trend(given).held_out()) for c in side] for side in pair.sides]
+    # Only a residual itself has a mean of 0 at each value of `given`, and its rank does not.
+    x, y = (
+        make_shapes(side, layout, Refit.none(layout), random, False)._replace(bins=[], levels=None)
+        for side in fits
+    )
+    # Fits that had much to trace have left more of it, in x and y alike.
+    traced = math.prod(max(trend.leverage.sum() for _, trend in side) for side in fits)
+    spent = len(layout.set_sizes) + LEFT_BY_A_CURVE**2 * traced
+    spent /= spent + layout.effective_n
+    return Sides(x, y, layout, given, pair.seed(), spent, bends_both=False)
