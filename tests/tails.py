@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-LEVELS = 0.01, 0.05
+LEVELS = 1e-4, 1e-3, 0.01, 0.05
 CHANCE = 0.005
 
 

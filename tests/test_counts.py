@@ -85,8 +85,6 @@ def test_misuse_is_refused_before_anything_is_allocated(admissions):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1e6
-    with pytest.raises(TypeError, match=r"sampling weights are not understood.*counts="):
-        admissions.cmi.test(*ROLES, weights="Freq")
     with pytest.raises(ValueError, match="both tested and in counts"):
         admissions.cmi.test("Freq", "Admit", counts="Freq")
     with pytest.raises(TypeError, match="lagged does not take counts="):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
 from pandas_cmi._conditioning import model
-from pandas_cmi._conditioning.conditioning_set import ConditioningSet
+from pandas_cmi._conditioning.conditioning_set import ConditioningSet, Sample
 from pandas_cmi._conditioning.fit import basis, search
 from pandas_cmi._conditioning.fit.effects import Effects
 from pandas_cmi._conditioning.fit.inputs import Proposal, Term
@@ -188,7 +188,10 @@ def test_neighbours_agree_only_where_the_fit_has_missed_something(rng):
     conditions = given(z)
 
     def agreement(values):
-        return np.vdot(*fit_trend(values[:, None], conditions).agreement[:2]) / N**0.5
+        return (
+            np.vdot(*fit_trend(values[:, None], conditions, from_numbers("", values)).agreement[:2])
+            / N**0.5
+        )
 
     sound = [agreement(np.sin(3 * z[:, 0]) * z[:, 1] + errors / 2) for errors in noise]
     assert abs(np.mean(sound)) < 0.3
@@ -211,7 +214,7 @@ def test_with_groups_a_curve_is_traced_but_not_their_own_levels():
         rng.normal(size=60),
     )
     columns = [from_numbers("", column) for column in z.T]
-    conditions = ConditioningSet(columns, 900, groups=CompleteColumn("", groups, None))
+    conditions = ConditioningSet(columns, 900, sample=Sample(CompleteColumn("", groups, None)))
     truth = np.sin(2 * z[:, 0]) + z[:, 1]
     trend = fit_trend((truth + level[groups] + NOISE * rng.normal(size=900))[:, None], conditions)
     left = trend.residuals.reshape(60, 15)

@@ -41,8 +41,39 @@ def test_groups_hold_the_level(names):
 
 def test_rare_events_that_never_meet_are_no_link(monkeypatch):
     assert_level(null_pvalues("rare flags", 100, 30))
-    monkeypatch.setattr(flipped, "_RARE", np.inf)
+    monkeypatch.setattr(flipped, "_for_skew", lambda _, permuted: np.ones(len(permuted)))
     assert_too_many(null_pvalues("rare flags", 100, 30))
+
+
+@pytest.mark.parametrize("model", [("flag", 0.15, 1), ("count", 0.15, 1, 200, True)])
+def test_groups_hold_the_far_tail(rng, monkeypatch, model):
+    frame = panels.unrelated_columns(rng, *model, columns=36)
+    assert_level(panels.all_pvalues(frame))
+    monkeypatch.setattr(flipped, "_for_skew", lambda _, permuted: np.ones(len(permuted)))
+    assert min(panels.all_pvalues(frame)) < 1e-5
+
+
+def test_unrelated_diagnoses_have_no_links(rng):
+    assert sum(len(panels.diagnoses(rng).cmi.links(groups="g")) > 0 for _ in range(8)) <= 1
+
+
+def test_rare_flags_that_never_meet_have_an_interval_around_0():
+    g = np.arange(300).repeat(2)
+    frame = pd.DataFrame({"x": g < 12, "y": g >= 288, "g": g})
+    for groups in ("g", None):
+        size = frame.cmi.effect("x", "y", groups=groups) if groups else frame[::2].cmi.effect(*"xy")
+        assert size.correlation_low.item() < size.correlation.item() < 0
+        assert size.correlation_high.item() > 0
+
+
+def test_series_that_trend_apart_are_noted_and_their_changes_are_not(rng):
+    frame = panels.dealt(rng, *panels.REAL[0][:4], "gdpPercap lifeExp")
+    with pytest.warns(CMIWarning, match="trend or wander, each in its own way.*diff"):
+        frame.cmi.lagged("x", "y", "t", time="t", groups="g", history=1)
+    frame[["x", "y"]] = frame.groupby("g")[["x", "y"]].diff()
+    changes = frame.assign(year=frame.t.astype("category"))
+    found = changes.cmi.lagged("x", "y", "year", time="t", groups="g", history=1)
+    assert "too small" not in found.note[0]
 
 
 def test_a_curve_along_groups_needs_the_fit_among_them(monkeypatch):

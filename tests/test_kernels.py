@@ -18,7 +18,7 @@ from frames import GIVEN, SIDES, labels, mixed
 
 
 def prepare(frame, roles, **options):
-    store, question = _load_question(frame, *roles, {"detrend": False} | options)
+    store, question = _load_question("", frame, *roles, {"detrend": False} | options)
     return store.prepare(question, store.rows(question.columns)).pair
 
 

@@ -31,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
 
 
 def prepare(frame, roles):
-    store, question = _load_question(frame, *roles, {})
+    store, question = _load_question("", frame, *roles, {})
     return store.prepare(question, store.rows(question.columns)).pair
 
 
@@ -114,7 +114,7 @@ def test_a_refit_is_least_squares_beside_the_sets(rng):
     sets = np.arange(60, dtype=np.int32) // 6
     layout = Layout.of_groups(np.arange(60), sets, sets)
     features, values = rng.normal(size=(3, 60)).astype(np.float32), rng.normal(size=(60, 2))
-    refit = Refit.in_sets(layout, [(slice(0, 60), features)])
+    refit = Refit.on(features, layout)
     design = np.column_stack([features.T, np.eye(10)[sets]])
     expected = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
     assert_allclose(refit.residuals(layout.centred(values)), expected, atol=1e-5)

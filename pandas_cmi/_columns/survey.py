@@ -85,5 +85,6 @@ def _look_like_counts(weights: np.ndarray, header: Header, position: int) -> boo
         return False
     others = (header.series(i) for i in range(len(header.labels)) if i != position)
     codes = [convert(series, "", "categorical", True).codes + 1 for series in others]
+    codes = [0 * codes[0], *(column for column in codes if len(np.unique(column)) < header.n)]
     possible = math.prod(len(np.unique(column)) for column in codes)
     return len(np.unique(combine_codes(codes))) == header.n >= _MOSTLY_FULL * possible

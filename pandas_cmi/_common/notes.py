@@ -148,6 +148,12 @@ class Kind(enum.Enum):
         "{name} has a trend or a unit root, which a history of {history} leaves over, so {risk}: "
         "take differences",
     )
+    OWN_TRENDS = (
+        Gravity.WARNING,
+        "the series of {name} trend or wander, each in its own way, which neither their past nor "
+        "the time in given accounts for, so {risk}: use each series' changes, as from "
+        "groupby(...).diff()",
+    )
     SEASON = (
         Gravity.WARNING,
         "{name} still depends on its value {lag} steps before, which a history of {history} "

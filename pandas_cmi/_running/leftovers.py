@@ -5,15 +5,18 @@ import math
 import numpy as np
 from scipy import special
 
-from .._columns.column import Column
+from .._columns.column import Column, doubled_ranks, normal_scores
 from .._columns.timeline import Timeline
+from .._common.codes import without_gaps
 from .._common.notes import Kind, Note
+from .._conditioning.groups import group_means
 from .._designs.grouped import ENOUGH_GROUPS
 
 _LONGEST_SEASON = 60
 _LEFT_OVER = 4.0  # deviations; chance passes it at one of 60 lags in under 1% of series
 _UNIT_ROOT = 12  # n (1 - autocorrelation); nine in ten random walks stay under it
 
+_LIKE_A_WALK = 1.1
 _HARMLESS_SHOCKS = 0.2  # the excess in a test's variance, if both sides share them
 
 
@@ -33,6 +36,8 @@ def leftovers(
     def pairs(lag: int) -> int:
         return int(np.isfinite(left + np.append(left, np.nan)[timeline.earlier(lag)]).sum())
 
+    if is_flipped and column.values is not None and _wander_apart(column, timeline):
+        return [Kind.OWN_TRENDS(name=column.name)]
     together = _move_together(left, timeline.moments)
     if is_flipped and len(np.unique(timeline.groups)) >= ENOUGH_GROUPS and not together:
         return []  # flipping whole series is proof against all that they do not share
@@ -52,6 +57,26 @@ def leftovers(
         lag = max(echoes, key=echoes.__getitem__)
         return [Kind.SEASON(name=column.name, lag=lag, history=history)]
     return [Kind.COMMON_SHOCKS(name=column.name)] * together
+
+
+def _wander_apart(column: Column, timeline: Timeline) -> bool:
+    """Whether a panel's series leave their common course as steadily as random walks, or more.
+
+    Their past then says too little of their future to mend the bias of their levels. The measure
+    is von Neumann's ratio: the squared steps, over the squared distances from the series' means.
+    """
+    is_known = column.codes[timeline.order] >= 0
+    if is_known.sum() < 2:
+        return False
+    series, moments = (
+        without_gaps(codes[is_known]) for codes in (timeline.groups, timeline.moments)
+    )
+    values = normal_scores(doubled_ranks(column.codes[timeline.order][is_known]))[:, None]
+    for codes in (series, moments, series, moments, series):
+        values = values - group_means(values, codes)[codes]
+    steps = np.diff(values[:, 0])[np.diff(series) == 0]
+    by_a_walk = np.square(values[:, 0]) @ (6 / (np.bincount(series) + 1))[series] / len(values)
+    return bool(steps @ steps < _LIKE_A_WALK * by_a_walk * len(steps))
 
 
 def _move_together(left: np.ndarray, moments: np.ndarray) -> bool:

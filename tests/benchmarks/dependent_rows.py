@@ -1,10 +1,12 @@
 """Groups, lags and the warnings about them. Writes tables of the manual.
 
-Usage: python tests/benchmarks/dependent_rows.py [groups] [panel] [series] [lags] [quiet]
+Usage: python tests/benchmarks/dependent_rows.py [groups] [far_tail] [real_panels]
+                                                 [panel] [series] [lags] [quiet]
 """
 
 import contextlib
 import io
+import itertools
 import time
 
 import numpy as np
@@ -34,6 +36,71 @@ def groups():
             for name in panels.GROUPED
         ]
     study.publish("groups", [f"False positives, {DRAWS} draws", "20 groups", "200 groups"], rows)
+
+
+def small_pvalues(model, seed):
+    return panels.all_pvalues(panels.unrelated_columns(np.random.default_rng(seed), *model, 50))
+
+
+def has_a_false_link(seed):
+    frame = panels.diagnoses(np.random.default_rng(seed))
+    return len(frame.cmi.links(groups="g", n_jobs=1)) > 0
+
+
+def far_tail():
+    rows, levels = [], np.array([1e-2, 1e-3, 1e-4])
+    shapes = {
+        "constant in 200 groups": (1, 200, False),
+        "alike in 100 uneven groups": (0.7, 100, True),
+    }
+    shares = {"flag": (0.01, 0.05, 0.2, 0.5), "count": (0.01, 0.1, 0.5), "amount": (0.2, 0.99)}
+    with study.processes() as pool:
+        for kind, title in itertools.product(shares, shapes):
+            for share in shares[kind]:
+                found = study.repeat(pool, small_pvalues, 24, (kind, share, *shapes[title]))
+                found = found[np.isfinite(found)]
+                cells = (f"{np.sum(found <= a)} of {len(found) * a:.1f}" for a in levels)
+                rows.append([f"{kind}s, {share:.0%} over 0, {title}", *cells])
+                print(*rows[-1], flush=True)
+        false = study.rate(study.repeat(pool, has_a_false_link, DRAWS))
+    caption = f"`links` reports a link in {false} of {DRAWS} frames of 30 unrelated diagnoses."
+    header = ["Unrelated columns", *(f"p ≤ {a:g}: found, of those allowed" for a in levels)]
+    study.publish("grouped-tail", header, rows, caption)
+
+
+def in_a_real_panel(source, seed):
+    frame, options = (
+        panels.dealt(np.random.default_rng(seed), *source),
+        {"groups": "g", "n_jobs": 1},
+    )
+    frame["year"] = frame.t.astype("category")
+    changes = frame.copy()
+    for name in frame[["x", "y"]].select_dtypes("number"):
+        changes[name] = frame.groupby("g")[name].diff()
+    results = [
+        frame.cmi.test("x", "y", "t", **options),
+        frame.cmi.test("x", "y", ["year", "g"], **options),
+        frame.cmi.lagged("x", "y", "t", time="t", **options),
+        frame.cmi.lagged("x", "y", "year", time="t", **options),
+        changes.cmi.lagged("x", "y", "year", time="t", **options),
+    ]
+    return [(found.pvalue[0] <= 0.05, "may be too small" in found.note[0]) for found in results]
+
+
+def real_panels():
+    rows = []
+    with study.processes() as pool:
+        for *source, pairs in panels.REAL:
+            for pair in pairs:
+                found = study.repeat(pool, in_a_real_panel, 80, (*source, pair)).mean(axis=0)
+                cells = (
+                    f"{rate:.2f}" + ", with a note" * int(noted > 0.9) for rate, noted in found
+                )
+                rows.append([f"{source[1]}: {pair.replace(' ', ', ')}", *cells])
+                print(*rows[-1], flush=True)
+    header = ["False positives, 80 draws", "`test`, given the year", "and the unit"]
+    header += ["`lagged`, given the year", "as a label", "of the changes"]
+    study.publish("real-panels", header, rows)
 
 
 def in_a_panel(name, shape, link, seed):
@@ -141,4 +208,4 @@ def quiet():
 
 
 if __name__ == "__main__":
-    study.run([groups, panel, series, lags, quiet])
+    study.run([groups, far_tail, real_panels, panel, series, lags, quiet])
