@@ -15,6 +15,7 @@ import scenarios
 import truths
 from frames import GIVEN, SIDES, confounded, labels, mixed
 
+SLOPES = ["slope", "slope_low", "slope_high"]
 SIZES = "nats nats_low nats_high strength correlation correlation_low correlation_high".split()
 
 
@@ -46,7 +47,7 @@ def test_a_link_that_changes_sign_has_nats_and_no_correlation():
 
 def test_one_row_of_known_columns(df):
     result = df.cmi.effect("x", "y", confidence=0.9)
-    assert result.columns.tolist() == ["x", "y", "given", *SIZES, "n", "note"]
+    assert result.columns.tolist() == ["x", "y", "given", *SIZES, "n", "note", *SLOPES]
     scores = stats.norm.ppf(df[["x", "y"]].rank() / (len(df) + 1))
     assert result.correlation.item() == pytest.approx(np.corrcoef(scores.T)[0, 1])
     assert result.strength.item() == pytest.approx(np.sqrt(1 - np.exp(-2 * result.nats.item())))
@@ -102,8 +103,8 @@ def test_effects_adds_to_each_row_and_fits_each_column_once(df, monkeypatch):
     fits, selected = [], model.selected
     monkeypatch.setattr(model, "selected", lambda *a: fits.append(a) or selected(*a))
     sized = frame.cmi.effects(results)
-    assert len(fits) == 3
-    pd.testing.assert_frame_equal(sized.drop(columns=SIZES), results)
+    assert len(fits) == 6  # of its ranks, and of its own values
+    pd.testing.assert_frame_equal(sized.drop(columns=SIZES + SLOPES), results)
     assert (sized.nats.isna() == results.pvalue.isna()).all()
     alone = frame.cmi.effect(*sized.loc[0, ["x", "y", "given"]], categorical="g", rng=4)
     assert_allclose(sized.loc[[0], SIZES], alone[SIZES])
@@ -203,3 +204,32 @@ def test_a_link_of_labels_that_rests_on_a_rare_level_has_a_size(rng):
     x[:3], y[:4] = 8, 2
     frame = pd.DataFrame({"x": x, "y": y}).sample(frac=1, random_state=0).astype("category")
     assert frame.cmi.links().strength.item() > 0.02
+
+
+def test_a_slope_is_in_the_columns_own_units(rng):
+    z, a, b = rng.normal(size=(3, 3000))
+    frame = pd.DataFrame(
+        {"z": z, "x": 100 * (np.sin(2 * z) + a), "arm": np.where(b > z, "on", "off")}
+    )
+    frame["y"] = 5e6 + z * z + 0.02 * frame.x + 3 * (b > z) + rng.normal(size=3000)
+    frame = frame.assign(dose=5 * (b > z), label=np.array(list("abc"))[frame.index % 3])
+    pairs = [("x", "y", "arm"), ("arm", "y", "x"), ("dose", "y", "x"), ("label", "y")]
+    found = frame.cmi.effects(frame.cmi.screen(pairs=pairs, given="z")).set_index("x")
+    assert list(found)[-3:] == ["slope", "slope_low", "slope_high"]
+    for name, truth in {"x": 0.02, "arm": 3, "dose": 0.6}.items():
+        assert 0.9 * truth < found.slope_low[name] < found.slope[name] < found.slope_high[name]
+        assert found.slope[name] == pytest.approx(truth, rel=0.04)
+    assert np.isnan(found.slope["label"])
+    back = frame.cmi.effect("y", "x", ["z", "arm"]).slope.item()
+    assert back == pytest.approx(0.02 * 100**2 / 5, rel=0.05)
+
+
+def test_a_weak_link_in_many_rows_has_a_positive_size_and_a_tight_interval(rng):
+    highs = []
+    for _ in range(7):
+        z, a, b = rng.normal(size=(3, 2400))
+        frame = pd.DataFrame({"z": z, "x": z + a, "y": z + b + 0.04 * a * a}).round()
+        size = frame.cmi.effect("x", "y", "z").iloc[0]
+        assert size.strength > 0
+        highs.append(size.nats_high)
+    assert np.median(highs) < 0.008

@@ -25,7 +25,7 @@ N, NOISE = 1000, 0.5
 def solution(request, rng):
     z, codes = rng.normal(size=(240, 2)), rng.permutation(240) % request.param
     targets = np.sin(z.T) + rng.normal(size=80)[codes] + rng.normal(size=(2, 240))
-    return Solution.first(given(z, codes).basis(), targets)
+    return Solution.first(Smoother.first(given(z, codes).basis()), targets)
 
 
 def spelt_out(fit):
@@ -201,7 +201,7 @@ def test_neighbours_agree_only_where_the_fit_has_missed_something(rng):
 def test_quick_residuals_are_those_of_the_shared_start(rng):
     z, values = rng.normal(size=(300, 2)), rng.normal(size=(3, 300))
     conditions = given(z, rng.integers(3, size=300))
-    start = Smoother.first(conditions.basis()).loosened(*model._UNDERSMOOTHING)
+    start = Smoother.first(conditions.basis()).loosened(*model.UNDERSMOOTHING)
     fitted = reference.ridge(*spelt_out(Solution(start, [], values)), values, slice(None))
     assert_allclose(quick_residuals(values, conditions), values - fitted, atol=1e-6)
 

@@ -183,7 +183,8 @@ def relabelled(frame):
 def result_or_error(call, *arguments, **options):
     """Our own errors are the only ones allowed, and they name a cause."""
     try:
-        return call(*arguments, **options).drop(columns=["x", "y", "given", "note"])
+        found = call(*arguments, **options).drop(columns=["x", "y", "given", "note"])
+        return found.drop(columns=found.filter(like="slope").columns)  # in y's units, for x's
     except UntestableError:
         reject()
 

@@ -108,7 +108,7 @@ OF_THE_FIT = {
     ),
     "effects for tied numbers": (("price_list", 4, 3), NO_TABLES),
     "slopes by level": (("many_slopes", 4, 3), NO_TABLES),
-    "undersmoothing": (("postcodes", 6, 3, 600), without(model, "_UNDERSMOOTHING", (1, 1))),
+    "undersmoothing": (("postcodes", 6, 3, 600), without(model, "UNDERSMOOTHING", (1, 1))),
     "outliers": (
         ("outliers", 2, 3, 12_000),
         without(plan, "_outliers", lambda p: p.given.strata < 0),

@@ -51,14 +51,13 @@ def test_many_pairs_hold_the_far_tail(rng):
     assert frame.cmi.links(weights="w", strata="s")[["x", "y"]].values.tolist() == [[1, 9]]
 
 
-def test_strata_that_differ_are_neither_a_link_nor_noise():
-    joint = {"strata": None, "groups": ["s", "g"]}
-    assert np.median(null_pvalues("16 strata of 2, by x + y", 9, **joint)) > 0.5
-    frames = (surveys.stratified_by_both(np.random.default_rng(seed), 0.15) for seed in range(9))
-    found = [
-        [f.cmi.test("x", "y", "z0", **o | c).pvalue[0] for c in ({}, joint)] for f, o in frames
-    ]
-    assert np.less(*np.median(found, axis=0))
+def test_strata_that_differ_are_not_taken_for_noise(rng):
+    frame = pd.DataFrame({"s": np.arange(1200) // 30, "g": np.arange(1200) % 2, "w": 1})
+    a, b = rng.normal(size=(2, 1200))
+    frame = frame.assign(x=a, y=np.where(frame.s % 2, 1.2, -0.8) * a + 0.3 * b)
+    assert frame.cmi.test("x", "y", groups="g", strata="s").pvalue.item() < 0.01
+    joint = frame.cmi.effect("x", "y", groups=["s", "g"]).iloc[0]
+    assert joint.correlation_low < 0.02
 
 
 def test_pseudo_units_are_independent_with_the_same_sum(rng):

@@ -60,7 +60,9 @@ strata : label or list of labels, optional
 ``nats``, ``nats_low`` and ``nats_high`` are the conditional mutual information.
 ``strength``, from 0 to 1, is the partial correlation that would carry as much.
 ``correlation``, ``correlation_low`` and ``correlation_high`` are the signed correlation of
-the normal scores once `given` is taken out; NaN where a side has no order.""",
+the normal scores once `given` is taken out; NaN where a side has no order.
+``slope``, ``slope_low`` and ``slope_high`` are the change in y, in its own units, for one more
+unit of x, with `given` taken out of both; NaN unless each is a number or has two levels.""",
     "estimate_options": """\
 estimator : {"msinf", "ms", "zmadg", "ksg", "gkov"}, default "msinf"
     "ksg" takes numeric columns only, and "gkov" no `given`.

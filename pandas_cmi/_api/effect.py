@@ -75,6 +75,7 @@ def effect(
     columns = _columns([size]) | {
         "n": np.array([size.n], np.int64),
         "note": notes_of([size], Subject.SIZE),
+        **_slopes([size]),
     }
     result = labels_frame([name_of(header, question, x, y)], **columns)
     result.attrs = attrs_of(checked) | {"confidence": float(confidence)}
@@ -135,7 +136,7 @@ def effects(
         store = load(header, used, checked)
     sizes = measure_all(store, questions, checked_level(confidence))
     warn_of(sizes, Subject.SIZE)
-    sized = results.assign(**_columns(sizes))
+    sized = results.assign(**_columns(sizes), **_slopes(sizes))
     if are_links(results):
         sized["strength_low"], sized["strength_high"] = strengths(sizes)[1:]
     sized.attrs = {**results.attrs, "confidence": float(confidence)}
@@ -226,6 +227,11 @@ def _lagged(
 def strengths(sizes: Sequence[Size]) -> np.ndarray:
     """The values, and their lower and upper limits."""
     return np.reshape([size.strength for size in sizes], (-1, 3)).T.astype(float)
+
+
+def _slopes(sizes: Sequence[Size]) -> dict[str, Any]:
+    found = np.reshape([size.slope for size in sizes], (-1, 3)).T.astype(float)
+    return dict(zip(["slope", "slope_low", "slope_high"], found, strict=True))
 
 
 def _columns(sizes: Sequence[Size]) -> dict[str, Any]:

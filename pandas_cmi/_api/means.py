@@ -1,5 +1,6 @@
 """A link in the user's own units."""
 
+import functools
 from collections.abc import Hashable
 from typing import Any, Unpack
 
@@ -12,12 +13,14 @@ from .._columns.labels import Header
 from .._columns.times import holds_times
 from .._common.notes import Subject
 from .._common.options import Keywords, Labels
-from .._running.means import Span, means_of
+from .._sizing.table import Asked, Mean, Span, means_of
 from .docs import with_passages
 from .effect import checked_level
 from .load import load, opened_for_sizes
 from .results import attrs_of, notes_of, plain, warn_of
 from .saved import objects
+
+_SHOWN = 6  # levels, in an error
 
 
 @with_passages
@@ -28,9 +31,14 @@ def means(
     given: Labels | None = None,
     by: Hashable | None = None,
     confidence: float = 0.95,
+    among: Any = None,
     **options: Unpack[Keywords],
 ) -> pd.DataFrame:
     """Estimate the mean of y at each level of x, as if all levels were alike in `given`.
+
+    ``mean`` is the mean that y would have if every row had that level of x, and kept its own
+    `given`. It is averaged over all rows, or over those that `by` and `among` name, so
+    ``difference`` is the average treatment effect, provided that `given` holds all confounders.
 
     Parameters
     ----------
@@ -43,6 +51,8 @@ def means(
         The columns to account for.
     by : label, optional
         The means are found for each of its levels, or for four bins of a number.
+    among : a level of x, optional
+        Average only over the rows at this level, as for the effect on the treated.
     {size_options}
     {kind_options}
 
@@ -52,8 +62,20 @@ def means(
         A row for each level of `by`, of x and, for a category, of y: ``by``, ``level`` and
         ``outcome``, which of two levels is only the later. ``n`` and ``raw`` are the rows and
         their plain mean. ``mean`` is adjusted, and ``difference`` is from the first level of x;
-        each has a ``_low`` and a ``_high``. ``pvalue_by`` tests that the differences are the
-        same at all levels of `by`. ``note`` says above all where a level hardly overlaps.
+        each has a ``_low`` and a ``_high``. ``pvalue`` tests that the difference is 0, and
+        ``pvalue_by`` that the differences are the same at all levels of `by`. ``note`` says above
+        all where rows have no counterpart at a level.
+
+    Notes
+    -----
+    The estimate is doubly robust: augmented inverse-probability weighting [1]_, with y predicted
+    out of fold. If `given` holds only categories, and each of their combinations has rows at
+    every level, it is direct standardisation.
+
+    References
+    ----------
+    .. [1] Robins, Rotnitzky and Zhao (1994), "Estimation of regression coefficients when some
+       regressors are not always observed".
 
     Examples
     --------
@@ -79,7 +101,11 @@ def means(
             f"y: {header.name(of_y)} holds times; turn them into days or seconds first."
         )
     numbers = _numbers(header.series(of_y)) if is_number else np.full(store.n, np.nan)
-    found = means_of(store, question, of_by, numbers, level)
+    chosen = None if among is None else _rows_at(header.series(of_x), among, header.name(of_x))
+    found = means_of(store, Asked(question, of_by, chosen, numbers, level))
+    outcomes = _labels(header, of_y, [row.outcome for row in found])
+    if outcomes.nunique() == 1 and (later := _absent_outcome(header.series(of_y), outcomes[0])):
+        found, outcomes = [*map(_complement, found)], objects(later * len(found))
     figures = {
         f"{name}{suffix}": np.array([getattr(row, name)[i] for row in found], float)
         for name in ("mean", "difference")
@@ -89,19 +115,51 @@ def means(
         {
             "by": _labels(header, of_by, [row.by for row in found]),
             "level": _labels(header, of_x, [row.level for row in found]),
-            "outcome": _labels(header, of_y, [row.outcome for row in found]),
+            "outcome": outcomes,
             "n": np.array([row.n for row in found], np.int64),
             "raw": np.array([row.raw for row in found], float),
             **figures,
             "pvalue_by": np.array([row.pvalue_by for row in found], float),
             "note": notes_of(found, Subject.MEANS),
+            "pvalue": np.array([row.pvalue for row in found], float),
         }
     )
     warn_of(found[:1], Subject.MEANS)  # all rows have the same warnings
-    roles = {"x": x, "y": y, "given": header.named(question.given), "by": by}
+    roles = {"x": x, "y": y, "given": header.named(question.given), "by": by, "among": among}
     table.attrs = attrs_of(checked) | {"confidence": level}
     table.attrs.update({role: plain(labels) for role, labels in roles.items()})
     return table
+
+
+def _rows_at(series: pd.Series, level: Any, name: str) -> np.ndarray:
+    """A bin of numbers is named as in ``level``, or by any value that it holds."""
+    series = plain_series(series)
+    if not isinstance(level, Hashable):
+        raise TypeError(f"among takes one level of {name}; to join several, recode the column.")
+    if isinstance(level, pd.Interval) and series.dtype.kind in "iufmM":
+        found = series.between(level.left, level.right)
+    else:
+        found = series.astype(object).map(lambda value: (value == level) is True, "ignore")
+    if not (rows := found.eq(True).to_numpy(bool, na_value=False)).any():
+        some = ", ".join(map(repr, series.dropna().drop_duplicates().head(_SHOWN).tolist()))
+        raise ValueError(f"among={level!r} is no level of {name}; use one such as {some}.")
+    return rows
+
+
+def _absent_outcome(series: pd.Series, present: Any) -> list[Any]:
+    """Of two known levels the later, if only the earlier one occurs: no event is a rate of 0."""
+    series = plain_series(series)
+    known = [False, True] if isinstance(present, bool | np.bool_) else []
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        known = series.cat.categories.tolist()
+    return known[1:] if len(known) == 2 and present == known[0] else []
+
+
+def _complement(row: Mean) -> Mean:
+    turned = [0, 2, 1]
+    return row._replace(
+        raw=1 - row.raw, mean=1 - row.mean[turned], difference=0 - row.difference[turned]
+    )
 
 
 def _numbers(series: pd.Series) -> np.ndarray:
@@ -117,15 +175,39 @@ def _labels(header: Header, position: int | None, spans: list[Span | None]) -> p
         return objects(spans)
     series = plain_series(header.series(position))
 
+    @functools.cache
+    def ordered() -> np.ndarray:
+        return np.unique(_numbers(series))
+
+    @functools.cache
     def label(span: Span) -> Any:
         first, last = series.iloc[
             [span.first, span.first if span.last is None else span.last]
         ].tolist()
         if span.last is None:
             return first
+        if isinstance(first, float):
+            first, last = _rounded_outwards(first, last, ordered())
         try:
             return pd.Interval(first, last, closed="both")
         except (TypeError, ValueError):  # dates, decimals and the like
             return f"[{first}, {last}]"
 
     return objects(None if span is None else label(span) for span in spans)
+
+
+def _rounded_outwards(first: float, last: float, ordered: np.ndarray) -> tuple[float, float]:
+    """The shortest edges that hold the same values, and show three digits of the bin's width."""
+    if not np.isfinite(last - first) or first == last:
+        return first, last
+    held = ordered.searchsorted(first), ordered.searchsorted(last, "right")
+    for digits in range(2 - int(np.floor(np.log10(last - first))), 300):
+        step = 10.0**-digits
+        low, high = round(first, digits), round(last, digits)
+        low, high = (
+            round(low - step * (low > first), digits),
+            round(high + step * (high < last), digits),
+        )
+        if (ordered.searchsorted(low), ordered.searchsorted(high, "right")) == held:
+            return low, high
+    return first, last

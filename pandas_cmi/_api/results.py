@@ -11,8 +11,8 @@ from .._common.errors import warn
 from .._common.notes import Gravity, Kind, Subject, sentences
 from .._common.options import Options, validate
 from .._running.correction import adjust
-from .._running.means import Mean
 from .._sizing.size import Size
+from .._sizing.table import Mean
 from .._testing.stopping import Outcome, pvalues_of
 from .._version import __version__
 from .docs import with_passages

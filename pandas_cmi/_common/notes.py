@@ -86,10 +86,23 @@ class Kind(enum.Enum):
         "the {units} that differ in x and y are too few to reach alpha={alpha}, however strong "
         "the link: raise alpha, or bring more {units}",
     )
-    NO_OVERLAP = (
+    POOR_OVERLAP = (
         Gravity.DOUBT,
-        "rows at this level of {name} are unlike most others in given, so its adjusted mean is "
-        "extrapolated, or unknown: merge levels, or keep only comparable rows",
+        "about {share:.0%} of the rows that are averaged over have no counterpart at this level "
+        "of {name}, whose mean rests on {rows:,} effective rows, so it is extrapolated by the fit "
+        "of y, and its interval is wider: pass among= with a level that all others resemble, or "
+        "keep only comparable rows",
+    )
+    NO_COMPARISON = (
+        Gravity.DOUBT,
+        "a given category decides between this level of {name} and others, so their rows are "
+        "never alike, and the adjusted mean is unknown: leave that column out of given, or keep "
+        "only levels that occur side by side",
+    )
+    NOBODY_AMONG = (
+        Gravity.DOUBT,
+        "no row here has the level named in among=, so there is nobody to average over: merge "
+        "levels of by",
     )
     FEW_AT_LEVEL = (
         Gravity.DOUBT,
@@ -114,7 +127,7 @@ class Kind(enum.Enum):
         Gravity.DOUBT,
         "the {count} sampling units are so few, or their weights so uneven, that they leave about "
         "{freedom} degrees of freedom, and only a strong link can be found: trim extreme weights, "
-        "or pool more waves of the survey",
+        "or add more waves of the survey",
     )
     LONELY_UNITS = (
         Gravity.REMARK,

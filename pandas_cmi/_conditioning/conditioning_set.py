@@ -69,6 +69,12 @@ class ConditioningSet(Keeps):
         """Whether the mean of each stratum is all that there is to fit."""
         return self.groups is None and not self.numeric and not self.pooled.any()
 
+    @functools.cached_property
+    def units(self) -> Units:
+        return self.survey or Units.unweighted(
+            self.groups.codes if self.groups else np.arange(self.n)
+        )
+
     def design(self) -> Design:
         """For the fit behind ``statistic``."""
         return self.once("design", lambda: Design(self.columns, self.strata, self.cells()))

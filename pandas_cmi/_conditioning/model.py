@@ -19,7 +19,7 @@ from .trend import Trend, bounded_spread, log_sizes, rounded
 
 # The best penalties for prediction are divided by this. Signal that is left in both x and y reads
 # as dependence, while noise that is fitted by mistake only costs degrees of freedom.
-_UNDERSMOOTHING = 3, 10  # for features, and for the effects of many levels
+UNDERSMOOTHING = 3, 10  # for features, and for the effects of many levels
 _LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
 _ADDITIVE = "constant", "lines", "levels", "curves"
 _SPREAD_PENALTY, _SPREAD_BUMPS = 40.0, 6  # most columns have an even spread
@@ -42,7 +42,7 @@ def quick_residuals(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
     if given.is_table:
         return values - _stratum_means(values, given)
     basis = given.basis()
-    smoother = basis.once("quick", lambda: Smoother.first(basis).loosened(*_UNDERSMOOTHING))
+    smoother = basis.once("quick", lambda: Smoother.first(basis).loosened(*UNDERSMOOTHING))
     values = basis.weighted(values, slice(None))
     left = values - smoother.model.predicted(smoother.coefficients(values[:, basis.rows]))
     return basis.unweighted(left - basis.all_absorbed.fitted(left, smoother.penalties.absorbed))
@@ -89,9 +89,9 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
     middle = np.average(targets, axis=0, weights=None if basis.roots is None else basis.roots**2)
     centred = np.ascontiguousarray(basis.weighted((targets - middle).T, slice(None)))
     best = selected(basis, centred[:, basis.rows])
-    loose = best.loosened(*_UNDERSMOOTHING)
+    loose = best.loosened(*UNDERSMOOTHING)
     fitted, smooth = np.split(best.model.predicted(np.vstack([best.weights, loose.weights])), 2)
-    left, own, kept = _less_effects(centred - smooth, loose)
+    left, own, kept, _ = less_effects(centred - smooth, loose)
     of_levels = basis.all_absorbed.leverage(loose.smoother.penalties.absorbed)
     of_features = np.zeros(len(targets))
     of_features[basis.rows] = loose.smoother.leverage(slice(None))
@@ -116,8 +116,8 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
     )
 
 
-def _less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The residuals of all rows, the groups' own effects, and 1 less the wide terms' leverage."""
+def less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, ...]:
+    """The residuals, the groups' own effects, 1 less the wide terms' leverage, and their fit."""
     basis, wide, fits = fit.basis, fit.wide, fit.wide_fits
 
     def within_levels(some: np.ndarray) -> np.ndarray:
@@ -130,7 +130,8 @@ def _less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, np.nda
     left = within_levels(values - sum(fits))
     shared = [(term, part) for term, part in zip(wide, fits, strict=True) if not term.term.is_own]
     kept = math.prod(1 - term.effects.leverage(term.penalty) for term, _ in shared)
-    return left, values - left - sum(part for _, part in shared), np.asarray(kept)
+    fitted = sum(part for _, part in shared)
+    return left, values - left - fitted, np.asarray(kept), np.asarray(fitted)
 
 
 def _spread(basis: Basis, sizes: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, float]:

@@ -48,9 +48,9 @@ def dependent_rows(pair: PreparedPair, signs: Signs, mask: np.ndarray | None) ->
 
 
 def _on_both_sides(
-    pair: PreparedPair, name: Hashable, measure: Callable[[np.ndarray, bool], float]
-) -> list[float]:
-    """A measure of each side's series, in the frame's order, and of whether it is numeric."""
+    pair: PreparedPair, name: Hashable, measure: Callable[[np.ndarray, bool], float], least: float
+) -> float:
+    """The product of a measure of each side's series, if both pass the ``least``; or else 0."""
 
     def measured(side: AdjustedColumn) -> float:
         column = side.column
@@ -60,7 +60,12 @@ def _on_both_sides(
         series = column.doubled_ranks() if column.is_numeric else column.codes
         return measure(series.astype(float), column.is_numeric)
 
-    return [max(c.once(name, functools.partial(measured, c)) for c in side) for side in pair.sides]
+    product = 1.0
+    for side in pair.y, pair.x:  # y is the likelier to be a label, which needs no fit
+        if (found := max(c.once(name, functools.partial(measured, c)) for c in side)) <= least:
+            return 0
+        product *= found
+    return product
 
 
 def _subjects(pair: PreparedPair, levels: list[CompleteColumn]) -> CompleteColumn | None:
@@ -80,10 +85,10 @@ def _subjects(pair: PreparedPair, levels: list[CompleteColumn]) -> CompleteColum
             values = (values - values.mean()) / (values.std() or 1)
             return float((np.bincount(codes, values) ** 2).sum() - values @ values)
 
-        x, y = (total / pairs for total in _on_both_sides(pair, ("alike", level.name), alike))
+        least = _DEVIATIONS * math.sqrt(2 * pairs)
         if (
-            min(x, y) > _DEVIATIONS * math.sqrt(2 / pairs)
-            and x * y * pairs / n > 2 * _LEAST_PRODUCT
+            _on_both_sides(pair, ("alike", level.name), alike, least)
+            > 2 * _LEAST_PRODUCT * pairs * n
         ):
             return level
     return None
@@ -113,8 +118,7 @@ def _is_serial(pair: PreparedPair, times: np.ndarray | None) -> bool:
             far = 1 - np.sum((np.bincount(series.astype(int)) / n) ** 2)
         return 1 - apart(series[1:], series[:-1]) / float(far) if far else 0
 
-    x, y = _on_both_sides(pair, "serial", closeness)
-    if min(x, y) <= _DEVIATIONS / math.sqrt(n) or x * y <= _LEAST_PRODUCT:
+    if _on_both_sides(pair, "serial", closeness, _DEVIATIONS / math.sqrt(n)) <= _LEAST_PRODUCT:
         return False
     return times is not None or not _is_sorted(pair.columns)
 

@@ -56,6 +56,10 @@ class Design(abc.ABC):
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
         """What a reader should know before trusting a test or a size."""
 
+    @abc.abstractmethod
+    def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+        """Those of them that are about the sample, and not about a fit."""
+
     def notes_on_estimate(self, pair: PreparedPair, rows: Rows) -> list[Note]:
         return []
 
@@ -91,7 +95,8 @@ class Design(abc.ABC):
 
     def lines(self, pair: PreparedPair, fits: list[Fitted], rows: np.ndarray) -> Lines:
         # In one order, so that neither their roles nor their dtypes change a digit.
-        trends = [trend for _, trend in sorted(fits, key=lambda fit: fit[0].digest)]
+        order = sorted(range(2), key=lambda i: fits[i][0].digest)
+        trends = [fits[i][1] for i in order]
         rows = np.sort(rows)
         left = np.hstack([trend.residuals[rows] for trend in trends])
         # Each fit has errors of its own, which would blur a tight link.
@@ -99,5 +104,5 @@ class Design(abc.ABC):
         whole = np.zeros(len(rows), np.int32)
         layout = Layout.of_groups(rows, whole, whole, pair.given.weights)
         left = Refit.on(fitted, layout).residuals(layout.centred(layout.weighted(left)))
-        x, y = left.T.astype(float)
+        x, y = left.T.astype(float)[order]
         return Lines(x, y, rows)

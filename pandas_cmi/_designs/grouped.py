@@ -46,8 +46,11 @@ class Grouped(Design):
         return int(self.marks[0].codes.max(initial=-1)) + 1
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
-        few = few_groups(pair, _groups_of(pair))
+        few = self.notes_on_rows(pair, rows)
         return absorbed_columns(pair) + few + left_out(plan_of(pair, workers))
+
+    def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+        return few_groups(pair, _groups_of(pair))
 
     def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
         groups, plan = _groups_of(pair), plan_of(pair, workers)
@@ -65,9 +68,8 @@ class Grouped(Design):
 
     def spent(self, pair: PreparedPair, sides: Sides) -> float:
         count = len(_groups_of(pair).counts)
-        inside = super().spent(pair, sides)
-        if pair.given.holds_groups:
-            inside = sides.spent + count / sides.layout.n
+        # Levels that lie inside the groups cost a clustered error nothing.
+        inside = sides.spent if pair.given.holds_groups else super().spent(pair, sides)
         return max(inside, *(trend.spent_among / count for trend in pair.trends()))
 
 

@@ -39,12 +39,14 @@ class Independent(Design):
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
         plan = None if pair.options.method == "knn" else _plan(pair, workers)
-        signs = dependent_rows(pair, self._signs, rows.mask) if self._signs else []
-        return doubts(pair, plan) + signs
+        return doubts(pair, plan) + self.notes_on_rows(pair, rows)
+
+    def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+        return dependent_rows(pair, self._signs, rows.mask) if self._signs else []
 
     def notes_on_estimate(self, pair: PreparedPair, rows: Rows) -> list[Note]:
         is_timed = self._signs and self._signs.times is not None
-        return dependent_rows(pair, self._signs, rows.mask) if self._signs and is_timed else []
+        return self.notes_on_rows(pair, rows) if is_timed else []
 
     def rivals(self, pair: PreparedPair) -> float:
         def arrangements(codes: np.ndarray) -> float:
@@ -68,7 +70,7 @@ class Independent(Design):
         return for_the_fits(_plan(pair, workers), self.sides(pair, workers))
 
     def units(self, pair: PreparedPair) -> Units:
-        return Units.unweighted(np.arange(pair.given.n))
+        return pair.given.units
 
     def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
         return matched_sides(pair, _plan(pair, workers), workers)

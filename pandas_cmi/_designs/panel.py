@@ -40,8 +40,11 @@ class Panel(Design):
         return Sample(groups=given[-1])
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
-        few = few_groups(pair, _stretches(pair))
+        few = self.notes_on_rows(pair, rows)
         return absorbed_columns(pair) + few
+
+    def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+        return few_groups(pair, _stretches(pair))
 
     def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
         return flipped_pools([self.sides(pair, workers)], self.units(pair))
@@ -60,7 +63,7 @@ class Panel(Design):
         """x's past tells only so much of its deviation from its future."""
         deviations, [(_, x), (_, y)] = Deviations(pair), fits
         earlier, later = deviations.line(x, False), deviations.line(x, True)
-        return Lines(earlier, deviations.line(y, True), rows, later)
+        return Lines(earlier, deviations.line(y, True), deviations.layout.rows, later)
 
 
 def _stretches(pair: PreparedPair) -> CompleteColumn:

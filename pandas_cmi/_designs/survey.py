@@ -35,7 +35,7 @@ from .._pairs.sides import Sides
 from .design import Design
 from .grouped import LEAST_GROUPS, few_carriers
 
-_ENOUGH_FREEDOM = 10
+_ENOUGH_FREEDOM = 7  # one wave of NHANES has about 9
 
 
 class Survey(Design):
@@ -56,8 +56,11 @@ class Survey(Design):
         return len(strata) - int(np.count_nonzero(np.bincount(strata) > 1)) + 1
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
-        units = self.units(pair)
-        notes = absorbed_columns(pair) + left_out(plan_of(pair, workers))
+        notes = self.notes_on_rows(pair, rows)
+        return absorbed_columns(pair) + notes + left_out(plan_of(pair, workers))
+
+    def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+        units, notes = self.units(pair), []
         if lonely := int(np.count_nonzero(np.bincount(units.strata) == 1)):
             notes.append(Kind.LONELY_UNITS(count=lonely))
         freedom = float(units.freedom(units.totals(units.weights) ** 2))

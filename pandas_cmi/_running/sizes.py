@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._columns.question import Question
 from .._common.workers import Workers
-from .._sizing.size import Size, measure
+from .._sizing.size import Size, measure, with_slope
 from .._testing.job import Report
 from .._testing.store import ColumnStore
 from .runner import running
@@ -16,12 +16,14 @@ _ALLOWANCE = 200  # it takes about as long as so many null draws
 class SizeJob(NamedTuple):
     question: Question
     confidence: float
+    wants_slope: bool = False
     allowance: int = _ALLOWANCE
 
     def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Size:
-        return measure(store, self.question, self.confidence, workers)
+        asked = store, self.question, self.confidence, workers
+        return with_slope(measure(*asked), *asked) if self.wants_slope else measure(*asked)
 
 
 def measure_all(store: ColumnStore, questions: Sequence[Question], confidence: float) -> list[Size]:
     with running(store) as runner:
-        return runner.run([SizeJob(question, confidence) for question in questions])
+        return runner.run([SizeJob(question, confidence, True) for question in questions])

@@ -1,76 +1,100 @@
-"""Estimates that are sums over rows, their intervals, and tests of their combinations."""
+"""Estimates that are sums over units, their intervals, and tests of their combinations.
 
-from collections.abc import Sequence
+References
+----------
+Korn and Graubard (1998), "Confidence intervals for proportions with small expected number of
+positive counts estimated from survey data".
+Zou and Donner (2008), "Construction of confidence limits about effect measures".
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
-_UNKNOWN = 1e-4
+from .._common.units import Units
+
+_HALVINGS, _MOST_DEVIATIONS = 50, 1e3
 
 
 class Estimates(NamedTuple):
     values: np.ndarray  # (estimates,)
-    terms: np.ndarray  # (rows, estimates): what each row adds to their errors
-    weights: np.ndarray  # the same, as if each row's own error were 1
-    unknown: np.ndarray  # (directions, estimates): ways to move them that the rows cannot see
-    groups: np.ndarray | None  # codes of the independent units, if those are not the rows
-    spent: float  # the share of the units that fits have used up
-    extra: np.ndarray | None = None  # (sources, estimates): further independent errors
+    errors: np.ndarray  # (estimates, units): each unit's part
+    extra: np.ndarray  # (estimates,): a further error, independent of all others
+    variances: np.ndarray  # (estimates, units): what each unit is expected to add
+    effective_rows: np.ndarray  # (estimates,)
+    units: Units
+    is_rate: bool = False  # between 0 and 1
 
-    @classmethod
-    def side_by_side(cls, parts: Sequence["Estimates"]) -> "Estimates":
-        """From separate rows. The result has them part by part."""
-        terms, weights, unknown = (
-            linalg.block_diag(*(getattr(part, name) for part in parts))
-            for name in ("terms", "weights", "unknown")
-        )
-        groups = [part.groups for part in parts if part.groups is not None]
-        values = np.concatenate([part.values for part in parts])
-        joined = np.concatenate(groups) if groups else None
-        return cls(values, terms, weights, unknown, joined, parts[0].spent)
+    def limits(self, confidence: float) -> np.ndarray:
+        """The values, and their lower and upper limits."""
+        down, up = self._margins(_deviations(self._freedom(self.variances), confidence))
+        return np.array([self.values, self.values - down, self.values + up])
 
-    def combined(self, contrasts: np.ndarray) -> "Estimates":
-        """One new estimate for each row of weights on these."""
-        values, terms, weights, unknown = (part @ contrasts.T for part in self[:4])
-        extra = None if self.extra is None else self.extra @ contrasts.T
-        return Estimates(values, terms, weights, unknown, self.groups, self.spent, extra)
+    def differences(
+        self, baselines: np.ndarray, confidence: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Of each estimate from another, with their limits; and their p-values."""
+        of_baselines = {name: getattr(self, name)[baselines] for name in self._fields[:5]}
+        others = self._replace(**of_baselines)
+        values = self.values - others.values
+        freedom = self._freedom(self.variances + others.variances)
+        together = np.einsum("ij,ij->i", self.errors, others.errors)
+        together /= self._standard_errors * others._standard_errors + 1e-300
+        is_other = baselines != np.arange(len(values))
 
-    @property
-    def is_known(self) -> np.ndarray:
-        return np.linalg.norm(self.unknown, axis=0) < _UNKNOWN
+        def margins(deviations: np.ndarray) -> np.ndarray:
+            a, b = self._margins(deviations), others._margins(deviations)[::-1]
+            return np.sqrt(np.maximum(a * a + b * b - 2 * together * a * b, 0)) * is_other
 
-    def intervals(self, confidence: float) -> np.ndarray:
-        """The values, and their lower and upper limits; NaN for those that are not known."""
-        errors, freedom = self._errors()
-        margins = special.stdtrit(freedom, (1 + confidence) / 2) * np.linalg.norm(errors, axis=0)
-        return np.where(self.is_known, self.values + np.outer([0, -1, 1], margins), np.nan)
+        # A p-value is the level of the interval that just reaches 0.
+        low, high = np.zeros(len(values)), np.full(len(values), _MOST_DEVIATIONS)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            reaches = np.where(values > 0, *margins(middle)) >= np.abs(values)
+            low, high = np.where(reaches, low, middle), np.where(reaches, middle, high)
+        down, up = margins(_deviations(freedom, confidence))
+        pvalues = np.where(is_other, 2 * special.stdtr(freedom, -low), np.nan)
+        return np.array([values, values - down, values + up]), pvalues
 
-    def pvalue(self) -> float:
-        """That all which are known are 0, by Hotelling's test."""
-        errors, freedom = (part[..., self.is_known] for part in self._errors())
-        inverse, rank = linalg.pinvh(errors.T @ errors, return_rank=True) if errors.size else (0, 0)
-        if not rank:
+    def pvalue(self, contrasts: np.ndarray) -> float:
+        """That some combinations, one a row of weights, are all 0, by Hotelling's test."""
+        if not len(contrasts):
             return np.nan
-        values = self.values[self.is_known]
+        # As in Wilson's interval, lest a level without events seem sure.
+        extra = np.hypot(self.extra, self.is_rate / np.maximum(self.effective_rows, 1))
+        errors = contrasts @ np.hstack([self.errors, np.diag(extra)])
+        inverse, rank = linalg.pinvh(errors @ errors.T, return_rank=True)
+        freedom = self._freedom(contrasts**2 @ self.variances)
         # Estimates from separate rows have separate variances, and their freedom adds up.
-        total = min(np.count_nonzero(errors.any(axis=1)) - 1, (rank + 1) / 2 / np.mean(1 / freedom))
-        if total <= rank:
+        most = self._freedom(np.sign(self.variances.sum(axis=0)))
+        total = min(most, (rank + 1) / 2 / np.mean(1 / freedom))
+        if not rank or total <= rank:
             return np.nan
+        values = contrasts @ self.values
         ratio = values @ inverse @ values * (total - rank + 1) / (total * rank)
         return float(special.fdtrc(rank, total - rank + 1, ratio))
 
-    def _errors(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each unit's part in the errors, and the degrees of freedom of their variances."""
-        terms, squares = self.terms, self.weights**2
-        if self.groups is not None:
-            terms, squares = (_by_group(values, self.groups) for values in (terms, squares))
-        shares = squares / (squares.sum(axis=0) + 1e-300)
-        # A unit pulls an estimate towards itself, so each is judged as if left out.
-        errors = terms / np.maximum(1 - shares, 0.1) / np.sqrt(1 - self.spent)
-        # A few heavy units rule the variance, and leave it uncertain (Satterthwaite).
-        freedom = np.maximum(1, (1 - self.spent) / ((shares**2).sum(axis=0) + 1e-300) - 1)
-        return errors if self.extra is None else np.vstack([errors, self.extra]), freedom
+    @property
+    def _standard_errors(self) -> np.ndarray:
+        return np.hypot(np.linalg.norm(self.errors, axis=1), self.extra)
+
+    def _freedom(self, variances: np.ndarray) -> np.ndarray:
+        return np.clip(self.units.freedom(variances), 1, 1e9)
+
+    def _margins(self, deviations: np.ndarray) -> np.ndarray:
+        """Down and up. A rate's are Wilson's, for as many rows as would give its error."""
+        if not self.is_rate:
+            return np.array([deviations * self._standard_errors] * 2)
+        rates, one = self.values, 1 / np.maximum(self.effective_rows, 1)
+        spread = rates * (1 - rates)
+        pull = deviations**2 * (self._standard_errors**2 + one**2) / (spread + one)
+        shift, half = pull * (0.5 - rates), np.sqrt(pull * (spread + pull / 4))
+        return np.array([half - shift, half + shift]) / (1 + pull)
+
+
+def _deviations(freedom: np.ndarray, confidence: float) -> np.ndarray:
+    return special.stdtrit(freedom, (1 + confidence) / 2)
 
 
 def interactions(sizes: np.ndarray) -> np.ndarray:
@@ -86,7 +110,3 @@ def interactions(sizes: np.ndarray) -> np.ndarray:
         own = linalg.qr(basis / sizes[rows, columns], mode="r", pivoting=True)[1][: len(basis)]
         found[:, sizes.ravel() > 0] = np.linalg.solve(basis[:, own], basis).round(9)
     return found
-
-
-def _by_group(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    return np.reshape([np.bincount(groups, column) for column in values.T], (values.shape[1], -1)).T

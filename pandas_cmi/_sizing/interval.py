@@ -22,21 +22,31 @@ class Sampling(NamedTuple):
     spent: float  # the share of the degrees of freedom that fits have used up
     confidence: float
 
-    def error(self, terms: np.ndarray) -> float:
-        """The standard error of the mean of some terms, one a row, which hold their weights."""
-        units = self.units
-        shares = units.totals(units.weights) / len(terms)
-        totals = units.totals(terms) / len(terms) - shares * terms.mean()
-        return float(np.linalg.norm(units.jackknife(totals, shares)) / math.sqrt(1 - self.spent))
+    def error(self, terms: np.ndarray, information: np.ndarray | None = None) -> float:
+        """Of the mean of some terms, one a row, which hold their weights.
 
-    @property
-    def deviations(self) -> float:
+        ``information`` says how much of the estimate rests on each row, if not its weight.
+        """
+        shares = self._shares(information)
+        totals = self.units.totals(terms) / len(terms) - shares * terms.mean()
+        errors = self.units.jackknife(totals, shares)
+        return float(np.linalg.norm(errors) / math.sqrt(1 - self.spent))
+
+    def deviations(self, information: np.ndarray | None = None) -> float:
         """The standard errors in half of an interval."""
-        freedom = self.units.freedom(self.units.totals(self.units.weights) ** 2) * (1 - self.spent)
-        return float(special.stdtrit(max(1.0, freedom - 1), (1 + self.confidence) / 2))
+        units = self.units
+        variances = self._shares(information) * units.totals(units.weights)
+        freedom = units.freedom(variances) * (1 - self.spent)
+        return float(special.stdtrit(max(1.0, freedom), (1 + self.confidence) / 2))
 
-    def margin(self, terms: np.ndarray) -> float:
-        return self.deviations * self.error(terms)
+    def margin(self, terms: np.ndarray, information: np.ndarray | None = None) -> float:
+        return self.deviations(information) * self.error(terms, information)
+
+    def _shares(self, information: np.ndarray | None) -> np.ndarray:
+        totals = np.abs(
+            self.units.totals(self.units.weights if information is None else information)
+        )
+        return totals / totals.sum()
 
     def on(self, rows: np.ndarray) -> "Sampling":
         return self._replace(units=self.units.on(rows))

@@ -76,7 +76,7 @@ def _correlation(x: np.ndarray, y: np.ndarray, sampling: Sampling) -> Interval:
     r = float(np.clip(x @ y / len(x), -_NEARLY_ONE, _NEARLY_ONE))
     error = sampling.error(x * y - r * (x * x + y * y) / 2) / (1 - r * r)
     # Rare events that never met give terms that hardly vary, and say nothing of what they would.
-    margin = sampling.deviations * max(error, (1 - r * r) * _error_if_unrelated(x, y, sampling))
+    margin = sampling.deviations() * max(error, (1 - r * r) * _error_if_unrelated(x, y, sampling))
     return Interval(r, *np.tanh(np.arctanh(r) + np.array([-margin, margin])))
 
 

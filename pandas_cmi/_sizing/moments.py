@@ -42,11 +42,14 @@ def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> In
 
 
 def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
-    """Of the likeliest other way to be linked, if any is likelier than none."""
+    """Of the likeliest other way to be linked; or if none is likely, of all by their odds."""
     others = [not (cell.mask & observed.is_line).any() for cell in observed.cells]
     logs = np.where(others, observed.log_factors, -np.inf)
     if logs.max(initial=0) <= 0:
-        return Interval(0, 0, 0)
+        odds = np.exp(logs) / (1 + np.exp(logs).sum())
+        excess = [max(0, np.sum(observed.z[cell.mask] ** 2 - 1)) for cell in observed.cells]
+        value = float(odds @ excess) / (2 * sides.layout.effective_n)
+        return Interval(value, 0, value)
     return _information(sides, observed, observed.cells[logs.argmax()], sampling)
 
 

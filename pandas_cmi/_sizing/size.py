@@ -12,14 +12,17 @@ from .._common.notes import Kind, Note
 from .._common.workers import Workers
 from .._designs.design import Design
 from .._pairs.pair import PreparedPair
+from .._pairs.sides import Sides
 from .._testing.store import ColumnStore
 from .interval import Interval, Sampling
 from .linear import gaussian_information, information_of, partial_correlation, straight_lines
 from .moments import line_information, observe, other_information
 from .neighbours import neighbour_information
 from .shape import Shape, shape_of
+from .slope import slope_of
 
-_CONVINCING = 0.6  # of the margin: a smaller excess over the straight link is put down to noise
+# Of the neighbours' margin, beside no link and a strong one: a smaller excess is taken as noise.
+_CONVINCING = 1.0, 0.6
 _MOST_SPENT = 0.9
 _LEAST_SHARE_OF_A_CORRELATION = 0.75
 
@@ -30,6 +33,7 @@ class Size(NamedTuple):
     nats: Interval = Interval()  # NaN if the pair is untestable, and the note says why
     correlation: Interval = Interval()
     shape: Shape = Shape()
+    slope: Interval = Interval()
 
     @property
     def strength(self) -> Interval:
@@ -48,6 +52,7 @@ class Size(NamedTuple):
 
 
 def measure(store: ColumnStore, question: Question, confidence: float, workers: Workers) -> Size:
+    """All but the slope, which takes fits of its own."""
     store = store.for_default_test()
     rows = store.rows(question.columns)
     try:
@@ -62,12 +67,30 @@ def measure(store: ColumnStore, question: Question, confidence: float, workers: 
     return Size(rows.n, tuple(notes), *found)
 
 
+def with_slope(
+    size: Size, store: ColumnStore, question: Question, confidence: float, workers: Workers
+) -> Size:
+    if math.isnan(size.nats.value):
+        return size
+    store = store.for_default_test()
+    rows = store.rows(question.columns)
+    if (pair := store.prepare(question, rows).pair) is None:
+        return size
+    with one_blas_thread():
+        sampling = _sampling(pair, store.design, store.design.sides(pair, workers), confidence)
+        columns = store.complete(question.x + question.y, rows)
+        return size._replace(slope=slope_of(pair, columns, store.design, sampling))
+
+
+def _sampling(pair: PreparedPair, design: Design, sides: Sides, confidence: float) -> Sampling:
+    return Sampling(design.units(pair), min(design.spent(pair, sides), _MOST_SPENT), confidence)
+
+
 def _measured(
     pair: PreparedPair, design: Design, confidence: float, workers: Workers
 ) -> tuple[Interval, Interval, Shape]:
     sides = design.sides(pair, workers)
-    rows, spent = sides.layout.rows, min(design.spent(pair, sides), _MOST_SPENT)
-    everyone = Sampling(design.units(pair), spent, confidence)
+    rows, everyone = sides.layout.rows, _sampling(pair, design, sides, confidence)
     sampling, lines = everyone.on(rows), straight_lines(pair, design, rows)
     observed, correlation = observe(sides), partial_correlation(lines, everyone)
     if not any(all(c.column.is_continuous for c in side) for side in pair.sides):
@@ -87,13 +110,16 @@ def _measured(
 def _joined(bound: Interval, any_shape: Interval, has_detail: bool) -> Interval:
     """The moments are known far more exactly, so they stand unless there is clearly more.
 
-    Between labels they leave no shape out, so the neighbours' noise need not widen the interval.
+    What they miss is seldom more than they find. So beside a weak link, the neighbours' noise
+    counts only if it is plain; and between labels, where no shape is left out, not even then.
     """
-    excess = any_shape.value - bound.value
-    noise = _CONVINCING * (any_shape.value - any_shape.low)
+    excess, margin = any_shape.value - bound.value, any_shape.value - any_shape.low
     if not has_detail and any_shape.low <= bound.value:
         return bound
-    more = excess * (1 - (noise / excess) ** 2) if excess > noise else 0
+    room = min(1, max(0, bound.value) / margin) if margin > 0 else 1
+    noise = margin * np.interp(room, [0, 1], _CONVINCING)
+    share = 1 - (noise / excess) ** 2 if excess > noise else 0
+    further = max(0, any_shape.high - bound.high) * max(room, share**0.5)
     return Interval(
-        bound.value + more, max(bound.low, any_shape.low), max(bound.high, any_shape.high)
+        bound.value + share * excess, max(bound.low, any_shape.low), bound.high + further
     )

@@ -1,9 +1,13 @@
 """Errors of `effect`, `means` and other estimators. Writes tables of the manual.
 
-Usage: python tests/benchmarks/sizes.py [accuracy] [peers] [flags] [means]
+Usage: python tests/benchmarks/sizes.py [accuracy] [peers] [flags] [means] [real_given]
 """
 
+import itertools
+import time
+
 import numpy as np
+from statsmodels.api import OLS
 from statsmodels.formula.api import ols
 
 import pandas_cmi  # noqa: F401
@@ -151,5 +155,59 @@ def means():
     study.publish("means", [*header, "`pvalue_by` ≤ 0.05", "Width over least squares'"], rows)
 
 
+def doubleml(frame, given):
+    from doubleml import DoubleMLData, DoubleMLIRM
+    from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+
+    inputs = rivals.numbers(frame, given)
+    data = DoubleMLData.from_arrays(inputs, frame.y.to_numpy(), frame.x.to_numpy(float))
+    chances = HistGradientBoostingClassifier(max_depth=3, learning_rate=0.05)
+    fit = DoubleMLIRM(data, HistGradientBoostingRegressor(), chances).fit()
+    return fit.coef.item(), *fit.confint().to_numpy()[0]
+
+
+def least_squares(frame, given):
+    inputs = np.column_stack([frame.x, np.ones(len(frame)), rivals.numbers(frame, given)])
+    fit = OLS(frame.y.to_numpy(), inputs).fit(cov_type="HC1")
+    return fit.params[0], *fit.conf_int()[0]
+
+
+def our_difference(frame, given):
+    return frame.cmi.means("x", "y", given).filter(like="difference").iloc[1]
+
+
+ADJUSTERS = {
+    "`means`": our_difference,
+    "least squares": least_squares,
+    "DoubleML, boosting": doubleml,
+}
+
+
+def on_real_columns(name, adjuster, seed):
+    frame, given, truth = tables.on_real_columns(np.random.default_rng(seed), name)
+    start = time.perf_counter()
+    value, low, high = ADJUSTERS[adjuster](frame, given)
+    return abs(value - truth), low <= truth <= high, time.perf_counter() - start
+
+
+def real_given():
+    rows = []
+    with study.processes() as pool:
+        for name, adjuster in itertools.product(tables.REAL_GIVEN, ADJUSTERS):
+            error, covers, seconds = study.repeat(pool, on_real_columns, 12, name, adjuster).T
+            frame, given, _ = tables.on_real_columns(np.random.default_rng(0), name)
+            title = f"{name}: {len(frame):,} rows, {len(given)} given"
+            figures = (
+                f"{error.mean():.2f}",
+                f"{covers.mean():.2f}",
+                study.duration(np.median(seconds)),
+            )
+            rows.append([title, adjuster, *figures])
+    header = ["Real columns, 12 draws", "Method", "Mean error", "Covers", "Time, one thread"]
+    study.publish(
+        "real-given", header, rows, f"Effects are near 4. Measured on {study.hardware()}."
+    )
+
+
 if __name__ == "__main__":
-    study.run([accuracy, peers, flags, means])
+    study.run([accuracy, peers, flags, means, real_given])

@@ -76,6 +76,12 @@ class Basis(Keeps):
         """Of all rows."""
         return values if self.roots is None else values / self.roots
 
+    def of_all_levels(self, effects: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """From the absorbed levels that the fit has seen to all, of which the others get 0."""
+        found = np.zeros((*effects.shape[:-1], codes.max() + 1))
+        found[..., np.unique(codes[self.rows])] = effects
+        return found
+
     def made(self, term: Term, inputs: Inputs | None = None) -> Any:
         """A term's features or effects, by default on the rows that the fit learns from."""
         inputs = inputs or self.inputs

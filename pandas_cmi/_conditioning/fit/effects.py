@@ -8,14 +8,19 @@ from ..._kernels import terms
 
 
 class Effects:
-    def __init__(self, codes: np.ndarray, slope: np.ndarray | None = None) -> None:
+    def __init__(self, codes: np.ndarray, slope: np.ndarray | None = None, count: int = 0) -> None:
         self.codes, self.slope = codes.astype(np.int32, copy=False), slope
-        self.information = np.bincount(codes, None if slope is None else slope**2) + 1e-12
+        self.information = np.bincount(codes, None if slope is None else slope**2, count) + 1e-12
 
     @property
     def is_reached(self) -> np.ndarray:
         """The rows that have an effect."""
         return np.ones(len(self.codes), bool) if self.slope is None else self.slope != 0
+
+    def on(self, rows: np.ndarray, roots: np.ndarray) -> "Effects":
+        """Some rows, with further weights. Every level stays."""
+        slope = roots if self.slope is None else roots * self.slope[rows]
+        return Effects(self.codes[rows], slope, len(self.information))
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         values = values if self.slope is None else values * self.slope

@@ -18,10 +18,13 @@ from scipy.linalg import blas, lapack
 
 from ..._common.workers import spans
 from .basis import Basis
+from .effects import Effects
 from .inputs import Term
 
+FREE = "free"  # the family of terms that are never shrunk
 _FIRST_PENALTIES: dict[Hashable, float] = {
     "constant": 0.0,
+    FREE: 0.0,
     "lines": 4.0,
     "levels": 4.0,
     "products": 100.0,
@@ -44,6 +47,7 @@ class Model:
     """A basis, and the terms that one column has added to it."""
 
     basis: Basis
+    absorbed: Effects
     terms: Sequence[Term]
     sizes: Sequence[int]
     features: np.ndarray
@@ -52,16 +56,18 @@ class Model:
 
     @classmethod
     def of(cls, basis: Basis) -> "Model":
-        return cls(basis, basis.terms, basis.sizes, basis.features, basis.gram, basis.sums)
+        return cls(
+            basis, basis.absorbed, basis.terms, basis.sizes, basis.features, basis.gram, basis.sums
+        )
 
     def extended(self, terms: Sequence[Term], blocks: Sequence[np.ndarray]) -> "Model":
         new = np.vstack(blocks)
         features = np.vstack([self.features, new])
         side = new @ features.T
         gram = np.vstack([np.hstack([self.gram, side[:, : len(self.gram)].T]), side])
-        sums = np.vstack([self.sums, self.basis.absorbed.sums(new)])
+        sums = np.vstack([self.sums, self.absorbed.sums(new)])
         sizes = [*self.sizes, *map(len, blocks)]
-        return Model(self.basis, [*self.terms, *terms], sizes, features, gram, sums)
+        return Model(self.basis, self.absorbed, [*self.terms, *terms], sizes, features, gram, sums)
 
     def only(self, kept: np.ndarray) -> "Model":
         if kept.all():
@@ -69,7 +75,17 @@ class Model:
         terms = [term for term, is_kept in zip(self.terms, kept, strict=True) if is_kept]
         at = np.flatnonzero(kept.repeat(self.sizes))
         sizes, gram = np.array(self.sizes)[kept].tolist(), self.gram[at][:, at]
-        return Model(self.basis, terms, sizes, self.features[at], gram, self.sums[at])
+        return Model(
+            self.basis, self.absorbed, terms, sizes, self.features[at], gram, self.sums[at]
+        )
+
+    def on(self, rows: np.ndarray, weights: np.ndarray | float = 1.0) -> "Model":
+        """Some of the rows that it learns from, with further weights."""
+        roots = np.sqrt(weights) * np.ones(len(rows))
+        features, absorbed = self.features.take(rows, axis=1), self.absorbed.on(rows, roots)
+        features *= roots
+        gram, sums = features @ features.T, absorbed.sums(features)
+        return Model(self.basis, absorbed, self.terms, self.sizes, features, gram, sums)
 
     def predicted(self, weights: np.ndarray) -> np.ndarray:
         """The features of all rows, also of those outside the sample, times some weights."""
@@ -94,14 +110,14 @@ class Model:
     @functools.cached_property
     def within(self) -> np.ndarray:
         """The Gram matrix inside the absorbed levels."""
-        return self.gram - (self.sums / self.basis.absorbed.information) @ self.sums.T
+        return self.gram - (self.sums / self.absorbed.information) @ self.sums.T
 
 
 class Smoother:
     """A model with its penalties: a linear map from targets to their fitted values."""
 
     def __init__(self, model: Model, penalties: Penalties) -> None:
-        self.model, self.penalties, self.absorbed = model, penalties, model.basis.absorbed
+        self.model, self.penalties, self.absorbed = model, penalties, model.absorbed
         sizes = self.absorbed.information
         self.shrunk_means = model.sums / (sizes + penalties.absorbed)
         self.ridge = penalties.terms[model.owners] + _LEAST_PENALTY * (model.gram.diagonal() + 1)
@@ -117,11 +133,12 @@ class Smoother:
     def first(cls, basis: Basis) -> "Smoother":
         """The one from which every column starts, which is decomposed once."""
 
-        def made() -> Smoother:
-            first = [_FIRST_PENALTIES.get(term.family, _FIRST_PENALTY) for term in basis.terms]
-            return cls(Model.of(basis), Penalties(np.array(first), float(not basis.is_fixed)))
+        return basis.once("first", lambda: cls.untuned(Model.of(basis)))
 
-        return basis.once("first", made)
+    @classmethod
+    def untuned(cls, model: Model) -> "Smoother":
+        first = [_FIRST_PENALTIES.get(term.family, _FIRST_PENALTY) for term in model.terms]
+        return cls(model, Penalties(np.array(first), float(not model.basis.is_fixed)))
 
     def loosened(self, factor: float, of_levels: float) -> "Smoother":
         terms, absorbed = self.penalties
@@ -133,6 +150,18 @@ class Smoother:
 
     def coefficients(self, targets: np.ndarray) -> np.ndarray:
         return self.solved(targets @ self.model.features.T, self.absorbed.sums(targets))
+
+    def effects(self, targets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Of the absorbed levels, beside some coefficients."""
+        sums = self.absorbed.sums(targets) - weights @ self.model.sums
+        return sums / (self.absorbed.information + self.penalties.absorbed)
+
+    def transposed(self, of_features: np.ndarray, of_levels: np.ndarray) -> np.ndarray:
+        """What each row's target adds to a weighted sum of the coefficients and the effects."""
+        weights = self.solved(of_features, of_levels)
+        effects = of_levels - weights @ self.model.sums
+        effects /= self.absorbed.information + self.penalties.absorbed
+        return weights @ self.model.features + self.absorbed.spread(effects)
 
     def residuals(self, targets: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         weights = self.coefficients(targets) if weights is None else weights
@@ -167,10 +196,14 @@ class Smoother:
 
 
 def tuned(
-    smoother: Smoother, targets: np.ndarray, steps: int = _STEPS, spent: float = 0
+    smoother: Smoother,
+    targets: np.ndarray,
+    steps: int = _STEPS,
+    spent: float = 0,
+    known_noise: float = 0,
 ) -> Smoother:
     """Climb the marginal likelihood. The targets have lost ``spent`` degrees of freedom."""
-    model, absorbed, n = smoother.model, smoother.absorbed, smoother.model.basis.n
+    model, absorbed, n = smoother.model, smoother.absorbed, smoother.absorbed.information.sum()
     products, sums = targets @ model.features.T, absorbed.sums(targets)
     total, families = float(np.vdot(targets, targets)), model.families
     for _ in range(steps):
@@ -184,7 +217,7 @@ def tuned(
         noise = max(left, 1e-9 * total) / max(
             n - spent - freedom.sum() - smoother.absorbed_freedom, 1
         )
-        noise += 1e-30
+        noise = known_noise or noise + 1e-30
         sizes = np.bincount(model.owners, squares) / noise
         usual = (np.bincount(families, sizes) / np.bincount(families, freedom))[families]
         learnt = (freedom + _BORROWED) / (sizes + _BORROWED * usual + 1e-30)

@@ -14,6 +14,7 @@ from .boxes import box_proposals
 from .directions import direction_proposals
 from .effects import Effects
 from .inputs import Proposal, Term
+from .ridge import Smoother
 from .solution import Solution
 from .tables import Tables
 
@@ -40,9 +41,9 @@ class _Offer(NamedTuple):
     penalty: float
 
 
-def selected(basis: Basis, targets: np.ndarray) -> Solution:
+def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -> Solution:
     """Each round holds out another fold."""
-    fit, tables = Solution.first(basis, targets), Tables(basis, targets)
+    fit, tables = Solution.first(start or Smoother.first(basis), targets), Tables(basis, targets)
     proposers = everyone = [tables.proposals, box_proposals, direction_proposals]
     for turn in range(_MOST_ROUNDS):
         chooses = basis.folds != turn % FOLDS

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .basis import Basis
 from .effects import Effects, backfitted
 from .inputs import Term
 from .ridge import PENALTY_RANGE, Smoother, tuned
@@ -40,10 +39,10 @@ class Solution:
         self.noise = float(squares / max(self.basis.n - spent, 1))
 
     @classmethod
-    def first(cls, basis: Basis, targets: np.ndarray) -> "Solution":
-        smoother = Smoother.first(basis)
+    def first(cls, smoother: Smoother, targets: np.ndarray) -> "Solution":
+        basis = smoother.model.basis
         if not basis.is_fixed:  # among small levels, their penalty would take many steps to learn
-            left = targets - smoother.coefficients(targets) @ basis.features
+            left = targets - smoother.coefficients(targets) @ smoother.model.features
             penalty = max(basis.absorbed.variance_ratio(left), _LEAST_FIRST_PENALTY)
             smoother = Smoother(smoother.model, smoother.penalties._replace(absorbed=penalty))
         return cls(tuned(smoother, targets), [], targets)
