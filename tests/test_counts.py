@@ -114,3 +114,23 @@ def test_a_resampled_survey_of_coarse_columns_whatever_else_is_asked(rng):
 @pytest.mark.parametrize("columns", [3, 6, 9])
 def test_rows_that_agree_by_chance_are_no_duplicates(rng, shared, columns):
     assert coarse_survey(rng, 2000, shared).iloc[:, :columns].cmi.test("q0", "q1").note[0] == ""
+
+
+@pytest.mark.parametrize("name", ["All", "Summe"])
+def test_the_margins_of_a_crosstab_are_named(rng, name):
+    x, y = (pd.Series(rng.choice(list(levels), 200), name=levels) for levels in ("ab", "cde"))
+    table = pd.crosstab(x, y, margins=True, margins_name=name).stack().reset_index(name="n")
+    with pytest.warns(pandas_cmi.CMIWarning, match=f"level '{name}' of 'ab'.*totals"):
+        assert f"'{name}' of 'cde'" in table.cmi.test("ab", "cde", counts="n").note[0]
+    inner = table[(table.ab != name) & (table.cde != name)]
+    assert not inner.cmi.test("ab", "cde", counts="n").note[0]
+    halves = inner.assign(n=[20, 10, 5, 30, 10, 25])  # c has half of all, but not of each
+    assert not halves.cmi.test("ab", "cde", counts="n").note[0]
+
+
+@pytest.mark.parametrize(
+    "values", [pd.period_range("2020", periods=24, freq="M"), np.array([True] * 24, object)]
+)
+def test_periods_and_booleans_are_no_counts(admissions, values):
+    with pytest.raises(TypeError, match="counts: 'Freq' holds"):
+        admissions.assign(Freq=values).cmi.test(*ROLES, counts="Freq")

@@ -81,6 +81,23 @@ def client():
 
 @pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")
 @pytest.mark.slow
+def test_dask_may_drop_a_workers_copy(frame, expected, client, monkeypatch):
+    client.wait_for_workers(2)
+    scatter, copies = remote._Dask._scatter, []
+
+    def scatter_and_idle(self):
+        scatter(self)
+        while len(client.who_has([self._scattered])[self._scattered.key]) > 1:
+            client.amm.run_once()
+        copies.append(self._scattered.key)
+
+    monkeypatch.setattr(remote._Dask, "_scatter", scatter_and_idle)
+    assert_frame_equal(frame.cmi.screen(given="z", executor=client), expected, check_exact=True)
+    assert len(copies) == 1
+
+
+@pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")
+@pytest.mark.slow
 @pytest.mark.parametrize("killed", [0, 1, 2])
 def test_dask(frame, expected, client, killed, monkeypatch):
     client.wait_for_workers(2)

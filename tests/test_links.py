@@ -28,6 +28,7 @@ import reference
 import scenarios
 
 COLUMNS = "x y shape strength strength_low strength_high correlation pvalue pvalue_adj n given note"
+COLUMNS += " order"
 GIVEN = ["z0", "z1", "c0"]
 
 
@@ -62,6 +63,7 @@ def test_the_planted_links_are_found_sized_and_named(wide, found):
     )
 
 
+@pytest.mark.filterwarnings("ignore:given nearly fixes the ranks of .w.")
 def test_a_small_family_is_that_of_screen(df):
     frame = df.assign(w=df.z**2 + df.x, noise=np.random.default_rng(1).random(200))
     for arguments in ({}, {"y": "y", "given": "g"}, {"x": ["y", "x"]}, {"given_rest": True}):
@@ -115,7 +117,9 @@ def test_every_kind_of_column_with_gaps(rng):
     frame = frame.mask(rng.random(frame.shape) < 0.08).assign(
         z=z, id=[f"p{i}" for i in range(900)], none=None
     )
-    with pytest.warns(CMIWarning, match="Skipped 'id', 'none', which") as caught:
+    with pytest.warns(
+        CMIWarning, match="(?s)Skipped 'id'.*Skipped 'none'.*'constant' is"
+    ) as caught:
         results = frame.cmi.links(given="z", alpha=0.005)
     assert len(caught) == 1
     assert dict(zip(results.x, results["shape"], strict=True)) == {
@@ -258,3 +262,17 @@ def test_too_few_groups_for_a_lone_link_are_warned_of(rng):
     frame = noise(rng, 200, 12).assign(g=np.arange(200) % 10)
     with pytest.warns(CMIWarning, match="10 groups are too few for a lone link among 66 pairs"):
         frame.cmi.links(groups="g")
+
+
+def test_hommel_is_never_run_on_a_huge_family(rng, monkeypatch):
+    pvalues, options = rng.random(40) ** 9, validate({"correction": "hommel"})
+    exact = multipletests(np.append(pvalues, np.ones(2500)), method="hommel")[1][:40]
+    sizes = []
+
+    def watched(padded, alpha, method):
+        sizes.append(len(padded) * (method == "hommel"))
+        return multipletests(padded, alpha, method)
+
+    monkeypatch.setattr("statsmodels.stats.multitest.multipletests", watched)
+    assert adjust(pvalues, options, 2500)[0] == pytest.approx(exact, rel=0.02)
+    assert sizes == [0]

@@ -12,6 +12,7 @@ import pytest
 import threadpoolctl
 
 import pandas_cmi
+from pandas_cmi._common import cpus
 from pandas_cmi._conditioning.detrending import by_stratum
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or rlimits")
@@ -239,3 +240,21 @@ def test_results_hold_without_the_private_names_of_numba(run_python, tmp_path, d
     printed = run_python(code, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     assert float(printed) == df.cmi.null_distribution("x", "y", "z").sum()
     assert list((tmp_path / "cache").rglob("*.nbc"))
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "150000 100000\n"}, 2),
+        ({"cpu.max": "max 100000\n"}, 8),
+        ({"cpu/cpu.cfs_quota_us": "300000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 8),
+    ],
+)
+def test_a_containers_quota_limits_the_threads(tmp_path, monkeypatch, files, expected):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(cpus, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    assert cpus.available_cpus() == expected

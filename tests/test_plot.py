@@ -14,6 +14,7 @@ from pandas_cmi import plot
 
 import panels
 import scenarios
+import surveys
 from frames import confounded
 
 
@@ -220,3 +221,78 @@ def test_pictures_count_the_results_with_a_note(rng, draw):
     with pytest.warns(pandas_cmi.CMIWarning, match="trend"):
         results = steps.cumsum().cmi.lagged("x", "y", lags=2)
     assert "2 with a note" in draw(results.assign(reject=True)).get_title()
+
+
+def label_boxes(ax):
+    ax.figure.canvas.draw()
+    nodes = [words for words in ax.texts if not words.get_text().startswith("lag ")]
+    return {words.get_text(): words.get_bbox_patch().get_window_extent() for words in nodes}
+
+
+def test_a_graph_is_laid_out_by_its_links_and_labels_keep_clear(rng):
+    names = [f"a rather long question, number {i}" for i in range(20)]
+    strengths = {
+        (i, j): 0.4 if i % 4 == j % 4 else 0.08
+        for i, j in itertools.combinations(range(20), 2)
+        if i % 4 == j % 4 or rng.random() < 0.2
+    }
+    rows = [
+        (
+            names[i],
+            names[j],
+            "rises",
+            size,
+            tuple(n for n in names if n not in (names[i], names[j])),
+        )
+        for (i, j), size in strengths.items()
+    ]
+    links = pd.DataFrame(rows, columns=["x", "y", "shape", "strength", "given"]).assign(
+        pvalue=0.001
+    )
+    ax = plot.graph(links)
+    boxes = label_boxes(ax)
+    assert "given all other columns" in ax.get_title()
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes.values(), 2))
+    places = np.array([boxes[name].get_points().mean(axis=0) for name in names])
+    centres = places.reshape(5, 4, 2).mean(axis=0)
+    nearest = np.linalg.norm(places[:, None] - centres, axis=2).argmin(axis=1)
+    assert np.mean(nearest == np.arange(20) % 4) >= 0.9
+    assert [w.get_position() for w in plot.graph(links).texts] == [
+        w.get_position() for w in ax.texts
+    ]
+    small = label_boxes(plot.graph(links, ax=pyplot.subplots(figsize=(6, 4))[1]))
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(small.values(), 2))
+
+
+def test_long_names_that_differ_only_in_the_middle_stay_apart(rng):
+    a, b = (f"{'long start ' * 3}{middle}{' long end' * 4}" for middle in "AB")
+    frame = pd.DataFrame(rng.normal(size=(200, 3)), columns=[a, b, "y"])
+    frame["y"] += frame[a].shift().fillna(0)
+    legend = plot.lags(frame.cmi.lagged([a, b], "y", lags=2)).get_legend()
+    assert len({words.get_text() for words in legend.texts}) == 2
+    table = frame.assign(by=np.where(frame[b] > 0, a, b), x=frame[a] > 0).cmi.means(
+        "x", "y", by="by"
+    )
+    assert len({words.get_text() for words in plot.means(table).get_legend().texts}) == 2
+
+
+def test_means_join_only_ordered_levels_and_show_any_level(df):
+    frame = df.assign(by=np.where(df.z > 1, "_other", "main"))
+    ax = plot.means(frame.cmi.means("g", "y", by="by"))
+    assert [words.get_text() for words in ax.get_legend().texts] == ["_other", "main"]
+    assert {line.get_linestyle() for line in ax.lines} == {"None"}
+    ordered = frame.assign(g=pd.Categorical(df.g, ordered=True)).cmi.means("g", "y")
+    assert plot.means(ordered).lines[0].get_linestyle() == "-"
+
+
+def test_pictures_say_which_way_is_up(df):
+    links = df.assign(g=np.where(df.z > 1, "high", "low")).cmi.links("g", "x")
+    assert "g\n(high \u2192 low)" in label_boxes(plot.graph(links))
+    assert "g (high \u2192 low)" in plot.ranking(links).get_yticklabels()[0].get_text()
+
+
+def test_a_weighted_link_shows_the_population(rng):
+    frame, options = surveys.oversampled(rng)
+    shown = plot.link(frame, "x", "y", "z0", **options).collections[0].get_offsets()
+    plain = plot.link(frame, "x", "y", "z0").collections[0].get_offsets()
+    assert abs(np.corrcoef(shown.T)[0, 1]) < 0.06 < -np.corrcoef(plain.T)[0, 1]

@@ -171,5 +171,5 @@ def test_select_says_what_it_cannot_test(df):
         assert "x" in frame.cmi.select("y").x.tolist()
     with pytest.raises(ValueError, match="identifier"):
         frame.cmi.select("id")
-    with pytest.warns(pandas_cmi.CMIWarning, match="Skipped 'z', 'g'.*gkov"):
+    with pytest.warns(pandas_cmi.CMIWarning, match="Skipped 'z'.*gkov.*'g'"):
         df.cmi.select("y", estimator="gkov")  # untestable once a column is given

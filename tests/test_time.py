@@ -246,3 +246,57 @@ def test_counted_steps_are_exact_and_a_stray_day_is_told(rng):
     assert "follow a gap" in frame.set_axis(days).cmi.lagged(history=1).note[0]
     with pytest.raises(ValueError, match=r"repeats.*reset_index"):
         pd.concat([frame, frame], keys=["2020-01", "2020-02"]).cmi.lagged()
+
+
+def shops(rng, times, count=25):
+    """x leads y by one step."""
+    frame = pd.DataFrame({"shop": np.arange(count).repeat(len(times)), "month": [*times] * count})
+    frame["x"] = rng.normal(size=len(frame))
+    return frame.assign(y=frame.x.shift().fillna(0) + rng.normal(size=len(frame)))
+
+
+def test_names_of_months_are_never_taken_in_alphabetical_order(rng):
+    names = pd.date_range("2020", periods=12, freq="MS").month_name().str[:3]
+    frame, options = shops(rng, names), {"groups": "shop", "history": 1}
+    with pytest.raises(TypeError, match=r"'Apr'.*ordered category"):
+        frame.groupby(["shop", "month"]).mean().cmi.lagged("x", "y", **options)
+    with pytest.warns(CMIWarning, match="months of 'month' are not in the calendar's order"):
+        frame.sort_values(["shop", "month"]).cmi.lagged("x", "y", **options)
+    expected = frame.cmi.lagged("x", "y", **options)
+    ordered = frame.assign(month=pd.Categorical(frame.month, names, ordered=True))[::-1]
+    for found in (
+        ordered.cmi.lagged("x", "y", time="month", **options),
+        ordered.set_index(["shop", "month"]).cmi.lagged("x", "y", **options),
+    ):
+        pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.parametrize("levels", [["shop", "year"], ["year"]])
+def test_an_index_of_years_needs_its_groups(rng, levels):
+    frame = shops(rng, range(2001, 2013)).rename(columns={"month": "year"}).sort_values("year")
+    with pytest.raises(ValueError, match="repeats 2001; pass groups="):
+        frame.set_index(levels).cmi.lagged("x", "y")
+
+
+@pytest.mark.parametrize(
+    ("spelling", "step"),
+    [
+        ("%G%V", "1 week"),
+        ("%G-W%V", "7 days"),
+        ("%Y/%m/%d", "7 days"),
+        ("%d %b %Y", "7 days"),
+        ("%B %d, %Y", "7 days"),
+    ],
+)
+def test_weeks_and_plain_dates_make_whole_series(rng, spelling, step):
+    times = pd.date_range("2018-06-04", periods=200, freq="7D").strftime(spelling)
+    frame = shops(rng, times.astype(int) if spelling == "%G%V" else times, 1)
+    found = frame.cmi.lagged("x", "y", time="month", history=1)
+    assert (found.n[0], found.attrs["step"]) == (198, step)
+
+
+def test_quarterly_series_among_monthly_ones_are_noted(rng):
+    frame = shops(rng, pd.date_range("2015", periods=24, freq="MS"))
+    frame = frame[(frame.shop > 1) | (frame.month.dt.month % 3 == 0)]
+    note = frame.cmi.lagged("x", "y", time="month", groups="shop", history=1).note[0]
+    assert note.startswith("2 of 25 series never have two rows that are 1 month apart")

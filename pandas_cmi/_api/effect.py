@@ -138,6 +138,8 @@ def effects(
     warn_of(sizes, Subject.SIZE)
     sized = results.assign(**_columns(sizes), **_slopes(sizes))
     if are_links(results):
+        if "order" in sized and "nats" not in results:  # it is newer than the sizes, so it follows
+            sized["order"] = sized.pop("order")
         sized["strength_low"], sized["strength_high"] = strengths(sizes)[1:]
     sized.attrs = {**results.attrs, "confidence": float(confidence)}
     return sized

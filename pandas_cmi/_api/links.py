@@ -1,18 +1,19 @@
 """The discoveries of a family, sized and described."""
 
+import numbers
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from .._columns.convert import plain
 from .._columns.family import Family
 from .._columns.frames import Frame
 from .._columns.labels import Header
-from .._common.errors import warn
-from .._common.notes import sentences
+from .._columns.question import Question
 from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels
 from .._running.correction import adjust
-from .._running.discovery import Tested, discover
+from .._running.discovery import discover
 from .._running.runner import running
 from .._running.schedule import warn_if_few_groups, warn_if_out_of_reach
 from .._running.sizes import SizeJob
@@ -22,12 +23,12 @@ from .._testing.store import ColumnStore
 from .docs import with_passages
 from .effect import strengths
 from .load import load, opened
-from .results import attrs_of, notes_of, warn_of
+from .passed_over import warn_of_columns
+from .results import attrs_of, notes_of
 from .saved import objects
 from .screen import check_given_rest, family_of, with_layout
 
 _CONFIDENCE = 0.95
-_MOST_NAMED = 20
 
 
 @with_passages
@@ -64,7 +65,14 @@ def links(
         "falls", "bends", "spreads", "differs", "varies with" a given column, or "pattern".
         ``strength``, ``strength_low`` and ``strength_high`` (from 0 to 1, at 95%) and
         ``correlation`` are as in `effect`; ``x``, ``y``, ``pvalue``, ``pvalue_adj``, ``n``,
-        ``given`` and ``note`` as in `screen`. ``attrs["n_tests"]`` is the size of the family.
+        ``given`` and ``note`` as in `screen`. For a label with two levels, ``order`` says which
+        way is up, as in "high → low"; x's comes first if both have one.
+        ``attrs["n_tests"]`` is the size of the family.
+
+    Warns
+    -----
+    CMIWarning
+        Once, with all that `screen` would note of the columns, cause by cause.
 
     Examples
     --------
@@ -99,9 +107,11 @@ def links(
         unsized = [SizeJob(tested.questions[i], _CONFIDENCE) for i in found if not tested.sizes[i]]
         later = iter(runner.run(unsized))
         sizes = [tested.sizes[i] or next(later) for i in found]
-    _warn_of_untestable(header, store, asked, family, tested)
-    questions, outcomes = [tested.questions[i] for i in found], [tested.outcomes[i] for i in found]
-    warn_of(outcomes)
+        questions = [tested.questions[i] for i in found]
+        outcomes = [tested.outcomes[i] for i in found]
+        tests = dict(zip(tested.questions, tested.outcomes, strict=True))
+        warn_of_columns(header, store, asked, family, tests, outcomes)
+    orders = [{p: _order(header, store, q, p) for p in q.x + q.y} for q in questions]
     labels = {repr(label): label for label in header.named(family.given + family.rest)}
     strength, low, high = strengths(sizes)
     results = pd.DataFrame(
@@ -118,10 +128,14 @@ def links(
             "n": np.array([outcome.n for outcome in outcomes], np.int64),
             "given": objects(header.named(question.given) for question in questions),
             "note": notes_of(outcomes),
+            "order": objects("; ".join(filter(None, own.values())) for own in orders),
         }
     ).sort_values(["strength", "pvalue"], ascending=[False, True], kind="stable", ignore_index=True)
     n_tests = tested.untested + int(np.isfinite(pvalues).sum())
     results.attrs = attrs_of(checked) | {"confidence": _CONFIDENCE, "n_tests": n_tests}
+    results.attrs["orders"] = {
+        str(header.labels[p]): order for own in orders for p, order in own.items() if order
+    }
     return with_layout(results, header, asked.screened, x is None and y is None)
 
 
@@ -140,18 +154,16 @@ def _worded(shape: Shape, labels: dict[str, Any]) -> str:
     return f"{shape.word} {labels[shape.along]}" if shape.along else shape.word
 
 
-def _warn_of_untestable(
-    header: Header, store: ColumnStore, asked: Family, family: Family, tested: Tested
-) -> None:
-    skipped = [store.columns[p] for p in sorted({*asked.screened} - {*family.xs, *family.ys})]
-    names = [column.name for column in skipped]
-    reasons = [f"{column.name} {column.problem or 'has too few values'}" for column in skipped]
-    for question, outcome in zip(tested.questions, tested.outcomes, strict=True):
-        if not outcome.is_tested:
-            names.append(" with ".join(map(repr, header.named(question.x + question.y))))
-            reasons.append(sentences(outcome.notes))
-    if names:
-        more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
-        warn(
-            f"Skipped {', '.join(names[:_MOST_NAMED])}{more}, which cannot be tested: {reasons[0]}."
-        )
+def _order(header: Header, store: ColumnStore, question: Question, position: int) -> str:
+    """From which level to which a label with two levels rises. Numbers and flags need no word."""
+    codes, mask = store.columns[position].codes, store.rows(question.columns).mask
+    if store.columns[position].values is not None:
+        return ""
+    rows = np.arange(len(codes)) if mask is None else np.flatnonzero(mask)
+    firsts = rows[np.unique(codes[rows], return_index=True)[1]]
+    levels = plain(header.series(position)).iloc[firsts].tolist() if len(firsts) == 2 else []
+    if all(isinstance(level, numbers.Number | np.bool_) and pd.notna(level) for level in levels):
+        return ""
+    return " \u2192 ".join(
+        "(missing)" if pd.isna(level) is True else str(level) for level in levels
+    )

@@ -126,7 +126,8 @@ def means(
     )
     warn_of(found[:1], Subject.MEANS)  # all rows have the same warnings
     roles = {"x": x, "y": y, "given": header.named(question.given), "by": by, "among": among}
-    table.attrs = attrs_of(checked) | {"confidence": level}
+    is_ordered = store.columns[of_x].values is not None or store.columns[of_x].is_ordered
+    table.attrs = attrs_of(checked) | {"confidence": level, "is_ordered": is_ordered}
     table.attrs.update({role: plain(labels) for role, labels in roles.items()})
     return table
 

@@ -62,8 +62,8 @@ def restored(results: pd.DataFrame) -> pd.DataFrame:
     columns: dict[str, Iterable[Any]] = {
         name: map(_as_label, results[name], is_text) for name in _LABELS if name in results
     }
-    if "note" in results:
-        columns["note"] = (note if isinstance(note, str) else "" for note in results["note"])
+    for name in {"note", "order"} & set(results.columns):
+        columns[name] = [text if isinstance(text, str) else "" for text in results[name]]
     return _with(results, columns)
 
 

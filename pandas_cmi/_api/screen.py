@@ -90,6 +90,8 @@ def screen(
         questions = _given_the_rest(header, questions, screened, store)
     if pairs is None and executor is None:
         _warn_if_slow(len(questions), store.n)
+    if hint := reading_hint(header.table):
+        warn(f"The frame may have been misread.{hint}")
     outcomes = run_family(store, questions, executor)
     warn_of(outcomes)
     names = [

@@ -4,16 +4,19 @@ from typing import Unpack
 
 import pandas as pd
 
+from .._columns.family import Family
 from .._columns.frames import Frame
+from .._columns.misread import reading_hint
 from .._columns.question import Question
-from .._common.errors import UntestableError, warn
+from .._common.errors import UntestableError
 from .._common.notes import sentences
 from .._common.options import Keywords, Labels
 from .._running.selection import select_columns
 from .ask import name_of
 from .docs import with_passages
 from .load import load, opened
-from .results import by_evidence, results_frame, warn_of
+from .passed_over import warn_of_columns
+from .results import by_evidence, results_frame
 
 
 @with_passages
@@ -36,7 +39,8 @@ def select(
     y : label or list of labels
         The target.
     candidates : list of labels, optional
-        By default all other columns. One that cannot be tested is skipped with a warning.
+        By default all other columns. One warning sums up those that cannot be tested, and all
+        else that `screen` would note of them.
     given : label or list of labels, optional
         Columns that are accounted for throughout.
     {method_options}
@@ -76,14 +80,14 @@ def select(
     header.refuse_repeats(pool + target + common, "is a candidate and also in y or given")
     store = load(header, pool + target + common, checked)
     store.complete(target + common, store.rows(target + common))  # raises if they are unfit
-    tests, untestable = select_columns(store, target, pool, common)
-    if untestable:
+    tests, first, untestable = select_columns(store, target, pool, common)
+    if pool and len(untestable) == len(pool):
         reason = sentences(next(iter(untestable.values())).notes)
-        if len(untestable) == len(pool):
-            raise UntestableError(f"No candidate can be tested: {reason}")
-        skipped = ", ".join(map(repr, header.named(tuple(untestable))))
-        warn(f"Skipped {skipped}, which cannot be tested: {reason}.")
-    outcomes = list(tests.values())
-    warn_of(outcomes)
+        raise UntestableError(f"No candidate can be tested: {reason}.{reading_hint(header.table)}")
+    outcomes, asked = list(tests.values()), Family(pool, target, common)
+    family = asked.where(lambda position: store.is_usable(position, common))
+    skipped = {Question((p,), ()): found for p, found in untestable.items() if p in family.xs}
+    noted = {question: found for question, found in first.items() if found.is_tested}
+    warn_of_columns(header, store, asked, family, noted | skipped, outcomes)
     names = [name_of(header, question, None, y) for question in tests]
     return by_evidence(results_frame(names, outcomes, checked))

@@ -97,6 +97,14 @@ def _coded(numbers: np.ndarray) -> Iterator[Reading]:
         year, part = np.divmod(numbers, scale)
         if 1000 <= year.min() <= year.max() < 3000 and 1 <= part.min() <= part.max() <= parts:
             yield Reading(year * parts + part, _in(unit), True)
+    if 1e5 <= low <= high < 3e5 and (numbers % 100).max() <= 53:
+        year, week = np.divmod(numbers.astype(np.int64), 100)
+        # A year has 53 weeks, or a week 0, if any row says so.
+        first, last = np.full((2, np.ptp(year) + 1), [[1], [52]])
+        np.minimum.at(first, year - year.min(), week)
+        np.maximum.at(last, year - year.min(), week)
+        ends = np.cumsum(last - first + 1) - last
+        yield Reading(1.0 * (ends[year - year.min()] + week), _in("week"), True)
     if 1e7 <= low <= high < 3e7:
         texts = numbers.astype(np.int64).astype(str)
         dates = pd.to_datetime(texts, format="%Y%m%d", errors="coerce").to_numpy()

@@ -13,7 +13,7 @@ import pandas as pd
 from pandas.api import types
 
 from .column import Column
-from .suspicions import doubt_levels, doubt_numbers, doubt_spelling, doubt_total
+from .suspicions import doubt_identifier, doubt_levels, doubt_numbers, doubt_spelling, doubt_total
 
 Kind = Literal["numeric", "categorical"]
 
@@ -111,7 +111,7 @@ def _rising(codes: np.ndarray, levels: list[Any]) -> np.ndarray:
 def _from_numeric_dtype(series: pd.Series, name: str) -> Column:
     dtype, missing = series.dtype, np.asarray(pd.isna(series.array))
     if isinstance(dtype, pd.PeriodDtype):
-        return _from_array(name, series.array.asi8, missing)
+        return _from_array(name, series.array.asi8, missing, 1)
     if dtype.kind in "mM":
         ticks: Any = series.array
         return _from_array(name, ticks.asi8, missing, _SECONDS[ticks.unit])
@@ -133,7 +133,10 @@ def _from_array(name: str, array: np.ndarray, missing: np.ndarray, unit: float =
         distinct = (distinct - distinct[:1]).astype(np.uint64)
     with np.errstate(over="ignore"):
         floats = distinct.astype(np.float64) * (unit or 1)
-    return _numeric(name, codes, floats, "" if unit else doubt_numbers(floats))
+    note = "" if unit else doubt_numbers(floats)
+    if not note and not unit and len(floats) == len(codes):
+        note = doubt_identifier(name, floats[codes])
+    return _numeric(name, codes, floats, note)
 
 
 def _from_exact(name: str, codes: np.ndarray, exact: list[Any]) -> Column:

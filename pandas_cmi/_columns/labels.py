@@ -19,7 +19,7 @@ class Header:
 
     def __init__(self, data: Frame, counts: Any = None) -> None:
         """With ``counts``, every column comes with each row repeated so often."""
-        self.table = table = Table(data)
+        self.data, self.table = data, (table := Table(data))
         self.n, self.width = len(table.index), len(table.labels)
         if self.n > MAX_ROWS:
             raise ValueError(

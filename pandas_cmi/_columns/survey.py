@@ -1,6 +1,5 @@
 """``weights=`` and ``strata=``: how a survey's rows were drawn from their population."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +9,13 @@ from .._common.errors import warn
 from .._common.options import Options
 from .._common.units import Units
 from .column import Column
-from .convert import convert
 from .counts import read_amounts
 from .labels import Header
 from .rows import read_groups
+from .tables import is_table_of
 
 _SMALLEST = 1e-12  # of the largest weight: a row with less adds nothing, and its square underflows
-_MANY_ONES, _TABLE_COLUMNS, _MOSTLY_FULL = 0.1, 12, 0.5
+_MANY_ONES = 0.1
 
 
 class SurveyColumns(NamedTuple):
@@ -79,12 +78,4 @@ def _look_like_counts(weights: np.ndarray, header: Header, position: int) -> boo
     positive = weights[weights > 0]
     if len(np.unique(positive)) < 2 or (weights != np.rint(weights)).any():
         return False
-    if np.mean(positive == 1) >= _MANY_ONES:
-        return True
-    if not 1 < len(header.labels) <= _TABLE_COLUMNS:
-        return False
-    others = (header.series(i) for i in range(len(header.labels)) if i != position)
-    codes = [convert(series, "", "categorical", True).codes + 1 for series in others]
-    codes = [0 * codes[0], *(column for column in codes if len(np.unique(column)) < header.n)]
-    possible = math.prod(len(np.unique(column)) for column in codes)
-    return len(np.unique(combine_codes(codes))) == header.n >= _MOSTLY_FULL * possible
+    return bool(np.mean(positive == 1) >= _MANY_ONES) or is_table_of(header, position)

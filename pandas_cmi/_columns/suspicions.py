@@ -16,6 +16,16 @@ _ROWS_FOR_A_TOTAL = 6
 _TOTAL_SLACK = 1e-7  # float32 and spreadsheets round a sum
 _TOTAL_STANDS_OUT = 0.6
 
+_ROUNDED_VALUES, _ROUNDING, _LAST_BITS = 64, 1e-8, 8
+_EXACT_OFFSET = 1e5  # from here on, a small range may be that of times or of meter readings
+_LEAST_IDENTIFIED = 30
+NAMED_FOR_TIME = re.compile(
+    r"(?:^|[_.\s])(?:year|yr|month|quarter|week|wave|day|date|time|period|step|trend|t)s?$",
+    re.IGNORECASE,
+)
+_NAMED_AS_KEY = re.compile(
+    r"(?:ID|[a-z]Id)$|(?i:(?:^|[_.\s])(?:id|idno|key|no|nr|number|parcel|serial|order|rownames)$)"
+)
 _MISSING_MARKS = {
     "",
     *"? ?? - -- --- . .. \u2013 \u2014 na n/a n.a. n.a k.a. nan null missing".split(),
@@ -134,6 +144,11 @@ def doubt_total(values: np.ndarray) -> str:
 
 def doubt_numbers(distinct: np.ndarray) -> str:
     """A note on a numeric column, from its distinct values in rising order."""
+    if 1 < len(distinct) <= _ROUNDED_VALUES and _differ_by_rounding(distinct):
+        return (
+            f"varies only by rounding, within {np.ptp(distinct):.0e} of {distinct[0]:.6g}, so its "
+            "links are an artefact of arithmetic: round it, or leave it out"
+        )
     if len(distinct) < 3 or not -1e15 < distinct[0] <= distinct[-1] < 1e15:
         return ""
     for end, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
@@ -142,6 +157,29 @@ def doubt_numbers(distinct: np.ndarray) -> str:
         if abs(end) in _SENTINELS and (crosses_zero or gap > 2 * (rest[-1] - rest[0])):
             return f"holds {end:.0f}, far from its other values: a code for a missing value?"
     return _doubt_thousands(np.abs(distinct))
+
+
+def _differ_by_rounding(distinct: np.ndarray) -> bool:
+    """They agree in nearly all digits; or else they are the last few bits of a sum that is 0."""
+    size = np.abs(distinct).max()
+    if not size < _EXACT_OFFSET:
+        return False
+    has_few_bits = not (np.frexp(distinct)[0] * 2**_LAST_BITS % 1).any()
+    return bool(np.ptp(distinct) <= _ROUNDING * size or (size < _ROUNDING and has_few_bits))
+
+
+def doubt_identifier(name: str, values: np.ndarray) -> str:
+    """A note on whole numbers that all differ: they count the rows, or are named like a key."""
+    if len(values) < _LEAST_IDENTIFIED or (values != np.rint(values)).any():
+        return ""
+    label = name.strip("'\"")
+    counts_rows = values[0] in (0, 1) and (np.diff(values) == 1).all()
+    if _NAMED_AS_KEY.search(label) or (counts_rows and not NAMED_FOR_TIME.search(label)):
+        return (
+            "looks like an identifier or a row number, whose links only show how the rows were "
+            "numbered: leave it out, unless its size means something"
+        )
+    return ""
 
 
 def _doubt_thousands(sizes: np.ndarray) -> str:

@@ -1,6 +1,5 @@
 """Which column or level of the index is the time of a series."""
 
-import re
 import warnings
 from typing import Any
 
@@ -13,13 +12,12 @@ from .column import Column
 from .convert import convert
 from .labels import Header
 from .rows import index_levels, refuse_gaps
+from .suspicions import NAMED_FOR_TIME
 from .timeline import Clock, Timeline
-from .times import holds_times, read_times
+from .times import holds_times, month_numbers, read_times
 
 _NEARLY_ALL = 0.8
-_NAMED_FOR_TIME = re.compile(
-    r"(year|yr|month|quarter|week|day|date|time|period|t)s?", re.IGNORECASE
-)
+_YEARS, _QUARTER = (1800, 2200), 3
 _SPELT_DATES = (1e3, 3e3), (1e5, 3e5), (1e7, 3e7)  # 2015, 201509 and 20150930
 _COLUMNS_INSPECTED, _ROWS_INSPECTED = 100, 200
 
@@ -31,15 +29,10 @@ def read_timeline(header: Header, time: Any, groups: Column | None, options: Opt
         position = header.one(time, "time")
         values, name = header.series(position), header.name(position)
     else:
-        grouping = header.named(header.find(options.groups, "groups"))
-        others = [level for level in index_levels(index) if level.name not in grouping]
-        timed = [level for level in others if holds_times(level)]
-        # Beside the groups, the one other level of a panel's index is its time.
-        if not timed and len(others) == 1 < index.nlevels and others[0].dtype.kind in "iuf":
-            timed = others
+        timed = _time_in_index(header, options)
         if not timed:
             timeline = Timeline(header.n, None, codes)
-            _warn_if_newest_first(header, timeline)
+            _warn_if_out_of_order(header, timeline)
             return timeline
         values, name = timed[0], "the time index"
     try:
@@ -52,7 +45,28 @@ def read_timeline(header: Header, time: Any, groups: Column | None, options: Opt
         raise
 
 
-def _warn_if_newest_first(header: Header, timeline: Timeline) -> None:
+def _time_in_index(header: Header, options: Options) -> list[pd.Series]:
+    """The level that holds the time, if any does. One that cannot be read is an error later."""
+    index, grouping = header.table.index, header.named(header.find(options.groups, "groups"))
+    others = [level for level in index_levels(index) if level.name not in grouping]
+    if timed := [level for level in others if holds_times(level)]:
+        return timed
+    # Beside the groups, the one other level of a panel's index is its time.
+    if len(others) == 1 < index.nlevels:
+        return others
+    named = [
+        level for level in others if NAMED_FOR_TIME.search(str(level.name)) or _are_years(level)
+    ]
+    # Several series need their groups, or lags would run from one into the next.
+    repeats = named and not grouping and pd.concat(named, axis=1).duplicated().any()
+    return named if repeats or (len(named) == 1 and index.nlevels > 1) else []
+
+
+def _are_years(level: pd.Series) -> bool:
+    return level.dtype.kind in "iuf" and bool(level.between(*_YEARS).all())
+
+
+def _warn_if_out_of_order(header: Header, timeline: Timeline) -> None:
     rows = timeline.order[:_ROWS_INSPECTED]
     continues = np.diff(timeline.groups[:_ROWS_INSPECTED]) == 0
     columns = (
@@ -61,17 +75,26 @@ def _warn_if_newest_first(header: Header, timeline: Timeline) -> None:
     )
     for is_index, some in (True, index_levels(header.table.index)), (False, columns):
         for series in some if continues.any() else ():
-            values = series.iloc[rows]
+            values, name = (
+                series.iloc[rows],
+                "the index" if series.name is None else repr(series.name),
+            )
+            months = month_numbers(values)
+            if months is not None and np.mean(np.diff(months)[continues] % 12 > _QUARTER) > 0.5:
+                warn(
+                    f"Rows are taken to be in time order, but the months of {name} are not in the "
+                    "calendar's order; make it an ordered category, and pass it as time=."
+                )
+                return
             if values.dtype.kind == "O" and values.astype(str).str.fullmatch("[0-9]+").all():
                 values = values.astype(str).astype(float)
             if values.dtype.kind in "iuf":
                 is_date = is_index and any(values.between(*span).all() for span in _SPELT_DATES)
-                if not (is_date or _NAMED_FOR_TIME.fullmatch(str(series.name))):
+                if not (is_date or NAMED_FOR_TIME.search(str(series.name))):
                     continue
             elif not holds_times(values):
                 continue
             if _falls(values, continues):
-                name = "the index" if series.name is None else repr(series.name)
                 warn(
                     f"Rows are taken to be in time order, but {name} falls from row to row, so "
                     "cause and effect may be swapped; pass it as time=, or sort the rows by it."

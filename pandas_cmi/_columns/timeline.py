@@ -42,6 +42,11 @@ class Timeline:
             if stray is not None:
                 raise _irregular(clock, *self.order[stray - 1 : stray + 1])
             steps[continues], self.moments = counts, np.unique(moments, return_inverse=True)[1]
+            series = self.groups[1:][continues]
+            has_none = (np.bincount(series) > 1) & (np.bincount(series, counts == 1) == 0)
+            if has_none.any():
+                some = {"count": int(has_none.sum()), "total": len(np.unique(self.groups))}
+                self.notes.append(Kind.OTHER_STEPS(step=self.step, **some))
             lost = np.mean(counts > 1)
             if lost > (_SOME_GAPS if _SPARSE * counts.mean() > 1 else _MANY_GAPS):
                 facts = {"lost": int(np.sum(counts > 1)), "n": len(self.order), "step": self.step}

@@ -1,6 +1,8 @@
 """From a Series of any dtype to times."""
 
+import contextlib
 import datetime
+import functools
 import re
 
 import numpy as np
@@ -13,6 +15,16 @@ _ISO = re.compile(
     r"\d{4}-\d\d(-\d\d([T ]\d\d(:?\d\d(:?\d\d([.,]\d+)?)?)? ?(Z|[-+]\d\d(:?\d\d)?)?)?)?"
 )
 _QUARTER = re.compile(r"\d{4}-?Q[1-4]")
+_WEEK = re.compile(r"(\d{4})-?W(\d\d)(?:-?([1-7]))?")
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+# Dates that can be read in one way only: the year comes first, or the month is a word.
+_SPELT = re.compile(
+    rf"(?:\d{{4}}([/.])\d\d?\1\d\d?|\d{{4}}/\d\d"
+    rf"|(?:\d\d?[- ])?{_MONTH}[- ]\d{{4}}|{_MONTH} \d\d?,? \d{{4}})"
+    r"(?: \d\d?:\d\d(?::\d\d)?)?",
+    re.IGNORECASE,
+)
 _TYPES = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period
 _INSPECTED = 50
 
@@ -33,7 +45,12 @@ def read_times(values: pd.Series, name: str) -> pd.Series:
     values = plain(values).reset_index(drop=True)
     if isinstance(values.dtype, pd.CategoricalDtype):
         used = values.cat.remove_unused_categories().cat
-        levels = read_times(pd.Series(used.categories), name)
+        try:
+            levels = read_times(pd.Series(used.categories), name)
+        except TypeError:
+            if not values.cat.ordered:
+                raise
+            return values.cat.codes.astype(float).where(values.notna())
         return levels.reindex(used.codes.to_numpy()).reset_index(drop=True)
     if values.dtype.kind == "O" and not isinstance(values.dtype, pd.PeriodDtype):
         values = _from_objects(values.astype(object), name)
@@ -46,6 +63,7 @@ def read_times(values: pd.Series, name: str) -> pd.Series:
 
 def _from_objects(values: pd.Series, name: str) -> pd.Series:
     values = values.map(lambda v: (v.strip() or None) if isinstance(v, str) else v).astype(object)
+    values = _respelt(values)
     present = values.dropna()
     kinds = present.map(_kind_of)
     usual = kinds[kinds != ""].mode()
@@ -65,6 +83,27 @@ def _from_objects(values: pd.Series, name: str) -> pd.Series:
     return instants.dt.tz_convert(zones.pop()) if len(zones) == 1 else instants
 
 
+def _respelt(values: pd.Series) -> pd.Series:
+    @functools.cache
+    def in_iso(text: str) -> str:
+        with contextlib.suppress(ValueError):
+            if week := _WEEK.fullmatch(text):
+                return datetime.date.fromisocalendar(*map(int, week.groups("1"))).isoformat()
+            if _SPELT.fullmatch(text):
+                return pd.Timestamp(text).isoformat()
+        return text
+
+    return values.map(lambda v: in_iso(v) if isinstance(v, str) else v).astype(object)
+
+
+def month_numbers(values: pd.Series) -> np.ndarray | None:
+    """If all values are names of months."""
+    texts = [str(value) for value in values.tolist()]
+    if not all(re.fullmatch(_MONTH, text, re.IGNORECASE) for text in texts):
+        return None
+    return np.array([_MONTHS.index(text[:3].lower()) for text in texts])
+
+
 def _kind_of(value: object) -> str:
     if isinstance(value, str):
         if _ISO.fullmatch(value) or _QUARTER.fullmatch(value):
@@ -81,7 +120,12 @@ def _unreadable(name: str, value: object) -> TypeError:
     advice = "drop that row if it is a total, or else parse the column with pandas.to_datetime"
     if isinstance(value, str) and looks_like_date(value):
         advice = (
-            "only ISO dates such as '2015-09-30' are read from text, since others can be taken in "
-            "several ways; parse it with pandas.to_datetime and its format="
+            "dates are read from text only where the year is whole and the month is plain, as in "
+            "ISO's '2015-09-30'; parse it with pandas.to_datetime and its format="
+        )
+    elif isinstance(value, str) and not any(map(str.isdigit, value)):
+        advice = (
+            "names such as those of months have no order of their own; make it an ordered "
+            "category, or drop that row if it is a total"
         )
     return TypeError(f"time: {name} holds {value!r}, which is not read as a time: {advice}.")

@@ -1,6 +1,7 @@
 """What a result says about itself. A note is a kind and its facts; only this file words it."""
 
 import enum
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ class Subject(enum.Enum):
     MEANS = "the intervals may be too short"
 
 
+_MOST_NAMED, _MOST_CAUSES = 10, 15
 _INDEPENDENT = "but independent rows are assumed, so {risk}"
 
 
@@ -28,9 +30,21 @@ class Kind(enum.Enum):
 
     UNTESTABLE = Gravity.REFUSAL, "{reason}"
 
+    SKIPPED = Gravity.REFUSAL, "Skipped {name}, which cannot be tested: {reason}"
     COLUMN = Gravity.DOUBT, "{name} {suspicion}"
     CONSTANT = Gravity.REMARK, "{name} is constant"
     DETERMINED = Gravity.REMARK, "{name} is a function of the given columns"
+    GAPS_TELL = (
+        Gravity.DOUBT,
+        "the gaps of {name} fix {other}, which is the same wherever {name} has a value, so no "
+        "test can see that link, and it may be a leak: add a column that says whether it is "
+        "missing, or leave it out",
+    )
+    FIXED_BY_THE_REST = (
+        Gravity.DOUBT,
+        "the other columns fix {name}, so with given_rest no link of it can show: if these are "
+        "dummies of one column, or parts and their total, use that one original column instead",
+    )
     SAME_RANKS = (
         Gravity.WARNING,
         "{name} has the same ranks as {other}, so ranks show nothing more of it: test their "
@@ -146,6 +160,16 @@ class Kind(enum.Enum):
         "every combination of {names} occurs equally often, as in a frequency table: if a column "
         "says how often each row occurred, pass it as counts=",
     )
+    UNCOUNTED = (
+        Gravity.WARNING,
+        "each combination of the other columns has one row, as in a frequency table: if {name} "
+        "says how often it occurred, pass counts={name}",
+    )
+    TOTALS = (
+        Gravity.WARNING,
+        "level {level} of {name} holds as many counts as all its other levels together, as a row "
+        "of totals does, so everyone is counted again: drop those rows",
+    )
     SUBJECTS = (
         Gravity.WARNING,
         f"{{names}} are alike in rows with the same {{level}}, {_INDEPENDENT}: "
@@ -178,6 +202,11 @@ class Kind(enum.Enum):
         "the step of {name} was taken to be {step}, so {lost} of {n} rows follow a gap and are "
         "lost: if that is wrong, check how the dates were read, as with dayfirst=",
     )
+    OTHER_STEPS = (
+        Gravity.DOUBT,
+        "{count} of {total} series never have two rows that are {step} apart, so they are left "
+        "out: if they have a longer step, test them by themselves",
+    )
     COMMON_SHOCKS = (
         Gravity.WARNING,
         "{name} rises and falls in all series together, so {risk}: put the time or its season in "
@@ -205,3 +234,24 @@ def sentences(
         note.kind.template.format(risk=subject.value, **dict(note.facts))
         for note in sorted(chosen, key=lambda note: -note.kind.gravity)
     )
+
+
+def summary(notes: Iterable[Note]) -> str:
+    """Notes on many columns: each cause once, with the other columns that have it."""
+    causes: dict[object, dict[str, Note]] = {}
+    for note in notes:
+        facts = dict(note.facts)
+        # Two texts have one cause if they differ only in the values that they quote.
+        cause = re.sub(r"'[^']*'|\"[^\"]*\"|[-+.\de]*\d", "", sentences([note]))
+        causes.setdefault(cause, {}).setdefault(facts.get("name", facts.get("names", "")), note)
+    lines = []
+    for found in sorted(
+        causes.values(), key=lambda found: -next(iter(found.values())).kind.gravity
+    ):
+        first, *others = found
+        more = f" and {len(others) - _MOST_NAMED:,} more" * (len(others) > _MOST_NAMED)
+        likewise = f" The same goes for {', '.join(others[:_MOST_NAMED])}{more}." * bool(others)
+        lines.append(f"{sentences([found[first]])}.{likewise}")
+    if len(lines) > _MOST_CAUSES:
+        lines[_MOST_CAUSES:] = ["There are more causes: see kinds()."]
+    return "\n".join(lines)

@@ -1,5 +1,6 @@
 """The options, their defaults and their limits."""
 
+import contextlib
 import dataclasses
 import numbers
 from collections.abc import Hashable, Iterable, Mapping
@@ -183,12 +184,14 @@ def _k_perm(name: str, value: Any) -> Any:
 def _correction(name: str, value: Any) -> Any:
     if value is None or (isinstance(value, str) and value == Options.correction):
         return value
-    from statsmodels.stats.multitest import multitest_alias
+    from statsmodels.stats.multitest import multipletests
 
-    if isinstance(value, str) and value.lower() in multitest_alias:
-        return value
-    methods = ", ".join(map(repr, sorted(set(multitest_alias.values()))))
-    raise _refuse(name, value, f"None or a method of statsmodels' multipletests: {methods}", str)
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            multipletests([0.5], method=value)
+            return value
+    methods = "'fdr_bh', 'fdr_by', 'holm' or 'bonferroni'"
+    raise _refuse(name, value, f"None or a method of statsmodels' multipletests, as {methods}", str)
 
 
 def _alpha(name: str, value: Any) -> Any:

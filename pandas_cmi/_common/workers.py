@@ -1,8 +1,6 @@
 """The threads of one call."""
 
 import itertools
-import math
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +9,7 @@ from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 from .blas import one_blas_thread
+from .cpus import available_cpus
 from .turns import taking_turns
 
 Item = TypeVar("Item")
@@ -19,17 +18,6 @@ Result = TypeVar("Result")
 _QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
 _ROWS_WORTH_THREADS = 3000
 _TESTS_AT_ONCE = 16
-
-
-def available_cpus() -> int:
-    """The CPUs this process may use, by its affinity and any container quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    try:
-        with open("/sys/fs/cgroup/cpu.max") as limits:
-            quota, period = limits.read().split()
-        return max(1, min(count or 1, math.ceil(int(quota) / int(period))))
-    except (OSError, ValueError):  # no such file, or a quota of "max"
-        return count or 1
 
 
 class Workers:

@@ -128,6 +128,9 @@ def _is_sorted(columns: list[CompleteColumn]) -> bool:
     steps = [np.sign(np.diff(column.codes)) for column in columns]
     if any(abs(step.sum()) >= (1 - 2 * _RARE_CHANGE) * np.abs(step).sum() for step in steps):
         return True
+    lengths = (np.diff(np.flatnonzero(np.r_[1, step, 1])) for step in steps)
+    if any(own[0] > 2 and not np.ptp(own) for own in lengths):
+        return True  # by a design, in blocks of one length
     runs = [(1 + np.count_nonzero(step), c) for step, c in zip(steps, columns, strict=True)]
     if any(count == len(column.counts) and not column.is_numeric for count, column in runs):
         return True  # by labels, in an order of their own

@@ -36,6 +36,7 @@ class Lines(NamedTuple):
 
 class Design(abc.ABC):
     unit_name = "groups"
+    notes_on_frame: Sequence[Note] = ()  # they hold for every question
     is_lagged = False  # the columns are shifted copies of series
 
     def __init__(self, marks: Sequence[Column] = ()) -> None:

@@ -47,7 +47,9 @@ class Grouped(Design):
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
         few = self.notes_on_rows(pair, rows)
-        return absorbed_columns(pair) + few + left_out(plan_of(pair, workers))
+        return (
+            absorbed_columns(pair.x + pair.y, pair.given) + few + left_out(plan_of(pair, workers))
+        )
 
     def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
         return few_groups(pair, _groups_of(pair))

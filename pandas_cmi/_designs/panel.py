@@ -41,7 +41,7 @@ class Panel(Design):
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
         few = self.notes_on_rows(pair, rows)
-        return absorbed_columns(pair) + few
+        return absorbed_columns(pair.x + pair.y, pair.given) + few
 
     def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
         return few_groups(pair, _stretches(pair))

@@ -57,7 +57,9 @@ class Survey(Design):
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
         notes = self.notes_on_rows(pair, rows)
-        return absorbed_columns(pair) + notes + left_out(plan_of(pair, workers))
+        return (
+            absorbed_columns(pair.x + pair.y, pair.given) + notes + left_out(plan_of(pair, workers))
+        )
 
     def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
         units, notes = self.units(pair), []

@@ -21,6 +21,7 @@ _MANY_ALONE, _NEARLY_ALL_ALONE = 0.2, 0.9
 ROWS_PER_NUMERIC_GIVEN = 50
 _STRATUM_ROWS_PER_NUMERIC_GIVEN = 10
 _VISIBLE_MISFIT = 1.5  # deviations, which hardly any sound fit shows
+_SURPRISE = 10  # minus the logarithm of a chance
 _TIED = 0.9  # distinct values for each row
 _CURVED = 5  # degrees of freedom
 _NEARLY_FIXED = 0.05  # a share of the variance left, of which even slight misfit is much
@@ -37,6 +38,21 @@ def too_few_rows(columns: list[Column], n: int, least: int) -> str:
         f"{sparsest.name} is missing in {missing} of {len(sparsest.codes)} rows, "
         "so fill it or leave it out"
     )
+
+
+def telling_gaps(column: Column, other: Column) -> list[Note]:
+    """Another column is constant where this one has values, and mostly differs where it has not."""
+    is_present, is_known = column.codes >= 0, other.codes >= 0
+    beside, elsewhere = other.codes[is_present & is_known], other.codes[~is_present & is_known]
+    if (
+        not len(beside)
+        or not len(elsewhere)
+        or np.ptp(beside)
+        or np.mean(elsewhere == beside[0]) > 0.5
+    ):
+        return []
+    by_chance = len(beside) * math.log(np.mean(other.codes[is_known] == beside[0]))
+    return [Kind.GAPS_TELL(name=column.name, other=other.name)] * (by_chance < -_SURPRISE)
 
 
 def are_too_many(columns: Iterable[CompleteColumn]) -> bool:
@@ -78,7 +94,7 @@ def fixed_columns(columns: list[AdjustedColumn], given: ConditioningSet) -> list
 
 def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     """What a reader should know of a plan, or else of the plain test's fits."""
-    given, absorbed = pair.given, absorbed_columns(pair) if plan else []
+    given, absorbed = pair.given, absorbed_columns(pair.x + pair.y, pair.given) if plan else []
     is_exact = given.shuffled_whole(pair.options.k_perm) if plan is None else plan.is_exact
     if is_exact.all():
         return absorbed
@@ -88,10 +104,10 @@ def doubts(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     return notes + (left_out(plan) if plan else [])
 
 
-def absorbed_columns(pair: PreparedPair) -> list[Note]:
+def absorbed_columns(columns: list[AdjustedColumn], given: ConditioningSet) -> list[Note]:
     """Labels and counts that their fit leaves nothing of; numbers have notes of their own."""
-    sides = (side for side in pair.x + pair.y if not side.column.is_continuous)
-    fixed = (side for side in sides if side.trend(pair.given).unexplained < NO_NOISE)
+    sides = (side for side in columns if not side.column.is_continuous)
+    fixed = (side for side in sides if side.trend(given).unexplained < NO_NOISE)
     return [Kind.ABSORBED(name=side.column.name) for side in fixed]
 
 

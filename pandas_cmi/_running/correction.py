@@ -6,6 +6,11 @@ from scipy import special
 from .._common.options import Options
 
 _MOST_SPELT_OUT = 100_000  # untested pairs, unless the tested ones are many too
+_MOST_FOR_HOMMEL = 2000  # its time is quadratic
+# The spellings that statsmodels takes.
+_PROPORTIONAL = {"b", "bonf", "bonferroni", "fdr_bh", "fdr_i", "fdr_p", "fdri", "fdrp"}
+_HARMONIC = {"fdr_by", "fdr_n", "fdr_c", "fdrn", "fdrcorr"}
+_HOMMEL = {"ho", "hommel"}
 
 
 def adjust(
@@ -21,28 +26,29 @@ def adjust(
         from statsmodels.stats.multitest import multipletests
 
         ones = min(untested, max(_MOST_SPELT_OUT, 20 * count))
-        scaled = pvalues[family] * _stand_in(count, ones, untested, options.correction)
+        method = options.correction.lower()
+        if method in _HOMMEL and ones > _MOST_FOR_HOMMEL:
+            method = "simes-hochberg"  # never less strict, and among so many ones nearly the same
+        scaled = pvalues[family] * _stand_in(count, ones, untested, method)
         padded = np.concatenate([np.minimum(scaled, 1), np.ones(ones)])
         with np.errstate(divide="ignore"):  # some methods take the logarithm of 1 - p
-            result = multipletests(padded, options.alpha, options.correction)
+            result = multipletests(padded, options.alpha, method)
         reject[family], adjusted[family] = result[0][:count], result[1][:count]
     return adjusted, reject
 
 
-def _stand_in(count: int, ones: int, untested: int, correction: str) -> float:
+def _stand_in(count: int, ones: int, untested: int, method: str) -> float:
     """The factor on p-values that lets a smaller family stand for a huge one.
 
     It is exact for Bonferroni's, BH's and BY's corrections, and up to 5% too large otherwise.
     """
     if ones == untested:
         return 1
-    from statsmodels.stats.multitest import multitest_alias
-
-    method, whole, part = multitest_alias[correction.lower()], count + untested, count + ones
-    if method == "fdr_by":
+    whole, part = count + untested, count + ones
+    if method in _HARMONIC:
         harmonic = special.digamma(np.array([whole, part]) + 1.0) + np.euler_gamma
         return float(whole / part * harmonic[0] / harmonic[1])
-    return whole / (part if method in ("b", "fdr_bh") else ones)
+    return whole / (part if method in _PROPORTIONAL else ones)
 
 
 def level_for_one(n_tests: int, options: Options) -> float:

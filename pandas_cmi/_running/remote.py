@@ -9,7 +9,8 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import closing
 from typing import Any, Protocol, TypeVar
 
-from .._common.workers import Workers, available_cpus
+from .._common.cpus import available_cpus
+from .._common.workers import Workers
 from .._testing.store import ColumnStore
 
 _IN_FLIGHT_PER_WORKER = 4
@@ -137,6 +138,7 @@ class _Dask(Remote):
         if not self._count_workers():
             # Scattering times out without workers, and only a task makes a cluster scale up.
             self._client.submit(int, pure=False).result()
+        # Only a head start: Dask drops an idle worker's copy, and fetches it from a peer again.
         self._scattered = self._client.scatter(self._store, broadcast=True, hash=False)
 
     def _submit(self, batch: Sequence[Task]) -> Any:

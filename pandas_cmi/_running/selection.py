@@ -17,12 +17,13 @@ from .schedule import run_family, warn_if_out_of_reach
 
 def select_columns(
     store: ColumnStore, target: tuple[int, ...], candidates: tuple[int, ...], given: tuple[int, ...]
-) -> tuple[dict[Question, Outcome], dict[int, Outcome]]:
-    """The tests of the columns kept, and the candidates that could not be tested."""
+) -> tuple[dict[Question, Outcome], dict[Question, Outcome], dict[int, Outcome]]:
+    """The tests of the columns kept, those of the first step, and candidates that had none."""
 
     options = store.options
     kept: list[int] = []
     untestable: dict[int, Outcome] = {}
+    first: dict[Question, Outcome] = {}
 
     def run(questions: list[Question]) -> dict[Question, Outcome]:
         return dict(zip(questions, run_family(store, questions), strict=True))
@@ -46,6 +47,7 @@ def select_columns(
         warn_if_out_of_reach(len(candidates), options)
     while True:
         tests, untested = forward([c for c in candidates if c not in kept and c not in untestable])
+        first = first if kept else tests
         untestable |= {q.x[0]: found for q, found in tests.items() if not found.is_tested}
         discoveries = list(itertools.compress(tests, rejected(tests, untested)))
         if not discoveries:
@@ -53,7 +55,7 @@ def select_columns(
         kept.append(max(discoveries, key=lambda question: tests[question].evidence).x[0])
     while not rejected(tests := run(given_the_others(kept))).all():
         kept.remove(max(tests, key=lambda question: _weakness(tests[question])).x[0])
-    return tests, untestable
+    return tests, first, untestable
 
 
 def _weakness(outcome: Outcome) -> tuple[float, float]:

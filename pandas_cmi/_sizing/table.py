@@ -23,7 +23,8 @@ _LEAST_UNITS = 5  # rows or groups; a level with fewer gets a note, and no say i
 _MAX_VALUES = 100_000_000  # rows times levels of x times levels of `by`
 # Overlap is poor if so much of the population lacks a counterpart, or if so few of a level's rows
 # carry its mean.
-_MANY_LACKING, _FEW_EFFECTIVE = 0.05, 0.1
+_MANY_LACKING, _FEW_EFFECTIVE = 0.1, 0.1
+_LACKING_BESIDE_NOISE = 0.7  # a share times the root of the rows; less is lost in their noise
 
 
 class Span(NamedTuple):
@@ -152,7 +153,8 @@ def _compared(
 
 def _notes(levels: Levels, estimates: Estimates, name: str, units: str) -> list[list[Note]]:
     found, rows = [], estimates.effective_rows.reshape(levels.shape)
-    is_poor = (levels.lacking > _MANY_LACKING) | (rows < _FEW_EFFECTIVE * levels.effective_rows())
+    many = np.maximum(_MANY_LACKING, _LACKING_BESIDE_NOISE / np.sqrt(rows))
+    is_poor = (levels.lacking > many) | (rows < _FEW_EFFECTIVE * levels.effective_rows())
     for cell in np.ndindex(levels.shape):
         notes, count = [], int(levels.counts[cell])
         if not levels.has_population[cell[0]]:

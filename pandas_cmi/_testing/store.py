@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from .._pairs.pair import Fits, PreparedPair, Rows
 
 _CACHE_BYTES = 2**30
 _PAIR_BYTES = 300  # for each row
-_MIN_ROWS = 4
+MIN_ROWS = 4
 
 
 class Prepared(NamedTuple):
@@ -48,7 +49,7 @@ class ColumnStore:
         return Rows(mask, int(mask.sum()), hashlib.sha256(np.packbits(mask).data).digest())
 
     def is_usable(self, position: int, given: tuple[int, ...] = ()) -> bool:
-        return not self.columns[position].problem and self.rows((position, *given)).n >= _MIN_ROWS
+        return not self.columns[position].problem and self.rows((position, *given)).n >= MIN_ROWS
 
     def complete(self, positions: tuple[int, ...], rows: Rows) -> list[CompleteColumn]:
         """The columns on those rows; untestable if either is unfit."""
@@ -56,8 +57,8 @@ class ColumnStore:
         for column in columns:
             if column.problem:
                 raise UntestableError(f"{column.name} {column.problem}")
-        if rows.n < _MIN_ROWS and columns:
-            raise UntestableError(diagnostics.too_few_rows(columns, rows.n, _MIN_ROWS))
+        if rows.n < MIN_ROWS and columns:
+            raise UntestableError(diagnostics.too_few_rows(columns, rows.n, MIN_ROWS))
         return [self._on(self.columns[position], position, rows) for position in positions]
 
     def prepare(self, question: Question, rows: Rows) -> Prepared:
@@ -84,7 +85,10 @@ class ColumnStore:
         notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]
         notes += [Kind.CONSTANT(name=c.name) for c in columns.values() if c.is_constant]
         x, y = ([columns[p] for p in side if not columns[p].is_constant] for side in question[:2])
+        notes += self.design.notes_on_frame
         if not x or not y:
+            for one, other in itertools.permutations(question.x + question.y, 2):
+                notes += diagnostics.telling_gaps(self.columns[one], self.columns[other])
             return Prepared(None, notes)
         fits = self.fits([columns[p] for p in question.given], rows)
         sides = [[fits.adjusted(column) for column in side] for side in (x, y)]

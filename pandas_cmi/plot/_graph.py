@@ -1,5 +1,6 @@
 """Discoveries as a graph."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
-from .._common.errors import needs_extra
+from ._layout import by_links, parted
 from ._style import (
     BLUE,
     GREY,
@@ -20,7 +21,7 @@ from ._style import (
     plain_legend,
     set_title,
     tested_rows,
-    text,
+    with_orders,
 )
 
 _STYLES: dict[str, Any] = {
@@ -30,13 +31,17 @@ _STYLES: dict[str, Any] = {
 }
 _EDGES_FOR_A_NODE = 3  # more would hide each other
 _MOSTLY_STRAIGHT = 0.6  # of the strength
-_BEND = 0.35
+_BEND = 0.1
+_ROOM, _LARGEST = 0.17, 24  # square inches for a letter of a label; and inches
+_FONT, _SMALLEST_FONT, _PADDING = 9, 3, 0.3  # points; and font sizes
+_CLEARANCE = 1.0, 2.2  # font sizes around a label: to its box, and to the next box
 
 
 def graph(results: pd.DataFrame, *, top: int | None = 30, ax: Axes | None = None) -> Axes:
     """Draw columns as nodes, and discoveries as edges.
 
-    An edge's width is its strength, and its colour and dashes its sign. A lag is an arrow.
+    Columns that are strongly linked lie close together, in the same places at every run. An
+    edge's width is its strength, and its colour and dashes its sign. A lag is an arrow.
 
     Parameters
     ----------
@@ -56,27 +61,15 @@ def graph(results: pd.DataFrame, *, top: int | None = 30, ax: Axes | None = None
     tested = tested_rows(results) if len(results) else results.assign(reject=False)
     edges = _edges(found := tested[tested["reject"]])
     shown = _strongest(edges, top)
-    places = _places(shown)
+    places = dict.fromkeys(edge[end] for edge in shown for end in "xy")
+    names = [name.replace(" (", "\n(") for name in with_orders(places, results)]
     if ax is None:
-        longest = max((len(text(node)) for node in places), default=0)
-        height = 2.8 + 0.15 * min(len(places), 200)
-        ax = new_axes(max(6.4, height - 0.8 + 0.15 * longest), height)
-    for edge in shown[::-1]:
-        _draw_edge(ax, places[edge["x"]], places[edge["y"]], edge)
-    for node, (across, up) in places.items():
-        ax.plot(across, up, "o", color="black", mfc="white", markersize=8, zorder=3)
-        side: dict[str, Any] = {"ha": "left" if across > 0 else "right", "va": "center"}
-        offset = (np.sign(across) * 9, 0)
-        ax.annotate(
-            text(node),
-            (across, up),
-            offset,
-            textcoords="offset points",
-            fontsize=9,
-            parse_math=False,
-            **side,
+        area = sum(
+            _ROOM * (1 + name.count("\n")) * (4 + len(name.split("\n")[0])) for name in names
         )
-    ax.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.05))
+        side = min(math.sqrt(area + 0.03 * len(shown)), _LARGEST)
+        ax = new_axes(max(6.4, 1.25 * side), max(2.4, side) + 1.4)
+    ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.set_axis_off()
     if shown:
         _add_legend(ax, shown, "correlation" in results)
@@ -86,6 +79,8 @@ def graph(results: pd.DataFrame, *, top: int | None = 30, ax: Axes | None = None
         left_out += f", and {len(nodes) - len(places):,} of the {len(nodes):,} columns"
     title = f"Links{given_text(tested)}" if edges else "No link was found"
     set_title(ax, title, "; ".join([left_out] * (len(shown) < len(edges)) + notes_text(found)))
+    if shown:
+        _draw(ax, dict(zip(places, names, strict=True)), shown)
     return ax
 
 
@@ -115,63 +110,62 @@ def _strongest(edges: list[dict[str, Any]], top: int | None) -> list[dict[str, A
     return shown if top is None else shown[: _EDGES_FOR_A_NODE * top]
 
 
-def _places(edges: list[dict[str, Any]]) -> dict[Any, np.ndarray]:
-    """Around a ring, with linked columns side by side, and each label on a line of its own."""
-    with needs_extra("plot", "networkx"):
-        import networkx
-
-    names = list(dict.fromkeys(edge[end] for edge in edges for end in "xy"))
-    network = networkx.Graph()
-    network.add_weighted_edges_from(
-        (names.index(edge["x"]), names.index(edge["y"]), 0.01 + edge["strength"] ** 2)
-        for edge in edges
-    )
-    order = []
-    for members in (
-        networkx.community.greedy_modularity_communities(network, "weight") if edges else []
-    ):
-        tree = networkx.maximum_spanning_tree(network.subgraph(sorted(members)))
-        order += networkx.dfs_preorder_nodes(tree, min(members, key=lambda i: (tree.degree[i], i)))
-    right = (len(order) + 1) // 2
-    places = {}
-    for sign, half in (1, order[:right]), (-1, order[right:]):
-        for i, node in enumerate(half):
-            up = sign * (1 - (2 * i + 1) / len(half))
-            places[names[node]] = np.array([sign * np.sqrt(1 - 0.95 * up * up), up])
-    return places
+def _draw(ax: Axes, names: dict[Any, str], edges: list[dict[str, Any]]) -> None:
+    numbers = {node: i for i, node in enumerate(names)}
+    ends = np.array([[numbers[edge[end]] for end in "xy"] for edge in edges])
+    wanted = by_links(ends, np.array([edge["strength"] for edge in edges]), len(names))
+    box = {"boxstyle": f"round,pad={_PADDING}", "facecolor": "white", "edgecolor": GREY}
+    style: dict[str, Any] = {
+        "ha": "center",
+        "va": "center",
+        "parse_math": False,
+        "in_layout": False,
+    }
+    labels = [ax.text(0.5, 0.5, name, fontsize=_FONT, bbox=box, **style) for name in names.values()]
+    ax.figure.draw_without_rendering()  # type: ignore[union-attr]  # it settles the axes' size
+    pixels, em = ax.get_window_extent().size, _FONT * ax.figure.dpi / 72
+    extents = np.array([label.get_window_extent().size for label in labels])
+    boxes, cleared = ((extents + room * em) / pixels / 2 for room in _CLEARANCE)
+    for font in range(_FONT, _SMALLEST_FONT - 1, -1):
+        places, is_clear = parted(wanted, cleared * font / _FONT)
+        if is_clear:
+            break
+    for label, place in zip(labels, places, strict=True):
+        label.set(position=tuple(place), fontsize=font)
+    for edge, (x, y) in zip(edges[::-1], ends[::-1], strict=True):
+        step = places[y] - places[x]
+        # An arrow ends where it meets the box, or the box would hide its head.
+        inside = np.min(boxes[y] * font / _FONT / (np.abs(step) + 1e-9)) * bool(edge["lags"])
+        _draw_edge(ax, places[x], places[y] - min(inside, 0.9) * step, edge)
 
 
 def _draw_edge(ax: Axes, start: np.ndarray, end: np.ndarray, edge: dict[str, Any]) -> None:
     colour, dashes = _STYLES[edge["sign"]]
-    step, middle = end - start, (start + end) / 2
-    normal = np.array([step[1], -step[0]])
-    # Towards the middle, clear of the nodes between; opposite arrows part from each other.
-    bend = -_BEND * (normal @ middle) / np.linalg.norm(normal) + 0.08 * bool(edge["lags"])
-    ax.add_patch(
-        FancyArrowPatch(
-            tuple(start),
-            tuple(end),
-            arrowstyle="-|>" if edge["lags"] else "-",
-            connectionstyle=f"arc3,rad={bend}",
-            mutation_scale=14,
-            shrinkA=5,
-            shrinkB=7,
-            color=colour,
-            linestyle=dashes,
-            linewidth=_width(edge["strength"]),
-            capstyle="butt",
-            alpha=0.8,
-        )
+    # A slight bend parts opposite arrows, and lines that pass a node from those that end there.
+    arrow = FancyArrowPatch(
+        tuple(start),
+        tuple(end),
+        arrowstyle="-|>" if edge["lags"] else "-",
+        connectionstyle=f"arc3,rad={_BEND}",
+        mutation_scale=14,
+        shrinkA=0,
+        shrinkB=0,
+        color=colour,
+        linestyle=dashes,
+        linewidth=_width(edge["strength"]),
+        capstyle="butt",
+        alpha=float(np.clip(0.3 + 2 * edge["strength"], 0, 0.85)),
+        in_layout=False,
     )
+    ax.add_patch(arrow)
     if edge["lags"]:
-        lags = (
-            "lag "
-            + ", ".join(map(str, sorted(edge["lags"])[:4]))
-            + "\u2026" * (len(edge["lags"]) > 4)
-        )
+        lags = ", ".join(map(str, sorted(edge["lags"])[:4])) + "\u2026" * (len(edge["lags"]) > 4)
+        pixels = ax.get_window_extent().size
+        aside = _BEND * 0.48 * ((end - start) * pixels)[::-1] * [1, -1] / pixels
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        across, up = start + 0.2 * step + 0.32 * bend * normal
-        ax.text(across, up, lags, ha="center", va="center", fontsize=8, bbox=box)
+        style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8, "zorder": 2}
+        across, up = start + 0.6 * (end - start) + aside
+        ax.text(across, up, f"lag {lags}", bbox=box, in_layout=False, **style)
 
 
 def _width(strength: float) -> float:
@@ -193,4 +187,4 @@ def _add_legend(ax: Axes, edges: list[dict[str, Any]], has_signs: bool) -> None:
         "bbox_to_anchor": (0.5, 0),
         "ncols": 3 if len(handles) > 4 else 4,
     }
-    plain_legend(ax, handles=handles, **placement)
+    plain_legend(ax, handles, **placement)

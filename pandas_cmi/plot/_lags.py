@@ -54,7 +54,9 @@ def lags(results: pd.DataFrame, *, top: int | None = 8, ax: Axes | None = None) 
     tested = tested.sort_values(["pvalue", "statistic"], ascending=[True, False])
     codes, _ = pd.factorize(pd.Series(list(zip(tested["x"], tested["y"], strict=True))))
     pairs = [pair.sort_values("lag") for _, pair in tested.groupby(codes)]
-    shown = {" \u2192 ".join(texts(pair[["x", "y"]].iloc[0])): pair for pair in pairs[:top]}
+    names = texts(pair[end].iloc[0] for pair in pairs[:top] for end in "xy")
+    labels = [f"{x} \u2192 {y}" for x, y in zip(names[::2], names[1::2], strict=True)]
+    shown = list(zip(labels, pairs, strict=False))
     if len(shown) <= _MOST_LINES and not is_unsized_panel(results):
         ax = new_axes(7.6, 4) if ax is None else ax
         _as_lines(ax, shown, "nats" if "nats" in results else "statistic")
@@ -66,34 +68,37 @@ def lags(results: pd.DataFrame, *, top: int | None = 8, ax: Axes | None = None) 
     ax.set_xlabel("lag" + f", in steps of {step}" * (step not in ("1 row", "1")))
     ax.spines[["top", "right"]].set_visible(False)
     count = f", top {top} of {len(pairs)} pairs" * (len(shown) < len(pairs))
-    noted = notes_text(pd.concat(shown.values()))
+    noted = notes_text(pd.concat(pairs[:top]))
     title = f"Dependence beyond the past{given_text(tested)}"
     set_title(ax, title, ", ".join([f"filled: {discovery_text(results)}{count}", *noted]))
     return ax
 
 
-def _as_lines(ax: Axes, pairs: dict[str, pd.DataFrame], size: str) -> None:
+def _as_lines(ax: Axes, pairs: list[tuple[str, pd.DataFrame]], size: str) -> None:
     ax.axhline(0, color="black", linewidth=0.6)
-    for (label, pair), colour, marker in zip(pairs.items(), PALETTE, MARKERS, strict=False):
+    handles = []
+    for (label, pair), colour, marker in zip(pairs, PALETTE, MARKERS, strict=False):
         style: dict[str, Any] = {"color": colour, "marker": marker}
-        ax.plot(pair["lag"], pair[size], linewidth=1, mfc="white", label=label, **style)
+        handles += ax.plot(pair["lag"], pair[size], linewidth=1, mfc="white", label=label, **style)
         found = pair[pair["reject"]]
         ax.plot(found["lag"], found[size], linestyle="", markersize=9, **style)
     ax.set_ylabel(NATS)
-    plain_legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    plain_legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _as_dots(ax: Axes, pairs: dict[str, pd.DataFrame]) -> None:
+def _as_dots(ax: Axes, pairs: list[tuple[str, pd.DataFrame]]) -> None:
     def area(pvalues: Any) -> Any:
         return 6 - 45 * np.log10(np.maximum(pvalues, 0.001))
 
-    for place, pair in enumerate(pairs.values()):
+    for place, (_, pair) in enumerate(pairs):
         ax.axhline(place, color=GREY, linewidth=0.3, zorder=0)
         colours = [(BLUE, BLUE) if found else ("white", GREY) for found in pair["reject"]]
         faces, edges = zip(*colours, strict=True)
         ax.scatter(pair["lag"], [place] * len(pair), area(pair["pvalue"]), faces, edgecolors=edges)
-    for pvalue in (0.5, 0.05, 0.001):
+    keys = [
         ax.scatter([], [], area(pvalue), "white", edgecolors=GREY, label=f"p = {pvalue}")
-    ax.set_yticks(range(len(pairs)), list(pairs), parse_math=False, fontsize=9)
+        for pvalue in (0.5, 0.05, 0.001)
+    ]
+    ax.set_yticks(range(len(pairs)), [label for label, _ in pairs], parse_math=False, fontsize=9)
     ax.set_ylim(len(pairs) - 0.4, -0.6)
-    plain_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=1)
+    plain_legend(ax, keys, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=1)

@@ -72,8 +72,11 @@ def link(
         same[role] = [header.labels[i] for i in header.find(same.get(role), role) if i in used]
     left = [residuals(frame, name, common, **same) for name in names]
     is_complete = left[0].notna().all(axis=1)
-    left = [side[is_complete] for side in left]
-    values = [plain(frame.iloc[is_complete.to_numpy(), i]) for i in (0, 1)]
+    rows = np.flatnonzero(is_complete)
+    if checked.weights is not None:
+        weights = plain(frame.iloc[rows, list(used).index(header.one(checked.weights, "weights"))])
+        rows = rows[_resampled(weights.astype(float).to_numpy())]
+    left, values = [side.iloc[rows] for side in left], [plain(frame.iloc[rows, i]) for i in (0, 1)]
     sides = [
         _Side(text(name), side, column, bool(common))
         for name, side, column in zip(names, left, values, strict=True)
@@ -82,8 +85,20 @@ def link(
     draw = (_numbers, _boxes, _table)[sum(side.levels is not None for side in sides)]
     draw(ax, *sides)
     ax.spines[["top", "right"]].set_visible(False)
-    set_title(ax, f"{sides[0].name} and {sides[1].name}", f"given {listed(common)}" * bool(common))
+    set_title(
+        ax,
+        f"{sides[0].name} and {sides[1].name}",
+        f"given {listed(common)}" * bool(common),
+        "rows are drawn in proportion to their weights" * (checked.weights is not None),
+    )
     return ax
+
+
+def _resampled(weights: np.ndarray) -> np.ndarray:
+    """A systematic sample that looks like the population, with as many rows as these are worth."""
+    weights = weights / weights.max()
+    count = round(weights.sum() ** 2 / (weights @ weights))
+    return np.cumsum(weights).searchsorted((np.arange(count) + 0.5) * weights.sum() / count)
 
 
 def _wants_means(x: Column, y: Column) -> bool:
@@ -101,7 +116,8 @@ class _Side:
         self.name, self.left, self.label = name, left.to_numpy(), name
         self.levels: list[str] | None = None
         if left.shape[1] == 1:
-            self.label += " (normal score, less its fit)" if is_adjusted else " (normal score)"
+            self.label += f", {'above or below expected' if is_adjusted else 'by rank'}"
+            self.label += "\n(standard deviations)"
             return
         order = _in_order(list(left.columns), values)
         self.left, self.levels = self.left[:, order], texts(left.columns[order])

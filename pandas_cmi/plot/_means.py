@@ -16,16 +16,17 @@ from ._style import (
     plain_legend,
     set_levels,
     set_title,
-    text,
+    texts,
 )
 
 _SPREAD = 0.4  # of the space between levels, over which the lines' points are set apart
 
 
 def means(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Show adjusted means with their intervals: a line for each level of `by`, and outcome.
+    """Show adjusted means with their intervals: a colour for each level of `by`, and outcome.
 
-    A single line has the plain means beside it.
+    Levels of x that have an order are joined by lines. With one colour, the plain means are shown
+    beside the adjusted ones.
 
     Parameters
     ----------
@@ -46,19 +47,21 @@ def means(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     lines = table.groupby([_texts(table["by"]), _texts(table["outcome"])], sort=False)
     outcomes = _texts(table["outcome"].dropna()).unique()
     ax = new_axes(7.2 + 0.4 * len(lines), 4.2 + 0.2 * len(lines)) if ax is None else ax
+    is_ordered, handles = table.attrs.get("is_ordered", _are_numbers(levels)), []
     for i, (names, line) in enumerate(lines):
         shift = _SPREAD * (i - (len(lines) - 1) / 2) / len(lines)
         places = line["level"].map(levels.index).to_numpy(float) + shift
         style: dict[str, Any] = {"color": PALETTE[i % len(PALETTE)], "linewidth": 1.2}
         label = ", ".join(filter(None, map(str, names[: 1 + (len(outcomes) > 1)]))) or "adjusted"
-        ax.plot(places, line["mean"], marker=MARKERS[i % len(MARKERS)], label=label, **style)
+        marks = MARKERS[i % len(MARKERS)] + "-" * is_ordered
+        handles += ax.plot(places, line["mean"], marks, label=label, **style)
         ax.vlines(places, line["mean_low"], line["mean_high"], **style)
     if len(lines) == 1 and roles["given"]:
-        ax.plot(places, table["raw"], "x", color=GREY, label="not adjusted")
+        handles += ax.plot(places, table["raw"], "x", color=GREY, label="not adjusted")
     if len(lines) > 1 or roles["given"]:
         keys = [roles["by"], roles["y"] if len(outcomes) > 1 else None]
         title = ", ".join(listed(key) for key in keys if key is not None)
-        plain_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), title=title)
+        plain_legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1), title=title)
     set_levels(ax, range(len(levels)), _texts(objects(levels)).tolist())
     x, y = (role if roles[role] is None else listed(roles[role]) for role in "xy")
     what = (
@@ -70,12 +73,13 @@ def means(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(what, parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
-    confidence = table.attrs.get("confidence")
+    confidence, among = table.attrs.get("confidence"), table.attrs.get("among")
     set_title(
         ax,
         f"{y} by {x}, with {f'{100 * confidence:g}% ' if confidence else ''}intervals",
         f"given {listed(roles['given'])}" if roles["given"] else "",
-        "some levels hardly overlap the others: see note" * _has_outliers(table),
+        "" if among is None else f"among rows with {x} = {listed(among)}",
+        "some means are partly extrapolated: see note" * _has_outliers(table),
     )
     return ax
 
@@ -87,10 +91,14 @@ def _in_order(table: pd.DataFrame) -> list[Any]:
     return list(dict.fromkeys([*fullest, *table["level"]]))
 
 
+def _are_numbers(levels: list[Any]) -> bool:
+    return all(isinstance(v, pd.Interval | float | int) and not isinstance(v, bool) for v in levels)
+
+
 def _texts(levels: pd.Series) -> pd.Series:
     """With as few digits as tell the levels apart."""
     for digits in range(3, 17):
-        found = objects((_level(level, digits) for level in levels), levels.index)
+        found = objects(texts(_level(level, digits) for level in levels), levels.index)
         if found[levels.notna()].nunique() == levels.nunique():
             break
     return found
@@ -102,7 +110,7 @@ def _level(value: Any, digits: int) -> str:
         return _level(value.left, digits) + right
     if isinstance(value, float) and np.isfinite(value):
         return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
-    return "" if pd.isna(value) is True else text(value)
+    return "" if pd.isna(value) is True else str(value)
 
 
 def _has_outliers(table: pd.DataFrame) -> bool:

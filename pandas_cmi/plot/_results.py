@@ -23,6 +23,7 @@ from ._style import (
     set_title,
     tested_rows,
     texts,
+    with_orders,
 )
 
 _EVIDENCE = "\u2212log10 of the p-value"
@@ -103,7 +104,7 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
     if not pd.api.types.is_numeric_dtype(results[values]):
         raise ValueError(f"values={values!r} is not numeric; use 'statistic' or 'pvalue_adj'.")
     cells = table.to_numpy(float)
-    rows, columns = texts(table.index), texts(table.columns)
+    rows, columns = with_orders(table.index, results), with_orders(table.columns, results)
     step = min(0.45, max(0.17, 6 / max(cells.shape)))  # inches a cell
     if ax is None:
         width = 2.2 + 0.07 * max(map(len, rows)) + step * max(4, len(columns))
@@ -138,7 +139,8 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
 
 def _title_and_labels(shown: pd.DataFrame) -> tuple[str, list[str]]:
     """What all rows share goes into the title."""
-    x, y, given = texts(shown["x"]), texts(shown["y"]), given_text(shown)
+    names, given = with_orders([*shown["x"], *shown["y"]], shown), given_text(shown)
+    x, y = names[: len(shown)], names[len(shown) :]
     if len(set(y)) == 1:
         title, labels = f"Dependence with {y[0]}", x
     elif len(set(x)) == 1:

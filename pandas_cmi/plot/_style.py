@@ -1,12 +1,14 @@
 """Colours, titles and labels that all plots share."""
 
+import collections
 import textwrap
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from .._api.saved import are_links, require_columns, restored
@@ -41,10 +43,24 @@ def is_unsized_panel(results: pd.DataFrame) -> bool:
 
 
 def given_text(results: pd.DataFrame) -> str:
-    sets = set(map(listed, results["given"]))
-    if len(sets) > 1:
+    sets = set(map(tuple, results["given"]))
+    if len(sets) == 1:
+        return f" given {only}" if (only := listed(sets.pop())) else ""
+    roles = zip(results["x"], results["y"], results["given"], strict=True)
+    if len({frozenset([x, y, *given]) for x, y, given in roles}) > 1:
         return " given columns that vary by pair"
-    return f" given {only}" if (only := sets.pop()) else ""
+    is_selection = "columns" not in results.attrs and len(set(results["y"])) == 1
+    return " given the others that were selected" if is_selection else " given all other columns"
+
+
+def with_orders(labels: Iterable[Hashable], results: pd.DataFrame) -> list[str]:
+    """Each column's name, and which way is up if it has two levels."""
+    labels, orders = list(labels), results.attrs.get("orders", {})
+    found = (orders.get(str(label)) for label in labels)
+    return [
+        f"{name} ({text(order)})" if order else name
+        for name, order in zip(texts(labels), found, strict=True)
+    ]
 
 
 def listed(labels: Any) -> str:
@@ -57,16 +73,21 @@ def listed(labels: Any) -> str:
 
 
 def texts(labels: Iterable[Hashable]) -> list[str]:
-    return [text(label) for label in labels]
+    """Labels that would look alike once shortened stay whole."""
+    wholes = [_whole(label) for label in labels]
+    alike = collections.Counter(map(text, set(wholes)))
+    return [whole if alike[text(whole)] > 1 else text(whole) for whole in wholes]
 
 
 def text(label: object) -> str:
     """Long labels lose their middle, since they tend to differ at the ends."""
-    whole = " ".join(
-        (", ".join(map(str, label)) if isinstance(label, tuple) else str(label)).split()
-    )
-    half = _MAX_LABEL // 2
+    whole, half = _whole(label), _MAX_LABEL // 2
     return whole if len(whole) <= _MAX_LABEL else f"{whole[:half]}\u2026{whole[1 - half :]}"
+
+
+def _whole(label: object) -> str:
+    whole = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    return " ".join(whole.split())
 
 
 def set_levels(ax: Axes, places: range, labels: list[str]) -> None:
@@ -105,7 +126,10 @@ def tested_rows(results: pd.DataFrame) -> pd.DataFrame:
     return tested.astype({"reject": bool})
 
 
-def plain_legend(ax: Axes, **placement: Any) -> None:
-    legend = ax.legend(**{"fontsize": 9, "frameon": False, **placement})
+def plain_legend(ax: Axes, handles: Sequence[Artist], **placement: Any) -> None:
+    """Labels are shown as they are, also with a dollar sign or a leading underscore."""
+    legend = ax.legend(handles, ["-"] * len(handles), fontsize=9, frameon=False, **placement)
+    for words, handle in zip(legend.texts, handles, strict=True):
+        words.set_text(str(handle.get_label()))
     for words in [*legend.texts, legend.get_title()]:
         words.set_parse_math(False)

@@ -1,0 +1,50 @@
+"""The one warning of a call that shows only its discoveries, and so none of the other notes."""
+
+from collections.abc import Iterable, Mapping
+
+from .._columns.family import Family
+from .._columns.labels import Header
+from .._columns.misread import reading_hint
+from .._columns.question import Question
+from .._columns.tables import forgotten_counts
+from .._common.errors import warn
+from .._common.notes import Gravity, Kind, Note, sentences, summary
+from .._common.options import MARKS
+from .._sieving.passed_over import notes_on_columns
+from .._testing.stopping import Outcome
+from .._testing.store import ColumnStore
+
+# What a test that found nothing may say of a column, each of which can hide a link.
+_TOLD = {
+    *(Kind.CONSTANT, Kind.DETERMINED, Kind.SAME_RANKS, Kind.NEARLY_FIXED, Kind.ABSORBED),
+    *(Kind.MANY_ALONE, Kind.FEW_CARRIERS, Kind.OUT_OF_REACH),
+}
+
+
+def warn_of_columns(
+    header: Header,
+    store: ColumnStore,
+    asked: Family,
+    family: Family,
+    tests: Mapping[Question, Outcome],
+    discoveries: Iterable[Outcome],
+) -> None:
+    notes = notes_on_columns(store.for_default_test(), asked, family)
+    if not store.options.declared(*MARKS):
+        notes += forgotten_counts(header)
+    explained = {_name(note) for note in notes if note.kind is Kind.FIXED_BY_THE_REST}
+    explained |= {dict(n.facts)["other"] for n in notes if n.kind is Kind.GAPS_TELL}
+    for question, outcome in tests.items():
+        if not outcome.is_tested:
+            name = " with ".join(map(header.name, question.x + question.y))
+            notes.append(Kind.SKIPPED(name=name, reason=sentences(outcome.notes)))
+        notes += [n for n in outcome.notes if n.kind in _TOLD and _name(n) not in explained]
+    notes += [n for found in discoveries for n in found.notes if n.kind.gravity is Gravity.WARNING]
+    if hint := reading_hint(header.table):  # then the columns' own faults are beside the point
+        warn(f"The frame may have been misread.{hint}")
+    elif notes:
+        warn(summary(notes))
+
+
+def _name(note: Note) -> str:
+    return str(dict(note.facts).get("name"))

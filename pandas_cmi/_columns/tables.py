@@ -1,0 +1,66 @@
+"""Signs that a frame is a frequency table, and that such a table holds its own totals."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .._common.codes import combine_codes
+from .._common.notes import Kind, Note
+from .convert import convert, plain
+from .labels import Header
+
+_MOST_COLUMNS, _MOST_LEVELS, _MOSTLY_FULL = 12, 200, 0.5
+
+
+def is_table_of(header: Header, position: int) -> bool:
+    """Whether a column holds counts, beside which each combination of the others has one row."""
+    if not 2 < len(header.labels) <= _MOST_COLUMNS or not header.n:
+        return False
+    counts = convert(header.series(position), "", None, False)
+    if counts.values is None or counts.note or counts.codes.max() < 2:
+        return False
+    if not (counts.values >= 0).all() or (counts.values != np.rint(counts.values)).any():
+        return False
+    others = [header.series(i) for i in range(len(header.labels)) if i != position]
+    codes = [convert(series, "", "categorical", True).codes + 1 for series in others]
+    # Row numbers and names are no dimension of a table, but measurements show that it is none.
+    pairs = zip(codes, others, strict=True)
+    codes = [own for own, s in pairs if s.dtype.kind == "f" or len(np.unique(own)) < header.n]
+    possible = math.prod(len(np.unique(own)) for own in codes)
+    if len(codes) < 2 or header.n < _MOSTLY_FULL * possible:
+        return False
+    return len(np.unique(combine_codes(codes))) == header.n
+
+
+def forgotten_counts(header: Header) -> list[Note]:
+    wide = len(header.labels) > _MOST_COLUMNS
+    found = (i for i in range(header.width * (not wide)) if is_table_of(header, i))
+    return [Kind.UNCOUNTED(name=header.name(position)) for position in found]
+
+
+def totals(header: Header, position: int) -> list[Note]:
+    """Levels that hold as many counts as all others together, however the table is sliced."""
+    assert header.counts is not None
+    rows, counts = Header(header.data), header.counts
+    labels = {}
+    for i in range(len(rows.labels)) if len(rows.labels) <= _MOST_COLUMNS else ():
+        if i != position:
+            labels[i] = plain(rows.series(i))
+    index = rows.table.index
+    levels = [pd.Series(index.get_level_values(i)) for i, n in enumerate(index.names) if n is None]
+    columns = [*labels.values(), *levels[: len(levels) * (index.nlevels > 1)]]
+    names = [*map(rows.name, labels), *["the index"] * len(levels)]
+    codes = [convert(series, "", "categorical", True).codes + 1 for series in columns]
+    few = [own for own in codes if own.max(initial=0) <= min(_MOST_LEVELS, len(own) / 2)]
+    found = []
+    for name, series, own in zip(names, columns, codes, strict=False):
+        sums = np.bincount(own, counts, 1)
+        if np.count_nonzero(sums) < 3 or 2 * sums.max() != sums.sum():
+            continue
+        signed = np.where(own == sums.argmax(), counts, -counts)
+        if not any(np.bincount(other, signed).any() for other in few if other is not own):
+            found.append(
+                Kind.TOTALS(name=name, level=repr(series[own == sums.argmax()].tolist()[0]))
+            )
+    return found
