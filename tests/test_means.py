@@ -341,3 +341,16 @@ def test_memory_follows_the_rows_and_not_the_means(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1500 * len(frame)
+
+
+@pytest.mark.parametrize(
+    ("count", "size", "options"),
+    [(2500, 2, {}), (2500, 8, {}), (400, 8, {"groups": "c", "weights": "w"})],
+)
+def test_many_small_levels_that_confound_leave_no_bias(rng, count, size, options):
+    c = np.arange(count).repeat(size)
+    own, z = rng.normal(size=count)[c], rng.normal(size=len(c))
+    frame = pd.DataFrame({"c": pd.Categorical(c), "z": z, "x": rng.logistic(size=len(c)) < own})
+    frame = frame.assign(y=own + z + rng.normal(size=len(c)), w=rng.uniform(1, 2, len(c)))
+    row = frame.cmi.means("x", "y", ["c", "z"], among=np.True_, confidence=0.99, **options).iloc[1]
+    assert -0.25 < row.difference_low < 0 < row.difference_high < 0.25

@@ -76,3 +76,11 @@ def test_a_weighted_difference_and_slope_are_those_of_rs_survey():
     size = people.cmi.effect("eduyrs", "imbgeco", **design).iloc[0]
     assert size.slope == pytest.approx(0.0727612, abs=1e-6)
     assert size.slope_high - size.slope == pytest.approx(1.96 * 0.02047952, rel=0.05)
+
+
+def test_the_weighted_slope_of_fixed_effects():
+    """svyglm gives -0.8428, with an error of 0.356."""
+    states = data("AER", "Fatalities").assign(rate=lambda f: 1e4 * f.fatal / f["pop"])
+    size = states.cmi.effect("beertax", "rate", ["state", "year"], groups="state", weights="pop")
+    assert size.slope.item() == pytest.approx(-0.843, abs=0.005)
+    assert 0.356 * 1.96 < (size.slope_high - size.slope).item() < 0.356 * 2.8

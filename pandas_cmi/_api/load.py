@@ -89,7 +89,9 @@ def read_columns(header: Header, positions: Iterable[int], options: Options) -> 
     numeric = header.find(options.numeric, "numeric")
     categorical = header.find(options.categorical, "categorical")
     header.refuse_repeats(numeric + categorical, "is in both numeric= and categorical=")
-    labels = categorical + header.find(options.groups, "groups")
+    labels = (
+        categorical + header.find(options.groups, "groups") + header.find(options.strata, "strata")
+    )
     wanted: dict[int, Kind] = dict.fromkeys(labels, "categorical")
     wanted |= dict.fromkeys(numeric, "numeric")
     missing_is_level = options.missing == "category"

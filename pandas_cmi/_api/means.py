@@ -137,13 +137,15 @@ def _rows_at(series: pd.Series, level: Any, name: str) -> np.ndarray:
     series = plain_series(series)
     if not isinstance(level, Hashable):
         raise TypeError(f"among takes one level of {name}; to join several, recode the column.")
+    level = level.item() if isinstance(level, np.number | np.bool_) else level
     if isinstance(level, pd.Interval) and series.dtype.kind in "iufmM":
         found = series.between(level.left, level.right)
     else:
-        found = series.astype(object).map(lambda value: (value == level) is True, "ignore")
+        found = series.astype(object).isin([level])
     if not (rows := found.eq(True).to_numpy(bool, na_value=False)).any():
         some = ", ".join(map(repr, series.dropna().drop_duplicates().head(_SHOWN).tolist()))
-        raise ValueError(f"among={level!r} is no level of {name}; use one such as {some}.")
+        advice = f"use one such as {some}" if some else "it has no values"
+        raise ValueError(f"among={level!r} is no level of {name}; {advice}.")
     return rows
 
 

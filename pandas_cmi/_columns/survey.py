@@ -15,7 +15,7 @@ from .rows import read_groups
 from .tables import is_table_of
 
 _SMALLEST = 1e-12  # of the largest weight: a row with less adds nothing, and its square underflows
-_MANY_ONES = 0.1
+_MANY_ONES, _LEAST_ROWS = 0.1, 4
 
 
 class SurveyColumns(NamedTuple):
@@ -43,6 +43,8 @@ def read_survey(header: Header, options: Options, groups: Column | None) -> Surv
     is_placed = np.logical_and.reduce([weights > 0, *(column.codes >= 0 for column in marks)])
     if options.weights is not None:
         weights, name = _read_weights(header, options)
+        if (count := np.count_nonzero(weights)) < _LEAST_ROWS <= header.n:
+            raise ValueError(f"weights: {name} is 0 in all rows but {count}, so too few are left.")
         marks.append(Column(f"a weight over 0 in {name}", np.where(weights > 0, 0, -1)))
     of_rows = (strata.codes if strata else np.zeros(header.n, np.int32))[is_placed]
     inside = groups.codes[is_placed] if groups else np.arange(len(of_rows))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+_FEW_UNITS, _MANY_STRATA = 4, 10
 _LEAST_LEFT = 0.1  # of an estimate's rows, once one unit is left out
 
 
@@ -55,6 +56,22 @@ class Units(NamedTuple):
         new = ((np.cumsum(counts) - counts)[self.strata] + places).astype(np.int32)
         strata = np.arange(len(sizes)).repeat(counts)
         return Units(new[self.codes], strata, self.weights), np.bincount(new)
+
+    def without_strata(self) -> "Units":
+        """For a question inside the strata, where each one's total has a mean of 0.
+
+        A fit ties a stratum's units together, so a stratum with few becomes one unit.
+        """
+        sizes = np.bincount(self.strata)
+        is_whole = (sizes <= _FEW_UNITS) & (len(sizes) >= _MANY_STRATA)
+        is_new = ~is_whole[self.strata] | (np.diff(self.strata, prepend=-1) > 0)
+        codes = (np.cumsum(is_new) - 1)[self.codes]
+        return Units(codes, np.zeros(np.count_nonzero(is_new), np.int32), self.weights)
+
+    def design_effect(self, values: np.ndarray) -> float:
+        """How many rows say as much about a mean as one independent row would."""
+        left = self.weights * (values - np.average(values, weights=self.weights))
+        return max(1.0, float(np.square(self.totals(left)).sum() / (left @ left + 1e-300)))
 
     def jackknife(self, totals: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Each unit's part in the error: the squares add up to the variance.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._columns.column import CompleteColumn, robustly_scaled, unskewed
 from .._common.cache import Keeps
-from .._common.codes import combine_codes, group_rows
+from .._common.codes import combine_codes, group_rows, without_gaps
 from .._common.options import MAX_K_PERM
 from .._common.units import Units
 from .detrending.design import Design
@@ -93,10 +93,14 @@ class ConditioningSet(Keeps):
             widest = max(self.categorical, key=lambda column: len(column.counts))
             absorbed = widest.codes * (len(widest.counts) > MOST_DENSE_LEVELS)
         is_fixed |= not absorbed.any()
-        is_clustered = self.survey is not None and np.bincount(self.survey.codes).max() > 1
-        units = self.survey.codes if self.survey and is_clustered else self.cells()
-        columns = self.numeric + self.categorical
-        return Basis(columns, absorbed, is_fixed, units, False, self.weights)
+        columns, clusters = self.numeric + self.categorical, self.clusters
+        if clusters is None:
+            return Basis(columns, absorbed, is_fixed, self.cells(), False, self.weights)
+        if self.holds_units and self.pooled.any():
+            absorbed, is_fixed = clusters.codes, True
+        basis = Basis(columns, absorbed, is_fixed, clusters.codes, False, self.weights)
+        basis.clusters = None if self.holds_units else basis.effects_of(clusters.codes)
+        return basis
 
     @functools.cached_property
     def scores(self) -> list[np.ndarray]:
@@ -126,6 +130,19 @@ class ConditioningSet(Keeps):
     def holds_groups(self) -> bool:
         """Whether the groups are given too, so that only links inside them are asked about."""
         return self.groups is not None and any(map(self.groups.is_function_of, self.categorical))
+
+    @functools.cached_property
+    def clusters(self) -> CompleteColumn | None:
+        """The groups, or a survey's units if they hold several rows."""
+        if self.survey is None or np.bincount(self.survey.codes).max() == 1:
+            return self.groups
+        return CompleteColumn("", without_gaps(self.survey.codes), None)
+
+    @functools.cached_property
+    def holds_units(self) -> bool:
+        return self.clusters is not None and any(
+            map(self.clusters.is_function_of, self.categorical)
+        )
 
     @functools.cached_property
     def among_groups(self) -> "ConditioningSet":

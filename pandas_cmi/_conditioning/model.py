@@ -112,6 +112,7 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
         noise,
         leverage,
         own=rounded(own.T) if basis.has_groups else None,
+        spent_among=float(loose.smoother.freedom @ loose.model.shares_among),
         agreement=agreement_of(loose, best) if column else None,
     )
 

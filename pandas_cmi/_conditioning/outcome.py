@@ -10,6 +10,7 @@ Chernozhukov and others (2018), "Double/debiased machine learning for treatment 
 parameters".
 """
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,14 +19,14 @@ import numpy as np
 from .._columns.column import standardized
 from .._common.workers import spans
 from .fit.basis import Basis
-from .fit.inputs import Term
+from .fit.inputs import Inputs, Term
 from .fit.ridge import FREE, Model, Penalties, Smoother, tuned
 from .fit.search import selected
 from .model import UNDERSMOOTHING, less_effects
 
 _ROWS_AT_ONCE = 4096
 _FIRST_PENALTY, _STEPS = 20.0, 5  # of a level's own terms, on top of the common penalties
-_MOST_INDICES = 3
+_MOST_INDICES, _FEW_LEVELS = 3, 8
 
 
 class Linear(NamedTuple):
@@ -43,7 +44,8 @@ class Outcome:
         self.basis, self.codes, self.has_groups = basis, codes[basis.rows], has_groups
         levels = np.arange(codes.max() + 1)
         of_x = Term(lambda rows: 1.0 * (codes[rows.rows] == levels[1:, None]), FREE)
-        start = Smoother.untuned(Model.of(basis).extended([of_x], [basis.made(of_x)]))
+        added = [of_x, *_mixes_of_x(codes, basis)]
+        start = Smoother.untuned(Model.of(basis).extended(added, [*map(basis.made, added)]))
         weighted = basis.weighted(y, slice(None))
         best = selected(basis, np.ascontiguousarray(weighted[:, basis.rows]), start)
         fit = best.loosened(*UNDERSMOOTHING)
@@ -85,6 +87,25 @@ class Outcome:
             else:
                 roots = basis.weighted(np.ones(len(piece)), piece)
                 yield piece, self.model.features.take(piece, axis=1) / roots
+
+
+def _mixes_of_x(codes: np.ndarray, basis: Basis) -> Iterator[Term]:
+    """The shares of x's levels in each level of a given category (Mundlak 1978).
+
+    Shrunk effects of many small levels would leave in y a part that goes with x. These take it up.
+    """
+    count = codes.max() + 1
+    for column in basis.columns:
+        if not column.is_numeric and len(column.counts) > _FEW_LEVELS:
+            cells = column.codes.astype(np.int64) * count + codes
+            table = np.bincount(cells, minlength=len(column.counts) * count).reshape(-1, count)
+            shares = (table / column.counts[:, None] - table.sum(axis=0) / len(codes)).T
+            shares /= shares.std() + 1e-9
+            yield Term(functools.partial(_by_level, shares, column.codes), "lines")
+
+
+def _by_level(values: np.ndarray, codes: np.ndarray, some: Inputs) -> np.ndarray:
+    return values.take(codes[some.rows], axis=1)
 
 
 def _along_fit(fitted: np.ndarray) -> Term:

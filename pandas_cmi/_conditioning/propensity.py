@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 from scipy import special
 
-from .._common.units import Units
 from .fit.basis import Basis
 from .fit.effects import Effects
 from .fit.ridge import Model, Penalties, Smoother, tuned
@@ -16,7 +15,7 @@ _LEAST_VARIANCE, _MOST_LOG_ODDS = 1e-4, 12.0
 _FIRST_OF_LEVELS = 2.0  # the penalty on absorbed levels, which may each lack a level of x
 
 
-def log_odds(codes: np.ndarray, basis: Basis, units: Units, has_groups: bool) -> np.ndarray:
+def log_odds(codes: np.ndarray, basis: Basis, design_effect: float, has_groups: bool) -> np.ndarray:
     """Of each level against all others, as (levels, rows). Absorbed groups predict nothing."""
     flags = codes[basis.rows] == np.arange(codes.max() + 1)[:, None]
     targets = (flags - flags.mean(axis=1, keepdims=True)) / (flags.std(axis=1)[:, None] + 1e-9)
@@ -27,7 +26,7 @@ def log_odds(codes: np.ndarray, basis: Basis, units: Units, has_groups: bool) ->
         levels = 0 * levels
         whole = basis.weighted(Effects(levels[basis.rows]))
         model = dataclasses.replace(model, absorbed=whole, sums=whole.sums(model.features))
-    worth = 1 / _design_effect(codes, units)
+    worth = 1 / design_effect
     found = [_logistic(model, start, flag, worth) for flag in flags[first:]]
     weights, effects = (np.vstack(part) for part in zip(*found, strict=True))
     odds = basis.unweighted(start.model.predicted(weights))
@@ -58,11 +57,3 @@ def _logistic(
         fitted = (weights @ model.features + model.absorbed.spread(effects))[0] / roots
         odds = np.clip(fitted, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
     return weights, effects
-
-
-def _design_effect(codes: np.ndarray, units: Units) -> float:
-    """How many rows say as much about x as one independent row would."""
-    left = units.weights * (
-        (codes == codes[0]) - np.average(codes == codes[0], weights=units.weights)
-    )
-    return max(1.0, float(np.square(units.totals(left)).sum() / (left @ left)))

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._columns.column import CompleteColumn
 from .._columns.survey import SurveyColumns
-from .._common.codes import group_rows, without_gaps
+from .._common.codes import combine_codes, group_rows, without_gaps
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.units import Units
@@ -26,6 +26,7 @@ from .._nulls.flipped import count_flips, flipped_pools
 from .._nulls.tail import Pools
 from .._pairs.diagnostics import absorbed_columns, left_out
 from .._pairs.layout import Layout
+from .._pairs.matching import principal_points
 from .._pairs.misfit import LEFT_BY_A_CURVE
 from .._pairs.pair import PreparedPair, Rows
 from .._pairs.plan import plan_of
@@ -48,7 +49,10 @@ class Survey(Design):
     def sample(
         self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
     ) -> Sample:
-        return Sample(survey=self._columns.on(rows.mask))
+        units = self._columns.on(rows.mask)
+        strata = CompleteColumn("", units.strata[units.codes], None)
+        is_given = any(strata.is_function_of(column) for column in given if not column.is_numeric)
+        return Sample(survey=units.without_strata() if is_given else units)
 
     @property
     def most_flips(self) -> int:
@@ -89,11 +93,35 @@ class Survey(Design):
     def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
         return pair.once("sides", lambda: _weighted_sides(pair, self.units(pair), workers))
 
+    def spent(self, pair: PreparedPair, sides: Sides) -> float:
+        return sides.spent
+
+
+def _spent_among(pair: PreparedPair) -> float:
+    """The share of the units that the fits have used up, as far as x and y vary only among them."""
+    given, clusters = pair.given, pair.given.clusters
+    if clusters is None or given.holds_units:
+        return 0
+    weights, sets = given.units.weights, given.strata * ~given.pooled
+    cells = combine_codes([sets, clusters.codes])
+    of_cell, of_set, of_unit = (np.bincount(c, weights)[c] for c in (cells, sets, clusters.codes))
+    count = weights @ (of_cell / of_set / of_unit) + max(t.spent_among for t in pair.trends())
+
+    def share_among(left: np.ndarray) -> float:
+        """Of the variance of a sum over units, the part that is theirs and not their rows'."""
+        return 1 - 1 / given.units.design_effect(left)
+
+    shares = (max(share_among(t.residuals[:, 0]) for t in pair.trends(side)) for side in pair.sides)
+    return float(count) / len(clusters.counts) * math.prod(shares)
+
 
 def _weighted_sides(pair: PreparedPair, units: Units, workers: Workers) -> Sides:
     given, random = pair.given, np.random.default_rng(pair.seed())
     kept = random.permutation(np.flatnonzero(~plan_of(pair, workers).is_left_out))
     sets = given.strata * ~given.pooled
+    if given.numeric:  # so that bands of rows have about one spread
+        [axis, *_] = principal_points([t.fitted[:, 0] for t in pair.trends()], kept, sets[kept])
+        kept = kept[np.argsort(axis * np.sign(axis[0] + 1e-30), kind="stable")]
     rows = kept[group_rows(sets[kept], len(kept))[0]]
     layout = Layout.of_groups(rows, without_gaps(sets[rows]), units.codes[rows], units.weights)
     # A heavy row pulls the fit towards itself, and heavy rows may all lean one way.
@@ -105,6 +133,6 @@ def _weighted_sides(pair: PreparedPair, units: Units, workers: Workers) -> Sides
     )
     # Fits that had much to trace have left more of it, in x and y alike.
     traced = math.prod(max(trend.leverage.sum() for _, trend in side) for side in fits)
-    spent = len(layout.set_sizes) + LEFT_BY_A_CURVE**2 * traced
-    spent /= spent + layout.effective_n
+    spent = len(layout.set_sizes) * (not given.holds_units) + LEFT_BY_A_CURVE**2 * traced
+    spent = max(spent / (spent + layout.effective_n), _spent_among(pair))
     return Sides(x, y, layout, given, pair.seed(), spent, bends_both=False)

@@ -12,6 +12,8 @@ from .._common.codes import group_rows, without_gaps
 from .._kernels import sets as set_kernels
 from .._kernels import shuffle
 
+_BANDS, _LEAST_BAND = 5, 50
+
 
 class Block(NamedTuple):
     """Whole tiles, whose permutations are drawn together."""
@@ -97,11 +99,13 @@ class Layout:
 
     def permuted_variances(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Of ``y.T @ x``, for centred columns that are unrelated inside each set."""
-        freedom = np.maximum(self.set_sizes - 1, 1)[:, None]
-        if self.weights is not None:
-            freedom = freedom * self.set_sums(self.weights[:, None] ** 2) / self.set_sizes[:, None]
-        x, y = (self.set_sums(self.weighted(side * side, 1)) for side in (x, y))
-        return y.T @ (x / (freedom + 1e-30))
+        if self.weights is None:
+            freedom = np.maximum(self.set_sizes - 1, 1)[:, None]
+            return self.set_sums(y * y).T @ (self.set_sums(x * x) / freedom)
+        # Weighted sets are whole strata, inside which spreads may rise and fall together.
+        bands = self.in_pieces(max(_LEAST_BAND, self.n // _BANDS))[0]
+        x, y = (bands.set_sums(self.weighted(side * side, 1)) for side in (x, y))
+        return y.T @ (x / (bands.set_sums(self.weights[:, None] ** 2) + 1e-30))
 
     def places(self, doubled: np.ndarray) -> np.ndarray:
         """From twice the ranks, to where the rows stand between 0 and 1."""

@@ -61,6 +61,13 @@ class Levels:
         return np.minimum(own, 1 / (np.bincount(self.parts, self.population**2)[:, None] + 1e-300))
 
     @functools.cached_property
+    def design_effect(self) -> float:
+        """Of x, unless the units are given, and so compared only with themselves."""
+        return (
+            1 if self.given.holds_units else self.units.design_effect(self.codes == self.codes[0])
+        )
+
+    @functools.cached_property
     def has_population(self) -> np.ndarray:
         return np.bincount(self.parts, self.population) > 0
 
@@ -108,7 +115,7 @@ class Levels:
             found = np.bincount(cells, self.units.weights, (strata.max() + 1) * count)
             found = found.reshape(-1, count).T
             return (found / found.sum(axis=0))[:, strata]
-        found = special.expit(log_odds(self.codes, self.basis, self.units, self.has_groups))
+        found = special.expit(log_odds(self.codes, self.basis, self.design_effect, self.has_groups))
         found *= (self.sizes > 0).T[:, self.parts]
         return found / (found.sum(axis=0) + 1e-300)
 

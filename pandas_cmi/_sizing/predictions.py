@@ -32,7 +32,7 @@ class Predictions:
             self._add(np.arange(y.shape[1]), outcome.known[None])
         for learns, rows in _splits(levels, self._seen):
             self._predict(fold := Fold(outcome, learns), learns, rows)
-        spent = fold.freedom / len(self._seen) if levels.is_table else 0
+        spent = fold.freedom * levels.design_effect / len(self._seen) if levels.is_table else 0
         self.inflation = np.maximum(outcome.kept**2 * (1 - spent), _LEAST_KEPT) ** -0.5
 
     def influence(self, part: int, level: int) -> np.ndarray:
@@ -101,7 +101,7 @@ def _splits(levels: Levels, seen: np.ndarray) -> Iterator[tuple[np.ndarray, np.n
     if levels.is_table:
         yield np.arange(len(seen)), np.arange(n)
         return
-    units = np.arange(n) if levels.given.holds_groups else levels.units.codes
+    units = np.arange(n) if levels.given.holds_units else levels.units.codes
     # Units are dealt level by level, so that each fold has its share of each.
     firsts = np.zeros(units.max() + 1, np.int64)
     firsts[units] = np.unique(levels.codes, return_index=True)[1][levels.codes]

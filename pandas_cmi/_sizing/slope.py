@@ -49,9 +49,11 @@ def slope_of(
     if not abs(information) > NO_NOISE**2:
         return Interval()
     slope = lines.x @ lines.y / len(x) / information
-    if given is not pair.given and given.groups:
+    if given is not pair.given:
         spent = max(trend.leverage.mean() for trend in trends)
-        spent += (pair.groups is None) * len(given.groups.counts) / given.n
+        spent += (
+            (not pair.given.holds_units) * max(len(c.counts) for c in given.categorical) / given.n
+        )
         sampling = sampling._replace(spent=min(spent, 0.9))
     sampling = sampling.on(lines.rows)
     terms = lines.x * (lines.y - slope * x)

@@ -81,7 +81,8 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     pair, notes = store.prepare(question, rows)
     notes += store.design.notes_on_rows(pair, rows) if pair else []
     conditions = [*columns.values(), CompleteColumn("", parts, None).as_categorical()]
-    given = ConditioningSet(conditions, rows.n, sample=store.fits([], rows).given.sample)
+    sample = store.fits([*columns.values()], rows).given.sample
+    given = ConditioningSet(conditions, rows.n, sample=sample)
     among = None if asked.among is None else _only_level(codes[asked.among[kept]], x.name)
     levels = Levels(codes, parts, among, given, given.units)
     table, (outcomes, values) = [], _outcomes(y, asked.numbers[kept], kept)

@@ -40,7 +40,9 @@ def weighted():
             # A regression that fails under the null has no power to speak of.
             rival = f"{power[1]:.2f}" if theirs.mean() < 0.15 else ""
             covers = ""
-            if not any(word in name for word in ("real", "flags", "skewed", "curve", "given")):
+            if not any(
+                word in name for word in ("real", "flags", "skewed", "curve", "given", "treated")
+            ):
                 found = study.repeat(pool, one_effect, DRAWS, name).mean(axis=0)
                 covers = ", ".join(f"{share:.2f}" for share in found)
             cells = study.rate(ours), f"{theirs.mean():.3f}", f"{power[0]:.2f}", rival, covers

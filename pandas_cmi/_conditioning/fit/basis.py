@@ -46,10 +46,12 @@ class Basis(Keeps):
         self.is_fixed = is_fixed
         self.rows, self.has_groups = _training_rows(columns, absorbed), has_groups
         self.inputs = self.inputs_of(self.rows)
-        self.absorbed: Effects = self.weighted(Effects(without_gaps(absorbed[self.rows])))
+        self.absorbed: Effects = self.effects_of(absorbed)
         self.n = float(self.absorbed.information.sum())
         self._keys = scrambled(units[self.rows].astype(np.uint64) + np.uint64(1))
         self.folds = (self._keys >> np.uint64(40)).astype(np.int32) % FOLDS
+        # Units whose rows are alike, but get no effects: what varies among them is weak evidence.
+        self.clusters: Effects | None = None
         self.terms = list(self._terms())
         blocks = [self.made(term) for term in self.terms]
         self.sizes = [len(block) for block in blocks]
@@ -71,6 +73,10 @@ class Basis(Keeps):
         if isinstance(values, Effects):
             return Effects(values.codes, roots if values.slope is None else roots * values.slope)
         return values * roots
+
+    def effects_of(self, codes: np.ndarray) -> Effects:
+        """On the rows that the fit learns from."""
+        return self.weighted(Effects(without_gaps(codes[self.rows])))
 
     def unweighted(self, values: np.ndarray) -> np.ndarray:
         """Of all rows."""

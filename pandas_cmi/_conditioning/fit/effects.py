@@ -46,6 +46,15 @@ class Effects:
         total = np.vdot(values, values) / own.sum()
         return float(total / max(between, 1e-4 * total, 1e-30) - 1)
 
+    def design_effect(self, residuals: np.ndarray) -> float:
+        """By how much these levels' own noise widens the variance of a sum over all rows."""
+        own = residuals if self.slope is None else residuals * self.slope
+        return max(1.0, float(np.square(self.sums(residuals)).sum() / (np.vdot(own, own) + 1e-30)))
+
+    def among(self, features: np.ndarray) -> np.ndarray:
+        """The part of each feature's sum of squares that lies among these levels."""
+        return np.square(self.sums(features)) @ (1 / self.information)
+
     def leverage(self, penalty: float) -> np.ndarray:
         own = 1 if self.slope is None else self.slope**2
         return own / (self.information + penalty)[self.codes]

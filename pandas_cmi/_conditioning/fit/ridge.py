@@ -53,11 +53,19 @@ class Model:
     features: np.ndarray
     gram: np.ndarray
     sums: np.ndarray  # of the features, by absorbed level
+    clusters: Effects | None
 
     @classmethod
     def of(cls, basis: Basis) -> "Model":
         return cls(
-            basis, basis.absorbed, basis.terms, basis.sizes, basis.features, basis.gram, basis.sums
+            basis,
+            basis.absorbed,
+            basis.terms,
+            basis.sizes,
+            basis.features,
+            basis.gram,
+            basis.sums,
+            basis.clusters,
         )
 
     def extended(self, terms: Sequence[Term], blocks: Sequence[np.ndarray]) -> "Model":
@@ -67,7 +75,16 @@ class Model:
         gram = np.vstack([np.hstack([self.gram, side[:, : len(self.gram)].T]), side])
         sums = np.vstack([self.sums, self.absorbed.sums(new)])
         sizes = [*self.sizes, *map(len, blocks)]
-        return Model(self.basis, self.absorbed, [*self.terms, *terms], sizes, features, gram, sums)
+        return Model(
+            self.basis,
+            self.absorbed,
+            [*self.terms, *terms],
+            sizes,
+            features,
+            gram,
+            sums,
+            self.clusters,
+        )
 
     def only(self, kept: np.ndarray) -> "Model":
         if kept.all():
@@ -75,9 +92,8 @@ class Model:
         terms = [term for term, is_kept in zip(self.terms, kept, strict=True) if is_kept]
         at = np.flatnonzero(kept.repeat(self.sizes))
         sizes, gram = np.array(self.sizes)[kept].tolist(), self.gram[at][:, at]
-        return Model(
-            self.basis, self.absorbed, terms, sizes, self.features[at], gram, self.sums[at]
-        )
+        features, sums = self.features[at], self.sums[at]
+        return Model(self.basis, self.absorbed, terms, sizes, features, gram, sums, self.clusters)
 
     def on(self, rows: np.ndarray, weights: np.ndarray | float = 1.0) -> "Model":
         """Some of the rows that it learns from, with further weights."""
@@ -85,7 +101,8 @@ class Model:
         features, absorbed = self.features.take(rows, axis=1), self.absorbed.on(rows, roots)
         features *= roots
         gram, sums = features @ features.T, absorbed.sums(features)
-        return Model(self.basis, absorbed, self.terms, self.sizes, features, gram, sums)
+        clusters = self.clusters and self.clusters.on(rows, roots)
+        return Model(self.basis, absorbed, self.terms, self.sizes, features, gram, sums, clusters)
 
     def predicted(self, weights: np.ndarray) -> np.ndarray:
         """The features of all rows, also of those outside the sample, times some weights."""
@@ -96,6 +113,15 @@ class Model:
         return np.hstack(
             [weights @ np.vstack([self.basis.made(t, c) for t in self.terms]) for c in chunks]
         )
+
+    @functools.cached_property
+    def shares_among(self) -> np.ndarray:
+        """Of each term's variance, the share that lies among clusters."""
+        if self.clusters is None:
+            return np.zeros(len(self.terms))
+        features = self.features - self.absorbed.fitted(self.features, 0)
+        whole = np.bincount(self.owners, np.square(features).sum(axis=1))
+        return np.bincount(self.owners, self.clusters.among(features)) / (whole + 1e-9)
 
     @functools.cached_property
     def owners(self) -> np.ndarray:
@@ -219,6 +245,9 @@ def tuned(
         )
         noise = known_noise or noise + 1e-30
         sizes = np.bincount(model.owners, squares) / noise
+        if model.clusters is not None and not known_noise:
+            excess = model.clusters.design_effect(smoother.residuals(targets, weights)) - 1
+            sizes /= 1 + excess * model.shares_among
         usual = (np.bincount(families, sizes) / np.bincount(families, freedom))[families]
         learnt = (freedom + _BORROWED) / (sizes + _BORROWED * usual + 1e-30)
         of_absorbed = smoother.absorbed_freedom * noise / (of_levels + 1e-30)

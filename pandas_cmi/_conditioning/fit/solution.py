@@ -89,6 +89,7 @@ class Solution:
         if isinstance(term, Effects):
             return self._wide_evidence(term)
         information, pulls = self.smoother.novelty(term), self.residuals @ term.T
+        pulls = pulls / np.sqrt(self._design_effect(term))
         excess = np.square(pulls).sum() / len(pulls) / self.noise - information.trace()
         if excess <= 0 or information.trace() < _ROUNDING * np.vdot(term, term):
             return 0, np.inf
@@ -102,10 +103,20 @@ class Solution:
         explained = np.vdot(solved.T, pulls) / (self.noise * count)
         return float(_log_likelihood_gain(explained, count) - cost / 2), penalty
 
+    def _design_effect(self, features: np.ndarray) -> float:
+        """Features that vary only among clusters meet the clusters' own noise too."""
+        if (clusters := self.model.clusters) is None:
+            return 1
+        features = features - self.model.absorbed.fitted(features, 0)
+        share = clusters.among(features).sum() / (np.vdot(features, features) + 1e-30)
+        return 1 + share * (clusters.design_effect(self.residuals) - 1)
+
     def _wide_evidence(self, term: Effects) -> tuple[float, float]:
         left, information = self.residuals[:, term.is_reached], term.information
         penalties = information.max() * _WIDE_PENALTIES
         squares = np.square(term.sums(self.residuals)).sum(axis=0) / (np.vdot(left, left) + 1e-30)
+        any_effects = np.cos(np.arange(len(information)) ** 2.0)[None]
+        squares /= self._design_effect(term.spread(any_effects))
         explained = (squares / (information + penalties)).sum(axis=1)
         cost = len(left) * np.log1p(information / penalties).sum(axis=1)
         logs = (
