@@ -20,12 +20,13 @@ from .._columns.column import standardized
 from .._common.workers import spans
 from .fit.basis import Basis
 from .fit.inputs import Inputs, Term
-from .fit.ridge import FREE, Model, Penalties, Smoother, tuned
+from .fit.ridge import FREE, PENALTY_RANGE, Model, Penalties, Smoother, tuned
 from .fit.search import selected
 from .model import UNDERSMOOTHING, less_effects
 
 _ROWS_AT_ONCE = 4096
 _FIRST_PENALTY, _STEPS = 20.0, 5  # of a level's own terms, on top of the common penalties
+_MIXES = "mixes of x"
 _MOST_INDICES, _FEW_LEVELS = 3, 8
 
 
@@ -65,9 +66,14 @@ class Outcome:
         has_levels = len(model.absorbed.information) > 1
         wary = Penalties(first + _FIRST_PENALTY * (first > 0), _FIRST_PENALTY * has_levels)
         left = self.left_by(self.common, self.targets)[1]
-        self.penalties = [
+        learnt = (
             tuned(Smoother(model.on(rows), wary), left[:, rows], _STEPS).penalties
             for rows in map(np.flatnonzero, flags)
+        )
+        # An effect that changed with x's own mix would be extrapolated to where x never is.
+        is_barred = np.array([term.family == _MIXES for term in model.terms])
+        self.penalties = [
+            own._replace(terms=np.where(is_barred, PENALTY_RANGE[1], own.terms)) for own in learnt
         ]
 
     def left_by(self, smoother: Smoother, targets: np.ndarray) -> tuple[Linear, np.ndarray]:
@@ -101,7 +107,7 @@ def _mixes_of_x(codes: np.ndarray, basis: Basis) -> Iterator[Term]:
             table = np.bincount(cells, minlength=len(column.counts) * count).reshape(-1, count)
             shares = (table / column.counts[:, None] - table.sum(axis=0) / len(codes)).T
             shares /= shares.std() + 1e-9
-            yield Term(functools.partial(_by_level, shares, column.codes), "lines")
+            yield Term(functools.partial(_by_level, shares, column.codes), _MIXES)
 
 
 def _by_level(values: np.ndarray, codes: np.ndarray, some: Inputs) -> np.ndarray:

@@ -48,7 +48,11 @@ def has_a_false_link(seed):
 
 
 def far_tail():
-    rows, levels = [], np.array([1e-2, 1e-3, 1e-4])
+    rows, every, levels = [], [], np.array([1e-2, 1e-3, 1e-4])
+
+    def counted(pvalues):
+        return [f"{np.sum(pvalues <= a)} of {len(pvalues) * a:.1f}" for a in levels]
+
     shapes = {
         "constant in 200 groups": (1, 200, False),
         "alike in 100 uneven groups": (0.7, 100, True),
@@ -57,11 +61,13 @@ def far_tail():
     with study.processes() as pool:
         for kind, title in itertools.product(shares, shapes):
             for share in shares[kind]:
-                found = study.repeat(pool, small_pvalues, 24, (kind, share, *shapes[title]))
+                found = study.repeat(pool, small_pvalues, 16, (kind, share, *shapes[title]))
                 found = found[np.isfinite(found)]
-                cells = (f"{np.sum(found <= a)} of {len(found) * a:.1f}" for a in levels)
+                every.append(found)
+                cells = counted(found)
                 rows.append([f"{kind}s, {share:.0%} over 0, {title}", *cells])
                 print(*rows[-1], flush=True)
+        rows.append(["**all**", *counted(np.concatenate(every))])
         false = study.rate(study.repeat(pool, has_a_false_link, DRAWS))
     caption = f"`links` reports a link in {false} of {DRAWS} frames of 30 unrelated diagnoses."
     header = ["Unrelated columns", *(f"p ≤ {a:g}: found, of those allowed" for a in levels)]
