@@ -188,3 +188,37 @@ def best_split(values, residuals):
         for threshold in (distinct[1:] + distinct[:-1]) / 2
         if min(map(sum, parts := (values < threshold, values > threshold))) > 1
     )
+
+
+def near_terms(x, y, z, source):
+    """CMI in one tile with x permuted, at radii that would hold k rows if x were unrelated."""
+    x, y, z = (transformed(variable, "rank") for variable in (x, y, z))
+    n, on_z, on_yz, values = len(x), distances(z), distances(y, z), []
+    on_x = distances(x)[source][:, source]
+
+    def share_of_x(radius):
+        ties = (np.square(column.value_counts(normalize=True)).sum() for _, column in x.items())
+        apart = np.where(x.dtypes == "float64", max(0, 1 - radius / n) ** 2, 1)
+        return np.prod(1 - (1 - np.array([*ties])) * apart)
+
+    radii = np.arange(0, 2 * n, 0.5)
+    shares = np.array([*map(share_of_x, radii)])
+    for i in range(n):
+        cluster = np.isfinite(on_yz[i]).sum() * shares[-1]
+        k = max(1, min(0.3 * (cluster - 1), 2 * math.sqrt(cluster)))
+        is_enough = ((on_yz[i] <= radii[:, None]).sum(axis=1) - 1) * shares >= k
+        radius = radii[is_enough.argmax() if is_enough.any() else -1]
+        in_x, in_z, in_yz = (matrix[i] <= radius for matrix in (on_x, on_z, on_yz))
+        counts = [rows.sum() for rows in (in_x & in_yz, in_z, in_x & in_z, in_yz)]
+        values.append(digamma(counts) @ [1, 1, -1, -1])
+    return np.array(values)
+
+
+def gram_schmidt(values):
+    """The columns that add anything, each less those before it and with a mean square of 1."""
+    found = np.empty((len(values), 0))
+    for column in values.T.astype(float):
+        left = column - found @ (found.T @ column) / len(values)
+        if left.std() > 1e-4:
+            found = np.column_stack([found, left / np.sqrt(np.mean(left**2))])
+    return found

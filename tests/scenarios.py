@@ -596,6 +596,21 @@ def planted(links):
     return {(f"v{2 * i}", f"v{2 * i + 1}"): "bends" if i % 3 else "rises" for i in range(links)}
 
 
+def sparse_chains(seed, rows=2000, columns=100):
+    """Numbers, counts, flags and labels in chains of three; and the pairs with a direct link."""
+    rng, frame, truth = np.random.default_rng(seed), {}, set()
+    for i in range(columns):
+        values = rng.normal(size=rows)
+        if i % 4 in (1, 2):
+            parent = pd.Series(frame[f"v{i - 1}"]).astype("category").cat.codes.to_numpy(float)
+            parent = (parent - parent.mean()) / parent.std()
+            values += 0.4 * (parent**2 if i % 10 == 1 else parent)
+            truth.add(frozenset({f"v{i - 1}", f"v{i}"}))
+        kinds = [values, np.exp(values), np.rint(values), values > 0.5, pd.qcut(values, 4)]
+        frame[f"v{i}"] = kinds[i % 5]
+    return pd.DataFrame(frame), truth
+
+
 def five_causes(seed, n=500, columns=500):
     """y follows v0 to v4."""
     rng = np.random.default_rng(seed)

@@ -13,7 +13,7 @@ from pandas_cmi._conditioning.fit.inputs import Proposal, Term
 from pandas_cmi._conditioning.fit.ridge import Smoother
 from pandas_cmi._conditioning.fit.solution import Solution
 from pandas_cmi._conditioning.model import fit_trend, quick_residuals
-from pandas_cmi._kernels import terms
+from pandas_cmi._kernels import simd, terms
 
 import reference
 from frames import given
@@ -56,7 +56,8 @@ def test_the_held_out_error_is_that_of_fits_without_each_row(solution):
         (targets - reference.ridge(features, penalties, targets, np.arange(240) != i))[:, i]
         for i in rows
     ]
-    assert solution.held_out_error(rows) == pytest.approx(np.square(errors).sum(), rel=1e-5)
+    found = solution.held_out_error(rows, solution.smoother.leverage(rows))
+    assert found == pytest.approx(np.square(errors).sum(), rel=1e-5)
 
 
 def test_further_terms_are_fitted_jointly(solution, rng):
@@ -66,9 +67,17 @@ def test_further_terms_are_fitted_jointly(solution, rng):
     assert_allclose(fit.residuals, fit.targets - fitted, atol=1e-3)
 
 
+def test_an_updated_decomposition_is_the_fresh_one(solution, rng):
+    grown = solution.with_term(Term(None, "dense"), rng.normal(size=(70, 240)), 3).smoother
+    fresh, rows, old = Smoother(grown.model, grown.penalties), np.arange(30), solution.smoother
+    assert_allclose(grown.root, fresh.root, atol=1e-8)
+    added = grown.leverage(rows, first=len(old.root))
+    assert_allclose(old.leverage(rows) + added, fresh.leverage(rows))
+
+
 def test_the_evidence_is_a_ratio_of_marginal_likelihoods(solution, rng):
     term = solution.residuals[:1] / 2 + rng.normal(size=(3, 240))
-    evidence, penalty = solution.evidence(term)
+    [_, (evidence, penalty)] = solution.evidence([rng.normal(size=(2, 240)), term])
     features, penalties = spelt_out(solution)
     fits = (features, penalties), (np.vstack([features, term]), np.append(penalties, [penalty] * 3))
     before, after = (reference.log_marginal(*f, solution.targets) for f in fits)
@@ -80,25 +89,34 @@ def test_table_scores(rng):
     sizes, tables = np.array([1, 3, 4, 2]), np.array([[1, 0, 0, 0], [1, 2, 0, 1], [3, 2, 1, 0]])
     codes = rng.integers(sizes[:, None], size=(4, 50), dtype=np.int32)
     slopes, left = np.vstack([np.ones(50), rng.normal(size=50)]), rng.normal(size=(50, 2))
-    out = np.empty((3, 2))
-    terms.score_tables(codes, sizes, slopes, left, tables, np.zeros((24, 4)), out)
-    assert_allclose(out, [reference.table_score(codes[t[:3]], slopes[t[3]], left) for t in tables])
+    by_row = simd.padded(np.column_stack([(left**2).mean(axis=1), np.ones(50), left]), np.float32)
+    out, scratch = np.empty((3, 2)), np.zeros((24, 16), np.float32)
+    terms.score_tables(codes, sizes, slopes.astype(np.float32), by_row, tables, scratch, out)
+    expected = [reference.table_score(codes[t[:3]], slopes[t[3]], left) for t in tables]
+    assert_allclose(out * [1, 2], expected, rtol=1e-5)
 
 
 def test_best_splits(rng):
     values, left = rng.normal(size=(3, 60)).round(1), rng.normal(size=(60, 2))
     inside, out = rng.random((2, 60)) < 0.7, np.zeros((2, 3, 2))
     orders = values.argsort(axis=1).astype(np.int32)
-    terms.best_splits(values, orders, left, inside, np.empty((2, 2)), out)
+    terms.best_splits(
+        values, orders, left, inside, (*np.empty((2, 2)), np.empty(61, np.uint32)), out
+    )
     assert_allclose(
         out, [[reference.best_split(v[rows], left[rows]) for v in values] for rows in inside]
     )
 
 
-def test_nearest(rng):
-    points, out = rng.normal(size=(40, 3)).astype(np.float32), np.empty((40, 5), np.int32)
-    terms.nearest(points @ points.T, (points**2).sum(axis=1), np.empty(5, np.float32), out)
-    assert (out == np.linalg.norm(points - points[:, None], axis=2).argsort()[:, 1:6]).all()
+@pytest.mark.parametrize("n", [9, 40, 300])
+def test_nearest(n, rng):
+    points, out = rng.integers(-9, 9, (n, 3)).astype(np.float32), np.empty((n, 8), np.int32)
+    products = np.where(np.eye(n, dtype=bool), np.float32(-np.inf), points @ points.T)
+    terms.nearest(products, (points**2).sum(axis=1), np.empty(16, np.float32), out)
+    for i, found in enumerate(out):
+        others = np.roll(np.arange(n), -i)[1:]
+        distances = np.square(points[others] - points[i]).sum(axis=1)
+        assert found.tolist() == others[distances.argsort(kind="stable")[:8]].tolist()
 
 
 def effects_of(codes, seed):
@@ -179,7 +197,7 @@ def test_a_term_that_only_remembers_the_rows_that_chose_it_is_refused(rng, monke
     monkeypatch.setattr(search, "box_proposals", remembering)
     conditions, targets = given(rng.normal(size=(N, 2))).basis(), rng.normal(size=(1, N))
     assert search.selected(conditions, targets).noise > 0.9
-    monkeypatch.setattr(Solution, "held_out_error", lambda fit, rows: fit.noise * N)
+    monkeypatch.setattr(Solution, "held_out_error", lambda fit, *_: fit.noise * N)
     assert search.selected(conditions, targets).noise < 0.5
 
 

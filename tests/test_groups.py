@@ -53,6 +53,7 @@ def test_groups_hold_the_far_tail(rng, monkeypatch, model):
     assert min(panels.all_pvalues(frame)) < 1e-5
 
 
+@pytest.mark.filterwarnings("ignore:only . of 200 groups carry")
 def test_unrelated_diagnoses_have_no_links(rng):
     assert sum(len(panels.diagnoses(rng).cmi.links(groups="g")) > 0 for _ in range(8)) <= 1
 

@@ -11,6 +11,8 @@ from scipy.special import digamma
 from pandas_cmi._api.ask import _load_question
 from pandas_cmi._common.workers import Workers, start_workers
 from pandas_cmi._estimators import balls
+from pandas_cmi._estimators.cloud import cluster_sizes
+from pandas_cmi._estimators.formulas import k_of
 from pandas_cmi._nulls import donors, knn
 
 import reference
@@ -65,9 +67,24 @@ def test_other_estimators_permuted(estimator, mix, transform):
     assert_permutations_agree(mixed(), labels(*mix), estimator, transform)
 
 
+@pytest.mark.parametrize("given", GIVEN)
+@pytest.mark.parametrize("closed", [False, True])
+@pytest.mark.parametrize(("x", "y"), [("joint", "joint"), ("two_numbers", "categorical")])
+def test_bitmaps_count_as_trees_do(x, y, given, closed, monkeypatch):
+    cloud = prepare(mixed(1400, awkward=True), labels(x, y, given)).cloud(Workers())
+    k = k_of(7, cluster_sizes(cloud))
+    assert balls.bitmaps_are_faster(cloud)
+    found = balls.search(cloud, k, closed=closed, floor=3)
+    monkeypatch.setattr(balls, "_BITMAP_BYTES", 0)
+    assert_array_equal(found, balls.search(cloud, k, closed=closed, floor=3))
+
+
 @pytest.mark.parametrize("transform", ["rank", "none"])
 @pytest.mark.parametrize("awkward", [False, True])
-def test_trees_of_many_leaves(awkward, transform):
+@pytest.mark.parametrize("bitmaps", [False, True])
+def test_one_sample_of_many_rows(bitmaps, awkward, transform, monkeypatch):
+    if not bitmaps:
+        monkeypatch.setattr(balls, "_BITMAP_BYTES", -1)
     frame, roles = mixed(900, awkward=awkward), labels("numeric", "numeric", "both")
     expected = reference.msinf(*(reference.transformed(frame, transform)[side] for side in roles))
     found = frame.cmi.pointwise(*roles, detrend=False, transform=transform)

@@ -199,7 +199,7 @@ def test_progress_is_shown(wide, capsys):
 def sifted(frame, xs, ys):
     options, header = opened(frame, {})
     store = load(header, range(header.width), options)
-    return sieve.sieve(store, Family(xs, ys, ()), Workers(), Progress(False))
+    return sieve.sieve(store, Family(xs, ys, ()), 0, Workers(), Progress(False))
 
 
 @pytest.mark.slow

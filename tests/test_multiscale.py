@@ -15,9 +15,10 @@ from pandas_cmi._kernels import moments, shuffle, simd
 from pandas_cmi._nulls import permuted
 from pandas_cmi._pairs import plan
 from pandas_cmi._pairs import sides as matching
-from pandas_cmi._pairs.layout import Layout
+from pandas_cmi._pairs.layout import Layout, starts_of
 from pandas_cmi._pairs.misfit import Misfit
 from pandas_cmi._pairs.refit import Refit
+from pandas_cmi._pairs.shapes import whitened
 from pandas_cmi._scales import moments as moment_scale
 from pandas_cmi._scales import scales
 from pandas_cmi._scales.components import Components
@@ -82,7 +83,7 @@ def test_cross_moments(n, wide, deep):
     places = np.full((padded[1].shape[1], padded[0].shape[1]), -1)
     places[:deep, :wide] = np.arange(deep * wide).reshape(deep, wide)
     out = np.zeros((2, 5, deep * wide), np.float32)
-    moments.cross(*padded, places, parts, sources, np.empty((4, 16), np.float32), out)
+    moments.cross(*padded, places, parts, sources, np.empty((moments.STRIDE, 16), np.float32), out)
     for found, rows in zip(out, (np.s_[:3], np.s_[3:]), strict=True):
         expected = reference.cross_moments(x, y[rows], sources[:, rows])
         assert_allclose(found, expected.reshape(5, -1), atol=1e-3)
@@ -149,18 +150,54 @@ def test_sums_have_the_stated_mean_and_variance(x, y, given):
     assert_allclose(sums.var(axis=0), variances, rtol=0.3, atol=1e-3)
 
 
-def test_the_near_scale_is_the_estimator_inside_tiles():
-    sides = matched(mixed(90), labels("numeric", "joint", "both"))
+@pytest.mark.parametrize("given", ["numeric", "both", "none"])
+@pytest.mark.parametrize(
+    ("x", "y"), [("numeric", "joint"), ("joint", "joint"), ("two_numbers", "categorical")]
+)
+@pytest.mark.parametrize("n", [90, 530])
+def test_the_near_scale_counts_neighbours_inside_tiles(n, x, y, given):
+    sides = matched(mixed(n).round({"zn": 1}), labels(x, y, given))
+    scale, layout = scales.Scales(sides, without=["moments", "profiles"]), sides.layout
+    source = layout.whole().permutations(0, 0, 2)[1]
+    x, y = (
+        pd.DataFrame(
+            {f"n{i}": 1.0 * ranks for i, ranks in enumerate(side.ranks)}
+            | ({} if side.codes is None else {"c": side.codes})
+        )
+        for side in (sides.x, sides.y)
+    )
+    z = pd.DataFrame({c.name: c.values[layout.rows] for c in sides.given.numeric}, range(layout.n))
+    expected = sum(
+        reference.near_terms(x[a:b], y[a:b], z[a:b], source[a:b] - a).sum()
+        for a, b in itertools.pairwise(starts_of(layout.tiles))
+    )
+    assert scale.sums(layout.whole(), source[None]).item() == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_near_scale_of_a_table_is_the_estimator():
+    sides = matched(mixed(700), labels("categorical", "categorical", "categorical"))
     scale, block = scales.Scales(sides, without=["moments", "profiles"]), sides.layout.whole()
     source = block.permutations(0, 0, 2)[1]
-    x = pd.DataFrame({"x": sides.x.ranks[0][source].astype(float)})
-    y = pd.DataFrame({"n": sides.y.ranks[0].astype(float), "c": sides.y.codes.astype(str)})
-    z = pd.DataFrame({"z": sides.given.numeric[0].values[sides.layout.rows]})
-    tiles = (sides.layout.tiles == tile for tile in np.unique(sides.layout.tiles))
-    terms = (
-        reference.msinf(*(reference.transformed(v[t], "rank") for v in (x, y, z))) for t in tiles
-    )
-    assert scale.sums(block, source[None]).item() == pytest.approx(sum(map(sum, terms)), 1e-5)
+    codes = sides.x.codes[source], sides.y.codes, sides.layout.tiles
+    expected = reference.msinf(*map(pd.DataFrame, codes)).sum()
+    assert scale.sums(block, source[None]).item() == pytest.approx(expected, 1e-5)
+
+
+@pytest.mark.parametrize(("n", "count"), [(9, 1), (300, 14), (700, 37)])
+def test_whitening_is_gram_schmidt(n, count, rng):
+    values = rng.normal(size=(n, count)) @ (np.eye(count) + 0.1 * rng.normal(size=(count, count)))
+    values = np.insert(values, [1, count], np.column_stack([2 * values[:, 0], np.zeros(n)]), axis=1)
+    found, kept = whitened(values)
+    assert np.flatnonzero(~kept).tolist() == [1, count + 1]
+    assert_allclose(found, reference.gram_schmidt(values), atol=0.03)
+
+
+def test_centring_takes_out_weighted_means(rng):
+    sets, weights = np.arange(60, dtype=np.int32) // 7, rng.uniform(0.1, 5, 60)
+    layout, values = Layout.of_groups(np.arange(60), sets, sets, weights), rng.normal(size=(60, 3))
+    means = np.array([np.average(values[sets == s], 0, weights[sets == s]) for s in sets])
+    found = layout.centred(layout.weighted(values))
+    assert_allclose(found, layout.weighted(values - means), atol=1e-5)
 
 
 def test_matched_sets_are_near_rows_of_one_stratum():

@@ -40,6 +40,8 @@ def pvalues(stores):
     for store, questions in stores:
         for question in questions:
             pair = store._prepared(question, store.rows(question.columns)).pair
+            for side in pair.x + pair.y:
+                side._kept.pop(("shapes", 1), None)
             draws = store.design.draws(pair, np.nan, Workers())
             drawn, reached = draws.glance
             if not drawn:

@@ -5,8 +5,6 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
 
-from .turns import waiting_for
-
 Value = TypeVar("Value")
 
 
@@ -19,7 +17,7 @@ class Once(Generic[Value]):
 
     def __call__(self) -> Value:
         if self._compute is not None:
-            with waiting_for(self._lock):
+            with self._lock:
                 if self._compute is not None:
                     self._value = self._compute()
                     self._compute = None

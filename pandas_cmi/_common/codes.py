@@ -17,14 +17,20 @@ def combine_if_any(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
 
 def combine_codes(codes: Sequence[np.ndarray]) -> np.ndarray:
     """One code for each combination that occurs; never a table of all that could."""
-    joint = codes[0]
+    joint, size = codes[0], int(codes[0].max(initial=0)) + 1
     for column in codes[1:]:
-        pairs = joint.astype(np.int64) * (int(column.max()) + 1) + column
-        if pairs.max() < 4 * len(pairs):
-            joint = without_gaps(pairs)
-        else:
-            joint = np.unique(pairs, return_inverse=True)[1].astype(np.int32)
-    return joint
+        levels = int(column.max()) + 1
+        if size * levels >= 2**63:
+            joint = _renumbered(joint, size)
+            size = int(joint.max()) + 1
+        joint, size = joint.astype(np.int64) * levels + column, size * levels
+    return _renumbered(joint, size) if len(codes) > 1 else joint
+
+
+def _renumbered(codes: np.ndarray, size: int) -> np.ndarray:
+    if size < 4 * len(codes):
+        return without_gaps(codes)
+    return np.unique(codes, return_inverse=True)[1].astype(np.int32)
 
 
 def group_rows(codes: np.ndarray | None, n: int) -> tuple[np.ndarray, np.ndarray]:

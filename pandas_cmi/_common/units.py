@@ -39,11 +39,11 @@ class Units(NamedTuple):
     @property
     def starts(self) -> np.ndarray:
         """The first unit of each stratum."""
-        return np.flatnonzero(np.diff(self.strata, prepend=-1))
+        return self.strata.searchsorted(np.arange(self.strata[-1] + 1))
 
     def by_stratum(self, values: np.ndarray) -> np.ndarray:
         """For each unit, the sum over its stratum."""
-        return np.add.reduceat(values, self.starts, axis=-1)[..., self.strata]
+        return np.add.reduceat(values, self.starts, axis=-1).take(self.strata, axis=-1)
 
     def merged(self, most: int) -> tuple["Units", np.ndarray]:
         """About so many units, by dealing out each stratum's; and how many each new one holds."""

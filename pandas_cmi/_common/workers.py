@@ -10,13 +10,13 @@ from typing import TypeVar
 
 from .blas import one_blas_thread
 from .cpus import available_cpus
-from .turns import taking_turns
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
-_ROWS_WORTH_THREADS = 3000
+_ROWS_WORTH_THREADS = 3000  # inside one test
+_LEAST_ROWS_FOR_TESTS, _ROWS_FOR_A_THREAD = 400, 600  # for tests side by side
 _TESTS_AT_ONCE = 16
 
 
@@ -70,18 +70,23 @@ class Workers:
     def map_tests(
         self, function: Callable[[Item], Result], items: Sequence[Item], rows: int
     ) -> Iterator[Result]:
-        """`map`, for items that each work on so many rows."""
-        if self._pool is None or rows >= _ROWS_WORTH_THREADS:
-            return self.map(function, items)
-        turn = threading.Lock()
+        """`map`, for items that each work on so many rows.
 
-        def in_turn(span: tuple[int, int]) -> list[Result]:
-            with taking_turns(turn):
+        Short tests spend much of their time in Python, where further threads only get in the way.
+        """
+        if rows < _LEAST_ROWS_FOR_TESTS:
+            return self.serial.map(function, items)
+        if rows >= _ROWS_WORTH_THREADS:
+            return self.map(function, items)
+        running = threading.Semaphore(2 + rows // _ROWS_FOR_A_THREAD)
+
+        def some(span: tuple[int, int]) -> list[Result]:
+            with running:
                 return list(self.serial.map(function, items[slice(*span)]))
 
         # Each result wakes the calling thread, which takes the GIL too.
         size = max(1, min(_TESTS_AT_ONCE, len(items) // (8 * self.count)))
-        return itertools.chain.from_iterable(self.map(in_turn, spans(len(items), size)))
+        return itertools.chain.from_iterable(self.map(some, spans(len(items), size)))
 
     def tracked(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """One long pass over the rows."""

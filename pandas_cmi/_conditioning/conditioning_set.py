@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._columns.column import CompleteColumn, robustly_scaled, unskewed
+from .._columns.column import CompleteColumn, robustly_scaled, standardized, unskewed
 from .._common.cache import Keeps
 from .._common.codes import combine_codes, group_rows, without_gaps
 from .._common.options import MAX_K_PERM
@@ -121,6 +121,12 @@ class ConditioningSet(Keeps):
             found.append((self.categorical[i], self.categorical[i].codes == level))
         return found
 
+    @functools.cached_property
+    def along_modifiers(self) -> np.ndarray:
+        """Their standardised values, (rows, modifiers) float32."""
+        values = [standardized(1.0 * values) for _, values in self.modifiers]
+        return np.ascontiguousarray(np.reshape(values, (-1, self.n)).T, np.float32)
+
     @property
     def beside_groups(self) -> list[CompleteColumn]:
         """The categorical columns, but for the groups themselves."""
@@ -184,7 +190,9 @@ class ConditioningSet(Keeps):
     @functools.cached_property
     def outlying(self) -> np.ndarray:
         """The same, but for rows that only a column's skew puts there."""
-        return self._beyond(map(unskewed, self.numeric))
+        return self._beyond(
+            c.once("unskewed", functools.partial(unskewed, c)) for c in self.numeric
+        )
 
     def _beyond(self, deviations: Iterable[np.ndarray]) -> np.ndarray:
         distance = np.zeros(self.n)

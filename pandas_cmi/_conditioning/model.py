@@ -94,7 +94,7 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
     left, own, kept, _ = less_effects(centred - smooth, loose)
     of_levels = basis.all_absorbed.leverage(loose.smoother.penalties.absorbed)
     of_features = np.zeros(len(targets))
-    of_features[basis.rows] = loose.smoother.leverage(slice(None))
+    of_features[basis.rows] = loose.smoother.leverage(np.arange(basis.inputs.n))
     spread, noise = np.zeros(len(targets)), 1.0
     if column and column.is_numeric:
         deviations = np.sqrt(np.maximum((1 - of_features - of_levels) * kept, _LEAST_KEPT))
@@ -127,7 +127,7 @@ def less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, ...]:
     if wide and basis.is_sample:  # a sample knows few of many levels
         everyone = basis.inputs_of(slice(None))
         wide = [term._replace(effects=basis.made(term.term, everyone)) for term in wide]
-        fits = backfitted(within_levels, values, [term[1:] for term in wide])
+        fits = backfitted(within_levels, within_levels(values), [term[1:] for term in wide])
     left = within_levels(values - sum(fits))
     shared = [(term, part) for term, part in zip(wide, fits, strict=True) if not term.term.is_own]
     kept = math.prod(1 - term.effects.leverage(term.penalty) for term, _ in shared)

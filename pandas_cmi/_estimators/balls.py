@@ -1,20 +1,20 @@
 """The search that all estimators share: a radius for each row, and the rows inside it.
 
-Three paths give the same integers: contingency counts when nothing is numeric, vector
-lanes for a batch of permutations, and trees for one sample or for large clusters.
+Four paths give the same integers: contingency counts when nothing is numeric, vector lanes for a
+batch of permutations, bitmaps for one sample of small strata, and trees for all else.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._common.turns import others_may_run
 from .._common.workers import spans
-from .._kernels import lanes, simd
+from .._kernels import bits, lanes, simd
 from .cloud import PointCloud, cluster_sizes
 from .forest import Space
 
 _PAIRS_PER_CALL = 20_000_000  # row pairs times vectors: short enough for Ctrl-C
+_BITMAP_ROWS_FOR_A_COLUMN, _BITMAP_BYTES = 750, 2**25
 
 
 class Balls(NamedTuple):
@@ -40,8 +40,7 @@ def search(cloud: PointCloud, k: np.ndarray, *, closed: bool = True, floor: floa
         return Balls(np.broadcast_to(floor, cloud.shape), *counts)
     metric = cloud.fixed.once((closed, floor), lambda: _metric(cloud, closed, floor))
     if cloud.sources is None or (cloud.x.codes is None and not len(cloud.x.numbers)):
-        with others_may_run(500 * cloud.n * cloud.n_numeric):
-            return _by_trees(cloud, k, metric)
+        return (_by_bitmaps if bitmaps_are_faster(cloud) else _by_trees)(cloud, k, metric)
     if lanes_are_faster(cloud, int(k.max())):
         return _by_lanes(cloud, cloud.sources, k, metric)
     each = (
@@ -72,6 +71,14 @@ def lanes_are_faster(cloud: PointCloud, k: int) -> bool:
     return scan * stratum / lanes_used < dims * (600 + 2.5 * k)
 
 
+def bitmaps_are_faster(cloud: PointCloud) -> bool:
+    """They take whole numbers, and time and room that grow with the square of a stratum."""
+    if cloud.x.numbers.dtype != np.int16:
+        return False
+    size, dims = int(cloud.stratum_sizes().max()), cloud.n_numeric
+    return size <= _BITMAP_ROWS_FOR_A_COLUMN * dims and size**2 // 8 * dims <= _BITMAP_BYTES
+
+
 def _metric(cloud: PointCloud, closed: bool, floor: float) -> lanes.Metric:
     dtype = cloud.x.numbers.dtype
     numbers = np.concatenate([cloud.x.numbers, cloud.y.numbers, cloud.z.numbers])
@@ -81,6 +88,25 @@ def _metric(cloud: PointCloud, closed: bool, floor: float) -> lanes.Metric:
     else:
         stretch, shrink = 1, 0 if closed else 1
     return lanes.Metric(*map(dtype.type, (simd.far(dtype), span, floor, stretch, shrink)))
+
+
+def _by_bitmaps(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
+    sizes = cloud.stratum_sizes()
+    strata = cloud.z._replace(codes=np.arange(len(sizes)).repeat(sizes))
+    x, z, y = (
+        [(numbers, 1) for numbers in side.numbers] + [(side.codes, 0)] * (side.codes is not None)
+        for side in (cloud.x, strata, cloud.y)
+    )
+    values, is_numeric = (np.array(part, np.int32) for part in zip(*x, *z, *y, strict=True))
+    values -= values.min(axis=1, keepdims=True)
+    points = bits.Points(values, is_numeric, len(x), len(x) + len(z))
+    # Small strata share an index.
+    ends = np.cumsum(sizes)
+    runs = np.append(0, ends[np.diff(ends // bits.ROWS_IN_A_VECTOR, append=-1) != 0])
+    index = bits.Index.for_runs(len(values), int(np.diff(runs).max()), int(values.max()))
+    out, margins = np.zeros((5, 1, cloud.n), np.int32), (int(metric.floor), int(metric.shrink))
+    bits.search(points, runs, np.array(k[0], np.int32), margins, index, out.reshape(5, -1))
+    return Balls(out[0].astype(np.int16), *out[1:])
 
 
 def _by_trees(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
@@ -113,10 +139,7 @@ def _by_lanes(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lan
         np.empty((largest, width), dtype),
     )
     pieces = spans(n, max(1, _PAIRS_PER_CALL // (largest * blocks * len(columns))))
-    with others_may_run(50 * sources.size):
-        cloud.workers.serial.run(
-            lambda rows: lanes.search(data, metric, rows, scratch, out), pieces
-        )
+    cloud.workers.serial.run(lambda rows: lanes.search(data, metric, rows, scratch, out), pieces)
     radius, *counts = np.ascontiguousarray(out[:, :, : len(sources)]).transpose(0, 2, 1)
     return Balls(radius, *(c.astype(np.int32) if dtype.kind == "f" else c for c in counts))
 

@@ -5,7 +5,7 @@ import numpy as np
 from . import simd
 from .compile import kernel
 
-STRIDE = 4  # columns of y whose sums are kept in registers at once
+STRIDE = 6  # columns of y whose sums are kept in registers at once
 _ROWS_IN_FLOAT32 = 256  # longer sums go on in float64
 
 
@@ -31,17 +31,21 @@ def cross(
                 source, sums = sources[p], out[part, p]
                 for i in range(0, x.shape[1], lanes):
                     for j in range(0, y.shape[1], STRIDE):
-                        a = b = c = d = simd.full_like(x, 0)
+                        a = b = c = d = e = f = simd.full_like(x, 0)
                         for row in range(np.uint64(start), np.uint64(stop)):
                             moved, fixed = simd.load(x, (np.uint32(source[row]), i)), y[row, j:]
                             a = simd.add_product(a, moved, fixed[0])
                             b = simd.add_product(b, moved, fixed[1])
                             c = simd.add_product(c, moved, fixed[2])
                             d = simd.add_product(d, moved, fixed[3])
+                            e = simd.add_product(e, moved, fixed[4])
+                            f = simd.add_product(f, moved, fixed[5])
                         simd.store(scratch, (0, 0), a)
                         simd.store(scratch, (1, 0), b)
                         simd.store(scratch, (2, 0), c)
                         simd.store(scratch, (3, 0), d)
+                        simd.store(scratch, (4, 0), e)
+                        simd.store(scratch, (5, 0), f)
                         for step in range(STRIDE):
                             for lane in range(lanes):
                                 place = places[j + step, i + lane]

@@ -17,12 +17,35 @@ def add_up(values: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def rank(orders: np.ndarray, runs: np.ndarray, seen: np.ndarray, out: np.ndarray) -> None:
-    """Each row's rank in its run, for each way to order all rows. ``seen`` starts as zeros."""
+def centre(values: np.ndarray, roots: np.ndarray, bounds: np.ndarray, means: np.ndarray) -> None:
+    """Take each run's weighted mean out of values that hold the ``roots`` of their weights."""
+    for run in range(bounds.size - 1):
+        start, stop, mass = np.uint64(bounds[run]), np.uint64(bounds[run + 1]), 1e-300
+        for column in range(means.size):
+            means[column] = 0
+        for row in range(start, stop):
+            root, own = roots[row], values[row]
+            mass += root * root
+            for column in range(means.size):
+                means[column] += root * own[column]
+        for row in range(start, stop):
+            share, own = roots[row] / mass, values[row]
+            for column in range(means.size):
+                own[column] -= share * means[column]
+
+
+@kernel
+def rank(keys: np.ndarray, orders: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
+    """Twice each row's average rank in its run. ``orders[i]`` sorts each run by ``keys[i]``."""
     for column in range(orders.shape[0]):
-        for row in orders[column]:
-            out[column, row] = seen[column, runs[row]]
-            seen[column, runs[row]] += 1
+        key, order = keys[column], orders[column]
+        for run in range(bounds.size - 1):
+            first = bounds[run]
+            for last in range(first + 1, bounds[run + 1] + 1):
+                if last == bounds[run + 1] or key[order[last]] != key[order[first]]:
+                    for place in range(first, last):
+                        out[column, order[place]] = first + last - 1 - 2 * bounds[run]
+                    first = last
 
 
 @kernel

@@ -1,12 +1,13 @@
 """Explicit vectors for Numba.
 
-A vector is 64 bytes of int16, int32, float32 or float64, which LLVM maps to whatever registers
-the processor has. Numba's own vectoriser widens small integers and keeps accumulators
+A vector is 64 bytes of integers or floats, which LLVM maps to whatever registers the
+processor has. Numba's own vectoriser widens small integers and keeps accumulators
 in memory; these stay narrow and in registers. Wherever an operation takes vectors, any
 but the first may be a scalar, which is repeated in every lane.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -28,9 +29,17 @@ def width(dtype: np.dtype) -> int:
 def padded(values: np.ndarray, dtype: type, multiple: int | None = None) -> np.ndarray:
     """A copy whose rows are filled up with zeros to whole vectors, or to another multiple."""
     count, length = values.shape
-    out = np.zeros((count, length + -length % (multiple or width(np.dtype(dtype)))), dtype)
-    out[:, :length] = values
+    out = aligned((count, length + -length % (multiple or width(np.dtype(dtype)))), dtype)
+    out[:, :length], out[:, length:] = values, 0
     return out
+
+
+def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """An empty array in which no vector straddles two cache lines."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + _BYTES, np.uint8)
+    start = -room.ctypes.data % _BYTES
+    return room[start : start + size].view(dtype).reshape(shape)
 
 
 @functools.cache
@@ -145,6 +154,22 @@ class _Emitter:
         product = self.builder.fmul(a, b, flags=["contract"])
         return self.builder.fadd(total, product, flags=["contract"])
 
+    def intersect(self, a: Any, b: Any) -> Any:
+        return self.builder.and_(a, b)
+
+    def one_bit(self, place: Any) -> Any:
+        shifts = self.subtract(place, self.constant([64 * i for i in range(self.vector.count)]))
+        is_here = self.builder.icmp_unsigned("<", shifts, self.constant(64))
+        bits = self.builder.shl(self.constant(1), shifts)
+        return self.builder.select(is_here, bits, self.constant(0))
+
+    def count_bits(self, a: Any) -> Any:
+        name = f"llvm.ctpop.v{self.vector.count}i{self.vector.dtype.bitwidth}"
+        kind = ir.FunctionType(self.type, [self.type])
+        return self.builder.call(
+            cgutils.get_or_insert_function(self.builder.module, kind, name), [a]
+        )
+
     def keep_first(self, a: Any, count: Any, fill: Any) -> Any:
         return self.if_above(count, self.constant(list(range(self.vector.count))), a, fill)
 
@@ -169,6 +194,7 @@ def _lanewise(emit: Callable[..., Any]) -> Any:
 
     # Numba reads an intrinsic's arity from its signature.
     definition = {
+        1: lambda typing, a: typed(a),
         2: lambda typing, a, b: typed(a, b),
         3: lambda typing, a, b, c: typed(a, b, c),
         4: lambda typing, a, b, c, d: typed(a, b, c, d),
@@ -237,6 +263,9 @@ gap = _lanewise(_Emitter.gap)  # |a - b|
 midpoint = _lanewise(_Emitter.midpoint)  # low <= midpoint < high
 if_above = _lanewise(_Emitter.if_above)  # then if a > b else otherwise
 tally_above = _lanewise(_Emitter.tally_above)  # count + (a > b)
+intersect = _lanewise(_Emitter.intersect)  # of the bits of integers
+one_bit = _lanewise(_Emitter.one_bit)  # of int64: only that bit of the whole vector is set
+count_bits = _lanewise(_Emitter.count_bits)
 keep_first = _lanewise(_Emitter.keep_first)  # lanes from `count` on become `fill`
 
 total = _across_lanes(_Emitter.add)

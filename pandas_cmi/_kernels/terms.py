@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from . import simd
 from .compile import kernel
 
 
@@ -27,32 +28,27 @@ def score_tables(
     """Fill ``out[t]`` with a table's score statistic, and with its mean if the fit lacks nothing.
 
     A table crosses the three rows of ``codes`` that ``tables[t, :3]`` names, and has in each cell
-    a slope on ``slopes[tables[t, 3]]``. Residuals are (rows, targets), of unit variance. A cell's
-    variance is the larger of the usual one and its own. ``scratch`` is zeros, for all cells.
+    a slope on ``slopes[tables[t, 3]]``. ``residuals[row]`` is one vector: the mean square of the
+    row's residuals, a 1, and those residuals, of unit variance. A cell's variance is the larger of
+    the usual one and its own. ``scratch`` is zeros: a vector for each cell.
     """
-    targets = residuals.shape[1]
     for t in range(tables.shape[0]):
         a, b, c, slope = tables[t, 0], tables[t, 1], tables[t, 2], slopes[tables[t, 3]]
         first, second, third, wide, deep = codes[a], codes[b], codes[c], sizes[b], sizes[c]
-        for row in range(first.size):
-            cell = scratch[np.uint32((first[row] * wide + second[row]) * deep + third[row])]
-            along, squares = slope[row], 0.0
-            for target in range(targets):
-                pull = residuals[row, target] * along
-                cell[2 + target] += pull
-                squares += pull * pull
-            cell[0] += squares
-            cell[1] += along * along
+        for row in range(np.uint64(first.size)):
+            cell = np.uint32((first[row] * wide + second[row]) * deep + third[row])
+            along = simd.full_like(scratch, slope[row])
+            pulls = simd.scale(simd.load(residuals, (row, 0)), simd.keep_first(along, 2, 1))
+            sums = simd.add_product(simd.load(scratch, (cell, 0)), pulls, along)
+            simd.store(scratch, (cell, 0), sums)
         statistic = expected = 0.0
-        for index in range(sizes[a] * wide * deep):
-            cell = scratch[index]
-            if cell[1] > 1:  # a lone row cannot be told from noise
-                variance = max(cell[0] / targets, cell[1]) + 1
-                expected += cell[0] / variance
-                for target in range(targets):
-                    statistic += cell[2 + target] ** 2 / variance
-            for j in range(cell.size):
-                cell[j] = 0
+        for i in range(sizes[a] * wide * deep):
+            sums, own, usual = simd.load(scratch, (i, 0)), scratch[i, 0], scratch[i, 1]
+            if usual > 1:  # a lone row cannot be told from noise
+                pulls = simd.subtract(sums, simd.keep_first(sums, 2, 0))
+                statistic += simd.total(simd.scale(pulls, pulls)) / (max(own, usual) + 1.0)
+                expected += own / (max(own, usual) + 1.0)
+            simd.store(scratch, (i, 0), simd.full_like(scratch, 0))
         out[t, 0], out[t, 1] = statistic, expected
 
 
@@ -62,15 +58,16 @@ def best_splits(
     orders: np.ndarray,
     residuals: np.ndarray,
     inside: np.ndarray,
-    scratch: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
     out: np.ndarray,
 ) -> None:
     """Fill ``out[box, i]`` with the gain and the threshold of the best split by ``values[i]``.
 
     ``orders[i]`` sorts the rows by those values, and ``inside[box]`` marks the rows that are split.
-    Residuals are (rows, targets), and ``scratch`` is (2, targets). ``out`` starts as zeros.
+    Residuals are (rows, targets), and ``out`` starts as zeros. ``scratch`` has room for the targets
+    twice, and for the rows and one more.
     """
-    whole, below = scratch[0], scratch[1]
+    whole, below, listed = scratch
     for box in range(inside.shape[0]):
         size = 0.0
         for target in range(whole.size):
@@ -83,9 +80,11 @@ def best_splits(
             count = last = 0.0
             for target in range(whole.size):
                 below[target] = 0
-            for row in orders[i]:
-                if not inside[box, row]:
-                    continue
+            found = np.uint64(0)
+            for row in orders[i]:  # without a branch, which would be mispredicted
+                listed[found] = row
+                found += np.uint64(inside[box, np.uint32(row)])
+            for row in listed[:found]:
                 value, squares = values[i, row], 0.0
                 if value > last and 1 < count < size - 1:
                     for target in range(whole.size):
@@ -104,19 +103,29 @@ def nearest(
 ) -> None:
     """Fill ``out[i]`` with the points nearest to point i, from all products and squared lengths.
 
-    Of equally near ones, those that follow i are taken. ``scratch`` is as long as ``out[i]``.
+    Of equally near ones, those that follow i are taken. Products are whole numbers, and -inf for a
+    point with itself. ``scratch`` is one vector, and no shorter than ``out[i]``.
     """
-    n, last = lengths.size, out.shape[1] - 1
+    n, last, lanes = lengths.size, out.shape[1] - 1, simd.width_of(scratch)
     for i in range(n):
         own, found = products[i], out[i]
-        for place in range(last + 1):
-            scratch[place] = np.inf
-        for step in range(i + 1, i + n):
-            j = np.uint32(step - n if step >= n else step)
-            distance = lengths[j] - 2 * own[j]
-            if distance < scratch[last]:
-                place = last
-                while place and scratch[place - 1] > distance:
-                    scratch[place], found[place] = scratch[place - 1], found[place - 1]
-                    place -= 1
-                scratch[place], found[place] = distance, j
+        # Each lane has a nearest point, so the lanes bound the distance of the last neighbour.
+        least, bound = simd.full_like(scratch, np.inf), np.float32(np.inf)
+        for j in range(0, n - lanes + 1, lanes):
+            distances = simd.add_product(simd.load(lengths, (j,)), simd.load(own, (j,)), -2)
+            least = simd.minimum(least, distances)
+        simd.store(scratch, (0,), least)
+        for value in scratch:
+            if simd.total(simd.if_above(least, value, 0, 1)) > last:
+                bound = min(bound, np.float32(value + 1 + abs(value) * 1e-6))
+        simd.store(scratch, (0,), simd.full_like(scratch, bound))
+        for start, stop in ((i + 1, n), (np.int64(0), i)):
+            for j in range(np.uint64(start), np.uint64(stop)):
+                distance = lengths[j] - (own[j] + own[j])
+                if distance < bound:
+                    place = last
+                    while place and scratch[place - 1] > distance:
+                        scratch[place], found[place] = scratch[place - 1], found[place - 1]
+                        place -= 1
+                    scratch[place], found[place] = distance, j
+                    bound = scratch[last]

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.turns import others_may_run
 from .._common.workers import spans
 from .._kernels import evidence
 from .._scales.score import Score
@@ -51,8 +50,7 @@ def tail_of(pools: Pools, enough: float, useless: float = 1) -> Tail:
         ratios = np.zeros(paths[1] - paths[0])
         so_far = np.zeros((len(ratios), steps.shape[1]), np.float32)
         logs = np.empty((len(prior.bounds), steps.shape[2]), np.float32)
-        with others_may_run():
-            evidence.walk(prior, steps, np.uint64(seed), paths[0], so_far, logs, ratios)
+        evidence.walk(prior, steps, np.uint64(seed), paths[0], so_far, logs, ratios)
         return ratios
 
     # Caution costs the ratio the same share that it costs the score.

@@ -18,13 +18,17 @@ _BANDS, _LEAST_BAND = 5, 50
 class Block(NamedTuple):
     """Whole tiles, whose permutations are drawn together."""
 
-    rows: np.ndarray  # places in the layout
+    rows: np.ndarray | slice  # places in the layout
     bounds: np.ndarray  # where its matched sets start, and its length
     parts: np.ndarray  # the same for its parts, whose sums are kept apart
 
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """Its rows of an array that has all of the layout's."""
+        return values[self.rows] if isinstance(self.rows, slice) else values.take(self.rows, axis=0)
+
     def permutations(self, seed: int, first: int, last: int) -> np.ndarray:
         """As the row from which each row takes x. Permutation 0 moves nothing."""
-        n = len(self.rows)
+        n = self.bounds[-1]
         unmoved, nobody = np.arange(n, dtype=np.int32), np.empty((0, 2), np.int32)
         scheme = shuffle.Scheme(unmoved, self.bounds, unmoved[:0], nobody)
         sources = np.zeros((last - first, n), np.int32)
@@ -79,7 +83,7 @@ class Layout:
 
     @functools.cached_property
     def set_bounds(self) -> np.ndarray:
-        return _starts(self.sets)
+        return starts_of(self.sets)
 
     def set_sums(self, values: np.ndarray) -> np.ndarray:
         out = np.zeros((len(self.set_sizes), values.shape[1]))
@@ -92,10 +96,14 @@ class Layout:
         return means.astype(values.dtype).repeat(self.set_sizes, axis=0)
 
     def centred(self, values: np.ndarray) -> np.ndarray:
-        if self.weights is None:
-            return values - self.set_means(values)
-        mass = self.set_means(self.weights[:, None]).astype(values.dtype)
-        return values - self.weighted(self.set_means(self.weighted(values)) / mass)
+        """Less the mean of each set, in float32. With weights, values hold their roots."""
+        out, means = np.array(values, np.float32, order="C"), np.empty(values.shape[1])
+        set_kernels.centre(out, self._roots, self.set_bounds, means)
+        return out
+
+    @functools.cached_property
+    def _roots(self) -> np.ndarray:
+        return np.ones(self.n) if self.weights is None else np.sqrt(self.weights)
 
     def permuted_variances(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Of ``y.T @ x``, for centred columns that are unrelated inside each set."""
@@ -116,15 +124,15 @@ class Layout:
     def whole(self, parts: np.ndarray | None = None) -> Block:
         """All rows as one block. ``parts`` are codes, one a row, that do not split a tile."""
         if parts is None:
-            return Block(np.arange(self.n), self.set_bounds, np.array([0, self.n]))
+            return Block(slice(None), self.set_bounds, np.array([0, self.n]))
         order, bounds = group_rows(parts, self.n)
-        return Block(order, _starts(self.sets[order]), bounds)
+        return Block(order, starts_of(self.sets[order]), bounds)
 
     def blocks(self, most: int) -> list[Block]:
         """Tiles are dealt in turn, so that a link in one corner reaches several blocks."""
         order, bounds = group_rows(self.tiles % most, self.n)
         parts = (order[start:stop] for start, stop in itertools.pairwise(bounds))
-        return [Block(rows, _starts(self.sets[rows]), np.array([0, len(rows)])) for rows in parts]
+        return [Block(rows, starts_of(self.sets[rows]), np.array([0, len(rows)])) for rows in parts]
 
     def in_pieces(self, size: int) -> tuple["Layout", np.ndarray]:
         """The layout with no tile much over some size, and codes of pieces of about that size."""
@@ -132,7 +140,7 @@ class Layout:
         sizes = self.set_sizes[self.sets]
         cuts = np.maximum(1, np.rint(sizes / size)).astype(np.int64)
         sets = _runs(self.sets, (places - starts) * cuts // sizes)
-        pieces = without_gaps(_starts(sets)[sets] // size)
+        pieces = without_gaps(starts_of(sets)[sets] // size)
         return dataclasses.replace(self, sets=sets, tiles=_runs(self.tiles, pieces)), pieces
 
 
@@ -142,5 +150,8 @@ def _runs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(changes)]).astype(np.int32)
 
 
-def _starts(codes: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.flatnonzero(codes[1:] != codes[:-1]) + 1, [len(codes)]])
+def starts_of(codes: np.ndarray) -> np.ndarray:
+    """Where each run of equal codes starts, and their length."""
+    is_start = np.ones(len(codes) + 1, bool)
+    np.not_equal(codes[1:], codes[:-1], out=is_start[1:-1])
+    return is_start.nonzero()[0]

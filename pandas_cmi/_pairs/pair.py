@@ -57,7 +57,7 @@ class Fits:
         return self.cache.get((self._key[0], id(column)), 20 * self.given.n, filled)
 
     def adjusted(self, column: CompleteColumn) -> AdjustedColumn:
-        size = (64 if column.is_numeric else 160) * self.given.n
+        size = (160 if column.is_numeric else 320) * self.given.n
         return self.cache.get(
             (self._key, column), size, lambda: AdjustedColumn(column, self.options)
         )

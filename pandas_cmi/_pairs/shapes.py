@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from .._columns.column import CompleteColumn, doubled_ranks, normal_scores
 from .._common.codes import combine_if_any, without_gaps
 from .._conditioning.adjusted import MAX_CLASSES
 from .._conditioning.trend import Trend
+from .._kernels import simd, whitening
 from .layout import Layout
 from .refit import Refit
 
@@ -23,7 +24,6 @@ _TABLE_STEPS = 4096
 _MAX_BINS, _ROWS_IN_A_BIN, _FEWEST_BINS = 128, 10, 24
 _MAX_LEVELS = 1024
 _MAX_JOINT = 4  # columns of a joint variable that get products and profiles
-_COLLINEAR = 1e-5
 
 
 class Shapes(NamedTuple):
@@ -38,6 +38,22 @@ class Shapes(NamedTuple):
         return np.ascontiguousarray(self.values[:, self.orders == 1])
 
 
+class OwnShapes(NamedTuple):
+    """One column's, before they are centred."""
+
+    values: np.ndarray  # (rows, shapes) float32
+    orders: list[int]
+    tails: np.ndarray  # the same for the skew and the tails, or else no column
+    bins: list[np.ndarray]
+    ranks: np.ndarray | None  # of a number
+    codes: np.ndarray | None  # of a category
+
+    def on(self, rows: np.ndarray) -> "OwnShapes":
+        values, tails = self.values.take(rows, axis=0), self.tails.take(rows, axis=0)
+        ranks, codes = (None if part is None else part[rows] for part in (self.ranks, self.codes))
+        return OwnShapes(values, self.orders, tails, [b[rows] for b in self.bins], ranks, codes)
+
+
 def make_shapes(
     columns: Sequence[tuple[CompleteColumn, Trend]],
     layout: Layout,
@@ -45,43 +61,56 @@ def make_shapes(
     random: np.random.Generator,
     ranks_lines: bool = True,
 ) -> Shapes:
-    most = min(MAX_ORDER // len(columns), int(layout.effective_n) // _ROWS_FOR_AN_ORDER)
-    parts, orders, bins, ranks, categories = [], [], [], [], []
-    for column, trend in columns:
-        codes, lines = column.codes[layout.rows], trend.residuals[layout.rows]
-        if not column.is_numeric:
-            categories.append(codes)
-            parts.append(lines)
-            orders += [1] * lines.shape[1]
-            continue
-        residuals = _residuals(column, trend, layout, refit, random)
-        ranks.append(doubled_ranks(residuals))
-        places = layout.places(ranks[-1])
-        count = min(max(2, most), len(column.counts) - 1)
-        shapes = shapes_at(places, count)
-        # Ranking the residuals of tied values would turn the fit's lattice into signal.
-        shapes[:, 0] = (
-            normal_scores(ranks[-1]) if column.is_continuous and ranks_lines else lines[:, 0]
-        )
-        parts.append(shapes)
-        orders += range(1, count + 1)
-        bins += _bins(column, codes, places)
-    pairs = itertools.combinations(parts[:_MAX_JOINT], 2)
-    products = [a[:, :1] * b[:, :1] for a, b in pairs]
+    own = [own_shapes(*fit, len(columns), layout, refit, random, ranks_lines) for fit in columns]
+    return joined_shapes(own, layout, refit)
+
+
+def own_shapes(
+    column: CompleteColumn,
+    trend: Trend,
+    columns_of_side: int,
+    layout: Layout,
+    refit: Refit,
+    random: np.random.Generator,
+    ranks_lines: bool = True,
+) -> OwnShapes:
+    codes, lines = column.codes[layout.rows], trend.residuals[layout.rows].astype(np.float32)
+    if not column.is_numeric:
+        return OwnShapes(lines, [1] * lines.shape[1], lines[:, :0], [], None, codes)
+    most = min(MAX_ORDER // columns_of_side, int(layout.effective_n) // _ROWS_FOR_AN_ORDER)
+    ranks = doubled_ranks(_residuals(column, trend, layout, refit, random))
+    places, count = layout.places(ranks), min(max(2, most), len(column.counts) - 1)
+    values = shapes_at(places, count)
+    # Ranking the residuals of tied values would turn the fit's lattice into signal.
+    values[:, 0] = normal_scores(ranks) if column.is_continuous and ranks_lines else lines[:, 0]
+    has_tails = columns_of_side == 1 and column.is_continuous and most >= _ORDERS_BEFORE_TAILS
+    tails = tail_shapes(places) if has_tails else lines[:, :0]
+    return OwnShapes(
+        values, [*range(1, count + 1)], tails, _bins(column, codes, places), ranks, None
+    )
+
+
+def joined_shapes(columns: Sequence[OwnShapes], layout: Layout, refit: Refit) -> Shapes:
+    """The shapes of a side, with the products of its columns' first ones."""
+    pairs = itertools.combinations(columns[:_MAX_JOINT], 2)
+    products = [a.values[:, :1] * b.values[:, :1] for a, b in pairs]
+    orders = np.array([order for c in columns for order in c.orders] + [2] * len(products))
+    values = np.hstack([*(c.values for c in columns), *products, columns[0].tails])
+    if len(columns) > 1:
+        values, orders = values[:, np.argsort(orders, kind="stable")], np.sort(orders)
+    values = refit.residuals(layout.centred(layout.weighted(values)))
+    # Whitened with the others, the tails' shapes would gather on a few extreme rows.
+    whole, kept = whitened(values[:, : len(orders)])
+    tails = values[:, len(orders) :]
+    values = np.hstack([whole, tails])
+    orders = np.array([*orders[kept], *(SKEW, TAILS)[: tails.shape[1]]], int)
+    categories = [c.codes for c in columns if c.codes is not None]
     joint, levels = combine_if_any(categories), None
     if joint is not None and (len(categories) > 1 or joint.max() >= MAX_CLASSES):
         levels = without_gaps(joint) % _MAX_LEVELS
-    ranked = np.array(orders + [2] * len(products))
-    values = np.hstack([*parts, *products], dtype=np.float32)
-    if len(columns) > 1:
-        values, ranked = values[:, np.argsort(ranked, kind="stable")], np.sort(ranked)
-    values, kept = whitened(refit.residuals(layout.centred(layout.weighted(values))))
-    ranked = ranked[kept]
-    if len(columns) == 1 and columns[0][0].is_continuous and most >= _ORDERS_BEFORE_TAILS:
-        # Whitened with the others, these would gather on a few extreme rows.
-        tails = refit.residuals(layout.centred(layout.weighted(tail_shapes(places))))
-        values, ranked = np.hstack([values, tails]), np.append(ranked, [SKEW, TAILS])
-    return Shapes(values, ranked, bins[:_MAX_JOINT], levels, ranks, joint)
+    bins = [codes for c in columns for codes in c.bins][:_MAX_JOINT]
+    ranks = [c.ranks for c in columns if c.ranks is not None]
+    return Shapes(values, orders, bins, levels, ranks, joint)
 
 
 def shapes_at(places: np.ndarray, count: int) -> np.ndarray:
@@ -96,13 +125,10 @@ def tail_shapes(places: np.ndarray) -> np.ndarray:
 
 def whitened(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column less what those before it explain, and which had anything left."""
-    gram = (values.T @ values).astype(float) / len(values)
-    slack = _COLLINEAR * (gram.diagonal() + _COLLINEAR + gram.trace())
-    gram.flat[:: len(gram) + 1] += slack
-    factor = linalg.lapack.dpotrf(gram, lower=True)[0]
-    kept = factor.diagonal() ** 2 > 10 * slack
-    mixing = linalg.lapack.dtrtri(factor, lower=True)[0][kept]
-    return values @ mixing.T.astype(np.float32), kept
+    count, out = values.shape[1], simd.padded(values, np.float32)
+    mixing, kept = np.zeros((count + 1, out.shape[1]), np.float32), np.empty(count, bool)
+    whitening.whiten(out, np.zeros((count, count)), mixing, kept)
+    return out[:, :count] if kept.all() else out[:, np.flatnonzero(kept)], kept
 
 
 def _residuals(

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.workers import Workers
+from .._conditioning.adjusted import AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet
 from .layout import Layout
 from .matching import match_rows
 from .pair import PreparedPair
 from .plan import Plan
 from .refit import Refit
-from .shapes import Shapes, make_shapes
+from .shapes import OwnShapes, Shapes, joined_shapes, own_shapes
 
 
 class Sides(NamedTuple):
@@ -35,14 +36,27 @@ def matched_sides(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
 
 
 def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
-    given, seed = pair.given, pair.seed()
-    layout = match_rows(pair, plan)
-    refit = Refit.none(layout)
-    fits = [[(c.column, c.trend(given)) for c in side] for side in pair.sides]
-    x, y = workers.worth_it_for(given.n).map(
-        lambda i: make_shapes(fits[i], layout, refit, np.random.default_rng([seed, i])), (0, 1)
-    )
+    given, layout = pair.given, match_rows(pair, plan)
+
+    def shapes_of(side: list[AdjustedColumn]) -> Shapes:
+        own = [_on_all_rows(pair, plan, column, len(side)).on(layout.rows) for column in side]
+        return joined_shapes(own, layout, Refit.none(layout))
+
+    x, y = workers.worth_it_for(given.n).map(shapes_of, pair.sides)
     fitted = layout.rows[~layout.is_exact]
     # Only what both fits have spent ties their residuals together.
-    spent = min(max(trend.leverage[fitted].sum() for _, trend in side) for side in fits)
-    return Sides(x, y, layout, given, seed, float(spent) / layout.n)
+    spent = min(max(t.leverage[fitted].sum() for t in pair.trends(side)) for side in pair.sides)
+    return Sides(x, y, layout, given, pair.seed(), float(spent) / layout.n)
+
+
+def _on_all_rows(pair: PreparedPair, plan: Plan, side: AdjustedColumn, count: int) -> OwnShapes:
+    """These do not depend on the other side, so all pairs of a screen share them."""
+    given = pair.given
+
+    def made() -> OwnShapes:
+        whole = np.zeros(given.n, np.int32)
+        layout = Layout(np.arange(given.n), whole, whole, plan.is_exact, given.pooled)
+        random = np.random.default_rng(pair.seed([side]))
+        return own_shapes(side.column, side.trend(given), count, layout, Refit.none(layout), random)
+
+    return side.once(("shapes", count), made)

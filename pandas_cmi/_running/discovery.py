@@ -4,6 +4,8 @@ Pairs are tested in the sieve's order, for as long as one could be a discovery. 
 not tested counts with a p-value of 1, so the sieve can cost a link but never add one.
 """
 
+from collections import deque
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +28,11 @@ ALWAYS_TESTED = 100  # the sieve's first pairs; a family of no more is not sifte
 _PVALUE_OF_A_FACTOR = 0.05  # about this share of nulls, over b, has a Bayes factor of more than b
 _SLACK = 20  # a pair is tested if its guessed p-value is within this factor of a discovery's
 _LIKELY = 1e-8  # a guessed p-value, under which a pair's tail is tried before any plain draw
-_FIRST_BATCH = 8  # when any one discovery will do
+# When any one discovery will do: pairs that are not worth sifting, and the first to be tested.
+_FEW, _FIRST_BATCH = 4, 2
+_GIVEN_FOR_A_TEST = 3
 # The search ends once this many tests, and so many for each promising one, have been run.
-_DRY, _DRY_FOR_EACH, _PROMISING = 300, 4, 0.01
+_FRUITLESS_TESTS, _TESTS_FOR_A_LEAD, _PROMISING = 300, 4, 0.01
 _LONG_SEARCH = 30_000  # tests
 
 
@@ -37,6 +41,20 @@ class Tested(NamedTuple):
     outcomes: list[Outcome]
     sizes: list[Size | None]  # of sure discoveries, measured while their sides were at hand
     untested: int
+
+
+class _Queue(NamedTuple):
+    """Pairs in the order in which they are tested."""
+
+    x: np.ndarray
+    y: np.ndarray
+    guesses: np.ndarray  # at their p-values
+    least: int  # so many are tested, whatever the guess
+
+    def frontier(self, cutoff: float) -> int:
+        """How many could have a p-value under a cutoff."""
+        promising = int(np.count_nonzero(self.guesses < _SLACK * cutoff))
+        return min(len(self.x), max(self.least, promising))
 
 
 class _SizedJob(NamedTuple):
@@ -57,50 +75,82 @@ class _SizedJob(NamedTuple):
         return outcome, None
 
 
-def discover(runner: Runner, family: Family, confidence: float | None = None) -> Tested:
-    """Without a ``confidence``, nothing is measured, and the first discoveries will do."""
-    store, options = runner.store, runner.store.options
+def discover(runner: Runner, family: Family, confidence: float) -> Tested:
+    """All discoveries, of which the sure ones are measured too."""
     if family.size <= ALWAYS_TESTED:
-        listed = [(question.x[0], question.y[0]) for question in family]
-        (x, y), guesses = np.reshape(listed, (-1, 2)).T, np.zeros(len(listed))
+        queue = _listed(family)
     else:
-        logs, x, y = sieve(store.for_default_test(), family, runner.workers, runner.progress)
-        guesses = _PVALUE_OF_A_FACTOR * np.exp(-logs.astype(float).clip(max=700))
-    found = Tested([], [], [], family.size)
+        queue = _sifted(runner, family, ALWAYS_TESTED)
+    steps = _tested_in_turn(runner, family, queue, ALWAYS_TESTED, confidence)
+    return deque(steps, maxlen=1).pop()
+
+
+def first_discoveries(runner: Runner, family: Family, doubted: Collection[int]) -> Tested:
+    """Any one will do. Columns of x that are ``doubted`` wait until no other is found."""
+    if family.size <= _FEW:
+        queue, batch = _listed(family), _FEW
+    else:  # a test costs more with each given column, and a selection asks again at every step
+        least = ALWAYS_TESTED // (1 + len(family.given) // _GIVEN_FOR_A_TEST)
+        queue, batch = _sifted(runner, family, least), _FIRST_BATCH
+        front = queue.frontier(_cutoff(queue.guesses, family.size, runner.store.options))
+        order = np.argsort(np.isin(queue.x[:front], list(doubted)), kind="stable")
+        queue = _Queue(queue.x[order], queue.y[order], queue.guesses[order], front)
+    for found in _tested_in_turn(runner, family, queue, batch, None):
+        if adjust(pvalues_of(found.outcomes), runner.store.options, found.untested)[1].any():
+            break
+    return found
+
+
+def _listed(family: Family) -> _Queue:
+    x, y = np.reshape([(question.x[0], question.y[0]) for question in family], (-1, 2)).T
+    return _Queue(x, y, np.zeros(len(x)), len(x))
+
+
+def _sifted(runner: Runner, family: Family, least: int) -> _Queue:
+    store = runner.store.for_default_test()
+    logs, x, y = sieve(store, family, least, runner.workers, runner.progress)
+    return _Queue(x, y, _PVALUE_OF_A_FACTOR * np.exp(-logs.astype(float).clip(max=700)), least)
+
+
+def _tested_in_turn(
+    runner: Runner, family: Family, queue: _Queue, batch: int, confidence: float | None
+) -> Iterator[Tested]:
+    """What is known at first, and after each batch. Without a ``confidence``, none is measured."""
+    options, guesses, found = runner.store.options, queue.guesses, Tested([], [], [], family.size)
     while True:
+        yield found
         done, pvalues = len(found.outcomes), pvalues_of(found.outcomes)
-        if confidence is None and adjust(pvalues, options, found.untested)[1].any():
-            return found
         cutoff = _cutoff(np.append(pvalues, guesses[done:]), family.size, options)
-        frontier = min(len(x), max(ALWAYS_TESTED, int(guesses.searchsorted(_SLACK * cutoff))))
-        if done >= frontier or _is_dry(pvalues, guesses, cutoff):
-            return found
+        frontier = queue.frontier(cutoff)
+        if done >= frontier or _is_misled(pvalues, guesses, cutoff):
+            return
         if not done:
             _warn_if_long(frontier)
-            is_deep = family.size > ALWAYS_TESTED and _SLACK * cutoff < 2 / (1 + FIRST_CAP)
+            seeks_tail = family.size > ALWAYS_TESTED and _SLACK * cutoff < 2 / (1 + FIRST_CAP)
         runner.progress.expect((frontier - done) * first_cap(options))
-        is_hasty = confidence is None and family.size > ALWAYS_TESTED
-        last = min(frontier, done + max(_FIRST_BATCH if is_hasty else ALWAYS_TESTED, done // 2))
-        questions = [family.question(int(x[i]), int(y[i])) for i in range(done, last)]
+        places = range(done, min(frontier, done + max(batch, done // 2)))
+        questions = [family.question(int(queue.x[i]), int(queue.y[i])) for i in places]
         jobs = [
-            _job(question, guess, cutoff, is_deep, options)
-            for question, guess in zip(questions, guesses[done:last], strict=True)
+            _job(question, guesses[i], cutoff, seeks_tail, options)
+            for question, i in zip(questions, places, strict=True)
         ]
         sure = cutoff if confidence else 0
         outcomes, sizes = zip(
             *runner.run([_SizedJob(j, sure, confidence or 0) for j in jobs]), strict=True
         )
-        questions, untested = found.questions + questions, family.size - last
+        questions, untested = found.questions + questions, family.size - places.stop
         outcomes = past_the_floor(runner, questions, [*found.outcomes, *outcomes], untested)
         found = Tested(questions, outcomes, [*found.sizes, *sizes], untested)
 
 
-def _job(question: Question, guess: float, cutoff: float, is_deep: bool, options: Options) -> Job:
-    """In a deep family no p-value that plain draws can give would do, so none is drawn."""
+def _job(
+    question: Question, guess: float, cutoff: float, seeks_tail: bool, options: Options
+) -> Job:
+    """Where no p-value that plain draws can give would do, only the tail is sought."""
     job = Job(question, first_cap(options), estimates=False)
     if options.method == "knn" or options.n_permutations != "auto":
         return job
-    if is_deep:
+    if seeks_tail:
         return job._replace(sought=(cutoff / _SLACK, 2 * cutoff))
     return job._replace(is_likely=bool(0 < guess < _LIKELY))
 
@@ -114,10 +164,12 @@ def _cutoff(pvalues: np.ndarray, size: int, options: Options) -> float:
     return float(options.alpha * (discoveries + 1) / max(1, size))
 
 
-def _is_dry(pvalues: np.ndarray, guesses: np.ndarray, cutoff: float) -> bool:
+def _is_misled(pvalues: np.ndarray, guesses: np.ndarray, cutoff: float) -> bool:
     """Where the sieve is misled, all pairs pass it, and their tests would take days."""
     done = len(pvalues)
-    if done < _DRY + _DRY_FOR_EACH * np.count_nonzero(pvalues <= max(_PROMISING, cutoff)):
+    if done < _FRUITLESS_TESTS + _TESTS_FOR_A_LEAD * np.count_nonzero(
+        pvalues <= max(_PROMISING, cutoff)
+    ):
         return False
     if guesses[done] < cutoff / _SLACK:
         warn(

@@ -1,4 +1,9 @@
-"""Forward then backward selection of the columns that carry information on a target."""
+"""Forward then backward selection of the columns that carry information on a target.
+
+References
+----------
+Borboudakis and Tsamardinos (2019), "Forward-backward selection with early dropping".
+"""
 
 import itertools
 import math
@@ -10,7 +15,7 @@ from .._columns.question import Question
 from .._testing.stopping import Outcome, pvalues_of
 from .._testing.store import ColumnStore
 from .correction import adjust
-from .discovery import discover
+from .discovery import first_discoveries
 from .runner import running
 from .schedule import run_family, warn_if_out_of_reach
 
@@ -22,6 +27,7 @@ def select_columns(
 
     options = store.options
     kept: list[int] = []
+    doubted: set[int] = set()  # they have told nothing at some step
     untestable: dict[int, Outcome] = {}
     first: dict[Question, Outcome] = {}
 
@@ -37,7 +43,9 @@ def select_columns(
         usable = [column for column in left if store.is_usable(column)]
         tests = run(given_the_others(sorted(set(left) - set(usable))))
         with running(store) as runner:
-            found = discover(runner, Family(tuple(usable), target, given + tuple(kept)))
+            found = first_discoveries(
+                runner, Family(tuple(usable), target, given + tuple(kept)), doubted
+            )
         return tests | dict(zip(found.questions, found.outcomes, strict=True)), found.untested
 
     def rejected(tests: dict[Question, Outcome], untested: int = 0) -> np.ndarray:
@@ -49,6 +57,7 @@ def select_columns(
         tests, untested = forward([c for c in candidates if c not in kept and c not in untestable])
         first = first if kept else tests
         untestable |= {q.x[0]: found for q, found in tests.items() if not found.is_tested}
+        doubted |= {q.x[0] for q, found in tests.items() if found.pvalue > options.alpha}
         discoveries = list(itertools.compress(tests, rejected(tests, untested)))
         if not discoveries:
             break

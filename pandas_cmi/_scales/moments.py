@@ -92,13 +92,14 @@ def scales(sides: Sides) -> Iterator[Scale]:
     places, components = _arranged(found.x_orders, found.y_orders, sides.bends_both)
     if not len(components.sizes):
         return
-    x, y = simd.padded(found.x, np.float32), simd.padded(found.y, np.float32, moments.STRIDE)
 
     def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        x = simd.padded(block.of(found.x), np.float32)
+        y = simd.padded(block.of(found.y), np.float32, moments.STRIDE)
         scratch = np.empty((moments.STRIDE, simd.width(x.dtype)), np.float32)
         at = np.full((y.shape[1], x.shape[1]), -1)
         at[: len(places), : places.shape[1]] = places + start * (places >= 0)
-        moments.cross(x[block.rows], y[block.rows], at, block.parts, sources, scratch, out)
+        moments.cross(x, y, at, block.parts, sources, scratch, out)
 
     yield Scale(add, components, found.variances[places >= 0])
 
@@ -121,9 +122,8 @@ def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
     line, modifiers = sides.y.values[:, :1], sides.given.modifiers
     if not line.size or not modifiers:
         return line[:, :0], []
-    along = np.array([values[sides.layout.rows] for _, values in modifiers], np.float32).T
-    products = sides.layout.centred(line * (along - along.mean(axis=0)))
-    values, kept = whitened(np.hstack([line, products]))
+    along = sides.given.along_modifiers.take(sides.layout.rows, axis=0)
+    values, kept = whitened(np.hstack([line, sides.layout.centred(line * along)]))
     columns = [column for (column, _), is_kept in zip(modifiers, kept[1:], strict=True) if is_kept]
     return values[:, int(kept[0]) :], columns
 

@@ -1,6 +1,9 @@
-"""The near scale: the paper's estimate inside each tile, which sees any link that is local."""
+"""The near scale: CMI from counts of neighbours inside each tile. It sees any link that is local.
 
-import functools
+A row's radius is the one that would hold k neighbours if x were unrelated. So it does not change
+with the permutation, and neither do the row's neighbours in y and ``given``.
+"""
+
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,60 +13,66 @@ from .._common.options import Options
 from .._common.workers import Workers
 from .._estimators import msinf
 from .._estimators.cloud import PointCloud, Variable
-from .._kernels import sets
-from .._pairs.layout import Block
+from .._estimators.formulas import digamma
+from .._kernels import bits, sets
+from .._pairs.layout import Block, starts_of
 from .._pairs.sides import Sides
 from .components import Components, Scale
 
 _COMPONENTS = Components.of([np.arange(1)], [0.2])
 _MAX_GIVEN = 6  # in more, no neighbour is near; the matched sets account for all
-_OPTIONS = Options()
+_DIGAMMA = digamma(np.arange(bits.ROWS_IN_A_VECTOR + 1))
 
 
 def scales(sides: Sides) -> Iterator[Scale]:
     """Pooled rows take no part: their neighbours would come from other strata."""
     if sides.layout.is_pooled.all():
         return
-    clouds: dict[int, PointCloud] = {}
-    given = [column.codes for column in sides.given.numeric[:_MAX_GIVEN]]
-    cloud_of = functools.partial(_cloud, sides, given)
+    is_table = not (sides.x.ranks or sides.y.ranks) and sides.layout.is_exact.all()
+    yield (_of_a_table if is_table else _of_numbers)(sides)
+
+
+def _of_a_table(sides: Sides) -> Scale:
+    """Neighbours are the rows of one cell, in a tile of any size."""
 
     def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
-        skipped = int(sides.layout.is_pooled[block.rows].sum())  # they come first
-        if skipped == len(block.rows):
-            return
-        if (first := int(block.rows[0])) not in clouds:
-            clouds[first] = cloud_of(block.rows[skipped:])
-        moved = sources[:, skipped:] - skipped if skipped else sources
-        terms = msinf.terms(clouds[first].permuted(moved, Workers()), _OPTIONS).values
-        starts, stops = (
-            np.maximum(edges - skipped, 0) for edges in (block.parts[:-1], block.parts[1:])
+        no_numbers = np.empty((0, sources.shape[1]), np.int16)
+        x, y, tiles = (
+            Variable(no_numbers, None if codes is None else without_gaps(block.of(codes)))
+            for codes in (sides.x.codes, sides.y.codes, sides.layout.tiles)
         )
-        out[stops > starts, :, start] = np.add.reduceat(terms, starts[stops > starts], axis=1).T
+        terms = msinf.terms(PointCloud(x, y, tiles).permuted(sources, Workers()), Options()).values
+        out[:, :, start] = np.add.reduceat(terms, block.parts[:-1], axis=1).T
 
-    yield Scale(add, _COMPONENTS, np.full(1, np.nan))
+    return Scale(add, _COMPONENTS, np.full(1, np.nan))
 
 
-def _cloud(sides: Sides, given: list[np.ndarray], places: np.ndarray) -> PointCloud:
-    """Ranks inside each tile, so that 16 bits serve a frame of any size."""
-    layout, n = sides.layout, len(places)
-    tiles = without_gaps(layout.tiles[places])
-    random = np.random.default_rng([sides.seed, places[0]])
+def _of_numbers(sides: Sides) -> Scale:
+    layout, points = sides.layout, _points(sides)
 
-    def ranked(columns: list[np.ndarray]) -> np.ndarray:
-        # Ties are broken at random, or they would be broken alike in x and y.
-        orders = np.argsort(np.reshape(columns, (-1, n)) + random.random((len(columns), n)) / 2)
-        ranks, seen = np.empty(orders.shape, np.int16), np.zeros((len(orders), tiles[-1] + 1), int)
-        sets.rank(orders, tiles, seen, ranks)
-        return ranks
+    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        bounds = starts_of(block.of(layout.tiles))
+        starts, sizes = bounds[:-1], bounds[1:] - bounds[:-1]
+        tiles = np.array([starts, sizes, block.parts.searchsorted(starts, "right") - 1]).T
+        tiles, largest = tiles[~block.of(layout.is_pooled)[starts]], int(sizes.max())
+        index = bits.Index.for_runs(len(points.values), largest, 2 * largest)
+        scratch = bits.Scratch.for_tiles(len(points.values), largest)
+        own = points._replace(values=np.ascontiguousarray(points.values[:, block.rows]))
+        sums = np.zeros(out.shape[:2])
+        bits.near(own, np.ascontiguousarray(tiles), sources, _DIGAMMA, index, scratch, sums)
+        out[:, :, start] = sums
 
-    x, y = (
-        Variable(
-            ranked([ranks[places] for ranks in side.ranks]),
-            None if side.codes is None else without_gaps(side.codes[places]),
-        )
-        for side in (sides.x, sides.y)
-    )
-    is_loose = ~layout.is_exact[places]
-    z = ranked([codes[layout.rows[places]] for codes in given] if is_loose.any() else [])
-    return PointCloud(x, y, Variable(z * is_loose, tiles))
+    return Scale(add, _COMPONENTS, np.full(1, np.nan))
+
+
+def _points(sides: Sides) -> bits.Points:
+    layout = sides.layout
+    z = [column.codes[layout.rows] for column in sides.given.numeric[:_MAX_GIVEN]]
+    x, y = ([*side.ranks, side.codes][: -1 if side.codes is None else None] for side in sides[:2])
+    keys = np.array([*x, *(z or [layout.tiles]), *y], np.int64)
+    is_numeric = np.ones(len(keys), np.int32)
+    is_numeric[[len(x) - 1, -1]] = sides.x.codes is None, sides.y.codes is None
+    keys += layout.tiles * (keys.max() + 1)
+    ranks = np.empty(keys.shape, np.int32)
+    sets.rank(keys, keys.argsort(), starts_of(layout.tiles), ranks)
+    return bits.Points(ranks, is_numeric, len(x), len(keys) - len(y))

@@ -17,7 +17,7 @@ _MAX_PROFILED = 8  # leading shapes
 
 def scales(sides: Sides) -> Iterator[Scale]:
     for cut, other in ((sides.x, sides.y), (sides.y, sides.x)):
-        if not other.leading().size:
+        if 1 not in other.orders:
             continue
         for bins in cut.bins:
             yield _profile(bins, other, sides.layout, cut is sides.x, _BINS_WEIGHT)
@@ -32,8 +32,8 @@ def _profile(
     levels, count = levels.astype(np.int32), int(levels.max()) + 1
 
     def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
-        places = start + values.shape[1] * levels[block.rows]
-        moments.by_level(values[block.rows], places, moves_levels, block.parts, sources, out)
+        places = start + values.shape[1] * block.of(levels)
+        moments.by_level(block.of(values), places, moves_levels, block.parts, sources, out)
 
     variances, seen = np.zeros((count, values.shape[1])), np.zeros(count, np.int64)
     squares = layout.set_sums(values * values)

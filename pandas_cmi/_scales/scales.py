@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from .._common.turns import others_may_run
 from .._pairs.layout import Block
 from .._pairs.sides import Sides
 from . import moments, near, profiles
@@ -38,7 +37,6 @@ class Scales:
     def sums(self, block: Block, sources: np.ndarray) -> np.ndarray:
         """Of shape (parts, permutations, sums)."""
         out = np.zeros((len(block.parts) - 1, len(sources), self._starts[-1]), np.float32)
-        with others_may_run(50 * sources.size):
-            for scale, start in zip(self._scales, self._starts, strict=False):
-                scale.add(block, sources, out, start)
+        for scale, start in zip(self._scales, self._starts, strict=False):
+            scale.add(block, sources, out, start)
         return out

@@ -38,15 +38,13 @@ class Panel(NamedTuple):
 
 
 def views_of(given: ConditioningSet) -> list[View]:
-    nobody = np.empty((0, given.n), np.float32)
-    along = np.array([values for _, values in given.modifiers] or nobody, np.float32)
-    along = (along - along.mean(axis=1, keepdims=True)) / along.std(axis=1, keepdims=True)
+    along = np.ascontiguousarray(given.along_modifiers.T)
     if given.groups is None:
         return [View(given, None, None, along)]
     groups = Effects(given.groups.codes)
     views = [View(given, groups, None, along)]
     if not given.holds_groups:
-        views.append(View(given.among_groups, None, groups, nobody[:, : given.among_groups.n]))
+        views.append(View(given.among_groups, None, groups, along[:0, : given.among_groups.n]))
     return views
 
 

@@ -42,7 +42,10 @@ class _Columns(NamedTuple):
     bends: int
 
 
-def sieve(store: ColumnStore, family: Family, workers: Workers, progress: Progress) -> Candidates:
+def sieve(
+    store: ColumnStore, family: Family, least: int, workers: Workers, progress: Progress
+) -> Candidates:
+    """A family of no more than ``least`` pairs is only put in order."""
     rows = store.rows(family.given)
     columns = store.as_tested(Question((), (), family.given), rows)
     given = store.fits(list(columns.values()), rows).given
@@ -76,7 +79,7 @@ def sieve(store: ColumnStore, family: Family, workers: Workers, progress: Progre
         each = zip(*map(panels, tile), views, strict=True)
         logs = [log_factors(x, y, view.modifiers, not any(given.sample)) for x, y, view in each]
         best = np.max(logs, axis=0)
-        is_kept = best > _LEAST_LOG_FACTOR
+        is_kept = (best > _LEAST_LOG_FACTOR) | (family.size <= least)
         i, j = np.nonzero(np.triu(is_kept, 1) if tile[0] is tile[1] else is_kept)
         x, y = (np.array(some.positions, np.int32) for some in tile)
         return Candidates(best[i, j], x[i], y[j])

@@ -20,10 +20,8 @@ class Observed(NamedTuple):
     z: np.ndarray  # of ``y.T @ x``, in deviations under permutation
     cells: list[Cell]
     log_factors: np.ndarray  # for each cell, with its weight
-
-    @property
-    def is_line(self) -> np.ndarray:
-        return np.outer(np.equal(self.moments.y_orders, 1), np.equal(self.moments.x_orders, 1))
+    masks: np.ndarray  # (cells, moments): theirs, flat
+    is_line: np.ndarray  # of ``y.T @ x``
 
 
 def observe(sides: Sides) -> Observed:
@@ -34,7 +32,8 @@ def observe(sides: Sides) -> Observed:
     masks = np.reshape([cell.mask for cell in found], (len(found), z.size))
     offsets, slopes = bayes_factor(masks.sum(axis=1))
     logs = np.log([cell.weight for cell in found]) + offsets + slopes * (masks @ (z * z).ravel())
-    return Observed(moments, z, found, logs)
+    is_line = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
+    return Observed(moments, z, found, logs, masks.astype(bool), is_line)
 
 
 def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
@@ -43,11 +42,10 @@ def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> In
 
 def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
     """Of the likeliest other way to be linked; or if none is likely, of all by their odds."""
-    others = [not (cell.mask & observed.is_line).any() for cell in observed.cells]
-    logs = np.where(others, observed.log_factors, -np.inf)
+    logs = np.where(observed.masks @ observed.is_line.ravel(), -np.inf, observed.log_factors)
     if logs.max(initial=0) <= 0:
         odds = np.exp(logs) / (1 + np.exp(logs).sum())
-        excess = [max(0, np.sum(observed.z[cell.mask] ** 2 - 1)) for cell in observed.cells]
+        excess = np.maximum(0, observed.masks @ (observed.z**2 - 1).ravel())
         value = float(odds @ excess) / (2 * sides.layout.effective_n)
         return Interval(value, 0, value)
     return _information(sides, observed, observed.cells[logs.argmax()], sampling)

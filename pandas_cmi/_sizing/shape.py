@@ -33,8 +33,10 @@ def shape_of(pair: PreparedPair, sides: Sides, observed: Observed, correlation: 
         "pattern": (x > 1) | (y > 1),
     }
     best: dict[str, tuple[float, np.ndarray]] = {}
-    for cell, log in zip(observed.cells, observed.log_factors, strict=True):
-        word = next(word for word, mask in kinds.items() if mask[cell.mask].all())
+    # A cell has the first word that fits all of its moments.
+    misfits = observed.masks @ ~np.reshape([*kinds.values()], (len(kinds), -1)).T
+    words = np.array([*kinds])[misfits.argmin(axis=1)].tolist()
+    for cell, log, word in zip(observed.cells, observed.log_factors, words, strict=True):
         log *= 2 if word in ("bends", "varies with") and log > _CLEAR else 1
         if word not in best or log > best[word][0]:
             best[word] = log, cell.mask

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import dtrmm
 
-from ..._common.turns import others_may_run
 from ..._common.workers import spans
 from . import steps
 from .design import Design, Points, bumps, dictionary, side_by_side
@@ -131,11 +130,10 @@ def _radial_model(
     penalties = np.concatenate([_first_penalties(design), [_BOX_PENALTY] * len(boxes)])
     penalties = np.concatenate([penalties, [_RADIAL_PENALTY] * (1 + MAX_DIRECTIONS)])
     for rounds_left in reversed(range(_ROUNDS)):
-        with others_may_run(1500 * len(inputs)):
-            tuned = radial.features(inputs)
-            raw = side_by_side([*jumps, tuned]) if jumps else tuned
-            features = design.centred(raw)
-            mixed, own = design.features.T @ features, features.T @ features
+        tuned = radial.features(inputs)
+        raw = side_by_side([*jumps, tuned]) if jumps else tuned
+        features = design.centred(raw)
+        mixed, own = design.features.T @ features, features.T @ features
         evidence = known._replace(
             gram=np.block([[known.gram, mixed], [mixed.T, own]]),
             cross=np.vstack([known.cross, features.T @ means]),

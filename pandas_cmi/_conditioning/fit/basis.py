@@ -155,7 +155,10 @@ def _levels(i: int, rows: Inputs) -> np.ndarray:
 
 def _curve(i: int, count: int, rows: Inputs) -> np.ndarray:
     waves = np.arange(2, count + 2)[:, None]
-    return np.cos(np.pi * waves * rows.places[i]) * (_USUAL_WAVE / waves)
+    places, codes = rows.places(i), rows.codes[i]
+    if len(places) > rows.n:
+        return np.cos(np.pi * waves * places[codes]) * (_USUAL_WAVE / waves)
+    return (np.cos(np.pi * waves * places) * (_USUAL_WAVE / waves)).take(codes, axis=1)
 
 
 def _product(i: int, j: int, rows: Inputs) -> np.ndarray:

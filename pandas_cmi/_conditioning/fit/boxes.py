@@ -61,7 +61,8 @@ def _split(fit: Solution, parents: list[Box], values: np.ndarray, chooses: np.nd
     inputs = fit.basis.inputs
     orders = fit.basis.once("orders", lambda: inputs.points.argsort(axis=1).astype(np.int32))
     best, inside = np.zeros((len(parents), len(orders), 2)), _inside(parents, inputs) & chooses
-    scratch, by_row = np.empty((2, len(values))), np.ascontiguousarray(fit.basis.weighted(values).T)
+    scratch = *np.empty((2, len(values))), np.empty(inputs.n + 1, np.uint32)
+    by_row = np.ascontiguousarray(fit.basis.weighted(values).T)
     kernels.best_splits(inputs.points, orders, by_row, inside, scratch, best)
     return [
         tuple(sorted({*parent, (int(i), float(splits[i, 1]), above)}))

@@ -20,7 +20,7 @@ from .solution import Solution
 
 _BUMPS, _STEPS = 9, 3
 _PENALTY, _CURVE_PENALTY = 5.0, 0.1  # in rows
-_PROMISING = 0.5  # the log Bayes factor of a curve along a start, past which it is pursued
+_PROMISING = 0.1  # for each weight: the log Bayes factor past which a start is pursued
 
 
 def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
@@ -42,9 +42,10 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
         scores, bent = lines[:count] * roots, target / roots - starts[0] @ lines
         sizes, turns = linalg.eigh((scores * bent) @ scores.T, scores @ scores.T + np.eye(count))
         starts.append(turns[:, np.abs(sizes).argmax()] @ np.eye(count, len(lines)))
-    for start in starts:
-        weights = _unit(start, lines)
-        if fit.evidence(fit.basis.weighted(_curve(weights @ axes, middle, inputs)))[0] > _PROMISING:
+    starts = [_unit(start, lines) for start in starts]
+    curves = [fit.basis.weighted(_curve(weights @ axes, middle, inputs)) for weights in starts]
+    for weights, (evidence, _) in zip(starts, fit.evidence(curves), strict=True):
+        if evidence > _PROMISING * len(axes):
             weights, heights = _pursued(weights, lines, target, roots)
             curve = functools.partial(_curve, weights @ axes, middle)
             turned = functools.partial(_turned, weights @ axes, middle, axes, heights)

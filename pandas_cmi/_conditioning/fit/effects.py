@@ -61,31 +61,37 @@ class Effects:
 
 
 def backfitted(
-    residuals_of: Callable[[np.ndarray], np.ndarray],
-    targets: np.ndarray,
+    within_levels: Callable[[np.ndarray], np.ndarray],
+    residuals: np.ndarray,
     wide: Sequence[tuple[Effects, float]],
+    known: np.ndarray | None = None,
 ) -> list[np.ndarray]:
-    """The fitted values of some penalised effects beside a smoother, by conjugate gradients."""
+    """The fitted values of some penalised effects beside a smoother, by conjugate gradients.
+
+    ``residuals`` are the smoother's. It takes out the absorbed levels, and then whitened features
+    whose sums by the wide levels are ``known``.
+    """
     from scipy.sparse.linalg import LinearOperator, cg
 
-    if not wide:
-        return []
     edges = np.cumsum([len(effects.information) for effects, _ in wide])
     ridge = np.concatenate([np.full(len(e.information), penalty) for e, penalty in wide])
     diagonal = ridge + np.concatenate([effects.information for effects, _ in wide])
-    count, size = len(targets), len(targets) * len(ridge)
+    count, size = len(residuals), len(residuals) * len(ridge)
 
     def spread(flat: np.ndarray) -> list[np.ndarray]:
         parts = np.split(flat.reshape(count, -1), edges[:-1], axis=1)
         return [effects.spread(part) for (effects, _), part in zip(wide, parts, strict=True)]
 
     def pulls(values: np.ndarray) -> np.ndarray:
-        left = residuals_of(values)
-        return np.hstack([effects.sums(left) for effects, _ in wide]).ravel()
+        return np.hstack([effects.sums(values) for effects, _ in wide]).ravel()
 
-    ridge, diagonal, right = np.tile(ridge, count), np.tile(diagonal, count), pulls(targets)
-    system = LinearOperator(
-        (size, size), lambda v: pulls(np.sum(spread(v), 0)) + ridge * v, dtype=float
-    )
+    def product(flat: np.ndarray) -> np.ndarray:
+        found = pulls(within_levels(np.sum(spread(flat), 0))) + ridge * flat
+        if known is not None:
+            found -= (flat.reshape(count, -1) @ known.T @ known).ravel()
+        return found
+
+    ridge, diagonal, right = np.tile(ridge, count), np.tile(diagonal, count), pulls(residuals)
+    system = LinearOperator((size, size), product, dtype=float)
     scale = LinearOperator((size, size), lambda v: v / diagonal, dtype=float)
     return spread(cg(system, right, atol=1e-4 * np.linalg.norm(right), M=scale, maxiter=60)[0])

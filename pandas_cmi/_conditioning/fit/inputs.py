@@ -23,11 +23,11 @@ class Inputs:
         self.columns, self.rows, self.count = columns, rows, count
         self.codes = [column.codes[rows] for column in columns]
         self.n, self.n_numeric = len(self.codes[0]), sum(c.is_numeric for c in columns)
-        self.scores, self.values, self.places = (
+        self.scores, self.values = (
             np.reshape(
                 [_by_value(c)[i][codes] for c, codes in self._numeric], (self.n_numeric, self.n)
             )
-            for i in range(3)
+            for i in range(2)
         )
 
     @property
@@ -62,15 +62,19 @@ class Inputs:
         """The features of a straight fit."""
         return np.vstack([self.scores, self.values, self.points[self.n_numeric :]])
 
+    def places(self, i: int) -> np.ndarray:
+        """Where each distinct value of a number stands, from 0 to 1."""
+        return _by_value(self.columns[i])[2]
+
     def pieces(self, i: int, count: int | None) -> np.ndarray:
         """So many bumps along a number; or else a column's indicators."""
-        return self.indicators(i) if count is None else bumps(self.places[i], count)
+        return self.indicators(i) if count is None else bumps(self.places(i)[self.codes[i]], count)
 
     def bins(self, i: int, count: int | None) -> np.ndarray:
         """Codes that cut a column about as `pieces` does."""
         if count is None:
             return self.codes[i]
-        return np.minimum(self.places[i] * count, count - 1).astype(np.int32)
+        return np.minimum(self.places(i) * count, count - 1).astype(np.int32)[self.codes[i]]
 
 
 class Term(NamedTuple):

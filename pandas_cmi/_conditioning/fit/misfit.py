@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._kernels import terms, tree
+from ..._kernels import simd, terms, tree
 from .basis import Basis
 from .solution import Solution
 
@@ -65,7 +65,7 @@ def _graph(basis: Basis) -> tuple[sparse.csr_array, np.ndarray]:
         points, rows[: n * bool(len(points))], np.array([0, n]), np.array([blocks]), stack, starts
     )
     count = min(_NEIGHBOURS, n - 1)
-    found = np.empty((n, count), np.int32)
+    found, lanes = np.empty((n, count), np.int32), simd.width(points.dtype)
     wide = [
         inputs.codes[i]
         for i in range(inputs.n_numeric, inputs.count)
@@ -78,7 +78,8 @@ def _graph(basis: Basis) -> tuple[sparse.csr_array, np.ndarray]:
         for codes in wide:
             own = codes[rows[start:stop]]
             products += np.float32(_GRID**2) * (own == own[:, None])
-        terms.nearest(products, lengths, np.empty(count, np.float32), found[start:stop])
+        np.fill_diagonal(products, -np.inf)
+        terms.nearest(products, lengths, np.empty(lanes, np.float32), found[start:stop])
         found[start:stop] += start
     weights = np.arange(1.0, count + 1) ** -_FADING
     weights = np.tile(weights / weights.sum() / 2, n)

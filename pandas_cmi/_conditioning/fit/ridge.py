@@ -10,11 +10,12 @@ Wood and Fasiolo (2017), "A generalized Fellner-Schall method for smoothing para
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from ..._common.workers import spans
 from .basis import Basis
@@ -33,7 +34,7 @@ _FIRST_PENALTY = 25.0  # bends are presumed smaller than lines
 _LEAST_PENALTY = 1e-9  # of a feature's sum of squares: keeps collinear features solvable
 PENALTY_RANGE = 1e-6, 1e8  # from free to gone
 _STEPS = 3
-_ROWS_AT_ONCE = 4096
+_ROWS_AT_ONCE, _FEATURES_AT_ONCE = 4096, 64
 _BORROWED = 0.25  # degrees of freedom of its family's variance that a term's own is joined by
 
 
@@ -142,7 +143,10 @@ class Model:
 class Smoother:
     """A model with its penalties: a linear map from targets to their fitted values."""
 
-    def __init__(self, model: Model, penalties: Penalties) -> None:
+    def __init__(
+        self, model: Model, penalties: Penalties, smaller: "Smoother | None" = None
+    ) -> None:
+        """The decomposition of a ``smaller`` one, which lacks only the last terms, is updated."""
         self.model, self.penalties, self.absorbed = model, penalties, model.absorbed
         sizes = self.absorbed.information
         self.shrunk_means = model.sums / (sizes + penalties.absorbed)
@@ -151,9 +155,10 @@ class Smoother:
         if penalties.absorbed:
             gram += (self.shrunk_means * (penalties.absorbed / sizes)) @ model.sums.T
         gram.flat[:: len(gram) + 1] += self.ridge
-        factor = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)[0]
         # root.T @ root is the inverse of the penalised Gram matrix.
-        self.root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        self.root: np.ndarray = (
+            _inverse_root(gram) if smaller is None else _bordered(smaller.root, gram)
+        )
 
     @classmethod
     def first(cls, basis: Basis) -> "Smoother":
@@ -191,22 +196,42 @@ class Smoother:
 
     def residuals(self, targets: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         weights = self.coefficients(targets) if weights is None else weights
-        left = targets - weights @ self.model.features
-        return left - self.absorbed.fitted(left, self.penalties.absorbed)
+        return self.within_levels(targets - weights @ self.model.features)
 
-    def leverage(self, rows: np.ndarray | slice) -> np.ndarray:
-        """How far the features' fit at each of some rows rests on that row alone, from 0 to 1."""
-        means = self.absorbed.spread(self.shrunk_means, rows)
-        centred = np.subtract(self.model.features[:, rows], means, order="C")
-        whitened = blas.dtrmm(1.0, self.root, centred.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-        return np.einsum("ij,ij->i", whitened, whitened)
+    def within_levels(self, values: np.ndarray) -> np.ndarray:
+        return values - self.absorbed.fitted(values, self.penalties.absorbed)
 
-    def novelty(self, features: np.ndarray) -> np.ndarray:
-        """The products of some further features with their own residuals."""
+    def whitened_sums(self, wide: Sequence[Effects]) -> np.ndarray:
+        """Of the whitened features, by the levels of some further effects."""
+        centred = self.model.features - self.absorbed.spread(self.shrunk_means)
+        return self.root @ np.hstack([effects.sums(centred) for effects in wide])
+
+    def leverage(self, rows: np.ndarray, first: int = 0) -> np.ndarray:
+        """How far the features' fit at each of some rows rests on that row alone, from 0 to 1.
+
+        With ``first``, only what the features from that one on add to it.
+        """
+        centred = self.model.features.take(rows, axis=1)
+        centred -= self.absorbed.spread(self.shrunk_means, rows)
+        found = np.zeros(len(rows))
+        for start, stop in spans(len(self.root), _FEATURES_AT_ONCE, first):  # it is triangular
+            whitened = self.root[start:stop, :stop] @ centred[:stop]
+            found += np.einsum("ij,ij->j", whitened, whitened)
+        return found
+
+    def novelty(self, blocks: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """For each block of further features, their products with their own residuals."""
+        if not blocks:
+            return []
+        features = np.vstack(blocks)  # one pass over the model's features serves all
         sums = self.absorbed.sums(features)
         known = (features @ self.model.features.T - sums @ self.shrunk_means.T) @ self.root.T
         means = sums / (self.absorbed.information + self.penalties.absorbed)
-        return features @ features.T - means @ sums.T - known @ known.T
+        edges = itertools.pairwise([0, *itertools.accumulate(map(len, blocks))])
+        return [
+            features[own] @ features[own].T - means[own] @ sums[own].T - known[own] @ known[own].T
+            for own in itertools.starmap(slice, edges)
+        ]
 
     @functools.cached_property
     def freedom(self) -> np.ndarray:
@@ -219,6 +244,21 @@ class Smoother:
         sizes, penalty = self.absorbed.information, self.penalties.absorbed
         taken = penalty and penalty * np.square(self.root @ self.shrunk_means).sum()
         return max(float((sizes / (sizes + penalty)).sum() - taken), 1e-12)
+
+
+def _inverse_root(gram: np.ndarray) -> np.ndarray:
+    """The inverse of the Cholesky factor."""
+    factor = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)[0]
+    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+
+
+def _bordered(root: np.ndarray, gram: np.ndarray) -> np.ndarray:
+    """The same, given that of the matrix's first rows and columns."""
+    old, found = len(root), np.zeros(gram.shape, order="F")
+    side = gram[old:, :old] @ root.T
+    corner = _inverse_root(gram[old:, old:] - side @ side.T)
+    found[:old, :old], found[old:, :old], found[old:, old:] = root, -corner @ side @ root, corner
+    return found
 
 
 def tuned(

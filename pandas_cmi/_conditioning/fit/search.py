@@ -4,7 +4,7 @@ Its columns, thresholds and directions come from the rows that choose. Its penal
 is worth judging, come from all rows.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
         chooses = basis.folds != turn % FOLDS
         if fit.noise < _LEAST_NOISE or chooses.sum() < _LEAST_ROWS:
             break
-        offers = [offer for propose in proposers for offer in _offers(propose, fit, chooses)]
+        offers = list(_offers(proposers, fit, chooses))
         offers.sort(key=lambda offer: round(offer.price - offer.evidence, 6))
         grown, gain = _admitted(fit, offers, np.flatnonzero(~chooses))
         # Once the noise is much less, what it hid may show to any proposer.
@@ -61,24 +61,29 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
     return fit
 
 
-def _offers(propose: Proposer, fit: Solution, chooses: np.ndarray) -> Iterator[_Offer]:
-    for term, log_rivals in propose(fit, chooses):
-        made, price = fit.basis.made(term), 1 + _PRICE * log_rivals
-        evidence, penalty = fit.evidence(made)
-        if evidence > price:
-            yield _Offer(propose, term, made, price, evidence, penalty)
+def _offers(proposers: Sequence[Proposer], fit: Solution, chooses: np.ndarray) -> Iterator[_Offer]:
+    proposed = [(propose, *proposal) for propose in proposers for proposal in propose(fit, chooses)]
+    made = [fit.basis.made(term) for _, term, _ in proposed]
+    for (propose, term, log_rivals), features, (evidence, penalty) in zip(
+        proposed, made, fit.evidence(made), strict=True
+    ):
+        if evidence > (price := 1 + _PRICE * log_rivals):
+            yield _Offer(propose, term, features, price, evidence, penalty)
 
 
 def _admitted(fit: Solution, offers: list[_Offer], judges: np.ndarray) -> tuple[Solution, float]:
     """The fit with the terms that lower its error on the ``judges``, and the evidence gained."""
-    start, gain = fit, 0.0
-    error = fit.held_out_error(judges) if offers else 0
+    if not offers:
+        return fit, 0
+    start, gain, leverage = fit, 0.0, fit.smoother.leverage(judges)
+    error = fit.held_out_error(judges, leverage)
     for offer in offers:
-        evidence, penalty = offer[-2:] if fit is start else fit.evidence(offer.made)
+        evidence, penalty = offer[-2:] if fit is start else fit.evidence([offer.made])[0]
         if evidence > max(offer.price, _STALE * offer.evidence):
             rival = fit.with_term(offer.term, offer.made, penalty)
-            lower = rival.held_out_error(judges)
+            raised = leverage + rival.smoother.leverage(judges, len(fit.smoother.root))
+            lower = rival.held_out_error(judges, raised)
             if error - lower > _CONFIRMED * 2 * evidence / FOLDS * fit.noise:
-                fit, error = rival, lower
+                fit, error, leverage = rival, lower, raised
             gain += (evidence - offer.price) * (1 if fit is rival else _CREDIT_IF_REFUSED)
     return fit, gain

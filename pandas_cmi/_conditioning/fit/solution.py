@@ -29,7 +29,11 @@ class Solution:
     def __init__(self, smoother: Smoother, wide: Sequence[Wide], targets: np.ndarray) -> None:
         self.smoother, self.wide, self.targets = smoother, wide, targets
         self.model, self.basis = smoother.model, smoother.model.basis
-        self.wide_fits = backfitted(smoother.residuals, targets, [term[1:] for term in wide])
+        self.wide_fits: list[np.ndarray] = []
+        if wide:
+            known = smoother.whitened_sums([term.effects for term in wide])
+            left, effects = smoother.residuals(targets), [term[1:] for term in wide]
+            self.wide_fits = backfitted(smoother.within_levels, left, effects, known)
         self.rest = targets - sum(self.wide_fits)  # what the smoother is applied to
         self.weights = smoother.coefficients(self.rest)
         self.residuals = smoother.residuals(self.rest, self.weights)
@@ -56,13 +60,13 @@ class Solution:
         """The degrees of freedom of the wide terms."""
         return float(sum(self._freedoms))
 
-    def held_out_error(self, rows: np.ndarray) -> float:
+    def held_out_error(self, rows: np.ndarray, leverage: np.ndarray) -> float:
         """The sum over some rows of the squared error of the fit on all other rows (Allen 1974).
 
-        It is exact but for wide terms, whose leverage is counted as if they shared no rows.
+        ``leverage`` is the smoother's. The error is exact but for wide terms, whose leverage is
+        counted as if they shared no rows.
         """
-        kept = 1 - self.smoother.leverage(rows)
-        kept -= self.basis.absorbed.leverage(self.smoother.penalties.absorbed)[rows]
+        kept = 1 - leverage - self.basis.absorbed.leverage(self.smoother.penalties.absorbed)[rows]
         for _, effects, penalty in self.wide:
             kept *= 1 - effects.leverage(penalty)[rows]
         errors = self.residuals[:, rows] / np.maximum(kept, _ROUNDING)
@@ -84,12 +88,16 @@ class Solution:
         wide = [term._replace(penalty=term.penalty / of_levels) for term in self.wide]
         return Solution(self.smoother.loosened(factor, of_levels), wide, self.targets)
 
-    def evidence(self, term: np.ndarray | Effects) -> tuple[float, float]:
-        """The log Bayes factor of one more term, and the penalty that suits it."""
-        if isinstance(term, Effects):
-            return self._wide_evidence(term)
-        information, pulls = self.smoother.novelty(term), self.residuals @ term.T
-        pulls = pulls / np.sqrt(self._design_effect(term))
+    def evidence(self, terms: Sequence[np.ndarray | Effects]) -> list[tuple[float, float]]:
+        """For each term, the log Bayes factor of adding it, and the penalty that suits it."""
+        novelty = iter(self.smoother.novelty([t for t in terms if not isinstance(t, Effects)]))
+        return [
+            self._wide_evidence(t) if isinstance(t, Effects) else self._evidence(t, next(novelty))
+            for t in terms
+        ]
+
+    def _evidence(self, term: np.ndarray, information: np.ndarray) -> tuple[float, float]:
+        pulls = self.residuals @ term.T / np.sqrt(self._design_effect(term))
         excess = np.square(pulls).sum() / len(pulls) / self.noise - information.trace()
         if excess <= 0 or information.trace() < _ROUNDING * np.vdot(term, term):
             return 0, np.inf
@@ -133,7 +141,7 @@ class Solution:
         else:
             terms = np.append(smoother.penalties.terms, penalty)
             model = self.model.extended([term], [made])
-            smoother = Smoother(model, smoother.penalties._replace(terms=terms))
+            smoother = Smoother(model, smoother.penalties._replace(terms=terms), smoother)
         return Solution(smoother, wide, self.targets)
 
 

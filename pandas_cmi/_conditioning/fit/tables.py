@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.codes import combine_codes
+from ..._kernels import simd
 from ..._kernels import terms as kernels
 from .basis import Basis
 from .effects import Effects
@@ -63,7 +64,9 @@ class Cuts:
             [0 * inputs.codes[0], *(inputs.bins(*c) for c in self.cuts[1:])], np.int32
         )
         self.sizes = self.codes.max(axis=1).astype(np.int64) + 1
-        self.slopes = basis.weighted(np.vstack([np.ones(inputs.n), inputs.scores]))
+        self.slopes = basis.weighted(np.vstack([np.ones(inputs.n), inputs.scores])).astype(
+            np.float32
+        )
 
 
 class Tables:
@@ -116,13 +119,14 @@ class Tables:
 
     def _scores(self, tables: np.ndarray, residuals: np.ndarray, rows: np.ndarray) -> np.ndarray:
         cuts, out = self._cuts, np.empty((len(tables), 2))
-        scratch = np.zeros(
-            (cuts.sizes[tables[:, :3]].prod(axis=1).max(initial=0), 2 + len(residuals))
-        )
+        squares = np.square(residuals).mean(axis=0)
+        by_row = np.vstack([squares, np.ones(len(squares)), residuals]).take(rows, axis=1).T
+        by_row = simd.padded(by_row, np.float32)
+        cells = cuts.sizes[tables[:, :3]].prod(axis=1).max(initial=0)
+        scratch = simd.padded(np.zeros((cells, 1)), np.float32)
         codes, slopes = cuts.codes.take(rows, axis=1), cuts.slopes.take(rows, axis=1)
-        left = residuals.T.take(rows, axis=0)
-        kernels.score_tables(codes, cuts.sizes, slopes, left, tables, scratch, out)
-        return out.T
+        kernels.score_tables(codes, cuts.sizes, slopes, by_row, tables, scratch, out)
+        return out.T * [[1], [len(residuals)]]
 
     def proposals(self, fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
         """Those with the best score tests. Tables that the fit has are grown, and not repeated."""
