@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 _QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
 _ROWS_WORTH_THREADS = 3000  # inside one test
-_LEAST_ROWS_FOR_TESTS, _ROWS_FOR_A_THREAD = 400, 600  # for tests side by side
+_LEAST_ROWS_FOR_TESTS, _ROWS_FOR_A_THREAD = 800, 1000  # for tests side by side
 _TESTS_AT_ONCE = 16
 
 

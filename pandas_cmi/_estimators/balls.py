@@ -14,7 +14,7 @@ from .cloud import PointCloud, cluster_sizes
 from .forest import Space
 
 _PAIRS_PER_CALL = 20_000_000  # row pairs times vectors: short enough for Ctrl-C
-_BITMAP_ROWS_FOR_A_COLUMN, _BITMAP_BYTES = 750, 2**25
+_BITMAP_ROWS, _BITMAP_BYTES = 1500, 2**25  # a larger index leaves the processor's cache
 
 
 class Balls(NamedTuple):
@@ -76,7 +76,7 @@ def bitmaps_are_faster(cloud: PointCloud) -> bool:
     if cloud.x.numbers.dtype != np.int16:
         return False
     size, dims = int(cloud.stratum_sizes().max()), cloud.n_numeric
-    return size <= _BITMAP_ROWS_FOR_A_COLUMN * dims and size**2 // 8 * dims <= _BITMAP_BYTES
+    return size <= _BITMAP_ROWS and size**2 // 8 * dims <= _BITMAP_BYTES
 
 
 def _metric(cloud: PointCloud, closed: bool, floor: float) -> lanes.Metric:
