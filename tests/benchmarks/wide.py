@@ -2,8 +2,8 @@
 
 Usage: python tests/benchmarks/wide.py [beside_peers] [beside_release] [threads]
 
-Beside the peers, each measurement runs alone in a new process, as in speed.py. A slow peer gets a part of the
-work, and its time is scaled up.
+Beside the peers, each measurement runs alone in a new process, as in speed.py. A slow peer
+gets a part of the work, and its time is scaled up.
 """
 
 import functools
