@@ -18,7 +18,7 @@ import numpy as np
 from scipy import stats
 
 ROOT = Path(__file__).resolve().parents[2]
-sys.path.insert(0, str(ROOT / "tests"))  # for the scenarios
+sys.path.insert(0, str(ROOT / "tests" / "helpers"))  # for the scenarios
 FIRST_SEED = 200_000  # the method was tuned on smaller ones
 
 
