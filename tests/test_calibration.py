@@ -31,7 +31,7 @@ def test_level_is_lost_without_detrending():
 
 
 def test_level_is_lost_without_matched_donors(monkeypatch):
-    monkeypatch.setattr(trend, "_guide", lambda weight, fitted, residuals: 0 * fitted)
+    monkeypatch.setattr(trend, "_prognostic_score", lambda weight, fitted, residuals: 0 * fitted)
     assert_too_many(pvalues("zero_inflated", 120))
 
 

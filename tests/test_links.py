@@ -22,7 +22,7 @@ from pandas_cmi._common.workers import Workers
 from pandas_cmi._running import discovery
 from pandas_cmi._running.correction import adjust
 from pandas_cmi._scales import moments
-from pandas_cmi._sieving import panels, products, sieve
+from pandas_cmi._sieving import batches, products, sieve
 
 import reference
 import scenarios
@@ -94,7 +94,7 @@ def test_noise_gives_an_empty_frame_of_the_same_columns(rng, found):
 
 def test_a_sieve_that_ranks_at_random_adds_no_link(rng, monkeypatch):
     def random_factors(x, y, *_):
-        return rng.exponential(8, (len(x.shapes), len(y.shapes))).astype(np.float32)
+        return rng.exponential(8, (len(x.functions), len(y.functions))).astype(np.float32)
 
     monkeypatch.setattr(sieve, "log_factors", random_factors)
     with pytest.warns(CMIWarning, match="search stopped after"):
@@ -213,9 +213,9 @@ def test_no_table_of_all_pairs_is_held(rng, monkeypatch):
     assert peak < 8 * 3000 * 2999 / 2
 
 
-def test_tiles_cover_each_pair_of_the_family_once(rng, monkeypatch):
+def test_batches_cover_each_pair_of_the_family_once(rng, monkeypatch):
     monkeypatch.setattr(sieve, "_LEAST_LOG_FACTOR", -np.inf)
-    monkeypatch.setattr(sieve, "_PANEL_SHAPES", 30)
+    monkeypatch.setattr(sieve, "_BATCH_FUNCTIONS", 30)
     frame = noise(rng, 150, 20).assign(v3=lambda f: f.v3 > 0, v9=lambda f: f.v9.round().astype(str))
     xs, ys = tuple(range(14, -1, -1)), tuple(range(6, 20))
     found, family = sifted(frame, xs, ys), Family(xs, ys, ())
@@ -226,14 +226,14 @@ def test_tiles_cover_each_pair_of_the_family_once(rng, monkeypatch):
 def test_one_product_gives_each_pair_its_own_score(rng):
     shapes, along = rng.normal(size=(5, 4, 50)).astype("f4"), rng.normal(size=(2, 50)).astype("f4")
     x, y = (
-        panels.Panel(part, (1, 2, 3, 4), np.zeros((len(part), 1), "f4"), None)
+        batches.Batch(part, (1, 2, 3, 4), np.zeros((len(part), 1), "f4"), None)
         for part in (shapes[:2], shapes[2:])
     )
-    cells = moments.cells(x.orders, (*y.orders, 0, 0), True)
+    cells = moments.alternatives(x.orders, (*y.orders, 0, 0), True)
     weights = np.array([cell.weight for cell in cells])
     found = products.log_factors(x, y, along, True)
     for i, j in np.ndindex(found.shape):
-        z = np.vstack([y.shapes[j], y.shapes[j, 0] * along]) @ x.shapes[i].T / np.sqrt(50)
+        z = np.vstack([y.functions[j], y.functions[j, 0] * along]) @ x.functions[i].T / np.sqrt(50)
         members = [np.flatnonzero(cell.mask) for cell in cells]
         [expected] = reference.score(z.reshape(1, -1), members, weights / weights.sum())
         assert found[i, j] == pytest.approx(expected, abs=1e-4)

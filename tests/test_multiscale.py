@@ -15,10 +15,10 @@ from pandas_cmi._kernels import moments, shuffle, simd
 from pandas_cmi._nulls import permuted
 from pandas_cmi._pairs import plan
 from pandas_cmi._pairs import sides as matching
+from pandas_cmi._pairs.expansion import whitened
 from pandas_cmi._pairs.layout import Layout, starts_of
 from pandas_cmi._pairs.misfit import Misfit
 from pandas_cmi._pairs.refit import Refit
-from pandas_cmi._pairs.shapes import whitened
 from pandas_cmi._scales import moments as moment_scale
 from pandas_cmi._scales import scales
 from pandas_cmi._scales.components import Components
@@ -222,7 +222,7 @@ def test_each_scale_finds_what_the_others_miss(scale, name, monkeypatch):
         monkeypatch.delitem(scales.SCALES, scale)
     else:
         monkeypatch.setattr(moment_scale, scale.upper(), {})
-        for cached in ("cells", "_arranged"):
+        for cached in ("alternatives", "_arranged"):
             monkeypatch.setattr(moment_scale, cached, getattr(moment_scale, cached).__wrapped__)
     assert np.mean(pvalues(name, 40, True) <= 0.05) <= power - 0.25
 

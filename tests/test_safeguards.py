@@ -17,7 +17,7 @@ from pandas_cmi._conditioning import model, trend
 from pandas_cmi._conditioning.conditioning_set import ConditioningSet
 from pandas_cmi._conditioning.fit import search
 from pandas_cmi._nulls import shrink
-from pandas_cmi._pairs import misfit, plan, shapes
+from pandas_cmi._pairs import expansion, misfit, plan
 from pandas_cmi._scales import scales
 
 import scenarios
@@ -35,15 +35,15 @@ def crowds(name, frames, copies, n=None):
 
 
 def pvalues(stores):
-    """From the 31 draws of a glance, or as many; pairs are prepared anew on the fits at hand."""
+    """From the 31 draws of the pilot, or as many; pairs are prepared anew on the fits at hand."""
     found = []
     for store, questions in stores:
         for question in questions:
             pair = store._prepared(question, store.rows(question.columns)).pair
             for side in pair.x + pair.y:
-                side._kept.pop(("shapes", 1), None)
+                side._kept.pop(("expansion", 1), None)
             draws = store.design.draws(pair, np.nan, Workers())
-            drawn, reached = draws.glance
+            drawn, reached = draws.pilot
             if not drawn:
                 drawn, [null] = 31, draws.stream(0, 31, Workers())
                 reached = np.sum(null >= draws.observed - draws.tolerance)
@@ -68,7 +68,10 @@ SLIGHT = {
         ("shared_spread", 10, 4),
         without(trend.Trend, "scaled", lambda _, residuals: residuals),
     ),
-    "spent rows": (("postcodes", 8, 4, 600), without(shrink, "for_spent_rows", lambda _: 1)),
+    "degrees of freedom": (
+        ("postcodes", 8, 4, 600),
+        without(shrink, "for_used_freedom", lambda _: 1),
+    ),
     "uneven spreads": (("survey_rare_flags", 8, 5, 600), without(shrink, "_MOST_UNEVEN", 1)),
 }
 
@@ -84,11 +87,11 @@ def test_a_slight_safeguard_thins_the_tail(crowd, removal):
 VITAL = {
     "matching on the fits": (
         ("steep_flags", 4, 3),
-        without(trend, "_guide", lambda w, f, r: 0 * f),
+        without(trend, "_prognostic_score", lambda w, f, r: 0 * f),
     ),
     "jitter for ties": (
         ("coarse_lattice", 4, 3, 1500),
-        without(shapes, "_jittered", lambda c, r, _: r),
+        without(expansion, "_jittered", lambda c, r, _: r),
     ),
     "shared misfit": (("many_small_rules", 6, 3), without(misfit, "_ATTENUATION", 0)),
 }
@@ -119,7 +122,7 @@ OF_THE_FIT = {
 
 
 @pytest.mark.parametrize(("crowd", "removal"), OF_THE_FIT.values(), ids=OF_THE_FIT)
-def test_the_fit_holds_the_level_without_help_from_caution(crowd, removal):
+def test_the_fit_holds_the_level_without_help_from_shrinkage(crowd, removal):
     with without(plan, "shared_misfit", lambda _: misfit.Misfit()):
         assert_level(pvalues(crowds(*crowd)))
         with removal:

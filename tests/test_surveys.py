@@ -199,5 +199,5 @@ def test_strata_that_are_given_tie_their_units_together(monkeypatch):
     name = "20 strata of 2, treated units, strata given"
     assert_level(null_pvalues(name, 30))
     monkeypatch.setattr(Units, "without_strata", lambda units: units)
-    monkeypatch.setattr(survey_design, "_spent_among", lambda _: 0)
+    monkeypatch.setattr(survey_design, "_freedom_share_among", lambda _: 0)
     assert_too_many(null_pvalues(name, 15))

@@ -14,8 +14,8 @@ from .._columns.question import Question
 from .._common.errors import UntestableError, warn
 from .._common.notes import Subject, sentences
 from .._common.options import MARKS, Keywords, Labels, Options
-from .._running import single
 from .._running.sizes import measure_all
+from .._sizing.residuals import residuals_of
 from .._sizing.size import Size
 from .._testing.store import ColumnStore
 from .ask import name_of
@@ -179,7 +179,7 @@ def residuals(
     question = header.checked(
         Question(header.find(column, "column"), (), header.find(given, "given"))
     )
-    values, examples = single.residuals(
+    values, examples = residuals_of(
         load(header, question.columns, checked, for_tests=False), question
     )
     labels = [header.labels[question.x[0]]]

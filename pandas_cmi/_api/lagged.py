@@ -111,7 +111,7 @@ def lagged(
         p: series.history_of(p, common, steps[-1]) if history == "auto" else int(history)
         for p in tested
     }
-    left_over = {p: series.left_over(p, common, histories[p]) for p in tested}
+    serial_notes = {p: series.notes_on(p, common, histories[p]) for p in tested}
     asked = list(itertools.product(pairs, steps))
     questions = [series.question(pair, lag, histories) for pair, lag in asked]
     outcomes = [
@@ -119,8 +119,8 @@ def lagged(
             outcome,
             notes=(
                 *outcome.notes,
-                *left_over[pair.x[0]],
-                *left_over[pair.y[0]],
+                *serial_notes[pair.x[0]],
+                *serial_notes[pair.y[0]],
                 *series.timeline.notes,
             ),
         )

@@ -119,8 +119,10 @@ def family_of(header: Header, x: Any, y: Any, given: tuple[int, ...], options: O
     if family.size:
         header.checked(next(iter(family)))
     else:
-        left = ", ".join(map(repr, header.named(tuple(dict.fromkeys(xs + ys))))) or "none"
-        warn(f"There is no pair to screen: that takes two columns outside given, and found {left}.")
+        names = ", ".join(map(repr, header.named(tuple(dict.fromkeys(xs + ys))))) or "none"
+        warn(
+            f"There is no pair to screen: that takes two columns outside given, and found {names}."
+        )
     return family
 
 

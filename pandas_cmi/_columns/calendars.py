@@ -29,7 +29,7 @@ class Reading(NamedTuple):
 
 class Steps(NamedTuple):
     counts: np.ndarray  # of steps, from each row to the next of its series
-    moments: np.ndarray  # for each row, from the earliest time of all series
+    periods: np.ndarray  # for each row, from the earliest time of all series
     word: str
     stray: int | None  # a row that breaks the grid, if there is none
 
@@ -52,10 +52,10 @@ def _fitted(reading: Reading, continues: np.ndarray) -> tuple[tuple[Any, ...], S
     if np.mean(counts == 1) < _MOSTLY:
         is_stray |= counts > 1
     stray = int(np.flatnonzero(continues)[is_stray.argmax()]) + 1 if is_stray.any() else None
-    moments = np.rint((reading.values - reading.values.min()) / step)
+    periods = np.rint((reading.values - reading.values.min()) / step)
     badness = is_stray.mean(), np.count_nonzero(counts > 1), round(float(errors.max()), 3)
     return badness, Steps(
-        np.minimum(counts, 2**31).astype(np.int64), moments, reading.word(float(step)), stray
+        np.minimum(counts, 2**31).astype(np.int64), periods, reading.word(float(step)), stray
     )
 
 

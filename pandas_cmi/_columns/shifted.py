@@ -74,7 +74,7 @@ class ShiftedColumns(Mapping[int, Column]):
             if column.values is None:  # levels go by their sizes, since their names must not matter
                 codes = np.bincount(codes)[codes]
             marks += scrambled(
-                scrambled(codes.astype(np.uint64)) + timeline.moments.astype(np.uint64)
+                scrambled(codes.astype(np.uint64)) + timeline.periods.astype(np.uint64)
             )
         keys = np.zeros(timeline.groups.max(initial=0) + 1, np.uint64)
         np.add.at(keys, timeline.groups, scrambled(marks))

@@ -33,15 +33,15 @@ class Timeline:
         continues = np.diff(self.groups) == 0
         steps, self.step, self.notes = np.ones(len(continues), np.int64), "1 row", list[Note]()
         # Rising codes of the times, which are the same in all series.
-        self.moments = np.arange(len(self.order)) - np.searchsorted(self.groups, self.groups)
+        self.periods = np.arange(len(self.order)) - np.searchsorted(self.groups, self.groups)
         if clock is not None and continues.any():
             repeated = continues & (np.diff(ticks[self.order]) == 0)
             if repeated.any():
                 raise _repeats(clock, self.order[repeated.argmax()], groups is not None)
-            counts, moments, self.step, stray = steps_of(clock.times.iloc[self.order], continues)
+            counts, periods, self.step, stray = steps_of(clock.times.iloc[self.order], continues)
             if stray is not None:
                 raise _irregular(clock, *self.order[stray - 1 : stray + 1])
-            steps[continues], self.moments = counts, np.unique(moments, return_inverse=True)[1]
+            steps[continues], self.periods = counts, np.unique(periods, return_inverse=True)[1]
             series = self.groups[1:][continues]
             has_none = (np.bincount(series) > 1) & (np.bincount(series, counts == 1) == 0)
             if has_none.any():

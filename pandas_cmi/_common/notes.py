@@ -32,38 +32,43 @@ class Kind(enum.Enum):
 
     SKIPPED = Gravity.REFUSAL, "Skipped {name}, which cannot be tested: {reason}"
     COLUMN = Gravity.DOUBT, "{name} {suspicion}"
-    CONSTANT = Gravity.REMARK, "{name} is constant"
-    DETERMINED = Gravity.REMARK, "{name} is a function of the given columns"
+    CONSTANT = Gravity.REMARK, "{name} is constant, so it cannot be linked to anything"
+    DETERMINED = (
+        Gravity.REMARK,
+        "{name} is a function of the given columns, so nothing is left of it to test",
+    )
     GAPS_TELL = (
         Gravity.DOUBT,
-        "the gaps of {name} fix {other}, which is the same wherever {name} has a value, so no "
-        "test can see that link, and it may be a leak: add a column that says whether it is "
-        "missing, or leave it out",
+        "the gaps of {name} fix {other}: it has one value in all rows where {name} is not missing. "
+        "A test uses only those rows, so it cannot see this link, which may be a leak: add a "
+        "column that says whether {name} is missing, or leave it out",
     )
     FIXED_BY_THE_REST = (
         Gravity.DOUBT,
-        "the other columns fix {name}, so with given_rest no link of it can show: if these are "
-        "dummies of one column, or parts and their total, use that one original column instead",
+        "the other columns fix {name}: it can be computed from them, so with given_rest no link of "
+        "it can show. If they are dummies of one column, use that original column instead, and if "
+        "they are parts and their total, leave the total out",
     )
     SAME_RANKS = (
         Gravity.WARNING,
-        "{name} has the same ranks as {other}, so ranks show nothing more of it: test their "
-        "difference instead",
+        "{name} has the same ranks as {other}, which is given, and the test sees only ranks, so it "
+        "can find no link: subtract {other} from {name}, and test that difference instead",
     )
     NEARLY_FIXED = (
         Gravity.DOUBT,
-        "given nearly fixes the ranks of {name}: if it is a given column plus a little, test the "
-        "difference instead",
+        "given nearly fixes the ranks of {name}, so little is left of it to test: if it is a given "
+        "column plus a small amount, subtract that column and test the difference instead",
     )
     ABSORBED = (
         Gravity.DOUBT,
-        "given fixes {name}, or nearly, so no link of it can show: give fewer columns",
+        "given fixes {name}, or nearly: it can be predicted from the given columns almost without "
+        "error, so no link of it can show. Take the columns that predict it out of given",
     )
 
     STATISTIC_ALONE = (
         Gravity.REMARK,
         "{alone} of {n} rows share their categories with no other, too many for the statistic to "
-        "mean much: go by the p-value, and by effect()",
+        "mean much. The p-value is not affected: go by that, and by effect() for a size",
     )
     MANY_ALONE = (
         Gravity.WARNING,
@@ -72,46 +77,50 @@ class Kind(enum.Enum):
     )
     LEFT_OUT = (
         Gravity.REMARK,
-        "{count} of {n} rows are left out, as x and y follow given to extremes there: to look for "
-        "a link among them, test them by themselves",
+        "{count} of {n} rows are left out of the test, because they are outliers in given, in x "
+        "and in y, with no like rows to be compared with. The result is about the other rows",
     )
     FEW_ROWS = (
         Gravity.DOUBT,
-        "{rows} rows are too few for {columns} numeric given columns, so {risk}: give fewer",
+        "{rows} rows are too few for {columns} numeric given columns, so {risk}: put fewer "
+        "columns in given, about one for every 50 rows",
     )
     FEW_ROWS_IN_LEVELS = (
         Gravity.DOUBT,
-        "about {rows} rows in each group of the given categories are too few for {columns} "
-        "numeric given columns, so {risk}: merge levels, or give fewer columns",
+        "about {rows} rows in each combination of the given categories are too few for {columns} "
+        "numeric given columns, so {risk}: merge levels, or put fewer columns in given",
     )
     POOR_FIT = (
         Gravity.DOUBT,
-        "x and y follow given too finely or too exactly, so {risk}: rely only on a strong link, "
-        "or list given numbers that are really labels in categorical=",
+        "x and y both depend on given in more detail than these rows can show, and what was missed "
+        "can look like a link, so {risk}: rely on the link only if effect() shows a strong one. If "
+        "a given column holds numbers that are really labels, list it in categorical=",
     )
     MAY_MISS = (
         Gravity.DOUBT,
-        "x and y follow given too finely for these rows, and the test has allowed for that, so a "
-        "link may have been missed: give fewer columns, or bring more rows",
+        "x and y both depend on given in more detail than these rows can show. The test was made "
+        "stricter to allow for that, so a link may have been missed: put fewer columns in given, "
+        "or use more rows",
     )
 
     OUT_OF_REACH = (
         Gravity.WARNING,
         "the {units} that differ in x and y are too few to reach alpha={alpha}, however strong "
-        "the link: raise alpha, or bring more {units}",
+        "the link: raise alpha, or use more {units}",
     )
     POOR_OVERLAP = (
         Gravity.DOUBT,
         "about {share:.0%} of the rows that are averaged over have no counterpart at this level "
-        "of {name}, whose mean rests on {rows:,} effective rows, so it is extrapolated by the fit "
-        "of y, and its interval is wider: pass among= with a level that all others resemble, or "
-        "keep only comparable rows",
+        "of {name}, that is, no row with this level and like values of given. Its mean is thus "
+        "partly extrapolated, rests in effect on {rows:,} rows, and has a wider interval: pass "
+        "among= to average only over the rows of one level, usually the treated, or keep only "
+        "comparable rows",
     )
     NO_COMPARISON = (
         Gravity.DOUBT,
-        "a given category decides between this level of {name} and others, so their rows are "
-        "never alike, and the adjusted mean is unknown: leave that column out of given, or keep "
-        "only levels that occur side by side",
+        "a given category decides between this level of {name} and others: they never occur in "
+        "the same category, so they cannot be compared, and the adjusted mean is unknown. Leave "
+        "that column out of given, or keep only levels that occur side by side",
     )
     NOBODY_AMONG = (
         Gravity.DOUBT,
@@ -129,13 +138,14 @@ class Kind(enum.Enum):
     )
     FEW_GROUPS = (
         Gravity.DOUBT,
-        "{count} groups are few, so the result is weak and rough: bring {enough} or more, or "
-        "rely only on a strong link",
+        "{count} groups are few, so only a strong link can be found, and p-values and intervals "
+        "are approximate: use {enough} groups or more if you can",
     )
     FEW_CARRIERS = (
         Gravity.DOUBT,
-        "only {carriers} of {count} groups carry {name}, which is the same in all others: so few "
-        "groups can hardly show a link, and intervals are too short",
+        "only {carriers} of {count} groups carry {name}, which has its usual value in all the "
+        "others. So few groups can hardly show a link, and intervals are too short: merge rare "
+        "levels, or use more groups",
     )
     LITTLE_FREEDOM = (
         Gravity.DOUBT,
@@ -146,7 +156,7 @@ class Kind(enum.Enum):
     LONELY_UNITS = (
         Gravity.REMARK,
         "strata with only one sampling unit ({count}) cannot show their own error, so it was "
-        "overstated to be safe: merge each with a similar stratum for a keener result",
+        "overstated to be safe: merge each with a similar stratum for shorter intervals",
     )
     DUPLICATES = (
         Gravity.WARNING,
@@ -182,8 +192,8 @@ class Kind(enum.Enum):
     )
     TREND = (
         Gravity.WARNING,
-        "{name} has a trend or a unit root, which a history of {history} leaves over, so {risk}: "
-        "take differences",
+        "{name} has a trend or a unit root (it wanders), which its last {history} values do not "
+        "account for, so {risk}: test its changes instead, as from diff()",
     )
     OWN_TRENDS = (
         Gravity.WARNING,
@@ -193,8 +203,8 @@ class Kind(enum.Enum):
     )
     SEASON = (
         Gravity.WARNING,
-        "{name} still depends on its value {lag} steps before, which a history of {history} "
-        "leaves over, so {risk}: raise history=, or put its season in given",
+        "{name} still depends on its value {lag} steps before, which its last {history} values "
+        "do not account for, so {risk}: raise history=, or put its season in given",
     )
 
     GAPS = (

@@ -20,40 +20,47 @@ _LEAST_LEFT = 0.1  # of an estimate's rows, once one unit is left out
 
 class Units(NamedTuple):
     codes: np.ndarray  # the unit of each row
-    strata: np.ndarray  # rising: the stratum of each unit, also of one that has no row here
+    sampling_strata: (
+        np.ndarray
+    )  # rising: the stratum of each unit, also of one that has no row here
     weights: np.ndarray  # of each row, with a mean of 1
 
     @classmethod
     def unweighted(cls, codes: np.ndarray) -> "Units":
         return cls(codes, np.zeros(codes.max() + 1, np.int32), np.ones(len(codes)))
 
+    @property
+    def size(self) -> int:
+        """The number of units."""
+        return len(self.sampling_strata)
+
     def on(self, rows: np.ndarray) -> "Units":
         weights = self.weights[rows]
-        return Units(self.codes[rows], self.strata, weights / weights.mean())
+        return Units(self.codes[rows], self.sampling_strata, weights / weights.mean())
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """From rows to units."""
-        found = [np.bincount(self.codes, row, len(self.strata)) for row in np.atleast_2d(values)]
-        return np.reshape(found, (*values.shape[:-1], len(self.strata)))
+        found = [np.bincount(self.codes, row, self.size) for row in np.atleast_2d(values)]
+        return np.reshape(found, (*values.shape[:-1], self.size))
 
     @property
     def starts(self) -> np.ndarray:
         """The first unit of each stratum."""
-        return self.strata.searchsorted(np.arange(self.strata[-1] + 1))
+        return self.sampling_strata.searchsorted(np.arange(self.sampling_strata[-1] + 1))
 
-    def by_stratum(self, values: np.ndarray) -> np.ndarray:
+    def by_sampling_stratum(self, values: np.ndarray) -> np.ndarray:
         """For each unit, the sum over its stratum."""
-        return np.add.reduceat(values, self.starts, axis=-1).take(self.strata, axis=-1)
+        return np.add.reduceat(values, self.starts, axis=-1).take(self.sampling_strata, axis=-1)
 
     def merged(self, most: int) -> tuple["Units", np.ndarray]:
         """About so many units, by dealing out each stratum's; and how many each new one holds."""
-        if len(self.strata) <= most:
-            return self, np.ones(len(self.strata))
-        sizes = np.bincount(self.strata)
-        counts = np.minimum(sizes, np.maximum(2, sizes * most // len(self.strata)))
-        shuffled = np.argsort(self.strata + np.random.default_rng(0).random(len(self.strata)))
-        places = (shuffled - self.starts[self.strata]) % counts[self.strata]
-        new = ((np.cumsum(counts) - counts)[self.strata] + places).astype(np.int32)
+        if self.size <= most:
+            return self, np.ones(self.size)
+        sizes = np.bincount(self.sampling_strata)
+        counts = np.minimum(sizes, np.maximum(2, sizes * most // self.size))
+        shuffled = np.argsort(self.sampling_strata + np.random.default_rng(0).random(self.size))
+        places = (shuffled - self.starts[self.sampling_strata]) % counts[self.sampling_strata]
+        new = ((np.cumsum(counts) - counts)[self.sampling_strata] + places).astype(np.int32)
         strata = np.arange(len(sizes)).repeat(counts)
         return Units(new[self.codes], strata, self.weights), np.bincount(new)
 
@@ -62,16 +69,19 @@ class Units(NamedTuple):
 
         A fit ties a stratum's units together, so a stratum with few becomes one unit.
         """
-        sizes = np.bincount(self.strata)
+        sizes = np.bincount(self.sampling_strata)
         is_whole = (sizes <= _FEW_UNITS) & (len(sizes) >= _MANY_STRATA)
-        is_new = ~is_whole[self.strata] | (np.diff(self.strata, prepend=-1) > 0)
+        is_new = ~is_whole[self.sampling_strata] | (np.diff(self.sampling_strata, prepend=-1) > 0)
         codes = (np.cumsum(is_new) - 1)[self.codes]
         return Units(codes, np.zeros(np.count_nonzero(is_new), np.int32), self.weights)
 
     def design_effect(self, values: np.ndarray) -> float:
         """How many rows say as much about a mean as one independent row would."""
-        left = self.weights * (values - np.average(values, weights=self.weights))
-        return max(1.0, float(np.square(self.totals(left)).sum() / (left @ left + 1e-300)))
+        deviations = self.weights * (values - np.average(values, weights=self.weights))
+        return max(
+            1.0,
+            float(np.square(self.totals(deviations)).sum() / (deviations @ deviations + 1e-300)),
+        )
 
     def jackknife(self, totals: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Each unit's part in the error: the squares add up to the variance.
@@ -79,13 +89,15 @@ class Units(NamedTuple):
         ``totals`` are what the units add to an estimate's error, and ``shares`` how much of it
         rests on them. A unit that is alone in its stratum is compared with 0, which overstates.
         """
-        sizes = np.bincount(self.strata)[self.strata]
+        sizes = np.bincount(self.sampling_strata)[self.sampling_strata]
         factor, has_peers = sizes / np.maximum(sizes - 1, 1), sizes > 1
-        totals, shares = (v - has_peers * self.by_stratum(v) / sizes for v in (totals, shares))
+        totals, shares = (
+            v - has_peers * self.by_sampling_stratum(v) / sizes for v in (totals, shares)
+        )
         return np.sqrt(factor) * totals / np.maximum(1 - factor * shares, _LEAST_LEFT)
 
     def freedom(self, variances: np.ndarray) -> np.ndarray:
         """Of a variance of which each unit is expected to add so much, by Satterthwaite's rule."""
-        sizes = self.by_stratum(1.0 * (variances > 0))
+        sizes = self.by_sampling_stratum(1.0 * (variances > 0))
         shares = variances / (variances.sum(axis=-1, keepdims=True) + 1e-300)
         return 1 / ((shares**2 * sizes / np.maximum(sizes - 1, 1)).sum(axis=-1) + 1e-300)

@@ -14,7 +14,7 @@ from .detrending.by_stratum import fit_by_stratum
 from .model import fit_trend
 from .trend import Trend
 
-_GUIDING_LEVELS = 6
+_FITTED_LEVELS = 6
 MAX_CLASSES = 8  # further levels are dealt among these, so that each still counts
 _MAY_BE_DETERMINED, _FOLLOWS = 0.1, 0.93  # residual shares of the variance
 
@@ -47,14 +47,16 @@ class AdjustedColumn(Keeps):
                 return fit_by_stratum(self.targets(), given, column)
             commonest = np.argsort(-column.counts, kind="stable")
             flags = (
-                column.codes[:, None] == commonest[: _GUIDING_LEVELS if len(commonest) > 2 else 1]
+                column.codes[:, None] == commonest[: _FITTED_LEVELS if len(commonest) > 2 else 1]
             )
             return fit_by_stratum(flags / flags.std(axis=0), given, column)
 
         return self.once("estimator", fit)
 
-    def guides(self, given: ConditioningSet) -> list[np.ndarray]:
-        return self.once("guides", lambda: self.trend(given).guides(self.column))
+    def prognostic_scores(self, given: ConditioningSet) -> list[np.ndarray]:
+        return self.once(
+            "prognostic scores", lambda: self.trend(given).prognostic_scores(self.column)
+        )
 
     def has_unfitted_levels(self, given: ConditioningSet) -> bool:
         """Of many levels only their classes are fitted, which matters if those follow ``given``."""
@@ -106,15 +108,17 @@ class AdjustedColumn(Keeps):
 
     def in_own_terms(self, given: ConditioningSet) -> np.ndarray:
         """Residuals of a number's normal scores, or of the indicator of each of a few levels."""
-        column, left = self.column, self.trend(given).residuals
+        column, residuals = self.column, self.trend(given).residuals
         if column.is_numeric:
             return (
-                left if column.is_continuous else left * column.normal_scores(given.weights).std()
+                residuals
+                if column.is_continuous
+                else residuals * column.normal_scores(given.weights).std()
             )
         by_size = np.argsort(-column.counts, kind="stable")
-        shares = column.counts[by_size[:-1]] / len(left)
-        left = left * np.sqrt(shares * (1 - shares))
-        return np.column_stack([left, -left.sum(axis=1)])[:, by_size.argsort()]
+        shares = column.counts[by_size[:-1]] / len(residuals)
+        residuals = residuals * np.sqrt(shares * (1 - shares))
+        return np.column_stack([residuals, -residuals.sum(axis=1)])[:, by_size.argsort()]
 
     def targets(self, weights: np.ndarray | None = None) -> np.ndarray:
         """Under another transform than ranks, a continuous column is fitted in its own values."""

@@ -18,7 +18,7 @@ from .groups import one_row_a_group
 
 # An exact test spends one row on each stratum. Past this share of the rows, it pays to pool;
 # one column has no simpler effects to pool towards, so it pays later.
-_MOST_SPENT, _MOST_SPENT_ON_ONE_COLUMN = 1 / 3, 1 / 2
+_MOST_STRATA, _MOST_STRATA_OF_ONE_COLUMN = 1 / 3, 1 / 2
 _SMALL_STRATUM = 10  # rows
 _SMALL_STRATUM_WITH_NUMBERS = 20  # fewer rows have no near neighbours
 _MOST_IN_SMALL_STRATA = 0.25
@@ -169,7 +169,7 @@ class ConditioningSet(Keeps):
     def pooled(self) -> np.ndarray:
         """Rows of strata so small that they must borrow from others; often none."""
         sizes = np.bincount(self.strata)
-        most = _MOST_SPENT if len(self.categorical) > 1 else _MOST_SPENT_ON_ONE_COLUMN
+        most = _MOST_STRATA if len(self.categorical) > 1 else _MOST_STRATA_OF_ONE_COLUMN
         small = (sizes < (_SMALL_STRATUM_WITH_NUMBERS if self.numeric else _SMALL_STRATUM))[
             self.strata
         ]

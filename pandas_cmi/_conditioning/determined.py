@@ -28,8 +28,8 @@ def is_function_of(column: CompleteColumn, others: list[CompleteColumn]) -> bool
     features = np.column_stack([np.ones(len(target)), *inputs])
     if len(target) <= 2 * features.shape[1]:
         return twin is not None
-    left = target - features @ np.linalg.lstsq(features, target, rcond=None)[0]
-    if np.median(np.abs(left)) <= _ROUNDING * np.median(np.abs(target - np.median(target))):
+    residuals = target - features @ np.linalg.lstsq(features, target, rcond=None)[0]
+    if np.median(np.abs(residuals)) <= _ROUNDING * np.median(np.abs(target - np.median(target))):
         return True
     return twin is not None and _is_smooth(target, inputs[others.index(twin)])
 

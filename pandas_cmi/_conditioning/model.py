@@ -44,8 +44,10 @@ def quick_residuals(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
     basis = given.basis()
     smoother = basis.once("quick", lambda: Smoother.first(basis).loosened(*UNDERSMOOTHING))
     values = basis.weighted(values, slice(None))
-    left = values - smoother.model.predicted(smoother.coefficients(values[:, basis.rows]))
-    return basis.unweighted(left - basis.all_absorbed.fitted(left, smoother.penalties.absorbed))
+    residuals = values - smoother.model.predicted(smoother.coefficients(values[:, basis.rows]))
+    return basis.unweighted(
+        residuals - basis.all_absorbed.fitted(residuals, smoother.penalties.absorbed)
+    )
 
 
 def _stratum_means(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
@@ -77,7 +79,7 @@ def _grouped(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn
     return trend._replace(
         fitted=trend.fitted + fitted,
         residuals=residuals - fitted,
-        spent_among=float(among.leverage.sum()) + len(strata),
+        freedom_among=float(among.leverage.sum()) + len(strata),
     )
 
 
@@ -91,14 +93,14 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
     best = selected(basis, centred[:, basis.rows])
     loose = best.loosened(*UNDERSMOOTHING)
     fitted, smooth = np.split(best.model.predicted(np.vstack([best.weights, loose.weights])), 2)
-    left, own, kept, _ = less_effects(centred - smooth, loose)
+    residuals, own, kept, _ = less_effects(centred - smooth, loose)
     of_levels = basis.all_absorbed.leverage(loose.smoother.penalties.absorbed)
     of_features = np.zeros(len(targets))
     of_features[basis.rows] = loose.smoother.leverage(np.arange(basis.inputs.n))
     spread, noise = np.zeros(len(targets)), 1.0
     if column and column.is_numeric:
         deviations = np.sqrt(np.maximum((1 - of_features - of_levels) * kept, _LEAST_KEPT))
-        spread, noise = _spread(basis, log_sizes(left[0] / deviations), fitted[0])
+        spread, noise = _spread(basis, log_sizes(residuals[0] / deviations), fitted[0])
         if not basis.is_fixed:  # the small levels have small residuals, in x and y alike
             spread += rounded(np.log(np.maximum(1 - of_levels, _LEAST_KEPT)) / 2)
     # Tests compare rows inside strata and groups, and so have allowed for those levels.
@@ -107,12 +109,12 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
     )
     return Trend(
         rounded(basis.unweighted(fitted).T),
-        targets - rounded(targets - basis.unweighted(left).T),
+        targets - rounded(targets - basis.unweighted(residuals).T),
         spread,
         noise,
         leverage,
         own=rounded(own.T) if basis.has_groups else None,
-        spent_among=float(loose.smoother.freedom @ loose.model.shares_among),
+        freedom_among=float(loose.smoother.freedom @ loose.model.shares_among),
         agreement=agreement_of(loose, best) if column else None,
     )
 
@@ -128,11 +130,11 @@ def less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, ...]:
         everyone = basis.inputs_of(slice(None))
         wide = [term._replace(effects=basis.made(term.term, everyone)) for term in wide]
         fits = backfitted(within_levels, within_levels(values), [term[1:] for term in wide])
-    left = within_levels(values - sum(fits))
+    residuals = within_levels(values - sum(fits))
     shared = [(term, part) for term, part in zip(wide, fits, strict=True) if not term.term.is_own]
     kept = math.prod(1 - term.effects.leverage(term.penalty) for term, _ in shared)
     fitted = sum(part for _, part in shared)
-    return left, values - left - fitted, np.asarray(kept), np.asarray(fitted)
+    return residuals, values - residuals - fitted, np.asarray(kept), np.asarray(fitted)
 
 
 def _spread(basis: Basis, sizes: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, float]:

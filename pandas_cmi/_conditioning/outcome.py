@@ -65,9 +65,9 @@ class Outcome:
         first = np.append(best.smoother.penalties.terms[is_given], 1)
         has_levels = len(model.absorbed.information) > 1
         wary = Penalties(first + _FIRST_PENALTY * (first > 0), _FIRST_PENALTY * has_levels)
-        left = self.left_by(self.common, self.targets)[1]
+        residuals = self.split_by(self.common, self.targets)[1]
         learnt = (
-            tuned(Smoother(model.on(rows), wary), left[:, rows], _STEPS).penalties
+            tuned(Smoother(model.on(rows), wary), residuals[:, rows], _STEPS).penalties
             for rows in map(np.flatnonzero, flags)
         )
         # An effect that changed with x's own mix would be extrapolated to where x never is.
@@ -76,7 +76,7 @@ class Outcome:
             own._replace(terms=np.where(is_barred, PENALTY_RANGE[1], own.terms)) for own in learnt
         ]
 
-    def left_by(self, smoother: Smoother, targets: np.ndarray) -> tuple[Linear, np.ndarray]:
+    def split_by(self, smoother: Smoother, targets: np.ndarray) -> tuple[Linear, np.ndarray]:
         """A smoother's coefficients, and what its predictions leave of the targets."""
         weights = smoother.coefficients(targets)
         effects = smoother.effects(targets, weights) * (not self.has_groups)
@@ -140,8 +140,8 @@ class Fold:
     def coefficients(self) -> Linear:
         """Of shape (levels, outcomes, ...)."""
         outcome = self._outcome
-        common, left = outcome.left_by(self._common, outcome.targets[:, self._rows])
-        bends = (outcome.left_by(smoother, left[:, own])[0] for own, smoother in self._bends)
+        common, residuals = outcome.split_by(self._common, outcome.targets[:, self._rows])
+        bends = (outcome.split_by(smoother, residuals[:, own])[0] for own, smoother in self._bends)
         weights, effects = map(np.array, zip(*bends, strict=True))
         weights[..., : outcome.is_given.sum()] += common.features[:, outcome.is_given]
         return Linear(weights, effects + common.absorbed)

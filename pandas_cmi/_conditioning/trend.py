@@ -31,7 +31,7 @@ class Trend(NamedTuple):
     leverage: np.ndarray  # (rows,): how far a row's fit rests on that row alone, from 0 to 1
     is_poor: bool = False  # of the fit behind `statistic`: much of its residuals may be misfit
     own: np.ndarray | None = None  # with groups: what each one's own level and slopes explain
-    spent_among: float = 0  # parameters that were fitted to the groups' means
+    freedom_among: float = 0  # parameters that were fitted to the groups' means
     agreement: Agreement | None = None  # of the residuals of neighbouring rows
 
     @classmethod
@@ -63,16 +63,20 @@ class Trend(NamedTuple):
     def scaled(self, residuals: np.ndarray) -> np.ndarray:
         return residuals * np.exp(-self.log_spread)
 
-    def guides(self, column: CompleteColumn) -> list[np.ndarray]:
-        """Coordinates on which rows that trade values should agree, besides ``given``."""
+    def prognostic_scores(self, column: CompleteColumn) -> list[np.ndarray]:
+        """The fitted mean and spread, on which rows are matched besides ``given`` (Hansen 2008)."""
         # Residuals of coarse values lie on a lattice that the fit shifts, so it still matters.
         is_fine = column.is_continuous and len(column.counts) >= _COARSE * len(column.codes)
         weight = _MEAN_WEIGHT_ONCE_REMOVED if is_fine else _MEAN_WEIGHT
         pairs = zip(self.fitted.T, self.residuals.T, strict=True)
-        guides = [_guide(weight, fitted, left.std()) for fitted, left in pairs]
+        prognostic_scores = [
+            _prognostic_score(weight, fitted, residuals.std()) for fitted, residuals in pairs
+        ]
         if column.is_numeric:
-            guides.append(_guide(_SPREAD_WEIGHT, self.log_spread, self.spread_noise))
-        return guides
+            prognostic_scores.append(
+                _prognostic_score(_SPREAD_WEIGHT, self.log_spread, self.spread_noise)
+            )
+        return prognostic_scores
 
     def is_extreme(self) -> np.ndarray:
         """Rows whose fit lies far from the usual one, beside the noise; misfit grows with that."""
@@ -99,6 +103,6 @@ def rounded(values: np.ndarray) -> np.ndarray:
     return np.rint(values / _GRID) * _GRID
 
 
-def _guide(weight: float, fitted: np.ndarray, noise: float) -> np.ndarray:
+def _prognostic_score(weight: float, fitted: np.ndarray, noise: float) -> np.ndarray:
     # Not ranked: a fit that predicts nothing must vanish.
     return rounded(weight * fitted / (noise + 1e-3))

@@ -89,21 +89,21 @@ class Design(abc.ABC):
         """From which a link is sized."""
         return matched_sides(pair, plan_of(pair, workers), workers)
 
-    def spent(self, pair: PreparedPair, sides: Sides) -> float:
+    def freedom_share(self, pair: PreparedPair, sides: Sides) -> float:
         """The share of the units' degrees of freedom that the fits have used up."""
         intercepts = pair.given.strata[sides.layout.rows] * ~sides.layout.is_pooled
-        return sides.spent + np.count_nonzero(np.bincount(intercepts)) / sides.layout.n
+        return sides.freedom_share + np.count_nonzero(np.bincount(intercepts)) / sides.layout.n
 
     def lines(self, pair: PreparedPair, fits: list[Fitted], rows: np.ndarray) -> Lines:
         # In one order, so that neither their roles nor their dtypes change a digit.
         order = sorted(range(2), key=lambda i: fits[i][0].digest)
         trends = [fits[i][1] for i in order]
         rows = np.sort(rows)
-        left = np.hstack([trend.residuals[rows] for trend in trends])
+        residuals = np.hstack([trend.residuals[rows] for trend in trends])
         # Each fit has errors of its own, which would blur a tight link.
         fitted = np.array([trend.fitted[rows, 0] for trend in trends], np.float32)
         whole = np.zeros(len(rows), np.int32)
         layout = Layout.of_groups(rows, whole, whole, pair.given.weights)
-        left = Refit.on(fitted, layout).residuals(layout.centred(layout.weighted(left)))
-        x, y = left.T.astype(float)[order]
+        residuals = Refit.on(fitted, layout).residuals(layout.centred(layout.weighted(residuals)))
+        x, y = residuals.T.astype(float)[order]
         return Lines(x, y, rows)

@@ -17,12 +17,12 @@ from .._conditioning.trend import Trend
 from .._nulls.flipped import flipped_pools
 from .._nulls.tail import Pools
 from .._pairs.diagnostics import absorbed_columns, left_out
+from .._pairs.expansion import expanded
 from .._pairs.layout import Layout
 from .._pairs.matching import principal_points
 from .._pairs.pair import PreparedPair, Rows
 from .._pairs.plan import Plan, plan_of
 from .._pairs.refit import Refit, whole_refit
-from .._pairs.shapes import make_shapes
 from .._pairs.sides import Sides
 from .design import Design
 
@@ -68,11 +68,13 @@ class Grouped(Design):
     def units(self, pair: PreparedPair) -> Units:
         return Units.unweighted(_groups_of(pair).codes)
 
-    def spent(self, pair: PreparedPair, sides: Sides) -> float:
+    def freedom_share(self, pair: PreparedPair, sides: Sides) -> float:
         count = len(_groups_of(pair).counts)
         # Levels that lie inside the groups cost a clustered error nothing.
-        inside = sides.spent if pair.given.holds_groups else super().spent(pair, sides)
-        return max(inside, *(trend.spent_among / count for trend in pair.trends()))
+        inside = (
+            sides.freedom_share if pair.given.holds_groups else super().freedom_share(pair, sides)
+        )
+        return max(inside, *(trend.freedom_among / count for trend in pair.trends()))
 
 
 def enough_groups(groups: CompleteColumn) -> CompleteColumn:
@@ -122,13 +124,13 @@ def _inside_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Si
     kept = np.flatnonzero(~plan.is_left_out)
     rows = kept[group_rows(groups.codes[kept], len(kept))[0]]
     layout = Layout.of_groups(rows, without_gaps(groups.codes[rows]), groups.codes[rows])
-    guides = list(given.scores)
+    coordinates = list(given.scores)
     if given.columns:
-        guides += [trend.fitted[:, 0] for side in fitted for _, trend in side]
-    refit = whole_refit(layout, principal_points(guides, rows, layout.sets).T)
-    spent = refit.parameters + min(max(t.leverage[rows].sum() for _, t in s) for s in fitted)
-    spent = spent / max(1, layout.n - len(layout.set_sizes)) + 1 / len(groups.counts)
-    return _sides(pair, fitted, layout, refit, given, spent)
+        coordinates += [trend.fitted[:, 0] for side in fitted for _, trend in side]
+    refit = whole_refit(layout, principal_points(coordinates, rows, layout.sets).T)
+    freedom = refit.parameters + min(max(t.leverage[rows].sum() for _, t in s) for s in fitted)
+    freedom_share = freedom / max(1, layout.n - len(layout.set_sizes)) + 1 / len(groups.counts)
+    return _sides(pair, fitted, layout, refit, given, freedom_share)
 
 
 def _among_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sides | None:
@@ -154,19 +156,19 @@ def _among_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sid
         for adjusted in side:
             if np.ptp(group_means(adjusted.targets(), groups.codes), axis=0).max() < _BALANCED:
                 continue
-            left = group_means(adjusted.trend(given).residuals[kept], codes)
-            left = refit.residuals(layout.centred(left)).astype(float)
-            if left.std() < _BALANCED:
+            residuals = group_means(adjusted.trend(given).residuals[kept], codes)
+            residuals = refit.residuals(layout.centred(residuals)).astype(float)
+            if residuals.std() < _BALANCED:
                 continue
             column = CompleteColumn("", np.zeros(count, np.int32), None)
             if adjusted.column.is_numeric and count >= _GROUPS_FOR_A_BEND:
-                column = from_numbers("", left[:, 0])
-            trends.append((column, Trend.plain(left)))
+                column = from_numbers("", residuals[:, 0])
+            trends.append((column, Trend.plain(residuals)))
     if not all(fitted):
         return None
-    spent = min(max(trend.spent_among for trend in pair.trends(side)) for side in pair.sides)
-    spent = max(spent, refit.parameters + 1) / count
-    sides = _sides(pair, fitted, layout, refit, ConditioningSet([], count), spent)
+    freedom = min(max(trend.freedom_among for trend in pair.trends(side)) for side in pair.sides)
+    freedom_share = max(freedom, refit.parameters + 1) / count
+    sides = _sides(pair, fitted, layout, refit, ConditioningSet([], count), freedom_share)
     return sides._replace(x=sides.x._replace(bins=[]), y=sides.y._replace(bins=[]))
 
 
@@ -176,9 +178,9 @@ def _sides(
     layout: Layout,
     refit: Refit,
     given: ConditioningSet,
-    spent: float,
+    freedom_share: float,
 ) -> Sides:
     random = np.random.default_rng(pair.seed())
-    x, y = (make_shapes(side, layout, refit, random) for side in fitted)
+    x, y = (expanded(side, layout, refit, random) for side in fitted)
     # Unrelated series that each wander from their start have spreads that grow together.
-    return Sides(x, y, layout, given, pair.seed(), spent, bends_both=False)
+    return Sides(x, y, layout, given, pair.seed(), freedom_share, bends_both=False)

@@ -18,10 +18,10 @@ from .._conditioning.trend import Trend
 from .._nulls.flipped import flipped_pools
 from .._nulls.tail import Pools
 from .._pairs.diagnostics import absorbed_columns
+from .._pairs.expansion import expanded
 from .._pairs.layout import Layout
 from .._pairs.pair import PreparedPair, Rows
 from .._pairs.refit import Refit, orthonormal
-from .._pairs.shapes import make_shapes
 from .._pairs.sides import Sides
 from .design import Design, Fitted, Lines
 from .grouped import ENOUGH_GROUPS, LEAST_GROUPS, enough_groups, few_groups
@@ -56,8 +56,8 @@ class Panel(Design):
         pair.fit_trends(workers)
         return _along_series(pair)
 
-    def spent(self, pair: PreparedPair, sides: Sides) -> float:
-        return sides.spent
+    def freedom_share(self, pair: PreparedPair, sides: Sides) -> float:
+        return sides.freedom_share
 
     def lines(self, pair: PreparedPair, fits: list[Fitted], rows: np.ndarray) -> Lines:
         """x's past tells only so much of its deviation from its future."""
@@ -100,9 +100,9 @@ class Deviations:
             orthonormal(self.layout.centred(values[rows]).T.astype(np.float32))
             for values in (past, less_later(features, series))
         )
-        left, agreement, right = np.linalg.svd(past @ future.T, full_matrices=False)
+        x_axes, agreement, y_axes = np.linalg.svd(past @ future.T, full_matrices=False)
         kept = agreement > _IDENTIFIED / np.sqrt(len(rows))
-        past, future = left.T[kept] @ past / agreement[kept, None], right[kept] @ future
+        past, future = x_axes.T[kept] @ past / agreement[kept, None], y_axes[kept] @ future
         self.refits = Refit(past, future), Refit(future, past)
 
     def of(self, trend: Trend, is_later: bool) -> Trend:
@@ -118,18 +118,18 @@ class Deviations:
 def _along_series(pair: PreparedPair) -> Sides:
     """x is the earlier side."""
     deviations, random = Deviations(pair), np.random.default_rng(pair.seed())
-    layout, shapes = deviations.layout, []
+    layout, functions = deviations.layout, []
     for side, is_later in zip(pair.as_asked, (False, True), strict=True):
         columns = [(c.column, deviations.of(c.trend(pair.given), is_later)) for c in side]
         refit = deviations.refits[is_later]
-        shapes.append(make_shapes(columns, layout, refit, random, ranks_lines=False))
-    x, y = shapes
+        functions.append(expanded(columns, layout, refit, random, ranks_lines=False))
+    x, y = functions
     # A series has a spread of its own too.
     assert pair.groups is not None
     bends = less_later(y.values, pair.groups.codes[layout.rows]).astype(np.float32)
     y = y._replace(values=np.where(y.orders > 1, bends, y.values), bins=[], levels=None)
-    spent = deviations.refits[0].parameters / layout.n + 1 / len(np.unique(layout.tiles))
-    return Sides(x, y, layout, pair.given, pair.seed(), spent, False, pair.is_swapped)
+    freedom_share = deviations.refits[0].parameters / layout.n + 1 / len(np.unique(layout.tiles))
+    return Sides(x, y, layout, pair.given, pair.seed(), freedom_share, False, pair.is_swapped)
 
 
 def less_earlier(values: np.ndarray, series: np.ndarray, prior: float = _PRIOR_STEPS) -> np.ndarray:

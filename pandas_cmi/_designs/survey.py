@@ -25,13 +25,13 @@ from .._conditioning.conditioning_set import Sample
 from .._nulls.flipped import count_flips, flipped_pools
 from .._nulls.tail import Pools
 from .._pairs.diagnostics import absorbed_columns, left_out
+from .._pairs.expansion import expanded
 from .._pairs.layout import Layout
 from .._pairs.matching import principal_points
 from .._pairs.misfit import LEFT_BY_A_CURVE
 from .._pairs.pair import PreparedPair, Rows
 from .._pairs.plan import plan_of
 from .._pairs.refit import Refit
-from .._pairs.shapes import make_shapes
 from .._pairs.sides import Sides
 from .design import Design
 from .grouped import LEAST_GROUPS, few_carriers
@@ -50,7 +50,7 @@ class Survey(Design):
         self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
     ) -> Sample:
         units = self._columns.on(rows.mask)
-        strata = CompleteColumn("", units.strata[units.codes], None)
+        strata = CompleteColumn("", units.sampling_strata[units.codes], None)
         is_given = any(strata.is_function_of(column) for column in given if not column.is_numeric)
         return Sample(survey=units.without_strata() if is_given else units)
 
@@ -67,11 +67,11 @@ class Survey(Design):
 
     def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
         units, notes = self.units(pair), []
-        if lonely := int(np.count_nonzero(np.bincount(units.strata) == 1)):
+        if lonely := int(np.count_nonzero(np.bincount(units.sampling_strata) == 1)):
             notes.append(Kind.LONELY_UNITS(count=lonely))
         freedom = float(units.freedom(units.totals(units.weights) ** 2))
         if freedom < _ENOUGH_FREEDOM:
-            notes.append(Kind.LITTLE_FREEDOM(count=len(units.strata), freedom=round(freedom)))
+            notes.append(Kind.LITTLE_FREEDOM(count=units.size, freedom=round(freedom)))
         if len(np.unique(units.codes)) < pair.given.n:
             notes += few_carriers(pair, units.codes)
         return notes
@@ -84,20 +84,20 @@ class Survey(Design):
         assert units is not None
         if min(count_flips(units), count := len(np.unique(units.codes))) < LEAST_GROUPS:
             raise UntestableError(
-                f"these rows come from {count} sampling units in {units.strata[-1] + 1} strata, "
-                f"and at least {LEAST_GROUPS - 1} more units than strata are needed; merge "
-                "strata, or bring more units"
+                f"these rows come from {count} sampling units in "
+                f"{units.sampling_strata[-1] + 1} strata, and at least {LEAST_GROUPS - 1} more "
+                "units than strata are needed; merge strata, or bring more units"
             )
         return units
 
     def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
         return pair.once("sides", lambda: _weighted_sides(pair, self.units(pair), workers))
 
-    def spent(self, pair: PreparedPair, sides: Sides) -> float:
-        return sides.spent
+    def freedom_share(self, pair: PreparedPair, sides: Sides) -> float:
+        return sides.freedom_share
 
 
-def _spent_among(pair: PreparedPair) -> float:
+def _freedom_share_among(pair: PreparedPair) -> float:
     """The share of the units that the fits have used up, as far as x and y vary only among them."""
     given, clusters = pair.given, pair.given.clusters
     if clusters is None or given.holds_units:
@@ -105,11 +105,11 @@ def _spent_among(pair: PreparedPair) -> float:
     weights, sets = given.units.weights, given.strata * ~given.pooled
     cells = combine_codes([sets, clusters.codes])
     of_cell, of_set, of_unit = (np.bincount(c, weights)[c] for c in (cells, sets, clusters.codes))
-    count = weights @ (of_cell / of_set / of_unit) + max(t.spent_among for t in pair.trends())
+    count = weights @ (of_cell / of_set / of_unit) + max(t.freedom_among for t in pair.trends())
 
-    def share_among(left: np.ndarray) -> float:
+    def share_among(residuals: np.ndarray) -> float:
         """Of the variance of a sum over units, the part that is theirs and not their rows'."""
-        return 1 - 1 / given.units.design_effect(left)
+        return 1 - 1 / given.units.design_effect(residuals)
 
     shares = (max(share_among(t.residuals[:, 0]) for t in pair.trends(side)) for side in pair.sides)
     return float(count) / len(clusters.counts) * math.prod(shares)
@@ -128,11 +128,11 @@ def _weighted_sides(pair: PreparedPair, units: Units, workers: Workers) -> Sides
     fits = [[(c.column, c.trend(given).held_out()) for c in side] for side in pair.sides]
     # Only a residual itself has a mean of 0 at each value of `given`, and its rank does not.
     x, y = (
-        make_shapes(side, layout, Refit.none(layout), random, False)._replace(bins=[], levels=None)
+        expanded(side, layout, Refit.none(layout), random, False)._replace(bins=[], levels=None)
         for side in fits
     )
     # Fits that had much to trace have left more of it, in x and y alike.
     traced = math.prod(max(trend.leverage.sum() for _, trend in side) for side in fits)
-    spent = len(layout.set_sizes) * (not given.holds_units) + LEFT_BY_A_CURVE**2 * traced
-    spent = max(spent / (spent + layout.effective_n), _spent_among(pair))
-    return Sides(x, y, layout, given, pair.seed(), spent, bends_both=False)
+    freedom = len(layout.set_sizes) * (not given.holds_units) + LEFT_BY_A_CURVE**2 * traced
+    freedom_share = max(freedom / (freedom + layout.effective_n), _freedom_share_among(pair))
+    return Sides(x, y, layout, given, pair.seed(), freedom_share, bends_both=False)

@@ -95,10 +95,10 @@ def walk(
             pick = 0
             if first + p:
                 state = start(seed, (first + p) * pools.shape[0] + block)
-                left = (below(state, _RESOLUTION)[1] + 0.5) / _RESOLUTION - odds[0]
-                while left > 0 and pick < depth - 1:
+                remaining = (below(state, _RESOLUTION)[1] + 0.5) / _RESOLUTION - odds[0]
+                while remaining > 0 and pick < depth - 1:
                     pick += 1
-                    left -= odds[pick]
+                    remaining -= odds[pick]
             out[p] += math.log(depth * odds[pick])
             for k in range(pool.shape[0]):
                 sums[p, k] += pool[k, pick]

@@ -34,15 +34,15 @@ def score_tables(
     """
     for t in range(tables.shape[0]):
         a, b, c, slope = tables[t, 0], tables[t, 1], tables[t, 2], slopes[tables[t, 3]]
-        first, second, third, wide, deep = codes[a], codes[b], codes[c], sizes[b], sizes[c]
+        first, second, third, of_second, of_third = codes[a], codes[b], codes[c], sizes[b], sizes[c]
         for row in range(np.uint64(first.size)):
-            cell = np.uint32((first[row] * wide + second[row]) * deep + third[row])
+            cell = np.uint32((first[row] * of_second + second[row]) * of_third + third[row])
             along = simd.full_like(scratch, slope[row])
             pulls = simd.scale(simd.load(residuals, (row, 0)), simd.keep_first(along, 2, 1))
             sums = simd.add_product(simd.load(scratch, (cell, 0)), pulls, along)
             simd.store(scratch, (cell, 0), sums)
         statistic = expected = 0.0
-        for i in range(sizes[a] * wide * deep):
+        for i in range(sizes[a] * of_second * of_third):
             sums, own, usual = simd.load(scratch, (i, 0)), scratch[i, 0], scratch[i, 1]
             if usual > 1:  # a lone row cannot be told from noise
                 pulls = simd.subtract(sums, simd.keep_first(sums, 2, 0))

@@ -25,7 +25,7 @@ def make_scheme(
         coordinates = [column.normal_scores()[order] for column in given.numeric]
         for side in x:
             trend = side.estimator_trend(given)
-            coordinates += [guide[order] for guide in trend.guides(side.column)]
+            coordinates += [score[order] for score in trend.prognostic_scores(side.column)]
             isolated |= trend.isolated()[order] & ~whole
         if n > _ROWS_THAT_SEE_TAILS:
             isolated |= given.far_out[order] & ~whole

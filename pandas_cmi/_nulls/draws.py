@@ -18,7 +18,7 @@ class Draws(NamedTuple):
     tolerance: float  # a null value this close to the observed one ties it
     stream: Stream  # places `first` to `last`, batch by batch
     batch_sizes: tuple[int, int]  # the fewest draws that are worth a batch, and the most
-    glance: tuple[int, int] = 0, 0  # of some draws that cost nothing more: how many, and reached
+    pilot: tuple[int, int] = 0, 0  # of some draws that cost nothing more: how many, and reached
 
 
 def in_batches(

@@ -18,24 +18,24 @@ from .._pairs.sides import Sides
 from .._scales.components import Components
 from .._scales.scales import Scales
 from .._scales.score import Score
-from .shrink import for_spent_rows
+from .shrink import for_used_freedom
 from .tail import Pools
 
 _MOST_FLIPS = 256  # further units share their signs
 _UNITS_FOR_A_SUM = 4
-_UNITS_FOR_DETAIL = 30  # with so many, all but the leading shapes have half of their weight
+_UNITS_FOR_DETAIL = 30  # with so many, all but the leading functions have half of their weight
 _LEADING = 0.5  # the least weight of those
 
 
 def count_flips(units: Units) -> int:
     """One more than the design's degrees of freedom."""
-    sizes = np.bincount(units.strata)
-    return len(units.strata) - max(0, int(np.count_nonzero(sizes > 1)) - 1)
+    sizes = np.bincount(units.sampling_strata)
+    return units.size - max(0, int(np.count_nonzero(sizes > 1)) - 1)
 
 
 def flipped_pools(views: list[Sides], units: Units) -> Pools:
     """Each tile of a view is a unit."""
-    merged, sizes = units._replace(codes=np.arange(len(units.strata))).merged(_MOST_FLIPS)
+    merged, sizes = units._replace(codes=np.arange(units.size)).merged(_MOST_FLIPS)
     variances = np.bincount(merged.codes, units.totals(units.weights) ** 2)
     sums, components, shrinks = [], [], []
     for sides in views:
@@ -46,7 +46,9 @@ def flipped_pools(views: list[Sides], units: Units) -> Pools:
         unmoved = np.arange(sides.layout.n, dtype=np.int32)[None]
         totals[np.unique(places)] = scales.sums(sides.layout.whole(places), unmoved)[:, 0]
         sums.append(_without_strata(totals.T, merged, sizes, variances).T)
-        shrinks.append(for_spent_rows(sides.spent) * _for_skew(sums[-1], scales.variances))
+        shrinks.append(
+            for_used_freedom(sides.freedom_share) * _for_skew(sums[-1], scales.variances)
+        )
     observed, starts = np.hstack(sums), [0, *itertools.accumulate(map(len, shrinks))]
     if len(observed) > _MOST_FLIPS:
         observed = np.array([observed[i::_MOST_FLIPS].sum(axis=0) for i in range(_MOST_FLIPS)])
@@ -85,23 +87,28 @@ def _without_strata(
     Those are rotated into as many pseudo-units. If totals are normal, with the ``variances``
     that their strata lead us to expect, flipping these is exact. One stratum stays as it is.
     """
-    counts = np.bincount(units.strata)[units.strata]
-    if not units.strata.any() or (counts == 1).all():
+    counts = np.bincount(units.sampling_strata)[units.sampling_strata]
+    if not units.sampling_strata.any() or (counts == 1).all():
         return totals
-    scales = np.sqrt(sizes * units.by_stratum(variances) / units.by_stratum(sizes))
+    scales = np.sqrt(
+        sizes * units.by_sampling_stratum(variances) / units.by_sampling_stratum(sizes)
+    )
     contrasts = _reflected(totals / scales, scales, units)
-    is_contrast, has_peers = np.diff(units.strata, prepend=-1) == 0, counts > 1
+    is_contrast, has_peers = np.diff(units.sampling_strata, prepend=-1) == 0, counts > 1
     whole, count = np.square(scales[has_peers]).sum(), np.count_nonzero(is_contrast) + 1
     parts = np.square(scales[is_contrast]) * (1 - 1 / count) / (1 - 1 / counts[is_contrast])
     new = np.sqrt(np.append(max(whole - parts.sum(), whole / count), parts))
     common = totals[:, has_peers].sum(axis=1) / np.linalg.norm(new)
-    as_one = units._replace(strata=np.zeros(count, np.int32))
+    as_one = units._replace(sampling_strata=np.zeros(count, np.int32))
     rotated = _reflected(np.column_stack([common, contrasts[:, is_contrast]]), new, as_one)
     return np.hstack([rotated * new, totals[:, ~has_peers]])
 
 
 def _reflected(values: np.ndarray, direction: np.ndarray, units: Units) -> np.ndarray:
     """In each stratum, the Householder reflection that swaps a direction with the first unit."""
-    axis = direction / np.sqrt(units.by_stratum(direction**2))
+    axis = direction / np.sqrt(units.by_sampling_stratum(direction**2))
     axis[units.starts] += 1
-    return 2 * axis * units.by_stratum(axis * values) / units.by_stratum(axis**2) - values
+    return (
+        2 * axis * units.by_sampling_stratum(axis * values) / units.by_sampling_stratum(axis**2)
+        - values
+    )

@@ -11,14 +11,14 @@ from .._pairs.pair import PreparedPair, means
 from . import donors
 from .draws import Draws, in_batches
 
-_CELLS_PER_BATCH = 2_000_000  # rows times permutations held at once, for each thread
+_VALUES_PER_BATCH = 2_000_000  # rows times permutations held at once, for each thread
 _MAX_BATCH = 192
 _TOLERANCE = 1e-10  # in nats
 
 
 def knn_draws(pair: PreparedPair, statistic: float, workers: Workers) -> Draws:
     lanes = simd.width(pair.cloud(workers).x.numbers.dtype)
-    largest = min(_MAX_BATCH, max(1, _CELLS_PER_BATCH // pair.given.n))
+    largest = min(_MAX_BATCH, max(1, _VALUES_PER_BATCH // pair.given.n))
     sizes = (largest, largest) if largest < lanes else (lanes, largest // lanes * lanes)
 
     def stream(first: int, last: int, workers: Workers) -> Iterator[np.ndarray]:

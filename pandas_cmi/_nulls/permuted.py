@@ -46,14 +46,14 @@ def fresh_draws(pair: PreparedPair, plan: Plan, sides: Sides) -> Draws:
     # The pilot makes a rough test too, if it is standardised together with the observed rows.
     score = score_from(pilot)
     observed, tolerance = score.observed(pilot[0], shrinks)
-    glance = skipped - 1, int(np.count_nonzero(score(pilot[1:]) >= observed - tolerance))
+    counts = skipped - 1, int(np.count_nonzero(score(pilot[1:]) >= observed - tolerance))
     score = score_from(pilot[1:])
 
     def stream(first: int, last: int, workers: Workers) -> Iterator[np.ndarray]:
         batches = in_batches(first + skipped, last + skipped, _BATCH_SIZES, workers.count)
         return workers.map(lambda batch: score(sums(*batch)), batches)
 
-    return Draws(*score.observed(pilot[0], shrinks), stream, _BATCH_SIZES, glance)
+    return Draws(*score.observed(pilot[0], shrinks), stream, _BATCH_SIZES, counts)
 
 
 def permuted_pools(pair: PreparedPair, plan: Plan, sides: Sides, workers: Workers) -> Pools:

@@ -16,7 +16,7 @@ _NEAR_DECAY = 0.15
 _BARELY_FOUND = 2.5  # deviations
 
 
-def for_spent_rows(share: float) -> float:
+def for_used_freedom(share: float) -> float:
     """A fit leaves the residuals fewer degrees of freedom than the null draws suppose."""
     return float(np.sqrt(max(_LEAST_FREEDOM, 1 - share)))
 
@@ -29,7 +29,9 @@ def for_the_fits(plan: Plan, sides: Sides, deviations: float = 0) -> float:
     if sides.layout.is_exact.all():
         return 1
     bias, barely = plan.misfit.bias, _BARELY_FOUND * math.hypot(1, plan.misfit.bias)
-    return for_spent_rows(sides.spent) / math.sqrt(1 + bias**2 * barely / max(barely, deviations))
+    return for_used_freedom(sides.freedom_share) / math.sqrt(
+        1 + bias**2 * barely / max(barely, deviations)
+    )
 
 
 def factors(

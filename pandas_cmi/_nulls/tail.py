@@ -1,9 +1,15 @@
 """P-values far under what plain draws can reach, at a cost that does not grow with the level.
 
-A path picks one entry of each block's pool, with odds that favour a high score. The observed path
-is then judged by how much likelier those odds make it than chance does, a ratio E whose null mean
-is exactly 1. So 1 / E is a p-value, and weighted draws of other paths sharpen it without losing
-validity (Harrison 2012). Drawing them can only lower it, so a family may stop at either.
+This is importance sampling. A path picks one entry of each block's pool, with odds that favour a
+high score. The observed path is then judged by how much likelier those odds make it than chance
+does. That ratio E is an e-value: its null mean is exactly 1. So 1 / E is a p-value, and weighted
+draws of other paths sharpen it without losing validity. Drawing them can only lower it, so a family
+may stop at either.
+
+References
+----------
+Harrison (2012), "Conservative hypothesis tests and confidence intervals using importance sampling".
+Vovk and Wang (2021), "E-values: calibration, combination and applications".
 """
 
 import math
@@ -53,7 +59,7 @@ def tail_of(pools: Pools, enough: float, useless: float = 1) -> Tail:
         evidence.walk(prior, steps, np.uint64(seed), paths[0], so_far, logs, ratios)
         return ratios
 
-    # Caution costs the ratio the same share that it costs the score.
+    # Shrinkage costs the ratio the same share that it costs the score.
     shrunk, whole = (max(pools.evidence(is_shrunk), 1e-9) for is_shrunk in (True, False))
     ratio = float(walk((0, 1))[0])
     ratio = min(ratio, ratio * shrunk / whole, _LARGEST_LOGARITHM) - _TOLERANCE

@@ -1,1 +1,1 @@
-"""A question made ready: its columns and their cache, its plan, and its sides as shapes."""
+"""A question made ready: its columns and their cache, its plan, and its sides' expansions."""

@@ -130,7 +130,7 @@ def _misfit(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     given = pair.given
     if not pair.options.detrend:
         return []
-    is_seen = bool((plan.misfit.seen if plan else _jumps_missed(pair)) > _VISIBLE_MISFIT)
+    is_seen = bool((plan.misfit.seen if plan else _value_effects_missed(pair)) > _VISIBLE_MISFIT)
     if not given.numeric:
         return [Kind.POOR_FIT()] * is_seen
 
@@ -158,7 +158,7 @@ def _misfit(pair: PreparedPair, plan: Plan | None) -> list[Note]:
     return notes
 
 
-def _jumps_missed(pair: PreparedPair) -> float:
+def _value_effects_missed(pair: PreparedPair) -> float:
     """By the plain test's fit, which is blind to the very values of tied numbers; in deviations."""
     given = pair.given
     if not any(len(column.counts) < _TIED * given.n for column in given.numeric):

@@ -24,18 +24,18 @@ def match_rows(pair: PreparedPair, plan: Plan) -> Layout:
     order, bounds = group_rows(without_gaps(parts[rows]), len(rows))
     rows = rows[order]
     loose = int(np.count_nonzero(~is_exact[rows]))
-    guides = _guides(pair.x + pair.y, given) if loose else []
-    points = principal_points(guides, rows[:loose], parts[rows[:loose]])
+    coordinates = _coordinates(pair.x + pair.y, given) if loose else []
+    points = principal_points(coordinates, rows[:loose], parts[rows[:loose]])
     tiles = _cut(bounds, -(-np.diff(bounds) // plan.tile_size), points, rows[:loose])
     counts = np.where(tiles[:-1] < loose, np.maximum(1, np.rint(np.diff(tiles) / set_size)), 1)
     sets = _cut(tiles, counts.astype(np.int64), points, rows[:loose])
     return Layout(rows, _codes(sets), _codes(tiles), is_exact[rows], given.pooled[rows])
 
 
-def _guides(columns: list[AdjustedColumn], given: ConditioningSet) -> list[np.ndarray]:
+def _coordinates(columns: list[AdjustedColumn], given: ConditioningSet) -> list[np.ndarray]:
     coordinates = list(given.scores)
     for column in columns:
-        coordinates += column.guides(given)
+        coordinates += column.prognostic_scores(given)
     return coordinates
 
 

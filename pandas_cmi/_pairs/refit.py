@@ -37,8 +37,12 @@ class Refit(NamedTuple):
         return len(self.features)
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
-        left = values.astype(np.float32)
-        return left - self.features.T @ (self.instruments @ left) if self.parameters else left
+        residuals = values.astype(np.float32)
+        return (
+            residuals - self.features.T @ (self.instruments @ residuals)
+            if self.parameters
+            else residuals
+        )
 
 
 def whole_refit(layout: Layout, points: np.ndarray) -> Refit:

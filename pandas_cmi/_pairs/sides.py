@@ -1,4 +1,4 @@
-"""Both sides of a pair as shapes on matched rows: what the default test and the sizes see."""
+"""Both sides of a pair as expansions on matched rows: what the default test and the sizes see."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,21 @@ import numpy as np
 from .._common.workers import Workers
 from .._conditioning.adjusted import AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet
+from .expansion import ColumnExpansion, Expansion, expanded_column, joined
 from .layout import Layout
 from .matching import match_rows
 from .pair import PreparedPair
 from .plan import Plan
 from .refit import Refit
-from .shapes import OwnShapes, Shapes, joined_shapes, own_shapes
 
 
 class Sides(NamedTuple):
-    x: Shapes  # the side that is permuted
-    y: Shapes
+    x: Expansion  # the side that is permuted
+    y: Expansion
     layout: Layout
     given: ConditioningSet
     seed: int
-    spent: float  # the share of the rows that fits have used up
+    freedom_share: float  # the fits' degrees of freedom, over the rows or groups
     bends_both: bool = True  # whether a moment may take a bend from each side
     is_turned: bool = False  # x and y have changed places, against the pair's
 
@@ -38,25 +38,29 @@ def matched_sides(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
 def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
     given, layout = pair.given, match_rows(pair, plan)
 
-    def shapes_of(side: list[AdjustedColumn]) -> Shapes:
+    def expansion_of(side: list[AdjustedColumn]) -> Expansion:
         own = [_on_all_rows(pair, plan, column, len(side)).on(layout.rows) for column in side]
-        return joined_shapes(own, layout, Refit.none(layout))
+        return joined(own, layout, Refit.none(layout))
 
-    x, y = workers.worth_it_for(given.n).map(shapes_of, pair.sides)
+    x, y = workers.worth_it_for(given.n).map(expansion_of, pair.sides)
     fitted = layout.rows[~layout.is_exact]
-    # Only what both fits have spent ties their residuals together.
-    spent = min(max(t.leverage[fitted].sum() for t in pair.trends(side)) for side in pair.sides)
-    return Sides(x, y, layout, given, pair.seed(), float(spent) / layout.n)
+    # Only the degrees of freedom that both fits use tie their residuals together.
+    freedom = min(max(t.leverage[fitted].sum() for t in pair.trends(side)) for side in pair.sides)
+    return Sides(x, y, layout, given, pair.seed(), float(freedom) / layout.n)
 
 
-def _on_all_rows(pair: PreparedPair, plan: Plan, side: AdjustedColumn, count: int) -> OwnShapes:
+def _on_all_rows(
+    pair: PreparedPair, plan: Plan, side: AdjustedColumn, count: int
+) -> ColumnExpansion:
     """These do not depend on the other side, so all pairs of a screen share them."""
     given = pair.given
 
-    def made() -> OwnShapes:
+    def made() -> ColumnExpansion:
         whole = np.zeros(given.n, np.int32)
         layout = Layout(np.arange(given.n), whole, whole, plan.is_exact, given.pooled)
         random = np.random.default_rng(pair.seed([side]))
-        return own_shapes(side.column, side.trend(given), count, layout, Refit.none(layout), random)
+        return expanded_column(
+            side.column, side.trend(given), count, layout, Refit.none(layout), random
+        )
 
-    return side.once(("shapes", count), made)
+    return side.once(("expansion", count), made)

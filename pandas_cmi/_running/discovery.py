@@ -57,7 +57,7 @@ class _Queue(NamedTuple):
         return min(len(self.x), max(self.least, promising))
 
 
-class _SizedJob(NamedTuple):
+class _TestThenSize(NamedTuple):
     job: Job
     sure: float  # a p-value at which the pair is measured too
     confidence: float
@@ -136,7 +136,7 @@ def _tested_in_turn(
         ]
         sure = cutoff if confidence else 0
         outcomes, sizes = zip(
-            *runner.run([_SizedJob(j, sure, confidence or 0) for j in jobs]), strict=True
+            *runner.run([_TestThenSize(j, sure, confidence or 0) for j in jobs]), strict=True
         )
         questions, untested = found.questions + questions, family.size - places.stop
         outcomes = past_the_floor(runner, questions, [*found.outcomes, *outcomes], untested)

@@ -37,11 +37,11 @@ def select_columns(
     def given_the_others(columns: list[int]) -> list[Question]:
         return [Question((c,), target, given + tuple(k for k in kept if k != c)) for c in columns]
 
-    def forward(left: list[int]) -> tuple[dict[Question, Outcome], int]:
+    def forward(remaining: list[int]) -> tuple[dict[Question, Outcome], int]:
         if options.method == "knn" or len(target) > 1:  # the sieve takes single columns
-            return run(given_the_others(left)), 0
-        usable = [column for column in left if store.is_usable(column)]
-        tests = run(given_the_others(sorted(set(left) - set(usable))))
+            return run(given_the_others(remaining)), 0
+        usable = [column for column in remaining if store.is_usable(column)]
+        tests = run(given_the_others(sorted(set(remaining) - set(usable))))
         with running(store) as runner:
             found = first_discoveries(
                 runner, Family(tuple(usable), target, given + tuple(kept)), doubted

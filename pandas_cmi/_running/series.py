@@ -15,11 +15,11 @@ from .._common.notes import Note
 from .._common.options import Options
 from .._designs.independent import Independent
 from .._designs.panel import Panel
+from .._designs.serial import serial_notes
 from .._pairs.diagnostics import ROWS_PER_NUMERIC_GIVEN
+from .._sizing.residuals import residuals_of
 from .._testing.store import ColumnStore
-from .leftovers import leftovers
 from .schedule import run_family
-from .single import residuals
 
 MAX_HISTORY = 6
 _LENGTH_FOR_A_PAST_VALUE = 4
@@ -72,19 +72,21 @@ class Series:
                 history = lag
         return history
 
-    def left_over(self, position: int, given: tuple[int, ...], history: int) -> list[Note]:
+    def notes_on(self, position: int, given: tuple[int, ...], history: int) -> list[Note]:
         try:
-            left, whole = (self._residuals(position, given, past) for past in (history, 0))
+            with_past, without_past = (
+                self._residuals(position, given, past) for past in (history, 0)
+            )
         except UntestableError:
             return []
         column = self._originals[position]
-        return leftovers(
-            column, left, whole, history, self.timeline, isinstance(self._design, Panel)
+        return serial_notes(
+            column, with_past, without_past, history, self.timeline, isinstance(self._design, Panel)
         )
 
     def _residuals(self, position: int, given: tuple[int, ...], history: int) -> np.ndarray:
         _, now, past = self._own_past(position, given, history, [])
-        found = residuals(self.store(), Question(now, (), past)).values[:, 0]
+        found = residuals_of(self.store(), Question(now, (), past)).values[:, 0]
         return self._shifted.in_time_order(found, now[0])
 
     def _own_past(

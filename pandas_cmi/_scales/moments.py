@@ -1,7 +1,7 @@
-"""Cross-moments of the sides' shapes.
+"""Cross-moments of the sides' expansions.
 
-The broad scale is CMI's expansion about independence, in the first few shapes of each side. The
-fine scale takes all shapes, for links that bend often.
+The broad scale is CMI's expansion about independence, in the first few functions of each side. The
+fine scale takes all functions, for links that bend often.
 """
 
 import functools
@@ -12,12 +12,12 @@ import numpy as np
 
 from .._columns.column import CompleteColumn
 from .._kernels import moments, simd
+from .._pairs.expansion import MAX_ORDER, SKEW, TAILS, whitened
 from .._pairs.layout import Block
-from .._pairs.shapes import MAX_ORDER, SKEW, TAILS, whitened
 from .._pairs.sides import Sides
 from .components import Components, Scale
 
-VARYING = 0  # the order of y's first shape times a given column or level
+VARYING = 0  # the order of y's first function times a given column or level
 # Prior odds for a pair of orders, either way round. A line takes about half of the level, so that
 # the test is nearly as keen on it as a t-test; bends and changes of spread come next.
 BROAD = {
@@ -31,7 +31,7 @@ BROAD = {
     (1, TAILS): 0.02,
     (2, TAILS): 0.01,
 }
-# The same for all shapes up to a pair of orders: curves of one side in the other, and then
+# The same for all functions up to a pair of orders: curves of one side in the other, and then
 # patterns in the plane.
 FINE = {
     (1, 6): 0.04,
@@ -44,7 +44,7 @@ FINE = {
 _MOST_PARTS = 64
 
 
-class Cell(NamedTuple):
+class Alternative(NamedTuple):
     """One way in which x and y may be linked."""
 
     mask: np.ndarray  # of ``y.T @ x``
@@ -52,11 +52,11 @@ class Cell(NamedTuple):
 
 
 class Moments(NamedTuple):
-    x: np.ndarray  # (rows, shapes)
+    x: np.ndarray  # (rows, functions)
     y: np.ndarray  # the same, and then the varying ones
     x_orders: tuple[int, ...]
     y_orders: tuple[int, ...]
-    modifiers: list[CompleteColumn]  # the given column behind each varying shape
+    modifiers: list[CompleteColumn]  # the given column behind each varying function
     variances: np.ndarray  # of ``y.T @ x``, under permutation
 
 
@@ -70,7 +70,9 @@ def moments_of(sides: Sides) -> Moments:
 
 
 @functools.lru_cache(maxsize=256)
-def cells(x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool) -> list[Cell]:
+def alternatives(
+    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
+) -> list[Alternative]:
     """``bends_both`` says whether a moment may take a bend from each side."""
     x, y, found = np.array(x_orders, int), np.array(y_orders, int)[:, None], []
 
@@ -83,7 +85,7 @@ def cells(x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
         found += _whole_and_parts((x == x_order) & (y == y_order), weight)
     for x_order, y_order, weight in both_ways(FINE):
         mask = (x <= x_order) & (y <= y_order) & (y != VARYING) & (x + y > 3)
-        found += [Cell(mask, weight)] * bool(mask.any())
+        found += [Alternative(mask, weight)] * bool(mask.any())
     return found
 
 
@@ -109,16 +111,16 @@ def _arranged(
     x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
 ) -> tuple[np.ndarray, Components]:
     """The place of each moment among the sums, or -1; and the components of those."""
-    found = cells(x_orders, y_orders, bends_both)
+    found = alternatives(x_orders, y_orders, bends_both)
     used = np.zeros((len(y_orders), len(x_orders)), bool)
-    for cell in found:
-        used |= cell.mask
+    for alternative in found:
+        used |= alternative.mask
     places = np.where(used, np.cumsum(used).reshape(used.shape) - 1, -1)
     return places, Components.of([places[c.mask] for c in found], [c.weight for c in found])
 
 
 def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
-    """y's first shape times each modifier, less what the shape itself explains of that."""
+    """y's first function times each modifier, less what the function itself explains of that."""
     line, modifiers = sides.y.values[:, :1], sides.given.modifiers
     if not line.size or not modifiers:
         return line[:, :0], []
@@ -128,10 +130,13 @@ def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
     return values[:, int(kept[0]) :], columns
 
 
-def _whole_and_parts(mask: np.ndarray, weight: float) -> list[Cell]:
+def _whole_and_parts(mask: np.ndarray, weight: float) -> list[Alternative]:
     """Among several classes or columns, a link may be spread over all or sit in one."""
     places = np.flatnonzero(mask)
     if len(places) <= 1 or len(places) > _MOST_PARTS:
-        return [Cell(mask, weight)] * bool(len(places))
+        return [Alternative(mask, weight)] * bool(len(places))
     alone = np.arange(mask.size).reshape(mask.shape) == places[:, None, None]
-    return [Cell(mask, weight / 2), *(Cell(one, weight / 2 / len(places)) for one in alone)]
+    return [
+        Alternative(mask, weight / 2),
+        *(Alternative(one, weight / 2 / len(places)) for one in alone),
+    ]

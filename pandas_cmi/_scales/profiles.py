@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._kernels import moments, sets
+from .._pairs.expansion import Expansion
 from .._pairs.layout import Block, Layout
-from .._pairs.shapes import Shapes
 from .._pairs.sides import Sides
 from .components import Components, Scale
 
 _BINS_WEIGHT = 0.03
 _LEVELS_WEIGHT = 0.5  # a category's profile is its whole link, not a detail of it
-_MAX_PROFILED = 8  # leading shapes
+_MAX_PROFILED = 8  # leading functions
 
 
 def scales(sides: Sides) -> Iterator[Scale]:
@@ -26,7 +26,7 @@ def scales(sides: Sides) -> Iterator[Scale]:
 
 
 def _profile(
-    levels: np.ndarray, other: Shapes, layout: Layout, moves_levels: bool, weight: float
+    levels: np.ndarray, other: Expansion, layout: Layout, moves_levels: bool, weight: float
 ) -> Scale:
     values = np.ascontiguousarray(other.leading()[:, :_MAX_PROFILED])
     levels, count = levels.astype(np.int32), int(levels.max()) + 1

@@ -10,8 +10,8 @@ from .._kernels import evidence
 from .components import Components
 
 _DETECTABLE = 3.0  # each component is tuned to an effect of about so many deviations
-_TOLERANCE = 1e-4  # shapes are float32
-LEAST_VARIANCE = 1e-4  # shapes have unit variance, so a sum with less is rounding
+_TOLERANCE = 1e-4  # expansions are float32
+LEAST_VARIANCE = 1e-4  # functions have unit variance, so a sum with less is rounding
 
 
 def bayes_factor(counts: np.ndarray, seen: np.ndarray | float = 1) -> tuple[np.ndarray, np.ndarray]:

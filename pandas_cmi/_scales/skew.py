@@ -6,7 +6,7 @@ from scipy import special
 _NEGLIGIBLE = 1e-2
 
 
-def tamed_squares(z: np.ndarray, skew: np.ndarray) -> np.ndarray:
+def skew_corrected_squares(z: np.ndarray, skew: np.ndarray) -> np.ndarray:
     """Twice the log likelihood ratio of a Poisson sum with that skewness; z**2 if it has none."""
     excess = np.maximum(z * skew, -1)
     is_plain = np.abs(excess) < _NEGLIGIBLE

@@ -1,4 +1,4 @@
-"""What is left of each column once ``given`` is taken out: the start of all its shapes."""
+"""What is left of each column once ``given`` is taken out: the start of its expansion."""
 
 from typing import NamedTuple
 
@@ -40,12 +40,12 @@ def lines_of(store: ColumnStore, position: int, family: Family, is_fitted: bool)
     if is_fitted:
         fits = store.fits(given, rows)
         trend = fits.adjusted(column).trend(fits.given)
-        left = trend.residuals
-        left = trend.scaled(left[:, 0])[:, None] if column.is_continuous else left
+        residuals = trend.residuals
+        residuals = trend.scaled(residuals[:, 0])[:, None] if column.is_continuous else residuals
     else:
-        left = targets_of(column)
-    values = np.zeros((left.shape[1], common.n), np.float32)
-    values[:, places] = (left - left.mean(axis=0)).T
+        residuals = targets_of(column)
+    values = np.zeros((residuals.shape[1], common.n), np.float32)
+    values[:, places] = (residuals - residuals.mean(axis=0)).T
     own = None
     if column.is_numeric and not column.is_continuous:
         own = np.full(common.n, 0.5, np.float32)
@@ -61,9 +61,9 @@ def given_each_other(lines: dict[int, Lines], given: ConditioningSet) -> dict[in
     stacked /= np.linalg.norm(stacked, axis=1, keepdims=True) + 1e-9
     count, n = stacked.shape
     precision = np.linalg.inv(stacked @ stacked.T + (_RIDGE + (count / n) ** 2) * np.eye(count))
-    left, start, found = precision @ stacked, 0, {}
+    residuals, start, found = precision @ stacked, 0, {}
     for position, old in lines.items():
         own = slice(start, start := start + len(old.values))
-        values = np.linalg.solve(precision[own, own], left[own]) * np.sqrt(n) / roots
+        values = np.linalg.solve(precision[own, own], residuals[own]) * np.sqrt(n) / roots
         found[position] = old._replace(values=values.astype(np.float32))
     return found

@@ -17,7 +17,7 @@ from .lines import Lines, given_each_other, lines_of
 _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
 _VALUES_AT_ONCE = 4_000_000
 _MOST_FITTED = 200  # past so many suspects, the quick fit's word is taken
-_ROWS_GLANCED_AT, _MOST_GLANCES = 12, 20_000_000
+_ROWS_SAMPLED, _MOST_COMPARISONS = 12, 20_000_000
 
 
 def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[Note]:
@@ -46,7 +46,7 @@ def _is_constant(store: ColumnStore, position: int, given: tuple[int, ...]) -> b
 
 
 def _leaks(store: ColumnStore, family: Family) -> list[Note]:
-    """A glance at a few of a column's rows rules out nearly all others."""
+    """A few of a column's rows rule out nearly all others."""
     notes = []
     for ones, others in dict.fromkeys([(family.xs, family.ys), (family.ys, family.xs)]):
         gappy = [c for c in map(store.columns.__getitem__, ones) if c.has_missing]
@@ -54,9 +54,9 @@ def _leaks(store: ColumnStore, family: Family) -> list[Note]:
         if not coarse:
             continue
         codes = np.array([column.codes for column in coarse]).T
-        for column in gappy[: _MOST_GLANCES // len(coarse)]:
+        for column in gappy[: _MOST_COMPARISONS // len(coarse)]:
             present = np.flatnonzero(column.codes >= 0)
-            seen = codes[present[:: 1 + len(present) // _ROWS_GLANCED_AT]]
+            seen = codes[present[:: 1 + len(present) // _ROWS_SAMPLED]]
             for i in np.flatnonzero(((seen == seen.max(axis=0)) | (seen < 0)).all(axis=0)):
                 notes += telling_gaps(column, coarse[i])
     return notes
@@ -80,8 +80,8 @@ def _fixed(store: ColumnStore, family: Family) -> list[Note]:
     while some := dict(itertools.islice(every, 1 + _VALUES_AT_ONCE // rows.n)):
         lines |= some if family.rest else {}
         if given.columns:
-            left = quick_residuals(np.vstack([own.values for own in some.values()]), given)
-            parts = np.split(left, np.cumsum([len(own.values) for own in some.values()])[:-1])
+            residuals = quick_residuals(np.vstack([own.values for own in some.values()]), given)
+            parts = np.split(residuals, np.cumsum([len(own.values) for own in some.values()])[:-1])
             for (position, own), part in zip(some.items(), parts, strict=True):
                 # The quick fit takes a gap for a value, so only a real fit can clear such a column.
                 if _share(part, own) < (_SUSPECT if own.is_present is None else 1 - _SUSPECT):
@@ -96,8 +96,8 @@ def _fixed(store: ColumnStore, family: Family) -> list[Note]:
     return notes
 
 
-def _share(left: np.ndarray, lines: Lines) -> float:
-    return float(np.vdot(left, left) / np.vdot(lines.values, lines.values))
+def _share(residuals: np.ndarray, lines: Lines) -> float:
+    return float(np.vdot(residuals, residuals) / np.vdot(lines.values, lines.values))
 
 
 def _by_given(store: ColumnStore, position: int, given: tuple[int, ...]) -> list[Note]:

@@ -1,46 +1,48 @@
-"""The score of every pair of two panels, from one matrix product."""
+"""The score of every pair of two batches, from one matrix product."""
 
 import functools
 
 import numpy as np
 
-from .._scales.moments import VARYING, cells
+from .._scales.moments import VARYING, alternatives
 from .._scales.score import bayes_factor
-from .._scales.skew import tamed_squares
-from .panels import Panel
+from .._scales.skew import skew_corrected_squares
+from .batches import Batch
 
 _SKEWED = 1.0  # in both sides, or else a sum is near enough to normal
 
 
-def log_factors(x: Panel, y: Panel, modifiers: np.ndarray, bends_both: bool) -> np.ndarray:
+def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, bends_both: bool) -> np.ndarray:
     """Bayes factors as in the default test's moments, for each column of x and of y."""
-    (wide, deep, n), (tall, high, _) = x.shapes.shape, y.shapes.shape
-    z = np.zeros((wide, tall, high + len(modifiers), deep), np.float32)
-    products = x.shapes.reshape(-1, n) @ y.shapes.reshape(-1, n).T
-    z[:, :, :high] = products.reshape(wide, deep, tall, high).transpose(0, 2, 3, 1)
+    (x_columns, x_functions, n), (y_columns, y_functions, _) = x.functions.shape, y.functions.shape
+    z = np.zeros((x_columns, y_columns, y_functions + len(modifiers), x_functions), np.float32)
+    products = x.functions.reshape(-1, n) @ y.functions.reshape(-1, n).T
+    z[:, :, :y_functions] = products.reshape(
+        x_columns, x_functions, y_columns, y_functions
+    ).transpose(0, 2, 3, 1)
     if len(modifiers):
-        lines = x.shapes[:, : x.skews.shape[1]].reshape(-1, n)
-        products = lines @ (y.shapes[:, :1] * modifiers).reshape(-1, n).T
-        varying = products.reshape(wide, -1, tall, len(modifiers)).transpose(0, 2, 3, 1)
-        z[:, :, high:, : varying.shape[-1]] = varying
+        lines = x.functions[:, : x.skews.shape[1]].reshape(-1, n)
+        products = lines @ (y.functions[:, :1] * modifiers).reshape(-1, n).T
+        varying = products.reshape(x_columns, -1, y_columns, len(modifiers)).transpose(0, 2, 3, 1)
+        z[:, :, y_functions:, : varying.shape[-1]] = varying
     per_row = 1 / np.sqrt(_shared_rows(x, y, n), dtype=np.float32)[:, :, None, None]
     z *= per_row
     squares = z * z
     if min(np.abs(x.skews).max(), np.abs(y.skews).max()) > _SKEWED:
         skews = x.skews[:, None, None, :] * y.skews[None, :, :, None] * per_row
         first = np.s_[:, :, : y.skews.shape[1], : x.skews.shape[1]]
-        squares[first] = tamed_squares(z[first], skews)
+        squares[first] = skew_corrected_squares(z[first], skews)
         skews = np.abs(skews[:, :, :1])  # a modifier may turn a coincidence either way
-        first = np.s_[:, :, high:, : x.skews.shape[1]]
-        squares[first] = tamed_squares(np.abs(z[first]), skews)
+        first = np.s_[:, :, y_functions:, : x.skews.shape[1]]
+        squares[first] = skew_corrected_squares(np.abs(z[first]), skews)
     slopes, offsets = _prior(x.orders, y.orders + (VARYING,) * len(modifiers), bends_both)
-    logs = slopes @ squares.reshape(wide * tall, -1).T + offsets
+    logs = slopes @ squares.reshape(x_columns * y_columns, -1).T + offsets
     largest = logs.max(axis=0)
     logs -= largest
-    return (largest + np.log(np.exp(logs.clip(-30)).sum(axis=0))).reshape(wide, tall)
+    return (largest + np.log(np.exp(logs.clip(-30)).sum(axis=0))).reshape(x_columns, y_columns)
 
 
-def _shared_rows(x: Panel, y: Panel, n: int) -> np.ndarray:
+def _shared_rows(x: Batch, y: Batch, n: int) -> np.ndarray:
     if x.is_present is None and y.is_present is None:
         return np.full((1, 1), n, np.float32)
     a, b = (np.ones((1, n), np.float32) if p.is_present is None else p.is_present for p in (x, y))
@@ -51,7 +53,7 @@ def _shared_rows(x: Panel, y: Panel, n: int) -> np.ndarray:
 def _prior(
     x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    found = cells(x_orders, y_orders, bends_both)
+    found = alternatives(x_orders, y_orders, bends_both)
     masks, weights = np.array([c.mask.ravel() for c in found]), np.array([c.weight for c in found])
     offsets, slopes = bayes_factor(masks.sum(axis=1))
     offsets = offsets + np.log(weights / weights.sum())

@@ -1,4 +1,4 @@
-"""All pairs of a family, tile by tile, of which only the most promising are kept."""
+"""All pairs of a family, two batches of columns at a time. Only the most promising are kept."""
 
 import itertools
 import math
@@ -14,13 +14,13 @@ from .._common.cache import Cache
 from .._common.progress import Progress
 from .._common.workers import Workers
 from .._testing.store import ColumnStore
+from .batches import MAX_ORDER, Batch, make_batch, views_of
 from .lines import Lines, given_each_other, lines_of
-from .panels import MAX_ORDER, Panel, make_panel, views_of
 from .products import log_factors
 
 MAX_CANDIDATES = 500_000
 _LEAST_LOG_FACTOR = math.log(0.5)  # about one null in six has more, and hardly any discovery less
-_PANEL_SHAPES, _PANEL_VALUES = 1536, 8_000_000
+_BATCH_FUNCTIONS, _BATCH_VALUES = 1536, 8_000_000
 _CACHE_BYTES = 2**30
 _ROWS_FOR_AN_ORDER = 12
 # Work, in the null draws that progress is counted in: of one fit, and of one pair's products.
@@ -36,7 +36,7 @@ class Candidates(NamedTuple):
 
 
 class _Columns(NamedTuple):
-    """Those of one panel."""
+    """Those of one batch."""
 
     positions: tuple[int, ...]
     bends: int
@@ -54,40 +54,40 @@ def sieve(
     fitted = set() if family.rest else {*min(family.xs, family.ys, key=len)}
     progress.expect(_FIT * len(fitted) + _PAIR * family.size)
 
-    def left_of(position: int) -> Lines | None:
+    def lines_at(position: int) -> Lines | None:
         return lines_of(store, position, family, position in fitted)
 
     lines, plain = {}, [position for position in family.screened if position not in fitted]
     found = itertools.chain(
-        workers.map_tests(left_of, sorted(fitted), rows.n),
-        workers.worth_it_for(rows.n).map(left_of, plain),
+        workers.map_tests(lines_at, sorted(fitted), rows.n),
+        workers.worth_it_for(rows.n).map(lines_at, plain),
     )
-    for position, left in zip([*sorted(fitted), *plain], found, strict=True):
+    for position, own in zip([*sorted(fitted), *plain], found, strict=True):
         progress.advance(_FIT * (position in fitted))
-        if left is not None:
-            lines[position] = left
+        if own is not None:
+            lines[position] = own
     if family.rest and lines:
         lines = given_each_other(lines, given)
     cache = Cache(_CACHE_BYTES)
 
-    def panels(some: _Columns) -> list[Panel]:
+    def batches(some: _Columns) -> list[Batch]:
         own = [lines[position] for position in some.positions]
         size = 4 * rows.n * len(own) * (len(own[0].values) + some.bends + 1)
-        return cache.get(some, size, lambda: [make_panel(own, some.bends, v) for v in views])
+        return cache.get(some, size, lambda: [make_batch(own, some.bends, v) for v in views])
 
-    def judge(tile: tuple[_Columns, _Columns]) -> Candidates:
-        each = zip(*map(panels, tile), views, strict=True)
+    def judge(crossing: tuple[_Columns, _Columns]) -> Candidates:
+        each = zip(*map(batches, crossing), views, strict=True)
         logs = [log_factors(x, y, view.modifiers, not any(given.sample)) for x, y, view in each]
         best = np.max(logs, axis=0)
         is_kept = (best > _LEAST_LOG_FACTOR) | (family.size <= least)
-        i, j = np.nonzero(np.triu(is_kept, 1) if tile[0] is tile[1] else is_kept)
-        x, y = (np.array(some.positions, np.int32) for some in tile)
+        i, j = np.nonzero(np.triu(is_kept, 1) if crossing[0] is crossing[1] else is_kept)
+        x, y = (np.array(some.positions, np.int32) for some in crossing)
         return Candidates(best[i, j], x[i], y[j])
 
-    tiles = list(_tiles(store, family, lines, rows.n))
+    crossings = list(_crossings(store, family, lines, rows.n))
     kept, count = [Candidates(np.empty(0, np.float32), *np.empty((2, 0), np.int32))], 0
-    for candidates in workers.map(judge, tiles):
-        progress.advance(_PAIR * family.size / len(tiles))
+    for candidates in workers.map(judge, crossings):
+        progress.advance(_PAIR * family.size / len(crossings))
         kept.append(candidates)
         if (count := count + len(candidates.x)) > 2 * MAX_CANDIDATES:
             kept, count = [_best(kept)], MAX_CANDIDATES
@@ -100,10 +100,10 @@ def _best(parts: list[Candidates]) -> Candidates:
     return Candidates(logs[order], x[order], y[order])
 
 
-def _tiles(
+def _crossings(
     store: ColumnStore, family: Family, lines: dict[int, Lines], n: int
 ) -> Iterator[tuple[_Columns, _Columns]]:
-    def in_panels(positions: Iterator[int]) -> list[_Columns]:
+    def in_batches(positions: Iterator[int]) -> list[_Columns]:
         kinds = defaultdict(list)
         for position in filter(lines.__contains__, positions):
             column, bends = store.columns[position], 0
@@ -113,14 +113,16 @@ def _tiles(
             kinds[len(lines[position].values), bends].append(position)
         found = []
         for (count, bends), alike in sorted(kinds.items()):
-            size = max(1, min(_PANEL_SHAPES, _PANEL_VALUES // n) // max(count + bends, 4))
+            size = max(1, min(_BATCH_FUNCTIONS, _BATCH_VALUES // n) // max(count + bends, 4))
             found += [
                 _Columns(tuple(alike[i : i + size]), bends) for i in range(0, len(alike), size)
             ]
         return found
 
-    both = in_panels(iter(family.both))
-    xs, ys = (in_panels(p for p in side if p not in family.both) for side in (family.xs, family.ys))
+    both = in_batches(iter(family.both))
+    xs, ys = (
+        in_batches(p for p in side if p not in family.both) for side in (family.xs, family.ys)
+    )
     yield from itertools.combinations_with_replacement(both, 2)
     yield from itertools.product(xs, both + ys)
     yield from itertools.product(both, ys)

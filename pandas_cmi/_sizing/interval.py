@@ -19,7 +19,7 @@ class Sampling(NamedTuple):
     """How the rows were drawn, and how sure an interval must be."""
 
     units: Units
-    spent: float  # the share of the degrees of freedom that fits have used up
+    freedom_share: float  # the share of the degrees of freedom that fits have used up
     confidence: float
 
     def error(self, terms: np.ndarray, information: np.ndarray | None = None) -> float:
@@ -30,13 +30,13 @@ class Sampling(NamedTuple):
         shares = self._shares(information)
         totals = self.units.totals(terms) / len(terms) - shares * terms.mean()
         errors = self.units.jackknife(totals, shares)
-        return float(np.linalg.norm(errors) / math.sqrt(1 - self.spent))
+        return float(np.linalg.norm(errors) / math.sqrt(1 - self.freedom_share))
 
     def deviations(self, information: np.ndarray | None = None) -> float:
         """The standard errors in half of an interval."""
         units = self.units
         variances = self._shares(information) * units.totals(units.weights)
-        freedom = units.freedom(variances) * (1 - self.spent)
+        freedom = units.freedom(variances) * (1 - self.freedom_share)
         return float(special.stdtrit(max(1.0, freedom), (1 + self.confidence) / 2))
 
     def margin(self, terms: np.ndarray, information: np.ndarray | None = None) -> float:

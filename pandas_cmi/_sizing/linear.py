@@ -50,10 +50,10 @@ def gaussian_information(sides: Sides, sampling: Sampling) -> Interval:
     x, y = sides.x.leading().astype(float), sides.y.leading().astype(float)
     if not x.size or not y.size:
         return Interval(0, 0, 0)
-    left, sizes, right = np.linalg.svd(x.T @ y / len(x), full_matrices=False)
-    first = _correlation(x @ left[:, 0], y @ right[0], sampling)
+    x_axes, sizes, y_axes = np.linalg.svd(x.T @ y / len(x), full_matrices=False)
+    first = _correlation(x @ x_axes[:, 0], y @ y_axes[0], sampling)
     freedom = max(
-        1.0, (sides.layout.effective_n - len(sides.layout.set_sizes)) * (1 - sampling.spent)
+        1.0, (sides.layout.effective_n - len(sides.layout.set_sizes)) * (1 - sampling.freedom_share)
     )
     by_chance = x.shape[1] * y.shape[1] / (2 * freedom)
     others = _nats(sizes[1:]).sum()

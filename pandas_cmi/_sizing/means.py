@@ -25,28 +25,28 @@ def adjusted_means(levels: Levels, y: np.ndarray) -> list[Estimates]:
     units = levels.units.merged(max(_LEAST_UNITS, _VALUES_OF_ERRORS // size // len(y)))[0]
     fit = Predictions(levels, y, units)
     centres = np.array([levels.means(row).ravel() for row in fit.residuals])
-    left = (fit.residuals - centres[:, levels.cells]) * fit.inflation
-    values, errors = np.zeros((len(y), size)), np.zeros((len(y), size, len(units.strata)))
+    residuals = (fit.residuals - centres[:, levels.cells]) * fit.inflation
+    values, errors = np.zeros((len(y), size)), np.zeros((len(y), size, units.size))
     variances, effective_rows = np.zeros(errors.shape[1:]), np.zeros(size)
     for cell, (part, level) in enumerate(np.ndindex(levels.shape)):
         own, influence = levels.balancing * (levels.cells == cell), fit.influence(part, level)
         shares, predicted = units.totals(own), fit.totals[part, level]
         values[:, cell] = predicted.sum(axis=1) + fit.residuals @ own
         # The error is in the rows' own y, and in which rows make up the population.
-        totals = units.totals(influence * left) - np.outer(left @ own, shares)
+        totals = units.totals(influence * residuals) - np.outer(residuals @ own, shares)
         population = units.totals(levels.population * (levels.parts == part))
         totals += predicted - np.outer(predicted.sum(axis=1), population)
         errors[:, cell] = units.jackknife(totals, shares)
         variances[cell] = units.totals(np.abs(influence)) ** 2
         effective_rows[cell] = 1 / (influence @ influence + 1e-300)
-    each = zip(values, errors, _unseen_errors(levels, left), strict=True)
+    each = zip(values, errors, _unseen_errors(levels, residuals), strict=True)
     return [Estimates(*outcome, variances, effective_rows, units) for outcome in each]
 
 
-def _unseen_errors(levels: Levels, left: np.ndarray) -> np.ndarray:
+def _unseen_errors(levels: Levels, residuals: np.ndarray) -> np.ndarray:
     """What no residual shows: the noise of a level with a unit or two, and extrapolation."""
     units = levels.units
     sizes = units.totals(units.weights)
-    means = units.totals(units.weights * left)[:, sizes > 0] / sizes[sizes > 0]
+    means = units.totals(units.weights * residuals)[:, sizes > 0] / sizes[sizes > 0]
     of_few = np.outer(means.std(axis=1), 1 / np.maximum(levels.counts.ravel(), 1))
-    return np.hypot(of_few, _UNSEEN * np.outer(left.std(axis=1), levels.lacking.ravel()))
+    return np.hypot(of_few, _UNSEEN * np.outer(residuals.std(axis=1), levels.lacking.ravel()))

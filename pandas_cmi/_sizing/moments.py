@@ -9,18 +9,18 @@ import numpy as np
 from scipy import special
 
 from .._pairs.sides import Sides
-from .._scales.moments import Cell, Moments, cells, moments_of
+from .._scales.moments import Alternative, Moments, alternatives, moments_of
 from .._scales.score import LEAST_VARIANCE, bayes_factor
-from .._scales.skew import tamed_squares
+from .._scales.skew import skew_corrected_squares
 from .interval import Interval, Sampling
 
 
 class Observed(NamedTuple):
     moments: Moments
     z: np.ndarray  # of ``y.T @ x``, in deviations under permutation
-    cells: list[Cell]
-    log_factors: np.ndarray  # for each cell, with its weight
-    masks: np.ndarray  # (cells, moments): theirs, flat
+    alternatives: list[Alternative]
+    log_factors: np.ndarray  # for each alternative, with its weight
+    masks: np.ndarray  # (alternatives, moments): theirs, flat
     is_line: np.ndarray  # of ``y.T @ x``
 
 
@@ -28,16 +28,20 @@ def observe(sides: Sides) -> Observed:
     moments = moments_of(sides)
     varies = moments.variances > LEAST_VARIANCE
     z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, LEAST_VARIANCE))
-    found = cells(moments.x_orders, moments.y_orders, sides.bends_both)
-    masks = np.reshape([cell.mask for cell in found], (len(found), z.size))
+    found = alternatives(moments.x_orders, moments.y_orders, sides.bends_both)
+    masks = np.reshape([alternative.mask for alternative in found], (len(found), z.size))
     offsets, slopes = bayes_factor(masks.sum(axis=1))
-    logs = np.log([cell.weight for cell in found]) + offsets + slopes * (masks @ (z * z).ravel())
+    logs = (
+        np.log([alternative.weight for alternative in found])
+        + offsets
+        + slopes * (masks @ (z * z).ravel())
+    )
     is_line = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
     return Observed(moments, z, found, logs, masks.astype(bool), is_line)
 
 
 def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
-    return _information(sides, observed, Cell(observed.is_line, 1), sampling)
+    return _information(sides, observed, Alternative(observed.is_line, 1), sampling)
 
 
 def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
@@ -48,14 +52,16 @@ def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> I
         excess = np.maximum(0, observed.masks @ (observed.z**2 - 1).ravel())
         value = float(odds @ excess) / (2 * sides.layout.effective_n)
         return Interval(value, 0, value)
-    return _information(sides, observed, observed.cells[logs.argmax()], sampling)
+    return _information(sides, observed, observed.alternatives[logs.argmax()], sampling)
 
 
-def _information(sides: Sides, observed: Observed, cell: Cell, sampling: Sampling) -> Interval:
+def _information(
+    sides: Sides, observed: Observed, alternative: Alternative, sampling: Sampling
+) -> Interval:
     moments, layout, mask = (
         observed.moments,
         sides.layout,
-        cell.mask & (observed.moments.variances > LEAST_VARIANCE),
+        alternative.mask & (observed.moments.variances > LEAST_VARIANCE),
     )
     if not mask.any():
         return Interval(0, 0, 0)
@@ -79,7 +85,7 @@ def _information(sides: Sides, observed: Observed, cell: Cell, sampling: Samplin
 
     def nats(noncentrality: float) -> float:
         scaled = z * np.sqrt(max(0, noncentrality) * inflation) / np.linalg.norm(z)
-        share = tamed_squares(scaled * deviations / unweighted, skews).sum() / freedom
+        share = skew_corrected_squares(scaled * deviations / unweighted, skews).sum() / freedom
         return float(share if len(z) == 1 else np.log1p(share)) / 2
 
     def limit(chance: float) -> float:
@@ -90,7 +96,7 @@ def _information(sides: Sides, observed: Observed, cell: Cell, sampling: Samplin
             return 0.0
         return float(special.chndtrinc(chi**2 / inflation, len(z), chance))
 
-    # A cell that was picked among many must be surer.
-    low, high = limit(1 - tail * cell.weight), max(limit(tail), special.ndtri(tail) ** 2)
-    by_chance = len(z) * (inflation if len(sampling.units.strata) < layout.n else 1)
+    # An alternative that was picked among many must be surer.
+    low, high = limit(1 - tail * alternative.weight), max(limit(tail), special.ndtri(tail) ** 2)
+    by_chance = len(z) * (inflation if sampling.units.size < layout.n else 1)
     return Interval(nats((chi**2 - by_chance) / inflation), nats(low), nats(high))

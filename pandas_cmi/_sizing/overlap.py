@@ -84,8 +84,8 @@ class Levels:
     @functools.cached_property
     def counts(self) -> np.ndarray:
         """Of independent units."""
-        cells = np.unique(self.cells * len(self.units.strata) + self.units.codes)
-        found = np.bincount(cells // len(self.units.strata), minlength=self.sizes.size)
+        cells = np.unique(self.cells * self.units.size + self.units.codes)
+        found = np.bincount(cells // self.units.size, minlength=self.sizes.size)
         return found.reshape(self.shape)
 
     @functools.cached_property

@@ -20,7 +20,7 @@ class Predictions:
         self.residuals = y.copy()  # (outcomes, rows), at each row's own level
         self.inflation: np.ndarray | float = 1.0  # where the fit has seen the rows that it predicts
         # What each unit adds to a population's mean prediction: (parts, levels, outcomes, units).
-        self.totals = np.zeros((*levels.shape, len(y), len(units.strata)))
+        self.totals = np.zeros((*levels.shape, len(y), units.size))
         self._seen, self._through = np.arange(0), np.zeros((*levels.shape, 0))
         if not levels.given.columns:
             return
@@ -32,8 +32,10 @@ class Predictions:
             self._add(np.arange(y.shape[1]), outcome.known[None])
         for learns, rows in _splits(levels, self._seen):
             self._predict(fold := Fold(outcome, learns), learns, rows)
-        spent = fold.freedom * levels.design_effect / len(self._seen) if levels.is_table else 0
-        self.inflation = np.maximum(outcome.kept**2 * (1 - spent), _LEAST_KEPT) ** -0.5
+        freedom_share = (
+            fold.freedom * levels.design_effect / len(self._seen) if levels.is_table else 0
+        )
+        self.inflation = np.maximum(outcome.kept**2 * (1 - freedom_share), _LEAST_KEPT) ** -0.5
 
     def influence(self, part: int, level: int) -> np.ndarray:
         """What each row's y adds to a mean: by its own weight, and through the fit."""

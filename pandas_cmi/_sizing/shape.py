@@ -33,13 +33,15 @@ def shape_of(pair: PreparedPair, sides: Sides, observed: Observed, correlation: 
         "pattern": (x > 1) | (y > 1),
     }
     best: dict[str, tuple[float, np.ndarray]] = {}
-    # A cell has the first word that fits all of its moments.
+    # An alternative has the first word that fits all of its moments.
     misfits = observed.masks @ ~np.reshape([*kinds.values()], (len(kinds), -1)).T
     words = np.array([*kinds])[misfits.argmin(axis=1)].tolist()
-    for cell, log, word in zip(observed.cells, observed.log_factors, words, strict=True):
+    for alternative, log, word in zip(
+        observed.alternatives, observed.log_factors, words, strict=True
+    ):
         log *= 2 if word in ("bends", "varies with") and log > _CLEAR else 1
         if word not in best or log > best[word][0]:
-            best[word] = log, cell.mask
+            best[word] = log, alternative.mask
     pattern = best.pop("pattern", (-np.inf, None))[0]
     word = max(best, key=lambda word: best[word][0], default="pattern")
     log, mask = best.get(word, (-np.inf, observed.is_line))

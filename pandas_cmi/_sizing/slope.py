@@ -50,11 +50,11 @@ def slope_of(
         return Interval()
     slope = lines.x @ lines.y / len(x) / information
     if given is not pair.given:
-        spent = max(trend.leverage.mean() for trend in trends)
-        spent += (
+        freedom_share = max(trend.leverage.mean() for trend in trends)
+        freedom_share += (
             (not pair.given.holds_units) * max(len(c.counts) for c in given.categorical) / given.n
         )
-        sampling = sampling._replace(spent=min(spent, 0.9))
+        sampling = sampling._replace(freedom_share=min(freedom_share, 0.9))
     sampling = sampling.on(lines.rows)
     terms = lines.x * (lines.y - slope * x)
     margin = sampling.margin(terms, lines.x * x) / abs(information)

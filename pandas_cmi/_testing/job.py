@@ -77,7 +77,7 @@ class Job(NamedTuple):
         outcome = dataclasses.replace(outcome, evidence=draws.observed)
         sequential = store.options.n_permutations == "auto"
         outcome = drawn_to(outcome, draws, self.cap, sequential, workers, report)
-        return _with_cost_of_caution(outcome, pair, design, workers)
+        return _with_cost_of_shrinkage(outcome, pair, design, workers)
 
     def _observed(self, store: ColumnStore, rows: Rows, workers: Workers) -> Outcome:
         if not self.estimates and store.options.method != "knn":
@@ -89,7 +89,7 @@ class Job(NamedTuple):
         return Outcome(rows.n, notes, float(means(terms)[0]), float(np.median(terms.k)))
 
 
-def _with_cost_of_caution(
+def _with_cost_of_shrinkage(
     outcome: Outcome, pair: PreparedPair, design: Design, workers: Workers
 ) -> Outcome:
     """Where no link was found, the risk of a poor fit is that it has hidden one."""

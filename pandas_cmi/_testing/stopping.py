@@ -1,6 +1,6 @@
 """When null draws stop, and the p-value that they give.
 
-A glance at the default test's pilot ends most null tests; it can only raise a p-value. Up to the
+The default test's pilot draws end most null tests; they can only raise a p-value. Up to the
 first cap, the rule is then that of Besag and Clifford (1991). Past it, only a test that no null
 draw has reached goes on: the default one by its tail, and the plain one until a draw reaches it.
 Its p-value then only ever falls, towards a limit that is itself valid, so a screen may stop it
@@ -20,7 +20,7 @@ from .._nulls.tail import Tail
 
 FIRST_CAP = 999
 _ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
-_HOPELESS = 0.2  # one in 250 tests with a p-value of 0.05 shows so large a one at a glance
+_HOPELESS = 0.2  # one in 250 tests with a p-value of 0.05 shows so large a one in the pilot
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,7 +75,7 @@ def drawn_to(
     workers: Workers,
     report: Callable[[float], None] | None,
 ) -> Outcome:
-    looked, reached = draws.glance
+    looked, reached = draws.pilot
     if sequential and looked and _HOPELESS * (1 + looked) < 1 + reached:
         return dataclasses.replace(outcome, drawn=looked, reached=reached)
     while outcome.drawn < cap and not outcome.stopped:

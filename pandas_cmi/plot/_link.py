@@ -70,16 +70,19 @@ def link(
     same: dict[str, Any] = {**options, "counts": None}
     for role in ("categorical", "numeric"):
         same[role] = [header.labels[i] for i in header.find(same.get(role), role) if i in used]
-    left = [residuals(frame, name, common, **same) for name in names]
-    is_complete = left[0].notna().all(axis=1)
+    unexplained = [residuals(frame, name, common, **same) for name in names]
+    is_complete = unexplained[0].notna().all(axis=1)
     rows = np.flatnonzero(is_complete)
     if checked.weights is not None:
         weights = plain(frame.iloc[rows, list(used).index(header.one(checked.weights, "weights"))])
         rows = rows[_resampled(weights.astype(float).to_numpy())]
-    left, values = [side.iloc[rows] for side in left], [plain(frame.iloc[rows, i]) for i in (0, 1)]
+    unexplained, values = (
+        [side.iloc[rows] for side in unexplained],
+        [plain(frame.iloc[rows, i]) for i in (0, 1)],
+    )
     sides = [
         _Side(text(name), side, column, bool(common))
-        for name, side, column in zip(names, left, values, strict=True)
+        for name, side, column in zip(names, unexplained, values, strict=True)
     ]
     ax = new_axes(6.4, 4.4) if ax is None else ax
     draw = (_numbers, _boxes, _table)[sum(side.levels is not None for side in sides)]
@@ -112,16 +115,21 @@ def _wants_means(x: Column, y: Column) -> bool:
 
 
 class _Side:
-    def __init__(self, name: str, left: pd.DataFrame, values: pd.Series, is_adjusted: bool) -> None:
-        self.name, self.left, self.label = name, left.to_numpy(), name
+    def __init__(
+        self, name: str, unexplained: pd.DataFrame, values: pd.Series, is_adjusted: bool
+    ) -> None:
+        self.name, self.unexplained, self.label = name, unexplained.to_numpy(), name
         self.levels: list[str] | None = None
-        if left.shape[1] == 1:
+        if unexplained.shape[1] == 1:
             self.label += f", {'above or below expected' if is_adjusted else 'by rank'}"
             self.label += "\n(standard deviations)"
             return
-        order = _in_order(list(left.columns), values)
-        self.left, self.levels = self.left[:, order], texts(left.columns[order])
-        found = pd.Index(left.columns[order]).get_indexer(pd.Index(values.astype(object)))
+        order = _in_order(list(unexplained.columns), values)
+        self.unexplained, self.levels = (
+            self.unexplained[:, order],
+            texts(unexplained.columns[order]),
+        )
+        found = pd.Index(unexplained.columns[order]).get_indexer(pd.Index(values.astype(object)))
         self.codes = np.where(found < 0, len(order) - 1, found)  # the rarest, or a gap
 
 
@@ -139,7 +147,7 @@ def _in_order(levels: list[Any], values: pd.Series) -> list[int]:
 def _numbers(ax: Axes, x: _Side, y: _Side) -> None:
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
-    across, up = x.left[:, 0], y.left[:, 0]
+    across, up = x.unexplained[:, 0], y.unexplained[:, 0]
     if len(across) > _MANY_ROWS:
         extent = (*np.quantile(across, _SHOWN), *np.quantile(up, _SHOWN))
         cells = ax.hexbin(
@@ -164,7 +172,7 @@ def _numbers(ax: Axes, x: _Side, y: _Side) -> None:
 def _boxes(ax: Axes, x: _Side, y: _Side) -> None:
     category, number = (x, y) if x.levels else (y, x)
     assert category.levels is not None
-    parts = [number.left[category.codes == i, 0] for i in range(len(category.levels))]
+    parts = [number.unexplained[category.codes == i, 0] for i in range(len(category.levels))]
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.boxplot(
         parts,
@@ -187,8 +195,10 @@ def _table(ax: Axes, x: _Side, y: _Side) -> None:
     assert y.levels is not None
     observed = np.zeros((len(y.levels), len(x.levels)))
     np.add.at(observed, (y.codes, x.codes), 1)
-    expected = np.maximum(observed - y.left.T @ x.left, 0)
-    deviations = (observed - expected) / np.sqrt(np.maximum((y.left**2).T @ x.left**2, 1))
+    expected = np.maximum(observed - y.unexplained.T @ x.unexplained, 0)
+    deviations = (observed - expected) / np.sqrt(
+        np.maximum((y.unexplained**2).T @ x.unexplained**2, 1)
+    )
     limit = max(4, np.abs(deviations).max())
     image = ax.imshow(deviations, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
     ax.figure.colorbar(image, ax=ax, label="excess over the count in brackets,\nin standard errors")

@@ -21,8 +21,8 @@ def screen(true_pvalues, rng, glances=False):
 
     def run(job, store, workers, report=None):
         chance = true_pvalues[job.question]
-        glance = (31, rng.binomial(31, chance)) if glances and not job.so_far else (0, 0)
-        draws = Draws(1 - chance, 0, stream, (1024, 1024), glance)
+        pilot = (31, rng.binomial(31, chance)) if glances and not job.so_far else (0, 0)
+        draws = Draws(1 - chance, 0, stream, (1024, 1024), pilot)
         outcome = job.so_far or stopping.Outcome(0, ())
         return stopping.drawn_to(outcome, draws, job.cap, True, workers, None)
 

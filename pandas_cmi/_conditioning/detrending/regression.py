@@ -125,13 +125,13 @@ def _radial_model(
 ) -> _Model:
     """The dictionary, any boxes, and radial features that are retuned after each round."""
     inputs, radial = design.trained_on.stacked(), Radial.untuned(design, detail)
-    jumps = steps.indicators(boxes, design.trained_on)
+    thresholds = steps.indicators(boxes, design.trained_on)
     fixed_sizes = design.group_sizes + [1] * len(boxes)
     penalties = np.concatenate([_first_penalties(design), [_BOX_PENALTY] * len(boxes)])
     penalties = np.concatenate([penalties, [_RADIAL_PENALTY] * (1 + MAX_DIRECTIONS)])
     for rounds_left in reversed(range(_ROUNDS)):
         tuned = radial.features(inputs)
-        raw = side_by_side([*jumps, tuned]) if jumps else tuned
+        raw = side_by_side([*thresholds, tuned]) if thresholds else tuned
         features = design.centred(raw)
         mixed, own = design.features.T @ features, features.T @ features
         evidence = known._replace(

@@ -40,9 +40,9 @@ def fit_ridge(evidence: Evidence, sizes: list[int], penalties: np.ndarray, steps
         coefficients = root.T @ (root @ cross)
         determined = np.maximum(1 - penalty * np.einsum("ij,ij->j", root, root), 1e-12)
         size = (coefficients**2).sum(axis=1)
-        left = max(total - np.vdot(coefficients, cross) - penalty @ size, 1e-9 * total)
+        unexplained = max(total - np.vdot(coefficients, cross) - penalty @ size, 1e-9 * total)
         spare = max(freedom - determined.sum(), 1)
-        noise = left / spare
+        noise = unexplained / spare
         used, squares = (np.bincount(groups, part, len(sizes)) for part in (determined, size))
         penalties = (noise * used / (squares + 1e-30)).clip(*_PENALTY_RANGE)
     return Ridge(coefficients, penalties, root, noise, noise / spare)

@@ -35,12 +35,12 @@ def agreement_of(fit: Solution, best: Solution) -> Agreement:
     unit, untraced = fit.residuals.std(axis=1, keepdims=True) + 1e-9, 0 * fit.residuals
     for wide, fitted in zip(best.wide, best.wide_fits, strict=True):
         untraced += fitted / unit * np.sqrt(1 / wide.effects.is_reached.mean() - 1)
-    left = (fit.residuals / unit).clip(-_FARTHEST, _FARTHEST)
-    left -= left.mean(axis=1, keepdims=True)
-    left /= left.std(axis=1, keepdims=True) + 1e-9
+    residuals = (fit.residuals / unit).clip(-_FARTHEST, _FARTHEST)
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    residuals /= residuals.std(axis=1, keepdims=True) + 1e-9
     return Agreement(
-        left,
-        (graph @ left.T).T - by_fitting / (np.vdot(noise, noise) + 1e-9) * left,
+        residuals,
+        (graph @ residuals.T).T - by_fitting / (np.vdot(noise, noise) + 1e-9) * residuals,
         untraced,
         _curves(best),
     )

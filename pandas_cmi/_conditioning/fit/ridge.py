@@ -265,10 +265,10 @@ def tuned(
     smoother: Smoother,
     targets: np.ndarray,
     steps: int = _STEPS,
-    spent: float = 0,
+    used_freedom: float = 0,
     known_noise: float = 0,
 ) -> Smoother:
-    """Climb the marginal likelihood. The targets have lost ``spent`` degrees of freedom."""
+    """Climb the marginal likelihood. The targets have lost ``used_freedom`` to other terms."""
     model, absorbed, n = smoother.model, smoother.absorbed, smoother.absorbed.information.sum()
     products, sums = targets @ model.features.T, absorbed.sums(targets)
     total, families = float(np.vdot(targets, targets)), model.families
@@ -277,11 +277,11 @@ def tuned(
         weights = smoother.solved(products, sums)
         effects = (sums - weights @ model.sums) / (absorbed.information + penalties.absorbed)
         squares, of_levels = np.square(weights).sum(axis=0), float(np.vdot(effects, effects))
-        left = total - np.vdot(weights, products) - np.vdot(effects, sums)
-        left -= smoother.ridge @ squares + penalties.absorbed * of_levels
+        unexplained = total - np.vdot(weights, products) - np.vdot(effects, sums)
+        unexplained -= smoother.ridge @ squares + penalties.absorbed * of_levels
         freedom = smoother.freedom
-        noise = max(left, 1e-9 * total) / max(
-            n - spent - freedom.sum() - smoother.absorbed_freedom, 1
+        noise = max(unexplained, 1e-9 * total) / max(
+            n - used_freedom - freedom.sum() - smoother.absorbed_freedom, 1
         )
         noise = known_noise or noise + 1e-30
         sizes = np.bincount(model.owners, squares) / noise

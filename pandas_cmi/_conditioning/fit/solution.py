@@ -32,22 +32,22 @@ class Solution:
         self.wide_fits: list[np.ndarray] = []
         if wide:
             known = smoother.whitened_sums([term.effects for term in wide])
-            left, effects = smoother.residuals(targets), [term[1:] for term in wide]
-            self.wide_fits = backfitted(smoother.within_levels, left, effects, known)
+            residuals, effects = smoother.residuals(targets), [term[1:] for term in wide]
+            self.wide_fits = backfitted(smoother.within_levels, residuals, effects, known)
         self.rest = targets - sum(self.wide_fits)  # what the smoother is applied to
         self.weights = smoother.coefficients(self.rest)
         self.residuals = smoother.residuals(self.rest, self.weights)
         self._freedoms = [term.effects.leverage(term.penalty).sum() for term in wide]
-        spent = smoother.freedom.sum() + smoother.absorbed_freedom + self.wide_freedom
+        used_freedom = smoother.freedom.sum() + smoother.absorbed_freedom + self.wide_freedom
         squares = np.vdot(self.residuals, self.residuals) / len(targets)
-        self.noise = float(squares / max(self.basis.n - spent, 1))
+        self.noise = float(squares / max(self.basis.n - used_freedom, 1))
 
     @classmethod
     def first(cls, smoother: Smoother, targets: np.ndarray) -> "Solution":
         basis = smoother.model.basis
         if not basis.is_fixed:  # among small levels, their penalty would take many steps to learn
-            left = targets - smoother.coefficients(targets) @ smoother.model.features
-            penalty = max(basis.absorbed.variance_ratio(left), _LEAST_FIRST_PENALTY)
+            residuals = targets - smoother.coefficients(targets) @ smoother.model.features
+            penalty = max(basis.absorbed.variance_ratio(residuals), _LEAST_FIRST_PENALTY)
             smoother = Smoother(smoother.model, smoother.penalties._replace(absorbed=penalty))
         return cls(tuned(smoother, targets), [], targets)
 
@@ -76,9 +76,13 @@ class Solution:
         fit = self
         for _ in range(1 + bool(self.wide)):  # their first penalties are rough
             wide = []
-            for term, fitted, spent in zip(fit.wide, fit.wide_fits, fit._freedoms, strict=True):
+            for term, fitted, used_freedom in zip(
+                fit.wide, fit.wide_fits, fit._freedoms, strict=True
+            ):
                 effects = term.effects.sums(fitted) / term.effects.information
-                penalty = spent * fit.noise * len(effects) / (np.square(effects).sum() + 1e-30)
+                penalty = (
+                    used_freedom * fit.noise * len(effects) / (np.square(effects).sum() + 1e-30)
+                )
                 wide.append(term._replace(penalty=float(np.clip(penalty, *PENALTY_RANGE))))
             smoother = tuned(fit.smoother, fit.rest, _STEPS_FROM_A_GOOD_START, fit.wide_freedom)
             fit = Solution(smoother, wide, self.targets)
@@ -120,15 +124,17 @@ class Solution:
         return 1 + share * (clusters.design_effect(self.residuals) - 1)
 
     def _wide_evidence(self, term: Effects) -> tuple[float, float]:
-        left, information = self.residuals[:, term.is_reached], term.information
+        residuals, information = self.residuals[:, term.is_reached], term.information
         penalties = information.max() * _WIDE_PENALTIES
-        squares = np.square(term.sums(self.residuals)).sum(axis=0) / (np.vdot(left, left) + 1e-30)
+        squares = np.square(term.sums(self.residuals)).sum(axis=0) / (
+            np.vdot(residuals, residuals) + 1e-30
+        )
         any_effects = np.cos(np.arange(len(information)) ** 2.0)[None]
         squares /= self._design_effect(term.spread(any_effects))
         explained = (squares / (information + penalties)).sum(axis=1)
-        cost = len(left) * np.log1p(information / penalties).sum(axis=1)
+        cost = len(residuals) * np.log1p(information / penalties).sum(axis=1)
         logs = (
-            _log_likelihood_gain(explained, left.size * self.basis.n / self.basis.inputs.n)
+            _log_likelihood_gain(explained, residuals.size * self.basis.n / self.basis.inputs.n)
             - cost / 2
         )
         price = _PRICE_OF_A_LEVEL * np.count_nonzero(information > _ROUNDING)

@@ -1,4 +1,4 @@
-"""Some columns of one kind as shapes, ready to be multiplied with others."""
+"""Some columns of one kind as expansions, ready to be multiplied with others."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from .._conditioning.conditioning_set import ConditioningSet
 from .._conditioning.fit.effects import Effects
 from .._conditioning.model import quick_residuals
-from .._pairs.shapes import SKEW, TAILS, shapes_at, tail_shapes
+from .._pairs.expansion import SKEW, TAILS, functions_at, tail_functions
 from .lines import Lines
 
 MAX_ORDER = 12
@@ -25,15 +25,17 @@ class View(NamedTuple):
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """For any shape that has the rows last."""
-        left = quick_residuals(values.reshape(-1, values.shape[-1]), self.given)
-        left = left if self.inside is None else left - self.inside.fitted(left, 0)
-        return left.astype(np.float32).reshape(values.shape)
+        residuals = quick_residuals(values.reshape(-1, values.shape[-1]), self.given)
+        residuals = (
+            residuals if self.inside is None else residuals - self.inside.fitted(residuals, 0)
+        )
+        return residuals.astype(np.float32).reshape(values.shape)
 
 
-class Panel(NamedTuple):
-    shapes: np.ndarray  # (columns, shapes, rows) float32, of unit variance or else 0
+class Batch(NamedTuple):
+    functions: np.ndarray  # (columns, functions, rows) float32, of unit variance or else 0
     orders: tuple[int, ...]
-    skews: np.ndarray  # (columns, first shapes)
+    skews: np.ndarray  # (columns, first functions)
     is_present: np.ndarray | None  # (columns, rows) float32
 
 
@@ -48,8 +50,8 @@ def views_of(given: ConditioningSet) -> list[View]:
     return views
 
 
-def make_panel(columns: Sequence[Lines], bends: int, view: View) -> Panel:
-    """The columns have equally many lines, and so many further shapes."""
+def make_batch(columns: Sequence[Lines], bends: int, view: View) -> Batch:
+    """The columns have equally many lines, and so many further functions."""
     lines, is_present = np.array([column.values for column in columns]), None
     if view.among is not None:
         sums = view.among.sums(lines.reshape(-1, lines.shape[-1]))
@@ -57,25 +59,29 @@ def make_panel(columns: Sequence[Lines], bends: int, view: View) -> Panel:
     elif any(column.is_present is not None for column in columns):
         full = np.ones(lines.shape[-1], bool)
         is_present = np.array([full if c.is_present is None else c.is_present for c in columns])
-    shapes = _bent(columns, view.residuals(lines[:, 0]), bends, is_present) if bends else lines
+    functions = _bent(columns, view.residuals(lines[:, 0]), bends, is_present) if bends else lines
     rows = lines.shape[-1] if is_present is None else is_present.sum(axis=1)[:, None, None]
     if is_present is not None:
-        shapes *= is_present[:, None]
-        shapes -= is_present[:, None] * (shapes.sum(axis=-1, keepdims=True) / rows).astype("f4")
-    shapes = view.residuals(shapes)
+        functions *= is_present[:, None]
+        functions -= is_present[:, None] * (functions.sum(axis=-1, keepdims=True) / rows).astype(
+            "f4"
+        )
+    functions = view.residuals(functions)
     if is_present is not None:
-        shapes *= is_present[:, None]
+        functions *= is_present[:, None]
     if (weights := view.given.weights) is not None:
-        shapes = shapes * np.sqrt(weights, dtype=np.float32)
+        functions = functions * np.sqrt(weights, dtype=np.float32)
     orders = (1,) * lines.shape[1] + tuple(range(2, bends + 2))
-    shapes[:, : len(orders)] = _whitened(shapes[:, : len(orders)], rows)
-    orders += (SKEW, TAILS)[: shapes.shape[1] - len(orders)]
-    first = shapes[:, : lines.shape[1]]
+    functions[:, : len(orders)] = _whitened(functions[:, : len(orders)], rows)
+    orders += (SKEW, TAILS)[: functions.shape[1] - len(orders)]
+    first = functions[:, : lines.shape[1]]
     skews = ((first * first * first).sum(axis=-1, keepdims=True) / rows)[..., 0].astype(np.float32)
     if weights is not None:  # each side takes its part in what uneven weights add to a variance
-        excess = np.square(shapes) @ weights / np.reshape(rows, (-1, 1))
-        shapes /= np.sqrt(excess.clip(1e-6) / np.sqrt(np.mean(weights**2)), dtype="f4")[..., None]
-    return Panel(shapes, orders, skews, None if is_present is None else is_present.astype("f4"))
+        excess = np.square(functions) @ weights / np.reshape(rows, (-1, 1))
+        functions /= np.sqrt(excess.clip(1e-6) / np.sqrt(np.mean(weights**2)), dtype="f4")[
+            ..., None
+        ]
+    return Batch(functions, orders, skews, None if is_present is None else is_present.astype("f4"))
 
 
 def _bent(
@@ -91,18 +97,18 @@ def _bent(
         if column.own is not None:
             place[:] = column.own
     is_tied = np.array([column.own is not None for column in columns])
-    parts = [shapes_at(places, 1 + bends)]
+    parts = [functions_at(places, 1 + bends)]
     if 1 + bends == MAX_ORDER:
-        parts.append(tail_shapes(places) * ~is_tied[:, None, None])
-    shapes = np.concatenate([part.swapaxes(1, 2) for part in parts], axis=1)
-    shapes[is_tied, 0] = lines[is_tied]
-    return shapes
+        parts.append(tail_functions(places) * ~is_tied[:, None, None])
+    functions = np.concatenate([part.swapaxes(1, 2) for part in parts], axis=1)
+    functions[is_tied, 0] = lines[is_tied]
+    return functions
 
 
-def _whitened(shapes: np.ndarray, rows: np.ndarray | int) -> np.ndarray:
-    """Each shape less what those before it explain; 0 if that is all of it."""
-    grams = (shapes @ shapes.swapaxes(1, 2)).astype(float) / rows
+def _whitened(functions: np.ndarray, rows: np.ndarray | int) -> np.ndarray:
+    """Each function less what those before it explain; 0 if that is all of it."""
+    grams = (functions @ functions.swapaxes(1, 2)).astype(float) / rows
     slack = _COLLINEAR**2 * (1 + 100 * np.trace(grams, axis1=1, axis2=2))[:, None, None]
     factors = np.linalg.cholesky(grams + slack * np.eye(grams.shape[1]))
     is_kept = np.diagonal(factors, axis1=1, axis2=2)[..., None] ** 2 > 10 * slack
-    return (np.linalg.inv(factors) * is_kept).astype(np.float32) @ shapes
+    return (np.linalg.inv(factors) * is_kept).astype(np.float32) @ functions

@@ -1,4 +1,9 @@
-"""One side of a test as the scales see it: functions of its residuals, coarse to fine."""
+"""One side of a test as the scales see it: orthonormal functions of its residuals, coarse to fine.
+
+References
+----------
+Kallenberg and Ledwina (1999), "Data-driven rank tests for independence".
+"""
 
 import functools
 import itertools
@@ -17,7 +22,7 @@ from .layout import Layout
 from .refit import Refit
 
 MAX_ORDER = 14
-SKEW, TAILS = MAX_ORDER + 1, MAX_ORDER + 2  # with these, shapes fill one vector of float32
+SKEW, TAILS = MAX_ORDER + 1, MAX_ORDER + 2  # with these, functions fill one vector of float32
 _ROWS_FOR_AN_ORDER, _ORDERS_BEFORE_TAILS = 12, 8
 _FARTHEST = 2.5  # deviations: a few extreme rows must not carry a moment
 _TABLE_STEPS = 4096
@@ -26,11 +31,11 @@ _MAX_LEVELS = 1024
 _MAX_JOINT = 4  # columns of a joint variable that get products and profiles
 
 
-class Shapes(NamedTuple):
-    values: np.ndarray  # (rows, shapes) float32: centred in the matched sets, and uncorrelated
-    orders: np.ndarray  # (shapes,) rising: 1 for a line or a class, 2 for a square, ...
-    bins: list[np.ndarray]  # codes that cut each number more finely than its shapes do
-    levels: np.ndarray | None  # the same for the categories, if the shapes cannot hold them
+class Expansion(NamedTuple):
+    values: np.ndarray  # (rows, functions) float32: centred in the matched sets, and uncorrelated
+    orders: np.ndarray  # (functions,) rising: 1 for a line or a class, 2 for a square, ...
+    bins: list[np.ndarray]  # codes that cut each number more finely than its functions do
+    levels: np.ndarray | None  # the same for the categories, if the functions cannot hold them
     ranks: list[np.ndarray]  # twice the average ranks of each numeric column's residuals
     codes: np.ndarray | None  # the categorical columns, combined
 
@@ -38,34 +43,38 @@ class Shapes(NamedTuple):
         return np.ascontiguousarray(self.values[:, self.orders == 1])
 
 
-class OwnShapes(NamedTuple):
+class ColumnExpansion(NamedTuple):
     """One column's, before they are centred."""
 
-    values: np.ndarray  # (rows, shapes) float32
+    values: np.ndarray  # (rows, functions) float32
     orders: list[int]
     tails: np.ndarray  # the same for the skew and the tails, or else no column
     bins: list[np.ndarray]
     ranks: np.ndarray | None  # of a number
     codes: np.ndarray | None  # of a category
 
-    def on(self, rows: np.ndarray) -> "OwnShapes":
+    def on(self, rows: np.ndarray) -> "ColumnExpansion":
         values, tails = self.values.take(rows, axis=0), self.tails.take(rows, axis=0)
         ranks, codes = (None if part is None else part[rows] for part in (self.ranks, self.codes))
-        return OwnShapes(values, self.orders, tails, [b[rows] for b in self.bins], ranks, codes)
+        return ColumnExpansion(
+            values, self.orders, tails, [b[rows] for b in self.bins], ranks, codes
+        )
 
 
-def make_shapes(
+def expanded(
     columns: Sequence[tuple[CompleteColumn, Trend]],
     layout: Layout,
     refit: Refit,
     random: np.random.Generator,
     ranks_lines: bool = True,
-) -> Shapes:
-    own = [own_shapes(*fit, len(columns), layout, refit, random, ranks_lines) for fit in columns]
-    return joined_shapes(own, layout, refit)
+) -> Expansion:
+    own = [
+        expanded_column(*fit, len(columns), layout, refit, random, ranks_lines) for fit in columns
+    ]
+    return joined(own, layout, refit)
 
 
-def own_shapes(
+def expanded_column(
     column: CompleteColumn,
     trend: Trend,
     columns_of_side: int,
@@ -73,25 +82,25 @@ def own_shapes(
     refit: Refit,
     random: np.random.Generator,
     ranks_lines: bool = True,
-) -> OwnShapes:
+) -> ColumnExpansion:
     codes, lines = column.codes[layout.rows], trend.residuals[layout.rows].astype(np.float32)
     if not column.is_numeric:
-        return OwnShapes(lines, [1] * lines.shape[1], lines[:, :0], [], None, codes)
+        return ColumnExpansion(lines, [1] * lines.shape[1], lines[:, :0], [], None, codes)
     most = min(MAX_ORDER // columns_of_side, int(layout.effective_n) // _ROWS_FOR_AN_ORDER)
     ranks = doubled_ranks(_residuals(column, trend, layout, refit, random))
     places, count = layout.places(ranks), min(max(2, most), len(column.counts) - 1)
-    values = shapes_at(places, count)
+    values = functions_at(places, count)
     # Ranking the residuals of tied values would turn the fit's lattice into signal.
     values[:, 0] = normal_scores(ranks) if column.is_continuous and ranks_lines else lines[:, 0]
     has_tails = columns_of_side == 1 and column.is_continuous and most >= _ORDERS_BEFORE_TAILS
-    tails = tail_shapes(places) if has_tails else lines[:, :0]
-    return OwnShapes(
+    tails = tail_functions(places) if has_tails else lines[:, :0]
+    return ColumnExpansion(
         values, [*range(1, count + 1)], tails, _bins(column, codes, places), ranks, None
     )
 
 
-def joined_shapes(columns: Sequence[OwnShapes], layout: Layout, refit: Refit) -> Shapes:
-    """The shapes of a side, with the products of its columns' first ones."""
+def joined(columns: Sequence[ColumnExpansion], layout: Layout, refit: Refit) -> Expansion:
+    """The functions of a side, with the products of its columns' first ones."""
     pairs = itertools.combinations(columns[:_MAX_JOINT], 2)
     products = [a.values[:, :1] * b.values[:, :1] for a, b in pairs]
     orders = np.array([order for c in columns for order in c.orders] + [2] * len(products))
@@ -99,7 +108,7 @@ def joined_shapes(columns: Sequence[OwnShapes], layout: Layout, refit: Refit) ->
     if len(columns) > 1:
         values, orders = values[:, np.argsort(orders, kind="stable")], np.sort(orders)
     values = refit.residuals(layout.centred(layout.weighted(values)))
-    # Whitened with the others, the tails' shapes would gather on a few extreme rows.
+    # Whitened with the others, the tails' functions would gather on a few extreme rows.
     whole, kept = whitened(values[:, : len(orders)])
     tails = values[:, len(orders) :]
     values = np.hstack([whole, tails])
@@ -110,15 +119,15 @@ def joined_shapes(columns: Sequence[OwnShapes], layout: Layout, refit: Refit) ->
         levels = without_gaps(joint) % _MAX_LEVELS
     bins = [codes for c in columns for codes in c.bins][:_MAX_JOINT]
     ranks = [c.ranks for c in columns if c.ranks is not None]
-    return Shapes(values, orders, bins, levels, ranks, joint)
+    return Expansion(values, orders, bins, levels, ranks, joint)
 
 
-def shapes_at(places: np.ndarray, count: int) -> np.ndarray:
-    """The first few shapes of places between 0 and 1, along a new last axis."""
+def functions_at(places: np.ndarray, count: int) -> np.ndarray:
+    """The first few functions of places between 0 and 1, along a new last axis."""
     return _table()[:, :count].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
 
 
-def tail_shapes(places: np.ndarray) -> np.ndarray:
+def tail_functions(places: np.ndarray) -> np.ndarray:
     """Those for the skew and the tails, of unit variance, along a new last axis."""
     return _table()[:, MAX_ORDER:].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
 
@@ -141,8 +150,8 @@ def _residuals(
         residuals = _jittered(column, residuals, random)
     if column.is_continuous:
         residuals = trend.scaled(residuals)
-    left = refit.residuals(layout.weighted(residuals[layout.rows, None]))
-    return layout.weighted(left, -0.5)[:, 0]
+    residuals = refit.residuals(layout.weighted(residuals[layout.rows, None]))
+    return layout.weighted(residuals, -0.5)[:, 0]
 
 
 def _jittered(
@@ -171,7 +180,7 @@ def _bins(column: CompleteColumn, codes: np.ndarray, places: np.ndarray) -> list
 
 @functools.cache
 def _table() -> np.ndarray:
-    """Shapes of a place between 0 and 1: its normal score, that score's square, and cosines.
+    """Functions of a place between 0 and 1: its normal score, that score's square, and cosines.
 
     Two more follow: Hermite's third and fourth polynomials, for the skew and the tails.
     """
@@ -181,5 +190,5 @@ def _table() -> np.ndarray:
     powers[:, 1] = scores
     waves = np.cos(np.pi * np.outer(places, np.arange(3, MAX_ORDER + 1)))
     hermite = np.linalg.qr(powers)[0][:, 3:] * _TABLE_STEPS**0.5
-    shapes = np.column_stack([powers[:, 1:3], waves, hermite])
-    return shapes.astype(np.float32)
+    functions = np.column_stack([powers[:, 1:3], waves, hermite])
+    return functions.astype(np.float32)
