@@ -67,10 +67,10 @@ def test_notes_say_when_the_level_is_in_doubt():
 
     assert "100 rows are too few for 5 numeric given columns" in note("linear_5", 100)
     assert note("linear_5", 500) == ""
-    assert "rows in each group" in note("many_slopes", 600, method="knn")
-    assert "too finely" in note("ripples", 500)
+    assert "rows in each combination" in note("many_slopes", 600, method="knn")
+    assert "in more detail" in note("ripples", 500)
     z, a, b = np.random.default_rng(0).normal(size=(3, 1000))
     jagged = pd.DataFrame({"x": np.sin(90 * z) + 0.3 * a, "y": np.sin(90 * z) + 0.3 * b, "z": z})
-    assert "too finely" in jagged.cmi.test("x", "y", "z").note.item()
+    assert "in more detail" in jagged.cmi.test("x", "y", "z").note.item()
     noiseless = pd.DataFrame({"x": z**2, "y": np.abs(z), "z": z})[:300]
-    assert "too finely" in noiseless.cmi.test("x", "y", "z").note.item()
+    assert "in more detail" in noiseless.cmi.test("x", "y", "z").note.item()

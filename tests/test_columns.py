@@ -134,7 +134,7 @@ def test_constant_x(df):
     after_dropping = df.assign(x=(df.index < 10) * 1.0, y=df.y.mask(df.index < 10))
     for frame in (df.assign(x=2.5), df.assign(x="same"), after_dropping):
         row = frame.cmi.test(*ROLES).iloc[0]
-        assert (row.statistic, row.pvalue, row.note) == (0, 1, "'x' is constant")
+        assert (row.statistic, row.pvalue, row.note.split(",")[0]) == (0, 1, "'x' is constant")
 
 
 def test_x_that_given_determines(df):
@@ -142,7 +142,7 @@ def test_x_that_given_determines(df):
     assert labels.cmi.test("x", "y", "z").pvalue.item() == 1
     for x in (df.z + 2 * df.y, np.exp(-df.z)):
         row = df.assign(w=df.x, x=x).cmi.test("x", "w", ["z", "y"]).iloc[0]
-        assert (row.pvalue, row.note) == (1, "'x' is a function of the given columns")
+        assert (row.pvalue, row.note.split(",")[0]) == (1, "'x' is a function of the given columns")
 
 
 def test_identifiers(df):

@@ -55,7 +55,7 @@ def test_a_table_without_counts_gets_a_note(admissions):
 
 
 def test_an_expanded_table_gets_advice_that_fits(admissions):
-    with pytest.warns(CMIWarning, match="expanded frequency table, the result stands, and counts="):
+    with pytest.warns(CMIWarning, match="expanded frequency table, the result stands.*counts="):
         assert expanded(admissions).cmi.test(*ROLES).reject.item()
 
 
@@ -134,3 +134,18 @@ def test_the_margins_of_a_crosstab_are_named(rng, name):
 def test_periods_and_booleans_are_no_counts(admissions, values):
     with pytest.raises(TypeError, match="counts: 'Freq' holds"):
         admissions.assign(Freq=values).cmi.test(*ROLES, counts="Freq")
+
+
+def test_an_arm_of_twice_the_size_is_no_total():
+    arms = pd.DataFrame({"arm": ["none", "low", "high"], "rate": [1, 2, 4], "n": [100, 50, 50]})
+    assert "totals" not in arms.cmi.test("arm", "rate", counts="n").note[0]
+    with pytest.warns(pandas_cmi.CMIWarning, match="level 'Total'"):
+        arms.replace("none", "Total").cmi.test("arm", "rate", counts="n")
+
+
+def test_sampling_weights_as_counts_are_named(rng):
+    frame = pd.DataFrame(rng.integers(2, size=(150, 2)), columns=["x", "y"])
+    counts = rng.permutation(150) % 40
+    assert not frame.assign(w=counts + 9).cmi.test("x", "y", counts="w").note[0]
+    with pytest.warns(pandas_cmi.CMIWarning, match="pass weights='w'"):
+        frame.assign(w=counts + 10).cmi.means("x", "y", counts="w")

@@ -276,3 +276,21 @@ def test_hommel_is_never_run_on_a_huge_family(rng, monkeypatch):
     monkeypatch.setattr("statsmodels.stats.multitest.multipletests", watched)
     assert adjust(pvalues, options, 2500)[0] == pytest.approx(exact, rel=0.02)
     assert sizes == [0]
+
+
+def test_numbers_in_a_falling_order_get_an_order(rng):
+    flag = rng.integers(2, size=300)
+    frame = pd.DataFrame({"s": pd.Categorical(flag, [1, 0]), "y": flag + rng.normal(size=300)})
+    assert frame.cmi.links().loc[0, ["shape", "order"]].tolist() == ["falls", "1 \u2192 0"]
+
+
+def test_a_direct_link_is_that_of_a_test_given_the_rest():
+    frame, truth = scenarios.sparse_chains(0, 600, 16)
+    options = {"n_permutations": 199, "method": "multiscale", "correction": None}
+    links = frame.cmi.links(given_rest=True, **options)
+    assert len(truth & {*map(frozenset, zip(links.x, links.y, strict=True))}) >= 6
+    for link in links.tail(2).itertuples():
+        asked = link.x, link.y, list(link.given)
+        alone = frame.cmi.test(*asked, **options)
+        assert link.pvalue == alone.pvalue.item()
+        assert link.strength == pytest.approx(frame.cmi.effect(*asked).strength.item())

@@ -354,3 +354,9 @@ def test_many_small_levels_that_confound_leave_no_bias(rng, count, size, options
     frame = frame.assign(y=own + z + rng.normal(size=len(c)), w=rng.uniform(1, 2, len(c)))
     row = frame.cmi.means("x", "y", ["c", "z"], among=np.True_, confidence=0.99, **options).iloc[1]
     assert -0.25 < row.difference_low < 0 < row.difference_high < 0.25
+
+
+def test_a_treatment_that_given_fixes_is_named(rng):
+    dose = rng.integers(12, size=600)
+    frame = pd.DataFrame({"x": dose > 2, "y": dose + rng.normal(size=600), "dose": dose})
+    assert frame.cmi.means("x", "y", "dose").note.str.contains("given fixes 'x'").all()

@@ -15,8 +15,8 @@ import twins
 def test_the_gravest_note_comes_first_and_none_twice():
     notes = [Kind.CONSTANT(name="'a'"), Kind.POOR_FIT(), Kind.SERIAL(names="'a'"), Kind.POOR_FIT()]
     text = sentences(notes)
-    assert text.index("serially") < text.index("too finely") < text.index("is constant")
-    assert text.count("too finely") == 1
+    assert text.index("serially") < text.index("in more detail") < text.index("is constant")
+    assert text.count("in more detail") == 1
     assert "p-value" not in sentences(notes, Subject.SIZE)
     assert sentences(notes, least=Gravity.WARNING) == sentences(notes[2:3])
 
@@ -54,7 +54,7 @@ def test_a_timetable_with_few_rows_an_hour_is_doubted(rng):
     hour, line = rng.integers(500, size=700), rng.integers(2, size=700).astype(str)
     x, y = rng.normal(size=500)[hour] + rng.normal(size=(2, 700))
     frame = pd.DataFrame({"x": x, "y": y, "hour": hour, "line": line, "z": rng.normal(size=700)})
-    assert "too finely" in frame.cmi.test("x", "y", ["hour", "line", "z"]).note[0]
+    assert "in more detail" in frame.cmi.test("x", "y", ["hour", "line", "z"]).note[0]
 
 
 def test_clean_real_frames_seldom_get_a_note():

@@ -87,7 +87,9 @@ def test_a_column_whose_gaps_give_the_target_away(rng, width):
     frame = noise(rng, width).assign(left=left, exit=np.where(left, rng.random(150), np.nan))
     frame["v1"] = frame.v1.mask(rng.random(150) < 0.5)
     for call in (frame.cmi.links, frame.cmi.select):
-        assert re.fullmatch("the gaps of 'exit' fix 'left'.*leak.*", warning_of(call, y="left")[1])
+        assert re.fullmatch(
+            "the missing values of 'exit' give away 'left'.*leak.*", warning_of(call, y="left")[1]
+        )
     assert "leak" in frame.cmi.test("exit", "left").note[0]
 
 
@@ -116,3 +118,25 @@ def test_order_says_which_way_is_up(rng):
     assert (row["shape"], row.order) == ("rises", "low \u2192 high")
     stored = pd.read_csv(io.StringIO(pandas_cmi.storable(found.reset_index()).to_csv()))
     assert frame.cmi.effects(stored, groups=None).order.tolist() == found.order.tolist()
+
+
+def test_a_total_of_ratings_is_named(rng):
+    items = pd.DataFrame(rng.integers(1, 6, (500, 5)), columns=list("abcde"))
+    assert not warning_of(items.cmi.links, given_rest=True)[1]
+    text = warning_of(items.assign(total=items.sum(axis=1)).cmi.links, given_rest=True)[1]
+    assert re.search("leave the total out.*'total'", text)
+
+
+def test_a_column_with_many_lone_levels_is_named(rng):
+    frame = noise(rng, 3, 400).assign(u=pd.Categorical(rng.integers(330, size=400)))
+    for call in (frame.cmi.links, frame.cmi.select):
+        assert "merge rare levels of 'u'" in warning_of(call, y="v0")[1]
+
+
+@pytest.mark.parametrize(("present", "is_named"), [(190, True), (210, False)])
+def test_a_column_that_costs_most_rows_is_named(rng, present, is_named):
+    frame = noise(rng, 3, 400)
+    frame["rare"] = (frame.v0 + frame.v1).where(frame.index < present)
+    frame["v1"] += rng.normal(size=400)
+    texts = warning_of(frame.cmi.select, "v0")[1], warning_of(frame.cmi.links, given_rest=True)[1]
+    assert [f"only {present} of 400 rows" in text for text in texts] == [is_named] * 2

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.patches import ConnectionStyle
 from scipy import stats
 
 import pandas_cmi
 from pandas_cmi import plot
+from pandas_cmi.plot._layout import clearest_bend
 
 import panels
 import scenarios
@@ -130,7 +132,7 @@ def test_lags_marks_discoveries():
 def test_nothing_to_plot(df):
     with pytest.raises(ValueError, match="no tested pair"):
         plot.ranking(df[:2].cmi.screen())
-    with pytest.raises(KeyError, match="test or screen"):
+    with pytest.raises(KeyError, match="test, screen or links"):
         plot.heatmap(pd.DataFrame({"a": [1]}))
 
 
@@ -296,3 +298,12 @@ def test_a_weighted_link_shows_the_population(rng):
     shown = plot.link(frame, "x", "y", "z0", **options).collections[0].get_offsets()
     plain = plot.link(frame, "x", "y", "z0").collections[0].get_offsets()
     assert abs(np.corrcoef(shown.T)[0, 1]) < 0.06 < -np.corrcoef(plain.T)[0, 1]
+
+
+def test_an_edge_bends_round_a_box_in_its_way():
+    start, end, bends = np.zeros(2), np.array([100.0, 0]), np.array([0.1, -0.1, 0.3])
+    halves = np.array([[10.0, 4]])
+    for centre, expected in [((50, 40), 0.1), ((50, -5), -0.1)]:
+        assert clearest_bend(start, end, bends, np.array([centre]), halves) == expected
+    drawn = ConnectionStyle("arc3", rad=0.1).connect(start, end).vertices
+    assert (drawn[0] + 2 * drawn[1] + drawn[2]) / 4 == pytest.approx([50, -5])

@@ -181,6 +181,8 @@ def test_level(name):
 def test_misfit_that_pooled_rows_share_gets_a_note():
     def notes(name):
         frames = (scenarios.draw(name, seed, False) for seed in range(6))
-        return [f.cmi.test(*scenarios.roles(f)).note.str.contains("too finely")[0] for f in frames]
+        return [
+            f.cmi.test(*scenarios.roles(f)).note.str.contains("in more detail")[0] for f in frames
+        ]
 
     assert sum(notes("many_small_rules")) >= 3 > 1 >= sum(notes("survey"))

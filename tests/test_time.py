@@ -212,7 +212,7 @@ def test_copies_for_many_lags_are_not_held(rng):
 
 def test_history_is_no_longer_than_the_rows_allow(rng):
     frame = pd.DataFrame({name: panels.autoregression(rng, 260, 0.3, 0.2, 0.4) for name in "xy"})
-    with pytest.warns(CMIWarning, match="a history of 2 leaves over"):
+    with pytest.warns(CMIWarning, match="last 2 values do not account"):
         results = frame.cmi.lagged()
     assert results.attrs["history"] == 2
     assert not results.note.str.contains("given columns").any()
@@ -300,3 +300,24 @@ def test_quarterly_series_among_monthly_ones_are_noted(rng):
     frame = frame[(frame.shop > 1) | (frame.month.dt.month % 3 == 0)]
     note = frame.cmi.lagged("x", "y", time="month", groups="shop", history=1).note[0]
     assert note.startswith("2 of 25 series never have two rows that are 1 month apart")
+
+
+def x_leads_y(rng):
+    x, y = rng.normal(size=(2, 30, 12))
+    y[:, 1:] += x[:, :-1]
+    return pd.DataFrame({"x": x.ravel(), "y": y.ravel(), "u": np.arange(30).repeat(12)})
+
+
+@pytest.mark.parametrize("levels", [[*range(12, 0, -1)], [*range(4, 13), 1, 2, 3]])
+def test_an_ordered_category_of_numbers_keeps_its_own_order(rng, levels):
+    frame = x_leads_y(rng).assign(t=pd.Categorical(levels * 30, levels, ordered=True))
+    asked = {"x": "x", "y": "y", "groups": "u", "lags": 1, "history": 1}
+    with pytest.warns(CMIWarning, match="its own order"):
+        found = frame.sample(frac=1, random_state=0).cmi.lagged(time="t", **asked)
+    assert found.statistic.item() == frame.drop(columns="t").cmi.lagged(**asked).statistic.item()
+    assert found.reject.item()
+
+
+def test_a_level_of_the_index_that_never_changes_in_a_series_is_no_time(rng):
+    frame = x_leads_y(rng).assign(region=lambda f: np.where(f.u < 9, "N", "S"))
+    assert frame.set_index(["region", "u"]).cmi.lagged("x", "y", groups="u", lags=1).reject.item()

@@ -48,7 +48,7 @@ def test_years_are_fitted_together_with_levels_and_slopes(monkeypatch, ask):
 )
 def test_jumps_are_doubted_where_few_rows_share_a_value(method, values, is_doubted):
     note = listed(0, values).cmi.test("x", "y", "z", method=method).note.item()
-    assert ("too finely" in note) == is_doubted
+    assert ("in more detail" in note) == is_doubted
 
 
 def test_a_correlation_leaves_the_jumps_out():

@@ -110,7 +110,7 @@ def links(
         questions = [tested.questions[i] for i in found]
         outcomes = [tested.outcomes[i] for i in found]
         tests = dict(zip(tested.questions, tested.outcomes, strict=True))
-        warn_of_columns(header, store, asked, family, tests, outcomes)
+        warn_of_columns(header, store, asked, family, tests, outcomes, family.rest)
     orders = [{p: _order(header, store, q, p) for p in q.x + q.y} for q in questions]
     labels = {repr(label): label for label in header.named(family.given + family.rest)}
     strength, low, high = strengths(sizes)
@@ -155,14 +155,15 @@ def _worded(shape: Shape, labels: dict[str, Any]) -> str:
 
 
 def _order(header: Header, store: ColumnStore, question: Question, position: int) -> str:
-    """From which level to which a label with two levels rises. Numbers and flags need no word."""
+    """From which level to which a category of two rises. Rising numbers and flags need no word."""
     codes, mask = store.columns[position].codes, store.rows(question.columns).mask
     if store.columns[position].values is not None:
         return ""
     rows = np.arange(len(codes)) if mask is None else np.flatnonzero(mask)
     firsts = rows[np.unique(codes[rows], return_index=True)[1]]
     levels = plain(header.series(position)).iloc[firsts].tolist() if len(firsts) == 2 else []
-    if all(isinstance(level, numbers.Number | np.bool_) and pd.notna(level) for level in levels):
+    are_numbers = (isinstance(v, numbers.Number | np.bool_) and pd.notna(v) for v in levels)
+    if all(are_numbers) and levels == sorted(levels):
         return ""
     return " \u2192 ".join(
         "(missing)" if pd.isna(level) is True else str(level) for level in levels

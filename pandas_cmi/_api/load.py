@@ -12,7 +12,7 @@ from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.rows import read_groups, read_signs, refuse_gaps
 from .._columns.survey import read_survey
-from .._columns.tables import totals
+from .._columns.tables import totals, weights_as_counts
 from .._columns.time_order import read_timeline
 from .._common.options import Options, validate
 from .._designs.design import Design
@@ -43,7 +43,8 @@ def load(
     refuse_gaps(columns.values(), options)
     design = _design(header, columns.values(), options, for_tests)
     if options.counts is not None:
-        design.notes_on_frame = totals(header, header.one(options.counts, "counts"))
+        position = header.one(options.counts, "counts")
+        design.notes_on_frame = totals(header, position) + weights_as_counts(header, position)
     return ColumnStore(columns, header.n, options, design)
 
 

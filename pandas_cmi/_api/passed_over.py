@@ -10,14 +10,14 @@ from .._columns.tables import forgotten_counts
 from .._common.errors import warn
 from .._common.notes import Gravity, Kind, Note, sentences, summary
 from .._common.options import MARKS
-from .._sieving.passed_over import notes_on_columns
+from .._sieving.passed_over import few_complete, notes_on_columns
 from .._testing.stopping import Outcome
 from .._testing.store import ColumnStore
 
 # What a test that found nothing may say of a column, each of which can hide a link.
 _TOLD = {
     *(Kind.CONSTANT, Kind.DETERMINED, Kind.SAME_RANKS, Kind.NEARLY_FIXED, Kind.ABSORBED),
-    *(Kind.MANY_ALONE, Kind.FEW_CARRIERS, Kind.OUT_OF_REACH),
+    *(Kind.FEW_CARRIERS, Kind.OUT_OF_REACH),
 }
 
 
@@ -28,8 +28,11 @@ def warn_of_columns(
     family: Family,
     tests: Mapping[Question, Outcome],
     discoveries: Iterable[Outcome],
+    together: tuple[int, ...],
 ) -> None:
+    """The columns that are ``together`` in every test were not named as given by the user."""
     notes = notes_on_columns(store.for_default_test(), asked, family)
+    notes += few_complete(store, together, family.given)
     if not store.options.declared(*MARKS):
         notes += forgotten_counts(header)
     explained = {_name(note) for note in notes if note.kind is Kind.FIXED_BY_THE_REST}

@@ -78,7 +78,7 @@ def require_columns(results: pd.DataFrame, *columns: str) -> None:
     for column in columns:
         if column not in results.columns:
             raise KeyError(
-                f"The results have no column {column!r}; pass a frame from test or screen."
+                f"The results have no column {column!r}; pass a frame from test, screen or links."
                 + suggestion(column, results.columns)
             )
 

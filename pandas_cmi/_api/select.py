@@ -86,8 +86,9 @@ def select(
         raise UntestableError(f"No candidate can be tested: {reason}.{reading_hint(header.table)}")
     outcomes, asked = list(tests.values()), Family(pool, target, common)
     family = asked.where(lambda position: store.is_usable(position, common))
+    kept = tuple(question.x[0] for question in tests)
     skipped = {Question((p,), ()): found for p, found in untestable.items() if p in family.xs}
     noted = {question: found for question, found in first.items() if found.is_tested}
-    warn_of_columns(header, store, asked, family, noted | skipped, outcomes)
+    warn_of_columns(header, store, asked, family, noted | skipped, outcomes, kept)
     names = [name_of(header, question, None, y) for question in tests]
     return by_evidence(results_frame(names, outcomes, checked))

@@ -63,6 +63,8 @@ class Header:
 
     def one(self, label: Any, role: str) -> int:
         found = self.find(label, role)
+        if not found:
+            raise TypeError(f"{role} takes one label, and none was passed.")
         if len(found) != 1 or self.is_several(label):
             raise TypeError(f"{role} takes one label; combine several columns into one first.")
         return found[0]

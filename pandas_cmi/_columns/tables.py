@@ -11,6 +11,8 @@ from .convert import convert, plain
 from .labels import Header
 
 _MOST_COLUMNS, _MOST_LEVELS, _MOSTLY_FULL = 12, 200, 0.5
+_MANY_PATTERNS, _LARGE_COUNT = 100, 10
+_NAMES_OF_TOTALS = {"all", "sum", "total"}
 
 
 def is_table_of(header: Header, position: int) -> bool:
@@ -59,8 +61,18 @@ def totals(header: Header, position: int) -> list[Note]:
         if np.count_nonzero(sums) < 3 or 2 * sums.max() != sums.sum():
             continue
         signed = np.where(own == sums.argmax(), counts, -counts)
-        if not any(np.bincount(other, signed).any() for other in few if other is not own):
-            found.append(
-                Kind.TOTALS(name=name, level=repr(series[own == sums.argmax()].tolist()[0]))
-            )
+        level, slices = series[own == sums.argmax()].tolist()[0], [c for c in few if c is not own]
+        is_sure = bool(slices) or str(level).strip().lower() in _NAMES_OF_TOTALS
+        if is_sure and not any(np.bincount(other, signed).any() for other in slices):
+            found.append(Kind.TOTALS(name=name, level=repr(level)))
     return found
+
+
+def weights_as_counts(header: Header, position: int) -> list[Note]:
+    """Among many observed patterns some are rare, while every sampling weight is large."""
+    assert header.counts is not None
+    counts = header.counts[header.counts > 0]
+    if len(counts) < _MANY_PATTERNS or not _LARGE_COUNT <= counts.min() < counts.max():
+        return []
+    note = Kind.LIKE_WEIGHTS(name=header.name(position), least=int(counts.min()))
+    return [] if is_table_of(Header(header.data), position) else [note]

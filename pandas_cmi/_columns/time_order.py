@@ -29,7 +29,7 @@ def read_timeline(header: Header, time: Any, groups: Column | None, options: Opt
         position = header.one(time, "time")
         values, name = header.series(position), header.name(position)
     else:
-        timed = _time_in_index(header, options)
+        timed = _time_in_index(header, options, codes)
         if not timed:
             timeline = Timeline(header.n, None, codes)
             _warn_if_out_of_order(header, timeline)
@@ -45,15 +45,15 @@ def read_timeline(header: Header, time: Any, groups: Column | None, options: Opt
         raise
 
 
-def _time_in_index(header: Header, options: Options) -> list[pd.Series]:
+def _time_in_index(header: Header, options: Options, groups: np.ndarray | None) -> list[pd.Series]:
     """The level that holds the time, if any does. One that cannot be read is an error later."""
     index, grouping = header.table.index, header.named(header.find(options.groups, "groups"))
     others = [level for level in index_levels(index) if level.name not in grouping]
     if timed := [level for level in others if holds_times(level)]:
         return timed
-    # Beside the groups, the one other level of a panel's index is its time.
+    # Beside the groups, the one other level of a panel's index is its time, if it changes.
     if len(others) == 1 < index.nlevels:
-        return others
+        return others if groups is None or others[0].groupby(groups).nunique().max() > 1 else []
     named = [
         level for level in others if NAMED_FOR_TIME.search(str(level.name)) or _are_years(level)
     ]

@@ -8,6 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from .._common.errors import warn
 from .convert import convert, plain
 from .suspicions import looks_like_date
 
@@ -26,7 +27,7 @@ _SPELT = re.compile(
     re.IGNORECASE,
 )
 _TYPES = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period
-_INSPECTED = 50
+_INSPECTED, _LEAST_YEAR = 50, 1000
 
 
 def holds_times(values: pd.Series) -> bool:
@@ -45,12 +46,19 @@ def read_times(values: pd.Series, name: str) -> pd.Series:
     values = plain(values).reset_index(drop=True)
     if isinstance(values.dtype, pd.CategoricalDtype):
         used = values.cat.remove_unused_categories().cat
+        by_order = values.cat.codes.astype(float).where(values.notna())
         try:
             levels = read_times(pd.Series(used.categories), name)
         except TypeError:
             if not values.cat.ordered:
                 raise
-            return values.cat.codes.astype(float).where(values.notna())
+            return by_order
+        if values.cat.ordered and _is_declared_otherwise(used.categories, levels):
+            warn(
+                f"time: {name} is an ordered category whose numbers do not rise, and its own order "
+                "is taken as that of time. To go by the numbers, convert it with astype(int)."
+            )
+            return by_order
         return levels.reindex(used.codes.to_numpy()).reset_index(drop=True)
     if values.dtype.kind == "O" and not isinstance(values.dtype, pd.PeriodDtype):
         values = _from_objects(values.astype(object), name)
@@ -59,6 +67,12 @@ def read_times(values: pd.Series, name: str) -> pd.Series:
     if is_bad.any():
         raise _unreadable(name, values[is_bad].tolist()[0])
     return values
+
+
+def _is_declared_otherwise(categories: pd.Index, times: pd.Series) -> bool:
+    """As are a countdown and a fiscal year's months. Years and dates can only run forwards."""
+    is_count = times.dtype.kind in "iuf" and times.max() < _LEAST_YEAR
+    return is_count and not (times.is_monotonic_increasing or categories.is_monotonic_increasing)
 
 
 def _from_objects(values: pd.Series, name: str) -> pd.Series:

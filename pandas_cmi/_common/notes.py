@@ -39,15 +39,23 @@ class Kind(enum.Enum):
     )
     GAPS_TELL = (
         Gravity.DOUBT,
-        "the gaps of {name} fix {other}: it has one value in all rows where {name} is not missing. "
-        "A test uses only those rows, so it cannot see this link, which may be a leak: add a "
-        "column that says whether {name} is missing, or leave it out",
+        "the missing values of {name} give away {other}: {other} is the same in all rows where "
+        "{name} is not missing. A test uses only those rows, so it cannot see this link. If "
+        "{name} is recorded only once {other} is known, it is a leak, so leave it out; otherwise "
+        "test a column that says whether it is missing",
+    )
+    FEW_COMPLETE = (
+        Gravity.DOUBT,
+        "only {n} of {total} rows have a value in all the columns that were used together, and "
+        "{name} lacks the most, so links among the other rows are not seen: fill it, or leave it "
+        "out",
     )
     FIXED_BY_THE_REST = (
         Gravity.DOUBT,
-        "the other columns fix {name}: it can be computed from them, so with given_rest no link of "
-        "it can show. If they are dummies of one column, use that original column instead, and if "
-        "they are parts and their total, leave the total out",
+        "the other columns fix {name}: it can be computed from them. With given_rest, that hides "
+        "real links and makes false ones among these columns. If they are dummies of one column, "
+        "use that original column instead, and if they are parts and their total, leave the total "
+        "out",
     )
     SAME_RANKS = (
         Gravity.WARNING,
@@ -62,7 +70,8 @@ class Kind(enum.Enum):
     ABSORBED = (
         Gravity.DOUBT,
         "given fixes {name}, or nearly: it can be predicted from the given columns almost without "
-        "error, so no link of it can show. Take the columns that predict it out of given",
+        "error, so these rows cannot tell its links from theirs. Check given for a copy or a part "
+        "of it; to take out a real confounder would ask another question",
     )
 
     STATISTIC_ALONE = (
@@ -77,13 +86,14 @@ class Kind(enum.Enum):
     )
     LEFT_OUT = (
         Gravity.REMARK,
-        "{count} of {n} rows are left out of the test, because they are outliers in given, in x "
-        "and in y, with no like rows to be compared with. The result is about the other rows",
+        "{count} of {n} rows are left out of the test, because they are outliers in a given "
+        "column and x and y both follow it there, so no like rows can be compared with them. The "
+        "result is about the other rows",
     )
     FEW_ROWS = (
         Gravity.DOUBT,
-        "{rows} rows are too few for {columns} numeric given columns, so {risk}: put fewer "
-        "columns in given, about one for every 50 rows",
+        "{rows} rows are too few for {columns} numeric given columns, so {risk}: keep only the "
+        "likeliest confounders in given, about one for every 50 rows",
     )
     FEW_ROWS_IN_LEVELS = (
         Gravity.DOUBT,
@@ -92,35 +102,36 @@ class Kind(enum.Enum):
     )
     POOR_FIT = (
         Gravity.DOUBT,
-        "x and y both depend on given in more detail than these rows can show, and what was missed "
-        "can look like a link, so {risk}: rely on the link only if effect() shows a strong one. If "
-        "a given column holds numbers that are really labels, list it in categorical=",
+        "x and y both depend on given in more detail than these rows can show, and what was "
+        "missed can look like a link, so {risk}: confirm the link on more rows. If a given column "
+        "holds numbers that are really labels, list it in categorical=",
     )
     MAY_MISS = (
         Gravity.DOUBT,
         "x and y both depend on given in more detail than these rows can show. The test was made "
-        "stricter to allow for that, so a link may have been missed: put fewer columns in given, "
-        "or use more rows",
+        "stricter to allow for that, so a link may have been missed: use more rows, or take "
+        "columns that are no confounders out of given",
     )
 
     OUT_OF_REACH = (
         Gravity.WARNING,
-        "the {units} that differ in x and y are too few to reach alpha={alpha}, however strong "
-        "the link: raise alpha, or use more {units}",
+        "the {units} in which x and y vary are too few to reach alpha={alpha}, however strong the "
+        "link, so finding none means nothing: use more {units}, or plan with a larger alpha",
     )
     POOR_OVERLAP = (
         Gravity.DOUBT,
         "about {share:.0%} of the rows that are averaged over have no counterpart at this level "
         "of {name}, that is, no row with this level and like values of given. Its mean is thus "
-        "partly extrapolated, rests in effect on {rows:,} rows, and has a wider interval: pass "
-        "among= to average only over the rows of one level, usually the treated, or keep only "
-        "comparable rows",
+        "partly extrapolated, rests in effect on {rows:,} rows, and has a wider interval: ask "
+        "about a narrower population, by passing one level of {name} as among= (usually the "
+        "treated), or by keeping only comparable rows",
     )
     NO_COMPARISON = (
         Gravity.DOUBT,
         "a given category decides between this level of {name} and others: they never occur in "
-        "the same category, so they cannot be compared, and the adjusted mean is unknown. Leave "
-        "that column out of given, or keep only levels that occur side by side",
+        "the same category, so their effects cannot be told apart, and the adjusted mean is "
+        "unknown. Keep only levels that occur side by side, or leave that column out of given if "
+        "it is no confounder",
     )
     NOBODY_AMONG = (
         Gravity.DOUBT,
@@ -144,14 +155,15 @@ class Kind(enum.Enum):
     FEW_CARRIERS = (
         Gravity.DOUBT,
         "only {carriers} of {count} groups carry {name}, which has its usual value in all the "
-        "others. So few groups can hardly show a link, and intervals are too short: merge rare "
-        "levels, or use more groups",
+        "others. With so few, a real link is easily missed, and an interval may be too short: "
+        "merge rare levels, or use more groups",
     )
     LITTLE_FREEDOM = (
         Gravity.DOUBT,
-        "the {count} sampling units are so few, or their weights so uneven, that they leave about "
-        "{freedom} degrees of freedom, and only a strong link can be found: trim extreme weights, "
-        "or add more waves of the survey",
+        "the {count} sampling units (the groups=, or else the rows) are so few, or their weights "
+        "so uneven, that they leave about {freedom} degrees of freedom, and only a strong link "
+        "can be found: add more waves of the survey, or cap the largest weights at the price of "
+        "some bias",
     )
     LONELY_UNITS = (
         Gravity.REMARK,
@@ -161,9 +173,9 @@ class Kind(enum.Enum):
     DUPLICATES = (
         Gravity.WARNING,
         f"{{copies}} of {{n}} rows are duplicates, {_INDEPENDENT}: if each is an observation "
-        "of its own, as in an expanded frequency table, the result stands, and counts= on that "
-        "table says so. If records were repeated, use drop_duplicates(), or groups= with their "
-        "identifier",
+        "of its own, as in an expanded frequency table, the result stands (to avoid this warning, "
+        "pass counts= on the table itself). If records were repeated, use drop_duplicates(), or "
+        "groups= with their identifier",
     )
     FREQUENCIES = (
         Gravity.DOUBT,
@@ -174,6 +186,12 @@ class Kind(enum.Enum):
         Gravity.WARNING,
         "each combination of the other columns has one row, as in a frequency table: if {name} "
         "says how often it occurred, pass counts={name}",
+    )
+    LIKE_WEIGHTS = (
+        Gravity.WARNING,
+        "no row has a count under {least} in {name}, and the frame is no table of combinations, "
+        "so these may be sampling weights. As counts they make p-values and intervals far too "
+        "small: if each row is one observation, pass weights={name}",
     )
     TOTALS = (
         Gravity.WARNING,
@@ -219,8 +237,8 @@ class Kind(enum.Enum):
     )
     COMMON_SHOCKS = (
         Gravity.WARNING,
-        "{name} rises and falls in all series together, so {risk}: put the time or its season in "
-        "given, and list it in categorical=",
+        "{name} rises and falls in all series together, so {risk}: put the time in given, and "
+        "list it in categorical=. If the pattern repeats each year, the season will do",
     )
 
     def __init__(self, gravity: Gravity, template: str) -> None:

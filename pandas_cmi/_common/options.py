@@ -85,13 +85,17 @@ class Options:
         return next((name for name in names if getattr(self, name) is not None), None)
 
 
+# What other libraries call our options.
+_ELSEWHERE = dict.fromkeys(["cluster", "clusters", "psu", "ids"], "groups") | {"seed": "rng"}
+
+
 def validate(keywords: Mapping[str, Any]) -> Options:
     """Check what the user passed, before any work."""
     checked = {}
     for name, value in keywords.items():
         if name not in _CHECKS:
             raise TypeError(
-                f"{name!r} is not an option here.{suggestion(name, _CHECKS)} "
+                f"{name!r} is not an option here.{suggestion(_ELSEWHERE.get(name, name), _CHECKS)} "
                 f"The options are {', '.join(_CHECKS)}."
             )
         checked[name] = _CHECKS[name](

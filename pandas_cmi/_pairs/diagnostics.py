@@ -82,6 +82,11 @@ def lone_rows(pair: PreparedPair) -> list[Note]:
     return [Kind.MANY_ALONE(alone=alone, n=n, names=names)]
 
 
+def many_alone(codes: list[np.ndarray], names: str) -> list[Note]:
+    alone, n = _count_alone(codes), len(codes[0])
+    return [Kind.MANY_ALONE(alone=alone, n=n, names=names)] * (alone > _MANY_ALONE * n)
+
+
 def fixed_columns(columns: list[AdjustedColumn], given: ConditioningSet) -> list[Note]:
     found = ((c.column.name, fixed) for c in columns if (fixed := c.fixed(given)))
     return [

@@ -28,12 +28,6 @@ class Scales:
         self.variances = np.concatenate([[], *(scale.variances for scale in self._scales)])
         self.is_estimated = np.isnan(self.variances)
 
-    @property
-    def foremost(self) -> np.ndarray:
-        """The sums of the component with the most weight: between numbers, the straight line."""
-        weights = self.components.weights
-        return self.components.where(weights == weights.max(initial=0)).members
-
     def sums(self, block: Block, sources: np.ndarray) -> np.ndarray:
         """Of shape (parts, permutations, sums)."""
         out = np.zeros((len(block.parts) - 1, len(sources), self._starts[-1]), np.float32)

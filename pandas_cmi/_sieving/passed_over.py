@@ -4,17 +4,25 @@ import itertools
 
 import numpy as np
 
-from .._columns.column import Column
+from .._columns.column import Column, standardized
 from .._columns.family import Family
 from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._conditioning.model import quick_residuals
-from .._pairs.diagnostics import absorbed_columns, fixed_columns, telling_gaps, too_few_rows
+from .._pairs.diagnostics import (
+    absorbed_columns,
+    fixed_columns,
+    many_alone,
+    telling_gaps,
+    too_few_rows,
+)
 from .._testing.store import MIN_ROWS, ColumnStore
 from .lines import Lines, given_each_other, lines_of
 
 _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
+_EXACT = 1e-6  # the same, of a sum
+_FEW_COMPLETE = 0.5  # of the rows
 _VALUES_AT_ONCE = 4_000_000
 _MOST_FITTED = 200  # past so many suspects, the quick fit's word is taken
 _ROWS_SAMPLED, _MOST_COMPARISONS = 12, 20_000_000
@@ -31,7 +39,42 @@ def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[
     for position in (*sorted(tested), *asked.given):
         if _is_constant(store, position, asked.given):
             notes.append(Kind.CONSTANT(name=store.columns[position].name))
-    return notes + _leaks(store, family) + _fixed(store, family)
+    notes += [
+        note for p in (*sorted(tested), *asked.given) for note in _lone(store, p, asked.given)
+    ]
+    return notes + _leaks(store, family) + _totals(store, family) + _fixed(store, family)
+
+
+def few_complete(
+    store: ColumnStore, together: tuple[int, ...], given: tuple[int, ...]
+) -> list[Note]:
+    n, total = store.rows(together + given).n, store.rows(given).n
+    if n >= _FEW_COMPLETE * total:
+        return []
+    sparsest = store.columns[min(together, key=lambda p: store.rows((p, *given)).n)]
+    return [Kind.FEW_COMPLETE(n=n, total=total, name=sparsest.name)]
+
+
+def _lone(store: ColumnStore, position: int, given: tuple[int, ...]) -> list[Note]:
+    column = store.columns[position]
+    if column.values is not None:
+        return []
+    rows = store.rows((position, *given))
+    return many_alone([column.codes if rows.mask is None else column.codes[rows.mask]], column.name)
+
+
+def _totals(store: ColumnStore, family: Family) -> list[Note]:
+    """Numbers that are linear in the rest. Their ranks are not, so a fit leaves a little."""
+    if not family.rest or (rows := store.rows(family.rest + family.given)).n < MIN_ROWS:
+        return []
+    columns = store.complete(family.rest, rows)
+    columns = [c for c in columns if c.is_numeric and c.is_finite and not c.is_constant]
+    if not 2 < len(columns) < rows.n / 2:
+        return []
+    values = np.array([standardized(column.transformed("none")) for column in columns])
+    inflation = np.linalg.inv(values @ values.T / rows.n + _EXACT**2 * np.eye(len(values)))
+    fixed = itertools.compress(columns, inflation.diagonal() > 1 / _EXACT)
+    return [Kind.FIXED_BY_THE_REST(name=column.name) for column in fixed]
 
 
 def _skipped(store: ColumnStore, position: int, given: tuple[int, ...]) -> Note:

@@ -63,7 +63,7 @@ def slope_of(
 
 
 def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet:
-    """A unit and a time that name each row once are labels, whatever their dtypes.
+    """Beside a categorical unit, a time that names each of its rows once is a label too.
 
     A curve in time for each unit could take up any x, so only their sum has a meaning.
     """

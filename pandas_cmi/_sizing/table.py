@@ -12,6 +12,7 @@ from .._common.codes import without_gaps
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._conditioning.conditioning_set import ConditioningSet
+from .._pairs.diagnostics import absorbed_columns
 from .._testing.store import ColumnStore
 from .contrasts import Estimates, interactions
 from .means import adjusted_means
@@ -88,6 +89,8 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     table, (outcomes, values) = [], _outcomes(y, asked.numbers[kept], kept)
     estimated, origin, unit = _estimated(levels, values)
     own_notes = _notes(levels, estimated[0], x.name, store.design.unit_name)
+    if pair and any(note.kind is Kind.POOR_OVERLAP for own in own_notes for note in own):
+        notes += absorbed_columns(pair.as_asked[0], pair.given)
     for outcome, own, estimates in zip(outcomes, values, estimated, strict=True):
         means, differences, pvalues, pvalue_by = _compared(levels, estimates, asked.confidence)
         raw = levels.means(own).ravel()

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
-from ._layout import by_links, parted
+from ._layout import by_links, clearest_bend, parted
 from ._style import (
     BLUE,
     GREY,
@@ -31,7 +31,7 @@ _STYLES: dict[str, Any] = {
 }
 _EDGES_FOR_A_NODE = 3  # more would hide each other
 _MOSTLY_STRAIGHT = 0.6  # of the strength
-_BEND = 0.1
+_BENDS = np.array([0.1, -0.1, 0.2, -0.2, 0.3, -0.3, 0.45, -0.45])  # by preference
 _ROOM, _LARGEST = 0.17, 24  # square inches for a letter of a label; and inches
 _FONT, _SMALLEST_FONT, _PADDING = 9, 3, 0.3  # points; and font sizes
 _CLEARANCE = 1.0, 2.2  # font sizes around a label: to its box, and to the next box
@@ -136,17 +136,22 @@ def _draw(ax: Axes, names: dict[Any, str], edges: list[dict[str, Any]]) -> None:
         step = places[y] - places[x]
         # An arrow ends where it meets the box, or the box would hide its head.
         inside = np.min(boxes[y] * font / _FONT / (np.abs(step) + 1e-9)) * bool(edge["lags"])
-        _draw_edge(ax, places[x], places[y] - min(inside, 0.9) * step, edge)
+        others = np.delete([places * pixels, boxes * pixels * font / _FONT], [x, y], axis=1)
+        # Opposite arrows part only if both bend to their own right.
+        bends = _BENDS[_BENDS > 0] if edge["lags"] else _BENDS
+        bend = clearest_bend(places[x] * pixels, places[y] * pixels, bends, *others)
+        _draw_edge(ax, places[x], places[y] - min(inside, 0.9) * step, bend, edge)
 
 
-def _draw_edge(ax: Axes, start: np.ndarray, end: np.ndarray, edge: dict[str, Any]) -> None:
+def _draw_edge(
+    ax: Axes, start: np.ndarray, end: np.ndarray, bend: float, edge: dict[str, Any]
+) -> None:
     colour, dashes = _STYLES[edge["sign"]]
-    # A slight bend parts opposite arrows, and lines that pass a node from those that end there.
     arrow = FancyArrowPatch(
         tuple(start),
         tuple(end),
         arrowstyle="-|>" if edge["lags"] else "-",
-        connectionstyle=f"arc3,rad={_BEND}",
+        connectionstyle=f"arc3,rad={bend}",
         mutation_scale=14,
         shrinkA=0,
         shrinkB=0,
@@ -161,7 +166,7 @@ def _draw_edge(ax: Axes, start: np.ndarray, end: np.ndarray, edge: dict[str, Any
     if edge["lags"]:
         lags = ", ".join(map(str, sorted(edge["lags"])[:4])) + "\u2026" * (len(edge["lags"]) > 4)
         pixels = ax.get_window_extent().size
-        aside = _BEND * 0.48 * ((end - start) * pixels)[::-1] * [1, -1] / pixels
+        aside = bend * 0.48 * ((end - start) * pixels)[::-1] * [1, -1] / pixels
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8, "zorder": 2}
         across, up = start + 0.6 * (end - start) + aside

@@ -7,7 +7,7 @@ from .._common.errors import needs_extra
 _LONGEST = 8.0  # times the strongest link's length
 _APART = 1.15  # unconnected parts, beside the longest path inside one
 _BETWEEN_CLUSTERS = 1.8
-_SMALL, _STEPS = 3, 400
+_SMALL, _STEPS, _POINTS_OF_AN_ARC = 3, 400, 60
 
 
 def by_links(ends: np.ndarray, strengths: np.ndarray, count: int) -> np.ndarray:
@@ -64,3 +64,14 @@ def parted(places: np.ndarray, halves: np.ndarray) -> tuple[np.ndarray, bool]:
         pushes = overlap * np.sign(steps) * (0.6 * is_shorter * depths + 0.002)
         places = np.clip(places + pushes.sum(axis=1), halves, 1 - halves)
     return places, False
+
+
+def clearest_bend(
+    start: np.ndarray, end: np.ndarray, bends: np.ndarray, centres: np.ndarray, halves: np.ndarray
+) -> float:
+    """The first arc that passes behind the fewest boxes, where it would seem to end."""
+    t = np.linspace(0, 1, _POINTS_OF_AN_ARC)[:, None]
+    aside = 2 * t * (1 - t) * (end - start)[::-1] * [1, -1]  # as Matplotlib's arc3
+    arcs = start + t * (end - start) + bends[:, None, None] * aside
+    is_behind = (np.abs(arcs[:, :, None] - centres) < halves).all(axis=-1)
+    return float(bends[is_behind.any(axis=1).sum(axis=1).argmin()])
