@@ -88,7 +88,7 @@ class Kind(enum.Enum):
         Gravity.REMARK,
         "{count} of {n} rows are left out of the test, because they are outliers in a given "
         "column and x and y both follow it there, so no like rows can be compared with them. The "
-        "result is about the other rows",
+        "result is about the other rows: to ask about these, test them by themselves",
     )
     FEW_ROWS = (
         Gravity.DOUBT,

@@ -102,7 +102,7 @@ def four_outcomes(rng, n=400):
 REAL_GIVEN = {
     "ames": ("openintro", "ames", 60),
     "loans": ("openintro", "loans_full_schema", 40),
-    "counties": ("openintro", "county_complete", 30),
+    "cells": ("modeldata", "cells", 30),
 }
 
 
