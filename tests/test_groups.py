@@ -45,6 +45,7 @@ def test_rare_events_that_never_meet_are_no_link(monkeypatch):
     assert_too_many(null_pvalues("rare flags", 100, 30))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [("flag", 0.15, 1), ("count", 0.15, 1, 200, True)])
 def test_groups_hold_the_far_tail(rng, monkeypatch, model):
     frame = panels.unrelated_columns(rng, *model, columns=36)

@@ -156,7 +156,7 @@ def test_notes_that_can_change_a_graph_reach_the_user_once(pc, rng):
         {"c": celsius, "f": 1.8 * celsius + 32, "sales": celsius + rng.normal(size=200)}
     )
     ci_test = integrations.PgmpyTest(frame)
-    with pytest.warns(CMIWarning, match="function of the given columns, so it may lose real edges"):
+    with pytest.warns(CMIWarning, match="function of the given columns.*so it may lose real edges"):
         pc(*(registered := integrations.register_causal_learn(frame))[:1], 0.05, registered[1])
     with pytest.warns(CMIWarning, match="'c' is a function") as caught:
         assert [ci_test("c", "sales", ["f"], level) for level in (0.05, 0.01)] == [True] * 2

@@ -60,7 +60,7 @@ def test_an_effect_planted_in_a_real_panel(planted):
     fixed = ols("y ~ law + state + C(year)", states).fit().params["law[T.yes]"]
     row = states.cmi.means("law", "y", ["state", "year"], **options).iloc[1]
     assert row.difference == pytest.approx(fixed, abs=0.03)
-    assert "extrapolated by the fit of y" in row.note
+    assert "partly extrapolated" in row.note
     size = states.cmi.effect("law", "y", ["state", "year"], **options)
     assert size.slope.item() == pytest.approx(fixed, abs=0.02)
 

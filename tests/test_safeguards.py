@@ -23,7 +23,7 @@ from pandas_cmi._scales import scales
 import scenarios
 from tails import assert_level, assert_too_many
 
-pytestmark = pytest.mark.xdist_group("safeguards")  # they share their frames
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("safeguards")]  # they share their frames
 
 
 def crowds(name, frames, copies, n=None):

@@ -35,7 +35,7 @@ class Kind(enum.Enum):
     CONSTANT = Gravity.REMARK, "{name} is constant, so it cannot be linked to anything"
     DETERMINED = (
         Gravity.REMARK,
-        "{name} is a function of the given columns, so nothing is left of it to test",
+        "{name} is a function of the given columns, and has nothing more to tell",
     )
     GAPS_TELL = (
         Gravity.DOUBT,
