@@ -96,7 +96,7 @@ def test_a_few_coincidences_of_rare_flags_are_not_overrated():
 def test_a_level_out_of_reach_gets_a_note_at_once(df, rng):
     with pytest.warns(CMIWarning, match="groups in which.*too few to reach alpha=1e-06"):
         panels.clustered(rng, 12, w=1).cmi.test("x", "y", groups="g", alpha=1e-6)
-    with pytest.warns(CMIWarning, match="rows that differ.*too few"):
+    with pytest.warns(CMIWarning, match="rows in which.*too few"):
         df[:8].cmi.test("x", "y", alpha=5e-8)
     with pytest.warns(CMIWarning, match="method='knn'.*cannot be rejected at alpha=5e-08"):
         assert df.cmi.test("x", "y", method="knn", alpha=5e-8).n_permutations.item() == 999
