@@ -142,7 +142,7 @@ def test_hot_loops_are_vector_instructions(run_python, tmp_path):
     code = """
         import re, pandas_cmi
         from pandas_cmi._kernels import lanes, tree
-        pandas_cmi.datasets.confounder(100).cmi.test("x", "y", "z0")
+        pandas_cmi.datasets.confounder(2000).cmi.test("x", "y", "z0", n_permutations=39)
         for kernel in (lanes.search, tree.radii, tree.counts):
             [assembly] = kernel.inspect_asm().values()
             print(all(re.search(op + ".*[xyz]mm", assembly) for op in ("pmaxsw", "pcmp[a-z]+w")))

@@ -105,5 +105,5 @@ class Design(abc.ABC):
         whole = np.zeros(len(rows), np.int32)
         layout = Layout.of_groups(rows, whole, whole, pair.given.weights)
         residuals = Refit.on(fitted, layout).residuals(layout.centred(layout.weighted(residuals)))
-        x, y = residuals.T.astype(float)[order]
+        x, y = (residuals[:, i].astype(float) for i in order)  # some BLAS round by alignment
         return Lines(x, y, rows)
