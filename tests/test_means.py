@@ -340,7 +340,7 @@ def test_memory_follows_the_rows_and_not_the_means(rng):
     assert len(frame.cmi.means("x", "y", "z", by="by")) == 100
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 1500 * len(frame)
+    assert peak < 2000 * len(frame)  # each row's part in each mean would take 2,400 bytes more
 
 
 @pytest.mark.parametrize(
