@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from pandas_cmi._conditioning.fit.tables import Tables
+from pandas_cmi._pairs import misfit
 
 import panels
+import twins
 from tails import assert_level, assert_too_many
 
 
@@ -63,3 +65,16 @@ def test_a_treatment_that_starts_late_is_found_given_group_and_time(rng, shape):
     asked = {"x": "x", "y": "y", "given": ["t", "g"], "groups": "g", "categorical": "t"}
     assert frame.cmi.means(**asked).difference[1] == pytest.approx(1, abs=0.3)
     assert frame.cmi.test(**asked).reject.item()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
+def test_the_prices_of_computers_act_together_with_their_other_features(monkeypatch):
+    def unwarned_links():
+        nulls = (twins.draw(189, 400, seed) for seed in range(40))
+        found = pd.concat(frame.cmi.test(*roles) for frame, _, roles in nulls)
+        return (found.reject & (found.note == "")).sum()
+
+    assert unwarned_links() <= 4
+    monkeypatch.setattr(misfit, "_LEFT_BY_VALUES", 0)
+    assert unwarned_links() > 8

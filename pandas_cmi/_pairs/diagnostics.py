@@ -20,7 +20,7 @@ from .plan import Plan
 _MANY_ALONE, _NEARLY_ALL_ALONE = 0.2, 0.9
 ROWS_PER_NUMERIC_GIVEN = 50
 _STRATUM_ROWS_PER_NUMERIC_GIVEN = 10
-_VISIBLE_MISFIT = 1.5  # deviations, which hardly any sound fit shows
+_VISIBLE_MISFIT = 1.0  # deviations, which few sound fits show
 _SURPRISE = 10  # minus the logarithm of a chance
 _TIED = 0.9  # distinct values for each row
 _CURVED = 5  # degrees of freedom

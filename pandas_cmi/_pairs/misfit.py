@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._conditioning.conditioning_set import ConditioningSet
 from .._conditioning.fit.misfit import Agreement
 from .pair import PreparedPair
 
@@ -16,6 +17,9 @@ from .pair import PreparedPair
 _BY_CHANCE, _ATTENUATION = 0.2, 2.2
 _NOISE_ACROSS = 0.15
 LEFT_BY_A_CURVE = 0.4  # in rows, for each degree of freedom of the curves that the fits share
+# Numbers that act as labels, such as the sizes on a price list, seldom act alone. What their
+# interactions leave sits in rows that have no like, so that neighbours show little of it.
+_LEFT_BY_VALUES, _MOST_BY_VALUES = 4.0, 1.3  # in rows as for a curve; in deviations
 _LEFT_BY_ANY_FIT = 0.2  # `given` changes more of a column than its mean and its spread
 _MOST_WITH_MANY_LEVELS = 0.5  # their many sums make a small factor count for much
 
@@ -38,18 +42,18 @@ def shared_misfit(pair: PreparedPair) -> Misfit:
     products = x.residuals @ y.residuals.T / x.residuals.shape[1]
     i, j = np.unravel_index(np.abs(products).argmax(), products.shape)
     x, y = Agreement(*np.array(x)[:, i]), Agreement(*np.array(y)[:, j])
-    shared = [_between(x, y, float(products[i, j]), pair.given.n)]
+    shared = [_between(x, y, float(products[i, j]), pair.given)]
     for side, other in (pair.x, y), (pair.y, x):
         # Levels without a fit may share all that the other side's has missed.
         if any(column.has_unfitted_levels(pair.given) for column in side):
-            own = _between(other, other, 1, pair.given.n).bias
+            own = _between(other, other, 1, pair.given).bias
             shared.append(Misfit(presumed=min(own, _MOST_WITH_MANY_LEVELS)))
     return max(shared, key=lambda misfit: misfit.bias)
 
 
-def _between(x: Agreement, y: Agreement, correlation: float, n: int) -> Misfit:
-    """The fits may have seen only a sample of the n rows."""
-    root = math.sqrt(len(x.residuals))
+def _between(x: Agreement, y: Agreement, correlation: float, given: ConditioningSet) -> Misfit:
+    """The fits may have seen only a sample of the rows."""
+    root, n = math.sqrt(len(x.residuals)), given.n
     across = np.sign(correlation) * (x.residuals @ y.nearby + y.residuals @ x.nearby) / 2 / root
     own = math.sqrt(max(0, x.residuals @ x.nearby) * max(0, y.residuals @ y.nearby)) / root
     # Misfit that the sides do not share is harmless, however large.
@@ -57,4 +61,6 @@ def _between(x: Agreement, y: Agreement, correlation: float, n: int) -> Misfit:
     chance = _BY_CHANCE * math.hypot(1, correlation)  # linked sides err together
     seen = math.hypot(_ATTENUATION * max(0, agreement - chance), x.untraced @ y.untraced / root)
     curves, to_all = LEFT_BY_A_CURVE * (x.curves @ y.curves) / root, math.sqrt(n) / root
+    rough = _LEFT_BY_VALUES * abs(x.rough @ y.rough) / root * (given.cells().max() + 1) / n
+    seen += _MOST_BY_VALUES * math.tanh(rough / _MOST_BY_VALUES)
     return Misfit(seen * to_all, math.hypot(curves * to_all, _LEFT_BY_ANY_FIT))

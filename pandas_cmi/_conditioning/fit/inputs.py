@@ -84,6 +84,7 @@ class Term(NamedTuple):
     family: Hashable  # terms of one family learn their penalties from each other too
     is_curve: bool = False  # it only approximates what may go on in finer detail
     is_own: bool = False  # effects of the groups, which are no part of what `given` predicts
+    is_rough: bool = False  # effects of a number's very values, which other columns may modify
 
 
 class Proposal(NamedTuple):

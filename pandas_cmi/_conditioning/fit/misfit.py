@@ -24,6 +24,7 @@ class Agreement(NamedTuple):
     nearby: np.ndarray  # the mean of the neighbours', less what a sound fit leaves in that
     untraced: np.ndarray  # effects of cells, scaled up to stand for those of the lone rows
     curves: np.ndarray  # what the curves predict, scaled to their degrees of freedom
+    rough: np.ndarray  # the same for the effects of a number's very values
 
 
 def agreement_of(fit: Solution, best: Solution) -> Agreement:
@@ -42,16 +43,21 @@ def agreement_of(fit: Solution, best: Solution) -> Agreement:
         residuals,
         (graph @ residuals.T).T - by_fitting / (np.vdot(noise, noise) + 1e-9) * residuals,
         untraced,
-        _curves(best),
+        _part(best, [term.is_curve for term in best.model.terms] + [False] * len(best.wide)),
+        _part(best, [term.is_rough for term in best.terms]),
     )
 
 
-def _curves(fit: Solution) -> np.ndarray:
-    is_curve = np.array([term.is_curve for term in fit.model.terms])
-    fitted = (fit.weights * is_curve[fit.model.owners]) @ fit.model.features
+def _part(fit: Solution, is_chosen: list[bool]) -> np.ndarray:
+    """What some terms predict, with their degrees of freedom as its sum of squares."""
+    if not any(is_chosen):
+        return 0 * fit.residuals
+    is_dense, is_wide = np.split(np.array(is_chosen), [len(fit.model.terms)])
+    fitted = (fit.weights * is_dense[fit.model.owners]) @ fit.model.features
+    fitted += sum(itertools.compress(fit.wide_fits, is_wide))
     fitted -= fit.basis.absorbed.fitted(fitted, 0)
-    squares = np.square(fitted).sum(axis=1, keepdims=True) + 1e-9
-    return fitted * np.sqrt(fit.smoother.freedom[is_curve].sum() / squares)
+    freedom = np.append(fit.smoother.freedom, fit.wide_freedoms) @ is_chosen
+    return fitted * np.sqrt(freedom / (np.square(fitted).sum(axis=1, keepdims=True) + 1e-9))
 
 
 def _graph(basis: Basis) -> tuple[sparse.csr_array, np.ndarray]:

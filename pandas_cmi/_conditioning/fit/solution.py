@@ -37,7 +37,7 @@ class Solution:
         self.rest = targets - sum(self.wide_fits)  # what the smoother is applied to
         self.weights = smoother.coefficients(self.rest)
         self.residuals = smoother.residuals(self.rest, self.weights)
-        self._freedoms = [term.effects.leverage(term.penalty).sum() for term in wide]
+        self.wide_freedoms = [term.effects.leverage(term.penalty).sum() for term in wide]
         used_freedom = smoother.freedom.sum() + smoother.absorbed_freedom + self.wide_freedom
         squares = np.vdot(self.residuals, self.residuals) / len(targets)
         self.noise = float(squares / max(self.basis.n - used_freedom, 1))
@@ -58,7 +58,7 @@ class Solution:
     @property
     def wide_freedom(self) -> float:
         """The degrees of freedom of the wide terms."""
-        return float(sum(self._freedoms))
+        return float(sum(self.wide_freedoms))
 
     def held_out_error(self, rows: np.ndarray, leverage: np.ndarray) -> float:
         """The sum over some rows of the squared error of the fit on all other rows (Allen 1974).
@@ -77,7 +77,7 @@ class Solution:
         for _ in range(1 + bool(self.wide)):  # their first penalties are rough
             wide = []
             for term, fitted, used_freedom in zip(
-                fit.wide, fit.wide_fits, fit._freedoms, strict=True
+                fit.wide, fit.wide_fits, fit.wide_freedoms, strict=True
             ):
                 effects = term.effects.sums(fitted) / term.effects.information
                 penalty = (

@@ -159,11 +159,13 @@ class Tables:
         width = math.prod(self._cuts.sizes[places] + [bool(bins) for _, bins in table.cuts])
         is_curve = table.slope is not None or any(bins for _, bins in table.cuts)
         is_own = self._inputs.count in dict(table.cuts)
+        by_value = any(i < self._inputs.n_numeric and not bins for i, bins in table.cuts)
         return Term(
             table.effects if width > _MOST_DENSE or is_own else table.features,
             listed,
             is_curve,
             is_own,
+            is_rough=by_value and len(places) < self._inputs.count,
         )
 
 
