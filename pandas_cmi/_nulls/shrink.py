@@ -13,7 +13,7 @@ _MOST_UNEVEN = 0.8  # past this, a large product is more likely the link itself
 _ROWS_OF_A_FULL_NEAR_SCALE = 2000
 _LEAST_FREEDOM = 0.1
 _NEAR_DECAY = 0.15
-_BARELY_FOUND = 2.5  # deviations
+_WORST_BIAS = 1.5  # times the estimated one
 
 
 def for_used_freedom(share: float) -> float:
@@ -24,14 +24,14 @@ def for_used_freedom(share: float) -> float:
 def for_the_fits(plan: Plan, sides: Sides, deviations: float = 0) -> float:
     """A bias of unknown sign counts as further variance.
 
-    It adds to a sum and does not multiply it, so a sum of many ``deviations`` loses less of it.
+    But it adds to a sum and does not multiply it, so a sum of many ``deviations`` loses no more
+    than the bias could be at its worst.
     """
     if sides.layout.is_exact.all():
         return 1
-    bias, barely = plan.misfit.bias, _BARELY_FOUND * math.hypot(1, plan.misfit.bias)
-    return for_used_freedom(sides.freedom_share) / math.sqrt(
-        1 + bias**2 * barely / max(barely, deviations)
-    )
+    bias = plan.misfit.bias
+    subtracted = 1 - _WORST_BIAS * bias / deviations if deviations else 0
+    return for_used_freedom(sides.freedom_share) * max(1 / math.hypot(1, bias), subtracted)
 
 
 def factors(
