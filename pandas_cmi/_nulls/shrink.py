@@ -29,9 +29,10 @@ def for_the_fits(plan: Plan, sides: Sides, deviations: float = 0) -> float:
     """
     if sides.layout.is_exact.all():
         return 1
-    bias = plan.misfit.bias
-    subtracted = 1 - _WORST_BIAS * bias / deviations if deviations else 0
-    return for_used_freedom(sides.freedom_share) * max(1 / math.hypot(1, bias), subtracted)
+    divided = 1 / math.hypot(1, bias := plan.misfit.bias)
+    worst = _WORST_BIAS * bias**2 * divided  # a small bias is mostly chance
+    subtracted = 1 - worst / deviations if deviations else 0
+    return for_used_freedom(sides.freedom_share) * max(divided, subtracted)
 
 
 def factors(

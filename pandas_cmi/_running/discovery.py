@@ -5,7 +5,7 @@ not tested counts with a p-value of 1, so the sieve can cost a link but never ad
 """
 
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ _LIKELY = 1e-8  # a guessed p-value, under which a pair's tail is tried before a
 # When any one discovery will do: pairs that are not worth sifting, and the first to be tested.
 _FEW, _FIRST_BATCH = 4, 2
 _GIVEN_FOR_A_TEST = 3
+_LEAST_TRUST = 0.05  # a later choice may bring out a link that was not there before
 # The search ends once this many tests, and so many for each promising one, have been run.
 _FRUITLESS_TESTS, _TESTS_FOR_A_LEAD, _PROMISING = 300, 4, 0.01
 _LONG_SEARCH = 30_000  # tests
@@ -85,19 +86,27 @@ def discover(runner: Runner, family: Family, confidence: float) -> Tested:
     return deque(steps, maxlen=1).pop()
 
 
-def first_discoveries(runner: Runner, family: Family, doubted: Collection[int]) -> Tested:
-    """Any one will do. Columns of x that are ``doubted`` wait until no other is found."""
+def first_discoveries(runner: Runner, family: Family, trust: dict[int, float]) -> Tested:
+    """Any one will do. The family has one y.
+
+    A column that has misled the sieve once will do so again. So ``trust`` is kept up from call to
+    call: for each x that was tested, the power that took its guess to its p-value.
+    """
     if family.size <= _FEW:
-        queue, batch = _listed(family), _FEW
+        queue, batch, guesses = _listed(family), _FEW, {}
     else:  # a test costs more with each given column, and a selection asks again at every step
         least = ALWAYS_TESTED // (1 + len(family.given) // _GIVEN_FOR_A_TEST)
         queue, batch = _sifted(runner, family, least), _FIRST_BATCH
-        front = queue.frontier(_cutoff(queue.guesses, family.size, runner.store.options))
-        order = np.argsort(np.isin(queue.x[:front], list(doubted)), kind="stable")
-        queue = _Queue(queue.x[order], queue.y[order], queue.guesses[order], front)
+        guesses = dict(zip(queue.x.tolist(), queue.guesses, strict=True))
+        expected = queue.guesses ** np.array([trust.get(x, 1) for x in guesses])
+        order = np.argsort(expected, kind="stable")
+        queue = _Queue(queue.x[order], queue.y[order], expected[order], least)
     for found in _tested_in_turn(runner, family, queue, batch, None):
         if adjust(pvalues_of(found.outcomes), runner.store.options, found.untested)[1].any():
             break
+    for ([x], _, _), outcome in zip(found.questions, found.outcomes, strict=True):
+        if not outcome.is_at_floor and guesses.get(x, 1) < outcome.pvalue:
+            trust[x] = max(_LEAST_TRUST, np.log(outcome.pvalue) / np.log(guesses[x]))
     return found
 
 

@@ -17,7 +17,9 @@ from .._testing.store import ColumnStore
 from .correction import adjust
 from .discovery import first_discoveries
 from .runner import running
-from .schedule import run_family, warn_if_out_of_reach
+from .schedule import past_the_floor, run_family, warn_if_out_of_reach
+
+_STRONG = 8  # a log Bayes factor
 
 
 def select_columns(
@@ -27,7 +29,8 @@ def select_columns(
 
     options = store.options
     kept: list[int] = []
-    doubted: set[int] = set()  # they have told nothing at some step
+    trust: dict[int, float] = {}
+    weak: list[int] = []  # the columns most likely to be dropped again
     untestable: dict[int, Outcome] = {}
     first: dict[Question, Outcome] = {}
 
@@ -44,7 +47,7 @@ def select_columns(
         tests = run(given_the_others(sorted(set(remaining) - set(usable))))
         with running(store) as runner:
             found = first_discoveries(
-                runner, Family(tuple(usable), target, given + tuple(kept)), doubted
+                runner, Family(tuple(usable), target, given + tuple(kept)), trust
             )
         return tests | dict(zip(found.questions, found.outcomes, strict=True)), found.untested
 
@@ -57,14 +60,24 @@ def select_columns(
         tests, untested = forward([c for c in candidates if c not in kept and c not in untestable])
         first = first if kept else tests
         untestable |= {q.x[0]: found for q, found in tests.items() if not found.is_tested}
-        doubted |= {q.x[0] for q, found in tests.items() if found.pvalue > options.alpha}
         discoveries = list(itertools.compress(tests, rejected(tests, untested)))
         if not discoveries:
             break
-        kept.append(max(discoveries, key=lambda question: tests[question].evidence).x[0])
-    while not rejected(tests := run(given_the_others(kept))).all():
+        best = max(discoveries, key=lambda question: tests[question].evidence)
+        kept.append(best.x[0])
+        weak += [best.x[0]] * (tests[best].evidence < _STRONG)
+    while True:  # all are tested again only once none of the weak ones fails
+        tests = run(given_the_others(weak))
+        if all(found.pvalue <= options.alpha for found in tests.values()):
+            tests |= run(given_the_others([column for column in kept if column not in weak]))
+            questions = given_the_others(kept)
+            with running(store) as runner:  # as one family, they may need smaller p-values
+                outcomes = past_the_floor(runner, questions, [tests[q] for q in questions])
+            tests = dict(zip(questions, outcomes, strict=True))
+            if rejected(tests).all():
+                return tests, first, untestable
         kept.remove(max(tests, key=lambda question: _weakness(tests[question])).x[0])
-    return tests, first, untestable
+        weak = [q.x[0] for q in tests if q.x[0] in kept and not tests[q].pvalue <= options.alpha]
 
 
 def _weakness(outcome: Outcome) -> tuple[float, float]:

@@ -65,5 +65,6 @@ def given_each_other(lines: dict[int, Lines], given: ConditioningSet) -> dict[in
     for position, old in lines.items():
         own = slice(start, start := start + len(old.values))
         values = np.linalg.solve(precision[own, own], residuals[own]) * np.sqrt(n) / roots
-        found[position] = old._replace(values=values.astype(np.float32))
+        # Bends of a column's own values would show what it shares with all the others.
+        found[position] = old._replace(values=values.astype(np.float32), own=None)
     return found

@@ -15,6 +15,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from ..._common.workers import spans
@@ -203,8 +204,15 @@ class Smoother:
 
     def whitened_sums(self, wide: Sequence[Effects]) -> np.ndarray:
         """Of the whitened features, by the levels of some further effects."""
-        centred = self.model.features - self.absorbed.spread(self.shrunk_means)
-        return self.root @ np.hstack([effects.sums(centred) for effects in wide])
+        found, absorbed = [], self.absorbed
+        for effects in wide:
+            slopes = np.ones(len(effects.codes))
+            for factor in absorbed, effects:
+                slopes *= 1 if factor.slope is None else factor.slope
+            shape = len(absorbed.information), len(effects.information)
+            crossed = sparse.csr_array((slopes, (absorbed.codes, effects.codes)), shape)
+            found.append(effects.sums(self.model.features) - self.shrunk_means @ crossed)
+        return self.root @ np.hstack(found)
 
     def leverage(self, rows: np.ndarray, first: int = 0) -> np.ndarray:
         """How far the features' fit at each of some rows rests on that row alone, from 0 to 1.
