@@ -19,11 +19,12 @@ _MOST_DOUBLED = (FIRST_CAP + 1) * 2 ** int(np.log2(MAX_PERMUTATIONS / (FIRST_CAP
 
 
 def run_family(
-    store: ColumnStore, questions: Sequence[Question], executor: Any = None
+    store: ColumnStore, questions: Sequence[Question], executor: Any = None, estimates: bool = True
 ) -> list[Outcome]:
     warn_if_out_of_reach(len(questions), store.options)
     with running(store, executor) as runner:
-        outcomes = runner.run([Job(question, first_cap(store.options)) for question in questions])
+        cap = first_cap(store.options)
+        outcomes = runner.run([Job(question, cap, estimates=estimates) for question in questions])
         return past_the_floor(runner, questions, outcomes)
 
 

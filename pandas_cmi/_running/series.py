@@ -18,10 +18,8 @@ from .._designs.panel import Panel
 from .._designs.serial import serial_notes
 from .._pairs.diagnostics import ROWS_PER_NUMERIC_GIVEN
 from .._sizing.residuals import residuals_of
-from .._testing.job import Job
 from .._testing.store import ColumnStore
-from .runner import running
-from .schedule import first_cap
+from .schedule import run_family
 
 MAX_HISTORY = 6
 _LENGTH_FOR_A_PAST_VALUE = 4
@@ -70,8 +68,7 @@ class Series:
             if lag > history + _PATIENCE:
                 break
             question = self._own_past(position, given, lag - 1, [(position, lag)])
-            with running(store) as runner:
-                [outcome] = runner.run([Job(question, first_cap(store.options), estimates=False)])
+            [outcome] = run_family(store, [question], estimates=False)
             if outcome.pvalue <= _HISTORY_TEST["alpha"]:
                 history = lag
         return history

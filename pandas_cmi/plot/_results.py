@@ -81,7 +81,7 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
 
 
 def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None = None) -> Axes:
-    """Show a screen as a grid, with a dot on each discovery and grey where no test ran.
+    """Show a screen as a grid, with a dot on each discovery and grey for pairs with no result.
 
     Parameters
     ----------
@@ -133,6 +133,10 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(columns)), columns, parse_math=False, fontsize=9, **slant)
     key = f"\u25cb {discovery_text(results)}" + ", at its clearest lag" * ("lag" in results)
+    untested = np.isnan(cells) & (np.array(rows)[:, None] != np.array(columns))
+    key += (", grey: no link found" if are_links(results) else ", grey: no test") * bool(
+        untested.any()
+    )
     set_title(ax, given_text(tested).strip(), ", ".join([key, *notes_text(tested)]))
     return ax
 

@@ -156,8 +156,8 @@ def _levels(i: int, rows: Inputs) -> np.ndarray:
 def _curve(i: int, count: int, rows: Inputs) -> np.ndarray:
     waves = np.arange(2, count + 2)[:, None]
     places, codes = rows.places(i), rows.codes[i]
-    if len(places) > rows.n:
-        return np.cos(np.pi * waves * places[codes]) * (_USUAL_WAVE / waves)
+    if len(places) > rows.n:  # cosines are dear, so they are taken of whichever are fewer
+        places, codes = places[codes], np.arange(rows.n)
     return (np.cos(np.pi * waves * places) * (_USUAL_WAVE / waves)).take(codes, axis=1)
 
 
