@@ -13,7 +13,7 @@ import pytest
 
 from pandas_cmi._api.load import load, opened
 from pandas_cmi._common.workers import Workers
-from pandas_cmi._conditioning import model, trend
+from pandas_cmi._conditioning import form, model, trend
 from pandas_cmi._conditioning.conditioning_set import ConditioningSet
 from pandas_cmi._conditioning.fit import search
 from pandas_cmi._nulls import shrink
@@ -89,6 +89,7 @@ VITAL = {
         ("steep_flags", 4, 3),
         without(trend, "_prognostic_score", lambda w, f, r: 0 * f),
     ),
+    "matching on the skew": (("skew_along_a_curve", 4, 3), without(form, "_WEIGHT", 0)),
     "jitter for ties": (
         ("coarse_lattice", 4, 3, 1500),
         without(expansion, "_jittered", lambda c, r, _: r),
@@ -140,8 +141,22 @@ def small_levels(seed, size):
 @pytest.mark.filterwarnings("ignore:.*costs power")
 def test_rows_that_are_alone_in_their_level_take_no_part():
     assert_level([small_levels(seed, size) for seed in range(10) for size in (0, 0.5, 1, 2)])
-    with without(ConditioningSet, "alone", np.zeros(600, bool)):
-        assert_too_many([small_levels(seed, 2) for seed in range(10)])
+    with without(form, "_WEIGHT", 0):  # it also sets such rows apart, for continuous columns
+        assert_level([small_levels(seed, 2) for seed in range(10)])
+        with without(ConditioningSet, "alone", np.zeros(600, bool)):
+            assert_too_many([small_levels(seed, 2) for seed in range(10)])
+
+
+def test_a_skew_of_each_of_many_levels_is_no_link():
+    def found():
+        frames = (
+            scenarios.skew_by_level(np.random.default_rng(s), 2000, 0, 120) for s in range(12)
+        )
+        return [frame.cmi.test(*scenarios.roles(frame)).pvalue.item() for frame in frames]
+
+    assert_level(found())
+    with without(form, "_WEIGHT", 0):
+        assert_too_many(found())
 
 
 def test_smaller_sets_make_fewer_false_links_where_the_fit_is_poor():

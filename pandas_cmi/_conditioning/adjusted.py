@@ -11,6 +11,7 @@ from .._estimators import transform_of
 from .conditioning_set import ConditioningSet
 from .determined import is_function_of, shares_ranks_with
 from .detrending.by_stratum import fit_by_stratum
+from .form import form_scores
 from .model import fit_trend
 from .trend import Trend
 
@@ -54,9 +55,15 @@ class AdjustedColumn(Keeps):
         return self.once("estimator", fit)
 
     def prognostic_scores(self, given: ConditioningSet) -> list[np.ndarray]:
-        return self.once(
-            "prognostic scores", lambda: self.trend(given).prognostic_scores(self.column)
-        )
+        def scores() -> list[np.ndarray]:
+            trend = self.trend(given)
+            found = trend.prognostic_scores(self.column)
+            # A heavily tied column has little room for a form beside its mean and its spread.
+            if self.column.is_continuous:
+                found += form_scores(trend, given.basis())
+            return found
+
+        return self.once("prognostic scores", scores)
 
     def has_unfitted_levels(self, given: ConditioningSet) -> bool:
         """Of many levels only their classes are fitted, which matters if those follow ``given``."""

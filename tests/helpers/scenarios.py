@@ -662,6 +662,22 @@ def changing_skew(rng, n, w):
     return table(*errors + 0.6 * np.tanh(4 * s) * (errors**2 - 1), z)
 
 
+@model(2000, LIMITS)
+def skew_along_a_curve(rng, n, w):
+    """The same along a bend of one column, which says nothing of the mean."""
+    (z, s), errors = confounders(rng, n, 5), noise(rng, n, 0.2 * w)
+    return table(*s + errors + 0.6 * np.tanh(2 * z[:, 0] ** 2 - 2) * (errors**2 - 1), z)
+
+
+@model(2000, LIMITS)
+def skew_by_level(rng, n, w, levels=400):
+    """Each level has a skew of its own, and too few rows to show it."""
+    (z, s), errors = confounders(rng, n, 3), noise(rng, n, 0.2 * w)
+    c = rng.integers([levels, 5], size=(n, 2))
+    skew = np.tanh(4 * rng.normal(size=levels))[c[:, 0]]
+    return table(*s + errors + 0.6 * skew * (errors**2 - 1), z, c)
+
+
 @model(500, LIMITS)
 def price_list(rng, n, w):
     """Sizes that are numbers in name only: each has a level of its own, in x and y alike."""
