@@ -48,6 +48,12 @@ def test_heatmap_marks_discoveries(results, values):
     assert len(ax.lines[0].get_xdata()) == 2 * results.reject.sum()
 
 
+def test_heatmap_explains_grey_only_where_there_is_some(results):
+    key = "grey: no statistic in the results"
+    assert key in plot.heatmap(results).get_title()
+    assert key not in plot.heatmap(results.dropna(subset="pvalue")).get_title()
+
+
 def test_null_shows_the_observed_value(df):
     ax = plot.null(df, "x", "y", "z", n_permutations=99, rng=None)
     assert ax.lines[0].get_xdata()[0] == df.cmi.estimate("x", "y", "z")

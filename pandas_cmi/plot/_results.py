@@ -133,11 +133,9 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(columns)), columns, parse_math=False, fontsize=9, **slant)
     key = f"\u25cb {discovery_text(results)}" + ", at its clearest lag" * ("lag" in results)
-    untested = np.isnan(cells) & (np.array(rows)[:, None] != np.array(columns))
-    key += (", grey: no link found" if are_links(results) else ", grey: no test") * bool(
-        untested.any()
-    )
-    set_title(ax, given_text(tested).strip(), ", ".join([key, *notes_text(tested)]))
+    is_grey = np.isnan(cells) & (np.array(rows)[:, None] != np.array(columns))
+    grey = [f"grey: no {values} in the results"] * bool(is_grey.any())
+    set_title(ax, given_text(tested).strip(), ", ".join([key, *notes_text(tested)]), *grey)
     return ax
 
 
