@@ -262,6 +262,8 @@ def test_too_few_groups_for_a_lone_link_are_warned_of(rng):
     frame = noise(rng, 200, 12).assign(g=np.arange(200) % 10)
     with pytest.warns(CMIWarning, match="10 groups are too few for a lone link among 66 pairs"):
         frame.cmi.links(groups="g")
+    with pytest.warns(CMIWarning, match="6 groups are too few for a lone link among 11 pairs"):
+        frame.assign(g=frame.g % 6).cmi.select(frame.columns[0], groups="g")
 
 
 def test_hommel_is_never_run_on_a_huge_family(rng, monkeypatch):

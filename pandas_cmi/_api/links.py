@@ -97,8 +97,7 @@ def links(
     store = load(header, [*asked.screened, *asked.given], checked)
     family = _testable(header, store, asked, given_rest)
     warn_if_out_of_reach(family.size, checked)
-    if (flips := store.design.most_flips) is not None:
-        warn_if_few_groups(family.size, flips, checked)
+    warn_if_few_groups(family.size, store)
     with running(store, executor) as runner:
         tested = discover(runner, family, _CONFIDENCE)
         pvalues = pvalues_of(tested.outcomes)

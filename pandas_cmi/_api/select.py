@@ -11,6 +11,7 @@ from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._common.notes import sentences
 from .._common.options import Keywords, Labels
+from .._running.schedule import warn_if_few_groups
 from .._running.selection import select_columns
 from .ask import name_of
 from .docs import with_passages
@@ -80,6 +81,7 @@ def select(
     header.refuse_repeats(pool + target + common, "is a candidate and also in y or given")
     store = load(header, pool + target + common, checked)
     store.complete(target + common, store.rows(target + common))  # raises if they are unfit
+    warn_if_few_groups(len(pool), store)
     tests, first, untestable = select_columns(store, target, pool, common)
     if pool and len(untestable) == len(pool):
         reason = sentences(next(iter(untestable.values())).notes)

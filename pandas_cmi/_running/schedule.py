@@ -65,12 +65,14 @@ def first_cap(options: Options) -> int:
     return FIRST_CAP if options.n_permutations == "auto" else options.n_permutations
 
 
-def warn_if_few_groups(n_tests: int, groups: int, options: Options) -> None:
+def warn_if_few_groups(n_tests: int, store: ColumnStore) -> None:
     """Signs can be flipped in only so many ways, and a real link seldom beats all but a few."""
-    if n_tests and _SIGN_PATTERNS_NEEDED * 0.5**groups > level_for_one(n_tests, options):
+    if not n_tests or (groups := store.design.most_flips) is None:
+        return
+    if _SIGN_PATTERNS_NEEDED * 0.5**groups > level_for_one(n_tests, store.options):
         warn(
             f"{groups} groups are too few for a lone link among {n_tests:,} pairs to be found, "
-            "however strong; narrow x= or y=, or bring more groups."
+            "however strong; ask about fewer columns, or bring more groups."
         )
 
 
