@@ -9,7 +9,9 @@ import pandas_cmi
 from pandas_cmi import CMIWarning
 from pandas_cmi._conditioning import conditioning_set
 from pandas_cmi._conditioning.fit.tables import Tables
+from pandas_cmi._designs import grouped
 from pandas_cmi._nulls import flipped
+from pandas_cmi._pairs.misfit import Misfit
 
 import panels
 import scenarios
@@ -37,6 +39,14 @@ def null_pvalues(name, groups, draws):
 )
 def test_groups_hold_the_level(names):
     assert_level([null_pvalues(name, 20, 25) for name in names])
+
+
+@pytest.mark.slow
+def test_misfit_that_neighbouring_groups_share_is_allowed_for(monkeypatch):
+    assert_level(kept := np.array(null_pvalues("a curve along groups", 200, 150)))
+    monkeypatch.setattr(grouped, "misfit_among_groups", lambda _: Misfit())
+    removed = np.array(null_pvalues("a curve along groups", 200, 150))
+    assert np.sum(removed <= 0.05) > np.sum(kept <= 0.05)
 
 
 def test_rare_events_that_never_meet_are_no_link(monkeypatch):

@@ -73,13 +73,14 @@ def _grouped(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn
     residuals = trend.residuals if trend.own is None else trend.residuals + trend.own
     means = rounded(group_means(residuals, groups.codes))
     unit = means.std(axis=0) + 1e-9
-    among = fit_trend(means / unit, given.among_groups)
+    among = fit_trend(means / unit, given.among_groups, groups.as_categorical())  # no spread
     fitted = (means - unit * among.residuals)[groups.codes]
     strata = np.unique(given.among_groups.strata[~given.among_groups.pooled])
     return trend._replace(
         fitted=trend.fitted + fitted,
         residuals=residuals - fitted,
         freedom_among=float(among.leverage.sum()) + len(strata),
+        agreement_among=among.agreement,
     )
 
 

@@ -33,6 +33,7 @@ class Trend(NamedTuple):
     own: np.ndarray | None = None  # with groups: what each one's own level and slopes explain
     freedom_among: float = 0  # parameters that were fitted to the groups' means
     agreement: Agreement | None = None  # of the residuals of neighbouring rows
+    agreement_among: Agreement | None = None  # the same for the means of neighbouring groups
 
     @classmethod
     def plain(cls, residuals: np.ndarray) -> "Trend":

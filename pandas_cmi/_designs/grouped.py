@@ -20,6 +20,7 @@ from .._pairs.diagnostics import absorbed_columns, left_out
 from .._pairs.expansion import expanded
 from .._pairs.layout import Layout
 from .._pairs.matching import principal_points
+from .._pairs.misfit import misfit_among_groups
 from .._pairs.pair import PreparedPair, Rows
 from .._pairs.plan import Plan, plan_of
 from .._pairs.refit import Refit, whole_refit
@@ -168,6 +169,8 @@ def _among_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sid
         return None
     freedom = min(max(trend.freedom_among for trend in pair.trends(side)) for side in pair.sides)
     freedom_share = max(freedom, refit.parameters + 1) / count
+    # A bias of unknown sign counts as further variance, as used freedom does.
+    freedom_share = 1 - (1 - freedom_share) / (1 + misfit_among_groups(pair).bias ** 2)
     sides = _sides(pair, fitted, layout, refit, ConditioningSet([], count), freedom_share)
     return sides._replace(x=sides.x._replace(bins=[]), y=sides.y._replace(bins=[]))
 

@@ -34,21 +34,30 @@ class Misfit(NamedTuple):
 
 
 def shared_misfit(pair: PreparedPair) -> Misfit:
-    """Of the targets of x and y that are most alike."""
     found = [[t.agreement for t in pair.trends(side) if t.agreement] for side in pair.sides]
     if not all(found):
         return Misfit()
-    x, y = (Agreement(*np.concatenate(side, axis=1)) for side in found)
-    products = x.residuals @ y.residuals.T / x.residuals.shape[1]
-    i, j = np.unravel_index(np.abs(products).argmax(), products.shape)
-    x, y = Agreement(*np.array(x)[:, i]), Agreement(*np.array(y)[:, j])
-    shared = [_between(x, y, float(products[i, j]), pair.given)]
+    x, y, correlation = _most_alike(found)
+    shared = [_between(x, y, correlation, pair.given)]
     for side, other in (pair.x, y), (pair.y, x):
         # Levels without a fit may share all that the other side's has missed.
         if any(column.has_unfitted_levels(pair.given) for column in side):
             own = _between(other, other, 1, pair.given).bias
             shared.append(Misfit(presumed=min(own, _MOST_WITH_MANY_LEVELS)))
     return max(shared, key=lambda misfit: misfit.bias)
+
+
+def misfit_among_groups(pair: PreparedPair) -> Misfit:
+    found = [[a for t in pair.trends(side) if (a := t.agreement_among)] for side in pair.sides]
+    return _between(*_most_alike(found), pair.given.among_groups) if all(found) else Misfit()
+
+
+def _most_alike(sides: list[list[Agreement]]) -> tuple[Agreement, Agreement, float]:
+    """The targets of x and y whose residuals correlate most, and their correlation."""
+    x, y = (Agreement(*np.concatenate(side, axis=1)) for side in sides)
+    products = x.residuals @ y.residuals.T / x.residuals.shape[1]
+    i, j = np.unravel_index(np.abs(products).argmax(), products.shape)
+    return Agreement(*np.array(x)[:, i]), Agreement(*np.array(y)[:, j]), float(products[i, j])
 
 
 def _between(x: Agreement, y: Agreement, correlation: float, given: ConditioningSet) -> Misfit:
