@@ -10,13 +10,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from pandas_cmi._api.ask import _load_question
+from pandas_cmi._common.codes import starts_of
 from pandas_cmi._common.workers import Workers
-from pandas_cmi._kernels import moments, shuffle, simd
+from pandas_cmi._kernels import moments, shuffle, simd, tree
 from pandas_cmi._nulls import permuted
 from pandas_cmi._pairs import plan
 from pandas_cmi._pairs import sides as matching
 from pandas_cmi._pairs.expansion import whitened
-from pandas_cmi._pairs.layout import Layout, starts_of
+from pandas_cmi._pairs.layout import Layout
+from pandas_cmi._pairs.matching import principal_points
 from pandas_cmi._pairs.misfit import Misfit
 from pandas_cmi._pairs.refit import Refit
 from pandas_cmi._scales import moments as moment_scale
@@ -80,11 +82,10 @@ def test_cross_moments(n, wide, deep):
     x, y = (rng.normal(size=(n, count)).astype(np.float32) for count in (wide, deep))
     sources, parts = np.array([rng.permutation(n) for _ in range(5)], np.int32), np.array([0, 3, n])
     padded = simd.padded(x, np.float32), simd.padded(y, np.float32, moments.STRIDE)
-    places = np.full((padded[1].shape[1], padded[0].shape[1]), -1)
-    places[:deep, :wide] = np.arange(deep * wide).reshape(deep, wide)
-    out = np.zeros((2, 5, deep * wide), np.float32)
-    moments.cross(*padded, places, parts, sources, np.empty((moments.STRIDE, 16), np.float32), out)
-    for found, rows in zip(out, (np.s_[:3], np.s_[3:]), strict=True):
+    places = np.arange(deep * wide).reshape(deep, wide)
+    out, scratch = np.zeros((2, 5, 2 + deep * wide), np.float32), np.empty((6, 16), np.float32)
+    moments.cross(*padded, places, 2, parts, sources, scratch, out)
+    for found, rows in zip(out[:, :, 2:], (np.s_[:3], np.s_[3:]), strict=True):
         expected = reference.cross_moments(x, y[rows], sources[:, rows])
         assert_allclose(found, expected.reshape(5, -1), atol=1e-3)
 
@@ -187,9 +188,28 @@ def test_the_near_scale_of_a_table_is_the_estimator():
 def test_whitening_is_gram_schmidt(n, count, rng):
     values = rng.normal(size=(n, count)) @ (np.eye(count) + 0.1 * rng.normal(size=(count, count)))
     values = np.insert(values, [1, count], np.column_stack([2 * values[:, 0], np.zeros(n)]), axis=1)
-    found, kept = whitened(values)
-    assert np.flatnonzero(~kept).tolist() == [1, count + 1]
-    assert_allclose(found, reference.gram_schmidt(values), atol=0.03)
+    tails = rng.normal(size=(n, 2))
+    found, kept = whitened(np.hstack([values, tails]), count + 2)
+    assert np.flatnonzero(np.logical_not(kept)).tolist() == [1, count + 1]
+    assert_allclose(found, np.hstack([reference.gram_schmidt(values), tails]), atol=0.03)
+
+
+def test_principal_points_are_those_inside_the_parts(rng):
+    coordinates = rng.normal(size=(3, 3)) @ rng.normal(size=(3, 90))
+    rows, parts = rng.permutation(90)[:70], 3 * rng.integers(4, size=70)
+    found = principal_points(list(coordinates), rows, parts)
+    expected = reference.principal_points(coordinates[:, rows], parts)
+    assert_allclose(found * np.sign(found[:, :1] * expected[:, :1]), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("sizes", [(40, 6.4), (128, 24.0), (7, np.inf)])
+def test_rows_are_cut_at_medians_into_tiles_and_sets(sizes, rng):
+    points, bounds = rng.normal(size=(3, 200)).astype(np.float32), np.array([0, 1, 90, 200, 300])
+    rows, codes = np.arange(300), np.empty((2, 300), np.int32)
+    tree.cut(points.copy(), rows[:200], bounds, sizes, np.empty((tree.STACK_SIZE, 3), int), codes)
+    tiles, sets = ([sorted(rows[own == i]) for i in range(own[-1] + 1)] for own in codes)
+    runs = [np.arange(*ends) for ends in itertools.pairwise(bounds)]
+    assert (tiles, sets) == reference.matched_sets(points, runs, *sizes)
 
 
 def test_centring_takes_out_weighted_means(rng):

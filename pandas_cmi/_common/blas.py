@@ -14,6 +14,7 @@ from typing import Any
 _lock = threading.Lock()
 _users = 0
 _keeper: "_Keeper | None" = None
+_own = threading.local()  # whether this thread is inside the limit already
 _limits: list[Any] = []  # in force; each knows what to restore
 
 
@@ -66,6 +67,9 @@ class _Keeper(threading.Thread):
 def one_blas_thread() -> Iterator[None]:
     global _users, _keeper
     process = os.getpid()
+    if getattr(_own, "process", None) == process:
+        yield
+        return
     _libraries()
     try:
         with _lock:
@@ -76,8 +80,10 @@ def one_blas_thread() -> Iterator[None]:
                 _keeper.ready.wait()
         # MKL and OpenMP builds keep a limit for each thread, and the caller may hold one already.
         with _limited():
+            _own.process = process
             yield
     finally:
+        _own.process = None
         if process == os.getpid():
             with _lock:
                 _users -= 1

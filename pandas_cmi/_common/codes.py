@@ -7,7 +7,7 @@ import numpy as np
 
 def without_gaps(codes: np.ndarray) -> np.ndarray:
     """Number the codes that occur from 0, in their order."""
-    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
+    return ((np.bincount(codes) > 0).cumsum(dtype=np.int32) - 1).take(codes)
 
 
 def combine_if_any(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
@@ -38,8 +38,17 @@ def group_rows(codes: np.ndarray | None, n: int) -> tuple[np.ndarray, np.ndarray
     if codes is None:
         return np.arange(n), np.array([0, n])
     sizes = np.bincount(codes)
+    if len(sizes) == 1:
+        return np.arange(n), np.array([0, n])
     narrow = codes.astype(np.uint16) if len(sizes) < 2**16 else codes  # NumPy radix-sorts these
-    return np.argsort(narrow, kind="stable"), np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
+    return narrow.argsort(kind="stable"), np.concatenate([[0], sizes[sizes > 0].cumsum()])
+
+
+def starts_of(codes: np.ndarray) -> np.ndarray:
+    """Where each run of equal codes starts, and their length."""
+    is_start = np.ones(len(codes) + 1, bool)
+    np.not_equal(codes[1:], codes[:-1], out=is_start[1:-1])
+    return is_start.nonzero()[0]
 
 
 def scrambled(values: np.ndarray) -> np.ndarray:

@@ -40,7 +40,9 @@ class Units(NamedTuple):
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """From rows to units."""
-        found = [np.bincount(self.codes, row, self.size) for row in np.atleast_2d(values)]
+        if values.ndim == 1:
+            return np.bincount(self.codes, values, self.size)
+        found = [np.bincount(self.codes, row, self.size) for row in values]
         return np.reshape(found, (*values.shape[:-1], self.size))
 
     @property

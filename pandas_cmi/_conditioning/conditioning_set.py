@@ -64,7 +64,11 @@ class ConditioningSet(Keeps):
         codes = [self.strata, *(column.codes for column in self.numeric)]
         return self.once("cells", lambda: combine_codes(codes))
 
-    @property
+    @functools.cached_property
+    def n_cells(self) -> int:
+        return int(self.cells().max()) + 1
+
+    @functools.cached_property
     def is_table(self) -> bool:
         """Whether the mean of each stratum is all that there is to fit."""
         return self.groups is None and not self.numeric and not self.pooled.any()

@@ -183,7 +183,7 @@ def _sides(
     given: ConditioningSet,
     freedom_share: float,
 ) -> Sides:
-    random = np.random.default_rng(pair.seed())
+    random = np.random.default_rng(pair.seed)
     x, y = (expanded(side, layout, refit, random) for side in fitted)
     # Unrelated series that each wander from their start have spreads that grow together.
-    return Sides(x, y, layout, given, pair.seed(), freedom_share, bends_both=False)
+    return Sides(x, y, layout, given, pair.seed, freedom_share, bends_both=False)

@@ -78,7 +78,7 @@ class Independent(Design):
 
 def _plan(pair: PreparedPair, workers: Workers) -> Plan:
     plan = plan_of(pair, workers)
-    if np.count_nonzero(~plan.is_left_out & ~pair.given.alone) < _LEAST_ROWS:
+    if len(plan.rows) < _LEAST_ROWS:
         raise UntestableError(
             "nearly every row is alone in its level of a given column, so none can be compared; "
             "merge rare levels, or leave that column out"

@@ -117,7 +117,7 @@ class Deviations:
 
 def _along_series(pair: PreparedPair) -> Sides:
     """x is the earlier side."""
-    deviations, random = Deviations(pair), np.random.default_rng(pair.seed())
+    deviations, random = Deviations(pair), np.random.default_rng(pair.seed)
     layout, functions = deviations.layout, []
     for side, is_later in zip(pair.as_asked, (False, True), strict=True):
         columns = [(c.column, deviations.of(c.trend(pair.given), is_later)) for c in side]
@@ -127,9 +127,9 @@ def _along_series(pair: PreparedPair) -> Sides:
     # A series has a spread of its own too.
     assert pair.groups is not None
     bends = less_later(y.values, pair.groups.codes[layout.rows]).astype(np.float32)
-    y = y._replace(values=np.where(y.orders > 1, bends, y.values), bins=[], levels=None)
+    y = y._replace(values=np.where(np.greater(y.orders, 1), bends, y.values), bins=[], levels=None)
     freedom_share = deviations.refits[0].parameters / layout.n + 1 / len(np.unique(layout.tiles))
-    return Sides(x, y, layout, pair.given, pair.seed(), freedom_share, False, pair.is_swapped)
+    return Sides(x, y, layout, pair.given, pair.seed, freedom_share, False, pair.is_swapped)
 
 
 def less_earlier(values: np.ndarray, series: np.ndarray, prior: float = _PRIOR_STEPS) -> np.ndarray:

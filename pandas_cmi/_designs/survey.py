@@ -116,7 +116,7 @@ def _freedom_share_among(pair: PreparedPair) -> float:
 
 
 def _weighted_sides(pair: PreparedPair, units: Units, workers: Workers) -> Sides:
-    given, random = pair.given, np.random.default_rng(pair.seed())
+    given, random = pair.given, np.random.default_rng(pair.seed)
     kept = random.permutation(np.flatnonzero(~plan_of(pair, workers).is_left_out))
     sets = given.strata * ~given.pooled
     if given.numeric:  # so that bands of rows have about one spread
@@ -135,4 +135,4 @@ def _weighted_sides(pair: PreparedPair, units: Units, workers: Workers) -> Sides
     traced = math.prod(max(trend.leverage.sum() for _, trend in side) for side in fits)
     freedom = len(layout.set_sizes) * (not given.holds_units) + LEFT_BY_A_CURVE**2 * traced
     freedom_share = max(freedom / (freedom + layout.effective_n), _freedom_share_among(pair))
-    return Sides(x, y, layout, given, pair.seed(), freedom_share, bends_both=False)
+    return Sides(x, y, layout, given, pair.seed, freedom_share, bends_both=False)

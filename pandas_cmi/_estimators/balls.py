@@ -15,6 +15,7 @@ from .forest import Space
 
 _PAIRS_PER_CALL = 20_000_000  # row pairs times vectors: short enough for Ctrl-C
 _BITMAP_ROWS, _BITMAP_BYTES = 1500, 2**25  # a larger index leaves the processor's cache
+_ROWS_SHARING_AN_INDEX = 256  # of small strata
 
 
 class Balls(NamedTuple):
@@ -92,7 +93,11 @@ def _metric(cloud: PointCloud, closed: bool, floor: float) -> lanes.Metric:
 
 def _by_bitmaps(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
     sizes = cloud.stratum_sizes()
-    strata = cloud.z._replace(codes=np.arange(len(sizes)).repeat(sizes))
+    ends = sizes.cumsum()
+    turns = ends // _ROWS_SHARING_AN_INDEX
+    runs = np.concatenate([[0], ends[:-1][turns[1:] != turns[:-1]], ends[-1:]])
+    codes = np.arange(len(sizes)).repeat(sizes) if len(runs) <= len(sizes) else None
+    strata = cloud.z._replace(codes=codes)
     x, z, y = (
         [(numbers, 1) for numbers in side.numbers] + [(side.codes, 0)] * (side.codes is not None)
         for side in (cloud.x, strata, cloud.y)
@@ -100,10 +105,7 @@ def _by_bitmaps(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls
     values, is_numeric = (np.array(part, np.int32) for part in zip(*x, *z, *y, strict=True))
     values -= values.min(axis=1, keepdims=True)
     points = bits.Points(values, is_numeric, len(x), len(x) + len(z))
-    # Small strata share an index.
-    ends = np.cumsum(sizes)
-    runs = np.append(0, ends[np.diff(ends // bits.ROWS_IN_A_VECTOR, append=-1) != 0])
-    index = bits.Index.for_runs(len(values), int(np.diff(runs).max()), int(values.max()))
+    index = bits.Index.for_runs(len(values), int((runs[1:] - runs[:-1]).max()), int(values.max()))
     out, margins = np.zeros((5, 1, cloud.n), np.int32), (int(metric.floor), int(metric.shrink))
     bits.search(points, runs, np.array(k[0], np.int32), margins, index, out.reshape(5, -1))
     return Balls(out[0].astype(np.int16), *out[1:])

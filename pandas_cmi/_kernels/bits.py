@@ -2,7 +2,8 @@
 
 A set of rows is a string of bits. For each column, the index holds the set of the first t rows in
 that column's order, for every t. The rows within a radius are then the difference of two sets,
-and a ball is the intersection of those over the columns.
+and a ball is the intersection of those over the columns. Sets are stored in strips of 256 rows,
+and each step passes over all rows, so that its loop is short and its strip stays in the cache.
 
 References
 ----------
@@ -16,12 +17,13 @@ import numpy as np
 from . import simd
 from .compile import helper, kernel
 
-WORDS = 8  # of 64 rows each, in one vector
-ROWS_IN_A_VECTOR = 64 * WORDS
+_ZERO: Any = np.int64(0)  # for a literal 0, Numba would compile a function once more
+_WORDS, _STRIP = 4, 256  # a strip has half a vector of int64, with a bit for each row
+MOST_ROWS_IN_A_TILE = 2 * _STRIP
 
 
 class Points(NamedTuple):
-    """The columns of x come first, then those of z, of which there is at least one, then y's."""
+    """The columns of x come first, then those of z, then those of y."""
 
     values: np.ndarray  # (columns, rows) int32, from 0
     is_numeric: np.ndarray  # (columns,) int32; a category agrees only with itself
@@ -30,22 +32,24 @@ class Points(NamedTuple):
 
 
 class Index(NamedTuple):
-    """Room for the index of one run of rows."""
+    """Room for the index of one run of rows, and for a ball around each."""
 
     below: np.ndarray  # (columns, largest value + 3) int32: the rows that have a smaller value
     places: np.ndarray  # (columns, rows) int32: where each row stands in the column's order
-    order: np.ndarray  # (rows,) int32
-    sets: np.ndarray  # (columns, rows + 1, words) int64
+    sets: np.ndarray  # (columns, strips, words of each of rows + 1 sets) int64
+    balls: np.ndarray  # (3, strips, the same): the latest; and a tile's in Z, and in YZ
+    order: np.ndarray  # this and the rest are (rows,) int32
+    rows: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    counts: np.ndarray
 
     @classmethod
     def for_runs(cls, columns: int, rows: int, largest_value: int) -> "Index":
-        words = WORDS * -(-rows // ROWS_IN_A_VECTOR)
-        return cls(
-            np.empty((columns, largest_value + 3), np.int32),
-            np.empty((columns, rows), np.int32),
-            np.empty(rows, np.int32),
-            simd.aligned((columns, rows + 1, words), np.int64),
-        )
+        sets = simd.aligned((columns + 3, -(-rows // _STRIP), _WORDS * (rows + 1)), np.int64)
+        lists = np.empty((columns + 5, rows), np.int32)
+        below = np.empty((columns, largest_value + 3), np.int32)
+        return cls(below, lists[:columns], sets[:columns], sets[columns:], *lists[columns:])
 
 
 class Scratch(NamedTuple):
@@ -54,30 +58,35 @@ class Scratch(NamedTuple):
     ties: np.ndarray  # (columns,): the chance that two rows are equal
     k: np.ndarray  # (rows,)
     radii: np.ndarray  # (rows,) int32
-    balls: np.ndarray  # (rows, 2, words) int64: the neighbours in Z, and in YZ
 
     @classmethod
     def for_tiles(cls, columns: int, rows: int) -> "Scratch":
-        balls = simd.aligned((rows, 2, WORDS), np.int64)
-        return cls(np.empty(columns), np.empty(rows), np.empty(rows, np.int32), balls)
+        return cls(np.empty(columns), np.empty(rows), np.empty(rows, np.int32))
+
+
+@helper
+def _at(row: Any) -> tuple[Any]:
+    return (np.uint64(row) * np.uint64(_WORDS),)
 
 
 @helper
 def _accumulate(index: Index, column: int, size: int) -> None:
     """Fill a column's sets from ``index.order``."""
-    sets = index.sets
-    for word in range(0, -(-size // 64), WORDS):
-        so_far = simd.full_like(sets, 0)
-        simd.store(sets, (column, 0, word), so_far)
-        for place in range(size):
-            row = simd.full_like(sets, index.order[np.uint32(place)] - 64 * word)
+    for strip in range(-(-size // _STRIP)):
+        sets = index.sets[column, strip]
+        so_far = simd.half_like(sets, 0)
+        simd.store(sets, (0,), so_far)
+        for place in range(np.uint64(size)):
+            row = simd.half_like(sets, index.order[place] - _STRIP * strip)
             so_far = simd.add(so_far, simd.one_bit(row))
-            simd.store(sets, (column, place + 1, word), so_far)
+            simd.store(sets, _at(place + np.uint64(1)), so_far)
 
 
 @kernel
 def _build(points: Points, start: int, size: int, index: Index) -> None:
     """By a counting sort."""
+    for row in range(size):
+        index.rows[row] = start + row
     for column in range(points.values.shape[0]):
         values, below = points.values[column, start : start + size], index.below[column]
         for value in range(below.size):
@@ -96,35 +105,52 @@ def _build(points: Points, start: int, size: int, index: Index) -> None:
 
 
 @helper
-def _within(index: Index, column: int, value: int, radius: int, word: int) -> Any:
-    low = index.below[column, np.uint32(max(value - radius, 0))]
-    high = index.below[column, np.uint32(min(value + radius + 1, index.below.shape[1] - 1))]
-    return simd.subtract(
-        simd.load(index.sets, (column, high, word)), simd.load(index.sets, (column, low, word))
-    )
+def _fill_balls(
+    points: Points,
+    index: Index,
+    columns: tuple[int, int],
+    centres: np.ndarray,
+    radii: np.ndarray,
+    slack: int,
+    out: np.ndarray,
+) -> None:
+    """The rows within ``radii[i] + slack`` of row ``centres[i]``, in a range of columns."""
+    size, low, high = centres.size, index.low, index.high
+    for strip in range(-(-size // _STRIP)):
+        balls, everyone = out[strip], simd.load_half(index.sets[0, strip], _at(size))
+        for row in range(np.uint64(size)):
+            simd.store(balls, _at(row), everyone)
+    for column in range(columns[0], columns[1]):
+        values, below, unit = points.values[column], index.below[column], points.is_numeric[column]
+        for row in range(np.uint64(size)):
+            value, reach = values[np.uint32(centres[row])], max(radii[row] + slack, 0) * unit
+            low[row] = below[np.uint32(max(value - reach, 0))]
+            high[row] = below[np.uint32(min(value + reach + 1, below.size - 1))]
+        for strip in range(-(-size // _STRIP)):
+            balls, sets = out[strip], index.sets[column, strip]
+            for row in range(np.uint64(size)):
+                upper = simd.load_half(sets, _at(np.uint32(high[row])))
+                within = simd.subtract(upper, simd.load_half(sets, _at(np.uint32(low[row]))))
+                simd.store(balls, _at(row), simd.intersect(simd.load_half(balls, _at(row)), within))
 
 
-@helper
-def _ball(
-    points: Points, index: Index, columns: tuple[int, int], row: int, radius: int, word: int
-) -> Any:
-    """The rows that are within a radius of one row, in a range of columns."""
-    found = simd.full_like(index.sets, -1)
-    for column in range(np.uint32(columns[0]), np.uint32(columns[1])):
-        value, reach = points.values[column, np.uint32(row)], radius * points.is_numeric[column]
-        found = simd.intersect(found, _within(index, column, value, reach, word))
-    return found
-
-
-@helper
+@kernel
 def _count(
-    points: Points, index: Index, columns: tuple[int, int], row: int, radius: int, size: int
-) -> int:
-    """With the row itself."""
-    counts = simd.full_like(index.sets, 0)
-    for word in range(0, -(-size // 64), WORDS):
-        counts = simd.add(counts, simd.count_bits(_ball(points, index, columns, row, radius, word)))
-    return simd.total(counts)
+    points: Points,
+    index: Index,
+    columns: tuple[int, int],
+    radii: np.ndarray,
+    slack: int,
+    out: np.ndarray,
+) -> None:
+    """Fill ``out`` with each row's own ball, and ``index.counts`` with the other rows in it."""
+    size = radii.size
+    _fill_balls(points, index, columns, index.rows[:size], radii, slack, out)
+    for row in range(np.uint64(size)):
+        counts = simd.half_like(out, 0)
+        for strip in range(np.uint64(-(-size // _STRIP))):
+            counts = simd.add(counts, simd.count_bits(simd.load_half(out[strip], _at(row))))
+        index.counts[row] = simd.total(counts) - 1
 
 
 @helper
@@ -152,21 +178,22 @@ def search(
     """
     every, first_z, first_y = points.values.shape[0], points.first_z, points.first_y
     for run in range(runs.size - 1):
-        start, stop, radii = np.uint32(runs[run]), np.uint32(runs[run + 1]), out[0]
-        size = runs[run + 1] - runs[run]
-        _build(points, runs[run], size, index)
+        start, stop = runs[run], runs[run + 1]
+        radii, wanted = out[0, start:stop], k[start:stop]
+        _build(points, start, stop - start, index)
         step = _first_step(index.below.shape[1])
         while step:
-            for row in range(start, stop):
-                inside = _count(points, index, (0, every), row, radii[row] + step - 1, size)
-                radii[row] += step * (inside <= k[row])
+            _count(points, index, (_ZERO, every), radii, step - 1, index.balls[0])
+            for row in range(radii.size):
+                radii[row] += step * (index.counts[row] < wanted[row])
             step >>= 1
+        for row in range(radii.size):
+            radii[row] = max(radii[row], margins[0])
         for space in range(4):
             columns = first_z * (space >> 1), first_y if space & 1 else every
-            for row in range(start, stop):
-                radii[row] = max(radii[row], margins[0])
-                bound = max(radii[row] - margins[1], 0)
-                out[1 + space, row] = _count(points, index, columns, row, bound, size) - 1
+            _count(points, index, columns, radii, -margins[1], index.balls[0])
+            for row in range(radii.size):
+                out[1 + space, start + row] = index.counts[row]
 
 
 @helper
@@ -178,10 +205,15 @@ def _share_of_x(points: Points, ties: np.ndarray, radius: int, size: int) -> flo
     return share
 
 
-@kernel
-def _fix_balls(points: Points, start: int, size: int, index: Index, scratch: Scratch) -> None:
-    """Each row's ball in Z and in YZ, at the radius that would hold k rows if x were unrelated."""
-    ties, k, radii, balls = scratch
+@helper
+def _fix_balls(
+    points: Points, start: int, size: int, index: Index, scratch: Scratch, digamma: np.ndarray
+) -> float:
+    """Each row's ball in Z and in YZ, at the radius that would hold k rows if x were unrelated.
+
+    Returns their terms of CMI.
+    """
+    ties, k, radii, counts = scratch.ties, scratch.k, scratch.radii[:size], index.counts
     fixed = points.first_z, points.values.shape[0]
     for column in range(points.first_z):
         equal = 0
@@ -189,21 +221,33 @@ def _fix_balls(points: Points, start: int, size: int, index: Index, scratch: Scr
             equal += index.below[column, value + 1] - index.below[column, value]
         ties[column] = equal / (size * size)
     for row in range(size):
-        peers = _count(points, index, fixed, start + row, 2 * size, size)
-        cluster = peers * _share_of_x(points, ties, 2 * size, size)
-        k[row], radii[row] = max(1.0, min(0.3 * (cluster - 1), 2 * np.sqrt(cluster))), 0
-    step = _first_step(2 * size)
+        radii[row] = 0
+    _count(points, index, fixed, radii, 2 * size, index.balls[0])
+    for row in range(size):
+        cluster = (counts[row] + 1) * _share_of_x(points, ties, 2 * size, size)
+        k[row] = max(1.0, min(0.3 * (cluster - 1), 2 * np.sqrt(cluster)))
+    step, terms = _first_step(2 * size), 0.0
     while step:
-        for row in range(np.uint32(size)):
-            radius = radii[row] + step - 1
-            others = _count(points, index, fixed, start + row, radius, size) - 1
-            radii[row] += step * (others * _share_of_x(points, ties, radius, size) < k[row])
+        _count(points, index, fixed, radii, step - 1, index.balls[0])
+        for row in range(size):
+            expected = counts[row] * _share_of_x(points, ties, radii[row] + step - 1, size)
+            radii[row] += step * (expected < k[row])
         step >>= 1
     for space in range(2):
         columns = points.first_z, fixed[1] if space else points.first_y
+        _count(points, index, columns, radii, _ZERO, index.balls[1 + space])
         for row in range(size):
-            ball = _ball(points, index, columns, start + row, radii[row], 0)
-            simd.store(balls, (row, space, 0), ball)
+            terms += (1 - 2 * space) * digamma[counts[row] + 1]
+    return terms
+
+
+@helper
+def _shared(balls: np.ndarray, strip: int, row: Any) -> Any:
+    """How many of a row's latest ball are in that in YZ, and in Z: in the halves of each lane."""
+    in_x = simd.load_half(balls[0, strip], _at(row))
+    in_xz = simd.count_bits(simd.intersect(in_x, simd.load_half(balls[1, strip], _at(row))))
+    in_xyz = simd.count_bits(simd.intersect(in_x, simd.load_half(balls[2, strip], _at(row))))
+    return simd.add(simd.scale(in_xyz, 1 << 32), in_xz)
 
 
 @kernel
@@ -218,19 +262,13 @@ def near(
 ) -> None:
     """Add each tile's terms of CMI to ``out[part, p]``, with x taken from ``sources[p]``.
 
-    ``tiles[t]`` is a start, a size of at most one vector, and a part. Values are doubled ranks
+    ``tiles[t]`` is a start, a size of at most two strips, and a part. Values are doubled ranks
     inside their tiles.
     """
-    radii, balls = scratch.radii, scratch.balls
     for tile in range(tiles.shape[0]):
         start, size, part = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
         _build(points, start, size, index)
-        _fix_balls(points, start, size, index, scratch)
-        unmoved = 0.0
-        for row in range(size):
-            in_z, in_yz = simd.load(balls, (row, 0, 0)), simd.load(balls, (row, 1, 0))
-            unmoved += digamma[simd.total(simd.count_bits(in_z))]
-            unmoved -= digamma[simd.total(simd.count_bits(in_yz))]
+        unmoved = _fix_balls(points, start, size, index, scratch, digamma)
         for p in range(sources.shape[0]):
             source, total = sources[p, start : start + size], unmoved
             for column in range(points.first_z):
@@ -238,10 +276,12 @@ def near(
                 for row in range(size):
                     index.order[np.uint32(places[np.uint32(source[row] - start)])] = row
                 _accumulate(index, column, size)
-            for row in range(np.uint32(size)):
-                in_x = _ball(points, index, (0, points.first_z), source[row], radii[row], 0)
-                in_xz = simd.count_bits(simd.intersect(in_x, simd.load(balls, (row, 0, 0))))
-                in_xyz = simd.count_bits(simd.intersect(in_x, simd.load(balls, (row, 1, 0))))
-                both = simd.total(simd.add(simd.scale(in_xyz, 1 << 16), in_xz))  # one sum for two
-                total += digamma[np.uint32(both >> 16)] - digamma[np.uint32(both & 0xFFFF)]
+            columns = _ZERO, points.first_z
+            _fill_balls(points, index, columns, source, scratch.radii, _ZERO, index.balls[0])
+            for row in range(np.uint64(size)):
+                counts = _shared(index.balls, 0, row)
+                if size > _STRIP:
+                    counts = simd.add(counts, _shared(index.balls, 1, row))
+                both = simd.total(counts)
+                total += digamma[np.uint32(both >> 32)] - digamma[np.uint32(both)]
             out[part, p] += total

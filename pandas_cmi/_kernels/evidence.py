@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compile import kernel
+from . import simd
+from .compile import helper, kernel
 from .shuffle import below, start
 
-_NEGLIGIBLE = -20.0  # in logarithms, beside the largest term
+_SUMS_AT_ONCE = 16  # a cache line
+_NEGLIGIBLE = 20.0  # in logarithms, under the largest term
 _UNTILTED = 0.01  # the share of each pick that is left to chance, so that no weight is huge
 _RESOLUTION = 2**23
 
@@ -27,10 +29,24 @@ class Prior(NamedTuple):
 def standardise(sums: np.ndarray, means: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out[b]`` with the transpose of ``(sums[b] - means[b]) * scales``."""
     for block in range(sums.shape[0]):
-        for k in range(scales.size):
-            mean, scale, steps = means[block, k], scales[k], out[block, k]
-            for j in range(steps.size):
-                steps[j] = (sums[block, j, k] - mean) * scale
+        centres, steps = means[block], out[block]
+        for first in range(0, scales.size, _SUMS_AT_ONCE):
+            for j in range(sums.shape[1]):
+                own = sums[block, j]
+                for k in range(np.uint64(first), np.uint64(min(first + _SUMS_AT_ONCE, own.size))):
+                    steps[k, j] = (own[k] - centres[k]) * scales[k]
+
+
+@helper
+def _decayed(gap: Any) -> Any:
+    """``exp(-gap)`` to five digits, in arithmetic that vectorises; 0 if that is negligible."""
+    x = min(gap, np.float32(_NEGLIGIBLE)) * np.float32(-1 / 32)
+    value = np.float32(1)
+    for order in range(7, 0, -1):
+        value = np.float32(1) + value * x * np.float32(1 / order)
+    for _ in range(5):
+        value *= value
+    return value if gap < _NEGLIGIBLE else np.float32(0)
 
 
 @kernel
@@ -39,29 +55,37 @@ def score(prior: Prior, stage: int, base: np.ndarray, steps: np.ndarray, logs: n
 
     ``logs`` has a row for each component, and one more.
     """
-    count, largest = prior.bounds.size - 1, logs[-1]
+    count, largest, lanes = prior.bounds.size - 1, logs[-1], simd.width_of(steps)
+    whole = largest.size // lanes * lanes
     for j in range(largest.size):
         largest[j] = -1e30
     for c in range(count):
-        squares = logs[c]
-        for j in range(squares.size):
-            squares[j] = 0
-        for k in prior.members[prior.bounds[c] : prior.bounds[c + 1]]:
-            step, origin, floor = steps[k], base[k], prior.floors[k]
-            for j in range(squares.size):
-                z = origin + step[j]
-                z = z if z > floor else floor
-                squares[j] += z * z
+        own, members = logs[c], prior.members[prior.bounds[c] : prior.bounds[c + 1]]
+        for j in range(0, whole, lanes):
+            squares = simd.full_like(steps, 0)
+            for k in members:
+                z = simd.add(simd.load(steps, (np.uint64(k), j)), base[np.uint64(k)])
+                z = simd.maximum(z, prior.floors[np.uint64(k)])
+                squares = simd.add_product(squares, z, z)
+            simd.store(own, (j,), squares)
+        for j in range(whole, own.size):
+            total = np.float32(0)
+            for k in members:
+                total += max(base[k] + steps[k, j], prior.floors[k]) ** 2
+            own[j] = total
         offset, slope = prior.offsets[stage, c], prior.slopes[stage, c]
-        for j in range(squares.size):
-            squares[j] = offset + slope * squares[j]
-            largest[j] = squares[j] if squares[j] > largest[j] else largest[j]
+        for j in range(own.size):
+            own[j] = offset + slope * own[j]
+            largest[j] = own[j] if own[j] > largest[j] else largest[j]
+    totals = logs[0]
+    for c in range(count):
+        own = logs[c]
+        for j in range(own.size):
+            own[j] = _decayed(largest[j] - own[j])
+        for j in range(own.size * (c > 0)):
+            totals[j] += own[j]
     for j in range(largest.size):
-        total = np.float32(0)
-        for c in range(count):
-            if logs[c, j] - largest[j] > _NEGLIGIBLE:
-                total += math.exp(logs[c, j] - largest[j])
-        largest[j] += math.log(total)
+        largest[j] += math.log(totals[j])
 
 
 @kernel
@@ -88,7 +112,8 @@ def walk(
             for j in range(depth):
                 best = odds[j] if odds[j] > best else best
             for j in range(depth):
-                odds[j] = math.exp(odds[j] - best)
+                odds[j] = _decayed(best - odds[j])
+            for j in range(depth):
                 total += odds[j]
             for j in range(depth):
                 odds[j] = (1 - _UNTILTED) * odds[j] / total + _UNTILTED / depth

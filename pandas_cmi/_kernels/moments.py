@@ -14,12 +14,13 @@ def cross(
     x: np.ndarray,
     y: np.ndarray,
     places: np.ndarray,
+    first: int,
     parts: np.ndarray,
     sources: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add each part's ``y.T @ x[sources[p]]`` to ``out[part, p, places]``, where a place is set.
+    """Add each part's ``y.T @ x[sources[p]]`` to ``out[part, p, first + places]``, where set.
 
     Both are float32. The columns of x fill whole vectors, and those of y whole strides.
     """
@@ -28,7 +29,7 @@ def cross(
         for start in range(parts[part], parts[part + 1], _ROWS_IN_FLOAT32):
             stop = min(start + _ROWS_IN_FLOAT32, parts[part + 1])
             for p in range(sources.shape[0]):
-                source, sums = sources[p], out[part, p]
+                source, sums = sources[p], out[part, p, first:]
                 for i in range(0, x.shape[1], lanes):
                     for j in range(0, y.shape[1], STRIDE):
                         a = b = c = d = e = f = simd.full_like(x, 0)
@@ -46,8 +47,8 @@ def cross(
                         simd.store(scratch, (3, 0), d)
                         simd.store(scratch, (4, 0), e)
                         simd.store(scratch, (5, 0), f)
-                        for step in range(STRIDE):
-                            for lane in range(lanes):
+                        for step in range(min(STRIDE, places.shape[0] - j)):
+                            for lane in range(min(lanes, places.shape[1] - i)):
                                 place = places[j + step, i + lane]
                                 if place >= 0:
                                     sums[np.uint32(place)] += scratch[step, lane]

@@ -6,14 +6,14 @@ from .compile import kernel
 
 
 @kernel
-def add_up(values: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
-    """Add the rows of run s to ``out[s]``."""
+def add_up(values: np.ndarray, squared: bool, bounds: np.ndarray, out: np.ndarray) -> None:
+    """Add the rows of run s, or their squares, to ``out[s]``."""
     for run in range(bounds.size - 1):
         total = out[run]
         for row in range(bounds[run], bounds[run + 1]):
             own = values[row]
             for column in range(own.size):
-                total[column] += own[column]
+                total[column] += own[column] * own[column] if squared else own[column]
 
 
 @kernel
@@ -35,17 +35,60 @@ def centre(values: np.ndarray, roots: np.ndarray, bounds: np.ndarray, means: np.
 
 
 @kernel
-def rank(keys: np.ndarray, orders: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
-    """Twice each row's average rank in its run. ``orders[i]`` sorts each run by ``keys[i]``."""
-    for column in range(orders.shape[0]):
-        key, order = keys[column], orders[column]
-        for run in range(bounds.size - 1):
-            first = bounds[run]
-            for last in range(first + 1, bounds[run + 1] + 1):
-                if last == bounds[run + 1] or key[order[last]] != key[order[first]]:
-                    for place in range(first, last):
-                        out[column, order[place]] = first + last - 1 - 2 * bounds[run]
-                    first = last
+def gather(
+    values: np.ndarray, rows: np.ndarray, runs: np.ndarray, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill ``out`` with ``values[:, rows]``, less the means of runs, whose rows may lie apart.
+
+    ``runs`` has a code for each of those rows, and ``scratch`` two rows of zeros for each code.
+    """
+    sizes, sums = scratch[0], scratch[1]
+    for run in runs:
+        sizes[np.uint64(run)] += 1
+    for column in range(out.shape[0]):
+        own, centred = values[column], out[column]
+        for run in runs:
+            sums[np.uint64(run)] = 0
+        for i in range(rows.size):
+            sums[np.uint64(runs[i])] += own[np.uint64(rows[i])]
+        for i in range(rows.size):
+            run = np.uint64(runs[i])
+            centred[i] = own[np.uint64(rows[i])] - sums[run] / sizes[run]
+
+
+@kernel
+def rank(
+    keys: np.ndarray, runs: np.ndarray, scratch: tuple[np.ndarray, ...], out: np.ndarray
+) -> None:
+    """Twice each row's average rank in ``keys[i]`` among the rows of its run, by a counting sort.
+
+    ``runs`` has a code for each row. ``scratch`` has room for the largest key and two more, for
+    the rows, and for the runs.
+    """
+    ends, order, seen = scratch
+    for column in range(keys.shape[0]):
+        key, ranks = keys[column], out[column]
+        for value in range(ends.size):
+            ends[value] = 0
+        for run in range(seen.size):
+            seen[run] = 0
+        for value in key:
+            ends[np.uint32(value + 1)] += 1
+        for value in range(1, ends.size):
+            ends[value] += ends[value - 1]
+        for row in range(key.size):
+            order[np.uint32(ends[np.uint32(key[row])])] = row
+            ends[np.uint32(key[row])] += 1
+        first = 0
+        while first < key.size:
+            ties = order[first : ends[np.uint32(key[np.uint32(order[first])])]]
+            for row in ties:
+                ranks[np.uint32(row)] = seen[np.uint32(runs[np.uint32(row)])] - 1
+            for row in ties:
+                seen[np.uint32(runs[np.uint32(row)])] += 1
+            for row in ties:
+                ranks[np.uint32(row)] += seen[np.uint32(runs[np.uint32(row)])]
+            first += ties.size
 
 
 @kernel

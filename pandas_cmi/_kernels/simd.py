@@ -1,9 +1,9 @@
 """Explicit vectors for Numba.
 
-A vector is 64 bytes of integers or floats, which LLVM maps to whatever registers the
-processor has. Numba's own vectoriser widens small integers and keeps accumulators
-in memory; these stay narrow and in registers. Wherever an operation takes vectors, any
-but the first may be a scalar, which is repeated in every lane.
+A vector is 64 bytes of integers or floats, or half of that, which LLVM maps to whatever registers
+the processor has. Numba's own vectoriser widens small integers and keeps accumulators in memory;
+these stay narrow and in registers. Wherever an operation takes vectors, any but the first may be a
+scalar, which is repeated in every lane.
 """
 
 import functools
@@ -27,9 +27,11 @@ def width(dtype: np.dtype) -> int:
 
 
 def padded(values: np.ndarray, dtype: type, multiple: int | None = None) -> np.ndarray:
-    """A copy whose rows are filled up with zeros to whole vectors, or to another multiple."""
+    """With rows filled up by zeros to whole vectors, or another multiple. A copy only if needed."""
     count, length = values.shape
-    out = aligned((count, length + -length % (multiple or width(np.dtype(dtype)))), dtype)
+    if not (lacking := -length % (multiple or width(np.dtype(dtype)))):
+        return np.ascontiguousarray(values, dtype)
+    out = np.empty((count, length + lacking), dtype)
     out[:, :length], out[:, length:] = values, 0
     return out
 
@@ -49,10 +51,10 @@ def far(dtype: np.dtype) -> float:
 
 
 class _Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, size: int = _BYTES) -> None:
         self.dtype = dtype
-        self.count = 8 * _BYTES // dtype.bitwidth
-        super().__init__(name=f"pandas_cmi.Vector({dtype})")
+        self.count = 8 * size // dtype.bitwidth
+        super().__init__(name=f"pandas_cmi.Vector({dtype}, {self.count})")
 
 
 @register_model(_Vector)
@@ -212,14 +214,17 @@ def _across_lanes(combine: Callable[..., Any]) -> Any:
     return intrinsic(definition)
 
 
-def _load(typing: Any, array: Any, index: Any) -> Any:
-    vector = _Vector(array.dtype)
+def _loader(size: int) -> Any:
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        vector = _Vector(array.dtype, size)
 
-    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _Emitter(context, builder, vector).address(array, values[0], index, values[1])
-        return builder.load(address, align=1)
+        def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = _Emitter(context, builder, vector).address(array, values[0], index, values[1])
+            return builder.load(address, align=1)
 
-    return (vector(array, index), codegen) if array.layout == "C" else None
+        return (vector(array, index), codegen) if array.layout == "C" else None
+
+    return intrinsic(load)
 
 
 def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
@@ -231,13 +236,16 @@ def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return (types.void(array, index, vector), codegen) if fits else None
 
 
-def _full_like(typing: Any, like: Any, value: Any) -> Any:
-    vector = _Vector(like.dtype)
+def _filler(size: int) -> Any:
+    def full_like(typing: Any, like: Any, value: Any) -> Any:
+        vector = _Vector(like.dtype, size)
 
-    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _Emitter(context, builder, vector).spread(values[1], value)
+        def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _Emitter(context, builder, vector).spread(values[1], value)
 
-    return vector(like, value), codegen
+        return vector(like, value), codegen
+
+    return intrinsic(full_like)
 
 
 def _constant_of(read: Callable[[Any], int]) -> Any:
@@ -247,9 +255,10 @@ def _constant_of(read: Callable[[Any], int]) -> Any:
     return intrinsic(definition)
 
 
-load: Any = intrinsic(_load)  # load(array, (i, j)) is array[i, j : j + width]
+load = _loader(_BYTES)  # load(array, (i, j)) is array[i, j : j + width]
+load_half = _loader(_BYTES // 2)
 store: Any = intrinsic(_store)
-full_like: Any = intrinsic(_full_like)
+full_like, half_like = _filler(_BYTES), _filler(_BYTES // 2)
 width_of = _constant_of(lambda array: _Vector(array.dtype).count)
 holds_floats = _constant_of(lambda array: int(isinstance(array.dtype, types.Float)))
 

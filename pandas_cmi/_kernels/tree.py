@@ -78,34 +78,37 @@ def cut(
     points: np.ndarray,
     order: np.ndarray,
     bounds: np.ndarray,
-    counts: np.ndarray,
+    sizes: tuple[int, float],
     stack: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Cut each run into so many equal parts, and list where they start.
+    """Cut each run into equal tiles of at most ``sizes[0]``, and those into sets of ``sizes[1]``.
 
-    Runs that have points are halved again and again along their most varied column.
+    ``out`` gets rising codes of both. Rows that have points, which ``order`` lists, are halved
+    again and again along their most varied column. A tile of other rows is one set.
     """
-    found = 0
-    for run in range(counts.size):
-        stack[0, 0], stack[0, 1], stack[0, 2] = bounds[run], bounds[run + 1], counts[run]
-        depth = 1
+    tiles = sets = 0
+    for run in range(bounds.size - 1):
+        start, stop = bounds[run], bounds[run + 1]
+        stack[0, 0], stack[0, 1], stack[0, 2] = start, stop, -((start - stop) // sizes[0])
+        depth, end_of_tile = 1, start
         while depth:
             depth -= 1
             start, stop, count = stack[depth, 0], stack[depth, 1], stack[depth, 2]
+            if count == 1 and start >= end_of_tile:
+                tiles, end_of_tile = tiles + 1, stop
+                count = max(1, round((stop - start) / sizes[1])) if start < order.size else 1
             if count == 1:
-                out[found] = start
-                found += 1
+                for row in range(start, stop):
+                    out[0, row], out[1, row] = tiles - 1, sets
+                sets += 1
                 continue
-            middle = start + (stop - start) * (count // 2) // count
+            half = count // 2
+            middle = start + (stop - start) * half // count
             if stop <= order.size:
                 _partition(points, order, _most_varied(points, start, stop), start, stop, middle)
-            stack[depth, 0], stack[depth, 2] = middle, count - count // 2
-            stack[depth + 1, 0], stack[depth + 1, 1], stack[depth + 1, 2] = (
-                start,
-                middle,
-                count // 2,
-            )
+            stack[depth, 0], stack[depth, 2] = middle, count - half
+            stack[depth + 1, 0], stack[depth + 1, 1], stack[depth + 1, 2] = start, middle, half
             depth += 2
 
 

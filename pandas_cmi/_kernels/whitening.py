@@ -29,12 +29,12 @@ def _covariance(values: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
 def whiten(values: np.ndarray, factor: np.ndarray, mixing: np.ndarray, kept: np.ndarray) -> None:
     """Leave of each column only what those before it do not explain, at unit variance.
 
-    ``values`` is float32, in whole vectors, and ``kept`` gets the columns that had anything left.
-    ``factor`` starts as zeros for each pair of those columns, and ``mixing`` as zeros with one row
-    more, as wide as the values.
+    ``values`` is float32, in whole vectors. ``kept`` gets the columns that had anything left, and
+    ``factor`` starts as zeros for each pair of those. ``mixing`` starts as the identity, as wide as
+    the values, with a row for each column that stays, whitened or not, and one more.
     """
     count, lanes, trace = kept.size, simd.width_of(values), _COLLINEAR
-    _covariance(values, mixing[count], factor)
+    _covariance(values, mixing[-1], factor)
     for i in range(count):
         trace += factor[i, i]
     for i in range(count):
@@ -54,6 +54,6 @@ def whiten(values: np.ndarray, factor: np.ndarray, mixing: np.ndarray, kept: np.
     for j in range((count - 1) // lanes * lanes, -1, -lanes):
         for row in range(np.uint64(values.shape[0])):
             total = simd.full_like(values, 0)
-            for i in range(np.uint64(min(count, j + lanes))):
+            for i in range(np.uint64(min(mixing.shape[0] - 1, j + lanes))):
                 total = simd.add_product(total, simd.load(mixing, (i, j)), values[row, i])
             simd.store(values, (row, j), total)

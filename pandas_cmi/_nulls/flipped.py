@@ -53,7 +53,9 @@ def flipped_pools(views: list[Sides], units: Units) -> Pools:
     if len(observed) > _MOST_FLIPS:
         observed = np.array([observed[i::_MOST_FLIPS].sum(axis=0) for i in range(_MOST_FLIPS)])
     zeros = np.zeros(starts[-1])
-    score = Score(Components.joined(components, starts), zeros, (observed**2).sum(0), zeros > 0)
+    score = Score(
+        Components.joined((*components,), (*starts,)), zeros, (observed**2).sum(0), zeros > 0
+    )
     pools = np.ascontiguousarray(np.stack([observed, -observed], axis=1), np.float32)
     return Pools(pools, score, np.concatenate(shrinks), views[0].seed)
 
@@ -75,7 +77,7 @@ def _within_reach(components: Components, units: Units) -> Components:
     is_leading = components.weights >= _LEADING
     weights = components.weights * np.where(is_leading, 1, count / (count + _UNITS_FOR_DETAIL))
     is_kept = is_leading | (_UNITS_FOR_A_SUM * components.sizes <= count_flips(units))
-    return components._replace(weights=weights).where(is_kept)
+    return Components(components.members, components.sizes, weights).where(is_kept)
 
 
 def _without_strata(

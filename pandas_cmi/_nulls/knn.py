@@ -22,7 +22,7 @@ def knn_draws(pair: PreparedPair, statistic: float, workers: Workers) -> Draws:
     sizes = (largest, largest) if largest < lanes else (lanes, largest // lanes * lanes)
 
     def stream(first: int, last: int, workers: Workers) -> Iterator[np.ndarray]:
-        scheme, seed = scheme_of(pair, workers), pair.seed()
+        scheme, seed = scheme_of(pair, workers), pair.seed
 
         def statistics(batch: tuple[int, int]) -> np.ndarray:
             return means(pair.terms(workers.serial, donors.draw(scheme, seed, *batch)))
@@ -38,5 +38,5 @@ def scheme_of(pair: PreparedPair, workers: Workers) -> Scheme:
     key = tuple(c.identity for c in given.columns), tuple(side.column.identity for side in x)
     size = 4 * given.n * (options.k_perm + 1)
     return pair.fits.cache.get(
-        key, size, lambda: donors.make_scheme(x, given, options, pair.seed(x), workers)
+        key, size, lambda: donors.make_scheme(x, given, options, pair.seed_of(x), workers)
     )

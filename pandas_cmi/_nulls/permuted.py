@@ -34,11 +34,10 @@ def fresh_draws(pair: PreparedPair, plan: Plan, sides: Sides) -> Draws:
 
     def score_from(sample: np.ndarray) -> Score:
         means, variances = np.zeros(sample.shape[1]), scales.variances.copy()
-        estimated = sample[:, scales.is_estimated]
-        means[scales.is_estimated], variances[scales.is_estimated] = (
-            estimated.mean(0),
-            estimated.var(0),
-        )
+        for i in scales.is_estimated.nonzero()[0]:
+            own = sample[:, i].astype(float)
+            means[i] = own.sum() / len(own)
+            variances[i] = (own - means[i]) @ (own - means[i]) / len(own)
         return Score(scales.components, means, variances, scales.is_estimated)
 
     pilot = sums(0, skipped)
@@ -72,7 +71,8 @@ def permuted_pools(pair: PreparedPair, plan: Plan, sides: Sides, workers: Worker
         seed = (sides.seed + 1 + i) % 2**64
         return scales.sums(blocks[i], blocks[i].permutations(seed, 0, _VECTOR * depth))
 
-    sums = np.concatenate(workers.tracked(pool, range(len(blocks))))
+    pools = workers.tracked(pool, range(len(blocks)))
+    sums = np.concatenate(pools) if len(pools) > 1 else pools[0]
     # The draws centre on the pools' own means, and not on the 0 of all permutations.
     means, variances = sums.sum(axis=0).mean(axis=0, dtype=float), scales.variances.copy()
     variances[scales.is_estimated] = sums[:, :, scales.is_estimated].var(axis=1).sum(axis=0)

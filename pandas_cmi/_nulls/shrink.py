@@ -27,7 +27,7 @@ def for_the_fits(plan: Plan, sides: Sides, deviations: float = 0) -> float:
     But it adds to a sum and does not multiply it, so a sum of many ``deviations`` loses no more
     than the bias could be at its worst.
     """
-    if sides.layout.is_exact.all():
+    if sides.layout.is_all_exact:
         return 1
     divided = 1 / math.hypot(1, bias := plan.misfit.bias)
     worst = _WORST_BIAS * bias**2 * divided  # a small bias is mostly chance
@@ -39,7 +39,7 @@ def factors(
     pair: PreparedPair, plan: Plan, sides: Sides, scales: Scales, observed: np.ndarray
 ) -> np.ndarray:
     """What each of the ``observed`` sums is multiplied by."""
-    if sides.layout.is_exact.all():
+    if sides.layout.is_all_exact:
         return np.ones(len(scales.is_estimated))
     # The near scale also sees what no fit removes, such as a skew that changes with `given`.
     near = min(1, _ROWS_OF_A_FULL_NEAR_SCALE / pair.given.n) ** _NEAR_DECAY
@@ -55,9 +55,9 @@ def _unevenness(pair: PreparedPair, sides: Sides) -> float:
     Flags and heavily tied numbers have a spread that no scaling evens out. Their observed
     moment then varies more than a permuted one, as its own terms show.
     """
-    layout, is_loose = sides.layout, ~sides.layout.is_exact
     if any(all(c.column.is_continuous for c in side) for side in (pair.x, pair.y)):
         return 1.0
+    layout, is_loose = sides.layout, ~sides.layout.is_exact
     x, y = (np.square(side.leading()).sum(axis=1, keepdims=True) for side in (sides.x, sides.y))
     size = layout.set_sizes[layout.sets, None]
     permuted = layout.set_means(x) * layout.set_means(y) * size / np.maximum(size - 1, 1)

@@ -5,6 +5,7 @@ References
 Kallenberg and Ledwina (1999), "Data-driven rank tests for independence".
 """
 
+import bisect
 import functools
 import itertools
 from collections.abc import Sequence
@@ -32,33 +33,29 @@ _MAX_JOINT = 4  # columns of a joint variable that get products and profiles
 
 
 class Expansion(NamedTuple):
-    values: np.ndarray  # (rows, functions) float32: centred in the matched sets, and uncorrelated
-    orders: np.ndarray  # (functions,) rising: 1 for a line or a class, 2 for a square, ...
+    """`orthonormal` centres its values in the matched sets, and makes them uncorrelated."""
+
+    values: np.ndarray  # (rows, functions) float32
+    orders: tuple[int, ...]  # rising: 1 for a line or a class, 2 for a square, ...
     bins: list[np.ndarray]  # codes that cut each number more finely than its functions do
     levels: np.ndarray | None  # the same for the categories, if the functions cannot hold them
     ranks: list[np.ndarray]  # twice the average ranks of each numeric column's residuals
     codes: np.ndarray | None  # the categorical columns, combined
 
     def leading(self) -> np.ndarray:
-        return np.ascontiguousarray(self.values[:, self.orders == 1])
+        return np.ascontiguousarray(self.values[:, : self.orders.count(1)])
 
+    def on(self, rows: np.ndarray) -> "Expansion":
+        bins, ranks = ([own.take(rows) for own in some] for some in (self.bins, self.ranks))
+        levels, codes = (None if c is None else c.take(rows) for c in (self.levels, self.codes))
+        return Expansion(self.values.take(rows, axis=0), self.orders, bins, levels, ranks, codes)
 
-class ColumnExpansion(NamedTuple):
-    """One column's, before they are centred."""
-
-    values: np.ndarray  # (rows, functions) float32
-    orders: list[int]
-    tails: np.ndarray  # the same for the skew and the tails, or else no column
-    bins: list[np.ndarray]
-    ranks: np.ndarray | None  # of a number
-    codes: np.ndarray | None  # of a category
-
-    def on(self, rows: np.ndarray) -> "ColumnExpansion":
-        values, tails = self.values.take(rows, axis=0), self.tails.take(rows, axis=0)
-        ranks, codes = (None if part is None else part[rows] for part in (self.ranks, self.codes))
-        return ColumnExpansion(
-            values, self.orders, tails, [b[rows] for b in self.bins], ranks, codes
-        )
+    def orthonormal(self, layout: Layout, refit: Refit | None = None) -> "Expansion":
+        values = layout.centred(layout.weighted(self.values))
+        # Whitened with the others, the tails' functions would gather on a few extreme rows.
+        count = bisect.bisect_left(self.orders, SKEW)
+        values, kept = whitened(values if refit is None else refit.residuals(values), count)
+        return Expansion(values, tuple(itertools.compress(self.orders, kept)), *self[2:])
 
 
 def expanded(
@@ -71,7 +68,7 @@ def expanded(
     own = [
         expanded_column(*fit, len(columns), layout, refit, random, ranks_lines) for fit in columns
     ]
-    return joined(own, layout, refit)
+    return joined(own).orthonormal(layout, refit)
 
 
 def expanded_column(
@@ -82,44 +79,43 @@ def expanded_column(
     refit: Refit,
     random: np.random.Generator,
     ranks_lines: bool = True,
-) -> ColumnExpansion:
+) -> Expansion:
     codes, lines = column.codes[layout.rows], trend.residuals[layout.rows].astype(np.float32)
     if not column.is_numeric:
-        return ColumnExpansion(lines, [1] * lines.shape[1], lines[:, :0], [], None, codes)
+        levels = _levels(codes) if codes.max() >= MAX_CLASSES else None
+        return Expansion(lines, (1,) * lines.shape[1], [], levels, [], codes)
     most = min(MAX_ORDER // columns_of_side, int(layout.effective_n) // _ROWS_FOR_AN_ORDER)
     ranks = doubled_ranks(_residuals(column, trend, layout, refit, random))
     places, count = layout.places(ranks), min(max(2, most), len(column.counts) - 1)
     values = functions_at(places, count)
     # Ranking the residuals of tied values would turn the fit's lattice into signal.
     values[:, 0] = normal_scores(ranks) if column.is_continuous and ranks_lines else lines[:, 0]
-    has_tails = columns_of_side == 1 and column.is_continuous and most >= _ORDERS_BEFORE_TAILS
-    tails = tail_functions(places) if has_tails else lines[:, :0]
-    return ColumnExpansion(
-        values, [*range(1, count + 1)], tails, _bins(column, codes, places), ranks, None
-    )
+    orders = tuple(range(1, count + 1))
+    if columns_of_side == 1 and column.is_continuous and most >= _ORDERS_BEFORE_TAILS:
+        values, orders = np.hstack([values, tail_functions(places)]), (*orders, SKEW, TAILS)
+    return Expansion(values, orders, _bins(column, codes, places), None, [ranks], None)
 
 
-def joined(columns: Sequence[ColumnExpansion], layout: Layout, refit: Refit) -> Expansion:
-    """The functions of a side, with the products of its columns' first ones."""
+def joined(columns: Sequence[Expansion]) -> Expansion:
+    """The functions of a side's columns, with the products of their first ones."""
+    if len(columns) == 1:
+        return columns[0]
     pairs = itertools.combinations(columns[:_MAX_JOINT], 2)
     products = [a.values[:, :1] * b.values[:, :1] for a, b in pairs]
-    orders = np.array([order for c in columns for order in c.orders] + [2] * len(products))
-    values = np.hstack([*(c.values for c in columns), *products, columns[0].tails])
-    if len(columns) > 1:
-        values, orders = values[:, np.argsort(orders, kind="stable")], np.sort(orders)
-    values = refit.residuals(layout.centred(layout.weighted(values)))
-    # Whitened with the others, the tails' functions would gather on a few extreme rows.
-    whole, kept = whitened(values[:, : len(orders)])
-    tails = values[:, len(orders) :]
-    values = np.hstack([whole, tails])
-    orders = np.array([*orders[kept], *(SKEW, TAILS)[: tails.shape[1]]], int)
-    categories = [c.codes for c in columns if c.codes is not None]
-    joint, levels = combine_if_any(categories), None
-    if joint is not None and (len(categories) > 1 or joint.max() >= MAX_CLASSES):
-        levels = without_gaps(joint) % _MAX_LEVELS
-    bins = [codes for c in columns for codes in c.bins][:_MAX_JOINT]
-    ranks = [c.ranks for c in columns if c.ranks is not None]
-    return Expansion(values, orders, bins, levels, ranks, joint)
+    orders = [order for c in columns for order in c.orders] + [2] * len(products)
+    values = np.hstack([*(c.values for c in columns), *products])
+    categories = [c for c in columns if c.codes is not None]
+    joint, levels = combine_if_any([c.codes for c in categories]), None
+    if joint is not None:
+        levels = _levels(joint) if len(categories) > 1 else categories[0].levels
+    return Expansion(
+        values[:, np.argsort(orders, kind="stable")],
+        tuple(sorted(orders)),
+        [codes for c in columns for codes in c.bins][:_MAX_JOINT],
+        levels,
+        [ranks for c in columns for ranks in c.ranks],
+        joint,
+    )
 
 
 def functions_at(places: np.ndarray, count: int) -> np.ndarray:
@@ -132,19 +128,27 @@ def tail_functions(places: np.ndarray) -> np.ndarray:
     return _table()[:, MAX_ORDER:].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
 
 
-def whitened(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column less what those before it explain, and which had anything left."""
-    count, out = values.shape[1], simd.padded(values, np.float32)
-    mixing, kept = np.zeros((count + 1, out.shape[1]), np.float32), np.empty(count, bool)
+def whitened(values: np.ndarray, count: int) -> tuple[np.ndarray, list[bool]]:
+    """The first columns, each less what those before it explain; and which had anything left.
+
+    The values may be overwritten.
+    """
+    total, out = values.shape[1], simd.padded(values, np.float32)
+    mixing, kept = np.eye(total + 1, out.shape[1], dtype=np.float32), np.empty(count, bool)
     whitening.whiten(out, np.zeros((count, count)), mixing, kept)
-    return out[:, :count] if kept.all() else out[:, np.flatnonzero(kept)], kept
+    is_kept = kept.tolist() + [True] * (total - count)
+    return out[:, :total] if all(is_kept) else out[:, np.flatnonzero(is_kept)], is_kept
+
+
+def _levels(codes: np.ndarray) -> np.ndarray:
+    return without_gaps(codes) % _MAX_LEVELS
 
 
 def _residuals(
     column: CompleteColumn, trend: Trend, layout: Layout, refit: Refit, random: np.random.Generator
 ) -> np.ndarray:
     residuals = trend.residuals[:, 0]
-    if layout.is_exact.all():
+    if layout.is_all_exact:
         return trend.scaled(residuals)[layout.rows]
     if len(column.counts) < len(column.codes):
         residuals = _jittered(column, residuals, random)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._columns.column import weighted_ranks
-from .._common.codes import group_rows, without_gaps
+from .._common.codes import group_rows, starts_of, without_gaps
 from .._kernels import sets as set_kernels
 from .._kernels import shuffle
 
@@ -31,7 +31,7 @@ class Block(NamedTuple):
         n = self.bounds[-1]
         unmoved, nobody = np.arange(n, dtype=np.int32), np.empty((0, 2), np.int32)
         scheme = shuffle.Scheme(unmoved, self.bounds, unmoved[:0], nobody)
-        sources = np.zeros((last - first, n), np.int32)
+        sources = np.empty((last - first, n), np.int32)
         shuffle.draw(scheme, np.uint64(seed), first, np.empty((3, 1), np.int32), sources)
         if first == 0:
             sources[0] = unmoved
@@ -67,6 +67,10 @@ class Layout:
         """Kish's."""
         return self.n if self.weights is None else self.n**2 / float(self.weights @ self.weights)
 
+    @functools.cached_property
+    def is_all_exact(self) -> bool:
+        return bool(self.is_exact.all())
+
     def weighted(self, values: np.ndarray, power: float = 0.5) -> np.ndarray:
         """With the roots, products of two columns are weighted sums."""
         if self.weights is None:
@@ -79,15 +83,15 @@ class Layout:
 
     @functools.cached_property
     def set_sizes(self) -> np.ndarray:
-        return np.bincount(self.sets)
+        return self.set_bounds[1:] - self.set_bounds[:-1]
 
     @functools.cached_property
     def set_bounds(self) -> np.ndarray:
         return starts_of(self.sets)
 
-    def set_sums(self, values: np.ndarray) -> np.ndarray:
+    def set_sums(self, values: np.ndarray, squared: bool = False) -> np.ndarray:
         out = np.zeros((len(self.set_sizes), values.shape[1]))
-        set_kernels.add_up(np.ascontiguousarray(values, np.float32), self.set_bounds, out)
+        set_kernels.add_up(np.ascontiguousarray(values, np.float32), squared, self.set_bounds, out)
         return out
 
     def set_means(self, values: np.ndarray) -> np.ndarray:
@@ -109,7 +113,7 @@ class Layout:
         """Of ``y.T @ x``, for centred columns that are unrelated inside each set."""
         if self.weights is None:
             freedom = np.maximum(self.set_sizes - 1, 1)[:, None]
-            return self.set_sums(y * y).T @ (self.set_sums(x * x) / freedom)
+            return self.set_sums(y, squared=True).T @ (self.set_sums(x, squared=True) / freedom)
         # Weighted sets are whole strata, inside which spreads may rise and fall together.
         bands = self.in_pieces(max(_LEAST_BAND, self.n // _BANDS))[0]
         x, y = (bands.set_sums(self.weighted(side * side, 1)) for side in (x, y))
@@ -148,10 +152,3 @@ def _runs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Rising codes that change wherever either does."""
     changes = (one[1:] != one[:-1]) | (other[1:] != other[:-1])
     return np.concatenate([[0], np.cumsum(changes)]).astype(np.int32)
-
-
-def starts_of(codes: np.ndarray) -> np.ndarray:
-    """Where each run of equal codes starts, and their length."""
-    is_start = np.ones(len(codes) + 1, bool)
-    np.not_equal(codes[1:], codes[:-1], out=is_start[1:-1])
-    return is_start.nonzero()[0]

@@ -3,6 +3,7 @@
 A link joins x and y in one row. Misfit also joins them, and each to itself, in neighbouring rows.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -54,10 +55,12 @@ def misfit_among_groups(pair: PreparedPair) -> Misfit:
 
 def _most_alike(sides: list[list[Agreement]]) -> tuple[Agreement, Agreement, float]:
     """The targets of x and y whose residuals correlate most, and their correlation."""
-    x, y = (Agreement(*np.concatenate(side, axis=1)) for side in sides)
-    products = x.residuals @ y.residuals.T / x.residuals.shape[1]
-    i, j = np.unravel_index(np.abs(products).argmax(), products.shape)
-    return Agreement(*np.array(x)[:, i]), Agreement(*np.array(y)[:, j]), float(products[i, j])
+    found = []
+    for x, y in itertools.product(*sides):
+        products = x.residuals @ y.residuals.T / x.residuals.shape[1]
+        i, j = divmod(int(np.abs(products).argmax()), products.shape[1])
+        found.append((x.of(i), y.of(j), float(products[i, j])))
+    return max(found, key=lambda targets: abs(targets[2]))
 
 
 def _between(x: Agreement, y: Agreement, correlation: float, given: ConditioningSet) -> Misfit:
@@ -70,6 +73,6 @@ def _between(x: Agreement, y: Agreement, correlation: float, given: Conditioning
     chance = _BY_CHANCE * math.hypot(1, correlation)  # linked sides err together
     seen = math.hypot(_ATTENUATION * max(0, agreement - chance), x.untraced @ y.untraced / root)
     curves, to_all = LEFT_BY_A_CURVE * (x.curves @ y.curves) / root, math.sqrt(n) / root
-    rough = _LEFT_BY_VALUES * abs(x.rough @ y.rough) / root * (given.cells().max() + 1) / n
+    rough = _LEFT_BY_VALUES * abs(x.rough @ y.rough) / root * given.n_cells / n
     seen += _MOST_BY_VALUES * math.tanh(rough / _MOST_BY_VALUES)
     return Misfit(seen * to_all, math.hypot(curves * to_all, _LEFT_BY_ANY_FIT))

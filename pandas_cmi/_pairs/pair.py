@@ -1,6 +1,7 @@
 """One prepared question: its columns, its estimate and its seed."""
 
 import dataclasses
+import functools
 import hashlib
 from collections.abc import Callable
 from typing import NamedTuple
@@ -40,11 +41,12 @@ class Fits:
         rows: Rows,
         options: Options,
         cache: Cache,
+        givens: Cache,
     ) -> None:
         self.options, self.cache, n = options, cache, rows.n
         self._key = rows.key, frozenset(given)  # the store makes each column once
         size = 32 * n * (1 + len(given)) + 4000 * min(n, 10_000)  # the design's features
-        self.given = cache.get(
+        self.given = givens.get(
             self._key, size, lambda: ConditioningSet(given, n, transform_of(options), sample())
         )
 
@@ -114,9 +116,12 @@ class PreparedPair(Keeps):
         cloud = self.cloud(workers).permuted(sources, workers)
         return ESTIMATORS[self.options.estimator].terms(cloud, self.options)
 
-    def seed(self, sides: list[AdjustedColumn] | None = None) -> int:
-        """A seed from the user's seed and the content of ``given`` and of some or both sides."""
-        sides = sides or self.x + self.y
+    @functools.cached_property
+    def seed(self) -> int:
+        return self.seed_of(self.x + self.y)
+
+    def seed_of(self, sides: list[AdjustedColumn]) -> int:
+        """From the user's seed, and the content of ``given`` and of some columns."""
         digest = hashlib.sha256(str(self.options.rng).encode())
         for column in [*self.given.columns, *(side.column for side in sides)]:
             digest.update(column.digest)
@@ -144,20 +149,19 @@ def _assemble(
     x: list[AdjustedColumn], y: list[AdjustedColumn], given: ConditioningSet, transform: str
 ) -> PointCloud:
     n = len(given.order)
-    numbers = [[c.coordinates(given) for c in side if c.column.is_numeric] for side in (x, y)]
-    numbers.append(given.numbers)
+    of_x, of_y = ([c.coordinates(given) for c in side if c.column.is_numeric] for side in (x, y))
+    every = [*of_x, *of_y, *given.numbers]
+    numbers = np.array(every, np.int32 if transform == "rank" else float).reshape(len(every), n)
     codes = [combine_if_any([column.clusters(given) for column in side]) for side in (x, y)]
     codes.append(given.strata[given.order] if given.has_strata else None)
     dtype: type = np.float64
     unit = 1
     if transform == "rank":
-        unit = 2 if any((ranks & 1).any() for group in numbers for ranks in group) else 1
-        numbers = [[ranks >> (2 - unit) for ranks in group] for group in numbers]
+        unit = 1 + int(np.bitwise_or.reduce(numbers, axis=None, initial=0) & 1)
+        numbers = numbers >> (2 - unit)
         dtype = np.int16 if unit * n < _INT16_LIMIT else np.int32
-    first, second, third = (
-        Variable(np.array(group, dtype).reshape(len(group), n), code)
-        for group, code in zip(numbers, codes, strict=True)
-    )
+    numbers, edges = numbers.astype(dtype), [0, len(of_x), len(of_x) + len(of_y), len(every)]
+    first, second, third = (Variable(numbers[edges[i] : edges[i + 1]], codes[i]) for i in range(3))
     # Equal steps must stay equal distances after a division has rounded them.
     rounding = _TRANSFORM_ROUNDING if transform in ("standardize", "scale") else 0
     return PointCloud(first, second, third, unit=unit, rounding=rounding)

@@ -22,6 +22,7 @@ _TILE = 256  # rows; the near scale's cost for a row grows with its tile
 class Plan:
     is_exact: np.ndarray  # rows that are shuffled only among their equals in all of `given`
     is_left_out: np.ndarray  # rows for which no fit and no neighbour can speak
+    rows: np.ndarray  # those that are matched: neither left out, nor alone in a level
     misfit: Misfit
     is_table: bool  # all columns are labels, and every row is exact
     is_afresh: bool  # each draw permutes all rows; or else it recombines permuted blocks
@@ -41,17 +42,17 @@ def _planned(pair: PreparedPair, workers: Workers) -> Plan:
     given = pair.given
     pair.fit_trends(workers)
     is_exact = given.shuffled_whole(pair.options.k_perm) & ~given.pooled
-    is_left_out = np.zeros(given.n, bool)
-    if not is_exact.all():
-        is_left_out = _outliers(pair) & ~is_exact
-    is_table = is_exact.all() and not any(c.is_numeric for c in pair.columns + given.columns)
+    is_all_exact = bool(is_exact.all())
+    is_left_out = np.zeros(given.n, bool) if is_all_exact else _outliers(pair) & ~is_exact
+    is_table = is_all_exact and not any(c.is_numeric for c in pair.columns + given.columns)
     is_afresh = given.n <= (_MOST_TABLE_ROWS_AFRESH if is_table else MOST_ROWS_PERMUTED_AFRESH)
     is_uncut = is_afresh if is_table else given.n <= 2 * _TILE
     return Plan(
         is_exact,
         is_left_out,
+        (~(is_left_out | given.alone)).nonzero()[0],
         shared_misfit(pair),
-        bool(is_table),
+        is_table,
         is_afresh,
         given.n if is_uncut else _TILE,
     )

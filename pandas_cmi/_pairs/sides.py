@@ -7,7 +7,7 @@ import numpy as np
 from .._common.workers import Workers
 from .._conditioning.adjusted import AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet
-from .expansion import ColumnExpansion, Expansion, expanded_column, joined
+from .expansion import Expansion, expanded_column, joined
 from .layout import Layout
 from .matching import match_rows
 from .pair import PreparedPair
@@ -39,26 +39,26 @@ def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
     given, layout = pair.given, match_rows(pair, plan)
 
     def expansion_of(side: list[AdjustedColumn]) -> Expansion:
-        own = [_on_all_rows(pair, plan, column, len(side)).on(layout.rows) for column in side]
-        return joined(own, layout, Refit.none(layout))
+        own = [_on_all_rows(pair, plan, column, len(side)) for column in side]
+        return joined(own).on(layout.rows).orthonormal(layout)
 
     x, y = workers.worth_it_for(given.n).map(expansion_of, pair.sides)
     fitted = layout.rows[~layout.is_exact]
     # Only the degrees of freedom that both fits use tie their residuals together.
-    freedom = min(max(t.leverage[fitted].sum() for t in pair.trends(side)) for side in pair.sides)
-    return Sides(x, y, layout, given, pair.seed(), float(freedom) / layout.n)
+    freedom = min(
+        max(t.leverage.take(fitted).sum() for t in pair.trends(side)) for side in pair.sides
+    )
+    return Sides(x, y, layout, given, pair.seed, float(freedom) / layout.n)
 
 
-def _on_all_rows(
-    pair: PreparedPair, plan: Plan, side: AdjustedColumn, count: int
-) -> ColumnExpansion:
+def _on_all_rows(pair: PreparedPair, plan: Plan, side: AdjustedColumn, count: int) -> Expansion:
     """These do not depend on the other side, so all pairs of a screen share them."""
     given = pair.given
 
-    def made() -> ColumnExpansion:
+    def made() -> Expansion:
         whole = np.zeros(given.n, np.int32)
         layout = Layout(np.arange(given.n), whole, whole, plan.is_exact, given.pooled)
-        random = np.random.default_rng(pair.seed([side]))
+        random = np.random.default_rng(pair.seed_of([side]))
         return expanded_column(
             side.column, side.trend(given), count, layout, Refit.none(layout), random
         )

@@ -1,5 +1,7 @@
 """What a scale returns: sums over rows, and the ways to be linked that they stand for."""
 
+import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -8,8 +10,12 @@ import numpy as np
 from .._pairs.layout import Block
 
 
-class Components(NamedTuple):
-    """In each, some sums are standardised, squared and added."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Components:
+    """In each, some sums are standardised, squared and added.
+
+    Most pairs of a family have the very same ones, so all that follows from them is cached.
+    """
 
     members: np.ndarray  # which sums, component by component
     sizes: np.ndarray  # how many each has
@@ -21,10 +27,18 @@ class Components(NamedTuple):
         return cls(np.concatenate([sizes[:0], *members]), sizes, np.array(weights, float))
 
     @classmethod
-    def joined(cls, parts: Sequence["Components"], starts: Sequence[int]) -> "Components":
+    @functools.lru_cache(maxsize=256)
+    def single(cls, size: int, weight: float) -> "Components":
+        return cls.of([np.arange(size)], [weight])
+
+    @classmethod
+    @functools.lru_cache(maxsize=256)
+    def joined(cls, parts: tuple["Components", ...], starts: tuple[int, ...]) -> "Components":
         """For sums that are put side by side, from these starts."""
-        moved = (c._replace(members=c.members + at) for c, at in zip(parts, starts, strict=False))
-        return cls(*map(np.concatenate, zip(cls.of([], []), *moved, strict=True)))
+        moved = ((c.members + at, c.sizes, c.weights) for c, at in zip(parts, starts, strict=False))
+        return cls(
+            *map(np.concatenate, zip(dataclasses.astuple(cls.of([], [])), *moved, strict=True))
+        )
 
     def where(self, kept: np.ndarray) -> "Components":
         return Components(

@@ -63,10 +63,10 @@ class Moments(NamedTuple):
 def moments_of(sides: Sides) -> Moments:
     x, layout = sides.x.values, sides.layout
     varying, modifiers = _varying(sides)
-    y = np.hstack([sides.y.values, varying])
+    y = np.concatenate([sides.y.values, varying], axis=1)
     variances = layout.permuted_variances(x, y)
-    y_orders = (*sides.y.orders.tolist(), *[VARYING] * len(modifiers))
-    return Moments(x, y, tuple(sides.x.orders.tolist()), y_orders, modifiers, variances)
+    y_orders = (*sides.y.orders, *[VARYING] * len(modifiers))
+    return Moments(x, y, sides.x.orders, y_orders, modifiers, variances)
 
 
 @functools.lru_cache(maxsize=256)
@@ -91,32 +91,30 @@ def alternatives(
 
 def scales(sides: Sides) -> Iterator[Scale]:
     found = moments_of(sides)
-    places, components = _arranged(found.x_orders, found.y_orders, sides.bends_both)
+    used, places, components = _arranged(found.x_orders, found.y_orders, sides.bends_both)
     if not len(components.sizes):
         return
+    x, y = simd.padded(found.x, np.float32), simd.padded(found.y, np.float32, moments.STRIDE)
 
     def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
-        x = simd.padded(block.of(found.x), np.float32)
-        y = simd.padded(block.of(found.y), np.float32, moments.STRIDE)
         scratch = np.empty((moments.STRIDE, simd.width(x.dtype)), np.float32)
-        at = np.full((y.shape[1], x.shape[1]), -1)
-        at[: len(places), : places.shape[1]] = places + start * (places >= 0)
-        moments.cross(x, y, at, block.parts, sources, scratch, out)
+        moments.cross(block.of(x), block.of(y), places, start, block.parts, sources, scratch, out)
 
-    yield Scale(add, components, found.variances[places >= 0])
+    yield Scale(add, components, found.variances.take(used))
 
 
 @functools.lru_cache(maxsize=256)
 def _arranged(
     x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
-) -> tuple[np.ndarray, Components]:
-    """The place of each moment among the sums, or -1; and the components of those."""
+) -> tuple[np.ndarray, np.ndarray, Components]:
+    """The moments that are used; the place of each among the sums, or -1; and their components."""
     found = alternatives(x_orders, y_orders, bends_both)
     used = np.zeros((len(y_orders), len(x_orders)), bool)
     for alternative in found:
         used |= alternative.mask
     places = np.where(used, np.cumsum(used).reshape(used.shape) - 1, -1)
-    return places, Components.of([places[c.mask] for c in found], [c.weight for c in found])
+    components = Components.of([places[c.mask] for c in found], [c.weight for c in found])
+    return np.flatnonzero(used), places, components
 
 
 def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
@@ -125,7 +123,9 @@ def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
     if not line.size or not modifiers:
         return line[:, :0], []
     along = sides.given.along_modifiers.take(sides.layout.rows, axis=0)
-    values, kept = whitened(np.hstack([line, sides.layout.centred(line * along)]))
+    values, kept = whitened(
+        np.concatenate([line, sides.layout.centred(line * along)], axis=1), 1 + len(modifiers)
+    )
     columns = [column for (column, _), is_kept in zip(modifiers, kept[1:], strict=True) if is_kept]
     return values[:, int(kept[0]) :], columns
 

@@ -8,27 +8,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._common.codes import without_gaps
+from .._common.codes import starts_of, without_gaps
 from .._common.options import Options
 from .._common.workers import Workers
 from .._estimators import msinf
 from .._estimators.cloud import PointCloud, Variable
 from .._estimators.formulas import digamma
 from .._kernels import bits, sets
-from .._pairs.layout import Block, starts_of
+from .._pairs.layout import Block
 from .._pairs.sides import Sides
 from .components import Components, Scale
 
-_COMPONENTS = Components.of([np.arange(1)], [0.2])
+_COMPONENTS = Components.single(1, 0.2)
 _MAX_GIVEN = 6  # in more, no neighbour is near; the matched sets account for all
-_DIGAMMA = digamma(np.arange(bits.ROWS_IN_A_VECTOR + 1))
+_DIGAMMA = digamma(np.arange(bits.MOST_ROWS_IN_A_TILE + 1))
 
 
 def scales(sides: Sides) -> Iterator[Scale]:
     """Pooled rows take no part: their neighbours would come from other strata."""
     if sides.layout.is_pooled.all():
         return
-    is_table = not (sides.x.ranks or sides.y.ranks) and sides.layout.is_exact.all()
+    is_table = not (sides.x.ranks or sides.y.ranks) and sides.layout.is_all_exact
     yield (_of_a_table if is_table else _of_numbers)(sides)
 
 
@@ -50,16 +50,23 @@ def _of_a_table(sides: Sides) -> Scale:
 def _of_numbers(sides: Sides) -> Scale:
     layout, points = sides.layout, _points(sides)
 
-    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+    def arranged(block: Block) -> tuple[bits.Points, np.ndarray, int]:
         bounds = starts_of(block.of(layout.tiles))
         starts, sizes = bounds[:-1], bounds[1:] - bounds[:-1]
         tiles = np.array([starts, sizes, block.parts.searchsorted(starts, "right") - 1]).T
-        tiles, largest = tiles[~block.of(layout.is_pooled)[starts]], int(sizes.max())
+        own = points._replace(values=np.ascontiguousarray(points.values[:, block.rows]))
+        return (
+            own,
+            np.ascontiguousarray(tiles[~block.of(layout.is_pooled)[starts]]),
+            int(sizes.max()),
+        )
+
+    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        own, tiles, largest = arranged(block)
         index = bits.Index.for_runs(len(points.values), largest, 2 * largest)
         scratch = bits.Scratch.for_tiles(len(points.values), largest)
-        own = points._replace(values=np.ascontiguousarray(points.values[:, block.rows]))
         sums = np.zeros(out.shape[:2])
-        bits.near(own, np.ascontiguousarray(tiles), sources, _DIGAMMA, index, scratch, sums)
+        bits.near(own, tiles, sources, _DIGAMMA, index, scratch, sums)
         out[:, :, start] = sums
 
     return Scale(add, _COMPONENTS, np.full(1, np.nan))
@@ -67,12 +74,12 @@ def _of_numbers(sides: Sides) -> Scale:
 
 def _points(sides: Sides) -> bits.Points:
     layout = sides.layout
-    z = [column.codes[layout.rows] for column in sides.given.numeric[:_MAX_GIVEN]]
+    z = [column.codes.take(layout.rows) for column in sides.given.numeric[:_MAX_GIVEN]]
     x, y = ([*side.ranks, side.codes][: -1 if side.codes is None else None] for side in sides[:2])
-    keys = np.array([*x, *(z or [layout.tiles]), *y], np.int64)
+    keys = np.array([*x, *z, *y], np.int32)
     is_numeric = np.ones(len(keys), np.int32)
-    is_numeric[[len(x) - 1, -1]] = sides.x.codes is None, sides.y.codes is None
-    keys += layout.tiles * (keys.max() + 1)
+    is_numeric[len(x) - 1], is_numeric[-1] = sides.x.codes is None, sides.y.codes is None
     ranks = np.empty(keys.shape, np.int32)
-    sets.rank(keys, keys.argsort(), starts_of(layout.tiles), ranks)
+    sizes = int(keys.max()) + 2, layout.n, int(layout.tiles[-1]) + 1
+    sets.rank(keys, layout.tiles, tuple(np.empty(size, np.int32) for size in sizes), ranks)
     return bits.Points(ranks, is_numeric, len(x), len(keys) - len(y))

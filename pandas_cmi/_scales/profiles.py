@@ -29,13 +29,13 @@ def _profile(
     levels: np.ndarray, other: Expansion, layout: Layout, moves_levels: bool, weight: float
 ) -> Scale:
     values = np.ascontiguousarray(other.leading()[:, :_MAX_PROFILED])
-    levels, count = levels.astype(np.int32), int(levels.max()) + 1
+    levels, count = levels.astype(np.int32, copy=False), int(levels.max()) + 1
 
     def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
         places = start + values.shape[1] * block.of(levels)
         moments.by_level(block.of(values), places, moves_levels, block.parts, sources, out)
 
     variances, seen = np.zeros((count, values.shape[1])), np.zeros(count, np.int64)
-    squares = layout.set_sums(values * values)
+    squares = layout.set_sums(values, squared=True)
     sets.level_variances(levels, squares, layout.set_bounds, seen, variances)
-    return Scale(add, Components.of([np.arange(variances.size)], [weight]), variances.ravel())
+    return Scale(add, Components.single(variances.size, weight), variances.ravel())

@@ -23,8 +23,8 @@ class Scales:
     def __init__(self, sides: Sides, without: Iterable[str] = ()) -> None:
         chosen = (make for name, make in SCALES.items() if name not in without)
         self._scales = [scale for make in chosen for scale in make(sides)]
-        self._starts = [0, *itertools.accumulate(len(s.variances) for s in self._scales)]
-        self.components = Components.joined([s.components for s in self._scales], self._starts)
+        self._starts = (0, *itertools.accumulate(len(s.variances) for s in self._scales))
+        self.components = Components.joined(tuple(s.components for s in self._scales), self._starts)
         self.variances = np.concatenate([[], *(scale.variances for scale in self._scales)])
         self.is_estimated = np.isnan(self.variances)
 

@@ -4,6 +4,8 @@ Any function of the sums that treats the observed ones like the permuted ones gi
 p-value, with no correction for the many looks. The weights decide only the power.
 """
 
+import functools
+
 import numpy as np
 
 from .._kernels import evidence
@@ -35,25 +37,12 @@ class Score:
     ) -> None:
         varies = variances > LEAST_VARIANCE
         self._means, self._scales = means, varies / np.sqrt(np.maximum(variances, LEAST_VARIANCE))
-        bounds = np.concatenate([[0], np.cumsum(components.sizes)])
-        counts = np.diff(np.concatenate([[0], np.cumsum(varies[components.members])])[bounds])
-        self._components, self._counts = components, counts
-        if not counts.all():
-            self._components, self._counts = components.where(counts > 0), counts[counts > 0]
-        self._floors = np.where(is_one_sided, 0, -np.inf).astype(np.float32)
+        self._kind = components, varies.tobytes(), is_one_sided.tobytes()
         self._prior = self.prior(1)
 
     def prior(self, stages: int) -> evidence.Prior:
         """For sums that are added up in so many equal stages."""
-        members, sizes, weights = self._components
-        offsets, slopes = bayes_factor(self._counts, np.arange(1, stages + 1)[:, None] / stages)
-        return evidence.Prior(
-            members,
-            np.concatenate([[0], np.cumsum(sizes)]),
-            self._floors,
-            (offsets + np.log(weights)).astype(np.float32),
-            slopes.astype(np.float32),
-        )
+        return _prior(*self._kind, stages)
 
     def standardised(
         self, sums: np.ndarray, means: np.ndarray, shrink: float | np.ndarray = 1.0
@@ -70,8 +59,26 @@ class Score:
 
     def __call__(self, sums: np.ndarray, shrink: float | np.ndarray = 1.0) -> np.ndarray:
         """For each row of sums, whose distances from their means are multiplied by ``shrink``."""
-        logs = np.zeros((len(self._counts) + 1, len(sums)), np.float32)
-        if len(self._counts):
-            [steps] = self.standardised(sums[None], self._means[None], shrink)
+        logs = np.zeros((len(self._prior.bounds), len(sums)), np.float32)
+        if len(logs) > 1:
+            steps = self.standardised(sums[None], self._means[None], shrink)[0]
             evidence.score(self._prior, 0, np.zeros(len(steps), np.float32), steps, logs)
         return logs[-1].astype(float)
+
+
+@functools.lru_cache(maxsize=256)
+def _prior(
+    components: Components, varies: bytes, is_one_sided: bytes, stages: int
+) -> evidence.Prior:
+    """A component counts only those of its sums that vary."""
+    so_far = np.append(0, np.frombuffer(varies, bool)[components.members].cumsum())
+    counts = np.diff(so_far[np.append(0, components.sizes.cumsum())])
+    components, counts = components.where(counts > 0), counts[counts > 0]
+    offsets, slopes = bayes_factor(counts, np.arange(1, stages + 1)[:, None] / stages)
+    return evidence.Prior(
+        components.members,
+        np.append(0, components.sizes.cumsum()),
+        np.where(np.frombuffer(is_one_sided, bool), 0, -np.inf).astype(np.float32),
+        (offsets + np.log(components.weights)).astype(np.float32),
+        slopes.astype(np.float32),
+    )

@@ -108,7 +108,7 @@ def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
 def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
     """The fits of labels and ties; what the link changes along; everything."""
     layout, given = sides.layout, pair.given
-    if layout.is_exact.all():
+    if layout.is_all_exact:
         yield []
         return
     rows, is_loose = layout.rows, ~layout.is_exact

@@ -222,3 +222,34 @@ def gram_schmidt(values):
         if left.std() > 1e-4:
             found = np.column_stack([found, left / np.sqrt(np.mean(left**2))])
     return found
+
+
+def along_index(index, count):
+    """Evenly spaced bumps on a squashed index, and the index itself."""
+    places = (count - 1) * (0.5 + 0.55 * index / np.sqrt(4 + index**2))
+    return np.vstack([np.exp(-((np.arange(count)[:, None] - places) ** 2) / 2), index])
+
+
+def principal_points(coordinates, parts):
+    frame = pd.DataFrame(coordinates.T)
+    centred = (frame - frame.groupby(parts).transform("mean")).to_numpy()
+    _, sizes, axes = np.linalg.svd(centred.T, full_matrices=False)
+    return sizes[:, None] * axes
+
+
+def matched_sets(points, runs, tile_size, set_size):
+    """The rows of each tile, and of each set. Rows past the last point stay in their order."""
+
+    def halved(rows, count):
+        if count == 1:
+            return [sorted(rows)]
+        if max(rows) < points.shape[1]:
+            rows = sorted(rows, key=points[points[:, rows].var(axis=1).argmax()].__getitem__)
+        half, middle = count // 2, len(rows) * (count // 2) // count
+        return halved(rows[:middle], half) + halved(rows[middle:], count - half)
+
+    def count_sets(tile):
+        return max(1, round(len(tile) / set_size)) if tile[0] < points.shape[1] else 1
+
+    tiles = [tile for run in runs for tile in halved(run, math.ceil(len(run) / tile_size))]
+    return tiles, [rows for tile in tiles for rows in halved(tile, count_sets(tile))]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._common.codes import starts_of
 from ..._kernels import simd, terms, tree
 from .basis import Basis
 from .solution import Solution
@@ -25,6 +26,9 @@ class Agreement(NamedTuple):
     untraced: np.ndarray  # effects of cells, scaled up to stand for those of the lone rows
     curves: np.ndarray  # what the curves predict, scaled to their degrees of freedom
     rough: np.ndarray  # the same for the effects of a number's very values
+
+    def of(self, target: int) -> "Agreement":
+        return Agreement(*(part[target] for part in self))
 
 
 def agreement_of(fit: Solution, best: Solution) -> Agreement:
@@ -65,11 +69,9 @@ def _graph(basis: Basis) -> tuple[sparse.csr_array, np.ndarray]:
     inputs, random = basis.inputs, np.random.default_rng(0)
     n, rows = inputs.n, random.permutation(inputs.n)
     points = np.rint(_GRID * inputs.points.take(rows, axis=1)).astype(np.float32)
-    blocks = -(-n // _BLOCK)
-    starts, stack = np.full(blocks + 1, n), np.empty((tree.STACK_SIZE, 3), np.int64)
-    tree.cut(
-        points, rows[: n * bool(len(points))], np.array([0, n]), np.array([blocks]), stack, starts
-    )
+    blocks, stack = np.empty((2, n), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
+    placed = rows[: n * bool(len(points))]
+    tree.cut(points, placed, np.array([0, n]), (_BLOCK, np.inf), stack, blocks)
     count = min(_NEIGHBOURS, n - 1)
     found, lanes = np.empty((n, count), np.int32), simd.width(points.dtype)
     wide = [
@@ -77,9 +79,9 @@ def _graph(basis: Basis) -> tuple[sparse.csr_array, np.ndarray]:
         for i in range(inputs.n_numeric, inputs.count)
         if i not in inputs.with_indicators
     ]
-    for start, stop in itertools.pairwise(starts):
+    for start, stop in itertools.pairwise(starts_of(blocks[0])):
         block = points[:, start:stop]
-        products = block.T @ block
+        products = block.T.copy() @ block  # NumPy would fill one half, and mirror it slowly
         lengths = products.diagonal().copy()
         for codes in wide:
             own = codes[rows[start:stop]]
