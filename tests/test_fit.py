@@ -7,13 +7,14 @@ from numpy.testing import assert_allclose
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
 from pandas_cmi._conditioning import model
 from pandas_cmi._conditioning.conditioning_set import ConditioningSet, Sample
-from pandas_cmi._conditioning.fit import basis, search
+from pandas_cmi._conditioning.fit import algebra, basis, boxes, search
 from pandas_cmi._conditioning.fit.effects import Effects
-from pandas_cmi._conditioning.fit.inputs import Proposal, Term
+from pandas_cmi._conditioning.fit.features import Block
+from pandas_cmi._conditioning.fit.inputs import Proposal, Term, along_index
 from pandas_cmi._conditioning.fit.ridge import Smoother
 from pandas_cmi._conditioning.fit.solution import Solution
 from pandas_cmi._conditioning.model import fit_trend, quick_residuals
-from pandas_cmi._kernels import simd, terms
+from pandas_cmi._kernels import terms
 
 import reference
 from frames import given
@@ -34,7 +35,7 @@ def spelt_out(fit):
     blocks = [(fit.model.features, smoother.ridge)]
     for effects, penalty in [
         (smoother.absorbed, smoother.penalties.absorbed),
-        *(w[1:] for w in fit.wide),
+        *(w[1:3] for w in fit.wide),
     ]:
         count = len(effects.information)
         blocks.append((effects.spread(np.eye(count)), np.full(count, penalty)))
@@ -56,28 +57,66 @@ def test_the_held_out_error_is_that_of_fits_without_each_row(solution):
         (targets - reference.ridge(features, penalties, targets, np.arange(240) != i))[:, i]
         for i in rows
     ]
-    found = solution.held_out_error(rows, solution.smoother.leverage(rows))
+    found = solution.held_out_error(rows, solution.smoother.leverage(rows).values)
     assert found == pytest.approx(np.square(errors).sum(), rel=1e-5)
 
 
+def block(fit, features):
+    return Block(features, fit.model.absorbed)
+
+
 def test_further_terms_are_fitted_jointly(solution, rng):
-    dense, wide = rng.normal(size=(4, 240)), Effects(rng.integers(50, size=240), rng.random(240))
-    fit = solution.with_term(Term(None, "dense"), dense, 3).with_term(Term(None, "wide"), wide, 2)
+    fit = solution
+    for slope in None, rng.random(240):
+        fit = fit.with_term(Term(None, "dense"), block(fit, rng.normal(size=(4, 240))), 3)
+        fit = fit.with_term(Term(None, "wide"), Effects(rng.integers(50, size=240), slope), 2)
     fitted = reference.ridge(*spelt_out(fit), fit.targets, slice(None))
     assert_allclose(fit.residuals, fit.targets - fitted, atol=1e-3)
 
 
 def test_an_updated_decomposition_is_the_fresh_one(solution, rng):
-    grown = solution.with_term(Term(None, "dense"), rng.normal(size=(70, 240)), 3).smoother
-    fresh, rows, old = Smoother(grown.model, grown.penalties), np.arange(30), solution.smoother
+    first, second = (block(solution, rng.normal(size=(count, 240))) for count in (5, 70))
+    solution.evidence(second)  # its products are kept, and must follow the model as that grows
+    old = solution.with_term(Term(None, "first"), first, 3)
+    grown, rows = old.with_term(Term(None, "second"), second, 3).smoother, np.arange(0, 240, 7)
+    assert_allclose(grown.model.gram, grown.model.features @ grown.model.features.T, atol=1e-9)
+    fresh = Smoother(grown.model, grown.penalties)
     assert_allclose(grown.root, fresh.root, atol=1e-8)
-    added = grown.leverage(rows, first=len(old.root))
-    assert_allclose(old.leverage(rows) + added, fresh.leverage(rows))
+    raised = grown.leverage(rows, old.smoother.leverage(rows))
+    assert_allclose(raised.values, fresh.leverage(rows).values)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 9, 10, 20, 21])
+@pytest.mark.parametrize("shape", [(1, 5), (4, 8), (11, 1029), (6, 512)])
+def test_thin_products(count, shape, rng):
+    many, few = rng.normal(size=shape), rng.normal(size=(count, shape[1]))
+    weights = algebra.products(few, many)
+    assert_allclose(weights, few @ many.T, atol=1e-11)
+    blocks = [many[:1], many[1:]] if len(many) > 1 else [many]
+    assert_allclose(algebra.combined(weights, blocks), weights @ many, atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [1, 128, 129, 600])
+def test_the_root_inverts_a_matrix_of_collinear_features(size, rng):
+    features = rng.normal(size=(size, 1 + size // 3)) @ rng.normal(size=(1 + size // 3, 900))
+    ridge, target = 1e-9 * np.square(features).sum(axis=1), rng.normal(size=(1, 900))
+    root = algebra.inverse_root(features @ features.T + np.diag(ridge))
+    fitted = target @ features.T @ root.T @ root @ features
+    assert_allclose(fitted, reference.ridge(features, ridge, target, slice(None)), atol=1e-6)
+    assert not np.triu(root, 1).any()
+
+
+def test_bumps_along_an_index():
+    index = np.append(np.linspace(-4, 4, 50), [-1e6, 1e6])
+    curve, slopes = along_index(index, 9)
+    assert_allclose(curve, reference.along_index(index, 9))
+    above, below = (reference.along_index(index + step, 9) for step in (1e-5, -1e-5))
+    assert_allclose(slopes, (above - below) / 2e-5, atol=1e-4)
 
 
 def test_the_evidence_is_a_ratio_of_marginal_likelihoods(solution, rng):
     term = solution.residuals[:1] / 2 + rng.normal(size=(3, 240))
-    [_, (evidence, penalty)] = solution.evidence([rng.normal(size=(2, 240)), term])
+    evidence, penalty = solution.evidence(block(solution, term))
     features, penalties = spelt_out(solution)
     fits = (features, penalties), (np.vstack([features, term]), np.append(penalties, [penalty] * 3))
     before, after = (reference.log_marginal(*f, solution.targets) for f in fits)
@@ -86,23 +125,24 @@ def test_the_evidence_is_a_ratio_of_marginal_likelihoods(solution, rng):
 
 
 def test_table_scores(rng):
-    sizes, tables = np.array([1, 3, 4, 2]), np.array([[1, 0, 0, 0], [1, 2, 0, 1], [3, 2, 1, 0]])
-    codes = rng.integers(sizes[:, None], size=(4, 50), dtype=np.int32)
+    sizes = np.array([1, 3, 4, 2, 9])  # the last table has too many cells for copies
+    tables = np.array([[1, 0, 0, 0], [1, 2, 0, 1], [3, 2, 1, 0], [4, 2, 3, 1]])
+    codes = rng.integers(sizes[:, None], size=(5, 50), dtype=np.int32)
     slopes, left = np.vstack([np.ones(50), rng.normal(size=50)]), rng.normal(size=(50, 2))
-    by_row = simd.padded(np.column_stack([(left**2).mean(axis=1), np.ones(50), left]), np.float32)
-    out, scratch = np.empty((3, 2)), np.zeros((24, 16), np.float32)
-    terms.score_tables(codes, sizes, slopes.astype(np.float32), by_row, tables, scratch, out)
+    by_row = np.column_stack([(left**2).mean(axis=1), np.ones(50), left, np.zeros((50, 4))])
+    out, scratch = np.empty((4, 2)), (np.empty(32, np.int32), np.zeros(8 * 256, np.float32))
+    floats = slopes.astype(np.float32), by_row.astype(np.float32)
+    terms.score_tables(codes, sizes, *floats, tables, *scratch, out)
     expected = [reference.table_score(codes[t[:3]], slopes[t[3]], left) for t in tables]
     assert_allclose(out * [1, 2], expected, rtol=1e-5)
 
 
 def test_best_splits(rng):
     values, left = rng.normal(size=(3, 60)).round(1), rng.normal(size=(60, 2))
+    values[1], values[2] = values[1] > 0.5, values[2].clip(0)  # an indicator, and many zeros
     inside, out = rng.random((2, 60)) < 0.7, np.zeros((2, 3, 2))
-    orders = values.argsort(axis=1).astype(np.int32)
-    terms.best_splits(
-        values, orders, left, inside, (*np.empty((2, 2)), np.empty(61, np.uint32)), out
-    )
+    scratch = *np.empty((2, 2)), np.empty(61, np.uint32)
+    terms.best_splits(values, *boxes._orders(values), left, inside, scratch, out)
     assert_allclose(
         out, [[reference.best_split(v[rows], left[rows]) for v in values] for rows in inside]
     )

@@ -9,9 +9,10 @@ from .._common.blas import one_blas_thread
 from .conditioning_set import ConditioningSet
 from .fit.basis import Basis
 from .fit.effects import Effects, backfitted
+from .fit.features import Model
 from .fit.inputs import Term, along_index
 from .fit.misfit import agreement_of
-from .fit.ridge import Model, Penalties, Smoother, tuned
+from .fit.ridge import Penalties, Smoother, tuned
 from .fit.search import selected
 from .fit.solution import Solution
 from .groups import group_means
@@ -97,7 +98,7 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
     residuals, own, kept, _ = less_effects(centred - smooth, loose)
     of_levels = basis.all_absorbed.leverage(loose.smoother.penalties.absorbed)
     of_features = np.zeros(len(targets))
-    of_features[basis.rows] = loose.smoother.leverage(np.arange(basis.inputs.n))
+    of_features[basis.rows] = loose.smoother.leverage(np.arange(basis.inputs.n)).values
     spread, noise = np.zeros(len(targets)), 1.0
     if column and column.is_numeric:
         deviations = np.sqrt(np.maximum((1 - of_features - of_levels) * kept, _LEAST_KEPT))
@@ -127,10 +128,15 @@ def less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, ...]:
     def within_levels(some: np.ndarray) -> np.ndarray:
         return some - basis.all_absorbed.fitted(some, fit.smoother.penalties.absorbed)
 
+    def pulls_left(some: np.ndarray, _: object) -> list[np.ndarray]:
+        left = within_levels(some)
+        return [term.effects.sums(left) for term in wide]
+
     if wide and basis.is_sample:  # a sample knows few of many levels
         everyone = basis.inputs_of(slice(None))
         wide = [term._replace(effects=basis.made(term.term, everyone)) for term in wide]
-        fits = backfitted(within_levels, within_levels(values), [term[1:] for term in wide])
+        effects = [(term.effects, term.penalty) for term in wide]
+        fits = backfitted(pulls_left, within_levels(values), effects)
     residuals = within_levels(values - sum(fits))
     shared = [(term, part) for term, part in zip(wide, fits, strict=True) if not term.term.is_own]
     kept = math.prod(1 - term.effects.leverage(term.penalty) for term, _ in shared)
@@ -141,13 +147,13 @@ def less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, ...]:
 def _spread(basis: Basis, sizes: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, float]:
     """An additive fit of the log sizes, with a curve along the mean; and its errors' deviation."""
     mean, sizes = standardized(mean), (sizes - sizes.mean())[None]
-    model = Model.of(basis)
-    model = model.only(np.array([term.family in _ADDITIVE for term in model.terms]))
+    is_additive = np.array([term.family in _ADDITIVE for term in basis.terms])
+    model = basis.once("additive", lambda: Model.of(basis).only(is_additive))
     along = [
         Term(lambda some: mean[None, some.rows], "mean"),
         Term(lambda some: along_index(mean[some.rows], _SPREAD_BUMPS)[0], "mean's curve"),
     ]
-    model = model.extended(along, [term.features(basis.inputs) for term in along])
+    model = model.extended(along)
     penalties = _SPREAD_PENALTY * np.sign(np.arange(len(model.terms)))  # the constant is free
     first = Smoother(model, Penalties(penalties, _SPREAD_PENALTY * (not basis.is_fixed)))
     smoother = tuned(first, sizes[:, basis.rows])

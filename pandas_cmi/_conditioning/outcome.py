@@ -19,8 +19,9 @@ import numpy as np
 from .._columns.column import standardized
 from .._common.workers import spans
 from .fit.basis import Basis
+from .fit.features import Model
 from .fit.inputs import Inputs, Term
-from .fit.ridge import FREE, PENALTY_RANGE, Model, Penalties, Smoother, tuned
+from .fit.ridge import FREE, PENALTY_RANGE, Penalties, Smoother, tuned
 from .fit.search import selected
 from .model import UNDERSMOOTHING, less_effects
 
@@ -46,7 +47,7 @@ class Outcome:
         levels = np.arange(codes.max() + 1)
         of_x = Term(lambda rows: 1.0 * (codes[rows.rows] == levels[1:, None]), FREE)
         added = [of_x, *_mixes_of_x(codes, basis)]
-        start = Smoother.untuned(Model.of(basis).extended(added, [*map(basis.made, added)]))
+        start = Smoother.untuned(Model.of(basis).extended(added))
         weighted = basis.weighted(y, slice(None))
         best = selected(basis, np.ascontiguousarray(weighted[:, basis.rows]), start)
         fit = best.loosened(*UNDERSMOOTHING)
@@ -57,7 +58,7 @@ class Outcome:
         is_given = np.array([term is not of_x for term in fit.model.terms])
         self.common, self.is_given = fit.smoother, is_given[fit.model.owners]
         along = _along_fit(basis.unweighted(best.model.predicted(best.weights * self.is_given)))
-        self.model = model = fit.model.only(is_given).extended([along], [basis.made(along)])
+        self.model = model = fit.model.only(is_given).extended([along])
         flags = basis.weighted(1.0 * (self.codes == levels[:, None]))
         flags /= np.square(flags).sum(axis=1, keepdims=True) + 1e-300
         # Predictions are taken from each level's mean features, so that the folds agree.
@@ -79,8 +80,8 @@ class Outcome:
     def split_by(self, smoother: Smoother, targets: np.ndarray) -> tuple[Linear, np.ndarray]:
         """A smoother's coefficients, and what its predictions leave of the targets."""
         weights = smoother.coefficients(targets)
-        effects = smoother.effects(targets, weights) * (not self.has_groups)
-        fitted = weights @ smoother.model.features + smoother.absorbed.spread(effects)
+        effects = smoother.effects(smoother.absorbed.sums(targets), weights) * (not self.has_groups)
+        fitted = smoother.model.fitted(weights) + smoother.absorbed.spread(effects)
         return Linear(weights, effects), targets - fitted
 
     def features_of(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -153,7 +154,7 @@ class Fold:
         found = np.zeros((len(sums.features), len(self._rows)))
         found[:, own] = bend.transposed(sums.features, sums.absorbed * predicts)
         # The second step has seen only what the first left.
-        pulls = -found @ common.model.features.T
+        pulls = -common.model.products(found)
         pulls[:, outcome.is_given] += sums.features[:, : outcome.is_given.sum()]
         of_levels = (sums.absorbed - common.absorbed.sums(found)) * predicts
         return found + common.transposed(pulls, of_levels)

@@ -7,7 +7,8 @@ from scipy import special
 
 from .fit.basis import Basis
 from .fit.effects import Effects
-from .fit.ridge import Model, Penalties, Smoother, tuned
+from .fit.features import Model
+from .fit.ridge import Penalties, Smoother, tuned
 from .fit.search import selected
 
 _STEPS = 8
@@ -53,7 +54,7 @@ def _logistic(
         smoother = Smoother(model.on(rows, worth * variances), penalties)
         smoother = tuned(smoother, working[None], 1, known_noise=1)
         weights, penalties = smoother.coefficients(working[None]), smoother.penalties
-        effects = smoother.effects(working[None], weights)
+        effects = smoother.effects(smoother.absorbed.sums(working[None]), weights)
         fitted = (weights @ model.features + model.absorbed.spread(effects))[0] / roots
         odds = np.clip(fitted, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
     return weights, effects

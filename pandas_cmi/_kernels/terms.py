@@ -1,18 +1,66 @@
 """Sums by level, and scans of a fit's residuals for the terms that it lacks."""
 
+import math
+
 import numpy as np
 
 from . import simd
-from .compile import kernel
+from .compile import helper, kernel
+
+TABLE_LANES = 8  # half a vector of float32
+_COPIES, SPARE_CELLS = 4, 256
+_BEND, _REACH = 4, 0.55  # bumps along an index lie closest in its middle, and span its tails
 
 
 @kernel
-def level_sums(values: np.ndarray, codes: np.ndarray, out: np.ndarray) -> None:
-    """Add ``values[i, row]`` to ``out[i, codes[row]]``."""
+def level_sums(values: np.ndarray, codes: np.ndarray, slope: np.ndarray, out: np.ndarray) -> None:
+    """Add ``values[i, row] * slope[row]`` to ``out[i, codes[row]]``."""
     for i in range(values.shape[0]):
         own, sums = values[i], out[i]
         for row in range(own.size):
-            sums[np.uint32(codes[row])] += own[row]
+            sums[np.uint32(codes[row])] += own[row] * slope[row]
+
+
+@kernel
+def add_effects(effects: np.ndarray, codes: np.ndarray, slope: np.ndarray, out: np.ndarray) -> None:
+    """Add ``effects[i, codes[row]] * slope[row]`` to ``out[i, row]``."""
+    for i in range(out.shape[0]):
+        own, values = effects[i], out[i]
+        for row in range(values.size):
+            values[row] += own[np.uint32(codes[row])] * slope[row]
+
+
+@kernel
+def take_less(
+    values: np.ndarray,
+    effects: np.ndarray,
+    codes: np.ndarray,
+    slope: np.ndarray,
+    rows: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill ``out`` with ``(values - effects[:, codes] * slope)[:, rows]``."""
+    for i in range(out.shape[0]):
+        own, means, taken = values[i], effects[i], out[i]
+        for j in range(rows.size):
+            row = np.uint64(rows[j])
+            taken[j] = own[row] - means[np.uint32(codes[row])] * slope[row]
+
+
+@kernel
+def along_index(index: np.ndarray, curve: np.ndarray, slopes: np.ndarray) -> None:
+    """Fill ``curve`` with a few Gaussian bumps and then the index, and ``slopes`` with theirs."""
+    count = curve.shape[0] - 1
+    for row in range(index.size):
+        shrink = 1 / math.sqrt(_BEND + index[row] ** 2)
+        place = (count - 1) * (0.5 + _REACH * index[row] * shrink)
+        pace = (count - 1) * _REACH * _BEND * shrink**3
+        # Evenly spaced bumps follow from each other, which spares most exponentials.
+        height, ratio = math.exp(-place * place / 2), math.exp(place - 0.5)
+        for i in range(count):
+            curve[i, row], slopes[i, row] = height, height * (i - place) * pace
+            height, ratio = height * ratio, ratio * (1 / math.e)
+        curve[count, row], slopes[count, row] = index[row], 1
 
 
 @kernel
@@ -22,40 +70,72 @@ def score_tables(
     slopes: np.ndarray,
     residuals: np.ndarray,
     tables: np.ndarray,
+    places: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Fill ``out[t]`` with a table's score statistic, and with its mean if the fit lacks nothing.
 
     A table crosses the three rows of ``codes`` that ``tables[t, :3]`` names, and has in each cell
-    a slope on ``slopes[tables[t, 3]]``. ``residuals[row]`` is one vector: the mean square of the
+    a slope on ``slopes[tables[t, 3]]``. ``residuals[row]`` is half a vector: the mean square of the
     row's residuals, a 1, and those residuals, of unit variance. A cell's variance is the larger of
-    the usual one and its own. ``scratch`` is zeros: a vector for each cell.
+    the usual one and its own. ``scratch`` is zeros: half a vector for each cell, and `SPARE_CELLS`.
     """
     for t in range(tables.shape[0]):
         a, b, c, slope = tables[t, 0], tables[t, 1], tables[t, 2], slopes[tables[t, 3]]
-        first, second, third, of_second, of_third = codes[a], codes[b], codes[c], sizes[b], sizes[c]
-        for row in range(np.uint64(first.size)):
-            cell = np.uint32((first[row] * of_second + second[row]) * of_third + third[row])
-            along = simd.full_like(scratch, slope[row])
-            pulls = simd.scale(simd.load(residuals, (row, 0)), simd.keep_first(along, 2, 1))
-            sums = simd.add_product(simd.load(scratch, (cell, 0)), pulls, along)
-            simd.store(scratch, (cell, 0), sums)
+        first, second, third = codes[a], codes[b], codes[c]
+        cells = sizes[a] * sizes[b] * sizes[c]
+        # Among few cells each sum would wait for the last, so rows take turns at copies of them.
+        copies = _COPIES if _COPIES * cells <= SPARE_CELLS else 1
+        for start in range(0, first.size, places.size):
+            size = min(places.size, first.size - start)
+            for i in range(np.uint32(size)):
+                row = np.uint64(start + i)
+                cell = np.int32(np.int32(first[row] * sizes[b]) + second[row])
+                cell = np.int32(np.int32(cell * sizes[c]) + third[row])
+                places[i] = (cell * copies + (i & (copies - 1))) * TABLE_LANES
+            for i in range(np.uint32(size)):
+                row, place = np.uint64(start + i), (np.uint32(places[i]),)
+                along = simd.half_like(scratch, slope[row])
+                pulls = simd.scale(
+                    simd.load_half(residuals, (row, 0)), simd.keep_first(along, 2, 1)
+                )
+                simd.store(
+                    scratch, place, simd.add_product(simd.load_half(scratch, place), pulls, along)
+                )
         statistic = expected = 0.0
-        for i in range(sizes[a] * of_second * of_third):
-            sums, own, usual = simd.load(scratch, (i, 0)), scratch[i, 0], scratch[i, 1]
+        for at in range(0, cells * copies * TABLE_LANES, copies * TABLE_LANES):
+            sums = simd.half_like(scratch, 0)
+            own = usual = 0.0
+            for copy in range(at, at + copies * TABLE_LANES, TABLE_LANES):
+                sums = simd.add(sums, simd.load_half(scratch, (copy,)))
+                own, usual = own + scratch[np.uint64(copy)], usual + scratch[np.uint64(copy + 1)]
+                simd.store(scratch, (copy,), simd.half_like(scratch, 0))
             if usual > 1:  # a lone row cannot be told from noise
                 pulls = simd.subtract(sums, simd.keep_first(sums, 2, 0))
                 statistic += simd.total(simd.scale(pulls, pulls)) / (max(own, usual) + 1.0)
                 expected += own / (max(own, usual) + 1.0)
-            simd.store(scratch, (i, 0), simd.full_like(scratch, 0))
         out[t, 0], out[t, 1] = statistic, expected
+
+
+@helper
+def _try_split(
+    whole: np.ndarray, above: np.ndarray, size: float, count: float, at: float, best: np.ndarray
+) -> None:
+    """Of equal gains, the last is kept."""
+    if 1 < count < size - 1:
+        squares, scale = 0.0, size * count * (size - count)
+        for target in range(whole.size):
+            squares += (above[target] * size - whole[target] * count) ** 2
+        if squares >= best[0] * scale:
+            best[0], best[1] = squares / scale, at
 
 
 @kernel
 def best_splits(
     values: np.ndarray,
     orders: np.ndarray,
+    lowest: np.ndarray,
     residuals: np.ndarray,
     inside: np.ndarray,
     scratch: tuple[np.ndarray, ...],
@@ -63,11 +143,12 @@ def best_splits(
 ) -> None:
     """Fill ``out[box, i]`` with the gain and the threshold of the best split by ``values[i]``.
 
-    ``orders[i]`` sorts the rows by those values, and ``inside[box]`` marks the rows that are split.
-    Residuals are (rows, targets), and ``out`` starts as zeros. ``scratch`` has room for the targets
-    twice, and for the rows and one more.
+    ``orders[i]`` has the rows by falling value. The last ``lowest[i]`` are tied, as are most rows
+    of an indicator, and need no visit. ``inside[box]`` marks the rows that are split. Residuals are
+    (rows, targets), and ``out`` starts as zeros. ``scratch`` has room for the targets twice, and
+    for the rows and one more.
     """
-    whole, below, listed = scratch
+    whole, above, listed = scratch
     for box in range(inside.shape[0]):
         size = 0.0
         for target in range(whole.size):
@@ -77,24 +158,21 @@ def best_splits(
             for target in range(whole.size):
                 whole[target] += residuals[row, target] * inside[box, row]
         for i in range(values.shape[0]):
-            count = last = 0.0
+            count, last, best = 0.0, np.inf, out[box, i]
             for target in range(whole.size):
-                below[target] = 0
+                above[target] = 0
             found = np.uint64(0)
-            for row in orders[i]:  # without a branch, which would be mispredicted
+            for row in orders[i, : orders.shape[1] - lowest[i]]:  # no branch to mispredict
                 listed[found] = row
                 found += np.uint64(inside[box, np.uint32(row)])
             for row in listed[:found]:
-                value, squares = values[i, row], 0.0
-                if value > last and 1 < count < size - 1:
-                    for target in range(whole.size):
-                        squares += (below[target] * size - whole[target] * count) ** 2
-                    scale = size * count * (size - count)
-                    if squares > out[box, i, 0] * scale:
-                        out[box, i, 0], out[box, i, 1] = squares / scale, (value + last) / 2
+                value = values[i, row]
+                if value < last:
+                    _try_split(whole, above, size, count, (value + last) / 2, best)
                 for target in range(whole.size):
-                    below[target] += residuals[row, target]
+                    above[target] += residuals[row, target]
                 count, last = count + 1, value
+            _try_split(whole, above, size, count, (values[i, orders[i, -1]] + last) / 2, best)
 
 
 @kernel

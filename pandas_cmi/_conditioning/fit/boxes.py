@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._kernels import terms as kernels
+from .algebra import products
+from .features import Block
 from .inputs import Inputs, Proposal, Term
 from .solution import Solution
 
@@ -32,14 +34,14 @@ def box_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
     firsts = _split(fit, [()], fit.rest, chooses)
     parents: list[Box] = [(), *firsts, *(_flipped(box, 0) for box in firsts)]
     gains: dict[Box, float] = {}
+    left = fit.smoother.residuals(residuals)  # as good as taking the fit out of every box
     for _ in range(_SWEEPS):
         boxes = firsts + _split(fit, parents, residuals, chooses)
         if not (boxes := [box for box in dict.fromkeys(boxes) if box not in gains]):
             break
-        features = fit.basis.weighted(_indicators(boxes, inputs))
-        novel = fit.smoother.residuals(features)
-        novelty = np.maximum(np.einsum("ij,ij->i", novel, features), _LEAST_NOVELTY)
-        found = np.square(residuals @ novel.T).sum(axis=0) / novelty - len(residuals)
+        block = Block(fit.basis.weighted(_indicators(boxes, inputs)), fit.model.absorbed)
+        novelty = np.maximum(fit.smoother.novelty(block).diagonal(), _LEAST_NOVELTY)
+        found = np.square(products(left, block.features)).sum(axis=0) / novelty - len(residuals)
         record = max(gains.values(), default=0)
         # Boxes that hold the same rows tie, and rounding must not choose between them.
         gains |= zip(boxes, (found - 1e-3 * np.array([*map(len, boxes)])).round(6), strict=True)
@@ -59,18 +61,25 @@ def box_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
 def _split(fit: Solution, parents: list[Box], values: np.ndarray, chooses: np.ndarray) -> list[Box]:
     """Both halves of the best splits of each box."""
     inputs = fit.basis.inputs
-    orders = fit.basis.once("orders", lambda: inputs.points.argsort(axis=1).astype(np.int32))
+    orders, lowest = fit.basis.once("orders", lambda: _orders(inputs.points))
     best, inside = np.zeros((len(parents), len(orders), 2)), _inside(parents, inputs) & chooses
     scratch = *np.empty((2, len(values))), np.empty(inputs.n + 1, np.uint32)
     by_row = np.ascontiguousarray(fit.basis.weighted(values).T)
-    kernels.best_splits(inputs.points, orders, by_row, inside, scratch, best)
+    kernels.best_splits(inputs.points, orders, lowest, by_row, inside, scratch, best)
+    chosen = np.argsort(-best[:, :, 0].round(6), kind="stable")[:, :_BEST].tolist()
     return [
-        tuple(sorted({*parent, (int(i), float(splits[i, 1]), above)}))
-        for parent, splits in zip(parents, best, strict=True)
-        for i in np.argsort(-splits[:, 0].round(6), kind="stable")[:_BEST]
+        tuple(sorted({*parent, (i, float(splits[i, 1]), above)}))
+        for parent, splits, columns in zip(parents, best, chosen, strict=True)
+        for i in columns
         if splits[i, 0] > 0
         for above in (True, False)[: 1 + bool(parent)]
     ]
+
+
+def _orders(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each coordinate, the rows by falling value, and how many have the lowest."""
+    lowest = np.count_nonzero(points == points.min(axis=1, keepdims=True), axis=1)
+    return (-points).argsort(axis=1).astype(np.int32), lowest
 
 
 def _flipped(box: Box, face: int) -> Box:
@@ -82,7 +91,7 @@ def _inside(boxes: Sequence[Box], rows: Inputs) -> np.ndarray:
     found = np.ones((len(boxes), rows.n), bool)
     for inside, box in zip(found, boxes, strict=True):
         for i, threshold, above in box:
-            inside &= (rows.points[i] > threshold) == above
+            inside &= rows.points[i] > threshold if above else rows.points[i] <= threshold
     return found
 
 

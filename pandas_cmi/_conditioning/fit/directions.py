@@ -42,10 +42,9 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
         scores, bent = lines[:count] * roots, target / roots - starts[0] @ lines
         sizes, turns = linalg.eigh((scores * bent) @ scores.T, scores @ scores.T + np.eye(count))
         starts.append(turns[:, np.abs(sizes).argmax()] @ np.eye(count, len(lines)))
-    starts = [_unit(start, lines) for start in starts]
-    curves = [fit.basis.weighted(_curve(weights @ axes, middle, inputs)) for weights in starts]
-    for weights, (evidence, _) in zip(starts, fit.evidence(curves), strict=True):
-        if evidence > _PROMISING * len(axes):
+    for weights in (_unit(start, lines) for start in starts):
+        straight_on = Term(functools.partial(_curve, weights @ axes, middle), "directions")
+        if fit.evidence(fit.candidate(straight_on))[0] > _PROMISING * len(axes):
             weights, heights = _pursued(weights, lines, target, roots)
             curve = functools.partial(_curve, weights @ axes, middle)
             turned = functools.partial(_turned, weights @ axes, middle, axes, heights)
@@ -71,7 +70,7 @@ def _unit(weights: np.ndarray, lines: np.ndarray) -> np.ndarray:
 
 
 def _regressed(features: np.ndarray, target: np.ndarray, penalty: float) -> np.ndarray:
-    gram = features @ features.T
+    gram = np.dot(features, features.T)
     gram.flat[:: len(gram) + 1] += penalty + 1e-9 * gram.diagonal()
     return linalg.lapack.dposv(gram, features @ target)[1]
 

@@ -1,5 +1,6 @@
 """An intercept or a slope for each of many levels. Its Gram matrix is diagonal."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._kernels import terms
 class Effects:
     def __init__(self, codes: np.ndarray, slope: np.ndarray | None = None, count: int = 0) -> None:
         self.codes, self.slope = codes.astype(np.int32, copy=False), slope
+        self._along = np.ones(len(codes)) if slope is None else np.ascontiguousarray(slope, float)
         self.information = np.bincount(codes, None if slope is None else slope**2, count) + 1e-12
 
     @property
@@ -23,11 +25,10 @@ class Effects:
         return Effects(self.codes[rows], slope, len(self.information))
 
     def sums(self, values: np.ndarray) -> np.ndarray:
-        values = values if self.slope is None else values * self.slope
         if len(self.information) == 1:
-            return values.sum(axis=1, keepdims=True, dtype=float)
+            return np.dot(values, self._along)[:, None]
         out = np.zeros((len(values), len(self.information)))
-        terms.level_sums(np.ascontiguousarray(values, float), self.codes, out)
+        terms.level_sums(np.ascontiguousarray(values, float), self.codes, self._along, out)
         return out
 
     def spread(self, effects: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -35,12 +36,22 @@ class Effects:
         by_row = effects.take(self.codes[rows], axis=-1) if effects.shape[-1] > 1 else effects
         return by_row if self.slope is None else by_row * self.slope[rows]
 
+    def add_to(self, values: np.ndarray, effects: np.ndarray) -> None:
+        """The same, in place."""
+        terms.add_effects(effects, self.codes, self._along, values)
+
+    def take_less(
+        self, values: np.ndarray, effects: np.ndarray, rows: np.ndarray, out: np.ndarray
+    ) -> None:
+        """Fill ``out`` with some rows of the values, less these effects."""
+        terms.take_less(np.ascontiguousarray(values), effects, self.codes, self._along, rows, out)
+
     def fitted(self, values: np.ndarray, penalty: float) -> np.ndarray:
         return self.spread(self.sums(values) / (self.information + penalty))
 
     def variance_ratio(self, values: np.ndarray) -> float:
         """Of the noise to the levels' effects, from the products of rows that share a level."""
-        own = np.ones(len(self.codes)) if self.slope is None else self.slope**2
+        own = self._along**2
         pairs = self.information @ self.information - own @ own
         between = (np.square(self.sums(values)).sum() - (values**2 @ own).sum()) / max(pairs, 1)
         total = np.vdot(values, values) / own.sum()
@@ -61,37 +72,35 @@ class Effects:
 
 
 def backfitted(
-    within_levels: Callable[[np.ndarray], np.ndarray],
+    pulls_left: Callable[[np.ndarray, list[np.ndarray]], list[np.ndarray]],
     residuals: np.ndarray,
     wide: Sequence[tuple[Effects, float]],
-    known: np.ndarray | None = None,
 ) -> list[np.ndarray]:
     """The fitted values of some penalised effects beside a smoother, by conjugate gradients.
 
-    ``residuals`` are the smoother's. It takes out the absorbed levels, and then whitened features
-    whose sums by the wide levels are ``known``.
+    ``residuals`` are the smoother's. ``pulls_left`` takes the values of some effects, and those
+    effects, to each wide term's sums of what the smoother leaves of them.
     """
     from scipy.sparse.linalg import LinearOperator, cg
 
-    edges = np.cumsum([len(effects.information) for effects, _ in wide])
+    edges = [0, *itertools.accumulate(len(effects.information) for effects, _ in wide)]
     ridge = np.concatenate([np.full(len(e.information), penalty) for e, penalty in wide])
     diagonal = ridge + np.concatenate([effects.information for effects, _ in wide])
     count, size = len(residuals), len(residuals) * len(ridge)
 
-    def spread(flat: np.ndarray) -> list[np.ndarray]:
-        parts = np.split(flat.reshape(count, -1), edges[:-1], axis=1)
-        return [effects.spread(part) for (effects, _), part in zip(wide, parts, strict=True)]
-
-    def pulls(values: np.ndarray) -> np.ndarray:
-        return np.hstack([effects.sums(values) for effects, _ in wide]).ravel()
+    def split(flat: np.ndarray) -> list[np.ndarray]:
+        table = flat.reshape(count, -1)
+        return [table[:, start:stop].copy() for start, stop in itertools.pairwise(edges)]
 
     def product(flat: np.ndarray) -> np.ndarray:
-        found = pulls(within_levels(np.sum(spread(flat), 0))) + ridge * flat
-        if known is not None:
-            found -= (flat.reshape(count, -1) @ known.T @ known).ravel()
-        return found
+        parts, values = split(flat), np.zeros(residuals.shape)
+        for (effects, _), part in zip(wide, parts, strict=True):
+            effects.add_to(values, part)
+        return np.concatenate(pulls_left(values, parts), axis=1).ravel() + ridge * flat
 
-    ridge, diagonal, right = np.tile(ridge, count), np.tile(diagonal, count), pulls(residuals)
+    ridge, diagonal = np.tile(ridge, count), np.tile(diagonal, count)
+    right = np.hstack([effects.sums(residuals) for effects, _ in wide]).ravel()
     system = LinearOperator((size, size), product, dtype=float)
     scale = LinearOperator((size, size), lambda v: v / diagonal, dtype=float)
-    return spread(cg(system, right, atol=1e-4 * np.linalg.norm(right), M=scale, maxiter=60)[0])
+    found = cg(system, right, atol=1e-4 * np.linalg.norm(right), M=scale, maxiter=60)[0]
+    return [effects.spread(part) for (effects, _), part in zip(wide, split(found), strict=True)]

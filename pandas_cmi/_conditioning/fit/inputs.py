@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._columns.column import CompleteColumn, robustly_scaled
+from ..._kernels import terms
 
-_BEND, _REACH = 4, 0.55  # bumps along an index lie closest in its middle, and span its tails
 MOST_DENSE_LEVELS = 64  # a column with more has its effects solved for without a matrix
 _MOST_INDICATORS = 256  # of all columns together
 _LEAST_EXPONENT = -50  # far rows would give subnormal numbers, which are very slow
@@ -94,13 +94,8 @@ class Proposal(NamedTuple):
 
 def along_index(index: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Bumps and a line along an index of unit variance, and their slopes."""
-    root, steps = np.sqrt(_BEND + index * index), count - 1
-    offsets = np.arange(count)[:, None] - steps * (0.5 + _REACH * index / root)
     curve, slopes = np.empty((2, count + 1, len(index)))
-    curve[:-1], curve[-1], slopes[-1] = bell(offsets * offsets), index, 1
-    np.multiply(
-        curve[:-1] * offsets, steps * _REACH * _BEND / (root * root * root), out=slopes[:-1]
-    )
+    terms.along_index(np.ascontiguousarray(index, float), curve, slopes)
     return curve, slopes
 
 

@@ -57,7 +57,7 @@ def _part(fit: Solution, is_chosen: list[bool]) -> np.ndarray:
     if not any(is_chosen):
         return 0 * fit.residuals
     is_dense, is_wide = np.split(np.array(is_chosen), [len(fit.model.terms)])
-    fitted = (fit.weights * is_dense[fit.model.owners]) @ fit.model.features
+    fitted = fit.model.fitted(fit.weights * is_dense[fit.model.owners])
     fitted += sum(itertools.compress(fit.wide_fits, is_wide))
     fitted -= fit.basis.absorbed.fitted(fitted, 0)
     freedom = np.append(fit.smoother.freedom, fit.wide_freedoms) @ is_chosen

@@ -13,6 +13,7 @@ from .basis import FOLDS, Basis
 from .boxes import box_proposals
 from .directions import direction_proposals
 from .effects import Effects
+from .features import Block
 from .inputs import Proposal, Term
 from .ridge import Smoother
 from .solution import Solution
@@ -35,7 +36,7 @@ _STALE = 0.5  # a term that has lost this share of its evidence to others waits 
 class _Offer(NamedTuple):
     proposer: Proposer
     term: Term
-    made: np.ndarray | Effects
+    made: Block | Effects
     price: float
     evidence: float
     penalty: float
@@ -62,13 +63,11 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
 
 
 def _offers(proposers: Sequence[Proposer], fit: Solution, chooses: np.ndarray) -> Iterator[_Offer]:
-    proposed = [(propose, *proposal) for propose in proposers for proposal in propose(fit, chooses)]
-    made = [fit.basis.made(term) for _, term, _ in proposed]
-    for (propose, term, log_rivals), features, (evidence, penalty) in zip(
-        proposed, made, fit.evidence(made), strict=True
-    ):
-        if evidence > (price := 1 + _PRICE * log_rivals):
-            yield _Offer(propose, term, features, price, evidence, penalty)
+    for propose in proposers:
+        for term, log_rivals in propose(fit, chooses):
+            evidence, penalty = fit.evidence(made := fit.candidate(term))
+            if evidence > (price := 1 + _PRICE * log_rivals):
+                yield _Offer(propose, term, made, price, evidence, penalty)
 
 
 def _admitted(fit: Solution, offers: list[_Offer], judges: np.ndarray) -> tuple[Solution, float]:
@@ -76,13 +75,13 @@ def _admitted(fit: Solution, offers: list[_Offer], judges: np.ndarray) -> tuple[
     if not offers:
         return fit, 0
     start, gain, leverage = fit, 0.0, fit.smoother.leverage(judges)
-    error = fit.held_out_error(judges, leverage)
+    error = fit.held_out_error(judges, leverage.values)
     for offer in offers:
-        evidence, penalty = offer[-2:] if fit is start else fit.evidence([offer.made])[0]
+        evidence, penalty = offer[-2:] if fit is start else fit.evidence(offer.made)
         if evidence > max(offer.price, _STALE * offer.evidence):
             rival = fit.with_term(offer.term, offer.made, penalty)
-            raised = leverage + rival.smoother.leverage(judges, len(fit.smoother.root))
-            lower = rival.held_out_error(judges, raised)
+            raised = rival.smoother.leverage(judges, leverage)
+            lower = rival.held_out_error(judges, raised.values)
             if error - lower > _CONFIRMED * 2 * evidence / FOLDS * fit.noise:
                 fit, error, leverage = rival, lower, raised
             gain += (evidence - offer.price) * (1 if fit is rival else _CREDIT_IF_REFUSED)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from .algebra import combined, products
 from .effects import Effects, backfitted
+from .features import Block
 from .inputs import Term
 from .ridge import PENALTY_RANGE, Smoother, tuned
 
@@ -21,6 +23,7 @@ class Wide(NamedTuple):
     term: Term
     effects: Effects
     penalty: float
+    sums: np.ndarray  # of the model's features, by its levels
 
 
 class Solution:
@@ -31,9 +34,8 @@ class Solution:
         self.model, self.basis = smoother.model, smoother.model.basis
         self.wide_fits: list[np.ndarray] = []
         if wide:
-            known = smoother.whitened_sums([term.effects for term in wide])
-            residuals, effects = smoother.residuals(targets), [term[1:] for term in wide]
-            self.wide_fits = backfitted(smoother.within_levels, residuals, effects, known)
+            effects = [(term.effects, term.penalty) for term in wide]
+            self.wide_fits = backfitted(self._pulls_left, smoother.residuals(targets), effects)
         self.rest = targets - sum(self.wide_fits)  # what the smoother is applied to
         self.weights = smoother.coefficients(self.rest)
         self.residuals = smoother.residuals(self.rest, self.weights)
@@ -42,11 +44,22 @@ class Solution:
         squares = np.vdot(self.residuals, self.residuals) / len(targets)
         self.noise = float(squares / max(self.basis.n - used_freedom, 1))
 
+    def _pulls_left(self, values: np.ndarray, effects: list[np.ndarray]) -> list[np.ndarray]:
+        """The wide terms' sums of what the smoother leaves of the values of their effects.
+
+        Sums by level stand in for the features, which are far longer.
+        """
+        smoother, sums = self.smoother, self.model.absorbed.sums(values)
+        crossed = sum(products(own, w.sums) for own, w in zip(effects, self.wide, strict=True))
+        weights = smoother.solved(np.asarray(crossed), sums)
+        left = values - smoother.absorbed.spread(smoother.effects(sums, weights))
+        return [term.effects.sums(left) - combined(weights, [term.sums]) for term in self.wide]
+
     @classmethod
     def first(cls, smoother: Smoother, targets: np.ndarray) -> "Solution":
         basis = smoother.model.basis
         if not basis.is_fixed:  # among small levels, their penalty would take many steps to learn
-            residuals = targets - smoother.coefficients(targets) @ smoother.model.features
+            residuals = targets - smoother.model.fitted(smoother.coefficients(targets))
             penalty = max(basis.absorbed.variance_ratio(residuals), _LEAST_FIRST_PENALTY)
             smoother = Smoother(smoother.model, smoother.penalties._replace(absorbed=penalty))
         return cls(tuned(smoother, targets), [], targets)
@@ -67,7 +80,7 @@ class Solution:
         counted as if they shared no rows.
         """
         kept = 1 - leverage - self.basis.absorbed.leverage(self.smoother.penalties.absorbed)[rows]
-        for _, effects, penalty in self.wide:
+        for _, effects, penalty, _ in self.wide:
             kept *= 1 - effects.leverage(penalty)[rows]
         errors = self.residuals[:, rows] / np.maximum(kept, _ROUNDING)
         return float(np.square(errors[:, kept > _ROUNDING]).sum())
@@ -92,18 +105,18 @@ class Solution:
         wide = [term._replace(penalty=term.penalty / of_levels) for term in self.wide]
         return Solution(self.smoother.loosened(factor, of_levels), wide, self.targets)
 
-    def evidence(self, terms: Sequence[np.ndarray | Effects]) -> list[tuple[float, float]]:
-        """For each term, the log Bayes factor of adding it, and the penalty that suits it."""
-        novelty = iter(self.smoother.novelty([t for t in terms if not isinstance(t, Effects)]))
-        return [
-            self._wide_evidence(t) if isinstance(t, Effects) else self._evidence(t, next(novelty))
-            for t in terms
-        ]
+    def candidate(self, term: Term) -> Block | Effects:
+        made = self.basis.made(term)
+        return made if isinstance(made, Effects) else Block(made, self.model.absorbed)
 
-    def _evidence(self, term: np.ndarray, information: np.ndarray) -> tuple[float, float]:
-        pulls = self.residuals @ term.T / np.sqrt(self._design_effect(term))
+    def evidence(self, term: Block | Effects) -> tuple[float, float]:
+        """The log Bayes factor of adding a term, and the penalty that suits it."""
+        if isinstance(term, Effects):
+            return self._wide_evidence(term)
+        information = self.smoother.novelty(term)
+        pulls = products(self.residuals, term.features) / self._design_effect(term.features) ** 0.5
         excess = np.square(pulls).sum() / len(pulls) / self.noise - information.trace()
-        if excess <= 0 or information.trace() < _ROUNDING * np.vdot(term, term):
+        if excess <= 0 or information.trace() < _ROUNDING * term.gram.trace():
             return 0, np.inf
         penalty = float(np.vdot(information, information) / excess)  # by the method of moments
         information.flat[:: len(information) + 1] += penalty
@@ -140,14 +153,19 @@ class Solution:
         price = _PRICE_OF_A_LEVEL * np.count_nonzero(information > _ROUNDING)
         return float(logs.max() - price), float(penalties[logs.argmax(), 0])
 
-    def with_term(self, term: Term, made: np.ndarray | Effects, penalty: float) -> "Solution":
+    def with_term(self, term: Term, made: Block | Effects, penalty: float) -> "Solution":
         smoother, wide = self.smoother, self.wide
         if isinstance(made, Effects):
-            wide = [*wide, Wide(term, made, penalty)]
+            sums = np.concatenate([made.sums(block) for block in self.model.blocks])
+            wide = [*wide, Wide(term, made, penalty, sums)]
         else:
             terms = np.append(smoother.penalties.terms, penalty)
-            model = self.model.extended([term], [made])
+            model = self.model.joined(term, made)
             smoother = Smoother(model, smoother.penalties._replace(terms=terms), smoother)
+            wide = [
+                own._replace(sums=np.concatenate([own.sums, own.effects.sums(made.features)]))
+                for own in wide
+            ]
         return Solution(smoother, wide, self.targets)
 
 

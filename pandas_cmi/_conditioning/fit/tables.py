@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.codes import combine_codes
-from ..._kernels import simd
+from ..._common.workers import spans
 from ..._kernels import terms as kernels
 from .basis import Basis
 from .effects import Effects
@@ -118,15 +118,21 @@ class Tables:
         return tables[~repeats & (cells <= _CELLS_FOR_A_ROW * self._inputs.n)]
 
     def _scores(self, tables: np.ndarray, residuals: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        cuts, out = self._cuts, np.empty((len(tables), 2))
-        squares = np.square(residuals).mean(axis=0)
-        by_row = np.vstack([squares, np.ones(len(squares)), residuals]).take(rows, axis=1).T
-        by_row = simd.padded(by_row, np.float32)
-        cells = cuts.sizes[tables[:, :3]].prod(axis=1).max(initial=0)
-        scratch = simd.padded(np.zeros((cells, 1)), np.float32)
+        cuts, out, found = self._cuts, np.empty((len(tables), 2)), np.zeros((2, len(tables)))
         codes, slopes = cuts.codes.take(rows, axis=1), cuts.slopes.take(rows, axis=1)
-        kernels.score_tables(codes, cuts.sizes, slopes, by_row, tables, scratch, out)
-        return out.T * [[1], [len(residuals)]]
+        residuals = residuals.take(rows, axis=1)
+        by_row = np.zeros((len(rows), kernels.TABLE_LANES), np.float32)
+        by_row[:, 0], by_row[:, 1] = np.square(residuals).sum(axis=0) / len(residuals), 1
+        cells = cuts.sizes[tables[:, :3]].prod(axis=1).max(initial=kernels.SPARE_CELLS)
+        scratch = np.empty(512, np.int32), np.zeros(cells * kernels.TABLE_LANES, np.float32)
+        for start, stop in spans(len(residuals), kernels.TABLE_LANES - 2):
+            by_row[:, 2 : 2 + stop - start], by_row[:, 2 + stop - start :] = (
+                residuals[start:stop].T,
+                0,
+            )
+            kernels.score_tables(codes, cuts.sizes, slopes, by_row, tables, *scratch, out)
+            found += out.T * [[1], [stop - start]]
+        return found
 
     def proposals(self, fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
         """Those with the best score tests. Tables that the fit has are grown, and not repeated."""
