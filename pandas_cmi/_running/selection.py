@@ -19,7 +19,7 @@ from .discovery import first_discoveries
 from .runner import running
 from .schedule import past_the_floor, run_family, warn_if_out_of_reach
 
-_STRONG = 8  # a log Bayes factor
+_FIRST_RETESTED = 4  # columns; each further batch is twice as large
 
 
 def select_columns(
@@ -30,7 +30,7 @@ def select_columns(
     options = store.options
     kept: list[int] = []
     trust: dict[int, float] = {}
-    weak: list[int] = []  # the columns most likely to be dropped again
+    evidence: dict[int, float] = {}  # of each kept column's latest test
     untestable: dict[int, Outcome] = {}
     first: dict[Question, Outcome] = {}
 
@@ -65,11 +65,15 @@ def select_columns(
             break
         best = max(discoveries, key=lambda question: tests[question].evidence)
         kept.append(best.x[0])
-        weak += [best.x[0]] * (tests[best].evidence < _STRONG)
-    while True:  # all are tested again only once none of the weak ones fails
-        tests = run(given_the_others(weak))
+        evidence[best.x[0]] = tests[best].evidence
+    while True:
+        # The first to fail makes all other tests stale, so the weakest columns come first.
+        tests, waiting = {}, sorted(kept, key=evidence.__getitem__)
+        while waiting and all(found.pvalue <= options.alpha for found in tests.values()):
+            size = _FIRST_RETESTED + len(tests)
+            tests, waiting = tests | run(given_the_others(waiting[:size])), waiting[size:]
+        evidence |= {question.x[0]: found.evidence for question, found in tests.items()}
         if all(found.pvalue <= options.alpha for found in tests.values()):
-            tests |= run(given_the_others([column for column in kept if column not in weak]))
             questions = given_the_others(kept)
             with running(store) as runner:  # as one family, they may need smaller p-values
                 outcomes = past_the_floor(runner, questions, [tests[q] for q in questions])
@@ -77,7 +81,6 @@ def select_columns(
             if rejected(tests).all():
                 return tests, first, untestable
         kept.remove(max(tests, key=lambda question: _weakness(tests[question])).x[0])
-        weak = [q.x[0] for q in tests if q.x[0] in kept and not tests[q].pvalue <= options.alpha]
 
 
 def _weakness(outcome: Outcome) -> tuple[float, float]:
