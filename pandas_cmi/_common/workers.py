@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 _QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
 _ROWS_WORTH_THREADS = 3000  # inside one test
 _LEAST_ROWS_FOR_TESTS, _ROWS_FOR_A_THREAD = 800, 1000  # for tests side by side
-_TESTS_AT_ONCE = 16
+_TESTS_AT_ONCE, _USUAL_GIVEN = 16, 4
 
 
 class Workers:
@@ -119,6 +119,11 @@ def start_workers(n_jobs: int, fits: bool = True) -> Iterator[Workers]:
         cancelled.set()
         if pool is not None:
             pool.shutdown(wait=finished, cancel_futures=True)
+
+
+def work_of(rows: int, given: int) -> int:
+    """Of a test, in rows. Each given column lengthens the kernels, and not the Python between."""
+    return rows * max(given, _USUAL_GIVEN) // _USUAL_GIVEN
 
 
 def spans(total: int, size: int, first: int = 0) -> list[tuple[int, int]]:

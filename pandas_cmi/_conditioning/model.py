@@ -136,7 +136,8 @@ def less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, ...]:
         everyone = basis.inputs_of(slice(None))
         wide = [term._replace(effects=basis.made(term.term, everyone)) for term in wide]
         effects = [(term.effects, term.penalty) for term in wide]
-        fits = backfitted(pulls_left, within_levels(values), effects)
+        found = backfitted(pulls_left, within_levels(values), effects)
+        fits = [term.effects.spread(own) for term, own in zip(wide, found, strict=True)]
     residuals = within_levels(values - sum(fits))
     shared = [(term, part) for term, part in zip(wide, fits, strict=True) if not term.term.is_own]
     kept = math.prod(1 - term.effects.leverage(term.penalty) for term, _ in shared)

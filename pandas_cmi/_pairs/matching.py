@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._common.codes import group_rows, without_gaps
+from .._common.workers import Workers
 from .._kernels import sets, tree
 from .layout import Layout
 from .pair import PreparedPair
@@ -11,7 +12,7 @@ from .plan import Plan
 _MAX_AXES = 10  # median splits never reach further ones
 
 
-def match_rows(pair: PreparedPair, plan: Plan) -> Layout:
+def match_rows(pair: PreparedPair, plan: Plan, workers: Workers) -> Layout:
     """A cell that is shuffled whole is cut at random, and any other stratum at medians."""
     given, is_exact = pair.given, plan.is_exact
 
@@ -26,8 +27,9 @@ def match_rows(pair: PreparedPair, plan: Plan) -> Layout:
     rows = rows.take(order)
     loose = rows[: len(rows) - np.count_nonzero(is_exact.take(rows))]
     coordinates = list(given.scores)
-    for column in pair.x + pair.y if len(loose) else ():
-        coordinates += column.prognostic_scores(given)
+    if len(loose):
+        pair.for_each_column(lambda column: column.prognostic_scores(given), workers)
+        coordinates += [score for c in pair.x + pair.y for score in c.prognostic_scores(given)]
     points = principal_points(coordinates, loose, parts.take(loose))
     codes, stack = np.empty((2, len(rows)), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
     tree.cut(points, loose, bounds, (plan.tile_size, float(plan.set_size)), stack, codes)

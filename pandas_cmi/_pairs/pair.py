@@ -12,7 +12,7 @@ from .._columns.column import Column, CompleteColumn
 from .._common.cache import Cache, Keeps
 from .._common.codes import combine_if_any
 from .._common.options import Options
-from .._common.workers import Workers
+from .._common.workers import Workers, work_of
 from .._conditioning.adjusted import AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet, Sample
 from .._conditioning.trend import Trend
@@ -99,15 +99,20 @@ class PreparedPair(Keeps):
         """The one fit of each column of a side, or of both."""
         return [column.trend(self.given) for column in side or self.x + self.y]
 
+    def for_each_column(self, fit: Callable[[AdjustedColumn], object], workers: Workers) -> None:
+        workers.worth_it_for(work_of(self.given.n, len(self.given.columns))).run(
+            fit, self.x + self.y
+        )
+
     def fit_trends(self, workers: Workers) -> None:
-        workers.worth_it_for(self.given.n).run(lambda c: c.trend(self.given), self.x + self.y)
+        self.for_each_column(lambda column: column.trend(self.given), workers)
 
     def cloud(self, workers: Workers) -> PointCloud:
         """What the estimator sees. Its fits are made only now."""
 
         def assemble() -> PointCloud:
             given = self.given
-            workers.worth_it_for(given.n).run(lambda c: c.coordinates(given), self.x + self.y)
+            self.for_each_column(lambda column: column.coordinates(given), workers)
             return _assemble(self.x, self.y, given, transform_of(self.options))
 
         return self.once("cloud", assemble)

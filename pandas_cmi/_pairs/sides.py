@@ -36,7 +36,7 @@ def matched_sides(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
 
 
 def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
-    given, layout = pair.given, match_rows(pair, plan)
+    given, layout = pair.given, match_rows(pair, plan, workers)
 
     def expansion_of(side: list[AdjustedColumn]) -> Expansion:
         own = [_on_all_rows(pair, plan, column, len(side)) for column in side]

@@ -75,11 +75,13 @@ def backfitted(
     pulls_left: Callable[[np.ndarray, list[np.ndarray]], list[np.ndarray]],
     residuals: np.ndarray,
     wide: Sequence[tuple[Effects, float]],
+    guesses: Sequence[np.ndarray] = (),
 ) -> list[np.ndarray]:
-    """The fitted values of some penalised effects beside a smoother, by conjugate gradients.
+    """Some penalised effects beside a smoother, by conjugate gradients.
 
     ``residuals`` are the smoother's. ``pulls_left`` takes the values of some effects, and those
-    effects, to each wide term's sums of what the smoother leaves of them.
+    effects, to each wide term's sums of what the smoother leaves of them. The first terms may have
+    ``guesses`` at their effects.
     """
     from scipy.sparse.linalg import LinearOperator, cg
 
@@ -102,5 +104,7 @@ def backfitted(
     right = np.hstack([effects.sums(residuals) for effects, _ in wide]).ravel()
     system = LinearOperator((size, size), product, dtype=float)
     scale = LinearOperator((size, size), lambda v: v / diagonal, dtype=float)
-    found = cg(system, right, atol=1e-4 * np.linalg.norm(right), M=scale, maxiter=60)[0]
-    return [effects.spread(part) for (effects, _), part in zip(wide, split(found), strict=True)]
+    start, close = np.zeros((count, edges[-1])), 1e-4 * np.linalg.norm(right)
+    for guess, edge in zip(guesses, edges, strict=False):
+        start[:, edge : edge + guess.shape[1]] = guess
+    return split(cg(system, right, start.ravel(), atol=close, M=scale, maxiter=60)[0])

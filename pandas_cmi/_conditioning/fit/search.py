@@ -4,7 +4,7 @@ Its columns, thresholds and directions come from the rows that choose. Its penal
 is worth judging, come from all rows.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -46,11 +46,18 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
     """Each round holds out another fold."""
     fit, tables = Solution.first(start or Smoother.first(basis), targets), Tables(basis, targets)
     proposers = everyone = [tables.proposals, box_proposals, direction_proposals]
+    made: dict[Term, Block | Effects] = {}  # a refused term often comes again
     for turn in range(_MOST_ROUNDS):
         chooses = basis.folds != turn % FOLDS
         if fit.noise < _LEAST_NOISE or chooses.sum() < _LEAST_ROWS:
             break
-        offers = list(_offers(proposers, fit, chooses))
+        proposed = [(p, *proposal) for p in proposers for proposal in p(fit, chooses)]
+        made = {term: made.get(term) or fit.candidate(term) for _, term, _ in proposed}
+        offers = [
+            _Offer(p, term, made[term], 1 + _PRICE * log_rivals, *fit.evidence(made[term]))
+            for p, term, log_rivals in proposed
+        ]
+        offers = [offer for offer in offers if offer.evidence > offer.price]
         offers.sort(key=lambda offer: round(offer.price - offer.evidence, 6))
         grown, gain = _admitted(fit, offers, np.flatnonzero(~chooses))
         # Once the noise is much less, what it hid may show to any proposer.
@@ -60,14 +67,6 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
         if gain < _WORTH_A_ROUND:
             break
     return fit
-
-
-def _offers(proposers: Sequence[Proposer], fit: Solution, chooses: np.ndarray) -> Iterator[_Offer]:
-    for propose in proposers:
-        for term, log_rivals in propose(fit, chooses):
-            evidence, penalty = fit.evidence(made := fit.candidate(term))
-            if evidence > (price := 1 + _PRICE * log_rivals):
-                yield _Offer(propose, term, made, price, evidence, penalty)
 
 
 def _admitted(fit: Solution, offers: list[_Offer], judges: np.ndarray) -> tuple[Solution, float]:

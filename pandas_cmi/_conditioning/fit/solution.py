@@ -29,13 +29,23 @@ class Wide(NamedTuple):
 class Solution:
     """On the rows that the basis learns from."""
 
-    def __init__(self, smoother: Smoother, wide: Sequence[Wide], targets: np.ndarray) -> None:
+    def __init__(
+        self,
+        smoother: Smoother,
+        wide: Sequence[Wide],
+        targets: np.ndarray,
+        guesses: Sequence[np.ndarray] = (),
+    ) -> None:
         self.smoother, self.wide, self.targets = smoother, wide, targets
         self.model, self.basis = smoother.model, smoother.model.basis
-        self.wide_fits: list[np.ndarray] = []
+        self._effects: list[np.ndarray] = []  # of the wide terms
         if wide:
-            effects = [(term.effects, term.penalty) for term in wide]
-            self.wide_fits = backfitted(self._pulls_left, smoother.residuals(targets), effects)
+            terms, left = (
+                [(term.effects, term.penalty) for term in wide],
+                smoother.residuals(targets),
+            )
+            self._effects = backfitted(self._pulls_left, left, terms, guesses)
+        self.wide_fits = [w.effects.spread(own) for w, own in zip(wide, self._effects, strict=True)]
         self.rest = targets - sum(self.wide_fits)  # what the smoother is applied to
         self.weights = smoother.coefficients(self.rest)
         self.residuals = smoother.residuals(self.rest, self.weights)
@@ -98,12 +108,14 @@ class Solution:
                 )
                 wide.append(term._replace(penalty=float(np.clip(penalty, *PENALTY_RANGE))))
             smoother = tuned(fit.smoother, fit.rest, _STEPS_FROM_A_GOOD_START, fit.wide_freedom)
-            fit = Solution(smoother, wide, self.targets)
+            fit = Solution(smoother, wide, self.targets, fit._effects)
         return fit
 
     def loosened(self, factor: float, of_levels: float) -> "Solution":
         wide = [term._replace(penalty=term.penalty / of_levels) for term in self.wide]
-        return Solution(self.smoother.loosened(factor, of_levels), wide, self.targets)
+        return Solution(
+            self.smoother.loosened(factor, of_levels), wide, self.targets, self._effects
+        )
 
     def candidate(self, term: Term) -> Block | Effects:
         made = self.basis.made(term)
@@ -166,7 +178,7 @@ class Solution:
                 own._replace(sums=np.concatenate([own.sums, own.effects.sums(made.features)]))
                 for own in wide
             ]
-        return Solution(smoother, wide, self.targets)
+        return Solution(smoother, wide, self.targets, self._effects)
 
 
 def _log_likelihood_gain(explained: np.ndarray, count: float) -> np.ndarray:

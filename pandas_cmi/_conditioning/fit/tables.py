@@ -46,10 +46,14 @@ class Table(NamedTuple):
 
 
 class Cuts:
-    """All ways to cut the columns of one basis. Cut 0 leaves the rows whole."""
+    """All ways to cut the columns of one basis. Cut 0 leaves the rows whole.
+
+    A table is three cuts and a slope, each of which may be 0 for none.
+    """
 
     def __init__(self, basis: Basis) -> None:
-        inputs = basis.inputs
+        self._inputs = inputs = basis.inputs
+        self._terms: dict[tuple[int, ...], Term] = {}
 
         def cut(i: int, bins: float) -> Cut:
             column = inputs.columns[i]
@@ -68,54 +72,67 @@ class Cuts:
             np.float32
         )
 
+    def sound(self, tables: np.ndarray) -> np.ndarray:
+        """No column comes twice, and the cells are not far more than the rows."""
+        columns = np.sort(np.column_stack([self.columns[tables[:, :3]], tables[:, 3] - 1]))
+        repeats = ((columns[:, 1:] == columns[:, :-1]) & (columns[:, 1:] >= 0)).any(axis=1)
+        cells = self.sizes[tables[:, :3]].prod(axis=1, dtype=float)
+        return tables[~repeats & (cells <= _CELLS_FOR_A_ROW * self._inputs.n)]
+
+    def families(self, ranked: np.ndarray) -> list[np.ndarray]:
+        """The tables that are tried for a target, from the columns that explain most of it."""
+        inputs = self._inputs
+        coarse, medium = self.of[ranked[:_IN_PAIRS], _COARSE], self.of[ranked[:_FINELY], _MEDIUM]
+        slopes = 1 + ranked[:_IN_PAIRS][ranked[:_IN_PAIRS] < inputs.n_numeric]
+        groups = self.of[inputs.count :, _COARSE, None]
+        # A group's own steps in time would swallow a treatment that starts late.
+        crossed = _grown(_listed(groups), coarse)
+        crossed[:, 1] *= self.columns[crossed[:, 1]] >= inputs.n_numeric
+        families = [
+            [_listed(np.unique(self.of[: inputs.count, _MEDIUM:])[:, None])],
+            [
+                _listed(coarse[:, None], slopes),
+                _listed(np.unique(np.vstack([_sets(coarse, 2), _sets(medium, 2)]), axis=0)),
+            ],
+            [
+                _listed(_sets(coarse[:_IN_TRIPLES], 3)),
+                _listed(_sets(coarse[:_FINELY], 2), slopes[:_FINELY]),
+            ],
+            [_listed(groups, slopes), crossed[crossed[:, 1] > 0]],
+        ]
+        return [self.sound(np.vstack(family)) for family in families]
+
+    def term(self, listed: tuple[int, ...]) -> Term:
+        """The very same one each time."""
+        places, inputs = [place for place in listed[:3] if place], self._inputs
+        table = Table(tuple(self.cuts[i] for i in places), listed[3] - 1 if listed[3] else None)
+        width = math.prod(self.sizes[places] + [bool(bins) for _, bins in table.cuts])
+        is_own = inputs.count in dict(table.cuts)
+        by_value = any(i < inputs.n_numeric and not bins for i, bins in table.cuts)
+        term = Term(
+            table.effects if width > _MOST_DENSE or is_own else table.features,
+            listed,
+            is_curve=table.slope is not None or any(bins for _, bins in table.cuts),
+            is_own=is_own,
+            is_rough=by_value and len(places) < inputs.count,
+        )
+        return self._terms.setdefault(listed, term)
+
 
 class Tables:
-    """For one column. A table is three cuts and a slope, each of which may be 0 for none."""
+    """For one column."""
 
     def __init__(self, basis: Basis, targets: np.ndarray) -> None:
-        self._inputs = inputs = basis.inputs
         self._cuts = cuts = basis.once("cuts", lambda: Cuts(basis))
-        singles = _listed(cuts.of[: inputs.count, _MEDIUM, None])
+        singles = _listed(cuts.of[: basis.inputs.count, _MEDIUM, None])
         centred = (targets - targets.mean(axis=1, keepdims=True)) / (targets.std() + 1e-30)
-        found, expected = self._scores(singles, centred, np.arange(inputs.n))
+        found, expected = self._scores(singles, centred, np.arange(basis.inputs.n))
         ranked = np.argsort((expected - found).round(6), kind="stable")
-        coarse, medium = cuts.of[ranked, _COARSE], cuts.of[ranked[:_FINELY], _MEDIUM]
-        self._coarse = coarse = coarse[:_IN_PAIRS]
-        slopes = 1 + ranked[:_IN_PAIRS][ranked[:_IN_PAIRS] < inputs.n_numeric]
-        groups = cuts.of[inputs.count :, _COARSE, None]
-        # A group's own steps in time would swallow a treatment that starts late.
-        crossed = self._grown(_listed(groups))
-        crossed[:, 1] *= cuts.columns[crossed[:, 1]] >= inputs.n_numeric
-        self._families = [
-            _listed(np.unique(cuts.of[: inputs.count, _MEDIUM:])[:, None]),
-            np.vstack(
-                [
-                    _listed(coarse[:, None], slopes),
-                    _listed(np.unique(np.vstack([_sets(coarse, 2), _sets(medium, 2)]), axis=0)),
-                ]
-            ),
-            np.vstack(
-                [
-                    _listed(_sets(coarse[:_IN_TRIPLES], 3)),
-                    _listed(_sets(coarse[:_FINELY], 2), slopes[:_FINELY]),
-                ]
-            ),
-            np.vstack([_listed(groups, slopes), crossed[crossed[:, 1] > 0]]),
-        ]
-        self._families = [self._sound(family) for family in self._families]
-
-    def _grown(self, tables: np.ndarray) -> np.ndarray:
-        """Each table that has room, crossed with each further column."""
-        grown = tables[tables[:, 2] == 0].repeat(len(self._coarse), axis=0)
-        grown[np.arange(len(grown)), 1 + (grown[:, 1] > 0)] = np.resize(self._coarse, len(grown))
-        return grown
-
-    def _sound(self, tables: np.ndarray) -> np.ndarray:
-        """No column comes twice, and the cells are not far more than the rows."""
-        columns = np.sort(np.column_stack([self._cuts.columns[tables[:, :3]], tables[:, 3] - 1]))
-        repeats = ((columns[:, 1:] == columns[:, :-1]) & (columns[:, 1:] >= 0)).any(axis=1)
-        cells = self._cuts.sizes[tables[:, :3]].prod(axis=1, dtype=float)
-        return tables[~repeats & (cells <= _CELLS_FOR_A_ROW * self._inputs.n)]
+        self._coarse, listed = cuts.of[ranked[:_IN_PAIRS], _COARSE], lambda: cuts.families(ranked)
+        # A few columns come in only so many orders, which all targets share.
+        self._families = (
+            basis.once(ranked.tobytes(), listed) if len(ranked) <= _FINELY else listed()
+        )
 
     def _scores(self, tables: np.ndarray, residuals: np.ndarray, rows: np.ndarray) -> np.ndarray:
         cuts, out, found = self._cuts, np.empty((len(tables), 2)), np.zeros((2, len(tables)))
@@ -137,12 +154,14 @@ class Tables:
     def proposals(self, fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
         """Those with the best score tests. Tables that the fit has are grown, and not repeated."""
         known = [term.family for term in fit.terms if isinstance(term.family, tuple)]
-        families = [
-            *self._families,
-            self._sound(self._grown(np.reshape(known, (-1, 4)).astype(np.int64))),
-        ]
+        families = self._families
+        if known:
+            families = [
+                *families,
+                self._cuts.sound(_grown(np.array(known, np.int64), self._coarse)),
+            ]
         tables = np.vstack(families)
-        rivals = np.concatenate([np.full(len(family), len(family)) for family in families])
+        rivals = np.repeat(counts := [*map(len, families)], counts)
         found, expected = self._scores(
             tables, fit.residuals / math.sqrt(fit.noise), np.flatnonzero(chooses)
         )
@@ -155,24 +174,14 @@ class Tables:
         order = np.argsort(-logs.round(6), kind="stable")[: np.count_nonzero(logs > 0)]
         new = (i for i in order if tuple(tables[i]) not in known)
         for i in itertools.islice(new, _MOST_PROPOSED):
-            yield Proposal(self._term(tuple(tables[i].tolist())), math.log1p(rivals[i]))
+            yield Proposal(self._cuts.term(tuple(tables[i].tolist())), math.log1p(rivals[i]))
 
-    def _term(self, listed: tuple[int, ...]) -> Term:
-        places = [place for place in listed[:3] if place]
-        table = Table(
-            tuple(self._cuts.cuts[place] for place in places), listed[3] - 1 if listed[3] else None
-        )
-        width = math.prod(self._cuts.sizes[places] + [bool(bins) for _, bins in table.cuts])
-        is_curve = table.slope is not None or any(bins for _, bins in table.cuts)
-        is_own = self._inputs.count in dict(table.cuts)
-        by_value = any(i < self._inputs.n_numeric and not bins for i, bins in table.cuts)
-        return Term(
-            table.effects if width > _MOST_DENSE or is_own else table.features,
-            listed,
-            is_curve,
-            is_own,
-            is_rough=by_value and len(places) < self._inputs.count,
-        )
+
+def _grown(tables: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """Each table that has room, crossed with each of some further cuts."""
+    grown = tables[tables[:, 2] == 0].repeat(len(cuts), axis=0)
+    grown[np.arange(len(grown)), 1 + (grown[:, 1] > 0)] = np.resize(cuts, len(grown))
+    return grown
 
 
 def _sets(cuts: np.ndarray, size: int) -> np.ndarray:
