@@ -10,7 +10,7 @@ from pandas_cmi._conditioning.conditioning_set import ConditioningSet, Sample
 from pandas_cmi._conditioning.fit import algebra, basis, boxes, search
 from pandas_cmi._conditioning.fit.effects import Effects
 from pandas_cmi._conditioning.fit.features import Block
-from pandas_cmi._conditioning.fit.inputs import Proposal, Term, along_index
+from pandas_cmi._conditioning.fit.inputs import Proposal, Term, along_index, bell
 from pandas_cmi._conditioning.fit.ridge import Smoother
 from pandas_cmi._conditioning.fit.solution import Solution
 from pandas_cmi._conditioning.model import fit_trend, quick_residuals
@@ -106,6 +106,11 @@ def test_the_root_inverts_a_matrix_of_collinear_features(size, rng):
     assert not np.triu(root, 1).any()
 
 
+def test_the_bell_is_a_gaussian():
+    squares = np.append(np.linspace(0, 120, 1001), 1e300).reshape(2, -1).T
+    assert_allclose(bell(squares.copy("F")), np.exp(-squares / 2), rtol=0, atol=1e-13)
+
+
 def test_bumps_along_an_index():
     index = np.append(np.linspace(-4, 4, 50), [-1e6, 1e6])
     curve, slopes = along_index(index, 9)
@@ -151,8 +156,10 @@ def test_best_splits(rng):
 @pytest.mark.parametrize("n", [9, 40, 300])
 def test_nearest(n, rng):
     points, out = rng.integers(-9, 9, (n, 3)).astype(np.float32), np.empty((n, 8), np.int32)
-    products = np.where(np.eye(n, dtype=bool), np.float32(-np.inf), points @ points.T)
-    terms.nearest(products, (points**2).sum(axis=1), np.empty(16, np.float32), out)
+    products, lengths = points @ points.T, (points**2).sum(axis=1)
+    for first, last in (0, 5), (5, n):
+        scratch = np.empty(16, np.float32)
+        terms.nearest(products[first:last], first, lengths, scratch, out[first:last])
     for i, found in enumerate(out):
         others = np.roll(np.arange(n), -i)[1:]
         distances = np.square(points[others] - points[i]).sum(axis=1)

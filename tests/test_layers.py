@@ -7,7 +7,7 @@ import pytest
 
 import pandas_cmi
 
-LAYERS = ["_common", "_kernels", "_estimators", "_columns", "_conditioning", "_pairs"]
+LAYERS = ["_kernels", "_common", "_estimators", "_columns", "_conditioning", "_pairs"]
 LAYERS += ["_scales", "_nulls", "_designs", "_testing", "_sizing", "_sieving", "_running", "_api"]
 
 

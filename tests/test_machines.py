@@ -4,6 +4,7 @@ import os
 import platform
 import shutil
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import threadpoolctl
 
 import pandas_cmi
 from pandas_cmi._common import cpus
+from pandas_cmi._common.cache import lazy
 from pandas_cmi._conditioning.detrending import by_stratum
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or rlimits")
@@ -87,6 +89,19 @@ def test_children_agree_with_their_parent(run_python):
                     print(pool.apply_async(pvalues).get(300) == expected)
     """
     assert run_python(code, PYTHONHASHSEED="random").split() == ["True", "True"]
+
+
+def test_lazy_values_of_two_objects_are_computed_side_by_side():
+    both = threading.Barrier(2, timeout=30)
+
+    class Fit:
+        place = lazy(lambda _: both.wait())
+
+    fits = Fit(), Fit()
+    with ThreadPoolExecutor(2) as pool:
+        places = list(pool.map(lambda fit: fit.place, fits))
+    assert sorted(places) == [0, 1]
+    assert [fit.place for fit in fits] == places
 
 
 @linux

@@ -62,6 +62,15 @@ def test_rows_are_single_tests_sorted_and_corrected():
         assert (alone.statistic, alone.pvalue) == (row.statistic, row.pvalue)
 
 
+@pytest.mark.parametrize("call", ["screen", "links"])
+def test_a_pair_given_the_rest_is_a_single_test(call):
+    frame = scenarios.sparse_chains(0, 900, 6)[0]
+    results = getattr(frame.cmi, call)(given_rest=True, correction=None, n_jobs=2)
+    assert len(results) >= 3
+    for row in results.itertuples():
+        assert row.pvalue == frame.cmi.test(row.x, row.y, list(row.given)).pvalue.item()
+
+
 @pytest.mark.parametrize("y", ["y", None])
 def test_threads_change_nothing(y):
     frame = confounded(3500 if y else 200, coupling=0.2)
@@ -158,6 +167,17 @@ def test_select_drops_a_first_choice_that_later_ones_explain():
     frame = pd.DataFrame({"a": a, "b": b, "total": a + b + 0.7 * blur, "y": a + b + 0.4 * noise})
     assert frame.cmi.screen(y="y").x[0] == "total"
     assert sorted(frame.cmi.select("y").x) == ["a", "b"]
+
+
+def test_select_drops_a_first_choice_however_many_are_kept(rng):
+    """The strongest is retested last, after batches that all pass."""
+    frame = pd.DataFrame(rng.normal(size=(1000, 6))).add_prefix("c")
+    total, causes = frame.sum(axis=1), list(frame)
+    frame = frame.assign(total=total + rng.normal(size=1000), y=total + 0.5 * rng.normal(size=1000))
+    assert frame.cmi.screen(y="y").x[0] == "total"
+    kept = frame.cmi.select("y", alpha=0.01)
+    assert sorted(kept.x) == causes
+    assert all({row.x, *row.given} == set(causes) for row in kept.itertuples())
 
 
 def test_select_usually_keeps_nothing_from_noise():

@@ -17,6 +17,7 @@ from pandas_cmi._designs import survey as survey_design
 from pandas_cmi._nulls import flipped
 
 import panels
+import reference
 import surveys
 from tails import assert_level, assert_too_many
 
@@ -82,6 +83,15 @@ def test_the_jackknife_is_that_of_leaving_units_out(rng):
     others = np.array([np.average(values, weights=weights * factor) for factor in factors])
     assert_allclose(units.jackknife(totals, shares), (mean - others) * np.sqrt(2 / 3))
     assert units.freedom(np.ones(9)) == pytest.approx(6)
+
+
+def test_errors_of_many_estimates_with_a_lone_and_an_empty_unit(rng):
+    strata = np.array([0, 0, 0, 1, 2, 2])
+    units, totals = Units(np.arange(6), strata, np.ones(6)), rng.normal(size=(3, 6))
+    shares = np.array([0.02, 0.03, 0, 0.93, 0.01, 0.01])
+    assert_allclose(units.jackknife(totals, shares), reference.jackknife(totals, shares, strata))
+    variances = totals**2 * (shares > 0)
+    assert_allclose(units.freedom(variances), [reference.freedom(v, strata) for v in variances])
 
 
 def test_sizes_and_residuals_are_the_populations(rng):

@@ -2,12 +2,12 @@
 
 import dataclasses
 import hashlib
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from .._common.cache import Keeps
+from .._common.cache import Keeps, lazy
 from .._common.codes import without_gaps
 from .._common.errors import UntestableError
 
@@ -35,7 +35,7 @@ class Column:
     is_ordered: bool = False  # categorical, but with levels whose order means something
     is_declared: bool = False  # the user has named its kind
 
-    @cached_property
+    @lazy
     def has_missing(self) -> bool:
         return bool((self.codes < 0).any())
 
@@ -89,23 +89,23 @@ class CompleteColumn(Keeps):
         """The column as numbers, which for a category follow the order of its levels."""
         return self if self._order is None else from_numbers(self.name, self._order.astype(float))
 
-    @cached_property
+    @lazy
     def digest(self) -> bytes:
         return _digest(self.codes) + bytes([self.is_numeric])
 
-    @cached_property
+    @lazy
     def identity(self) -> bytes:
         """Sorts columns by their content, so that neither labels nor positions matter."""
         return self.digest + (b"" if self.values is None else _digest(self.values))
 
-    @cached_property
+    @lazy
     def is_finite(self) -> bool:
         """Whether differences of values can be taken."""
         return self.values is None or bool(np.abs(self.values).max() < np.finfo(float).max / 4)
 
     def doubled_ranks(self) -> np.ndarray:
         """Twice the average ranks, which are whole numbers."""
-        return (2 * np.cumsum(self.counts) - self.counts + 1).astype(np.int32)[self.codes]
+        return (2 * np.cumsum(self.counts) - self.counts + 1).astype(np.int32).take(self.codes)
 
     def one_for_each(self, values: np.ndarray) -> np.ndarray:
         """For each code, the value of one row that has it."""
@@ -211,8 +211,8 @@ def robustly_scaled(column: CompleteColumn) -> np.ndarray:
     if len(finite) == 0 or finite.min() == finite.max():
         return column.normal_scores()
     values = shrunk(column.values.clip(finite.min(), finite.max()))
-    values -= _median(values)
-    deviation = max(_MAD_TO_DEVIATION * _median(np.abs(values[values != 0])), 1e-100)
+    values -= median(values)
+    deviation = max(_MAD_TO_DEVIATION * median(np.abs(values[values != 0])), 1e-100)
     return _TAIL * np.arcsinh(values / deviation / _TAIL)
 
 
@@ -229,7 +229,7 @@ def unskewed(column: CompleteColumn) -> np.ndarray:
     return np.where(tail > 0, np.minimum(np.abs(scaled), special.ndtri(0.9) * logs), scaled)
 
 
-def _median(values: np.ndarray) -> float:
+def median(values: np.ndarray) -> float:
     ordered = np.sort(values)  # a tenth of the overhead of np.median
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 

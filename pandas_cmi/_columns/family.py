@@ -1,9 +1,9 @@
 """The pairs of a screen, without a list of them."""
 
-import functools
 import itertools
 from collections.abc import Callable, Iterator
 
+from .._common.cache import lazy
 from .question import Question
 
 
@@ -26,7 +26,7 @@ class Family:
     def size(self) -> int:
         return len(self.xs) * len(self.ys) - len(self.both) * (len(self.both) + 1) // 2
 
-    @functools.cached_property
+    @lazy
     def screened(self) -> list[int]:
         return sorted({*self.xs, *self.ys}) if self.size else []
 

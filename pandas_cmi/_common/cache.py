@@ -1,11 +1,28 @@
 """A cache that threads share, bounded in size."""
 
+import functools
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar, overload
 
 Value = TypeVar("Value")
+
+
+class lazy(functools.cached_property[Value]):
+    """A cached property, without the lock that Python 3.11 shares among all instances.
+
+    Threads that work on different pairs would wait for each other there.
+    """
+
+    @overload
+    def __get__(self, instance: None, owner: Any = None) -> Self: ...
+    @overload
+    def __get__(self, instance: object, owner: Any = None) -> Value: ...
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:
+            return self
+        return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 class Once(Generic[Value]):

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import units as kernels
+
 _FEW_UNITS, _MANY_STRATA = 4, 10
-_LEAST_LEFT = 0.1  # of an estimate's rows, once one unit is left out
 
 
 class Units(NamedTuple):
@@ -35,8 +36,8 @@ class Units(NamedTuple):
         return len(self.sampling_strata)
 
     def on(self, rows: np.ndarray) -> "Units":
-        weights = self.weights[rows]
-        return Units(self.codes[rows], self.sampling_strata, weights / weights.mean())
+        weights = self.weights.take(rows)
+        return Units(self.codes.take(rows), self.sampling_strata, weights / weights.mean())
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """From rows to units."""
@@ -48,7 +49,12 @@ class Units(NamedTuple):
     @property
     def starts(self) -> np.ndarray:
         """The first unit of each stratum."""
-        return self.sampling_strata.searchsorted(np.arange(self.sampling_strata[-1] + 1))
+        return self._bounds[:-1]
+
+    @property
+    def _bounds(self) -> np.ndarray:
+        strata = self.sampling_strata
+        return strata.searchsorted(np.arange(strata[-1] + 2, dtype=strata.dtype))
 
     def by_sampling_stratum(self, values: np.ndarray) -> np.ndarray:
         """For each unit, the sum over its stratum."""
@@ -91,15 +97,16 @@ class Units(NamedTuple):
         ``totals`` are what the units add to an estimate's error, and ``shares`` how much of it
         rests on them. A unit that is alone in its stratum is compared with 0, which overstates.
         """
-        sizes = np.bincount(self.sampling_strata)[self.sampling_strata]
-        factor, has_peers = sizes / np.maximum(sizes - 1, 1), sizes > 1
-        totals, shares = (
-            v - has_peers * self.by_sampling_stratum(v) / sizes for v in (totals, shares)
-        )
-        return np.sqrt(factor) * totals / np.maximum(1 - factor * shares, _LEAST_LEFT)
+        out = np.empty(totals.shape)
+        shares = shares if shares.shape == out.shape else np.broadcast_to(shares, out.shape).copy()
+        kernels.jackknife(self._rows(totals), self._rows(shares), self._bounds, self._rows(out))
+        return out
 
     def freedom(self, variances: np.ndarray) -> np.ndarray:
         """Of a variance of which each unit is expected to add so much, by Satterthwaite's rule."""
-        sizes = self.by_sampling_stratum(1.0 * (variances > 0))
-        shares = variances / (variances.sum(axis=-1, keepdims=True) + 1e-300)
-        return 1 / ((shares**2 * sizes / np.maximum(sizes - 1, 1)).sum(axis=-1) + 1e-300)
+        out = np.empty(variances.shape[:-1])
+        kernels.freedom(self._rows(variances), self._bounds, out.reshape(-1))
+        return out
+
+    def _rows(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values, float).reshape(-1, self.size)

@@ -9,6 +9,7 @@ from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 from .blas import one_blas_thread
+from .cache import lazy
 from .cpus import available_cpus
 
 Item = TypeVar("Item")
@@ -17,7 +18,7 @@ Result = TypeVar("Result")
 _QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
 _ROWS_WORTH_THREADS = 3000  # inside one test
 _LEAST_ROWS_FOR_TESTS, _ROWS_FOR_A_THREAD = 800, 1000  # for tests side by side
-_TESTS_AT_ONCE, _USUAL_GIVEN = 16, 4
+_TESTS_AT_ONCE = 16
 
 
 class Workers:
@@ -35,7 +36,7 @@ class Workers:
         self._cancelled = cancelled or threading.Event()
         self._report = report
 
-    @property
+    @lazy
     def serial(self) -> "Workers":
         """For use inside an item, which must not wait on its own pool."""
         return Workers(cancelled=self._cancelled)
@@ -119,11 +120,6 @@ def start_workers(n_jobs: int, fits: bool = True) -> Iterator[Workers]:
         cancelled.set()
         if pool is not None:
             pool.shutdown(wait=finished, cancel_futures=True)
-
-
-def work_of(rows: int, given: int) -> int:
-    """Of a test, in rows. Each given column lengthens the kernels, and not the Python between."""
-    return rows * max(given, _USUAL_GIVEN) // _USUAL_GIVEN
 
 
 def spans(total: int, size: int, first: int = 0) -> list[tuple[int, int]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._columns.column import CompleteColumn, robustly_scaled, standardized, unskewed
-from .._common.cache import Keeps
+from .._common.cache import Keeps, lazy
 from .._common.codes import combine_codes, group_rows, without_gaps
 from .._common.options import MAX_K_PERM
 from .._common.units import Units
@@ -64,16 +64,16 @@ class ConditioningSet(Keeps):
         codes = [self.strata, *(column.codes for column in self.numeric)]
         return self.once("cells", lambda: combine_codes(codes))
 
-    @functools.cached_property
+    @lazy
     def n_cells(self) -> int:
         return int(self.cells().max()) + 1
 
-    @functools.cached_property
+    @lazy
     def is_table(self) -> bool:
         """Whether the mean of each stratum is all that there is to fit."""
         return self.groups is None and not self.numeric and not self.pooled.any()
 
-    @functools.cached_property
+    @lazy
     def units(self) -> Units:
         return self.survey or Units.unweighted(
             self.groups.codes if self.groups else np.arange(self.n)
@@ -106,11 +106,11 @@ class ConditioningSet(Keeps):
         basis.clusters = None if self.holds_units else basis.effects_of(clusters.codes)
         return basis
 
-    @functools.cached_property
+    @lazy
     def scores(self) -> list[np.ndarray]:
         return [column.normal_scores() for column in self.numeric]
 
-    @functools.cached_property
+    @lazy
     def modifiers(self) -> list[tuple[CompleteColumn, np.ndarray]]:
         """Numbers and common levels along which a link may change, each with its column."""
         found = list(zip(self.numeric, self.scores, strict=True))[:_MAX_MODIFIERS]
@@ -125,7 +125,7 @@ class ConditioningSet(Keeps):
             found.append((self.categorical[i], self.categorical[i].codes == level))
         return found
 
-    @functools.cached_property
+    @lazy
     def along_modifiers(self) -> np.ndarray:
         """Their standardised values, (rows, modifiers) float32."""
         values = [standardized(1.0 * values) for _, values in self.modifiers]
@@ -136,25 +136,25 @@ class ConditioningSet(Keeps):
         """The categorical columns, but for the groups themselves."""
         return [c for c in self.categorical if not self.groups or c.digest != self.groups.digest]
 
-    @functools.cached_property
+    @lazy
     def holds_groups(self) -> bool:
         """Whether the groups are given too, so that only links inside them are asked about."""
         return self.groups is not None and any(map(self.groups.is_function_of, self.categorical))
 
-    @functools.cached_property
+    @lazy
     def clusters(self) -> CompleteColumn | None:
         """The groups, or a survey's units if they hold several rows."""
         if self.survey is None or np.bincount(self.survey.codes).max() == 1:
             return self.groups
         return CompleteColumn("", without_gaps(self.survey.codes), None)
 
-    @functools.cached_property
+    @lazy
     def holds_units(self) -> bool:
         return self.clusters is not None and any(
             map(self.clusters.is_function_of, self.categorical)
         )
 
-    @functools.cached_property
+    @lazy
     def among_groups(self) -> "ConditioningSet":
         assert self.groups is not None
         columns = one_row_a_group(self.columns, self.groups)
@@ -164,12 +164,12 @@ class ConditioningSet(Keeps):
         """Rows whose cell is large enough, or all of its stratum, to be shuffled exactly."""
         return self._equals >= k_perm
 
-    @functools.cached_property
+    @lazy
     def _equals(self) -> np.ndarray:
         size = np.bincount(self.cells())[self.cells()]
         return np.where(size == np.bincount(self.strata)[self.strata], MAX_K_PERM, size)
 
-    @functools.cached_property
+    @lazy
     def pooled(self) -> np.ndarray:
         """Rows of strata so small that they must borrow from others; often none."""
         sizes = np.bincount(self.strata)
@@ -180,18 +180,18 @@ class ConditioningSet(Keeps):
         pays = small.mean() > _MOST_IN_SMALL_STRATA if self.numeric else len(sizes) > most * self.n
         return small & (self.has_strata and pays)
 
-    @functools.cached_property
+    @lazy
     def alone(self) -> np.ndarray:
         """Pooled rows that share some level with no other, whose effect no fit can tell."""
         lone = [column.counts[column.codes] == 1 for column in self.categorical]
         return self.pooled & np.logical_or.reduce(lone)
 
-    @functools.cached_property
+    @lazy
     def far_out(self) -> np.ndarray:
         """Rows so far into a column's tail that no fit and no neighbour speaks for them."""
         return self._beyond(map(robustly_scaled, self.numeric))
 
-    @functools.cached_property
+    @lazy
     def outlying(self) -> np.ndarray:
         """The same, but for rows that only a column's skew puts there."""
         return self._beyond(

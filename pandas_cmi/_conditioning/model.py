@@ -6,6 +6,7 @@ import numpy as np
 
 from .._columns.column import CompleteColumn, standardized
 from .._common.blas import one_blas_thread
+from .._common.workers import spans
 from .conditioning_set import ConditioningSet
 from .fit.basis import Basis
 from .fit.effects import Effects, backfitted
@@ -21,6 +22,7 @@ from .trend import Trend, bounded_spread, log_sizes, rounded
 # The best penalties for prediction are divided by this. Signal that is left in both x and y reads
 # as dependence, while noise that is fitted by mistake only costs degrees of freedom.
 UNDERSMOOTHING = 3, 10  # for features, and for the effects of many levels
+_ROWS_IN_CACHE = 512  # with all of their features
 _LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
 _ADDITIVE = "constant", "lines", "levels", "curves"
 _SPREAD_PENALTY, _SPREAD_BUMPS = 40.0, 6  # most columns have an even spread
@@ -98,7 +100,8 @@ def _fitted(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) ->
     residuals, own, kept, _ = less_effects(centred - smooth, loose)
     of_levels = basis.all_absorbed.leverage(loose.smoother.penalties.absorbed)
     of_features = np.zeros(len(targets))
-    of_features[basis.rows] = loose.smoother.leverage(np.arange(basis.inputs.n)).values
+    pieces = (np.arange(*span) for span in spans(basis.inputs.n, _ROWS_IN_CACHE))
+    of_features[basis.rows] = np.concatenate([loose.smoother.leverage(p).values for p in pieces])
     spread, noise = np.zeros(len(targets)), 1.0
     if column and column.is_numeric:
         deviations = np.sqrt(np.maximum((1 - of_features - of_levels) * kept, _LEAST_KEPT))

@@ -39,7 +39,7 @@ class Independent(Design):
 
     def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
         plan = None if pair.options.method == "knn" else _plan(pair, workers)
-        return doubts(pair, plan) + self.notes_on_rows(pair, rows)
+        return [*pair.once("notes", lambda: doubts(pair, plan) + self.notes_on_rows(pair, rows))]
 
     def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
         return dependent_rows(pair, self._signs, rows.mask) if self._signs else []

@@ -39,11 +39,9 @@ def mesner_shalizi(balls: Balls, k: np.ndarray, ties: str) -> np.ndarray:
     """g(k_XYZ) + g(k_Z) - g(k_XZ) - g(k_YZ), and 0 for a row without neighbours."""
     # Grouped so that swapping x and y gives the very same floats.
     counts = balls.xyz, balls.z, balls.xz, balls.yz
-    if len(balls.z) > 1 and all(
-        count.T.flags.c_contiguous and count.flags.writeable for count in counts
-    ):
-        values = np.empty(balls.z.shape, order="F")  # from lanes, which store them row by row
-        table = _digamma_table(len(values.T).bit_length())
+    if all(count.T.flags.c_contiguous and count.flags.writeable for count in counts):
+        values = np.empty(balls.z.shape, order="F")  # lanes store them row by row
+        table = _digamma_table((1 + len(values.T)).bit_length())
         tally.look_up(table, tuple(count.T.ravel() for count in counts), values.T.ravel())
     else:
         xyz, z, xz, yz = map(digamma, counts)

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import simd
-from .compile import helper, kernel
+from .compile import kernel
+from .decay import decayed
 from .shuffle import below, start
 
-_SUMS_AT_ONCE = 16  # a cache line
-_NEGLIGIBLE = 20.0  # in logarithms, under the largest term
 _UNTILTED = 0.01  # the share of each pick that is left to chance, so that no weight is huge
 _RESOLUTION = 2**23
 
@@ -29,24 +28,10 @@ class Prior(NamedTuple):
 def standardise(sums: np.ndarray, means: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out[b]`` with the transpose of ``(sums[b] - means[b]) * scales``."""
     for block in range(sums.shape[0]):
-        centres, steps = means[block], out[block]
-        for first in range(0, scales.size, _SUMS_AT_ONCE):
-            for j in range(sums.shape[1]):
-                own = sums[block, j]
-                for k in range(np.uint64(first), np.uint64(min(first + _SUMS_AT_ONCE, own.size))):
-                    steps[k, j] = (own[k] - centres[k]) * scales[k]
-
-
-@helper
-def _decayed(gap: Any) -> Any:
-    """``exp(-gap)`` to five digits, in arithmetic that vectorises; 0 if that is negligible."""
-    x = min(gap, np.float32(_NEGLIGIBLE)) * np.float32(-1 / 32)
-    value = np.float32(1)
-    for order in range(7, 0, -1):
-        value = np.float32(1) + value * x * np.float32(1 / order)
-    for _ in range(5):
-        value *= value
-    return value if gap < _NEGLIGIBLE else np.float32(0)
+        for k in range(scales.size):
+            mean, scale, steps = means[block, k], scales[k], out[block, k]
+            for j in range(steps.size):
+                steps[j] = (sums[block, j, k] - mean) * scale
 
 
 @kernel
@@ -81,7 +66,7 @@ def score(prior: Prior, stage: int, base: np.ndarray, steps: np.ndarray, logs: n
     for c in range(count):
         own = logs[c]
         for j in range(own.size):
-            own[j] = _decayed(largest[j] - own[j])
+            own[j] = decayed(largest[j] - own[j])
         for j in range(own.size * (c > 0)):
             totals[j] += own[j]
     for j in range(largest.size):
@@ -112,7 +97,7 @@ def walk(
             for j in range(depth):
                 best = odds[j] if odds[j] > best else best
             for j in range(depth):
-                odds[j] = _decayed(best - odds[j])
+                odds[j] = decayed(best - odds[j])
             for j in range(depth):
                 total += odds[j]
             for j in range(depth):

@@ -40,7 +40,7 @@ def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """An empty array in which no vector straddles two cache lines."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.empty(size + _BYTES, np.uint8)
-    start = -room.ctypes.data % _BYTES
+    start = -room.__array_interface__["data"][0] % _BYTES
     return room[start : start + size].view(dtype).reshape(shape)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from . import simd
 from .compile import helper, kernel
+from .decay import decayed
 
 TABLE_LANES = 8  # half a vector of float32
 _COPIES, SPARE_CELLS = 4, 256
@@ -51,16 +52,19 @@ def take_less(
 def along_index(index: np.ndarray, curve: np.ndarray, slopes: np.ndarray) -> None:
     """Fill ``curve`` with a few Gaussian bumps and then the index, and ``slopes`` with theirs."""
     count = curve.shape[0] - 1
-    for row in range(index.size):
+    places, paces = curve[count], slopes[count]
+    for row in range(np.uint64(index.size)):
         shrink = 1 / math.sqrt(_BEND + index[row] ** 2)
-        place = (count - 1) * (0.5 + _REACH * index[row] * shrink)
-        pace = (count - 1) * _REACH * _BEND * shrink**3
-        # Evenly spaced bumps follow from each other, which spares most exponentials.
-        height, ratio = math.exp(-place * place / 2), math.exp(place - 0.5)
-        for i in range(count):
-            curve[i, row], slopes[i, row] = height, height * (i - place) * pace
-            height, ratio = height * ratio, ratio * (1 / math.e)
-        curve[count, row], slopes[count, row] = index[row], 1
+        places[row] = (count - 1) * (0.5 + _REACH * index[row] * shrink)
+        paces[row] = (count - 1) * _REACH * _BEND * shrink**3
+    for i in range(count):
+        heights, own = curve[i], slopes[i]
+        for row in range(np.uint64(index.size)):
+            heights[row] = decayed((i - places[row]) ** 2 / 2)
+        for row in range(np.uint64(index.size)):
+            own[row] = heights[row] * (i - places[row]) * paces[row]
+    for row in range(np.uint64(index.size)):
+        places[row], paces[row] = index[row], 1
 
 
 @kernel
@@ -177,16 +181,18 @@ def best_splits(
 
 @kernel
 def nearest(
-    products: np.ndarray, lengths: np.ndarray, scratch: np.ndarray, out: np.ndarray
+    products: np.ndarray, first: int, lengths: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill ``out[i]`` with the points nearest to point i, from all products and squared lengths.
+    """Fill ``out`` with the others that are nearest to each point from ``first`` on.
 
-    Of equally near ones, those that follow i are taken. Products are whole numbers, and -inf for a
-    point with itself. ``scratch`` is one vector, and no shorter than ``out[i]``.
+    ``products`` are theirs with all points: whole numbers, as are the squared ``lengths``. Of
+    equally near ones, those that follow a point are taken. ``scratch`` is one vector, and no
+    shorter than a row of ``out``.
     """
     n, last, lanes = lengths.size, out.shape[1] - 1, simd.width_of(scratch)
-    for i in range(n):
-        own, found = products[i], out[i]
+    for i in range(first, first + out.shape[0]):
+        own, found = products[i - first], out[i - first]
+        own[i] = -np.inf
         # Each lane has a nearest point, so the lanes bound the distance of the last neighbour.
         least, bound = simd.full_like(scratch, np.inf), np.float32(np.inf)
         for j in range(0, n - lanes + 1, lanes):

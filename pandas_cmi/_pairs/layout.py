@@ -1,13 +1,13 @@
 """The rows of one test, cut into matched sets, tiles and blocks."""
 
 import dataclasses
-import functools
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from .._columns.column import weighted_ranks
+from .._common.cache import lazy
 from .._common.codes import group_rows, starts_of, without_gaps
 from .._kernels import sets as set_kernels
 from .._kernels import shuffle
@@ -67,7 +67,7 @@ class Layout:
         """Kish's."""
         return self.n if self.weights is None else self.n**2 / float(self.weights @ self.weights)
 
-    @functools.cached_property
+    @lazy
     def is_all_exact(self) -> bool:
         return bool(self.is_exact.all())
 
@@ -81,11 +81,11 @@ class Layout:
     def n(self) -> int:
         return len(self.rows)
 
-    @functools.cached_property
+    @lazy
     def set_sizes(self) -> np.ndarray:
         return self.set_bounds[1:] - self.set_bounds[:-1]
 
-    @functools.cached_property
+    @lazy
     def set_bounds(self) -> np.ndarray:
         return starts_of(self.sets)
 
@@ -105,7 +105,7 @@ class Layout:
         set_kernels.centre(out, self._roots, self.set_bounds, means)
         return out
 
-    @functools.cached_property
+    @lazy
     def _roots(self) -> np.ndarray:
         return np.ones(self.n) if self.weights is None else np.sqrt(self.weights)
 

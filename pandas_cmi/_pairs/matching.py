@@ -1,6 +1,7 @@
 """Which rows trade their x: small sets that agree on ``given`` and on what it predicts."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._common.codes import group_rows, without_gaps
 from .._common.workers import Workers
@@ -45,5 +46,5 @@ def principal_points(
         return points
     parts = parts.astype(np.int32, copy=False)
     sets.gather(np.array(coordinates, float), rows, parts, np.zeros((2, parts.max() + 1)), points)
-    axes = np.linalg.eigh(points @ points.T)[1][:, ::-1][:, :_MAX_AXES]
-    return np.ascontiguousarray(axes.T) @ points
+    axes = lapack.dsyevd(points @ points.T, lower=True)[1][:, ::-1][:, :_MAX_AXES]
+    return np.ascontiguousarray(axes.T, np.float32) @ points

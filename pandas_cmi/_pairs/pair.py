@@ -1,7 +1,6 @@
 """One prepared question: its columns, its estimate and its seed."""
 
 import dataclasses
-import functools
 import hashlib
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._columns.column import Column, CompleteColumn
-from .._common.cache import Cache, Keeps
+from .._common.cache import Cache, Keeps, lazy
 from .._common.codes import combine_if_any
 from .._common.options import Options
-from .._common.workers import Workers, work_of
+from .._common.workers import Workers
 from .._conditioning.adjusted import AdjustedColumn
 from .._conditioning.conditioning_set import ConditioningSet, Sample
 from .._conditioning.trend import Trend
@@ -100,9 +99,7 @@ class PreparedPair(Keeps):
         return [column.trend(self.given) for column in side or self.x + self.y]
 
     def for_each_column(self, fit: Callable[[AdjustedColumn], object], workers: Workers) -> None:
-        workers.worth_it_for(work_of(self.given.n, len(self.given.columns))).run(
-            fit, self.x + self.y
-        )
+        workers.worth_it_for(self.given.n).run(fit, self.x + self.y)
 
     def fit_trends(self, workers: Workers) -> None:
         self.for_each_column(lambda column: column.trend(self.given), workers)
@@ -121,7 +118,7 @@ class PreparedPair(Keeps):
         cloud = self.cloud(workers).permuted(sources, workers)
         return ESTIMATORS[self.options.estimator].terms(cloud, self.options)
 
-    @functools.cached_property
+    @lazy
     def seed(self) -> int:
         return self.seed_of(self.x + self.y)
 

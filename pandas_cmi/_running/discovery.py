@@ -64,10 +64,6 @@ class _TestThenSize(NamedTuple):
     confidence: float
 
     @property
-    def question(self) -> Question:
-        return self.job.question
-
-    @property
     def allowance(self) -> int:
         return self.job.allowance
 
@@ -76,7 +72,7 @@ class _TestThenSize(NamedTuple):
     ) -> tuple[Outcome, Size | None]:
         outcome = self.job.run(store, workers, report)
         if outcome.pvalue <= self.sure:
-            return outcome, measure(store, self.question, self.confidence, workers)
+            return outcome, measure(store, self.job.question, self.confidence, workers)
         return outcome, None
 
 

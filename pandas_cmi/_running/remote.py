@@ -9,7 +9,6 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import closing
 from typing import Any, Protocol, TypeVar
 
-from .._columns.question import Question
 from .._common.cpus import available_cpus
 from .._common.workers import Workers
 from .._testing.store import ColumnStore
@@ -30,9 +29,6 @@ Result_co = TypeVar("Result_co", covariant=True)
 
 class Task(Protocol[Result_co]):
     """A job of any sort. It can be pickled."""
-
-    @property
-    def question(self) -> Question: ...
 
     @property
     def allowance(self) -> int:

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from .._common.progress import Progress, show_progress
-from .._common.workers import Workers, start_workers, work_of
+from .._common.workers import Workers, start_workers
 from .._testing.store import ColumnStore
 from .remote import Remote, Task, connect
 
@@ -25,8 +25,7 @@ class Runner:
         if self._remote is not None:
             done: Iterator[Result] = self._remote.run(jobs)
         elif outer is self.workers:
-            work = work_of(store.n, len(jobs[0].question.given))
-            done = outer.map_tests(lambda job: job.run(store, inner), jobs, work)
+            done = outer.map_tests(lambda job: job.run(store, inner), jobs, store.n)
         else:
             done = (job.run(store, inner, progress.advance) for job in jobs)
         reached = progress.done

@@ -50,23 +50,16 @@ def _of_a_table(sides: Sides) -> Scale:
 def _of_numbers(sides: Sides) -> Scale:
     layout, points = sides.layout, _points(sides)
 
-    def arranged(block: Block) -> tuple[bits.Points, np.ndarray, int]:
+    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
         bounds = starts_of(block.of(layout.tiles))
         starts, sizes = bounds[:-1], bounds[1:] - bounds[:-1]
         tiles = np.array([starts, sizes, block.parts.searchsorted(starts, "right") - 1]).T
+        tiles, largest = tiles[~block.of(layout.is_pooled)[starts]], int(sizes.max())
         own = points._replace(values=np.ascontiguousarray(points.values[:, block.rows]))
-        return (
-            own,
-            np.ascontiguousarray(tiles[~block.of(layout.is_pooled)[starts]]),
-            int(sizes.max()),
-        )
-
-    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
-        own, tiles, largest = arranged(block)
         index = bits.Index.for_runs(len(points.values), largest, 2 * largest)
         scratch = bits.Scratch.for_tiles(len(points.values), largest)
         sums = np.zeros(out.shape[:2])
-        bits.near(own, tiles, sources, _DIGAMMA, index, scratch, sums)
+        bits.near(own, np.ascontiguousarray(tiles), sources, _DIGAMMA, index, scratch, sums)
         out[:, :, start] = sums
 
     return Scale(add, _COMPONENTS, np.full(1, np.nan))

@@ -12,7 +12,7 @@ from .._columns.family import Family
 from .._columns.question import Question
 from .._common.cache import Cache
 from .._common.progress import Progress
-from .._common.workers import Workers, work_of
+from .._common.workers import Workers
 from .._testing.store import ColumnStore
 from .batches import MAX_ORDER, Batch, make_batch, views_of
 from .lines import Lines, given_each_other, lines_of
@@ -59,7 +59,7 @@ def sieve(
 
     lines, plain = {}, [position for position in family.screened if position not in fitted]
     found = itertools.chain(
-        workers.map_tests(lines_at, sorted(fitted), work_of(rows.n, len(family.given))),
+        workers.map_tests(lines_at, sorted(fitted), rows.n),
         workers.worth_it_for(rows.n).map(lines_at, plain),
     )
     for position, own in zip([*sorted(fitted), *plain], found, strict=True):

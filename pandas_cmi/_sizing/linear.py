@@ -70,10 +70,11 @@ def information_of(correlation: Interval) -> Interval:
 
 def _correlation(x: np.ndarray, y: np.ndarray, sampling: Sampling) -> Interval:
     """The interval is Fisher's, with a variance that does not suppose normal rows."""
-    if min(x.std(), y.std()) < _COLLINEAR:
+    sizes = [math.sqrt(side @ side / len(side)) for side in (x, y)]  # both are centred
+    if min(sizes) < _COLLINEAR:
         return Interval()
-    x, y = (side / math.sqrt(side @ side / len(side)) for side in (x, y))
-    r = float(np.clip(x @ y / len(x), -_NEARLY_ONE, _NEARLY_ONE))
+    x, y = x / sizes[0], y / sizes[1]
+    r = max(-_NEARLY_ONE, min(float(x @ y) / len(x), _NEARLY_ONE))
     error = sampling.error(x * y - r * (x * x + y * y) / 2) / (1 - r * r)
     # Rare events that never met give terms that hardly vary, and say nothing of what they would.
     margin = sampling.deviations() * max(error, (1 - r * r) * _error_if_unrelated(x, y, sampling))

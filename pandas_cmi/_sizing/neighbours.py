@@ -11,9 +11,9 @@ import numpy as np
 from .._columns.column import doubled_ranks, normal_scores, standardized
 from .._common.codes import combine_codes, group_rows, without_gaps
 from .._common.workers import Workers
-from .._estimators.balls import search
+from .._estimators.balls import Balls, search
 from .._estimators.cloud import PointCloud, Variable, cluster_sizes
-from .._estimators.formulas import digamma, k_of
+from .._estimators.formulas import k_of, mesner_shalizi
 from .._pairs.matching import principal_points
 from .._pairs.pair import PreparedPair
 from .._pairs.sides import Sides
@@ -100,9 +100,8 @@ def _stacked(cloud: PointCloud, sources: np.ndarray) -> PointCloud:
 def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
     """Open balls, each with its own row: Kraskov's estimate, and plain counts at point masses."""
     k = k_of(wanted, cluster_sizes(cloud))
-    _, xyz, xz, yz, z = search(cloud, k, closed=False)
-    terms = digamma(xyz + 1) + digamma(z + 1) - digamma(xz + 1) - digamma(yz + 1)
-    return np.where(k > 0, terms, 0)
+    radius, *counts = search(cloud, k, closed=False)
+    return mesner_shalizi(Balls(radius, *(count + 1 for count in counts)), k, "digamma")
 
 
 def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:

@@ -1,11 +1,10 @@
 """Which rows at each level of x speak for a population, and for how much of it none can."""
 
-import functools
-
 import numpy as np
 from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
+from .._common.cache import lazy
 from .._common.units import Units
 from .._conditioning.conditioning_set import ConditioningSet, Sample
 from .._conditioning.fit.basis import Basis
@@ -60,42 +59,42 @@ class Levels:
         own = self.by_cell(weights) ** 2 / (self.by_cell(weights**2) + 1e-300)
         return np.minimum(own, 1 / (np.bincount(self.parts, self.population**2)[:, None] + 1e-300))
 
-    @functools.cached_property
+    @lazy
     def design_effect(self) -> float:
         """Of x, unless the units are given, and so compared only with themselves."""
         return (
             1 if self.given.holds_units else self.units.design_effect(self.codes == self.codes[0])
         )
 
-    @functools.cached_property
+    @lazy
     def has_population(self) -> np.ndarray:
         return np.bincount(self.parts, self.population) > 0
 
-    @functools.cached_property
+    @lazy
     def is_known(self) -> np.ndarray:
         """The means whose level can be compared with every level of their population."""
         is_in = self.by_cell(self.population) > 0
         return ~(is_in @ (self.families[:, None] != self.families)) & self.has_population[:, None]
 
-    @functools.cached_property
+    @lazy
     def sizes(self) -> np.ndarray:
         return self.by_cell()
 
-    @functools.cached_property
+    @lazy
     def counts(self) -> np.ndarray:
         """Of independent units."""
         cells = np.unique(self.cells * self.units.size + self.units.codes)
         found = np.bincount(cells // self.units.size, minlength=self.sizes.size)
         return found.reshape(self.shape)
 
-    @functools.cached_property
+    @lazy
     def basis(self) -> Basis:
         given, groups = self.given, self.units.codes
         if self.has_groups:
             return Basis(given.numeric + given.categorical, groups, False, groups, False)
         return ConditioningSet(given.columns, given.n, sample=Sample(survey=given.survey)).basis()
 
-    @functools.cached_property
+    @lazy
     def families(self) -> np.ndarray:
         """Codes of the levels that can be compared: a chain of shared categories joins them."""
         count, found = self.shape[1], np.zeros(self.shape[1], np.int64)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._columns.column import median
 from .._columns.question import Question
 from .._common.blas import one_blas_thread
 from .._common.errors import UntestableError
@@ -86,7 +87,7 @@ class Job(NamedTuple):
         if pair is None:
             return Outcome(rows.n, (), statistic=0.0, k=0.0)
         notes, terms = tuple(lone_rows(pair)), pair.terms(workers)
-        return Outcome(rows.n, notes, float(means(terms)[0]), float(np.median(terms.k)))
+        return Outcome(rows.n, notes, float(means(terms)[0]), median(terms.k.ravel()))
 
 
 def _with_cost_of_shrinkage(

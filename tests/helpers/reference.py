@@ -253,3 +253,20 @@ def matched_sets(points, runs, tile_size, set_size):
 
     tiles = [tile for run in runs for tile in halved(run, math.ceil(len(run) / tile_size))]
     return tiles, [rows for tile in tiles for rows in halved(tile, count_sets(tile))]
+
+
+def jackknife(totals, shares, strata):
+    """A unit that is alone in its stratum is compared with 0."""
+    found = np.empty(totals.shape)
+    for unit, stratum in enumerate(strata):
+        size = np.sum(peers := strata == stratum)
+        factor, mean = (size / (size - 1), peers / size) if size > 1 else (1, 0 * peers)
+        left = max(1 - factor * (shares[unit] - shares @ mean), 0.1)
+        found[:, unit] = math.sqrt(factor) * (totals[:, unit] - totals @ mean) / left
+    return found
+
+
+def freedom(variances, strata):
+    """Satterthwaite's, where each stratum that has several units spends one on its mean."""
+    sizes = np.bincount(strata, variances > 0)[strata]
+    return variances.sum() ** 2 / np.sum(variances**2 * sizes / np.maximum(sizes - 1, 1))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from ..._columns.column import CompleteColumn
 from ..._common.cache import Keeps
@@ -154,11 +155,9 @@ def _levels(i: int, rows: Inputs) -> np.ndarray:
 
 
 def _curve(i: int, count: int, rows: Inputs) -> np.ndarray:
-    waves = np.arange(2, count + 2)[:, None]
-    places, codes = rows.places(i), rows.codes[i]
-    if len(places) > rows.n:  # cosines are dear, so they are taken of whichever are fewer
-        places, codes = places[codes], np.arange(rows.n)
-    return (np.cos(np.pi * waves * places) * (_USUAL_WAVE / waves)).take(codes, axis=1)
+    """The cosine of a multiple is a Chebyshev polynomial of the first, and far cheaper."""
+    waves = chebvander(rows.cosines(i), count + 1).T
+    return waves[2:] * (_USUAL_WAVE / np.arange(2, count + 2)[:, None])
 
 
 def _product(i: int, j: int, rows: Inputs) -> np.ndarray:
@@ -166,7 +165,7 @@ def _product(i: int, j: int, rows: Inputs) -> np.ndarray:
 
 
 def _radial(centres: np.ndarray, width: float, rows: Inputs) -> np.ndarray:
-    squares = (-2 / width**2 * centres.T) @ rows.points
-    squares += np.square(rows.points).sum(axis=0) / width**2
-    squares += np.square(centres).sum(axis=0)[:, None] / width**2
-    return bell(squares)
+    # One product adds the squared lengths too, as further coordinates.
+    lengths, ones = np.square(rows.points).sum(axis=0), np.ones(centres.shape[1])
+    factors = np.vstack([-2 * centres, ones, np.square(centres).sum(axis=0)]).T / width**2
+    return bell(factors @ np.vstack([rows.points, lengths, np.ones(rows.n)]))

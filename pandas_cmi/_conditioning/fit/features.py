@@ -1,11 +1,11 @@
 """The features of one column's fit, with their products. A model grows without copying them."""
 
 import dataclasses
-import functools
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from ..._common.cache import lazy
 from ..._common.workers import spans
 from .algebra import combined, products
 from .basis import Basis
@@ -54,7 +54,7 @@ class Model:
             basis.clusters,
         )
 
-    @functools.cached_property
+    @lazy
     def features(self) -> np.ndarray:
         return np.vstack(self.blocks) if len(self.blocks) > 1 else self.blocks[0]
 
@@ -116,7 +116,7 @@ class Model:
             [combined(weights, [self.basis.made(t, c) for t in self.terms]) for c in chunks]
         )
 
-    @functools.cached_property
+    @lazy
     def shares_among(self) -> np.ndarray:
         """Of each term's variance, the share that lies among clusters."""
         if self.clusters is None:
@@ -125,17 +125,17 @@ class Model:
         whole = np.bincount(self.owners, np.square(features).sum(axis=1))
         return np.bincount(self.owners, self.clusters.among(features)) / (whole + 1e-9)
 
-    @functools.cached_property
+    @lazy
     def owners(self) -> np.ndarray:
         """The term of each feature."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
-    @functools.cached_property
+    @lazy
     def families(self) -> np.ndarray:
         codes: dict[Hashable, int] = {}
         return np.array([codes.setdefault(term.family, len(codes)) for term in self.terms])
 
-    @functools.cached_property
+    @lazy
     def within(self) -> np.ndarray:
         """The Gram matrix inside the absorbed levels."""
         return self.gram - (self.sums / self.absorbed.information) @ self.sums.T

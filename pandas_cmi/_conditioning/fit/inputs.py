@@ -1,17 +1,16 @@
 """The given columns as a fit sees them. Any of their rows can be turned into features."""
 
-import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._columns.column import CompleteColumn, robustly_scaled
-from ..._kernels import terms
+from ..._common.cache import lazy
+from ..._kernels import decay, terms
 
 MOST_DENSE_LEVELS = 64  # a column with more has its effects solved for without a matrix
 _MOST_INDICATORS = 256  # of all columns together
-_LEAST_EXPONENT = -50  # far rows would give subnormal numbers, which are very slow
 
 
 class Inputs:
@@ -23,18 +22,11 @@ class Inputs:
         self.columns, self.rows, self.count = columns, rows, count
         self.codes = [column.codes[rows] for column in columns]
         self.n, self.n_numeric = len(self.codes[0]), sum(c.is_numeric for c in columns)
-        self.scores, self.values = (
-            np.reshape(
-                [_by_value(c)[i][codes] for c, codes in self._numeric], (self.n_numeric, self.n)
-            )
-            for i in range(2)
-        )
+        self.scores, self.values = found = np.empty((2, self.n_numeric, self.n))
+        for i in range(self.n_numeric):
+            found[:, i] = _by_value(columns[i])[:2].take(self.codes[i], axis=1)
 
-    @property
-    def _numeric(self) -> list[tuple[CompleteColumn, np.ndarray]]:
-        return list(zip(self.columns[: self.n_numeric], self.codes, strict=False))
-
-    @functools.cached_property
+    @lazy
     def with_indicators(self) -> list[int]:
         """The categorical columns that have them: those with the fewest levels."""
         sizes = {
@@ -52,12 +44,12 @@ class Inputs:
         found = self.indicators(i)
         return found if len(found) > 2 else (found[:1] - found[1:]) / 2**0.5
 
-    @functools.cached_property
+    @lazy
     def points(self) -> np.ndarray:
         """Normal scores and contrasts: the space in which rows are near or far."""
         return np.vstack([self.scores, *map(self.contrasts, self.with_indicators)])
 
-    @functools.cached_property
+    @lazy
     def lines(self) -> np.ndarray:
         """The features of a straight fit."""
         return np.vstack([self.scores, self.values, self.points[self.n_numeric :]])
@@ -65,6 +57,11 @@ class Inputs:
     def places(self, i: int) -> np.ndarray:
         """Where each distinct value of a number stands, from 0 to 1."""
         return _by_value(self.columns[i])[2]
+
+    def cosines(self, i: int) -> np.ndarray:
+        """Half a wave along a number's places, for each row."""
+        cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.places(i)))
+        return cosines.take(self.codes[i])
 
     def pieces(self, i: int, count: int | None) -> np.ndarray:
         """So many bumps along a number; or else a column's indicators."""
@@ -105,9 +102,10 @@ def bumps(places: np.ndarray, count: int) -> np.ndarray:
 
 
 def bell(squares: np.ndarray) -> np.ndarray:
-    """The Gaussian of squared distances, in their place."""
-    squares *= -0.5
-    return np.exp(np.maximum(squares, _LEAST_EXPONENT, out=squares), out=squares)
+    """The Gaussian of squared distances, which may take their place."""
+    squares = np.ascontiguousarray(squares, float)
+    decay.bell(squares.reshape(-1))
+    return squares
 
 
 def _by_value(column: CompleteColumn) -> np.ndarray:

@@ -7,12 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from ..._common.codes import starts_of
+from ..._common.workers import spans
 from ..._kernels import simd, terms, tree
 from .basis import Basis
 from .solution import Solution
 
 _NEIGHBOURS, _FADING = 8, 0.7  # a neighbour's weight falls with this power of its rank
 _BLOCK = 1024  # rows among which neighbours are sought, so that the cost is linear
+_ROWS_IN_CACHE = 128  # whose distances are at hand at once
 _PROBES = 6
 _FARTHEST = 3.0  # deviations: a few rows must not carry the agreement
 _GRID = 64  # points are whole multiples of its inverse, so that equal distances tie exactly
@@ -73,21 +75,21 @@ def _graph(basis: Basis) -> tuple[sparse.csr_array, np.ndarray]:
     placed = rows[: n * bool(len(points))]
     tree.cut(points, placed, np.array([0, n]), (_BLOCK, np.inf), stack, blocks)
     count = min(_NEIGHBOURS, n - 1)
-    found, lanes = np.empty((n, count), np.int32), simd.width(points.dtype)
+    found, scratch = np.empty((n, count), np.int32), np.empty(simd.width(points.dtype), np.float32)
     wide = [
         inputs.codes[i]
         for i in range(inputs.n_numeric, inputs.count)
         if i not in inputs.with_indicators
     ]
     for start, stop in itertools.pairwise(starts_of(blocks[0])):
-        block = points[:, start:stop]
-        products = block.T.copy() @ block  # NumPy would fill one half, and mirror it slowly
-        lengths = products.diagonal().copy()
-        for codes in wide:
-            own = codes[rows[start:stop]]
-            products += np.float32(_GRID**2) * (own == own[:, None])
-        np.fill_diagonal(products, -np.inf)
-        terms.nearest(products, lengths, np.empty(lanes, np.float32), found[start:stop])
+        block = np.ascontiguousarray(points[:, start:stop])
+        lengths = np.square(block).sum(axis=0)
+        for first, last in spans(stop - start, _ROWS_IN_CACHE):
+            products = block.T[first:last] @ block
+            for codes in wide:
+                own = codes[rows[start:stop]]
+                products += np.float32(_GRID**2) * (own[first:last, None] == own)
+            terms.nearest(products, first, lengths, scratch, found[start + first : start + last])
         found[start:stop] += start
     weights = np.arange(1.0, count + 1) ** -_FADING
     weights = np.tile(weights / weights.sum() / 2, n)

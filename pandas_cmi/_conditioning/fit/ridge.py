@@ -8,12 +8,12 @@ MacKay (1992), "Bayesian interpolation".
 Wood and Fasiolo (2017), "A generalized Fellner-Schall method for smoothing parameter optimization".
 """
 
-import functools
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._common.cache import lazy
 from ..._common.workers import spans
 from .algebra import bordered, combined, inverse_root, products
 from .basis import Basis
@@ -134,13 +134,13 @@ class Smoother:
         means = block.sums / (self.absorbed.information + self.penalties.absorbed)
         return block.gram - means @ block.sums.T - known @ known.T
 
-    @functools.cached_property
+    @lazy
     def freedom(self) -> np.ndarray:
         """The effective degrees of freedom of each term."""
         each = 1 - self.ridge * np.einsum("ij,ij->j", self.root, self.root)
         return np.bincount(self.model.owners, each.clip(1e-12))
 
-    @functools.cached_property
+    @lazy
     def absorbed_freedom(self) -> float:
         sizes, penalty = self.absorbed.information, self.penalties.absorbed
         taken = penalty and penalty * np.square(self.root @ self.shrunk_means).sum()

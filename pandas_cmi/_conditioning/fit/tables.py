@@ -74,9 +74,10 @@ class Cuts:
 
     def sound(self, tables: np.ndarray) -> np.ndarray:
         """No column comes twice, and the cells are not far more than the rows."""
-        columns = np.sort(np.column_stack([self.columns[tables[:, :3]], tables[:, 3] - 1]))
-        repeats = ((columns[:, 1:] == columns[:, :-1]) & (columns[:, 1:] >= 0)).any(axis=1)
-        cells = self.sizes[tables[:, :3]].prod(axis=1, dtype=float)
+        columns, repeats = [*self.columns[tables.T[:3]], tables[:, 3] - 1], np.False_
+        for one, other in itertools.combinations(columns, 2):
+            repeats = repeats | ((one == other) & (one >= 0))
+        cells = self.sizes[tables.T[:3]].prod(axis=0, dtype=float)
         return tables[~repeats & (cells <= _CELLS_FOR_A_ROW * self._inputs.n)]
 
     def families(self, ranked: np.ndarray) -> list[np.ndarray]:
@@ -88,11 +89,12 @@ class Cuts:
         # A group's own steps in time would swallow a treatment that starts late.
         crossed = _grown(_listed(groups), coarse)
         crossed[:, 1] *= self.columns[crossed[:, 1]] >= inputs.n_numeric
+        pairs, count = np.vstack([_sets(coarse, 2), _sets(medium, 2)]), len(self.cuts)
         families = [
             [_listed(np.unique(self.of[: inputs.count, _MEDIUM:])[:, None])],
             [
                 _listed(coarse[:, None], slopes),
-                _listed(np.unique(np.vstack([_sets(coarse, 2), _sets(medium, 2)]), axis=0)),
+                _listed(np.column_stack(np.divmod(np.unique(pairs @ [count, 1]), count))),
             ],
             [
                 _listed(_sets(coarse[:_IN_TRIPLES], 3)),
@@ -140,7 +142,7 @@ class Tables:
         residuals = residuals.take(rows, axis=1)
         by_row = np.zeros((len(rows), kernels.TABLE_LANES), np.float32)
         by_row[:, 0], by_row[:, 1] = np.square(residuals).sum(axis=0) / len(residuals), 1
-        cells = cuts.sizes[tables[:, :3]].prod(axis=1).max(initial=kernels.SPARE_CELLS)
+        cells = cuts.sizes[tables.T[:3]].prod(axis=0).max(initial=kernels.SPARE_CELLS)
         scratch = np.empty(512, np.int32), np.zeros(cells * kernels.TABLE_LANES, np.float32)
         for start, stop in spans(len(residuals), kernels.TABLE_LANES - 2):
             by_row[:, 2 : 2 + stop - start], by_row[:, 2 + stop - start :] = (
@@ -166,9 +168,9 @@ class Tables:
             tables, fit.residuals / math.sqrt(fit.noise), np.flatnonzero(chooses)
         )
         # The fit has taken the margins out already.
-        sizes = self._cuts.sizes[tables[:, :3]]
-        margins = 1 + (sizes - 1).sum(axis=1) * (tables[:, 1] > 0)
-        freedom = np.maximum(expected * (1 - margins / sizes.prod(axis=1)), 1)
+        sizes = self._cuts.sizes[tables.T[:3]]
+        margins = 1 + (sizes - 1).sum(axis=0) * (tables[:, 1] > 0)
+        freedom = np.maximum(expected * (1 - margins / sizes.prod(axis=0)), 1)
         ratios = np.maximum(found / freedom, 1)
         logs = freedom * (ratios - 1 - np.log(ratios)) / 2 - _PRICE * np.log1p(rivals)
         order = np.argsort(-logs.round(6), kind="stable")[: np.count_nonzero(logs > 0)]
