@@ -63,12 +63,12 @@ def score(prior: Prior, stage: int, base: np.ndarray, steps: np.ndarray, logs: n
             own[j] = offset + slope * own[j]
             largest[j] = own[j] if own[j] > largest[j] else largest[j]
     totals = logs[0]
-    for c in range(count):
+    for j in range(totals.size):
+        totals[j] = decayed(largest[j] - totals[j])
+    for c in range(1, count):
         own = logs[c]
         for j in range(own.size):
-            own[j] = decayed(largest[j] - own[j])
-        for j in range(own.size * (c > 0)):
-            totals[j] += own[j]
+            totals[j] += decayed(largest[j] - own[j])
     for j in range(largest.size):
         largest[j] += math.log(totals[j])
 

@@ -83,7 +83,8 @@ def score_tables(
     A table crosses the three rows of ``codes`` that ``tables[t, :3]`` names, and has in each cell
     a slope on ``slopes[tables[t, 3]]``. ``residuals[row]`` is half a vector: the mean square of the
     row's residuals, a 1, and those residuals, of unit variance. A cell's variance is the larger of
-    the usual one and its own. ``scratch`` is zeros: half a vector for each cell, and `SPARE_CELLS`.
+    the usual one and its own. ``places`` is room for the cells of some rows. ``scratch`` is zeros:
+    half a vector for each cell, and for no fewer than `SPARE_CELLS`.
     """
     for t in range(tables.shape[0]):
         a, b, c, slope = tables[t, 0], tables[t, 1], tables[t, 2], slopes[tables[t, 3]]
@@ -101,12 +102,10 @@ def score_tables(
             for i in range(np.uint32(size)):
                 row, place = np.uint64(start + i), (np.uint32(places[i]),)
                 along = simd.half_like(scratch, slope[row])
-                pulls = simd.scale(
-                    simd.load_half(residuals, (row, 0)), simd.keep_first(along, 2, 1)
-                )
-                simd.store(
-                    scratch, place, simd.add_product(simd.load_half(scratch, place), pulls, along)
-                )
+                factors = simd.keep_first(along, 2, 1)
+                pulls = simd.scale(simd.load_half(residuals, (row, 0)), factors)
+                sums = simd.add_product(simd.load_half(scratch, place), pulls, along)
+                simd.store(scratch, place, sums)
         statistic = expected = 0.0
         for at in range(0, cells * copies * TABLE_LANES, copies * TABLE_LANES):
             sums = simd.half_like(scratch, 0)

@@ -40,12 +40,11 @@ class Fits:
         rows: Rows,
         options: Options,
         cache: Cache,
-        givens: Cache,
     ) -> None:
         self.options, self.cache, n = options, cache, rows.n
         self._key = rows.key, frozenset(given)  # the store makes each column once
         size = 32 * n * (1 + len(given)) + 4000 * min(n, 10_000)  # the design's features
-        self.given = givens.get(
+        self.given = cache.get(
             self._key, size, lambda: ConditioningSet(given, n, transform_of(options), sample())
         )
 

@@ -35,9 +35,11 @@ class Components:
     @functools.lru_cache(maxsize=256)
     def joined(cls, parts: tuple["Components", ...], starts: tuple[int, ...]) -> "Components":
         """For sums that are put side by side, from these starts."""
-        moved = ((c.members + at, c.sizes, c.weights) for c, at in zip(parts, starts, strict=False))
+        parts, starts = (cls.of([], []), *parts), (0, *starts)  # there may be none
         return cls(
-            *map(np.concatenate, zip(dataclasses.astuple(cls.of([], [])), *moved, strict=True))
+            np.concatenate([c.members + at for c, at in zip(parts, starts, strict=False)]),
+            np.concatenate([c.sizes for c in parts]),
+            np.concatenate([c.weights for c in parts]),
         )
 
     def where(self, kept: np.ndarray) -> "Components":

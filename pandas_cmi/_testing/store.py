@@ -39,8 +39,6 @@ class ColumnStore:
         self.columns, self.n, self.options, self.design = columns, n, options, design
         # Lags share no fits, since each has rows of its own.
         self._cache = Cache(_CACHE_BYTES // (32 if design.is_lagged else 1))
-        # Their features are large, and where each pair has a `given` of its own, never read again.
-        self._givens = Cache(_CACHE_BYTES // (32 if design.is_lagged else 8))
         self._recent = Cache(_CACHE_BYTES // 32)
 
     def rows(self, positions: tuple[int, ...]) -> Rows:
@@ -105,7 +103,7 @@ class ColumnStore:
             marks = [self._on(c, ("mark", i), rows) for i, c in enumerate(self.design.marks)]
             return self.design.sample(marks, given, rows)
 
-        return Fits(given, sample, rows, self.options, self._cache, self._givens)
+        return Fits(given, sample, rows, self.options, self._cache)
 
     def as_tested(self, question: Question, rows: Rows) -> dict[int, CompleteColumn]:
         """Two values are two categories, in any dtype: no distance between them says more."""

@@ -33,10 +33,8 @@ def combined(weights: np.ndarray, blocks: Sequence[np.ndarray]) -> np.ndarray:
     if len(weights) > _THIN_IN_WEIGHTS:
         parts = (weights[:, at : at + len(b)] @ b for b, at in zip(blocks, starts, strict=False))
         return functools.reduce(operator.iadd, parts)
-    weights, out = (
-        np.ascontiguousarray(weights, float),
-        np.zeros((len(weights), blocks[0].shape[1])),
-    )
+    weights = np.ascontiguousarray(weights, float)
+    out = np.zeros((len(weights), blocks[0].shape[1]))
     for block, start in zip(blocks, starts, strict=False):
         thin.combine(weights, start, np.ascontiguousarray(block, float), out)
     return out

@@ -43,8 +43,8 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
         sizes, turns = linalg.eigh((scores * bent) @ scores.T, scores @ scores.T + np.eye(count))
         starts.append(turns[:, np.abs(sizes).argmax()] @ np.eye(count, len(lines)))
     for weights in (_unit(start, lines) for start in starts):
-        straight_on = Term(functools.partial(_curve, weights @ axes, middle), "directions")
-        if fit.evidence(fit.candidate(straight_on))[0] > _PROMISING * len(axes):
+        unmoved = Term(functools.partial(_curve, weights @ axes, middle), "directions")
+        if fit.evidence(fit.candidate(unmoved))[0] > _PROMISING * len(axes):
             weights, heights = _pursued(weights, lines, target, roots)
             curve = functools.partial(_curve, weights @ axes, middle)
             turned = functools.partial(_turned, weights @ axes, middle, axes, heights)

@@ -24,6 +24,7 @@ class Block:
         self._crossed: list[np.ndarray] = []
 
     def crossed(self, model: "Model") -> np.ndarray:
+        """The products with a model, which must have grown from any that was passed before."""
         self._crossed += [products(self.features, b) for b in model.blocks[len(self._crossed) :]]
         return np.concatenate(self._crossed, axis=1)
 

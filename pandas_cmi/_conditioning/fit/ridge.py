@@ -8,6 +8,7 @@ MacKay (1992), "Bayesian interpolation".
 Wood and Fasiolo (2017), "A generalized Fellner-Schall method for smoothing parameter optimization".
 """
 
+import itertools
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ class Smoother:
             gram = model.gram[old:] - self.shrunk_means[old:] @ model.sums.T
         else:
             gram = model.within.copy()
-        gram.reshape(-1)[old :: len(self.ridge) + 1] += self.ridge[old:]
+        gram.flat[old :: len(self.ridge) + 1] += self.ridge[old:]
         # root.T @ root is the inverse of the penalised Gram matrix.
         self.root: np.ndarray = (
             inverse_root(gram) if smaller is None else bordered(smaller.root, gram)
@@ -118,10 +119,9 @@ class Smoother:
         if smaller is not None:
             first, found = len(smaller.centred), smaller.values.copy()
             centred[:first] = smaller.centred
-        start = 0
-        for block in self.model.blocks:
-            own = slice(start, start := start + len(block))
-            if start > first:
+        edges = itertools.pairwise(itertools.accumulate(map(len, self.model.blocks), initial=0))
+        for block, own in zip(self.model.blocks, itertools.starmap(slice, edges), strict=True):
+            if own.stop > first:
                 self.absorbed.take_less(block, self.shrunk_means[own], rows, centred[own])
         for start, stop in spans(len(self.root), _FEATURES_AT_ONCE, first):  # it is triangular
             whitened = combined(self.root[start:stop, :stop], [centred[:stop]])

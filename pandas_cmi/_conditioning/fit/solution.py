@@ -40,10 +40,8 @@ class Solution:
         self.model, self.basis = smoother.model, smoother.model.basis
         self._effects: list[np.ndarray] = []  # of the wide terms
         if wide:
-            terms, left = (
-                [(term.effects, term.penalty) for term in wide],
-                smoother.residuals(targets),
-            )
+            terms = [(term.effects, term.penalty) for term in wide]
+            left = smoother.residuals(targets)
             self._effects = backfitted(self._pulls_left, left, terms, guesses)
         self.wide_fits = [w.effects.spread(own) for w, own in zip(wide, self._effects, strict=True)]
         self.rest = targets - sum(self.wide_fits)  # what the smoother is applied to

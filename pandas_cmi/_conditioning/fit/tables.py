@@ -130,11 +130,11 @@ class Tables:
         centred = (targets - targets.mean(axis=1, keepdims=True)) / (targets.std() + 1e-30)
         found, expected = self._scores(singles, centred, np.arange(basis.inputs.n))
         ranked = np.argsort((expected - found).round(6), kind="stable")
-        self._coarse, listed = cuts.of[ranked[:_IN_PAIRS], _COARSE], lambda: cuts.families(ranked)
-        # A few columns come in only so many orders, which all targets share.
-        self._families = (
-            basis.once(ranked.tobytes(), listed) if len(ranked) <= _FINELY else listed()
-        )
+        self._coarse = cuts.of[ranked[:_IN_PAIRS], _COARSE]
+        if len(ranked) > _FINELY:
+            self._families = cuts.families(ranked)
+        else:  # a few columns come in only so many orders, which all targets share
+            self._families = basis.once(ranked.tobytes(), lambda: cuts.families(ranked))
 
     def _scores(self, tables: np.ndarray, residuals: np.ndarray, rows: np.ndarray) -> np.ndarray:
         cuts, out, found = self._cuts, np.empty((len(tables), 2)), np.zeros((2, len(tables)))
@@ -145,10 +145,8 @@ class Tables:
         cells = cuts.sizes[tables.T[:3]].prod(axis=0).max(initial=kernels.SPARE_CELLS)
         scratch = np.empty(512, np.int32), np.zeros(cells * kernels.TABLE_LANES, np.float32)
         for start, stop in spans(len(residuals), kernels.TABLE_LANES - 2):
-            by_row[:, 2 : 2 + stop - start], by_row[:, 2 + stop - start :] = (
-                residuals[start:stop].T,
-                0,
-            )
+            by_row[:, 2:] = 0
+            by_row[:, 2 : 2 + stop - start] = residuals[start:stop].T
             kernels.score_tables(codes, cuts.sizes, slopes, by_row, tables, *scratch, out)
             found += out.T * [[1], [stop - start]]
         return found
@@ -158,10 +156,8 @@ class Tables:
         known = [term.family for term in fit.terms if isinstance(term.family, tuple)]
         families = self._families
         if known:
-            families = [
-                *families,
-                self._cuts.sound(_grown(np.array(known, np.int64), self._coarse)),
-            ]
+            grown = _grown(np.array(known, np.int64), self._coarse)
+            families = [*families, self._cuts.sound(grown)]
         tables = np.vstack(families)
         rivals = np.repeat(counts := [*map(len, families)], counts)
         found, expected = self._scores(
