@@ -143,7 +143,7 @@ def with_layout(
 def _warn_if_slow(n_pairs: int, rows: int) -> None:
     if n_pairs > 2 * ALWAYS_TESTED and n_pairs * (rows + _ROWS_OF_OVERHEAD) > _ROWS_IN_A_MINUTE:
         warn(
-            f"A screen of {n_pairs:,} pairs of {rows:,} rows will take over a minute. If only the "
+            f"A screen of {n_pairs:,} pairs of {rows:,} rows may take over a minute. If only the "
             "discoveries matter, links() finds them much faster, with the same arguments."
         )
 
