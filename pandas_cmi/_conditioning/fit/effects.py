@@ -17,12 +17,11 @@ class Effects:
     @property
     def is_reached(self) -> np.ndarray:
         """The rows that have an effect."""
-        return np.ones(len(self.codes), bool) if self.slope is None else self.slope != 0
+        return self._along != 0
 
     def on(self, rows: np.ndarray, roots: np.ndarray) -> "Effects":
         """Some rows, with further weights. Every level stays."""
-        slope = roots if self.slope is None else roots * self.slope[rows]
-        return Effects(self.codes[rows], slope, len(self.information))
+        return Effects(self.codes[rows], roots * self._along[rows], len(self.information))
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         if len(self.information) == 1:
@@ -37,7 +36,7 @@ class Effects:
         return by_row if self.slope is None else by_row * self.slope[rows]
 
     def add_to(self, values: np.ndarray, effects: np.ndarray) -> None:
-        """The same, in place."""
+        """Add to each row's values the effects of its level."""
         terms.add_effects(effects, self.codes, self._along, values)
 
     def take_less(
@@ -59,7 +58,7 @@ class Effects:
 
     def design_effect(self, residuals: np.ndarray) -> float:
         """By how much these levels' own noise widens the variance of a sum over all rows."""
-        own = residuals if self.slope is None else residuals * self.slope
+        own = residuals * self._along
         return max(1.0, float(np.square(self.sums(residuals)).sum() / (np.vdot(own, own) + 1e-30)))
 
     def among(self, features: np.ndarray) -> np.ndarray:
@@ -67,8 +66,7 @@ class Effects:
         return np.square(self.sums(features)) @ (1 / self.information)
 
     def leverage(self, penalty: float) -> np.ndarray:
-        own = 1 if self.slope is None else self.slope**2
-        return own / (self.information + penalty)[self.codes]
+        return self._along**2 / (self.information + penalty)[self.codes]
 
 
 def backfitted(
