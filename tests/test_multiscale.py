@@ -159,7 +159,7 @@ def test_sums_have_the_stated_mean_and_variance(x, y, given):
 def test_the_near_scale_counts_neighbours_inside_tiles(n, x, y, given):
     sides = matched(mixed(n).round({"zn": 1}), labels(x, y, given))
     scale, layout = scales.Scales(sides, without=["moments", "profiles"]), sides.layout
-    source = layout.whole().permutations(0, 0, 2)[1]
+    sources = layout.whole().permutations(0, 0, 35)
     x, y = (
         pd.DataFrame(
             {f"n{i}": 1.0 * ranks for i, ranks in enumerate(side.ranks)}
@@ -168,11 +168,13 @@ def test_the_near_scale_counts_neighbours_inside_tiles(n, x, y, given):
         for side in (sides.x, sides.y)
     )
     z = pd.DataFrame({c.name: c.values[layout.rows] for c in sides.given.numeric}, range(layout.n))
-    expected = sum(
-        reference.near_terms(x[a:b], y[a:b], z[a:b], source[a:b] - a).sum()
+    expected = [
+        reference.near_terms(x[a:b], y[a:b], z[a:b], sources[-1, a:b] - a).sum()
         for a, b in itertools.pairwise(starts_of(layout.tiles))
-    )
-    assert scale.sums(layout.whole(), source[None]).item() == pytest.approx(expected, abs=1e-4)
+    ]
+    assert_allclose(scale.sums(layout.whole(layout.tiles), sources)[:, -1, 0], expected, atol=1e-4)
+    alone = [scale.sums(layout.whole(), source[None]).item() for source in sources]
+    assert_allclose(scale.sums(layout.whole(), sources).ravel(), alone, atol=1e-4)
 
 
 def test_the_near_scale_of_a_table_is_the_estimator():

@@ -17,9 +17,8 @@ import numpy as np
 from . import simd
 from .compile import helper, kernel
 
-_ZERO: Any = np.int64(0)  # for a literal 0, Numba would compile a function once more
-_WORDS, _STRIP = 4, 256  # a strip has half a vector of int64, with a bit for each row
-MOST_ROWS_IN_A_TILE = 2 * _STRIP
+ZERO: Any = np.int64(0)  # for a literal 0, Numba would compile a function once more
+WORDS, _STRIP = 4, 256  # a strip has half a vector of int64, with a bit for each row
 
 
 class Points(NamedTuple):
@@ -35,38 +34,25 @@ class Index(NamedTuple):
     """Room for the index of one run of rows, and for a ball around each."""
 
     below: np.ndarray  # (columns, largest value + 3) int32: the rows that have a smaller value
-    places: np.ndarray  # (columns, rows) int32: where each row stands in the column's order
+    values: np.ndarray  # (columns, rows) int32: those of the run
     sets: np.ndarray  # (columns, strips, words of each of rows + 1 sets) int64
-    balls: np.ndarray  # (3, strips, the same): the latest; and a tile's in Z, and in YZ
+    balls: np.ndarray  # (2, strips, the same)
     order: np.ndarray  # this and the rest are (rows,) int32
-    rows: np.ndarray
     low: np.ndarray
     high: np.ndarray
     counts: np.ndarray
 
     @classmethod
     def for_runs(cls, columns: int, rows: int, largest_value: int) -> "Index":
-        sets = simd.aligned((columns + 3, -(-rows // _STRIP), _WORDS * (rows + 1)), np.int64)
-        lists = np.empty((columns + 5, rows), np.int32)
+        sets = simd.aligned((columns + 2, -(-rows // _STRIP), WORDS * (rows + 1)), np.int64)
+        lists = np.empty((columns + 4, rows), np.int32)
         below = np.empty((columns, largest_value + 3), np.int32)
         return cls(below, lists[:columns], sets[:columns], sets[columns:], *lists[columns:])
 
 
-class Scratch(NamedTuple):
-    """Room for what no permutation changes of one tile."""
-
-    ties: np.ndarray  # (columns,): the chance that two rows are equal
-    k: np.ndarray  # (rows,)
-    radii: np.ndarray  # (rows,) int32
-
-    @classmethod
-    def for_tiles(cls, columns: int, rows: int) -> "Scratch":
-        return cls(np.empty(columns), np.empty(rows), np.empty(rows, np.int32))
-
-
 @helper
 def _at(row: Any) -> tuple[Any]:
-    return (np.uint64(row) * np.uint64(_WORDS),)
+    return (np.uint64(row) * np.uint64(WORDS),)
 
 
 @helper
@@ -83,10 +69,8 @@ def _accumulate(index: Index, column: int, size: int) -> None:
 
 
 @kernel
-def _build(points: Points, start: int, size: int, index: Index) -> None:
+def build(points: Points, start: int, size: int, index: Index) -> None:
     """By a counting sort."""
-    for row in range(size):
-        index.rows[row] = start + row
     for column in range(points.values.shape[0]):
         values, below = points.values[column, start : start + size], index.below[column]
         for value in range(below.size):
@@ -100,52 +84,42 @@ def _build(points: Points, start: int, size: int, index: Index) -> None:
         for row in range(size):
             place = below[np.uint32(values[row] + 1)]
             below[np.uint32(values[row] + 1)] += 1
-            index.places[column, row], index.order[np.uint32(place)] = place, row
+            index.values[column, row], index.order[np.uint32(place)] = values[row], row
         _accumulate(index, column, size)
 
 
-@helper
-def _fill_balls(
+@kernel
+def count(
     points: Points,
     index: Index,
     columns: tuple[int, int],
-    centres: np.ndarray,
     radii: np.ndarray,
     slack: int,
     out: np.ndarray,
 ) -> None:
-    """The rows within ``radii[i] + slack`` of row ``centres[i]``, in a range of columns."""
-    size, low, high = centres.size, index.low, index.high
+    """Fill ``out`` with the rows within ``radii + slack`` of each row, in a range of columns.
+
+    ``index.counts`` gets how many those are, but for the row itself.
+    """
+    size, low, high = radii.size, index.low, index.high
     for strip in range(-(-size // _STRIP)):
         balls, everyone = out[strip], simd.load_half(index.sets[0, strip], _at(size))
         for row in range(np.uint64(size)):
             simd.store(balls, _at(row), everyone)
     for column in range(columns[0], columns[1]):
-        values, below, unit = points.values[column], index.below[column], points.is_numeric[column]
+        values, below, unit = index.values[column], index.below[column], points.is_numeric[column]
         for row in range(np.uint64(size)):
-            value, reach = values[np.uint32(centres[row])], max(radii[row] + slack, 0) * unit
-            low[row] = below[np.uint32(max(value - reach, 0))]
-            high[row] = below[np.uint32(min(value + reach + 1, below.size - 1))]
+            reach = max(radii[row] + slack, 0) * unit
+            low[row] = max(values[row] - reach, 0)
+            high[row] = min(values[row] + reach + 1, below.size - 1)
+        for row in range(np.uint64(size)):
+            low[row], high[row] = below[np.uint32(low[row])], below[np.uint32(high[row])]
         for strip in range(-(-size // _STRIP)):
             balls, sets = out[strip], index.sets[column, strip]
             for row in range(np.uint64(size)):
                 upper = simd.load_half(sets, _at(np.uint32(high[row])))
                 within = simd.subtract(upper, simd.load_half(sets, _at(np.uint32(low[row]))))
                 simd.store(balls, _at(row), simd.intersect(simd.load_half(balls, _at(row)), within))
-
-
-@kernel
-def _count(
-    points: Points,
-    index: Index,
-    columns: tuple[int, int],
-    radii: np.ndarray,
-    slack: int,
-    out: np.ndarray,
-) -> None:
-    """Fill ``out`` with each row's own ball, and ``index.counts`` with the other rows in it."""
-    size = radii.size
-    _fill_balls(points, index, columns, index.rows[:size], radii, slack, out)
     for row in range(np.uint64(size)):
         counts = simd.half_like(out, 0)
         for strip in range(np.uint64(-(-size // _STRIP))):
@@ -154,7 +128,7 @@ def _count(
 
 
 @helper
-def _first_step(limit: int) -> int:
+def first_step(limit: int) -> int:
     """Radii are bisected bit by bit, all rows at each bit, so that no row waits for the last."""
     step = 1
     while 2 * step <= limit:
@@ -180,10 +154,10 @@ def search(
     for run in range(runs.size - 1):
         start, stop = runs[run], runs[run + 1]
         radii, wanted = out[0, start:stop], k[start:stop]
-        _build(points, start, stop - start, index)
-        step = _first_step(index.below.shape[1])
+        build(points, start, stop - start, index)
+        step = first_step(index.below.shape[1])
         while step:
-            _count(points, index, (_ZERO, every), radii, step - 1, index.balls[0])
+            count(points, index, (ZERO, every), radii, step - 1, index.balls[0])
             for row in range(radii.size):
                 radii[row] += step * (index.counts[row] < wanted[row])
             step >>= 1
@@ -191,97 +165,6 @@ def search(
             radii[row] = max(radii[row], margins[0])
         for space in range(4):
             columns = first_z * (space >> 1), first_y if space & 1 else every
-            _count(points, index, columns, radii, -margins[1], index.balls[0])
+            count(points, index, columns, radii, -margins[1], index.balls[0])
             for row in range(radii.size):
                 out[1 + space, start + row] = index.counts[row]
-
-
-@helper
-def _share_of_x(points: Points, ties: np.ndarray, radius: int, size: int) -> float:
-    """The chance that two rows are within a radius in x, whose values are doubled ranks."""
-    share, beyond = 1.0, max(0.0, 1 - radius * (0.5 / size))
-    for column in range(points.first_z):
-        share *= 1 - (1 - ties[column]) * (beyond * beyond if points.is_numeric[column] else 1)
-    return share
-
-
-@helper
-def _fix_balls(
-    points: Points, start: int, size: int, index: Index, scratch: Scratch, digamma: np.ndarray
-) -> float:
-    """Each row's ball in Z and in YZ, at the radius that would hold k rows if x were unrelated.
-
-    Returns their terms of CMI.
-    """
-    ties, k, radii, counts = scratch.ties, scratch.k, scratch.radii[:size], index.counts
-    fixed = points.first_z, points.values.shape[0]
-    for column in range(points.first_z):
-        equal = 0
-        for value in points.values[column, start : start + size]:
-            equal += index.below[column, value + 1] - index.below[column, value]
-        ties[column] = equal / (size * size)
-    for row in range(size):
-        radii[row] = 0
-    _count(points, index, fixed, radii, 2 * size, index.balls[0])
-    for row in range(size):
-        cluster = (counts[row] + 1) * _share_of_x(points, ties, 2 * size, size)
-        k[row] = max(1.0, min(0.3 * (cluster - 1), 2 * np.sqrt(cluster)))
-    step, terms = _first_step(2 * size), 0.0
-    while step:
-        _count(points, index, fixed, radii, step - 1, index.balls[0])
-        for row in range(size):
-            expected = counts[row] * _share_of_x(points, ties, radii[row] + step - 1, size)
-            radii[row] += step * (expected < k[row])
-        step >>= 1
-    for space in range(2):
-        columns = points.first_z, fixed[1] if space else points.first_y
-        _count(points, index, columns, radii, _ZERO, index.balls[1 + space])
-        for row in range(size):
-            terms += (1 - 2 * space) * digamma[counts[row] + 1]
-    return terms
-
-
-@helper
-def _shared(balls: np.ndarray, strip: int, row: Any) -> Any:
-    """How many of a row's latest ball are in that in YZ, and in Z: in the halves of each lane."""
-    in_x = simd.load_half(balls[0, strip], _at(row))
-    in_xz = simd.count_bits(simd.intersect(in_x, simd.load_half(balls[1, strip], _at(row))))
-    in_xyz = simd.count_bits(simd.intersect(in_x, simd.load_half(balls[2, strip], _at(row))))
-    return simd.add(simd.scale(in_xyz, 1 << 32), in_xz)
-
-
-@kernel
-def near(
-    points: Points,
-    tiles: np.ndarray,
-    sources: np.ndarray,
-    digamma: np.ndarray,
-    index: Index,
-    scratch: Scratch,
-    out: np.ndarray,
-) -> None:
-    """Add each tile's terms of CMI to ``out[part, p]``, with x taken from ``sources[p]``.
-
-    ``tiles[t]`` is a start, a size of at most two strips, and a part. Values are doubled ranks
-    inside their tiles.
-    """
-    for tile in range(tiles.shape[0]):
-        start, size, part = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
-        _build(points, start, size, index)
-        unmoved = _fix_balls(points, start, size, index, scratch, digamma)
-        for p in range(sources.shape[0]):
-            source, total = sources[p, start : start + size], unmoved
-            for column in range(points.first_z):
-                places = index.places[column]
-                for row in range(size):
-                    index.order[np.uint32(places[np.uint32(source[row] - start)])] = row
-                _accumulate(index, column, size)
-            columns = _ZERO, points.first_z
-            _fill_balls(points, index, columns, source, scratch.radii, _ZERO, index.balls[0])
-            for row in range(np.uint64(size)):
-                counts = _shared(index.balls, 0, row)
-                if size > _STRIP:
-                    counts = simd.add(counts, _shared(index.balls, 1, row))
-                both = simd.total(counts)
-                total += digamma[np.uint32(both >> 32)] - digamma[np.uint32(both)]
-            out[part, p] += total

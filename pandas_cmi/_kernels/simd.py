@@ -6,6 +6,7 @@ these stay narrow and in registers. Wherever an operation takes vectors, any but
 scalar, which is repeated in every lane.
 """
 
+import ctypes
 import functools
 import math
 from collections.abc import Callable
@@ -40,8 +41,8 @@ def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """An empty array in which no vector straddles two cache lines."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.empty(size + _BYTES, np.uint8)
-    start = -room.__array_interface__["data"][0] % _BYTES
-    return room[start : start + size].view(dtype).reshape(shape)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) % _BYTES
+    return np.ndarray(shape, dtype, room, start)
 
 
 @functools.cache
@@ -248,6 +249,13 @@ def _filler(size: int) -> Any:
     return intrinsic(full_like)
 
 
+def _lowest_bit(typing: Any, word: Any) -> Any:
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.true_bit)
+
+    return word(word), codegen
+
+
 def _constant_of(read: Callable[[Any], int]) -> Any:
     def definition(typing: Any, array: Any) -> Any:
         return types.intp(array), lambda context, *_: context.get_constant(types.intp, read(array))
@@ -258,6 +266,7 @@ def _constant_of(read: Callable[[Any], int]) -> Any:
 load = _loader(_BYTES)  # load(array, (i, j)) is array[i, j : j + width]
 load_half = _loader(_BYTES // 2)
 store: Any = intrinsic(_store)
+lowest_bit: Any = intrinsic(_lowest_bit)  # the place of the first 1 in an integer that has any
 full_like, half_like = _filler(_BYTES), _filler(_BYTES // 2)
 width_of = _constant_of(lambda array: _Vector(array.dtype).count)
 holds_floats = _constant_of(lambda array: int(isinstance(array.dtype, types.Float)))

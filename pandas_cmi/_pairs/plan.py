@@ -16,6 +16,7 @@ MOST_ROWS_PERMUTED_AFRESH = 2000
 _MOST_TABLE_ROWS_AFRESH = 20_000  # a table needs no search for neighbours
 _SET_SIZES = 4, 24  # rows, of which a matched set spends one
 _TILE = 256  # rows; the near scale's cost for a row grows with its tile
+MOST_ROWS_IN_A_TILE = 2 * _TILE  # of a frame that is not cut
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +47,7 @@ def _planned(pair: PreparedPair, workers: Workers) -> Plan:
     is_left_out = np.zeros(given.n, bool) if is_all_exact else _outliers(pair) & ~is_exact
     is_table = is_all_exact and not any(c.is_numeric for c in pair.columns + given.columns)
     is_afresh = given.n <= (_MOST_TABLE_ROWS_AFRESH if is_table else MOST_ROWS_PERMUTED_AFRESH)
-    is_uncut = is_afresh if is_table else given.n <= 2 * _TILE
+    is_uncut = is_afresh if is_table else given.n <= MOST_ROWS_IN_A_TILE
     return Plan(
         is_exact,
         is_left_out,

@@ -4,6 +4,8 @@ A row's radius is the one that would hold k neighbours if x were unrelated. So i
 with the permutation, and neither do the row's neighbours in y and ``given``.
 """
 
+import functools
+import threading
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,14 +16,15 @@ from .._common.workers import Workers
 from .._estimators import msinf
 from .._estimators.cloud import PointCloud, Variable
 from .._estimators.formulas import digamma
-from .._kernels import bits, sets
+from .._kernels import bits, near, sets
 from .._pairs.layout import Block
+from .._pairs.plan import MOST_ROWS_IN_A_TILE
 from .._pairs.sides import Sides
 from .components import Components, Scale
 
 _COMPONENTS = Components.single(1, 0.2)
 _MAX_GIVEN = 6  # in more, no neighbour is near; the matched sets account for all
-_DIGAMMA = digamma(np.arange(bits.MOST_ROWS_IN_A_TILE + 1))
+_DIGAMMA = digamma(np.arange(MOST_ROWS_IN_A_TILE + 1))
 
 
 def scales(sides: Sides) -> Iterator[Scale]:
@@ -51,18 +54,23 @@ def _of_numbers(sides: Sides) -> Scale:
     layout, points = sides.layout, _points(sides)
 
     def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
-        bounds = starts_of(block.of(layout.tiles))
-        starts, sizes = bounds[:-1], bounds[1:] - bounds[:-1]
-        tiles = np.array([starts, sizes, block.parts.searchsorted(starts, "right") - 1]).T
-        tiles, largest = tiles[~block.of(layout.is_pooled)[starts]], int(sizes.max())
+        tiles = near.Tiles(
+            starts_of(block.of(layout.tiles)), block.of(layout.is_pooled), block.parts
+        )
+        largest = int((tiles.bounds[1:] - tiles.bounds[:-1]).max())
         own = points._replace(values=np.ascontiguousarray(points.values[:, block.rows]))
-        index = bits.Index.for_runs(len(points.values), largest, 2 * largest)
-        scratch = bits.Scratch.for_tiles(len(points.values), largest)
+        room = _room(threading.get_ident(), len(points.values), points.first_z, largest)
         sums = np.zeros(out.shape[:2])
-        bits.near(own, np.ascontiguousarray(tiles), sources, _DIGAMMA, index, scratch, sums)
+        near.add_terms(own, tiles, sources, _DIGAMMA, *room, sums)
         out[:, :, start] = sums
 
     return Scale(add, _COMPONENTS, np.full(1, np.nan))
+
+
+@functools.lru_cache(maxsize=32)
+def _room(thread: int, columns: int, of_x: int, rows: int) -> tuple[bits.Index, near.Scratch]:
+    """Each thread has its own, which serves pair after pair."""
+    return bits.Index.for_runs(columns, rows, 2 * rows), near.Scratch.for_tiles(of_x, rows)
 
 
 def _points(sides: Sides) -> bits.Points:
