@@ -24,13 +24,13 @@ def prepare(frame, roles, **options):
     return store.prepare(question, store.rows(question.columns)).pair
 
 
-def assert_permutations_agree(frame, roles, estimator, transform, **options):
+def assert_permutations_agree(frame, roles, estimator, transform, count=35, **options):
     pair = prepare(frame, roles, estimator=estimator, transform=transform, **options)
-    sources = donors.draw(knn.scheme_of(pair, Workers()), 1, 0, 35)
+    sources = donors.draw(knn.scheme_of(pair, Workers()), 1, 0, count)
     found = pair.terms(Workers(), sources).values
     ordered = reference.transformed(frame, transform).iloc[pair.given.order]
     x, y = ([side.column.name.strip("'") for side in sides] for sides in (pair.x, pair.y))
-    for p in (0, 34):  # in the first and the last vector
+    for p in (0, count - 1):  # in the first and the last vector
         permuted = ordered[x].iloc[sources[p]].set_axis(ordered.index)
         variables = permuted, ordered[y], ordered[roles[2]]
         expected = reference.ESTIMATORS[estimator](*variables, slack=1e-12, **options)
@@ -77,6 +77,28 @@ def test_bitmaps_count_as_trees_do(x, y, given, closed, monkeypatch):
     found = balls.search(cloud, k, closed=closed, floor=3)
     monkeypatch.setattr(balls, "_BITMAP_BYTES", 0)
     assert_array_equal(found, balls.search(cloud, k, closed=closed, floor=3))
+
+
+@pytest.mark.parametrize("given", GIVEN)
+@pytest.mark.parametrize(("x", "y"), list(itertools.combinations_with_replacement(SIDES, 2)))
+def test_a_few_permutations_are_swept(x, y, given, monkeypatch):
+    monkeypatch.delattr(balls, "lanes_are_faster")
+    assert_permutations_agree(mixed(awkward=True), labels(x, y, given), "msinf", "rank", 3, k=6)
+
+
+@pytest.mark.parametrize("given", GIVEN)
+@pytest.mark.parametrize(("closed", "floor"), [(False, 0), (True, 300)])
+@pytest.mark.parametrize("sides", [("numeric", "numeric"), ("joint", "categorical")])
+def test_a_sweep_counts_as_lanes_do(sides, given, closed, floor, monkeypatch):
+    pair = prepare(mixed(900, awkward=True), labels(*sides, given))
+    sources = donors.draw(knn.scheme_of(pair, Workers()), 1, 0, balls._SWEPT_SAMPLES)
+    cloud = pair.cloud(Workers()).permuted(sources, Workers())
+    k = k_of(5, cluster_sizes(cloud))
+    assert balls.a_sweep_is_faster(cloud, 5)
+    found = balls.search(cloud, k, closed=closed, floor=floor)
+    monkeypatch.setattr(balls, "_SWEPT_SAMPLES", len(sources) - 1)
+    assert not balls.a_sweep_is_faster(cloud, 5)
+    assert_array_equal(found, balls.search(cloud, k, closed=closed, floor=floor))
 
 
 @pytest.mark.parametrize("transform", ["rank", "none"])

@@ -105,7 +105,7 @@ class CompleteColumn(Keeps):
 
     def doubled_ranks(self) -> np.ndarray:
         """Twice the average ranks, which are whole numbers."""
-        return (2 * np.cumsum(self.counts) - self.counts + 1).astype(np.int32).take(self.codes)
+        return ranks_of_codes(self.codes)
 
     def one_for_each(self, values: np.ndarray) -> np.ndarray:
         """For each code, the value of one row that has it."""
@@ -173,6 +173,12 @@ def doubled_ranks(values: np.ndarray) -> np.ndarray:
     else:
         ranks[order] = np.arange(2, 2 * len(values) + 2, 2)
     return ranks
+
+
+def ranks_of_codes(codes: np.ndarray) -> np.ndarray:
+    """The same for small whole numbers, which need no sorting."""
+    counts = np.bincount(codes)
+    return (2 * counts.cumsum() - counts + 1).astype(np.int32).take(codes)
 
 
 def weighted_ranks(codes: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -17,14 +17,18 @@ def combine_if_any(codes: Sequence[np.ndarray | None]) -> np.ndarray | None:
 
 def combine_codes(codes: Sequence[np.ndarray]) -> np.ndarray:
     """One code for each combination that occurs; never a table of all that could."""
-    joint, size = codes[0], int(codes[0].max(initial=0)) + 1
+    if len(codes) == 1:
+        return codes[0]
+    joint, size = codes[0].astype(np.int64), int(codes[0].max(initial=0)) + 1
     for column in codes[1:]:
         levels = int(column.max()) + 1
         if size * levels >= 2**63:
-            joint = _renumbered(joint, size)
+            joint = _renumbered(joint, size).astype(np.int64)
             size = int(joint.max()) + 1
-        joint, size = joint.astype(np.int64) * levels + column, size * levels
-    return _renumbered(joint, size) if len(codes) > 1 else joint
+        joint *= levels
+        joint += column
+        size *= levels
+    return _renumbered(joint, size)
 
 
 def _renumbered(codes: np.ndarray, size: int) -> np.ndarray:
@@ -44,10 +48,13 @@ def group_rows(codes: np.ndarray | None, n: int) -> tuple[np.ndarray, np.ndarray
     return narrow.argsort(kind="stable"), np.concatenate([[0], sizes[sizes > 0].cumsum()])
 
 
-def starts_of(codes: np.ndarray) -> np.ndarray:
-    """Where each run of equal codes starts, and their length."""
-    is_start = np.ones(len(codes) + 1, bool)
+def starts_of(codes: np.ndarray, *others: np.ndarray) -> np.ndarray:
+    """Where each run of rows starts in which no code changes, and their length."""
+    is_start = np.empty(len(codes) + 1, bool)
+    is_start[0] = is_start[-1] = True
     np.not_equal(codes[1:], codes[:-1], out=is_start[1:-1])
+    for other in others:
+        is_start[1:-1] |= other[1:] != other[:-1]
     return is_start.nonzero()[0]
 
 

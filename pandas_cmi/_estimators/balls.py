@@ -1,21 +1,26 @@
 """The search that all estimators share: a radius for each row, and the rows inside it.
 
-Four paths give the same integers: contingency counts when nothing is numeric, vector lanes for a
-batch of permutations, bitmaps for one sample of small strata, and trees for all else.
+All paths give the same integers: contingency counts when nothing is numeric, vector lanes for a
+batch of permutations, a sweep for a few of them, bitmaps for one sample of small strata, and trees
+for all else.
 """
 
+import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
+from .._common.codes import starts_of
 from .._common.workers import spans
-from .._kernels import bits, lanes, simd
-from .cloud import PointCloud, cluster_sizes
+from .._kernels import bits, lanes, simd, sweep
+from .cloud import PointCloud, Variable, cluster_sizes
 from .forest import Space
 
 _PAIRS_PER_CALL = 20_000_000  # row pairs times vectors: short enough for Ctrl-C
 _BITMAP_ROWS, _BITMAP_BYTES = 1500, 2**25  # a larger index leaves the processor's cache
 _ROWS_SHARING_AN_INDEX = 256  # of small strata
+_SWEPT_SAMPLES, _SWEPT_K, _SWEPT_ROWS = 8, 20, 4000  # its time grows with each of them
 
 
 class Balls(NamedTuple):
@@ -39,9 +44,11 @@ def search(cloud: PointCloud, k: np.ndarray, *, closed: bool = True, floor: floa
             np.broadcast_to(cluster_sizes(space) - 1, cloud.shape) for space in cloud.spaces()
         )
         return Balls(np.broadcast_to(floor, cloud.shape), *counts)
-    metric = cloud.fixed.once((closed, floor), lambda: _metric(cloud, closed, floor))
+    metric = _metric(cloud.x.numbers.dtype, cloud.rounding, closed, floor)
     if cloud.sources is None or (cloud.x.codes is None and not len(cloud.x.numbers)):
         return (_by_bitmaps if bitmaps_are_faster(cloud) else _by_trees)(cloud, k, metric)
+    if a_sweep_is_faster(cloud, int(k.max())):
+        return _by_sweep(cloud, cloud.sources, k, metric)
     if lanes_are_faster(cloud, int(k.max())):
         return _by_lanes(cloud, cloud.sources, k, metric)
     each = (
@@ -72,43 +79,70 @@ def lanes_are_faster(cloud: PointCloud, k: int) -> bool:
     return scan * stratum / lanes_used < dims * (600 + 2.5 * k)
 
 
+def a_sweep_is_faster(cloud: PointCloud, k: int) -> bool:
+    if cloud.x.numbers.dtype != np.int16 or cloud.shape[0] > _SWEPT_SAMPLES or k > _SWEPT_K:
+        return False
+    return cloud.largest_stratum <= _SWEPT_ROWS
+
+
 def bitmaps_are_faster(cloud: PointCloud) -> bool:
     """They take whole numbers, and time and room that grow with the square of a stratum."""
     if cloud.x.numbers.dtype != np.int16:
         return False
-    size, dims = int(cloud.stratum_sizes().max()), cloud.n_numeric
+    size, dims = cloud.largest_stratum, cloud.n_numeric
     return size <= _BITMAP_ROWS and size**2 // 8 * dims <= _BITMAP_BYTES
 
 
-def _metric(cloud: PointCloud, closed: bool, floor: float) -> lanes.Metric:
-    dtype = cloud.x.numbers.dtype
-    numbers = np.concatenate([cloud.x.numbers, cloud.y.numbers, cloud.z.numbers])
-    span = (numbers.max(axis=1) - numbers.min(axis=1)).max()
+@functools.lru_cache(maxsize=64)
+def _metric(dtype: np.dtype, rounding: float, closed: bool, floor: float) -> lanes.Metric:
+    """With a span that only lanes need, and narrow."""
     if dtype.kind == "f":
-        stretch, shrink = 1 + cloud.rounding if closed else 1 - max(cloud.rounding, 2.0**-53), 0
+        stretch, shrink = 1 + rounding if closed else 1 - max(rounding, 2.0**-53), 0
     else:
         stretch, shrink = 1, 0 if closed else 1
-    return lanes.Metric(*map(dtype.type, (simd.far(dtype), span, floor, stretch, shrink)))
+    far = simd.far(dtype)
+    return lanes.Metric(*map(dtype.type, (far, far, floor, stretch, shrink)))
+
+
+def _points(x: Variable, z: Variable, y: Variable, dtype: type) -> bits.Points:
+    sides = [
+        [(numbers, 1) for numbers in side.numbers] + [(side.codes, 0)] * (side.codes is not None)
+        for side in (x, z, y)
+    ]
+    values, is_numeric = zip(*itertools.chain(*sides), strict=True)
+    edges = len(sides[0]), len(sides[0]) + len(sides[1])
+    return bits.Points(np.array(values, dtype), np.array(is_numeric, np.int32), *edges)
 
 
 def _by_bitmaps(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
-    sizes = cloud.stratum_sizes()
-    ends = sizes.cumsum()
-    turns = ends // _ROWS_SHARING_AN_INDEX
-    runs = np.concatenate([[0], ends[:-1][turns[1:] != turns[:-1]], ends[-1:]])
-    codes = np.arange(len(sizes)).repeat(sizes) if len(runs) <= len(sizes) else None
-    strata = cloud.z._replace(codes=codes)
-    x, z, y = (
-        [(numbers, 1) for numbers in side.numbers] + [(side.codes, 0)] * (side.codes is not None)
-        for side in (cloud.x, strata, cloud.y)
-    )
-    values, is_numeric = (np.array(part, np.int32) for part in zip(*x, *z, *y, strict=True))
-    values -= values.min(axis=1, keepdims=True)
-    points = bits.Points(values, is_numeric, len(x), len(x) + len(z))
-    index = bits.Index.for_runs(len(values), int((runs[1:] - runs[:-1]).max()), int(values.max()))
+    runs, z = np.array([0, cloud.n]), cloud.z
+    if z.codes is not None:
+        ends = cloud.stratum_sizes().cumsum()
+        runs = np.append(0, ends)[starts_of(ends // _ROWS_SHARING_AN_INDEX)]
+        z = z if len(runs) <= len(ends) else z.without_codes()
+    points = _points(cloud.x, z, cloud.y, np.int32)
+    size = int((runs[1:] - runs[:-1]).max())
+    index = bits.Index.for_runs(len(points.values), size, int(points.values.max()))
     out, margins = np.zeros((5, 1, cloud.n), np.int32), (int(metric.floor), int(metric.shrink))
     bits.search(points, runs, np.array(k[0], np.int32), margins, index, out.reshape(5, -1))
     return Balls(out[0].astype(np.int16), *out[1:])
+
+
+def _by_sweep(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lanes.Metric) -> Balls:
+    points = _points(cloud.x, cloud.z.without_codes(), cloud.y, np.int16)
+    values, first_z, strata = points.values, points.first_z, cloud.z.codes
+    key = first_z if len(cloud.z.numbers) + len(cloud.y.numbers) else 0
+    runs = np.array([0, cloud.n]) if strata is None else starts_of(strata)
+    out, scratch = np.empty((len(sources), 5, cloud.n), np.int32), sweep.Scratch.for_k(k.max())
+    x, margins = values[:first_z].copy(), (int(metric.floor), int(metric.shrink))
+    for p, source in enumerate(sources):
+        values[:first_z] = x.take(source, axis=1)
+        if not p or key < first_z:
+            order = np.lexsort([values[key]] + [strata] * (len(runs) > 2))
+            padded = np.append(order, [0] * sweep.LANES)
+        own, wanted = points._replace(values=values.take(padded, axis=1)), k[p % len(k)]
+        sweep.search(own, key, runs, order, np.array(wanted, np.int32), margins, scratch, out[p])
+    return Balls(out[:, 0].astype(np.int16), *out.swapaxes(0, 1)[1:])
 
 
 def _by_trees(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
@@ -128,6 +162,7 @@ def _by_lanes(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lan
     width = simd.width(dtype)
     blocks = -(-len(sources) // width)
     data, columns, largest = cloud.fixed.once("lanes", lambda: _in_order(cloud))
+    metric = metric._replace(span=cloud.fixed.once("span", lambda: _span(cloud)))
     permuted = np.empty((blocks, len(columns), n, width), dtype)
     lanes.spread(columns, np.ascontiguousarray(sources, np.int32), data.place, permuted)
     by_lane = k[np.arange(blocks * width) % len(k)] if len(k) > 1 else k
@@ -144,6 +179,10 @@ def _by_lanes(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lan
     cloud.workers.serial.run(lambda rows: lanes.search(data, metric, rows, scratch, out), pieces)
     radius, *counts = np.ascontiguousarray(out[:, :, : len(sources)]).transpose(0, 2, 1)
     return Balls(radius, *(c.astype(np.int32) if dtype.kind == "f" else c for c in counts))
+
+
+def _span(cloud: PointCloud) -> np.generic:
+    return np.ptp(np.concatenate([cloud.x.numbers, cloud.y.numbers, cloud.z.numbers]), axis=1).max()
 
 
 def _in_order(cloud: PointCloud) -> tuple[lanes.Data, np.ndarray, int]:

@@ -29,7 +29,7 @@ class Variable(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class PointCloud:
-    """Rows sorted by the code of z, with numbers of one dtype.
+    """Rows sorted by the code of z, with numbers of one dtype. Whole ones are not negative.
 
     With ``sources``, of shape (permutations, rows), it stands for that many samples, in
     which row i takes its x from row ``sources[p, i]``.
@@ -72,6 +72,10 @@ class PointCloud:
         no_y = self.y.emptied()
         return self, dataclasses.replace(self, y=no_y), yz, dataclasses.replace(yz, y=no_y)
 
+    @property
+    def largest_stratum(self) -> int:
+        return self.n if self.z.codes is None else int(self.stratum_sizes().max())
+
     def stratum_sizes(self) -> np.ndarray:
         return np.array([self.n]) if self.z.codes is None else np.bincount(self.z.codes)
 
@@ -88,8 +92,9 @@ def cluster_sizes(cloud: PointCloud) -> np.ndarray:
     x_codes, n = cloud.x.codes, cloud.n
     if x_codes is None or cloud.sources is None:
         codes = combine_if_any([cloud.z.codes, cloud.y.codes, x_codes])
-        sizes = np.full(n, n) if codes is None else np.bincount(codes)[codes]
-        return sizes.astype(np.int32)[None]
+        if codes is None:
+            return np.full((1, n), n, np.int32)
+        return np.bincount(codes).astype(np.int32).take(codes)[None]
     order, bounds = group_rows(combine_if_any([cloud.z.codes, cloud.y.codes]), n)
     out = np.empty(cloud.shape, np.int32)
     tally.cell_sizes(x_codes.take(cloud.sources), order, bounds, np.zeros(n, np.int32), out)

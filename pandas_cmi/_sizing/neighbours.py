@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._columns.column import doubled_ranks, normal_scores, standardized
-from .._common.codes import combine_codes, group_rows, without_gaps
+from .._columns.column import normal_scores, ranks_of_codes, standardized
+from .._common.codes import combine_codes, group_rows, starts_of, without_gaps
 from .._common.workers import Workers
 from .._estimators.balls import Balls, search
 from .._estimators.cloud import PointCloud, Variable, cluster_sizes
@@ -43,26 +43,26 @@ def neighbour_information(
 ) -> Interval:
     """Every view runs low where it is the wrong one, so the surely largest is taken."""
     strata = _strata(pair, sides)
-    is_usable = np.bincount(strata)[strata] >= (1 if pair.groups is None else _LEAST_PEERS)
-    is_usable &= np.arange(len(strata)) // _RUN % -(-len(strata) // _MAX_ROWS) == 0
+    is_usable = np.bincount(strata).take(strata) >= (1 if pair.groups is None else _LEAST_PEERS)
+    if len(strata) > _MAX_ROWS:
+        is_usable &= np.arange(len(strata)) // _RUN % -(-len(strata) // _MAX_ROWS) == 0
     if (weights := sides.layout.weights) is not None:  # thinned to a sample of equal chances
         chances = weights / np.quantile(weights, _HEAVY)
         is_usable &= np.random.default_rng(sides.seed).random(len(strata)) < chances
     usable = np.flatnonzero(is_usable)
     if len(usable) < 2:
         return Interval(0, 0, np.inf)
-    order = usable[group_rows(without_gaps(strata[usable]), len(usable))[0]]
+    order = usable[group_rows(strata[usable], len(usable))[0]]
     strata, sampling = without_gaps(strata[order]), sampling.on(order)
     sampling = sampling._replace(units=sampling.units._replace(weights=np.ones(len(order))))
     is_matched = pair.groups is None and weights is None
     runs = sides.layout.sets[order] if is_matched else np.arange(len(order)) // _RUN
-    sources = _mismatched(
-        np.cumsum((np.diff(strata, prepend=0) != 0) | (np.diff(runs, prepend=runs[0]) != 0))
-    )
+    sources = _mismatched(strata, runs)
     x, y = (
         Variable(
             _on_grid(
-                [normal_scores(doubled_ranks(ranks[order])) for ranks in side.ranks], len(order)
+                [normal_scores(ranks_of_codes(ranks.take(order))) for ranks in side.ranks],
+                len(order),
             ),
             None if side.codes is None else without_gaps(side.codes[order]),
         )
@@ -79,22 +79,13 @@ def neighbour_information(
 
 def _estimate(cloud: PointCloud, sources: np.ndarray, sampling: Sampling) -> Interval:
     k = _K if len(cloud.x.numbers) + len(cloud.y.numbers) else _K_FOR_LABELS
-    found = _terms(_stacked(cloud, sources), k).reshape(-1, cloud.n)
+    found = _terms(cloud.permuted(sources, cloud.workers), k)
     terms = found[0] - found[1:].mean(axis=0)
     value, margin = float(terms.mean()), _OVERLAP * sampling.margin(terms)
     sizes = cloud.stratum_sizes()
     width = (k * cloud.n / (sizes @ sizes)) ** (1 / max(2, cloud.n_numeric)) * bool(cloud.n_numeric)
     # An estimate under 0 is luck, and no proof that the truth is nearer to 0.
     return Interval(value, value - margin, max(value, 0) * (1 + _SMOOTHING * width) + margin)
-
-
-def _stacked(cloud: PointCloud, sources: np.ndarray) -> PointCloud:
-    """The rows as they are and then mismatched, each in strata of their own, for one search."""
-    assert cloud.z.codes is not None
-    copy, same = np.divmod(np.arange((1 + len(sources)) * cloud.n), cloud.n)
-    x, z = cloud.x.take(np.append(same[: cloud.n], sources)), cloud.z.take(same)
-    strata = (cloud.z.codes[same] + copy * (cloud.z.codes.max() + 1)).astype(np.int32)
-    return PointCloud(x, cloud.y.take(same), z._replace(codes=strata), workers=cloud.workers)
 
 
 def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
@@ -131,12 +122,11 @@ def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
 def _strata(pair: PreparedPair, sides: Sides) -> np.ndarray:
     """Rows may be neighbours only inside these."""
     layout, given = sides.layout, pair.given
-    strata = np.where(
-        layout.is_exact, 1 + given.n + given.cells()[layout.rows], 1 + given.strata[layout.rows]
-    )
+    cells, strata = given.cells().take(layout.rows), given.strata.take(layout.rows)
+    strata = 1 + np.where(layout.is_exact, given.n + cells, strata)
     is_merged = layout.is_pooled
     if all(side.column.is_continuous for side in pair.x + pair.y):
-        is_merged = is_merged | (np.bincount(strata)[strata] < _SMALL_STRATUM)
+        is_merged = is_merged | (np.bincount(strata).take(strata) < _SMALL_STRATUM)
     strata = without_gaps(strata * ~(is_merged | given.holds_groups))
     if pair.groups is None:
         return strata
@@ -149,17 +139,19 @@ def _strata(pair: PreparedPair, sides: Sides) -> np.ndarray:
     return combine_codes([strata, turns])
 
 
-def _mismatched(runs: np.ndarray) -> np.ndarray:
-    """Rotations inside runs of matched rows, so that no row keeps its own x if it can help it."""
-    sizes = np.bincount(runs)
-    size, start = sizes[runs], (np.cumsum(sizes) - sizes)[runs]
-    count = np.clip(_MISMATCHED_ROWS // len(runs), 1, _MAX_MISMATCHES)
-    steps = 1 + np.arange(count)[:, None] % np.maximum(size - 1, 1)
-    return start + (np.arange(len(runs)) - start + steps) % size
+def _mismatched(strata: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """The rows as they are, and then rotated inside runs of both codes, so that each x moves."""
+    bounds, n = starts_of(strata, sets), len(strata)
+    sizes = bounds[1:] - bounds[:-1]
+    count = min(max(1, _MISMATCHED_ROWS // n), _MAX_MISMATCHES)
+    steps = 1 + np.arange(count)[:, None] % np.maximum(sizes - 1, 1)
+    sources = np.vstack([0 * sizes, steps]).repeat(sizes, axis=1) + np.arange(n)
+    return sources - sizes.repeat(sizes) * (sources >= bounds[1:].repeat(sizes))
 
 
 def _on_grid(coordinates: list[np.ndarray], n: int) -> np.ndarray:
     """Whole numbers, which the kernels search fastest, on a grid finer than any ball."""
     dtype = np.int16 if n <= _INT16_ROWS else np.int32
-    values = np.reshape(coordinates, (len(coordinates), n)).clip(-_REACH, _REACH)
-    return np.rint(values * (np.iinfo(dtype).max / (2.1 * _REACH))).astype(dtype)
+    values = np.array(coordinates).reshape(len(coordinates), n).clip(-_REACH, _REACH)
+    largest = int(np.iinfo(dtype).max)
+    return np.rint(values * (largest / (2.1 * _REACH))).astype(dtype) + dtype(largest // 2)
