@@ -94,6 +94,22 @@ def test_errors_of_many_estimates_with_a_lone_and_an_empty_unit(rng):
     assert_allclose(units.freedom(variances), [reference.freedom(v, strata) for v in variances])
 
 
+@pytest.mark.parametrize("strata", [[0] * 7, [0, 0, 0, 1, 2, 2, 2]])
+def test_errors_of_a_mean(strata, rng):
+    codes, strata, weights = np.arange(60) % 6, np.array(strata), rng.uniform(0.2, 2, 60)
+    units, (terms, information, y) = Units(codes, strata, weights), rng.normal(size=(3, 60))
+    totals, shares, sizes = (np.bincount(codes, own, 7) for own in (terms, information, weights))
+    shares = np.abs(shares) / np.abs(shares).sum()
+    errors = reference.jackknife((totals / 60 - shares * terms.mean())[None], shares, strata)
+    expected = np.linalg.norm(errors), reference.freedom(shares * sizes, strata)
+    assert_allclose(units.mean_error(terms, information), expected)
+    for x in terms, terms + 3 * (codes - 2.5):  # rows decide, and then units
+        y = y + x - terms
+        assert units.unrelated_error(x, y) == pytest.approx(
+            reference.unrelated_error(codes, weights, x, y)
+        )
+
+
 def test_sizes_and_residuals_are_the_populations(rng):
     frame, options = surveys.oversampled(rng, 0.5, n=60_000)
     size = frame.cmi.effect("x", "y", "z0", **options).iloc[0]

@@ -37,7 +37,9 @@ class Units(NamedTuple):
 
     def on(self, rows: np.ndarray) -> "Units":
         weights = self.weights.take(rows)
-        return Units(self.codes.take(rows), self.sampling_strata, weights / weights.mean())
+        return Units(
+            self.codes.take(rows), self.sampling_strata, weights / (weights.sum() / len(rows))
+        )
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """From rows to units."""
@@ -54,6 +56,8 @@ class Units(NamedTuple):
     @property
     def _bounds(self) -> np.ndarray:
         strata = self.sampling_strata
+        if not strata[-1]:
+            return np.array([0, len(strata)])
         return strata.searchsorted(np.arange(strata[-1] + 2, dtype=strata.dtype))
 
     def by_sampling_stratum(self, values: np.ndarray) -> np.ndarray:
@@ -107,6 +111,23 @@ class Units(NamedTuple):
         out = np.empty(variances.shape[:-1])
         kernels.freedom(self._rows(variances), self._bounds, out.reshape(-1))
         return out
+
+    def mean_error(
+        self, terms: np.ndarray, information: np.ndarray | None = None
+    ) -> tuple[float, float]:
+        """Of some terms, one a row, which hold their weights; and its degrees of freedom.
+
+        ``information`` says how much of the mean rests on each row, if not its weight.
+        """
+        units = self.codes.astype(np.int32, copy=False), self.weights, self._bounds
+        information = self.weights if information is None else information
+        terms, information = (np.ascontiguousarray(own, float) for own in (terms, information))
+        return kernels.mean_error(units, terms, information, (*np.zeros((4, 1, self.size)),))
+
+    def unrelated_error(self, x: np.ndarray, y: np.ndarray) -> float:
+        """Of the mean product of centred values, which hold the roots of their weights."""
+        codes = self.codes.astype(np.int32, copy=False)
+        return kernels.unrelated_error(codes, self.weights, x, y, np.zeros((self.size, 3)))
 
     def _rows(self, values: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(values, float).reshape(-1, self.size)

@@ -31,7 +31,9 @@ def standardise(sums: np.ndarray, means: np.ndarray, scales: np.ndarray, out: np
         for k in range(scales.size):
             mean, scale, steps = means[block, k], scales[k], out[block, k]
             for j in range(steps.size):
-                steps[j] = (sums[block, j, k] - mean) * scale
+                steps[j] = sums[block, j, k]
+            for j in range(steps.size):  # on its own, this loop vectorises
+                steps[j] = (steps[j] - mean) * scale
 
 
 @kernel

@@ -38,3 +38,61 @@ def freedom(variances: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
                 size, squares = size + (variance > 0), squares + (variance / (total + 1e-300)) ** 2
             spread += squares * size / max(size - 1, 1)
         out[i] = 1 / (spread + 1e-300)
+
+
+@kernel
+def mean_error(
+    units: tuple[np.ndarray, np.ndarray, np.ndarray],
+    terms: np.ndarray,
+    information: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
+) -> tuple[float, float]:
+    """The error of the mean of some terms, and its degrees of freedom.
+
+    ``units`` are each row's code, its weight, and the strata's bounds. The mean rests on each row
+    as its ``information`` says. ``scratch`` is four times a row of zeros, one for each unit.
+    """
+    (codes, weights, bounds), (totals, shares, variances, errors) = units, scratch
+    mean = whole = squares = 0.0
+    for row in range(terms.size):
+        code = np.uint32(codes[row])
+        totals[0, code] += terms[row]
+        shares[0, code] += information[row]
+        variances[0, code] += weights[row]
+    for unit in range(totals.size):
+        mean, whole = mean + totals[0, unit], whole + abs(shares[0, unit])
+    for unit in range(totals.size):
+        shares[0, unit] = abs(shares[0, unit]) / whole
+        totals[0, unit] = (totals[0, unit] - shares[0, unit] * mean) / terms.size
+        variances[0, unit] *= shares[0, unit]
+    jackknife(totals, shares, bounds, errors)
+    for error in errors[0]:
+        squares += error * error
+    freedom(variances, bounds, errors[0, :1])
+    return math.sqrt(squares), errors[0, 0]
+
+
+@kernel
+def unrelated_error(
+    codes: np.ndarray, weights: np.ndarray, x: np.ndarray, y: np.ndarray, totals: np.ndarray
+) -> float:
+    """Of the mean product, if x's rows were dealt anew, or else its units' means.
+
+    ``totals`` is three zeros for each unit.
+    """
+    of_x = of_y = size = 0.0
+    for row in range(x.size):
+        weight, own = weights[row], totals[np.uint32(codes[row])]
+        of_x, of_y, size = (
+            of_x + weight * x[row] ** 2,
+            of_y + weight * y[row] ** 2,
+            size + weight**2,
+        )
+        own[0] += math.sqrt(weight) * x[row]
+        own[1] += math.sqrt(weight) * y[row]
+        own[2] += weight
+    of_rows, of_x, of_y, size = of_x * of_y / size, 0.0, 0.0, 0.0
+    for unit in range(totals.shape[0]):
+        own = totals[unit]
+        of_x, of_y, size = of_x + own[0] ** 2, of_y + own[1] ** 2, size + own[2] ** 2
+    return math.sqrt(max(of_rows, of_x * of_y / size)) / x.size

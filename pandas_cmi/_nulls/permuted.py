@@ -12,7 +12,7 @@ from .._scales.scales import Scales
 from .._scales.score import Score
 from . import shrink
 from .draws import Draws, in_batches
-from .tail import Pools
+from .tail import Pools, block_means
 
 _VECTOR = 32  # permutations that the near scale searches at once
 _BATCH_SIZES = _VECTOR, 4 * _VECTOR
@@ -74,8 +74,9 @@ def permuted_pools(pair: PreparedPair, plan: Plan, sides: Sides, workers: Worker
     pools = workers.tracked(pool, range(len(blocks)))
     sums = np.concatenate(pools) if len(pools) > 1 else pools[0]
     # The draws centre on the pools' own means, and not on the 0 of all permutations.
-    means, variances = sums.sum(axis=0).mean(axis=0, dtype=float), scales.variances.copy()
-    variances[scales.is_estimated] = sums[:, :, scales.is_estimated].var(axis=1).sum(axis=0)
+    means, variances = block_means(sums).sum(axis=0), scales.variances.copy()
+    for i in scales.is_estimated.nonzero()[0]:
+        variances[i] = sums[:, :, i].var(axis=1).sum()
     score = Score(scales.components, means, variances, scales.is_estimated)
     shrinks = shrink.factors(pair, plan, sides, scales, sums[:, 0].sum(axis=0))
     return Pools(sums, score, shrinks, sides.seed)

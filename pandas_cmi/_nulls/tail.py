@@ -44,10 +44,15 @@ class Tail(NamedTuple):
     is_final: bool  # or else it is 1 / E, which was small enough
 
 
+def block_means(sums: np.ndarray) -> np.ndarray:
+    """Of each block's draws."""
+    return (np.ones(sums.shape[1], np.float32) @ sums).astype(float) / sums.shape[1]
+
+
 def tail_of(pools: Pools, enough: float, useless: float = 1) -> Tail:
     """Paths are drawn only if 1 / E is not small ``enough``, and while p is not ``useless``."""
     sums, score, _, seed = pools
-    steps = score.standardised(sums, sums.mean(axis=1).astype(float))
+    steps = score.standardised(sums, block_means(sums))
     prior = score.prior(len(steps))
     if not prior.members.size:
         return Tail(1.0, 0, is_final=True)

@@ -140,15 +140,12 @@ class Layout:
 
     def in_pieces(self, size: int) -> tuple["Layout", np.ndarray]:
         """The layout with no tile much over some size, and codes of pieces of about that size."""
-        places, starts = np.arange(self.n), self.set_bounds[self.sets]
-        sizes = self.set_sizes[self.sets]
-        cuts = np.maximum(1, np.rint(sizes / size)).astype(np.int64)
-        sets = _runs(self.sets, (places - starts) * cuts // sizes)
-        pieces = without_gaps(starts_of(sets)[sets] // size)
-        return dataclasses.replace(self, sets=sets, tiles=_runs(self.tiles, pieces)), pieces
-
-
-def _runs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Rising codes that change wherever either does."""
-    changes = (one[1:] != one[:-1]) | (other[1:] != other[:-1])
-    return np.concatenate([[0], np.cumsum(changes)]).astype(np.int32)
+        cuts = np.maximum(1, np.rint(self.set_sizes / size)).astype(np.int64)
+        owners = np.arange(len(cuts)).repeat(cuts)
+        steps = np.arange(len(owners)) - (cuts.cumsum() - cuts)[owners]
+        starts = self.set_bounds[owners] - (-steps * self.set_sizes[owners] // cuts[owners])
+        pieces, sizes = without_gaps(starts // size), np.append(starts[1:], self.n) - starts
+        runs = starts_of(self.tiles[starts], pieces)
+        tiles = np.arange(len(runs) - 1).repeat(runs[1:] - runs[:-1])
+        codes = np.array([np.arange(len(starts)), tiles, pieces], np.int32).repeat(sizes, axis=1)
+        return dataclasses.replace(self, sets=codes[0], tiles=codes[1]), codes[2]

@@ -27,6 +27,8 @@ class Sides(NamedTuple):
 
     def on(self, layout: Layout) -> "Sides":
         """The same rows in smaller sets."""
+        if len(layout.set_sizes) == len(self.layout.set_sizes):
+            return self._replace(layout=layout)
         x, y = (side._replace(values=layout.centred(side.values)) for side in (self.x, self.y))
         return self._replace(x=x, y=y, layout=layout)
 

@@ -75,19 +75,11 @@ def _correlation(x: np.ndarray, y: np.ndarray, sampling: Sampling) -> Interval:
         return Interval()
     x, y = x / sizes[0], y / sizes[1]
     r = max(-_NEARLY_ONE, min(float(x @ y) / len(x), _NEARLY_ONE))
-    error = sampling.error(x * y - r * (x * x + y * y) / 2) / (1 - r * r)
+    error, deviations = sampling.error(x * y - r / 2 * (x * x + y * y))
     # Rare events that never met give terms that hardly vary, and say nothing of what they would.
-    margin = sampling.deviations() * max(error, (1 - r * r) * _error_if_unrelated(x, y, sampling))
-    return Interval(r, *np.tanh(np.arctanh(r) + np.array([-margin, margin])))
-
-
-def _error_if_unrelated(x: np.ndarray, y: np.ndarray, sampling: Sampling) -> float:
-    """Of the mean product, if x's rows were dealt anew, or else its units' means."""
-    units = sampling.units
-    weights, sizes = units.weights, units.totals(units.weights)
-    of_rows = (weights @ x**2) * (weights @ y**2) / (weights @ weights)
-    x, y = (units.totals(np.sqrt(weights) * side) for side in (x, y))
-    return math.sqrt(max(of_rows, (x @ x) * (y @ y) / (sizes @ sizes))) / len(weights)
+    least = (1 - r * r) * sampling.units.unrelated_error(x, y)
+    margin, middle = deviations * max(error / (1 - r * r), least), math.atanh(r)
+    return Interval(r, math.tanh(middle - margin), math.tanh(middle + margin))
 
 
 def _nats(correlations: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 It is as keen as the test, for flags, labels and counts too, and falls short only for strong links.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,16 +29,21 @@ def observe(sides: Sides) -> Observed:
     moments = moments_of(sides)
     varies = moments.variances > LEAST_VARIANCE
     z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, LEAST_VARIANCE))
-    found = alternatives(moments.x_orders, moments.y_orders, sides.bends_both)
-    masks = np.reshape([alternative.mask for alternative in found], (len(found), z.size))
-    offsets, slopes = bayes_factor(masks.sum(axis=1))
-    logs = (
-        np.log([alternative.weight for alternative in found])
-        + offsets
-        + slopes * (masks @ (z * z).ravel())
+    found, masks, offsets, slopes, is_line = _prior(
+        moments.x_orders, moments.y_orders, sides.bends_both
     )
-    is_line = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
-    return Observed(moments, z, found, logs, masks.astype(bool), is_line)
+    return Observed(moments, z, found, offsets + slopes * (masks @ (z * z).ravel()), masks, is_line)
+
+
+@functools.lru_cache(maxsize=256)
+def _prior(
+    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
+) -> tuple[list[Alternative], np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    found = alternatives(x_orders, y_orders, bends_both)
+    is_line = np.outer(np.equal(y_orders, 1), np.equal(x_orders, 1))
+    masks = np.array([own.mask for own in found], bool).reshape(len(found), is_line.size)
+    offsets, slopes = bayes_factor(masks.sum(axis=1))
+    return found, masks, np.log([own.weight for own in found]) + offsets, slopes, is_line
 
 
 def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
@@ -71,7 +77,7 @@ def _information(
         z = np.ones(len(z))  # any direction will do
     direction = np.zeros(mask.shape, np.float32)
     direction[mask] = z / np.linalg.norm(z) / deviations
-    terms = ((moments.y @ direction) * moments.x).sum(axis=1, dtype=float)
+    terms = np.einsum("ij,ij->i", moments.y @ direction, moments.x)
     tail = (1 - sampling.confidence) / 2
     # How much more the sums vary than under permutation: with groups, or where rare flags meet.
     inflation = max(1, layout.n * sampling.margin(terms) / -special.ndtri(tail)) ** 2
@@ -82,11 +88,6 @@ def _information(
     # Uneven weights make a sum vary more than the rows that it stands for would.
     unweighted = deviations if layout.weights is None else np.sqrt(freedom)
     skews = (others.T @ cubes)[mask] / unweighted**3
-
-    def nats(noncentrality: float) -> float:
-        scaled = z * np.sqrt(max(0, noncentrality) * inflation) / np.linalg.norm(z)
-        share = skew_corrected_squares(scaled * deviations / unweighted, skews).sum() / freedom
-        return float(share if len(z) == 1 else np.log1p(share)) / 2
 
     def limit(chance: float) -> float:
         """The non-centrality at which so small a statistic has this chance."""
@@ -99,4 +100,7 @@ def _information(
     # An alternative that was picked among many must be surer.
     low, high = limit(1 - tail * alternative.weight), max(limit(tail), special.ndtri(tail) ** 2)
     by_chance = len(z) * (inflation if sampling.units.size < layout.n else 1)
-    return Interval(nats((chi**2 - by_chance) / inflation), nats(low), nats(high))
+    lengths = np.sqrt(np.maximum([chi**2 - by_chance, low * inflation, high * inflation], 0))
+    scaled = lengths[:, None] * (z / np.linalg.norm(z) * deviations / unweighted)
+    shares = skew_corrected_squares(scaled, skews).sum(axis=1) / freedom
+    return Interval(*((shares if len(z) == 1 else np.log1p(shares)) / 2).tolist())

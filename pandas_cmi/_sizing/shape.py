@@ -1,12 +1,13 @@
 """A word for how y follows x."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from .._pairs.pair import PreparedPair
 from .._pairs.sides import Sides
-from .._scales.moments import VARYING
+from .._scales.moments import VARYING, alternatives
 from .interval import Interval
 from .moments import Observed
 
@@ -23,21 +24,11 @@ class Shape(NamedTuple):
 
 def shape_of(pair: PreparedPair, sides: Sides, observed: Observed, correlation: Interval) -> Shape:
     moments, squares = observed.moments, observed.z**2
-    across, down = np.meshgrid(moments.x_orders, moments.y_orders)
-    x, y = (down, across) if pair.is_swapped != sides.is_turned else (across, down)
-    kinds = {
-        "line": observed.is_line,
-        "bends": (y == 1) & (x > 1),
-        "spreads": (y == 2) & (x <= 2),
-        "varies with": down == VARYING,
-        "pattern": (x > 1) | (y > 1),
-    }
+    is_turned = pair.is_swapped != sides.is_turned
+    words = _words(moments.x_orders, moments.y_orders, sides.bends_both, is_turned)
     best: dict[str, tuple[float, np.ndarray]] = {}
-    # An alternative has the first word that fits all of its moments.
-    misfits = observed.masks @ ~np.reshape([*kinds.values()], (len(kinds), -1)).T
-    words = np.array([*kinds])[misfits.argmin(axis=1)].tolist()
     for alternative, log, word in zip(
-        observed.alternatives, observed.log_factors, words, strict=True
+        observed.alternatives, observed.log_factors.tolist(), words, strict=True
     ):
         log *= 2 if word in ("bends", "varies with") and log > _CLEAR else 1
         if word not in best or log > best[word][0]:
@@ -62,3 +53,21 @@ def shape_of(pair: PreparedPair, sides: Sides, observed: Observed, correlation: 
     if word == "line" and is_straight:
         return Shape("rises" if correlation.value > 0 else "falls")
     return Shape("bends")
+
+
+@functools.lru_cache(maxsize=256)
+def _words(
+    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool, is_turned: bool
+) -> list[str]:
+    """For each alternative, the first word that fits all of its moments."""
+    across, down = np.meshgrid(x_orders, y_orders)
+    x, y = (down, across) if is_turned else (across, down)
+    kinds = {
+        "line": (x == 1) & (y == 1),
+        "bends": (y == 1) & (x > 1),
+        "spreads": (y == 2) & (x <= 2),
+        "varies with": down == VARYING,
+        "pattern": (x > 1) | (y > 1),
+    }
+    masks = (own.mask for own in alternatives(x_orders, y_orders, bends_both))
+    return [min(kinds, key=lambda word: (mask & ~kinds[word]).any()) for mask in masks]

@@ -270,3 +270,10 @@ def freedom(variances, strata):
     """Satterthwaite's, where each stratum that has several units spends one on its mean."""
     sizes = np.bincount(strata, variances > 0)[strata]
     return variances.sum() ** 2 / np.sum(variances**2 * sizes / np.maximum(sizes - 1, 1))
+
+
+def unrelated_error(codes, weights, x, y):
+    """Of a mean product if rows were dealt anew, or else whole units: the larger."""
+    of_rows = (weights @ x**2) * (weights @ y**2) / (weights @ weights)
+    x, y, sizes = (np.bincount(codes, own) for own in np.sqrt(weights) * [x, y, np.sqrt(weights)])
+    return math.sqrt(max(of_rows, (x @ x) * (y @ y) / (sizes @ sizes))) / len(weights)
