@@ -14,7 +14,7 @@ import threadpoolctl
 
 import pandas_cmi
 from pandas_cmi._common import cpus
-from pandas_cmi._common.cache import lazy
+from pandas_cmi._common.cache import Cache, SecondChanceCache, lazy
 from pandas_cmi._conditioning.detrending import by_stratum
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or rlimits")
@@ -89,6 +89,15 @@ def test_children_agree_with_their_parent(run_python):
                     print(pool.apply_async(pvalues).get(300) == expected)
     """
     assert run_python(code, PYTHONHASHSEED="random").split() == ["True", "True"]
+
+
+def test_a_value_is_kept_for_long_only_if_it_was_missed():
+    lasting, made = Cache(10), []
+    cache = SecondChanceCache(Cache(2), lasting)
+    for key in "aab" + "cdabcd" * 3 + "e":
+        cache.get(key, 1, lambda key=key: made.append(key))
+    assert "".join(made) == "abcdabe"
+    assert [key for key in "abcde" if key in lasting] == ["a", "b"]
 
 
 def test_lazy_values_of_two_objects_are_computed_side_by_side():

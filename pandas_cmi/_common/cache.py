@@ -51,6 +51,9 @@ class Keeps:
         entry = self._kept.get(name) or self._kept.setdefault(name, Once(compute))
         return entry()
 
+    def forget(self) -> None:
+        self._kept = {}
+
 
 class Cache:
     """Forgets what was used longest ago once the entries' sizes pass the budget."""
@@ -71,5 +74,26 @@ class Cache:
                 self._size -= self._entries.popitem(last=False)[1][1]
         return entry()
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._entries
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Cache, (self._budget,)  # a worker starts with an empty one
+
+
+class SecondChanceCache:
+    """Keeps a large value only briefly, unless it is asked for again after it was dropped.
+
+    Values that are wanted once then reuse each other's memory (Johnson and Shasha, 1994, "2Q").
+    """
+
+    def __init__(self, brief: Cache, lasting: Cache) -> None:
+        self._brief, self._lasting = brief, lasting
+        self._seen: set[int] = set()
+
+    def get(self, key: Hashable, size: int, compute: Callable[[], Value]) -> Value:
+        if hash(key) in self._seen and key not in self._brief:
+            return self._lasting.get(key, size, compute)
+        value = self._brief.get(key, size, compute)
+        self._seen.add(hash(key))
+        return value

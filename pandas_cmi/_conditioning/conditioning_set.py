@@ -1,6 +1,7 @@
 """All that depends on the conditioning columns alone."""
 
 import functools
+import weakref
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -58,7 +59,12 @@ class ConditioningSet(Keeps):
         self.strata = combine_codes([c.codes for c in self.categorical] or [np.zeros(n, np.int32)])
         self.has_strata = bool(self.categorical)
         self.order = group_rows(self.strata, n)[0]  # the order of the rows in every point cloud
-        self.numbers = [column.transformed(transform)[self.order] for column in self.numeric]
+        self._transform = transform
+
+    @lazy
+    def numbers(self) -> list[np.ndarray]:
+        """As the estimator sees them."""
+        return [column.transformed(self._transform)[self.order] for column in self.numeric]
 
     def cells(self) -> np.ndarray:
         codes = [self.strata, *(column.codes for column in self.numeric)]
@@ -85,7 +91,14 @@ class ConditioningSet(Keeps):
 
     def basis(self) -> Basis:
         """For the one fit."""
-        return self.once("basis", self._basis)
+
+        def made() -> Basis:
+            basis = self._basis()
+            # What it keeps refers back to it, and would hold its memory until a full collection.
+            weakref.finalize(self, basis.forget).atexit = False
+            return basis
+
+        return self.once("basis", made)
 
     def _basis(self) -> Basis:
         """It absorbs the groups, or else the strata, or if those are pooled the widest column."""
@@ -108,7 +121,7 @@ class ConditioningSet(Keeps):
 
     @lazy
     def scores(self) -> list[np.ndarray]:
-        return [column.normal_scores() for column in self.numeric]
+        return [column.once("scores", column.normal_scores) for column in self.numeric]
 
     @lazy
     def modifiers(self) -> list[tuple[CompleteColumn, np.ndarray]]:

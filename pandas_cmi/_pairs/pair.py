@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._columns.column import Column, CompleteColumn
-from .._common.cache import Cache, Keeps, lazy
+from .._common.cache import Cache, Keeps, SecondChanceCache, lazy
 from .._common.codes import combine_if_any
 from .._common.options import Options
 from .._common.workers import Workers
@@ -40,11 +40,12 @@ class Fits:
         rows: Rows,
         options: Options,
         cache: Cache,
+        givens: SecondChanceCache,
     ) -> None:
         self.options, self.cache, n = options, cache, rows.n
         self._key = rows.key, frozenset(given)  # the store makes each column once
         size = 32 * n * (1 + len(given)) + 4000 * min(n, 10_000)  # the design's features
-        self.given = cache.get(
+        self.given = givens.get(
             self._key, size, lambda: ConditioningSet(given, n, transform_of(options), sample())
         )
 

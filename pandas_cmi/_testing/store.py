@@ -10,7 +10,7 @@ import numpy as np
 
 from .._columns.column import Column, CompleteColumn
 from .._columns.question import Question
-from .._common.cache import Cache
+from .._common.cache import Cache, SecondChanceCache
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
@@ -40,6 +40,7 @@ class ColumnStore:
         # Lags share no fits, since each has rows of its own.
         self._cache = Cache(_CACHE_BYTES // (32 if design.is_lagged else 1))
         self._recent = Cache(_CACHE_BYTES // 32)
+        self._givens = SecondChanceCache(Cache(_CACHE_BYTES // 16), self._cache)
 
     def rows(self, positions: tuple[int, ...]) -> Rows:
         gaps = [column.codes >= 0 for column in self._needed(positions) if column.has_missing]
@@ -103,7 +104,7 @@ class ColumnStore:
             marks = [self._on(c, ("mark", i), rows) for i, c in enumerate(self.design.marks)]
             return self.design.sample(marks, given, rows)
 
-        return Fits(given, sample, rows, self.options, self._cache)
+        return Fits(given, sample, rows, self.options, self._cache, self._givens)
 
     def as_tested(self, question: Question, rows: Rows) -> dict[int, CompleteColumn]:
         """Two values are two categories, in any dtype: no distance between them says more."""
