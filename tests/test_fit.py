@@ -1,5 +1,7 @@
 """The one fit: against plain linear algebra, and on functions that are known."""
 
+import weakref
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,7 +9,7 @@ from numpy.testing import assert_allclose
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
 from pandas_cmi._conditioning import model
 from pandas_cmi._conditioning.conditioning_set import ConditioningSet, Sample
-from pandas_cmi._conditioning.fit import algebra, basis, boxes, search
+from pandas_cmi._conditioning.fit import algebra, basis, boxes, search, tables
 from pandas_cmi._conditioning.fit.effects import Effects
 from pandas_cmi._conditioning.fit.features import Block
 from pandas_cmi._conditioning.fit.inputs import Proposal, Term, along_index, bell
@@ -83,7 +85,37 @@ def test_an_updated_decomposition_is_the_fresh_one(solution, rng):
     fresh = Smoother(grown.model, grown.penalties)
     assert_allclose(grown.root, fresh.root, atol=1e-8)
     raised = grown.leverage(rows, old.smoother.leverage(rows))
-    assert_allclose(raised.values, fresh.leverage(rows).values)
+    assert_allclose(raised.values, fresh.leverage(rows).values, atol=1e-6)
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_sums_by_cell_are_the_products_of_a_table(slope, is_weighted, rng):
+    codes, weights = rng.integers(4, size=(2, 300)), rng.uniform(1, 3, 300)
+    codes[1, codes[0] == 3] = 0  # the last cells are empty
+    columns = given(rng.normal(size=(300, 1)), *codes).basis().columns
+    own = basis.Basis(columns, 0 * codes[0], True, np.arange(300), False, weights**is_weighted)
+    fit, cuts = Solution.first(Smoother.first(own), rng.normal(size=(1, 300))), tables.Cuts(own)
+    term = cuts.term((*cuts.of[1:, 0].tolist(), 0, slope))
+    found = fit.candidate(term)
+    assert term.cells is not None
+    assert_allclose(found.gram, found.features @ found.features.T, atol=1e-9)
+    assert_allclose(found.crossed(fit.model), found.features @ own.features.T, atol=1e-9)
+
+
+def test_boxes_hold_the_rows_inside_all_of_their_faces(rng):
+    inputs = given(rng.normal(size=(90, 2))).basis().inputs
+    a, b = inputs.points
+    found = boxes._inside([(), ((0, a[3], True),), ((0, a[3], False), (1, 0.2, True))], inputs)
+    assert (found == [np.ones(90), a > a[3], (a <= a[3]) & (b > 0.2)]).all()
+
+
+def test_a_basis_is_freed_with_its_given(rng):
+    own = given(rng.normal(size=(300, 3)))
+    fit_trend(rng.normal(size=(300, 1)), own, own.numeric[0])
+    features = weakref.ref(own.basis().features)
+    del own
+    assert features() is None
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 9, 10, 20, 21])
@@ -131,14 +163,14 @@ def test_the_evidence_is_a_ratio_of_marginal_likelihoods(solution, rng):
 
 def test_table_scores(rng):
     sizes = np.array([1, 3, 4, 2, 9])  # the last table has too many cells for copies
-    tables = np.array([[1, 0, 0, 0], [1, 2, 0, 1], [3, 2, 1, 0], [4, 2, 3, 1]])
+    listed = np.array([[1, 0, 0, 0], [1, 2, 0, 1], [3, 2, 1, 0], [4, 2, 3, 1]])
     codes = rng.integers(sizes[:, None], size=(5, 50), dtype=np.int32)
     slopes, left = np.vstack([np.ones(50), rng.normal(size=50)]), rng.normal(size=(50, 2))
     by_row = np.column_stack([(left**2).mean(axis=1), np.ones(50), left, np.zeros((50, 4))])
     out, scratch = np.empty((4, 2)), (np.empty(32, np.int32), np.zeros(8 * 256, np.float32))
     floats = slopes.astype(np.float32), by_row.astype(np.float32)
-    terms.score_tables(codes, sizes, *floats, tables, *scratch, out)
-    expected = [reference.table_score(codes[t[:3]], slopes[t[3]], left) for t in tables]
+    terms.score_tables(codes, sizes, *floats, listed, *scratch, out)
+    expected = [reference.table_score(codes[t[:3]], slopes[t[3]], left) for t in listed]
     assert_allclose(out * [1, 2], expected, rtol=1e-5)
 
 

@@ -16,9 +16,16 @@ _BEND, _REACH = 4, 0.55  # bumps along an index lie closest in its middle, and s
 @kernel
 def level_sums(values: np.ndarray, codes: np.ndarray, slope: np.ndarray, out: np.ndarray) -> None:
     """Add ``values[i, row] * slope[row]`` to ``out[i, codes[row]]``."""
-    for i in range(values.shape[0]):
+    whole = values.shape[0] // 2 * 2
+    for i in range(0, whole, 2):  # two share the loads of the code and the slope
+        one, other, sums, more = values[i], values[i + 1], out[i], out[i + 1]
+        for row in range(np.uint64(one.size)):
+            code, along = np.uint32(codes[row]), slope[row]
+            sums[code] += one[row] * along
+            more[code] += other[row] * along
+    for i in range(whole, values.shape[0]):
         own, sums = values[i], out[i]
-        for row in range(own.size):
+        for row in range(np.uint64(own.size)):
             sums[np.uint32(codes[row])] += own[row] * slope[row]
 
 
@@ -119,6 +126,16 @@ def score_tables(
                 statistic += simd.total(simd.scale(pulls, pulls)) / (max(own, usual) + 1.0)
                 expected += own / (max(own, usual) + 1.0)
         out[t, 0], out[t, 1] = statistic, expected
+
+
+@kernel
+def clip_boxes(points: np.ndarray, faces: np.ndarray, inside: np.ndarray) -> None:
+    """A face is a box, a coordinate, a threshold, and 1 if the box lies above it."""
+    for i in range(faces.shape[0]):
+        own, values = inside[int(faces[i, 0])], points[int(faces[i, 1])]
+        threshold, is_above = faces[i, 2], faces[i, 3] > 0
+        for row in range(np.uint64(own.size)):
+            own[row] &= (values[row] > threshold) == is_above
 
 
 @helper

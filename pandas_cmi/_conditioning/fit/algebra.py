@@ -7,7 +7,7 @@ LAPACK.
 import functools
 import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.linalg import lapack
@@ -29,15 +29,23 @@ def products(few: np.ndarray, many: np.ndarray) -> np.ndarray:
 
 def combined(weights: np.ndarray, blocks: Sequence[np.ndarray]) -> np.ndarray:
     """``weights @ np.vstack(blocks)``."""
-    starts = itertools.accumulate(map(len, blocks), initial=0)
     if len(weights) > _THIN_IN_WEIGHTS:
-        parts = (weights[:, at : at + len(b)] @ b for b, at in zip(blocks, starts, strict=False))
-        return functools.reduce(operator.iadd, parts)
+        return summed_products(weights, blocks)
     weights = np.ascontiguousarray(weights, float)
     out = np.zeros((len(weights), blocks[0].shape[1]))
-    for block, start in zip(blocks, starts, strict=False):
+    for block, start in zip(blocks, _starts(blocks), strict=False):
         thin.combine(weights, start, np.ascontiguousarray(block, float), out)
     return out
+
+
+def summed_products(weights: np.ndarray, blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """The same by the BLAS, in any precision."""
+    starts = zip(blocks, _starts(blocks), strict=False)
+    return functools.reduce(operator.iadd, (weights[:, at : at + len(b)] @ b for b, at in starts))
+
+
+def _starts(blocks: Sequence[np.ndarray]) -> Iterator[int]:
+    return itertools.accumulate(map(len, blocks), initial=0)
 
 
 def inverse_root(gram: np.ndarray) -> np.ndarray:

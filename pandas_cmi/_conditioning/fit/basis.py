@@ -72,7 +72,7 @@ class Basis(Keeps):
             return values
         roots = self.roots[self.rows if rows is None else rows]
         if isinstance(values, Effects):
-            return Effects(values.codes, roots if values.slope is None else roots * values.slope)
+            return values.on(slice(None), roots)
         return values * roots
 
     def effects_of(self, codes: np.ndarray) -> Effects:

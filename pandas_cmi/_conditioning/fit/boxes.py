@@ -88,10 +88,9 @@ def _flipped(box: Box, face: int) -> Box:
 
 
 def _inside(boxes: Sequence[Box], rows: Inputs) -> np.ndarray:
+    faces = [(i, *face) for i, box in enumerate(boxes) for face in box]
     found = np.ones((len(boxes), rows.n), bool)
-    for inside, box in zip(found, boxes, strict=True):
-        for i, threshold, above in box:
-            inside &= rows.points[i] > threshold if above else rows.points[i] <= threshold
+    kernels.clip_boxes(rows.points, np.array(faces, float).reshape(-1, 4), found)
     return found
 
 

@@ -10,11 +10,13 @@ Li (1992), "On principal Hessian directions for data visualization and dimension
 """
 
 import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
+from .basis import Basis
 from .inputs import Inputs, Proposal, Term, along_index
 from .solution import Solution
 
@@ -28,23 +30,36 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
     inputs, count = fit.basis.inputs, fit.basis.inputs.n_numeric
     if inputs.count < 2 or not inputs.points.size:
         return
-    target = fit.rest[np.argmax((fit.rest.var(axis=1) - fit.residuals.var(axis=1)).round(9))]
-    lines, target = inputs.lines.compress(chooses, axis=1), target[chooses]
-    roots = fit.basis.weighted(np.ones(inputs.n))[chooses]
-    middle = lines @ roots**2 / (roots @ roots)
-    lines, target = lines - middle[:, None], target - roots * (target @ roots) / (roots @ roots)
-    straight = _regressed(lines * roots, target, _PENALTY)
+    target = fit.rest[0]
+    if len(fit.rest) > 1:
+        target = fit.rest[np.argmax((fit.rest.var(axis=1) - fit.residuals.var(axis=1)).round(9))]
+    roots, middle, gram = fit.basis.once(
+        ("fold", chooses.tobytes()), lambda: _fold(fit.basis, chooses)
+    )
+    target = target * chooses - roots * (target @ roots) / (roots @ roots)
+    straight = _solved(gram.copy(), inputs.lines @ (roots * target), _PENALTY)
+
+    def index(weights: np.ndarray) -> np.ndarray:
+        return (weights @ inputs.lines - weights @ middle).compress(chooses)
+
     # The levels of all categories move as one, or their many weights would trace the noise.
-    axes = np.eye(2 * count + (len(lines) > 2 * count), len(lines))
-    axes[2 * count :, 2 * count :] = _unit(straight[2 * count :], lines[2 * count :])
-    starts, lines = [axes @ straight / (np.square(axes).sum(axis=1) + 1e-30)], axes @ lines
+    axes = np.eye(2 * count + (len(gram) > 2 * count), len(gram))
+    if len(gram) > 2 * count:
+        axes[-1, 2 * count :] = straight[2 * count :]
+        axes[-1] /= _spread(index(axes[-1]))
+    starts = [axes @ straight / (np.square(axes).sum(axis=1) + 1e-30)]
+    target, roots = target.compress(chooses), roots.compress(chooses)
     if count > 1:
-        scores, bent = lines[:count] * roots, target / roots - starts[0] @ lines
-        sizes, turns = linalg.eigh((scores * bent) @ scores.T, scores @ scores.T + np.eye(count))
-        starts.append(turns[:, np.abs(sizes).argmax()] @ np.eye(count, len(lines)))
-    for weights in (_unit(start, lines) for start in starts):
+        scores = inputs.scores.compress(chooses, axis=1)
+        scores -= middle[:count, None]
+        bent = roots * (target - roots * index(starts[0] @ axes))
+        hessian, metric = (scores * bent) @ scores.T, gram[:count, :count] + np.eye(count)
+        sizes, turns, _ = lapack.dsygvd(hessian, metric)
+        starts.append(turns[:, np.abs(sizes).argmax()] @ np.eye(count, len(axes)))
+    for weights in (start / _spread(index(start @ axes)) for start in starts):
         unmoved = Term(functools.partial(_curve, weights @ axes, middle), "directions")
         if fit.evidence(fit.candidate(unmoved))[0] > _PROMISING * len(axes):
+            lines = _along(axes, middle, inputs.lines.compress(chooses, axis=1))
             weights, heights = _pursued(weights, lines, target, roots)
             curve = functools.partial(_curve, weights @ axes, middle)
             turned = functools.partial(_turned, weights @ axes, middle, axes, heights)
@@ -52,27 +67,52 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
             yield Proposal(Term(turned, "turns", is_curve=True), len(axes))
 
 
+def _fold(basis: Basis, chooses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The roots of the weights, with 0 for a judge; the lines' means; and their products."""
+    roots = basis.weighted(1.0 * chooses)
+    middle = basis.inputs.lines @ roots**2 / (roots @ roots)
+    lines = basis.inputs.lines - middle[:, None]
+    lines *= roots
+    return roots, middle, np.dot(lines, lines.T)
+
+
+def _along(axes: np.ndarray, middle: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """The centred lines on the axes, of which only an odd last one is not a line itself."""
+    found = lines[: len(axes)] - middle[: len(axes), None]
+    if len(axes) % 2:
+        found[-1] = axes[-1] @ lines - axes[-1] @ middle
+    return found
+
+
 def _pursued(
     weights: np.ndarray, lines: np.ndarray, target: np.ndarray, roots: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weights after some Gauss-Newton steps, and the heights of the bumps along them."""
+    tangent, index = np.empty((len(lines) + _BUMPS + 1, len(target))), weights @ lines
     for _ in range(_STEPS):
-        curve, slopes = (part * roots for part in along_index(weights @ lines, _BUMPS))
+        bumps, slopes = along_index(index, _BUMPS)
+        curve = np.multiply(bumps, roots, out=tangent[len(lines) :])
         heights = _regressed(curve, target, _CURVE_PENALTY)
-        tangent = np.vstack([lines * (heights @ slopes), curve])
+        np.multiply(lines, heights @ slopes * roots, out=tangent[: len(lines)])
         change = _regressed(tangent, target - heights @ curve, _PENALTY)
-        weights = _unit(weights + change[: len(lines)], lines)
+        weights = weights + change[: len(lines)]
+        spread = _spread(index := weights @ lines)
+        weights, index = weights / spread, index / spread
     return weights, heights + change[len(lines) :]
 
 
-def _unit(weights: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    return weights / ((weights @ lines).std() + 1e-12)
+def _spread(index: np.ndarray) -> float:
+    centred = index - index.sum() / len(index)
+    return math.sqrt(centred @ centred / len(index)) + 1e-12
 
 
 def _regressed(features: np.ndarray, target: np.ndarray, penalty: float) -> np.ndarray:
-    gram = np.dot(features, features.T)
+    return _solved(np.dot(features, features.T), features @ target, penalty)
+
+
+def _solved(gram: np.ndarray, crossed: np.ndarray, penalty: float) -> np.ndarray:
     gram.flat[:: len(gram) + 1] += penalty + 1e-9 * gram.diagonal()
-    return linalg.lapack.dposv(gram, features @ target)[1]
+    return lapack.dposv(gram, crossed)[1]
 
 
 def _curve(weights: np.ndarray, middle: np.ndarray, rows: Inputs) -> np.ndarray:
@@ -84,4 +124,6 @@ def _turned(
 ) -> np.ndarray:
     """How the curve changes with each weight, by which the fit can mend them on all rows."""
     slopes = along_index(weights @ rows.lines - weights @ middle, _BUMPS)[1]
-    return heights @ slopes * (axes @ rows.lines - (axes @ middle)[:, None])
+    turned = _along(axes, middle, rows.lines)
+    turned *= heights @ slopes
+    return turned

@@ -19,7 +19,7 @@ class Effects:
         """The rows that have an effect."""
         return self._along != 0
 
-    def on(self, rows: np.ndarray, roots: np.ndarray) -> "Effects":
+    def on(self, rows: np.ndarray | slice, roots: np.ndarray) -> "Effects":
         """Some rows, with further weights. Every level stays."""
         return Effects(self.codes[rows], roots * self._along[rows], len(self.information))
 

@@ -18,15 +18,23 @@ _ROWS_AT_ONCE = 4096
 class Block:
     """Features that may join a model. Their products are taken once, while that model grows."""
 
-    def __init__(self, features: np.ndarray, absorbed: Effects) -> None:
-        self.features, self.sums = features, absorbed.sums(features)
-        self.gram = np.dot(features, features.T)
+    def __init__(
+        self, features: np.ndarray, absorbed: Effects, cells: Effects | None = None
+    ) -> None:
+        """If the features are those of some ``cells``, sums by cell stand in for products."""
+        self.features, self._cells, self.sums = features, cells, absorbed.sums(features)
+        self.gram = self._products(features)
         self._crossed: list[np.ndarray] = []
 
     def crossed(self, model: "Model") -> np.ndarray:
         """The products with a model, which must have grown from any that was passed before."""
-        self._crossed += [products(self.features, b) for b in model.blocks[len(self._crossed) :]]
+        self._crossed += map(self._products, model.blocks[len(self._crossed) :])
         return np.concatenate(self._crossed, axis=1)
+
+    def _products(self, others: np.ndarray) -> np.ndarray:
+        if self._cells is None:
+            return products(self.features, others)
+        return self._cells.sums(others).T
 
 
 @dataclasses.dataclass(frozen=True)

@@ -82,6 +82,7 @@ class Term(NamedTuple):
     is_curve: bool = False  # it only approximates what may go on in finer detail
     is_own: bool = False  # effects of the groups, which are no part of what `given` predicts
     is_rough: bool = False  # effects of a number's very values, which other columns may modify
+    cells: Callable[[Inputs], Any] | None = None  # a matrix as `Effects`, if a row has one feature
 
 
 class Proposal(NamedTuple):

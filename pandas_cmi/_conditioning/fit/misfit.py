@@ -1,5 +1,6 @@
 """What a fit has missed shows in its residuals: those of neighbouring rows agree (Moran 1950)."""
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -33,12 +34,29 @@ class Agreement(NamedTuple):
         return Agreement(*(part[target] for part in self))
 
 
+class _Graph:
+    """Each row's neighbours. A row also counts as a neighbour of its own ones."""
+
+    def __init__(self, weights: sparse.csr_array, probes: np.ndarray) -> None:
+        self._weights, self._reversed = weights, weights.T
+        self.probes = probes  # pure noise
+        self.by_chance = self.agreement(probes)
+
+    def nearby(self, values: np.ndarray) -> np.ndarray:
+        return (self._weights @ values.T + self._reversed @ values.T).T / 2
+
+    def agreement(self, values: np.ndarray) -> float:
+        """The sum of the values' products with those nearby."""
+        by_row = np.ascontiguousarray(values.T)
+        return float(np.vdot(by_row, self._weights @ by_row))
+
+
 def agreement_of(fit: Solution, best: Solution) -> Agreement:
     """Of an undersmoothed fit, beside the one that predicts best."""
-    graph, probes = fit.basis.once("neighbours", lambda: _graph(fit.basis))
+    graph = fit.basis.once("neighbours", lambda: _graph(fit.basis))
     # A fit makes neighbours' residuals disagree. Fitting pure noise shows by how much.
-    noise = Solution(fit.smoother, fit.wide, probes).residuals
-    by_fitting = np.vdot(noise.T, graph @ noise.T) - np.vdot(probes.T, graph @ probes.T)
+    noise = Solution(fit.smoother, fit.wide, graph.probes).residuals
+    by_fitting = graph.agreement(noise) - graph.by_chance
     unit, untraced = fit.residuals.std(axis=1, keepdims=True) + 1e-9, 0 * fit.residuals
     for wide, fitted in zip(best.wide, best.wide_fits, strict=True):
         untraced += fitted / unit * np.sqrt(1 / wide.effects.is_reached.mean() - 1)
@@ -47,7 +65,7 @@ def agreement_of(fit: Solution, best: Solution) -> Agreement:
     residuals /= residuals.std(axis=1, keepdims=True) + 1e-9
     return Agreement(
         residuals,
-        (graph @ residuals.T).T - by_fitting / (np.vdot(noise, noise) + 1e-9) * residuals,
+        graph.nearby(residuals) - by_fitting / (np.vdot(noise, noise) + 1e-9) * residuals,
         untraced,
         _part(best, [term.is_curve for term in best.model.terms] + [False] * len(best.wide)),
         _part(best, [term.is_rough for term in best.terms]),
@@ -66,10 +84,16 @@ def _part(fit: Solution, is_chosen: list[bool]) -> np.ndarray:
     return fitted * np.sqrt(freedom / (np.square(fitted).sum(axis=1, keepdims=True) + 1e-9))
 
 
-def _graph(basis: Basis) -> tuple[sparse.csr_array, np.ndarray]:
-    """A symmetric matrix that averages over each row's neighbours; and the noise to probe with."""
-    inputs, random = basis.inputs, np.random.default_rng(0)
-    n, rows = inputs.n, random.permutation(inputs.n)
+@functools.lru_cache(maxsize=4)
+def _chance(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """An order of the rows that breaks ties, and the noise to probe with."""
+    random = np.random.default_rng(0)
+    return random.permutation(n), random.choice([-1.0, 1.0], (_PROBES, n))
+
+
+def _graph(basis: Basis) -> _Graph:
+    inputs, n = basis.inputs, basis.inputs.n
+    rows = _chance(n)[0].copy()
     points = np.rint(_GRID * inputs.points.take(rows, axis=1)).astype(np.float32)
     blocks, stack = np.empty((2, n), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
     placed = rows[: n * bool(len(points))]
@@ -92,6 +116,7 @@ def _graph(basis: Basis) -> tuple[sparse.csr_array, np.ndarray]:
             terms.nearest(products, first, lengths, scratch, found[start + first : start + last])
         found[start:stop] += start
     weights = np.arange(1.0, count + 1) ** -_FADING
-    weights = np.tile(weights / weights.sum() / 2, n)
-    graph = sparse.csr_array((weights, (rows.repeat(count), rows[found.ravel()])), (n, n))
-    return graph + graph.T, random.choice([-1.0, 1.0], (_PROBES, n))
+    weights, neighbours = np.tile(weights / weights.sum(), n), np.empty_like(found)
+    neighbours[rows] = rows.take(found)
+    starts = count * np.arange(n + 1, dtype=np.int32)
+    return _Graph(sparse.csr_array((weights, neighbours.ravel(), starts), (n, n)), _chance(n)[1])

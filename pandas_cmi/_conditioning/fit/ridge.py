@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._common.cache import lazy
 from ..._common.workers import spans
-from .algebra import bordered, combined, inverse_root, products
+from .algebra import bordered, combined, inverse_root, products, summed_products
 from .basis import Basis
 from .features import Block, Model
 
@@ -45,7 +45,7 @@ class Leverage(NamedTuple):
     """How far the features' fit at each of some rows rests on that row alone, from 0 to 1."""
 
     values: np.ndarray
-    centred: np.ndarray  # the features on those rows, less their shrunk means
+    centred: list[np.ndarray]  # the features on those rows, less their shrunk means
 
 
 class Smoother:
@@ -114,19 +114,23 @@ class Smoother:
         return values - self.absorbed.fitted(values, self.penalties.absorbed)
 
     def leverage(self, rows: np.ndarray, smaller: Leverage | None = None) -> Leverage:
-        """That of a ``smaller`` one on the same rows, which lacks only the last term, is raised."""
-        centred, found, first = np.empty((len(self.root), len(rows))), np.zeros(len(rows)), 0
-        if smaller is not None:
-            first, found = len(smaller.centred), smaller.values.copy()
-            centred[:first] = smaller.centred
+        """That of a ``smaller`` one on the same rows, which lacks only the last term, is raised.
+
+        Single precision leaves it good to some 1e-5, in half of the time.
+        """
+        found, pieces = smaller or (np.zeros(len(rows)), [])
+        first = sum(map(len, pieces))
+        centred = np.empty((len(self.root) - first, len(rows)), np.float32)
         edges = itertools.pairwise(itertools.accumulate(map(len, self.model.blocks), initial=0))
-        for block, own in zip(self.model.blocks, itertools.starmap(slice, edges), strict=True):
-            if own.stop > first:
-                self.absorbed.take_less(block, self.shrunk_means[own], rows, centred[own])
+        for block, (start, stop) in zip(self.model.blocks, edges, strict=True):
+            if stop > first:
+                means, out = self.shrunk_means[start:stop], centred[start - first : stop - first]
+                self.absorbed.take_less(block, means, rows, out)
         for start, stop in spans(len(self.root), _FEATURES_AT_ONCE, first):  # it is triangular
-            whitened = combined(self.root[start:stop, :stop], [centred[:stop]])
-            found += np.einsum("ij,ij->j", whitened, whitened)
-        return Leverage(found, centred)
+            root = self.root[start:stop, :stop].astype(np.float32)
+            whitened = summed_products(root, [*pieces, centred[: stop - first]])
+            found = found + np.einsum("ij,ij->j", whitened, whitened)
+        return Leverage(found, [*pieces, centred])
 
     def novelty(self, block: Block) -> np.ndarray:
         """The products of further features with their own residuals."""

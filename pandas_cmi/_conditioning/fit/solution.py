@@ -117,7 +117,10 @@ class Solution:
 
     def candidate(self, term: Term) -> Block | Effects:
         made = self.basis.made(term)
-        return made if isinstance(made, Effects) else Block(made, self.model.absorbed)
+        if isinstance(made, Effects):
+            return made
+        cells = term.cells and self.basis.weighted(term.cells(self.basis.inputs))
+        return Block(made, self.model.absorbed, cells)
 
     def evidence(self, term: Block | Effects) -> tuple[float, float]:
         """The log Bayes factor of adding a term, and the penalty that suits it."""

@@ -23,6 +23,7 @@ _COARSE, _MEDIUM = 0, 1
 # The columns that explain most are crossed: in pairs, in triples, and finely.
 _IN_PAIRS, _IN_TRIPLES, _FINELY = 30, 14, 5
 _MOST_DENSE = 128  # features of one term
+_LEAST_SPARSE = 10  # features, from which sums by cell are faster than products
 _CELLS_FOR_A_ROW = 8
 _MOST_PROPOSED = 3
 _PRICE = 0.4  # of the logarithm of its rivals: the score that a table needs to be proposed
@@ -37,6 +38,13 @@ class Table(NamedTuple):
         for i, bins in self.cuts:
             found = (found[:, None] * rows.pieces(i, bins and bins + 1)).reshape(-1, rows.n)
         return found
+
+    def cells(self, rows: Inputs) -> Effects:
+        """The same features, if no column is binned."""
+        sizes = [len(rows.columns[i].counts) for i, _ in self.cuts]
+        codes = np.ravel_multi_index([rows.codes[i] for i, _ in self.cuts], sizes)
+        slope = None if self.slope is None else rows.scores[self.slope]
+        return Effects(codes, slope, math.prod(sizes))
 
     def effects(self, rows: Inputs) -> Effects:
         codes = combine_codes([rows.bins(*cut) for cut in self.cuts])
@@ -109,14 +117,15 @@ class Cuts:
         places, inputs = [place for place in listed[:3] if place], self._inputs
         table = Table(tuple(self.cuts[i] for i in places), listed[3] - 1 if listed[3] else None)
         width = math.prod(self.sizes[places] + [bool(bins) for _, bins in table.cuts])
-        is_own = inputs.count in dict(table.cuts)
+        is_own, is_binned = inputs.count in dict(table.cuts), any(bins for _, bins in table.cuts)
         by_value = any(i < inputs.n_numeric and not bins for i, bins in table.cuts)
         term = Term(
             table.effects if width > _MOST_DENSE or is_own else table.features,
             listed,
-            is_curve=table.slope is not None or any(bins for _, bins in table.cuts),
+            is_curve=table.slope is not None or is_binned,
             is_own=is_own,
             is_rough=by_value and len(places) < inputs.count,
+            cells=None if is_binned or width < _LEAST_SPARSE else table.cells,
         )
         return self._terms.setdefault(listed, term)
 
