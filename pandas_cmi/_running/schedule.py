@@ -24,7 +24,10 @@ def run_family(
     warn_if_out_of_reach(len(questions), store.options)
     with running(store, executor) as runner:
         cap = first_cap(store.options)
-        outcomes = runner.run([Job(question, cap, estimates=estimates) for question in questions])
+        # New columns come in one by one, so that one thread's fit runs beside another's kernels.
+        order = np.argsort([max(question.x + question.y) for question in questions], kind="stable")
+        found = runner.run([Job(questions[i], cap, estimates=estimates) for i in order])
+        outcomes = [found[i] for i in order.argsort()]
         return past_the_floor(runner, questions, outcomes)
 
 
