@@ -1,9 +1,8 @@
 """All pairs of a family, two batches of columns at a time. Only the most promising are kept."""
 
-import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +24,8 @@ _CACHE_BYTES = 2**30
 _ROWS_FOR_AN_ORDER = 12
 # Work, in the null draws that progress is counted in: of one fit, and of one pair's products.
 _FIT, _PAIR = 600, 0.4
+_GIVEN_FOR_A_ROW = 4  # so many given columns add as much to a fit as the rows alone take
+_ONLY_X, _BOTH, _ONLY_Y = range(3)  # the roles of a column
 
 
 class Candidates(NamedTuple):
@@ -38,8 +39,11 @@ class Candidates(NamedTuple):
 class _Columns(NamedTuple):
     """Those of one batch."""
 
-    positions: tuple[int, ...]
+    role: int
+    targets: int
     bends: int
+    positions: tuple[int, ...]
+    lines: list[Lines]
 
 
 def sieve(
@@ -57,37 +61,41 @@ def sieve(
     def lines_at(position: int) -> Lines | None:
         return lines_of(store, position, family, position in fitted)
 
-    lines, plain = {}, [position for position in family.screened if position not in fitted]
-    found = itertools.chain(
-        workers.map_tests(lines_at, sorted(fitted), rows.n),
-        workers.worth_it_for(rows.n).map(lines_at, plain),
-    )
-    for position, own in zip([*sorted(fitted), *plain], found, strict=True):
-        progress.advance(_FIT * (position in fitted))
-        if own is not None:
-            lines[position] = own
-    if family.rest and lines:
-        lines = given_each_other(lines, given)
+    def all_lines() -> Iterator[tuple[int, Lines]]:
+        """Short fits stay on the calling thread, while the pool multiplies those that are done."""
+        positions = sorted(family.screened, key=lambda position: position not in fitted)
+        work = rows.n * (1 + len(family.given) // _GIVEN_FOR_A_ROW)
+        found = workers.worth_it_for(work).map(lines_at, positions)
+        for position, own in zip(positions, found, strict=True):
+            progress.advance(_FIT * (position in fitted))
+            if own is not None:
+                yield position, own
+
+    lines: Iterable[tuple[int, Lines]] = all_lines()
+    if family.rest and (everyone := dict(lines)):
+        lines = given_each_other(everyone, given).items()
     cache = Cache(_CACHE_BYTES)
 
     def batches(some: _Columns) -> list[Batch]:
-        own = [lines[position] for position in some.positions]
-        size = 4 * rows.n * len(own) * (len(own[0].values) + some.bends + 1)
-        return cache.get(some, size, lambda: [make_batch(own, some.bends, v) for v in views])
+        size = 4 * rows.n * len(some.lines) * (some.targets + some.bends + 1)
+        return cache.get(
+            some.positions, size, lambda: [make_batch(some.lines, some.bends, v) for v in views]
+        )
 
-    def judge(crossing: tuple[_Columns, _Columns]) -> Candidates:
+    def judge(crossing: tuple[_Columns, _Columns]) -> tuple[Candidates, int]:
         each = zip(*map(batches, crossing), views, strict=True)
         logs = [log_factors(x, y, view.modifiers, not any(given.sample)) for x, y, view in each]
         best = np.max(logs, axis=0)
         is_kept = (best > _LEAST_LOG_FACTOR) | (family.size <= least)
         i, j = np.nonzero(np.triu(is_kept, 1) if crossing[0] is crossing[1] else is_kept)
         x, y = (np.array(some.positions, np.int32) for some in crossing)
-        return Candidates(best[i, j], x[i], y[j])
+        pairs = math.comb(len(x), 2) if crossing[0] is crossing[1] else best.size
+        return Candidates(best[i, j], x[i], y[j]), pairs
 
-    crossings = list(_crossings(store, family, lines, rows.n))
+    crossings = _crossings(_in_batches(store, family, lines, rows.n))
     kept, count = [Candidates(np.empty(0, np.float32), *np.empty((2, 0), np.int32))], 0
-    for candidates in workers.map(judge, crossings):
-        progress.advance(_PAIR * family.size / len(crossings))
+    for candidates, pairs in workers.map(judge, crossings):
+        progress.advance(_PAIR * pairs)
         kept.append(candidates)
         if (count := count + len(candidates.x)) > 2 * MAX_CANDIDATES:
             kept, count = [_best(kept)], MAX_CANDIDATES
@@ -100,29 +108,34 @@ def _best(parts: list[Candidates]) -> Candidates:
     return Candidates(logs[order], x[order], y[order])
 
 
-def _crossings(
-    store: ColumnStore, family: Family, lines: dict[int, Lines], n: int
-) -> Iterator[tuple[_Columns, _Columns]]:
-    def in_batches(positions: Iterator[int]) -> list[_Columns]:
-        kinds = defaultdict(list)
-        for position in filter(lines.__contains__, positions):
-            column, bends = store.columns[position], 0
-            if column.values is not None:
-                most = np.clip(n // _ROWS_FOR_AN_ORDER, 2, MAX_ORDER)
-                bends = int(min(most, column.codes.max())) - 1
-            kinds[len(lines[position].values), bends].append(position)
-        found = []
-        for (count, bends), alike in sorted(kinds.items()):
-            size = max(1, min(_BATCH_FUNCTIONS, _BATCH_VALUES // n) // max(count + bends, 4))
-            found += [
-                _Columns(tuple(alike[i : i + size]), bends) for i in range(0, len(alike), size)
-            ]
-        return found
+def _in_batches(
+    store: ColumnStore, family: Family, lines: Iterable[tuple[int, Lines]], n: int
+) -> Iterator[_Columns]:
+    """Columns of one kind, as soon as they fill a batch."""
+    roles = dict.fromkeys(family.xs, _ONLY_X) | dict.fromkeys(family.ys, _ONLY_Y)
+    roles |= dict.fromkeys(family.both, _BOTH)
+    most = min(max(2, n // _ROWS_FOR_AN_ORDER), MAX_ORDER)
+    waiting: dict[tuple[int, int, int], dict[int, Lines]] = defaultdict(dict)
 
-    both = in_batches(iter(family.both))
-    xs, ys = (
-        in_batches(p for p in side if p not in family.both) for side in (family.xs, family.ys)
-    )
-    yield from itertools.combinations_with_replacement(both, 2)
-    yield from itertools.product(xs, both + ys)
-    yield from itertools.product(both, ys)
+    def batch(kind: tuple[int, int, int]) -> _Columns:
+        alike = waiting.pop(kind)
+        return _Columns(*kind, tuple(alike), list(alike.values()))
+
+    for position, own in lines:
+        column, targets = store.columns[position], len(own.values)
+        bends = 0 if column.values is None else int(min(most, column.codes.max())) - 1
+        waiting[kind := (roles[position], targets, bends)][position] = own
+        size = min(_BATCH_FUNCTIONS, _BATCH_VALUES // n) // max(targets + bends, 4)
+        if len(waiting[kind]) >= size:
+            yield batch(kind)
+    yield from map(batch, sorted(waiting))
+
+
+def _crossings(batches: Iterable[_Columns]) -> Iterator[tuple[_Columns, _Columns]]:
+    """Each batch with those so far, the side of x first."""
+    so_far = []
+    for new in batches:
+        so_far.append(new)
+        for old in so_far:
+            if old.role != new.role or new.role == _BOTH:
+                yield (old, new) if old[:3] <= new[:3] else (new, old)
