@@ -8,8 +8,9 @@ from pandas.testing import assert_frame_equal
 from statsmodels.stats.multitest import multipletests
 
 import pandas_cmi
-from pandas_cmi._conditioning import model
+from pandas_cmi._conditioning import adjusted, model
 from pandas_cmi._conditioning.detrending import by_stratum
+from pandas_cmi._testing import store
 
 import ideal
 import scenarios
@@ -193,3 +194,14 @@ def test_select_says_what_it_cannot_test(df):
         frame.cmi.select("id")
     with pytest.warns(pandas_cmi.CMIWarning, match="Skipped 'z'.*gkov.*'g'"):
         df.cmi.select("y", estimator="gkov")  # untestable once a column is given
+
+
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_a_small_cache_costs_no_second_fit_of_many_columns_against_few(has_gaps, rng, monkeypatch):
+    frame = pd.DataFrame(rng.normal(size=(100, 16)))
+    frame.iloc[:, :12] = frame.iloc[:, :12].mask(np.eye(100, 12, dtype=bool) & has_gaps)
+    fitted, fit = [], adjusted.fit_trend
+    monkeypatch.setattr(adjusted, "fit_trend", lambda *own: fitted.append(own[2].name) or fit(*own))
+    monkeypatch.setattr(store, "_CACHE_BYTES", 150_000)
+    frame.cmi.screen(list(range(12)), [12, 13, 14], 15, correction=None)
+    assert fitted.count("5") == 1
