@@ -95,7 +95,7 @@ def bitmaps_are_faster(cloud: PointCloud) -> bool:
 
 @functools.lru_cache(maxsize=64)
 def _metric(dtype: np.dtype, rounding: float, closed: bool, floor: float) -> lanes.Metric:
-    """With a span that only lanes need, and narrow."""
+    """Its span is the widest possible; lanes, which alone use it, put in the real one."""
     if dtype.kind == "f":
         stretch, shrink = 1 + rounding if closed else 1 - max(rounding, 2.0**-53), 0
     else:

@@ -24,7 +24,7 @@ _CACHE_BYTES = 2**30
 _ROWS_FOR_AN_ORDER = 12
 # Work, in the null draws that progress is counted in: of one fit, and of one pair's products.
 _FIT, _PAIR = 600, 0.4
-_GIVEN_FOR_A_ROW = 4  # so many given columns add as much to a fit as the rows alone take
+_GIVEN_THAT_DOUBLE = 4  # so many given columns about double the work of a fit
 _ONLY_X, _BOTH, _ONLY_Y = range(3)  # the roles of a column
 
 
@@ -36,12 +36,18 @@ class Candidates(NamedTuple):
     y: np.ndarray
 
 
-class _Columns(NamedTuple):
-    """Those of one batch."""
+class _Kind(NamedTuple):
+    """Of two kinds, the lesser stands for x."""
 
     role: int
     targets: int
     bends: int
+
+
+class _Columns(NamedTuple):
+    """Those of one batch."""
+
+    kind: _Kind
     positions: tuple[int, ...]
     lines: list[Lines]
 
@@ -64,7 +70,7 @@ def sieve(
     def all_lines() -> Iterator[tuple[int, Lines]]:
         """Short fits stay on the calling thread, while the pool multiplies those that are done."""
         positions = sorted(family.screened, key=lambda position: position not in fitted)
-        work = rows.n * (1 + len(family.given) // _GIVEN_FOR_A_ROW)
+        work = rows.n * (1 + len(family.given) // _GIVEN_THAT_DOUBLE)
         found = workers.worth_it_for(work).map(lines_at, positions)
         for position, own in zip(positions, found, strict=True):
             progress.advance(_FIT * (position in fitted))
@@ -77,9 +83,10 @@ def sieve(
     cache = Cache(_CACHE_BYTES)
 
     def batches(some: _Columns) -> list[Batch]:
-        size = 4 * rows.n * len(some.lines) * (some.targets + some.bends + 1)
+        bends = some.kind.bends
+        size = 4 * rows.n * len(some.lines) * (some.kind.targets + bends + 1)
         return cache.get(
-            some.positions, size, lambda: [make_batch(some.lines, some.bends, v) for v in views]
+            some.positions, size, lambda: [make_batch(some.lines, bends, v) for v in views]
         )
 
     def judge(crossing: tuple[_Columns, _Columns]) -> tuple[Candidates, int]:
@@ -115,16 +122,16 @@ def _in_batches(
     roles = dict.fromkeys(family.xs, _ONLY_X) | dict.fromkeys(family.ys, _ONLY_Y)
     roles |= dict.fromkeys(family.both, _BOTH)
     most = min(max(2, n // _ROWS_FOR_AN_ORDER), MAX_ORDER)
-    waiting: dict[tuple[int, int, int], dict[int, Lines]] = defaultdict(dict)
+    waiting: dict[_Kind, dict[int, Lines]] = defaultdict(dict)
 
-    def batch(kind: tuple[int, int, int]) -> _Columns:
+    def batch(kind: _Kind) -> _Columns:
         alike = waiting.pop(kind)
-        return _Columns(*kind, tuple(alike), list(alike.values()))
+        return _Columns(kind, tuple(alike), list(alike.values()))
 
     for position, own in lines:
         column, targets = store.columns[position], len(own.values)
         bends = 0 if column.values is None else int(min(most, column.codes.max())) - 1
-        waiting[kind := (roles[position], targets, bends)][position] = own
+        waiting[kind := _Kind(roles[position], targets, bends)][position] = own
         size = min(_BATCH_FUNCTIONS, _BATCH_VALUES // n) // max(targets + bends, 4)
         if len(waiting[kind]) >= size:
             yield batch(kind)
@@ -137,5 +144,5 @@ def _crossings(batches: Iterable[_Columns]) -> Iterator[tuple[_Columns, _Columns
     for new in batches:
         so_far.append(new)
         for old in so_far:
-            if old.role != new.role or new.role == _BOTH:
-                yield (old, new) if old[:3] <= new[:3] else (new, old)
+            if old.kind.role != new.kind.role or new.kind.role == _BOTH:
+                yield (old, new) if old.kind <= new.kind else (new, old)

@@ -140,7 +140,7 @@ def _strata(pair: PreparedPair, sides: Sides) -> np.ndarray:
 
 
 def _mismatched(strata: np.ndarray, sets: np.ndarray) -> np.ndarray:
-    """The rows as they are, and then rotated inside runs of both codes, so that each x moves."""
+    """The rows as they are, and then rotated inside each run in which both codes stay the same."""
     bounds, n = starts_of(strata, sets), len(strata)
     sizes = bounds[1:] - bounds[:-1]
     count = min(max(1, _MISMATCHED_ROWS // n), _MAX_MISMATCHES)
