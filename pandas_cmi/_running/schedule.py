@@ -1,6 +1,6 @@
 """A family of tests: how far each is run."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,25 +24,8 @@ def run_family(
     warn_if_out_of_reach(len(questions), store.options)
     with running(store, executor) as runner:
         cap = first_cap(store.options)
-        order = _sharing_order(store, questions)
-        found = runner.run([Job(questions[i], cap, estimates=estimates) for i in order])
-        outcomes = [found[i] for i in order.argsort()]
+        outcomes = runner.run([Job(question, cap, estimates=estimates) for question in questions])
         return past_the_floor(runner, questions, outcomes)
-
-
-def _sharing_order(store: ColumnStore, questions: Sequence[Question]) -> np.ndarray:
-    """Questions that share their fits' rows and ``given`` run together, while those are cached.
-
-    Among them, new columns come in one by one, so that a fit runs beside another's kernels.
-    """
-    fits: dict[Hashable, int] = {}
-    columns: dict[int, int] = {}
-    keys = np.empty((2, len(questions)), np.int32)
-    for i, (x, y, given) in enumerate(questions):
-        with_gaps = frozenset(p for p in x + y if store.columns[p].has_missing)
-        keys[0, i] = max(columns.setdefault(p, len(columns)) for p in x + y)
-        keys[1, i] = fits.setdefault((given, with_gaps), len(fits))
-    return np.lexsort(keys)
 
 
 def past_the_floor(

@@ -5,7 +5,6 @@ from unittest import mock
 
 import numpy as np
 
-from pandas_cmi._columns.question import Question
 from pandas_cmi._common.options import validate
 from pandas_cmi._nulls.draws import Draws
 from pandas_cmi._running import schedule
@@ -21,18 +20,17 @@ def screen(true_pvalues, rng, glances=False):
         return iter([rng.random(last - first)])
 
     def run(job, store, workers, report=None):
-        chance = true_pvalues[job.question.x]
+        chance = true_pvalues[job.question]
         pilot = (31, rng.binomial(31, chance)) if glances and not job.so_far else (0, 0)
         draws = Draws(1 - chance, 0, stream, (1024, 1024), pilot)
         outcome = job.so_far or stopping.Outcome(0, ())
         return stopping.drawn_to(outcome, draws, job.cap, True, workers, None)
 
     options = validate({"n_jobs": 1, "progress": False, "method": "knn", "detrend": False})
-    columns = [SimpleNamespace(has_missing=False)] * len(true_pvalues)
-    questions = [Question((i,), (), ()) for i in range(len(columns))]
     with mock.patch.object(Job, "run", run):
-        store = SimpleNamespace(options=options, n=0, columns=columns)
-        outcomes = schedule.run_family(store, questions)
+        outcomes = schedule.run_family(
+            SimpleNamespace(options=options, n=0), range(len(true_pvalues))
+        )
     return outcomes, adjust(np.array([outcome.pvalue for outcome in outcomes]), options)[1]
 
 
