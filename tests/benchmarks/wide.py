@@ -50,14 +50,6 @@ def few_linked(columns, rows=1000):
     return pd.DataFrame(values).assign(z0=given[:, 0], z1=given[:, 1])
 
 
-def short(columns):
-    return few_linked(columns, 200)
-
-
-def long(columns):
-    return few_linked(columns, 3000)
-
-
 def links(frame, _, y=None):
     return frame.cmi.links(y=y, given=[label for label in GIVEN if label in frame])
 
@@ -185,12 +177,17 @@ def beside_release():
 
 def threads():
     rows = []
-    for n, make in [(200, short), (1000, few_linked), (3000, long)]:
-        # By turns, since a machine's speed drifts.
-        rounds = [[timed(screen, make, 30, n_jobs=jobs)[0] for jobs in (1, 2)] for _ in range(3)]
-        one, two = np.median(rounds, axis=0) / pairs(30)
-        rows.append([f"{n:,}", duration(one), duration(two), f"{one / two:.2f}"])
-    study.publish("threads", ["Rows", "A pair of `screen`, one thread", "Two", "Gain"], rows)
+    stopwatch(screen, few_linked(10), None)
+    sizes = [(200, 30, 9), (1000, 30, 11), (1000, 100, 3), (3000, 30, 5)]
+    for n, columns, turns in sizes:
+        # By turns and in one process, since a machine's speed drifts.
+        call = functools.partial(stopwatch, screen, few_linked(columns, n), None)
+        rounds = np.array([[call(n_jobs=jobs)[0] for jobs in (1, 2)] for _ in range(turns)])
+        times, gains = np.median(rounds, axis=0) / pairs(columns), rounds[:, 0] / rounds[:, 1]
+        gain = f"{np.median(gains):.2f} ({gains.min():.2f}-{gains.max():.2f})"
+        rows.append([f"{n:,}", columns, *map(duration, times), gain])
+    header = ["Rows", "Columns", "A pair of `screen`, one thread", "Two", "Gain: median and range"]
+    study.publish("threads", header, rows)
 
 
 if __name__ == "__main__":
