@@ -38,9 +38,10 @@ class ColumnStore:
     ) -> None:
         self.columns, self.n, self.options, self.design = columns, n, options, design
         # Lags share no fits, since each has rows of its own.
-        self._cache = Cache(_CACHE_BYTES // (32 if design.is_lagged else 1))
+        budget = _CACHE_BYTES // (32 if design.is_lagged else 1)
+        self._cache = Cache(budget)
         self._recent = Cache(_CACHE_BYTES // 32)
-        self._givens = SecondChanceCache(Cache(_CACHE_BYTES // 8), self._cache)
+        self._givens = SecondChanceCache(Cache(min(budget, _CACHE_BYTES // 8)), self._cache)
 
     def rows(self, positions: tuple[int, ...]) -> Rows:
         gaps = [column.codes >= 0 for column in self._needed(positions) if column.has_missing]
