@@ -105,7 +105,7 @@ class CompleteColumn(Keeps):
 
     def doubled_ranks(self) -> np.ndarray:
         """Twice the average ranks, which are whole numbers."""
-        return ranks_of_codes(self.codes)
+        return _ranks_of_levels(self.counts).astype(np.int32).take(self.codes)
 
     def one_for_each(self, values: np.ndarray) -> np.ndarray:
         """For each code, the value of one row that has it."""
@@ -177,14 +177,16 @@ def doubled_ranks(values: np.ndarray) -> np.ndarray:
 
 def ranks_of_codes(codes: np.ndarray) -> np.ndarray:
     """The same for small whole numbers, which need no sorting."""
-    counts = np.bincount(codes)
-    return (2 * counts.cumsum() - counts + 1).astype(np.int32).take(codes)
+    return _ranks_of_levels(np.bincount(codes)).astype(np.int32).take(codes)
 
 
 def weighted_ranks(codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Twice the average ranks, where each row counts as its weight. Those have a mean of 1."""
-    counts = np.bincount(codes, weights)
-    return (2 * np.cumsum(counts) - counts + 1)[codes]
+    return _ranks_of_levels(np.bincount(codes, weights))[codes]
+
+
+def _ranks_of_levels(counts: np.ndarray) -> np.ndarray:
+    return 2 * counts.cumsum() - counts + 1
 
 
 def normal_scores(doubled: np.ndarray) -> np.ndarray:

@@ -37,9 +37,7 @@ class Units(NamedTuple):
 
     def on(self, rows: np.ndarray) -> "Units":
         weights = self.weights.take(rows)
-        return Units(
-            self.codes.take(rows), self.sampling_strata, weights / (weights.sum() / len(rows))
-        )
+        return Units(self.codes.take(rows), self.sampling_strata, weights / weights.mean())
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """From rows to units."""
@@ -56,8 +54,6 @@ class Units(NamedTuple):
     @property
     def _bounds(self) -> np.ndarray:
         strata = self.sampling_strata
-        if not strata[-1]:
-            return np.array([0, len(strata)])
         return strata.searchsorted(np.arange(strata[-1] + 2, dtype=strata.dtype))
 
     def by_sampling_stratum(self, values: np.ndarray) -> np.ndarray:

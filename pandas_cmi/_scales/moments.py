@@ -16,6 +16,7 @@ from .._pairs.expansion import MAX_ORDER, SKEW, TAILS, whitened
 from .._pairs.layout import Block
 from .._pairs.sides import Sides
 from .components import Components, Scale
+from .score import bayes_factor
 
 VARYING = 0  # the order of y's first function times a given column or level
 # Prior odds for a pair of orders, either way round. A line takes about half of the level, so that
@@ -87,6 +88,17 @@ def alternatives(
         mask = (x <= x_order) & (y <= y_order) & (y != VARYING) & (x + y > 3)
         found += [Alternative(mask, weight)] * bool(mask.any())
     return found
+
+
+@functools.lru_cache(maxsize=256)
+def bayes_factors(
+    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Of the `alternatives`: their flat masks, their weights, and each one's offset and slope."""
+    found = alternatives(x_orders, y_orders, bends_both)
+    masks = np.array([own.mask for own in found], bool)
+    masks = masks.reshape(len(found), len(x_orders) * len(y_orders))
+    return masks, np.array([own.weight for own in found]), *bayes_factor(masks.sum(axis=1))
 
 
 def scales(sides: Sides) -> Iterator[Scale]:

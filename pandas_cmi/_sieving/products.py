@@ -4,8 +4,7 @@ import functools
 
 import numpy as np
 
-from .._scales.moments import VARYING, alternatives
-from .._scales.score import bayes_factor
+from .._scales.moments import VARYING, bayes_factors
 from .._scales.skew import skew_corrected_squares
 from .batches import Batch
 
@@ -53,8 +52,6 @@ def _shared_rows(x: Batch, y: Batch, n: int) -> np.ndarray:
 def _prior(
     x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    found = alternatives(x_orders, y_orders, bends_both)
-    masks, weights = np.array([c.mask.ravel() for c in found]), np.array([c.weight for c in found])
-    offsets, slopes = bayes_factor(masks.sum(axis=1))
+    masks, weights, offsets, slopes = bayes_factors(x_orders, y_orders, bends_both)
     offsets = offsets + np.log(weights / weights.sum())
     return (masks * slopes[:, None]).astype(np.float32), offsets[:, None].astype(np.float32)

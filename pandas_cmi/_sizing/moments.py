@@ -3,15 +3,14 @@
 It is as keen as the test, for flags, labels and counts too, and falls short only for strong links.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._pairs.sides import Sides
-from .._scales.moments import Alternative, Moments, alternatives, moments_of
-from .._scales.score import LEAST_VARIANCE, bayes_factor
+from .._scales.moments import Alternative, Moments, alternatives, bayes_factors, moments_of
+from .._scales.score import LEAST_VARIANCE
 from .._scales.skew import skew_corrected_squares
 from .interval import Interval, Sampling
 
@@ -29,21 +28,11 @@ def observe(sides: Sides) -> Observed:
     moments = moments_of(sides)
     varies = moments.variances > LEAST_VARIANCE
     z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, LEAST_VARIANCE))
-    found, masks, offsets, slopes, is_line = _prior(
-        moments.x_orders, moments.y_orders, sides.bends_both
-    )
-    return Observed(moments, z, found, offsets + slopes * (masks @ (z * z).ravel()), masks, is_line)
-
-
-@functools.lru_cache(maxsize=256)
-def _prior(
-    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
-) -> tuple[list[Alternative], np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    found = alternatives(x_orders, y_orders, bends_both)
-    is_line = np.outer(np.equal(y_orders, 1), np.equal(x_orders, 1))
-    masks = np.array([own.mask for own in found], bool).reshape(len(found), is_line.size)
-    offsets, slopes = bayes_factor(masks.sum(axis=1))
-    return found, masks, np.log([own.weight for own in found]) + offsets, slopes, is_line
+    kind = moments.x_orders, moments.y_orders, sides.bends_both
+    masks, weights, offsets, slopes = bayes_factors(*kind)
+    logs = np.log(weights) + offsets + slopes * (masks @ (z * z).ravel())
+    is_line = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
+    return Observed(moments, z, alternatives(*kind), logs, masks, is_line)
 
 
 def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:

@@ -33,18 +33,19 @@ def combined(weights: np.ndarray, blocks: Sequence[np.ndarray]) -> np.ndarray:
         return summed_products(weights, blocks)
     weights = np.ascontiguousarray(weights, float)
     out = np.zeros((len(weights), blocks[0].shape[1]))
-    for block, start in zip(blocks, _starts(blocks), strict=False):
+    for block, start in zip(blocks, edges_of(blocks), strict=False):
         thin.combine(weights, start, np.ascontiguousarray(block, float), out)
     return out
 
 
 def summed_products(weights: np.ndarray, blocks: Sequence[np.ndarray]) -> np.ndarray:
     """The same by the BLAS, in any precision."""
-    starts = zip(blocks, _starts(blocks), strict=False)
+    starts = zip(blocks, edges_of(blocks), strict=False)
     return functools.reduce(operator.iadd, (weights[:, at : at + len(b)] @ b for b, at in starts))
 
 
-def _starts(blocks: Sequence[np.ndarray]) -> Iterator[int]:
+def edges_of(blocks: Sequence[np.ndarray]) -> Iterator[int]:
+    """Where each block would start in their stack, and its length."""
     return itertools.accumulate(map(len, blocks), initial=0)
 
 

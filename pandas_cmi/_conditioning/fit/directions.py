@@ -40,7 +40,7 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
     straight = _solved(gram.copy(), inputs.lines @ (roots * target), _PENALTY)
 
     def index(weights: np.ndarray) -> np.ndarray:
-        return (weights @ inputs.lines - weights @ middle).compress(chooses)
+        return _index(weights, middle, inputs).compress(chooses)
 
     # The levels of all categories move as one, or their many weights would trace the noise.
     axes = np.eye(2 * count + (len(gram) > 2 * count), len(gram))
@@ -115,15 +115,19 @@ def _solved(gram: np.ndarray, crossed: np.ndarray, penalty: float) -> np.ndarray
     return lapack.dposv(gram, crossed)[1]
 
 
+def _index(weights: np.ndarray, middle: np.ndarray, rows: Inputs) -> np.ndarray:
+    return weights @ rows.lines - weights @ middle
+
+
 def _curve(weights: np.ndarray, middle: np.ndarray, rows: Inputs) -> np.ndarray:
-    return along_index(weights @ rows.lines - weights @ middle, _BUMPS)[0]
+    return along_index(_index(weights, middle, rows), _BUMPS)[0]
 
 
 def _turned(
     weights: np.ndarray, middle: np.ndarray, axes: np.ndarray, heights: np.ndarray, rows: Inputs
 ) -> np.ndarray:
     """How the curve changes with each weight, by which the fit can mend them on all rows."""
-    slopes = along_index(weights @ rows.lines - weights @ middle, _BUMPS)[1]
+    slopes = along_index(_index(weights, middle, rows), _BUMPS)[1]
     turned = _along(axes, middle, rows.lines)
     turned *= heights @ slopes
     return turned

@@ -93,7 +93,8 @@ def _chance(n: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _graph(basis: Basis) -> _Graph:
     inputs, n = basis.inputs, basis.inputs.n
-    rows = _chance(n)[0].copy()
+    shuffled, probes = _chance(n)
+    rows = shuffled.copy()  # cutting reorders them
     points = np.rint(_GRID * inputs.points.take(rows, axis=1)).astype(np.float32)
     blocks, stack = np.empty((2, n), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
     placed = rows[: n * bool(len(points))]
@@ -119,4 +120,4 @@ def _graph(basis: Basis) -> _Graph:
     weights, neighbours = np.tile(weights / weights.sum(), n), np.empty_like(found)
     neighbours[rows] = rows.take(found)
     starts = count * np.arange(n + 1, dtype=np.int32)
-    return _Graph(sparse.csr_array((weights, neighbours.ravel(), starts), (n, n)), _chance(n)[1])
+    return _Graph(sparse.csr_array((weights, neighbours.ravel(), starts), (n, n)), probes)

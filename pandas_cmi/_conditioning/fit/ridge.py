@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._common.cache import lazy
 from ..._common.workers import spans
-from .algebra import bordered, combined, inverse_root, products, summed_products
+from .algebra import bordered, combined, edges_of, inverse_root, products, summed_products
 from .basis import Basis
 from .features import Block, Model
 
@@ -121,7 +121,7 @@ class Smoother:
         found, pieces = smaller or (np.zeros(len(rows)), [])
         first = sum(map(len, pieces))
         centred = np.empty((len(self.root) - first, len(rows)), np.float32)
-        edges = itertools.pairwise(itertools.accumulate(map(len, self.model.blocks), initial=0))
+        edges = itertools.pairwise(edges_of(self.model.blocks))
         for block, (start, stop) in zip(self.model.blocks, edges, strict=True):
             if stop > first:
                 means, out = self.shrunk_means[start:stop], centred[start - first : stop - first]
