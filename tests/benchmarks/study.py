@@ -78,11 +78,14 @@ def duration(seconds):
     return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
+def markdown(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
 def publish(name, header, rows, caption=""):
     """Print a table, and put it between its markers in the manual."""
-    lines = [header, ["---"] * len(header), *rows]
-    table = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-    table += f"\n\n{caption}" if caption else ""
+    table = markdown(header, rows) + (f"\n\n{caption}" if caption else "")
     print(table, end="\n\n", flush=True)
     [path] = (p for p in (ROOT / "docs").glob("*.md") if f"<!-- {name} -->" in p.read_text("utf-8"))
     before, rest = path.read_text("utf-8").split(f"<!-- {name} -->\n")

@@ -1,0 +1,142 @@
+"""The fixed frames of the yardstick, kind by kind.
+
+A model draws one frame for a seed, with or without a link, and says what to ask of it.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import forests
+import panels
+import scenarios
+import surveys
+import twins
+
+
+class Asked(NamedTuple):
+    frame: pd.DataFrame
+    pairs: list  # of (x, y, given)
+    options: dict
+    is_lagged: bool = False
+
+    def results(self, **options):
+        """A pair that cannot be tested has no p-value, and raises nothing."""
+        options = self.options | options
+        if self.is_lagged:
+            [(x, y, given)] = self.pairs
+            return self.frame.cmi.lagged(x, y, given, **options)
+        return self.frame.cmi.screen(pairs=self.pairs, **options)
+
+
+class Model(NamedTuple):
+    kind: str
+    name: str
+    draw: Callable[[int, bool], Asked]  # from a seed, and whether x and y are linked
+    nulls: int
+    links: int
+
+
+def simulated(name, rows, seed, is_linked):
+    frame = scenarios.draw(name, seed, is_linked, rows)
+    return Asked(frame, [scenarios.roles(frame)], {})
+
+
+def twin_rows(numbers, seed, is_linked):
+    """Each frame's questions take turns, and then 400 and 1,000 rows."""
+    turn, place = divmod(seed, len(numbers))
+    null, real, roles = twins.draw(numbers[place], (400, 1000)[turn % 2], seed)
+    return Asked(real if is_linked else null, [roles], {})
+
+
+def long_given(numbers, seed, is_linked):
+    frame, roles = (forests.real if is_linked else forests.null)(numbers[seed % len(numbers)], seed)
+    return Asked(frame, [roles], {})
+
+
+def grouped(name, groups, seed, is_linked):
+    link = 0.3 if groups < 100 else 0.15
+    frame = panels.GROUPED[name](np.random.default_rng(seed), groups, w=link * is_linked)
+    return Asked(frame, [("x", "y", list(frame.filter(regex="^z")))], {"groups": "g"})
+
+
+def panel(name, seed, is_linked):
+    shape = [(200, 6), (40, 15), (20, 100)][seed % 3]
+    frame = panels.PANELS[name](np.random.default_rng(seed), *shape, w=0.15 * is_linked)
+    return Asked(frame, [("x", "y", None)], {"groups": "g", "time": "t"}, is_lagged=True)
+
+
+def series(name, seed, is_linked):
+    frame, options = panels.SERIES[name](np.random.default_rng(seed))
+    return Asked(frame, [("x", "y", options.pop("given", None))], options, is_lagged=True)
+
+
+def survey(name, seed, is_linked):
+    frame, options = surveys.SURVEYS[name](np.random.default_rng(seed), 0.13 * is_linked)
+    return Asked(frame, [("x", "y", surveys.given_of(frame))], options)
+
+
+def crowd(name, seed, is_linked):
+    """Hundreds of nulls on one `given`, which are enough to see the far tail."""
+    frame = scenarios.crowd(name, seed, copies=15)
+    xs, ys, given = scenarios.roles(frame)
+    return Asked(frame, list(itertools.product(xs, ys, [given])), {})
+
+
+def grouped_crowd(kind, prevalence, seed, is_linked):
+    alike, groups, uneven = [(1, 200, False), (0.7, 100, True)][seed % 2]
+    rng = np.random.default_rng(seed)
+    frame = panels.unrelated_columns(rng, kind, prevalence, alike, groups, uneven)
+    return Asked(frame, list(itertools.combinations(frame.columns[:-1], 2)), {"groups": "g"})
+
+
+LONG = "heavy_tails outliers thresholds random_network zero_inflated counts".split()
+LONG += ["diamonds", "flights"]
+POOLED = [*scenarios.SURVEYS, "cps_1988", "gss", "health_insurance"]
+SHORT = "linear_5 nonlinear skewed counts both_categorical heavy_tails thresholds likert".split()
+CROWDED = "linear_5 nonlinear skewed counts both_categorical zero_inflated heavy_tails".split()
+CROWDED += "random_network shared_spread seasons saturating_index survey_rare_flags".split()
+RARE = [("flag", 0.05), ("flag", 0.2), ("count", 0.1), ("amount", 0.2)]
+
+
+def models():
+    def model(kind, name, nulls, links, draw, *arguments):
+        return Model(kind, name, functools.partial(draw, *arguments), nulls, links)
+
+    for name in scenarios.MODELS:
+        yield model("models", name, 60, 8, simulated, name, None)
+    for name in POOLED:
+        yield model("small strata", name, 40, 6, simulated, name, None)
+    for name in scenarios.SHAPES:  # they share one null
+        yield model("weak shapes", name, 200 * (name == "weak_line"), 40, simulated, name, None)
+    for name in scenarios.TAILS:
+        yield model("weak shapes", name, 20, 15, simulated, name, None)
+    for name in SHORT:
+        yield model("100 rows", name, 60, 20, simulated, name, 100)
+    for name in LONG:
+        yield model("16,000 rows", name, 10, 0, simulated, name, 16_000)
+    for name, (_, rows) in scenarios.LIMITS.items():
+        yield model("made to break it", name, 30 if rows < 10_000 else 8, 4, simulated, name, None)
+    for first, source in enumerate(twins.FRAMES):
+        yield model("twin rows", source, 80, 32, twin_rows, range(first, 104, len(twins.FRAMES)))
+    for first, source in enumerate(forests.FRAMES):
+        numbers = range(first, 216, len(forests.FRAMES))
+        yield model("long given", source, 24, 12, long_given, numbers)
+    for name in panels.GROUPED:
+        yield model("20 groups", name, 24, 6, grouped, name, 20)
+    for name in panels.GROUPED:
+        yield model("200 groups", name, 20, 4, grouped, name, 200)
+    for name in panels.PANELS:
+        yield model("panels and series", name, 30, 9, panel, name)
+    for name in panels.SERIES:
+        yield model("panels and series", name, 20, 0, series, name)
+    for name in surveys.SURVEYS:
+        yield model("surveys", name, 30, 8, survey, name)
+    for name in CROWDED:
+        yield model("screens", name, 4, 0, crowd, name)
+    for kind, share in RARE:
+        yield model("screens", f"grouped {kind}s, {share:.0%}", 4, 0, grouped_crowd, kind, share)
