@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pandas_cmi._conditioning import trend
+from pandas_cmi._regression import trend
 
 import scenarios
 from tails import assert_level, assert_too_many

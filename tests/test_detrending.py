@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pandas_cmi._columns.column import from_numbers
-from pandas_cmi._conditioning.detrending.by_stratum import fit_by_stratum
-from pandas_cmi._conditioning.detrending.regression import fit_mean
-from pandas_cmi._conditioning.detrending.ridge import Evidence, fit_ridge
-from pandas_cmi._conditioning.detrending.steps import find_boxes
+from pandas_cmi._knn.detrending.by_stratum import fit_by_stratum
+from pandas_cmi._knn.detrending.regression import fit_mean
+from pandas_cmi._knn.detrending.ridge import Evidence, fit_ridge
+from pandas_cmi._knn.detrending.steps import find_boxes
 
 from frames import given
 

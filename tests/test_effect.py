@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pandas_cmi
-from pandas_cmi._conditioning import model
+from pandas_cmi._regression import fit as model
 
 import panels
 import scenarios

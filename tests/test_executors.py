@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from pandas_cmi._running import remote
-from pandas_cmi._testing import job
+from pandas_cmi._families import remote
+from pandas_cmi._multiscale import test as job
 
 SPAWN = multiprocessing.get_context("spawn")
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}

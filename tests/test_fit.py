@@ -7,16 +7,17 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
-from pandas_cmi._conditioning import model
-from pandas_cmi._conditioning.conditioning_set import ConditioningSet, Sample
-from pandas_cmi._conditioning.fit import algebra, basis, boxes, search, tables
-from pandas_cmi._conditioning.fit.effects import Effects
-from pandas_cmi._conditioning.fit.features import Block
-from pandas_cmi._conditioning.fit.inputs import Proposal, Term, along_index, bell
-from pandas_cmi._conditioning.fit.ridge import Smoother
-from pandas_cmi._conditioning.fit.solution import Solution
-from pandas_cmi._conditioning.model import fit_trend, quick_residuals
 from pandas_cmi._kernels import terms
+from pandas_cmi._regression import fit as model
+from pandas_cmi._regression.conditioning_set import ConditioningSet, Sample
+from pandas_cmi._regression.fit import fit_trend, quick_residuals
+from pandas_cmi._regression.ridge import algebra, basis
+from pandas_cmi._regression.ridge.effects import Effects
+from pandas_cmi._regression.ridge.inputs import Proposal, Term, along_index, bell
+from pandas_cmi._regression.ridge.model import Block
+from pandas_cmi._regression.ridge.smoother import Smoother
+from pandas_cmi._regression.ridge.solution import Solution
+from pandas_cmi._regression.terms import boxes, search, tables
 
 import reference
 from frames import given

@@ -7,11 +7,10 @@ from pandas.testing import assert_frame_equal
 
 import pandas_cmi
 from pandas_cmi import CMIWarning
-from pandas_cmi._conditioning import conditioning_set
-from pandas_cmi._conditioning.fit.tables import Tables
-from pandas_cmi._designs import grouped
-from pandas_cmi._nulls import flipped
-from pandas_cmi._pairs.misfit import Misfit
+from pandas_cmi._multiscale.designs import flipped, grouped
+from pandas_cmi._multiscale.misfit import Misfit
+from pandas_cmi._regression import conditioning_set
+from pandas_cmi._regression.terms.tables import Tables
 
 import panels
 import scenarios

@@ -10,10 +10,11 @@ from scipy.special import digamma
 
 from pandas_cmi._api.ask import _load_question
 from pandas_cmi._common.workers import Workers, start_workers
-from pandas_cmi._estimators import balls
-from pandas_cmi._estimators.cloud import cluster_sizes
-from pandas_cmi._estimators.formulas import k_of
-from pandas_cmi._nulls import donors, knn
+from pandas_cmi._knn import permutation as donors
+from pandas_cmi._knn import test as knn
+from pandas_cmi._knn.estimators import balls
+from pandas_cmi._knn.estimators.cloud import cluster_sizes
+from pandas_cmi._knn.estimators.formulas import k_of
 
 import reference
 from frames import GIVEN, SIDES, labels, mixed

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import pandas_cmi
 from pandas_cmi import CMIWarning
-from pandas_cmi._designs import panel
+from pandas_cmi._multiscale.designs import panel
 
 import panels
 from tails import assert_level, assert_too_many

@@ -19,10 +19,10 @@ from pandas_cmi._columns.family import Family
 from pandas_cmi._common.options import validate
 from pandas_cmi._common.progress import Progress
 from pandas_cmi._common.workers import Workers
-from pandas_cmi._running import discovery
-from pandas_cmi._running.correction import adjust
-from pandas_cmi._scales import moments
-from pandas_cmi._sieving import batches, products, sieve
+from pandas_cmi._families import discovery
+from pandas_cmi._families.correction import adjust
+from pandas_cmi._families.sieve import batches, products, sieve
+from pandas_cmi._multiscale.scales import moments
 
 import reference
 import scenarios

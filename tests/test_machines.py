@@ -15,7 +15,7 @@ import threadpoolctl
 import pandas_cmi
 from pandas_cmi._common import cpus
 from pandas_cmi._common.cache import Cache, SecondChanceCache, lazy
-from pandas_cmi._conditioning.detrending import by_stratum
+from pandas_cmi._knn.detrending import by_stratum
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or rlimits")
 
@@ -193,7 +193,7 @@ def test_blas_is_limited_and_restored_from_any_thread(run_python):
     code = """
         import threadpoolctl, pandas_cmi, scipy.linalg
         from concurrent.futures import ThreadPoolExecutor
-        from pandas_cmi._conditioning.detrending import by_stratum
+        from pandas_cmi._knn.detrending import by_stratum
 
         def threads():
             pools = threadpoolctl.threadpool_info()

@@ -13,11 +13,11 @@ from statsmodels.formula import api as formulas
 import pandas_cmi
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
 from pandas_cmi._common.units import Units
-from pandas_cmi._conditioning import outcome
-from pandas_cmi._conditioning.conditioning_set import ConditioningSet, Sample
-from pandas_cmi._sizing.interval import Sampling
-from pandas_cmi._sizing.overlap import Levels
-from pandas_cmi._sizing.predictions import Predictions
+from pandas_cmi._effects.means import outcome
+from pandas_cmi._effects.means.overlap import Levels
+from pandas_cmi._effects.means.predictions import Predictions
+from pandas_cmi._effects.sizes.interval import Sampling
+from pandas_cmi._regression.conditioning_set import ConditioningSet, Sample
 
 import panels
 import tables

@@ -13,18 +13,17 @@ from pandas_cmi._api.ask import _load_question
 from pandas_cmi._common.codes import starts_of
 from pandas_cmi._common.workers import Workers
 from pandas_cmi._kernels import moments, shuffle, simd, tree
-from pandas_cmi._nulls import permuted
-from pandas_cmi._pairs import plan
-from pandas_cmi._pairs import sides as matching
-from pandas_cmi._pairs.expansion import whitened
-from pandas_cmi._pairs.layout import Layout
-from pandas_cmi._pairs.matching import principal_points
-from pandas_cmi._pairs.misfit import Misfit
-from pandas_cmi._pairs.refit import Refit
-from pandas_cmi._scales import moments as moment_scale
-from pandas_cmi._scales import scales
-from pandas_cmi._scales.components import Components
-from pandas_cmi._scales.score import Score
+from pandas_cmi._multiscale import permuted, plan
+from pandas_cmi._multiscale import sides as matching
+from pandas_cmi._multiscale.designs.refit import Refit
+from pandas_cmi._multiscale.expansion import whitened
+from pandas_cmi._multiscale.layout import Layout
+from pandas_cmi._multiscale.matching import principal_points
+from pandas_cmi._multiscale.misfit import Misfit
+from pandas_cmi._multiscale.scales import moments as moment_scale
+from pandas_cmi._multiscale.scales import scales
+from pandas_cmi._multiscale.scales.components import Components
+from pandas_cmi._multiscale.score import Score
 
 import reference
 import scenarios

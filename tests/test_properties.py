@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import pandas_cmi
 from pandas_cmi._common.errors import UntestableError
-from pandas_cmi._running import discovery
+from pandas_cmi._families import discovery
 from pandas_cmi.testing import frames, questions
 
 pytestmark = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")

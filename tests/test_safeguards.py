@@ -13,12 +13,13 @@ import pytest
 
 from pandas_cmi._api.load import load, opened
 from pandas_cmi._common.workers import Workers
-from pandas_cmi._conditioning import form, model, trend
-from pandas_cmi._conditioning.conditioning_set import ConditioningSet
-from pandas_cmi._conditioning.fit import search
-from pandas_cmi._nulls import shrink
-from pandas_cmi._pairs import expansion, misfit, plan
-from pandas_cmi._scales import scales
+from pandas_cmi._multiscale import expansion, misfit, plan
+from pandas_cmi._multiscale import shrinkage as shrink
+from pandas_cmi._multiscale.scales import scales
+from pandas_cmi._regression import fit as model
+from pandas_cmi._regression import form, trend
+from pandas_cmi._regression.conditioning_set import ConditioningSet
+from pandas_cmi._regression.terms import search
 
 import scenarios
 from tails import assert_level, assert_too_many

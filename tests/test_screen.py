@@ -8,9 +8,10 @@ from pandas.testing import assert_frame_equal
 from statsmodels.stats.multitest import multipletests
 
 import pandas_cmi
-from pandas_cmi._conditioning import adjusted, model
-from pandas_cmi._conditioning.detrending import by_stratum
-from pandas_cmi._testing import store
+from pandas_cmi._knn.detrending import by_stratum
+from pandas_cmi._multiscale import store
+from pandas_cmi._regression import adjusted
+from pandas_cmi._regression import fit as model
 
 import ideal
 import scenarios

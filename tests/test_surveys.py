@@ -13,8 +13,8 @@ from scipy import stats
 import pandas_cmi
 from pandas_cmi import CMIWarning
 from pandas_cmi._common.units import Units
-from pandas_cmi._designs import survey as survey_design
-from pandas_cmi._nulls import flipped
+from pandas_cmi._multiscale.designs import flipped
+from pandas_cmi._multiscale.designs import survey as survey_design
 
 import panels
 import reference

@@ -9,9 +9,9 @@ from scipy import stats
 
 from pandas_cmi import CMIWarning
 from pandas_cmi._kernels import evidence
-from pandas_cmi._nulls.tail import Pools, tail_of
-from pandas_cmi._scales.components import Components
-from pandas_cmi._scales.score import Score
+from pandas_cmi._multiscale.scales.components import Components
+from pandas_cmi._multiscale.score import Score
+from pandas_cmi._multiscale.tail import Pools, tail_of
 
 import panels
 import scenarios

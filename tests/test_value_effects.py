@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pandas_cmi._conditioning.fit.tables import Tables
-from pandas_cmi._pairs import misfit
+from pandas_cmi._multiscale import misfit
+from pandas_cmi._regression.terms.tables import Tables
 
 import panels
 import twins

@@ -12,10 +12,10 @@ from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._common.notes import sentences
 from .._common.options import Keywords, Labels, Options
-from .._running import single
-from .._running.schedule import run_family
-from .._testing.stopping import Outcome
-from .._testing.store import ColumnStore
+from .._families import single
+from .._families.schedule import run_family
+from .._multiscale.stopping import Outcome
+from .._multiscale.store import ColumnStore
 from .docs import with_passages
 from .load import load, opened, refuse_survey
 from .results import Named, results_frame, warn_of

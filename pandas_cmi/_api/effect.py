@@ -14,10 +14,10 @@ from .._columns.question import Question
 from .._common.errors import UntestableError, warn
 from .._common.notes import Subject, sentences
 from .._common.options import MARKS, Keywords, Labels, Options
-from .._running.sizes import measure_all
-from .._sizing.residuals import residuals_of
-from .._sizing.size import Size
-from .._testing.store import ColumnStore
+from .._effects.residuals import residuals_of
+from .._effects.sizes.size import Size
+from .._families.sizes import measure_all
+from .._multiscale.store import ColumnStore
 from .ask import name_of
 from .docs import with_passages
 from .load import load, load_series, opened_for_sizes

@@ -13,7 +13,7 @@ from .._columns.frames import Frame
 from .._columns.question import Question
 from .._common.errors import warn
 from .._common.options import MAX_COLUMNS, Keywords, Labels
-from .._running.schedule import run_family
+from .._families.schedule import run_family
 from .ask import name_of
 from .docs import with_passages
 from .load import load_series, opened

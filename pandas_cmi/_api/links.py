@@ -12,14 +12,14 @@ from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels
-from .._running.correction import adjust
-from .._running.discovery import discover
-from .._running.runner import running
-from .._running.schedule import warn_if_few_groups, warn_if_out_of_reach
-from .._running.sizes import SizeJob
-from .._sizing.shape import Shape
-from .._testing.stopping import pvalues_of
-from .._testing.store import ColumnStore
+from .._effects.sizes.shape import Shape
+from .._families.correction import adjust
+from .._families.discovery import discover
+from .._families.runner import running
+from .._families.schedule import warn_if_few_groups, warn_if_out_of_reach
+from .._families.sizes import SizeJob
+from .._multiscale.stopping import pvalues_of
+from .._multiscale.store import ColumnStore
 from .docs import with_passages
 from .effect import strengths
 from .load import load, opened

@@ -15,12 +15,12 @@ from .._columns.survey import read_survey
 from .._columns.tables import totals, weights_as_counts
 from .._columns.time_order import read_timeline
 from .._common.options import Options, validate
-from .._designs.design import Design
-from .._designs.grouped import Grouped
-from .._designs.independent import Independent
-from .._designs.survey import Survey
-from .._running.series import Series
-from .._testing.store import ColumnStore
+from .._families.series import Series
+from .._multiscale.designs.design import Design
+from .._multiscale.designs.grouped import Grouped
+from .._multiscale.designs.independent import Independent
+from .._multiscale.designs.survey import Survey
+from .._multiscale.store import ColumnStore
 
 
 def opened(df: Frame, keywords: Any) -> tuple[Options, Header]:

@@ -13,7 +13,7 @@ from .._columns.labels import Header
 from .._columns.times import holds_times
 from .._common.notes import Subject
 from .._common.options import Keywords, Labels
-from .._sizing.table import Asked, Mean, Span, means_of
+from .._effects.means.table import Asked, Mean, Span, means_of
 from .docs import with_passages
 from .effect import checked_level
 from .load import load, opened_for_sizes

@@ -10,9 +10,9 @@ from .._columns.tables import forgotten_counts
 from .._common.errors import warn
 from .._common.notes import Gravity, Kind, Note, sentences, summary
 from .._common.options import MARKS
-from .._sieving.passed_over import few_complete, notes_on_columns
-from .._testing.stopping import Outcome
-from .._testing.store import ColumnStore
+from .._families.sieve.passed_over import few_complete, notes_on_columns
+from .._multiscale.stopping import Outcome
+from .._multiscale.store import ColumnStore
 
 # What a test that found nothing may say of a column, each of which can hide a link.
 _TOLD = {

@@ -13,9 +13,9 @@ from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._common.errors import warn
 from .._common.options import MAX_PAIRS, Keywords, Labels, Options
-from .._running.discovery import ALWAYS_TESTED
-from .._running.schedule import run_family
-from .._testing.store import ColumnStore
+from .._families.discovery import ALWAYS_TESTED
+from .._families.schedule import run_family
+from .._multiscale.store import ColumnStore
 from .ask import name_of
 from .docs import with_passages
 from .load import load, opened

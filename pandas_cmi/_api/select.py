@@ -11,8 +11,8 @@ from .._columns.question import Question
 from .._common.errors import UntestableError
 from .._common.notes import sentences
 from .._common.options import Keywords, Labels
-from .._running.schedule import warn_if_few_groups
-from .._running.selection import select_columns
+from .._families.schedule import warn_if_few_groups
+from .._families.selection import select_columns
 from .ask import name_of
 from .docs import with_passages
 from .load import load, opened

@@ -10,7 +10,7 @@ from .. import test
 from .._api.load import load, opened
 from .._columns.frames import Frame
 from .._common.options import Keywords, Labels
-from .._running.single import judged_draws
+from .._families.single import judged_draws
 from ._style import BLUE, NATS, ORANGE, given_text, new_axes, set_title, text
 
 _LINEAR = 2.0  # scores past this are drawn on a logarithmic scale

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
-from pandas_cmi._conditioning.conditioning_set import ConditioningSet
+from pandas_cmi._regression.conditioning_set import ConditioningSet
 
 SIDES = {"numeric": ["n"], "categorical": ["c"], "joint": ["n", "c"], "two_numbers": ["n", "m"]}
 GIVEN = {"none": [], "numeric": ["zn", "zm"], "categorical": ["zc", "zd"], "both": ["zn", "zc"]}

@@ -5,12 +5,12 @@ from unittest import mock
 
 import numpy as np
 
+from pandas_cmi._common.draws import Draws
 from pandas_cmi._common.options import validate
-from pandas_cmi._nulls.draws import Draws
-from pandas_cmi._running import schedule
-from pandas_cmi._running.correction import adjust
-from pandas_cmi._testing import stopping
-from pandas_cmi._testing.job import Job
+from pandas_cmi._families import schedule
+from pandas_cmi._families.correction import adjust
+from pandas_cmi._multiscale import stopping
+from pandas_cmi._multiscale.test import Job
 
 
 def screen(true_pvalues, rng, glances=False):

@@ -10,7 +10,7 @@ from scipy import signal, special, stats
 
 from pandas_cmi._api.load import load, opened
 from pandas_cmi._common.workers import Workers
-from pandas_cmi._testing.job import Job
+from pandas_cmi._multiscale.test import Job
 
 
 def clustered(

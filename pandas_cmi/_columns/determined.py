@@ -1,0 +1,50 @@
+"""Columns that ``given`` fixes, whose residuals would be nothing but misfit."""
+
+import numpy as np
+
+from .column import CompleteColumn, standardized
+
+_ROUNDING = 1e-9  # of a column's typical deviation
+# Twice the step leaves a smooth curve four times as far from a chord, and noise no farther.
+_SMOOTH_GROWTH = 2.0
+
+
+def shares_ranks_with(
+    column: CompleteColumn, others: list[CompleteColumn]
+) -> CompleteColumn | None:
+    """The first of ``others`` that puts the rows in the same order, or in the opposite one."""
+    for other in others:
+        if not np.ptp(column.codes - other.codes) or not np.ptp(column.codes + other.codes):
+            return other
+    return None
+
+
+def is_function_of(column: CompleteColumn, others: list[CompleteColumn]) -> bool:
+    """Whether the column is a monotone curve of one other, or linear in all, like a total."""
+    twin = shares_ranks_with(column, others)
+    if not all(c.is_finite for c in [column, *others]):
+        return twin is not None
+    target, *inputs = (standardized(c.transformed("none")) for c in [column, *others])
+    features = np.column_stack([np.ones(len(target)), *inputs])
+    if len(target) <= 2 * features.shape[1]:
+        return twin is not None
+    residuals = target - features @ np.linalg.lstsq(features, target, rcond=None)[0]
+    if np.median(np.abs(residuals)) <= _ROUNDING * np.median(np.abs(target - np.median(target))):
+        return True
+    return twin is not None and _is_smooth(target, inputs[others.index(twin)])
+
+
+def _is_smooth(values: np.ndarray, along: np.ndarray) -> bool:
+    along, rows = np.unique(along, return_index=True)
+    values = values[rows]
+
+    def distance_from_chords(step: int) -> float:
+        first, middle, last = slice(-2 * step), slice(step, -step), slice(2 * step, None)
+        share = (along[middle] - along[first]) / (along[last] - along[first])
+        chord = values[first] + share * (values[last] - values[first])
+        return float(np.median(np.abs(values[middle] - chord)))
+
+    if len(along) < 8:
+        return True
+    near = distance_from_chords(1)
+    return near < 1e-14 or distance_from_chords(2) > _SMOOTH_GROWTH * near

@@ -1,0 +1,1 @@
+"""Adjusted means, by augmented inverse-probability weighting. `table.py` is the top."""

@@ -1,0 +1,113 @@
+"""What adjusted means need of y's fit, gathered in one pass over the folds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ..._common.codes import scrambled
+from ..._common.units import Units
+from .outcome import Fold, Linear, Outcome
+from .overlap import Levels
+
+_FOLDS = 8
+_LEAST_KEPT = 0.25
+
+
+class Predictions:
+    def __init__(self, levels: Levels, y: np.ndarray, units: Units) -> None:
+        self._levels, self._units = levels, units
+        self.residuals = y.copy()  # (outcomes, rows), at each row's own level
+        self.inflation: np.ndarray | float = 1.0  # where the fit has seen the rows that it predicts
+        # What each unit adds to a population's mean prediction: (parts, levels, outcomes, units).
+        self.totals = np.zeros((*levels.shape, len(y), units.size))
+        self._seen, self._through = np.arange(0), np.zeros((*levels.shape, 0))
+        if not levels.given.columns:
+            return
+        basis = levels.basis
+        self._outcome = outcome = Outcome(y, levels.codes, basis, levels.has_groups)
+        self._seen = np.arange(y.shape[1])[basis.rows]
+        self._through = np.zeros((*levels.shape, len(self._seen)))
+        if outcome.known.ndim:
+            self._add(np.arange(y.shape[1]), outcome.known[None])
+        for learns, rows in _splits(levels, self._seen):
+            self._predict(fold := Fold(outcome, learns), learns, rows)
+        freedom_share = (
+            fold.freedom * levels.design_effect / len(self._seen) if levels.is_table else 0
+        )
+        self.inflation = np.maximum(outcome.kept**2 * (1 - freedom_share), _LEAST_KEPT) ** -0.5
+
+    def influence(self, part: int, level: int) -> np.ndarray:
+        """What each row's y adds to a mean: by its own weight, and through the fit."""
+        levels = self._levels
+        found = levels.balancing * (levels.cells == part * levels.shape[1] + level)
+        found[self._seen] += self._through[part, level]
+        return found
+
+    def _predict(self, fold: Fold, learns: np.ndarray, rows: np.ndarray) -> None:
+        levels, outcome, basis = self._levels, self._outcome, self._levels.basis
+        absorbed, centres = basis.all_absorbed.codes, outcome.centres
+        weights, effects = fold.coefficients()
+        origins = np.einsum("lof,lf->lo", weights, centres.features)
+        origins += np.einsum("lof,lf->lo", effects, centres.absorbed)
+        effects = basis.of_all_levels(effects, absorbed)
+        # By how much each level's weighted rows differ from the population, in each feature.
+        gaps = np.zeros((*levels.shape, weights.shape[-1]))
+        for piece, features in outcome.features_of(rows):
+            self._add(
+                piece, weights @ features + effects[..., absorbed[piece]] - origins[..., None]
+            )
+            for level in range(levels.shape[1]):
+                gaps[:, level] += self._imbalance(level, piece) @ features.T
+        known = np.unique(absorbed[basis.rows])
+        for level in range(levels.shape[1]):
+            imbalance = self._imbalance(level, rows)
+            whole = imbalance.sum(axis=1)[:, None]
+            of_levels = imbalance @ _indicators(absorbed[rows], effects.shape[-1])
+            sums = Linear(
+                gaps[:, level] - whole * centres.features[level],
+                of_levels.toarray()[:, known] - whole * centres.absorbed[level],
+            )
+            through = basis.weighted(fold.influence(level, sums), self._seen[learns])
+            self._through[:, level, learns] += through
+
+    def _add(self, rows: np.ndarray, predicted: np.ndarray) -> None:
+        """Some rows' predictions, as (levels, outcomes, rows); or the same for all levels."""
+        levels = self._levels
+        own = levels.codes[rows] * (len(predicted) > 1)
+        self.residuals[:, rows] -= predicted[own, :, np.arange(len(rows))].T
+        places = levels.parts[rows], self._units.codes[rows]
+        shares = (predicted * levels.population[rows]).transpose(2, 0, 1)
+        np.add.at(self.totals.transpose(0, 3, 1, 2), places, shares)
+
+    def _imbalance(self, level: int, rows: np.ndarray) -> sparse.csr_array:
+        """As (parts, rows): each row's share of the population, less that of the level's rows."""
+        levels = self._levels
+        own = levels.population[rows] - levels.balancing[rows] * (levels.codes[rows] == level)
+        return _indicators(levels.parts[rows], levels.shape[0], own).T
+
+
+def _indicators(
+    codes: np.ndarray, count: int, values: np.ndarray | None = None
+) -> sparse.csr_array:
+    values = np.ones(len(codes)) if values is None else values
+    return sparse.csr_array((values, codes, np.arange(len(codes) + 1)), (len(codes), count))
+
+
+def _splits(levels: Levels, seen: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The places among the ``seen`` rows that each fold learns from, and the rows it predicts.
+
+    A table has nothing to overfit, and without folds its means are standardised exactly.
+    """
+    n = len(levels.codes)
+    if levels.is_table:
+        yield np.arange(len(seen)), np.arange(n)
+        return
+    units = np.arange(n) if levels.given.holds_units else levels.units.codes
+    # Units are dealt level by level, so that each fold has its share of each.
+    firsts = np.zeros(units.max() + 1, np.int64)
+    firsts[units] = np.unique(levels.codes, return_index=True)[1][levels.codes]
+    order = np.lexsort([scrambled(np.arange(1, len(firsts) + 1, dtype=np.uint64)), firsts])
+    folds = (order.argsort() % _FOLDS)[units]
+    for fold in np.unique(folds):
+        yield np.flatnonzero(folds[seen] != fold), np.flatnonzero(folds == fold)

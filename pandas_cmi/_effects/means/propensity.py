@@ -1,0 +1,60 @@
+"""The chance of each level of x, given ``given``: a logistic ridge on the terms of the one fit."""
+
+import dataclasses
+
+import numpy as np
+from scipy import special
+
+from ..._regression.ridge.basis import Basis
+from ..._regression.ridge.effects import Effects
+from ..._regression.ridge.model import Model
+from ..._regression.ridge.smoother import Penalties, Smoother, tuned
+from ..._regression.terms.search import selected
+
+_STEPS = 8
+_LEAST_VARIANCE, _MOST_LOG_ODDS = 1e-4, 12.0
+_FIRST_OF_LEVELS = 2.0  # the penalty on absorbed levels, which may each lack a level of x
+
+
+def log_odds(codes: np.ndarray, basis: Basis, design_effect: float, has_groups: bool) -> np.ndarray:
+    """Of each level against all others, as (levels, rows). Absorbed groups predict nothing."""
+    flags = codes[basis.rows] == np.arange(codes.max() + 1)[:, None]
+    targets = (flags - flags.mean(axis=1, keepdims=True)) / (flags.std(axis=1)[:, None] + 1e-9)
+    first = int(len(flags) == 2)  # the other's odds follow
+    start = selected(basis, basis.weighted(targets[first:])).smoother
+    model, levels = start.model, basis.all_absorbed.codes
+    if has_groups:
+        levels = 0 * levels
+        whole = basis.weighted(Effects(levels[basis.rows]))
+        model = dataclasses.replace(model, absorbed=whole, sums=whole.sums(model.features))
+    worth = 1 / design_effect
+    found = [_logistic(model, start, flag, worth) for flag in flags[first:]]
+    weights, effects = (np.vstack(part) for part in zip(*found, strict=True))
+    odds = basis.unweighted(start.model.predicted(weights))
+    odds = odds + basis.of_all_levels(effects, levels)[:, levels]
+    return np.vstack([-odds, odds]) if first else odds
+
+
+def _logistic(
+    model: Model, start: Smoother, flag: np.ndarray, worth: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """By iteratively reweighted least squares, each step of which also moves the penalties."""
+    basis, rows = model.basis, np.arange(len(flag))
+    roots = basis.weighted(np.ones(len(flag)))
+    share = np.clip(np.average(flag, weights=roots**2), 1 / len(flag), 1 - 1 / len(flag))
+    odds = special.logit((flag + share) / 2)  # from the common odds, a step would overshoot
+    has_levels = len(model.absorbed.information) > 1
+    penalties = Penalties(
+        start.penalties.terms * share * (1 - share), _FIRST_OF_LEVELS * has_levels
+    )
+    for _ in range(_STEPS):
+        chances = special.expit(odds)
+        variances = np.maximum(chances * (1 - chances), _LEAST_VARIANCE)
+        working = (odds + (flag - chances) / variances) * roots * np.sqrt(worth * variances)
+        smoother = Smoother(model.on(rows, worth * variances), penalties)
+        smoother = tuned(smoother, working[None], 1, known_noise=1)
+        weights, penalties = smoother.coefficients(working[None]), smoother.penalties
+        effects = smoother.effects(smoother.absorbed.sums(working[None]), weights)
+        fitted = (weights @ model.features + model.absorbed.spread(effects))[0] / roots
+        odds = np.clip(fitted, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+    return weights, effects

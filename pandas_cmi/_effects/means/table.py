@@ -1,0 +1,203 @@
+"""A table of adjusted means, with levels as rows that show them."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._columns.column import CompleteColumn
+from ..._columns.question import Question
+from ..._common.blas import one_blas_thread
+from ..._common.codes import without_gaps
+from ..._common.errors import UntestableError
+from ..._common.notes import Kind, Note
+from ..._multiscale.doubts import absorbed_columns
+from ..._multiscale.store import ColumnStore
+from ..._regression.conditioning_set import ConditioningSet
+from .aipw import adjusted_means
+from .contrasts import Estimates, interactions
+from .overlap import Levels
+
+_MAX_BINS, _BINS_OF_BY = 10, 4
+_MAX_LEVELS = 60
+_LEAST_UNITS = 5  # rows or groups; a level with fewer gets a note, and no say in `pvalue_by`
+_MAX_VALUES = 100_000_000  # rows times levels of x times levels of `by`
+# Overlap is poor if so much of the population lacks a counterpart, or if so few of a level's rows
+# carry its mean.
+_MANY_LACKING, _FEW_EFFECTIVE = 0.1, 0.1
+_LACKING_BESIDE_NOISE = 0.7  # a share times the root of the rows; less is lost in their noise
+
+
+class Span(NamedTuple):
+    """A level, or a bin: rows of the frame that hold its least and its greatest value."""
+
+    first: int
+    last: int | None  # None for a single value
+
+
+class Mean(NamedTuple):
+    by: Span | None
+    level: Span
+    outcome: Span | None
+    n: int
+    raw: float
+    mean: np.ndarray  # with its limits
+    difference: np.ndarray
+    pvalue_by: float
+    pvalue: float
+    notes: tuple[Note, ...]
+
+
+class Asked(NamedTuple):
+    question: Question
+    by: int | None
+    among: np.ndarray | None  # marks the rows of the frame that are at one level of x
+    numbers: np.ndarray  # y's own, or NaN; a column keeps only an order, or differences, of some
+    confidence: float
+
+
+@one_blas_thread()
+def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
+    question, by = asked.question, asked.by
+    if by is not None and by not in question.given:
+        question = question._replace(given=(*question.given, by))
+    rows = store.rows(question.columns)
+    x, y, *_ = store.complete(question.columns, rows)
+    kept = np.arange(store.n) if rows.mask is None else np.flatnonzero(rows.mask)
+    codes, spans = _cut(x, _MAX_BINS, kept)
+    if len(spans) < 2:
+        raise UntestableError(f"{x.name} is constant, so there are no levels to compare")
+    columns = store.as_tested(Question((), (), question.given), rows)
+    parts, by_spans = np.zeros(rows.n, np.int32), list[Span | None]([None])
+    if by is not None:
+        parts, found = _cut(columns[by], _BINS_OF_BY, kept)
+        by_spans = [*found]
+        if not columns[by].is_numeric or len(found) == len(columns[by].counts):
+            del columns[by]
+    if rows.n * len(spans) * len(by_spans) > _MAX_VALUES:
+        raise ValueError(
+            f"{len(spans) * len(by_spans)} means of {rows.n:,} rows would take too long; "
+            "merge levels, or take a sample."
+        )
+    pair, notes = store.prepare(question, rows)
+    notes += store.design.notes_on_rows(pair, rows) if pair else []
+    conditions = [*columns.values(), CompleteColumn("", parts, None).as_categorical()]
+    sample = store.fits([*columns.values()], rows).given.sample
+    given = ConditioningSet(conditions, rows.n, sample=sample)
+    among = None if asked.among is None else _only_level(codes[asked.among[kept]], x.name)
+    levels = Levels(codes, parts, among, given, given.units)
+    table, (outcomes, values) = [], _outcomes(y, asked.numbers[kept], kept)
+    estimated, origin, unit = _estimated(levels, values)
+    own_notes = _notes(levels, estimated[0], x.name, store.design.unit_name)
+    if pair and any(note.kind is Kind.POOR_OVERLAP for own in own_notes for note in own):
+        notes += absorbed_columns(pair.as_asked[0], pair.given)
+    for outcome, own, estimates in zip(outcomes, values, estimated, strict=True):
+        means, differences, pvalues, pvalue_by = _compared(levels, estimates, asked.confidence)
+        raw = levels.means(own).ravel()
+        table += [
+            Mean(
+                by_spans[cell // len(spans)],
+                spans[cell % len(spans)],
+                outcome,
+                int(levels.sizes.flat[cell]),
+                raw[cell],
+                origin + unit * means[:, cell],
+                unit * differences[:, cell],
+                pvalue_by,
+                pvalues[cell],
+                (*own_notes[cell], *notes),
+            )
+            for cell in np.flatnonzero(levels.sizes).tolist()
+        ]
+    return table
+
+
+def _only_level(codes: np.ndarray, name: str) -> int:
+    if not len(codes):
+        raise UntestableError(f"among: no complete row is at that level of {name}; name another")
+    if np.ptp(codes):
+        raise ValueError(f"among spans several bins of {name}; pass one value, or one `level`.")
+    return int(codes[0])
+
+
+def _estimated(levels: Levels, y: np.ndarray) -> tuple[list[Estimates], float, float]:
+    """For each outcome, on a scale from 0 to 1; and that scale's origin and unit."""
+    origin, unit = float(y.min()), float(np.ptp(y))
+    is_rate = bool(np.isin(y, [origin, y.max()] if unit else [0, 1]).all())
+    if not unit:
+        origin, unit = origin * (not is_rate), 1.0
+    y = (y - origin) / unit
+    middles, deviation = y.mean(axis=1, keepdims=True), float(y.std(axis=1).max()) or 1.0
+    found = adjusted_means(levels, (y - middles) / deviation)
+    values = middles + deviation * np.array([some.values for some in found])
+    if is_rate:
+        values = values.clip(0, 1)
+        values /= values.sum(axis=0) + 1e-300 if len(y) > 1 else 1
+    found = [
+        e._replace(
+            values=own, errors=deviation * e.errors, extra=deviation * e.extra, is_rate=is_rate
+        )
+        for own, e in zip(values, found, strict=True)
+    ]
+    return found, origin, unit
+
+
+def _compared(
+    levels: Levels, estimates: Estimates, confidence: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    count = levels.shape[1]
+    compared = estimates.differences(np.arange(levels.sizes.size) // count * count, confidence)
+    has_baseline = (levels.sizes[:, 0] > 0) & levels.has_population
+    is_compared = np.outer(has_baseline, levels.families == levels.families[0]).ravel()
+    differences, pvalues = (np.where(is_compared, some, np.nan) for some in compared)
+    means = np.where(levels.is_known.ravel(), estimates.limits(confidence), np.nan)
+    counts = levels.counts * (levels.counts >= _LEAST_UNITS) * levels.is_known
+    return means, differences, pvalues, estimates.pvalue(interactions(counts))
+
+
+def _notes(levels: Levels, estimates: Estimates, name: str, units: str) -> list[list[Note]]:
+    found, rows = [], estimates.effective_rows.reshape(levels.shape)
+    many = np.maximum(_MANY_LACKING, _LACKING_BESIDE_NOISE / np.sqrt(rows))
+    is_poor = (levels.lacking > many) | (rows < _FEW_EFFECTIVE * levels.effective_rows())
+    for cell in np.ndindex(levels.shape):
+        notes, count = [], int(levels.counts[cell])
+        if not levels.has_population[cell[0]]:
+            notes.append(Kind.NOBODY_AMONG())
+        elif not levels.is_known[cell]:
+            notes.append(Kind.NO_COMPARISON(name=name))
+        elif is_poor[cell] and count:
+            share = max(levels.lacking[cell], 0.01)
+            notes.append(Kind.POOR_OVERLAP(name=name, share=share, rows=int(rows[cell]) or 1))
+        notes += [Kind.FEW_AT_LEVEL(count=count, units=units)] * (count < _LEAST_UNITS)
+        found.append(notes + [Kind.NO_BASELINE(name=name)] * int(levels.sizes[cell[0], 0] == 0))
+    return found
+
+
+def _cut(column: CompleteColumn, bins: int, kept: np.ndarray) -> tuple[np.ndarray, list[Span]]:
+    """Levels in their order; many numbers in bins of equal counts, as far as ties allow."""
+    ordered = column.as_numeric()
+    codes, examples = ordered.codes, ordered.one_for_each(kept).tolist()
+    if not column.is_numeric and len(examples) > _MAX_LEVELS:
+        raise UntestableError(
+            f"{column.name} has {len(examples)} levels, and means takes at most {_MAX_LEVELS}; "
+            "merge the rare ones"
+        )
+    if not column.is_numeric or len(examples) <= _MAX_BINS:
+        return codes, [Span(row, None) for row in examples]
+    middles = np.cumsum(ordered.counts) - ordered.counts / 2
+    bin_of = without_gaps((middles * bins // len(codes)).astype(np.int64))
+    edges = np.flatnonzero(np.diff(bin_of, prepend=-1, append=-1))
+    return bin_of[codes], [Span(examples[a], examples[b - 1]) for a, b in itertools.pairwise(edges)]
+
+
+def _outcomes(
+    y: CompleteColumn, numbers: np.ndarray, kept: np.ndarray
+) -> tuple[list[Span | None], np.ndarray]:
+    """Of two levels, only the later one's rate is wanted."""
+    if y.values is not None:
+        if not y.is_finite or np.abs(y.values).max() > 1e150:
+            raise UntestableError(f"{y.name} holds infinite or huge values, and so has no mean")
+        return [None], (y.values if np.isnan(numbers).any() else numbers)[None]
+    codes, spans = _cut(y, 0, kept)
+    wanted = np.arange(len(spans) == 2, len(spans))
+    return [spans[i] for i in wanted], 1.0 * (codes == wanted[:, None])

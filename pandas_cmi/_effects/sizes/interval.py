@@ -1,0 +1,38 @@
+"""An estimate with its limits, and the errors behind them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._common.units import Units
+
+
+class Interval(NamedTuple):
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+
+class Sampling(NamedTuple):
+    """How the rows were drawn, and how sure an interval must be."""
+
+    units: Units
+    freedom_share: float  # the share of the degrees of freedom that fits have used up
+    confidence: float
+
+    def error(
+        self, terms: np.ndarray, information: np.ndarray | None = None
+    ) -> tuple[float, float]:
+        """That of `Units.mean_error`, and how many of them make half of an interval."""
+        error, freedom = self.units.mean_error(terms, information)
+        left = 1 - self.freedom_share
+        deviations = special.stdtrit(max(1.0, freedom * left), (1 + self.confidence) / 2)
+        return error / math.sqrt(left), float(deviations)
+
+    def margin(self, terms: np.ndarray, information: np.ndarray | None = None) -> float:
+        return math.prod(self.error(terms, information))
+
+    def on(self, rows: np.ndarray) -> "Sampling":
+        return self._replace(units=self.units.on(rows))

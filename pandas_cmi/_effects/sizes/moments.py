@@ -1,0 +1,101 @@
+"""The information that the test's own moments show, which bounds a link's from below.
+
+It is as keen as the test, for flags, labels and counts too, and falls short only for strong links.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._multiscale.scales.moments import (
+    Alternative,
+    Moments,
+    alternatives,
+    bayes_factors,
+    moments_of,
+)
+from ..._multiscale.score import LEAST_VARIANCE
+from ..._multiscale.sides import Sides
+from ..._multiscale.skew import skew_corrected_squares
+from .interval import Interval, Sampling
+
+
+class Observed(NamedTuple):
+    moments: Moments
+    z: np.ndarray  # of ``y.T @ x``, in deviations under permutation
+    alternatives: list[Alternative]
+    log_factors: np.ndarray  # for each alternative, with its weight
+    masks: np.ndarray  # (alternatives, moments): theirs, flat
+    is_line: np.ndarray  # of ``y.T @ x``
+
+
+def observe(sides: Sides) -> Observed:
+    moments = moments_of(sides)
+    varies = moments.variances > LEAST_VARIANCE
+    z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, LEAST_VARIANCE))
+    kind = moments.x_orders, moments.y_orders, sides.bends_both
+    masks, weights, offsets, slopes = bayes_factors(*kind)
+    logs = np.log(weights) + offsets + slopes * (masks @ (z * z).ravel())
+    is_line = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
+    return Observed(moments, z, alternatives(*kind), logs, masks, is_line)
+
+
+def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
+    return _information(sides, observed, Alternative(observed.is_line, 1), sampling)
+
+
+def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
+    """Of the likeliest other way to be linked; or if none is likely, of all by their odds."""
+    logs = np.where(observed.masks @ observed.is_line.ravel(), -np.inf, observed.log_factors)
+    if logs.max(initial=0) <= 0:
+        odds = np.exp(logs) / (1 + np.exp(logs).sum())
+        excess = np.maximum(0, observed.masks @ (observed.z**2 - 1).ravel())
+        value = float(odds @ excess) / (2 * sides.layout.effective_n)
+        return Interval(value, 0, value)
+    return _information(sides, observed, observed.alternatives[logs.argmax()], sampling)
+
+
+def _information(
+    sides: Sides, observed: Observed, alternative: Alternative, sampling: Sampling
+) -> Interval:
+    moments, layout, mask = (
+        observed.moments,
+        sides.layout,
+        alternative.mask & (observed.moments.variances > LEAST_VARIANCE),
+    )
+    if not mask.any():
+        return Interval(0, 0, 0)
+    z, deviations = observed.z[mask], np.sqrt(moments.variances[mask])
+    chi = float(np.linalg.norm(z))
+    if not chi:
+        z = np.ones(len(z))  # any direction will do
+    direction = np.zeros(mask.shape, np.float32)
+    direction[mask] = z / np.linalg.norm(z) / deviations
+    terms = np.einsum("ij,ij->i", moments.y @ direction, moments.x)
+    tail = (1 - sampling.confidence) / 2
+    # How much more the sums vary than under permutation: with groups, or where rare flags meet.
+    inflation = max(1, layout.n * sampling.margin(terms) / -special.ndtri(tail)) ** 2
+    sizes = layout.set_sizes[:, None]
+    cubes, others = (layout.set_sums(layout.weighted(v * v * v, -0.5)) for v in moments[:2])
+    cubes *= sizes / np.maximum((sizes - 1) * (sizes - 2), 1)
+    freedom = max(1, layout.n - len(sizes))
+    # Uneven weights make a sum vary more than the rows that it stands for would.
+    unweighted = deviations if layout.weights is None else np.sqrt(freedom)
+    skews = (others.T @ cubes)[mask] / unweighted**3
+
+    def limit(chance: float) -> float:
+        """The non-centrality at which so small a statistic has this chance."""
+        if chi**2 / inflation > 1e5:
+            return (chi / np.sqrt(inflation) - special.ndtri(chance)) ** 2
+        if special.chdtr(len(z), chi**2 / inflation) <= chance:
+            return 0.0
+        return float(special.chndtrinc(chi**2 / inflation, len(z), chance))
+
+    # An alternative that was picked among many must be surer.
+    low, high = limit(1 - tail * alternative.weight), max(limit(tail), special.ndtri(tail) ** 2)
+    by_chance = len(z) * (inflation if sampling.units.size < layout.n else 1)
+    lengths = np.sqrt(np.maximum([chi**2 - by_chance, low * inflation, high * inflation], 0))
+    scaled = lengths[:, None] * (z / np.linalg.norm(z) * deviations / unweighted)
+    shares = skew_corrected_squares(scaled, skews).sum(axis=1) / freedom
+    return Interval(*((shares if len(z) == 1 else np.log1p(shares)) / 2).tolist())

@@ -1,0 +1,73 @@
+"""A word for how y follows x."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._multiscale.pair import PreparedPair
+from ..._multiscale.scales.moments import VARYING, alternatives
+from ..._multiscale.sides import Sides
+from .interval import Interval
+from .moments import Observed
+
+_CLEAR = 3.0  # a log Bayes factor, past which a bend or a change counts double beside a line
+_PLAINLY = 0.15  # a share of the variance, past which a shape stands whatever else there is
+_PATTERN = 3.0  # times the best plain shape's evidence
+_MOSTLY_STRAIGHT = 0.5  # of the variance among ordered levels
+
+
+class Shape(NamedTuple):
+    word: str = ""
+    along: str = ""  # the name of the given column with which the link varies
+
+
+def shape_of(pair: PreparedPair, sides: Sides, observed: Observed, correlation: Interval) -> Shape:
+    moments, squares = observed.moments, observed.z**2
+    is_turned = pair.is_swapped != sides.is_turned
+    words = _words(moments.x_orders, moments.y_orders, sides.bends_both, is_turned)
+    best: dict[str, tuple[float, np.ndarray]] = {}
+    for alternative, log, word in zip(
+        observed.alternatives, observed.log_factors.tolist(), words, strict=True
+    ):
+        log *= 2 if word in ("bends", "varies with") and log > _CLEAR else 1
+        if word not in best or log > best[word][0]:
+            best[word] = log, alternative.mask
+    pattern = best.pop("pattern", (-np.inf, None))[0]
+    word = max(best, key=lambda word: best[word][0], default="pattern")
+    log, mask = best.get(word, (-np.inf, observed.is_line))
+    share = squares[mask].sum() / len(moments.x)
+    if pattern > max(0, _PATTERN * log) and share < _PLAINLY:
+        return Shape("pattern")
+    has_order = all(column.has_order for column in pair.columns)
+    if log < -_CLEAR:  # only bins, levels or neighbours have seen it
+        return Shape("pattern" if has_order else "differs")
+    if word == "varies with":
+        by_modifier = (squares * mask)[np.equal(moments.y_orders, VARYING)].sum(axis=1)
+        return Shape(word, moments.modifiers[by_modifier.argmax()].name)
+    if word == "spreads":
+        return Shape(word)
+    if not has_order or np.isnan(correlation.value):
+        return Shape("differs")
+    is_straight = correlation.value**2 > _MOSTLY_STRAIGHT * share or observed.is_line.sum() == 1
+    if word == "line" and is_straight:
+        return Shape("rises" if correlation.value > 0 else "falls")
+    return Shape("bends")
+
+
+@functools.lru_cache(maxsize=256)
+def _words(
+    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool, is_turned: bool
+) -> list[str]:
+    """For each alternative, the first word that fits all of its moments."""
+    across, down = np.meshgrid(x_orders, y_orders)
+    x, y = (down, across) if is_turned else (across, down)
+    kinds = {
+        "line": (x == 1) & (y == 1),
+        "bends": (y == 1) & (x > 1),
+        "spreads": (y == 2) & (x <= 2),
+        "varies with": down == VARYING,
+        "pattern": (x > 1) | (y > 1),
+    }
+    masks = (own.mask for own in alternatives(x_orders, y_orders, bends_both))
+    return [min(kinds, key=lambda word: (mask & ~kinds[word]).any()) for mask in masks]

@@ -1,0 +1,127 @@
+"""The size of one link."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._columns.question import Question
+from ..._common.blas import one_blas_thread
+from ..._common.errors import UntestableError
+from ..._common.notes import Kind, Note
+from ..._common.workers import Workers
+from ..._multiscale.designs.design import Design
+from ..._multiscale.pair import PreparedPair
+from ..._multiscale.sides import Sides
+from ..._multiscale.store import ColumnStore
+from .interval import Interval, Sampling
+from .linear import gaussian_information, information_of, partial_correlation, straight_lines
+from .moments import line_information, observe, other_information
+from .neighbours import neighbour_information
+from .shape import Shape, shape_of
+from .slope import slope_of
+
+# Of the neighbours' margin, beside no link and a strong one: a smaller excess is taken as noise.
+_CONVINCING = 1.0, 0.6
+_MOST_FREEDOM_SHARE = 0.9
+_LEAST_SHARE_OF_A_CORRELATION = 0.75
+
+
+class Size(NamedTuple):
+    n: int
+    notes: tuple[Note, ...]
+    nats: Interval = Interval()  # NaN if the pair is untestable, and the note says why
+    correlation: Interval = Interval()
+    shape: Shape = Shape()
+    slope: Interval = Interval()
+
+    @property
+    def strength(self) -> Interval:
+        """The partial correlation that would carry as much, but never well under a clear one.
+
+        Two rare flags carry few nats even if they are identical.
+        """
+        found = np.sqrt(-np.expm1(-2 * np.array(self.nats, float))) + 0.0
+        value, low, high = self.correlation
+        clear = value**2 - ((high - low) / 4) ** 2  # less what chance adds to the square
+        if clear > 0:
+            least = 0 if low < 0 < high else min(abs(low), abs(high))
+            floors = np.array([math.sqrt(clear), least, max(abs(low), abs(high))])
+            found = np.maximum(found, _LEAST_SHARE_OF_A_CORRELATION * floors)
+        return Interval(*found)
+
+
+def measure(store: ColumnStore, question: Question, confidence: float, workers: Workers) -> Size:
+    """All but the slope, which takes fits of its own."""
+    store = store.for_default_test()
+    rows = store.rows(question.columns)
+    try:
+        pair, notes = store.prepare(question, rows)
+        if pair is None:
+            return Size(rows.n, tuple(notes), Interval(0, 0, 0))
+        with one_blas_thread():
+            notes += store.design.notes(pair, rows, workers)
+            found = _measured(pair, store.design, confidence, workers)
+    except UntestableError as error:
+        return Size(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
+    return Size(rows.n, tuple(notes), *found)
+
+
+def with_slope(
+    size: Size, store: ColumnStore, question: Question, confidence: float, workers: Workers
+) -> Size:
+    if math.isnan(size.nats.value):
+        return size
+    store = store.for_default_test()
+    rows = store.rows(question.columns)
+    if (pair := store.prepare(question, rows).pair) is None:
+        return size
+    with one_blas_thread():
+        sampling = _sampling(pair, store.design, store.design.sides(pair, workers), confidence)
+        columns = store.complete(question.x + question.y, rows)
+        return size._replace(slope=slope_of(pair, columns, store.design, sampling))
+
+
+def _sampling(pair: PreparedPair, design: Design, sides: Sides, confidence: float) -> Sampling:
+    return Sampling(
+        design.units(pair), min(design.freedom_share(pair, sides), _MOST_FREEDOM_SHARE), confidence
+    )
+
+
+def _measured(
+    pair: PreparedPair, design: Design, confidence: float, workers: Workers
+) -> tuple[Interval, Interval, Shape]:
+    sides = design.sides(pair, workers)
+    rows, everyone = sides.layout.rows, _sampling(pair, design, sides, confidence)
+    sampling, lines = everyone.on(rows), straight_lines(pair, design, rows)
+    observed, correlation = observe(sides), partial_correlation(lines, everyone)
+    if not any(all(c.column.is_continuous for c in side) for side in pair.sides):
+        line = line_information(sides, observed, sampling)
+    elif lines and lines.whole_x is not None and not np.isnan(correlation.value):
+        line = information_of(correlation)
+    else:
+        line = gaussian_information(sides, sampling)
+    bound = Interval(*np.maximum(line, other_information(sides, observed, sampling)))
+    has_detail = any(column.is_numeric for column in pair.columns)
+    nats = _joined(bound, neighbour_information(pair, sides, sampling, workers), has_detail)
+    value, low, high = np.maximum(nats, 0)
+    shape = shape_of(pair, sides, observed, correlation)
+    return Interval(value, min(low, value), max(high, value)), correlation, shape
+
+
+def _joined(bound: Interval, any_shape: Interval, has_detail: bool) -> Interval:
+    """The moments are known far more exactly, so they stand unless there is clearly more.
+
+    What they miss is seldom more than they find. So beside a weak link, the neighbours' noise
+    counts only if it is plain; and between labels, where no shape is left out, not even then.
+    """
+    excess, margin = any_shape.value - bound.value, any_shape.value - any_shape.low
+    if not has_detail and any_shape.low <= bound.value:
+        return bound
+    room = min(1, max(0, bound.value) / margin) if margin > 0 else 1
+    noise = margin * np.interp(room, [0, 1], _CONVINCING)
+    share = 1 - (noise / excess) ** 2 if excess > noise else 0
+    further = max(0, any_shape.high - bound.high) * max(room, share**0.5)
+    return Interval(
+        bound.value + share * excess, max(bound.low, any_shape.low), bound.high + further
+    )

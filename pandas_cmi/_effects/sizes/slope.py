@@ -1,0 +1,87 @@
+"""The change in y for one more unit of x, in the partially linear model.
+
+References
+----------
+Robinson (1988), "Root-N-consistent semiparametric regression".
+"""
+
+import functools
+import itertools
+
+import numpy as np
+
+from ..._columns.column import CompleteColumn, standardized
+from ..._common.codes import combine_codes
+from ..._multiscale.designs.design import Design
+from ..._multiscale.pair import PreparedPair
+from ..._regression.conditioning_set import ConditioningSet, Sample
+from ..._regression.fit import fit_trend
+from ..._regression.groups import group_means
+from ..._regression.trend import NO_NOISE, Trend
+from .interval import Interval, Sampling
+
+_SPARSEST_PANEL = 4  # cells for each row
+_LEAST_UNITS = 5  # at one time
+
+
+def slope_of(
+    pair: PreparedPair, columns: list[CompleteColumn], design: Design, sampling: Sampling
+) -> Interval:
+    """Of x and y in their own units; NaN unless each is a finite number or has two levels."""
+    has_units = (c.is_finite and (c.is_numeric or len(c.counts) == 2) for c in columns)
+    if len(columns) > 2 or not all(has_units):
+        return Interval()
+    numbers = [column.as_numeric() for column in columns]
+    values = [column.transformed("none") for column in numbers]
+    scaled, given = [standardized(own) for own in values], pair.given
+    given = (
+        given if pair.is_lagged else given.once("panel", lambda: _with_fixed_effects(pair.given))
+    )
+    trends = [
+        side.once("in units", functools.partial(_fitted, own, given, pair.is_lagged))
+        for [side], own in zip(pair.as_asked, scaled, strict=True)
+    ]
+    if trends[0].unexplained < NO_NOISE**2:
+        return Interval()
+    lines = design.lines(pair, list(zip(numbers, trends, strict=True)), np.arange(pair.given.n))
+    x = lines.x if lines.whole_x is None else lines.whole_x
+    information = lines.x @ x / len(x)
+    if not abs(information) > NO_NOISE**2:
+        return Interval()
+    slope = lines.x @ lines.y / len(x) / information
+    if given is not pair.given:
+        freedom_share = max(trend.leverage.mean() for trend in trends)
+        freedom_share += (
+            (not pair.given.holds_units) * max(len(c.counts) for c in given.categorical) / given.n
+        )
+        sampling = sampling._replace(freedom_share=min(freedom_share, 0.9))
+    sampling = sampling.on(lines.rows)
+    terms = lines.x * (lines.y - slope * x)
+    margin = sampling.margin(terms, lines.x * x) / abs(information)
+    of_x, of_y = (np.ptp(own) / np.ptp(unit) for own, unit in zip(values, scaled, strict=True))
+    return Interval(*(slope + np.array([0, -margin, margin])) * (of_y / of_x))
+
+
+def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet:
+    """Beside a categorical unit, a time that names each of its rows once is a label too.
+
+    A curve in time for each unit could take up any x, so only their sum has a meaning.
+    """
+    for unit, time in itertools.permutations(given.columns, 2):
+        is_full = len(unit.counts) * len(time.counts) <= _SPARSEST_PANEL * given.n
+        if unit.is_numeric or not is_full or np.median(time.counts) < _LEAST_UNITS:
+            continue
+        if combine_codes([unit.codes, time.codes]).max() + 1 == given.n:
+            columns = [c.as_categorical() if c is time else c for c in given.columns]
+            sample = given.sample if any(given.sample) else Sample(groups=unit)
+            return ConditioningSet(columns, given.n, sample=sample)
+    return given
+
+
+def _fitted(values: np.ndarray, given: ConditioningSet, is_lagged: bool) -> Trend:
+    """As with fixed effects, groups that are given have levels of their own, but not slopes."""
+    trend, groups = fit_trend(values[:, None], given), given.groups
+    if trend.own is None or groups is None or not given.holds_groups or is_lagged:
+        return trend
+    slopes = trend.own - group_means(trend.own, groups.codes)[groups.codes]
+    return trend._replace(residuals=trend.residuals + slopes)

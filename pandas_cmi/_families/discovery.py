@@ -1,0 +1,198 @@
+"""The discoveries of a family too large to test whole.
+
+Pairs are tested in the sieve's order, for as long as one could be a discovery. A pair that is
+not tested counts with a p-value of 1, so the sieve can cost a link but never add one.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._columns.family import Family
+from .._columns.question import Question
+from .._common.errors import warn
+from .._common.options import Options
+from .._common.workers import Workers
+from .._effects.sizes.size import Size, measure
+from .._multiscale.stopping import FIRST_CAP, Outcome, pvalues_of
+from .._multiscale.store import ColumnStore
+from .._multiscale.test import Job, Report
+from .correction import adjust
+from .runner import Runner
+from .schedule import first_cap, past_the_floor
+from .sieve.sieve import MAX_CANDIDATES, sieve
+
+ALWAYS_TESTED = 100  # the sieve's first pairs; a family of no more is not sifted
+_PVALUE_OF_A_FACTOR = 0.05  # about this share of nulls, over b, has a Bayes factor of more than b
+_SLACK = 20  # a pair is tested if its guessed p-value is within this factor of a discovery's
+_LIKELY = 1e-8  # a guessed p-value, under which a pair's tail is tried before any plain draw
+# When any one discovery will do: pairs that are not worth sifting, and the first to be tested.
+_FEW, _FIRST_BATCH = 4, 2
+_GIVEN_FOR_A_TEST = 3
+_LEAST_TRUST = 0.05  # a later choice may bring out a link that was not there before
+# The search ends once this many tests, and so many for each promising one, have been run.
+_FRUITLESS_TESTS, _TESTS_FOR_A_LEAD, _PROMISING = 300, 4, 0.01
+_LONG_SEARCH = 30_000  # tests
+
+
+class Tested(NamedTuple):
+    questions: list[Question]
+    outcomes: list[Outcome]
+    sizes: list[Size | None]  # of sure discoveries, measured while their sides were at hand
+    untested: int
+
+
+class _Queue(NamedTuple):
+    """Pairs in the order in which they are tested."""
+
+    x: np.ndarray
+    y: np.ndarray
+    guesses: np.ndarray  # at their p-values
+    least: int  # so many are tested, whatever the guess
+
+    def frontier(self, cutoff: float) -> int:
+        """How many could have a p-value under a cutoff."""
+        promising = int(np.count_nonzero(self.guesses < _SLACK * cutoff))
+        return min(len(self.x), max(self.least, promising))
+
+
+class _TestThenSize(NamedTuple):
+    job: Job
+    sure: float  # a p-value at which the pair is measured too
+    confidence: float
+
+    @property
+    def allowance(self) -> int:
+        return self.job.allowance
+
+    def run(
+        self, store: ColumnStore, workers: Workers, report: Report | None = None
+    ) -> tuple[Outcome, Size | None]:
+        outcome = self.job.run(store, workers, report)
+        if outcome.pvalue <= self.sure:
+            return outcome, measure(store, self.job.question, self.confidence, workers)
+        return outcome, None
+
+
+def discover(runner: Runner, family: Family, confidence: float) -> Tested:
+    """All discoveries, of which the sure ones are measured too."""
+    if family.size <= ALWAYS_TESTED:
+        queue = _listed(family)
+    else:
+        queue = _sifted(runner, family, ALWAYS_TESTED)
+    steps = _tested_in_turn(runner, family, queue, ALWAYS_TESTED, confidence)
+    return deque(steps, maxlen=1).pop()
+
+
+def first_discoveries(runner: Runner, family: Family, trust: dict[int, float]) -> Tested:
+    """Any one will do. The family has one y.
+
+    A column that has misled the sieve once will do so again. So ``trust`` is kept up from call to
+    call: for each x that was tested, the power that took its guess to its p-value.
+    """
+    if family.size <= _FEW:
+        queue, batch, guesses = _listed(family), _FEW, {}
+    else:  # a test costs more with each given column, and a selection asks again at every step
+        least = ALWAYS_TESTED // (1 + len(family.given) // _GIVEN_FOR_A_TEST)
+        queue, batch = _sifted(runner, family, least), _FIRST_BATCH
+        guesses = dict(zip(queue.x.tolist(), queue.guesses, strict=True))
+        expected = queue.guesses ** np.array([trust.get(x, 1) for x in guesses])
+        order = np.argsort(expected, kind="stable")
+        queue = _Queue(queue.x[order], queue.y[order], expected[order], least)
+    for found in _tested_in_turn(runner, family, queue, batch, None):
+        if adjust(pvalues_of(found.outcomes), runner.store.options, found.untested)[1].any():
+            break
+    for ([x], _, _), outcome in zip(found.questions, found.outcomes, strict=True):
+        if not outcome.is_at_floor and guesses.get(x, 1) < outcome.pvalue:
+            trust[x] = max(_LEAST_TRUST, np.log(outcome.pvalue) / np.log(guesses[x]))
+    return found
+
+
+def _listed(family: Family) -> _Queue:
+    x, y = np.reshape([(question.x[0], question.y[0]) for question in family], (-1, 2)).T
+    return _Queue(x, y, np.zeros(len(x)), len(x))
+
+
+def _sifted(runner: Runner, family: Family, least: int) -> _Queue:
+    store = runner.store.for_default_test()
+    logs, x, y = sieve(store, family, least, runner.workers, runner.progress)
+    return _Queue(x, y, _PVALUE_OF_A_FACTOR * np.exp(-logs.astype(float).clip(max=700)), least)
+
+
+def _tested_in_turn(
+    runner: Runner, family: Family, queue: _Queue, batch: int, confidence: float | None
+) -> Iterator[Tested]:
+    """What is known at first, and after each batch. Without a ``confidence``, none is measured."""
+    options, guesses, found = runner.store.options, queue.guesses, Tested([], [], [], family.size)
+    while True:
+        yield found
+        done, pvalues = len(found.outcomes), pvalues_of(found.outcomes)
+        cutoff = _cutoff(np.append(pvalues, guesses[done:]), family.size, options)
+        frontier = queue.frontier(cutoff)
+        if done >= frontier or _is_misled(pvalues, guesses, cutoff):
+            return
+        if not done:
+            _warn_if_long(frontier)
+            seeks_tail = family.size > ALWAYS_TESTED and _SLACK * cutoff < 2 / (1 + FIRST_CAP)
+        runner.progress.expect((frontier - done) * first_cap(options))
+        places = range(done, min(frontier, done + max(batch, done // 2)))
+        questions = [family.question(int(queue.x[i]), int(queue.y[i])) for i in places]
+        jobs = [
+            _job(question, guesses[i], cutoff, seeks_tail, options)
+            for question, i in zip(questions, places, strict=True)
+        ]
+        sure = cutoff if confidence else 0
+        outcomes, sizes = zip(
+            *runner.run([_TestThenSize(j, sure, confidence or 0) for j in jobs]), strict=True
+        )
+        questions, untested = found.questions + questions, family.size - places.stop
+        outcomes = past_the_floor(runner, questions, [*found.outcomes, *outcomes], untested)
+        found = Tested(questions, outcomes, [*found.sizes, *sizes], untested)
+
+
+def _job(
+    question: Question, guess: float, cutoff: float, seeks_tail: bool, options: Options
+) -> Job:
+    """Where no p-value that plain draws can give would do, only the tail is sought."""
+    job = Job(question, first_cap(options), estimates=False)
+    if options.method == "knn" or options.n_permutations != "auto":
+        return job
+    if seeks_tail:
+        return job._replace(sought=(cutoff / _SLACK, 2 * cutoff))
+    return job._replace(is_likely=bool(0 < guess < _LIKELY))
+
+
+def _cutoff(pvalues: np.ndarray, size: int, options: Options) -> float:
+    """The most that a further discovery's p-value could be, under any correction."""
+    if options.correction is None:
+        return options.alpha
+    steps = options.alpha * np.arange(1, len(pvalues) + 1) / max(1, size)
+    discoveries = np.flatnonzero(np.sort(pvalues) <= steps).max(initial=-1) + 1
+    return float(options.alpha * (discoveries + 1) / max(1, size))
+
+
+def _is_misled(pvalues: np.ndarray, guesses: np.ndarray, cutoff: float) -> bool:
+    """Where the sieve is misled, all pairs pass it, and their tests would take days."""
+    done = len(pvalues)
+    if done < _FRUITLESS_TESTS + _TESTS_FOR_A_LEAD * np.count_nonzero(
+        pvalues <= max(_PROMISING, cutoff)
+    ):
+        return False
+    if guesses[done] < cutoff / _SLACK:
+        warn(
+            f"The search stopped after {done:,} tests, since most pairs that looked linked were "
+            "not, so links may be missing. Many columns may share a pattern in given or in the "
+            "order of the rows; screen tests every pair."
+        )
+    return True
+
+
+def _warn_if_long(tests: int) -> None:
+    if tests > _LONG_SEARCH:
+        count = f"{tests:,}" if tests < MAX_CANDIDATES else f"the first {tests:,} of the"
+        warn(
+            f"{count} pairs look linked, and each needs a test, so this will take long; "
+            "narrow x= or y=, lower alpha, or put what the columns share in given."
+        )

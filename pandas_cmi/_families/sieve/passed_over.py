@@ -1,0 +1,154 @@
+"""What a test would say of each column of a family, found without testing its pairs."""
+
+import itertools
+
+import numpy as np
+
+from ..._columns.column import Column, standardized
+from ..._columns.family import Family
+from ..._columns.question import Question
+from ..._common.errors import UntestableError
+from ..._common.notes import Kind, Note
+from ..._multiscale.doubts import (
+    absorbed_columns,
+    fixed_columns,
+    many_alone,
+    telling_gaps,
+    too_few_rows,
+)
+from ..._multiscale.store import MIN_ROWS, ColumnStore
+from ..._regression.fit import quick_residuals
+from .lines import Lines, given_each_other, lines_of
+
+_SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
+_EXACT = 1e-6  # the same, of a sum
+_FEW_COMPLETE = 0.5  # of the rows
+_VALUES_AT_ONCE = 4_000_000
+_MOST_FITTED = 200  # past so many suspects, the quick fit's word is taken
+_ROWS_SAMPLED, _MOST_COMPARISONS = 12, 20_000_000
+
+
+def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[Note]:
+    """``family`` holds those of the ``asked`` columns that can be tested."""
+    notes, tested = list(store.design.notes_on_frame), {*family.xs, *family.ys}
+    for position in asked.screened:
+        if position not in tested:
+            notes.append(_skipped(store, position, asked.given))
+    columns = [store.columns[p] for p in (*sorted(tested), *asked.given)] + [*store.design.marks]
+    notes += [Kind.COLUMN(name=c.name, suspicion=c.note) for c in columns if c.note]
+    for position in (*sorted(tested), *asked.given):
+        if _is_constant(store, position, asked.given):
+            notes.append(Kind.CONSTANT(name=store.columns[position].name))
+    notes += [
+        note for p in (*sorted(tested), *asked.given) for note in _lone(store, p, asked.given)
+    ]
+    return notes + _leaks(store, family) + _totals(store, family) + _fixed(store, family)
+
+
+def few_complete(
+    store: ColumnStore, together: tuple[int, ...], given: tuple[int, ...]
+) -> list[Note]:
+    n, total = store.rows(together + given).n, store.rows(given).n
+    if n >= _FEW_COMPLETE * total:
+        return []
+    sparsest = store.columns[min(together, key=lambda p: store.rows((p, *given)).n)]
+    return [Kind.FEW_COMPLETE(n=n, total=total, name=sparsest.name)]
+
+
+def _lone(store: ColumnStore, position: int, given: tuple[int, ...]) -> list[Note]:
+    column = store.columns[position]
+    if column.values is not None:
+        return []
+    rows = store.rows((position, *given))
+    return many_alone([column.codes if rows.mask is None else column.codes[rows.mask]], column.name)
+
+
+def _totals(store: ColumnStore, family: Family) -> list[Note]:
+    """Numbers that are linear in the rest. Their ranks are not, so a fit leaves a little."""
+    if not family.rest or (rows := store.rows(family.rest + family.given)).n < MIN_ROWS:
+        return []
+    columns = store.complete(family.rest, rows)
+    columns = [c for c in columns if c.is_numeric and c.is_finite and not c.is_constant]
+    if not 2 < len(columns) < rows.n / 2:
+        return []
+    values = np.array([standardized(column.transformed("none")) for column in columns])
+    inflation = np.linalg.inv(values @ values.T / rows.n + _EXACT**2 * np.eye(len(values)))
+    fixed = itertools.compress(columns, inflation.diagonal() > 1 / _EXACT)
+    return [Kind.FIXED_BY_THE_REST(name=column.name) for column in fixed]
+
+
+def _skipped(store: ColumnStore, position: int, given: tuple[int, ...]) -> Note:
+    column, rows = store.columns[position], store.rows((position, *given))
+    reason = f"it {column.problem}" if column.problem else too_few_rows([column], rows.n, MIN_ROWS)
+    return Kind.SKIPPED(name=column.name, reason=reason.removeprefix(f"{column.name}: "))
+
+
+def _is_constant(store: ColumnStore, position: int, given: tuple[int, ...]) -> bool:
+    codes, mask = store.columns[position].codes, store.rows((position, *given)).mask
+    return len(codes) > 0 and not np.ptp(codes if mask is None else codes[mask])
+
+
+def _leaks(store: ColumnStore, family: Family) -> list[Note]:
+    """A few of a column's rows rule out nearly all others."""
+    notes = []
+    for ones, others in dict.fromkeys([(family.xs, family.ys), (family.ys, family.xs)]):
+        gappy = [c for c in map(store.columns.__getitem__, ones) if c.has_missing]
+        coarse = [c for c in map(store.columns.__getitem__, others) if gappy and _repeats(c)]
+        if not coarse:
+            continue
+        codes = np.array([column.codes for column in coarse]).T
+        for column in gappy[: _MOST_COMPARISONS // len(coarse)]:
+            present = np.flatnonzero(column.codes >= 0)
+            seen = codes[present[:: 1 + len(present) // _ROWS_SAMPLED]]
+            for i in np.flatnonzero(((seen == seen.max(axis=0)) | (seen < 0)).all(axis=0)):
+                notes += telling_gaps(column, coarse[i])
+    return notes
+
+
+def _repeats(column: Column) -> bool:
+    return 0 < column.codes.max(initial=0) < len(column.codes) / 2
+
+
+def _fixed(store: ColumnStore, family: Family) -> list[Note]:
+    """Columns of which ``given``, or the rest of the family, leaves nothing."""
+    if not family.size or not (family.given or family.rest):
+        return []
+    rows = store.rows(family.given)
+    given = store.fits(
+        [*store.as_tested(Question((), (), family.given), rows).values()], rows
+    ).given
+    each = ((p, lines_of(store, p, family, is_fitted=False)) for p in family.screened)
+    every, suspects = ((p, own) for p, own in each if own is not None), []
+    lines: dict[int, Lines] = {}
+    while some := dict(itertools.islice(every, 1 + _VALUES_AT_ONCE // rows.n)):
+        lines |= some if family.rest else {}
+        if given.columns:
+            residuals = quick_residuals(np.vstack([own.values for own in some.values()]), given)
+            parts = np.split(residuals, np.cumsum([len(own.values) for own in some.values()])[:-1])
+            for (position, own), part in zip(some.items(), parts, strict=True):
+                # The quick fit takes a gap for a value, so only a real fit can clear such a column.
+                if _share(part, own) < (_SUSPECT if own.is_present is None else 1 - _SUSPECT):
+                    suspects.append((_share(part, own), position))
+    suspects.sort()
+    notes = [note for _, p in suspects[:_MOST_FITTED] for note in _by_given(store, p, family.given)]
+    unfitted = (store.columns[p].name for share, p in suspects[_MOST_FITTED:] if share < _FIXED)
+    notes += [Kind.ABSORBED(name=name) for name in unfitted]
+    for position, own in given_each_other(lines, given).items() if lines else ():
+        if np.square(own.values).mean() < _FIXED:
+            notes.append(Kind.FIXED_BY_THE_REST(name=store.columns[position].name))
+    return notes
+
+
+def _share(residuals: np.ndarray, lines: Lines) -> float:
+    return float(np.vdot(residuals, residuals) / np.vdot(lines.values, lines.values))
+
+
+def _by_given(store: ColumnStore, position: int, given: tuple[int, ...]) -> list[Note]:
+    rows = store.rows((position, *given))
+    try:
+        column, *others = store.as_tested(Question((position,), (), given), rows).values()
+    except UntestableError:
+        return []
+    fits = store.fits(others, rows)
+    side = [fits.adjusted(column)]
+    return fixed_columns(side, fits.given) or absorbed_columns(side, fits.given)

@@ -1,0 +1,57 @@
+"""The score of every pair of two batches, from one matrix product."""
+
+import functools
+
+import numpy as np
+
+from ..._multiscale.scales.moments import VARYING, bayes_factors
+from ..._multiscale.skew import skew_corrected_squares
+from .batches import Batch
+
+_SKEWED = 1.0  # in both sides, or else a sum is near enough to normal
+
+
+def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, bends_both: bool) -> np.ndarray:
+    """Bayes factors as in the default test's moments, for each column of x and of y."""
+    (x_columns, x_functions, n), (y_columns, y_functions, _) = x.functions.shape, y.functions.shape
+    z = np.zeros((x_columns, y_columns, y_functions + len(modifiers), x_functions), np.float32)
+    products = x.functions.reshape(-1, n) @ y.functions.reshape(-1, n).T
+    z[:, :, :y_functions] = products.reshape(
+        x_columns, x_functions, y_columns, y_functions
+    ).transpose(0, 2, 3, 1)
+    if len(modifiers):
+        lines = x.functions[:, : x.skews.shape[1]].reshape(-1, n)
+        products = lines @ (y.functions[:, :1] * modifiers).reshape(-1, n).T
+        varying = products.reshape(x_columns, -1, y_columns, len(modifiers)).transpose(0, 2, 3, 1)
+        z[:, :, y_functions:, : varying.shape[-1]] = varying
+    per_row = 1 / np.sqrt(_shared_rows(x, y, n), dtype=np.float32)[:, :, None, None]
+    z *= per_row
+    squares = z * z
+    if min(np.abs(x.skews).max(), np.abs(y.skews).max()) > _SKEWED:
+        skews = x.skews[:, None, None, :] * y.skews[None, :, :, None] * per_row
+        first = np.s_[:, :, : y.skews.shape[1], : x.skews.shape[1]]
+        squares[first] = skew_corrected_squares(z[first], skews)
+        skews = np.abs(skews[:, :, :1])  # a modifier may turn a coincidence either way
+        first = np.s_[:, :, y_functions:, : x.skews.shape[1]]
+        squares[first] = skew_corrected_squares(np.abs(z[first]), skews)
+    slopes, offsets = _prior(x.orders, y.orders + (VARYING,) * len(modifiers), bends_both)
+    logs = slopes @ squares.reshape(x_columns * y_columns, -1).T + offsets
+    largest = logs.max(axis=0)
+    logs -= largest
+    return (largest + np.log(np.exp(logs.clip(-30)).sum(axis=0))).reshape(x_columns, y_columns)
+
+
+def _shared_rows(x: Batch, y: Batch, n: int) -> np.ndarray:
+    if x.is_present is None and y.is_present is None:
+        return np.full((1, 1), n, np.float32)
+    a, b = (np.ones((1, n), np.float32) if p.is_present is None else p.is_present for p in (x, y))
+    return np.maximum(a @ b.T, 1)
+
+
+@functools.lru_cache(maxsize=256)
+def _prior(
+    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    masks, weights, offsets, slopes = bayes_factors(x_orders, y_orders, bends_both)
+    offsets = offsets + np.log(weights / weights.sum())
+    return (masks * slopes[:, None]).astype(np.float32), offsets[:, None].astype(np.float32)

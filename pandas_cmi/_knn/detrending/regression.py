@@ -1,0 +1,212 @@
+"""The mean and the spread of a column as functions of ``given``.
+
+Both are ridge regressions on the design's cells. Each stratum's intercept is left to
+the caller.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import dtrmm
+
+from ..._common.workers import spans
+from . import steps
+from .dictionary import Design, Points, bumps, dictionary, side_by_side
+from .radial import MAX_DIRECTIONS, Radial
+from .ridge import Evidence, Ridge, fit_ridge
+
+_ROUNDS = 3  # of retuning the radial features; a fourth gains little
+_STEPS = 3  # of the penalties' fixed-point iteration, in each round
+# Signal left in both x and y reads as dependence; noise fitted by mistake does not.
+_UNDERSMOOTHING = 5
+_MAX_DETAIL = 2  # each step doubles the radial features
+_STRAINED = 0.25  # effective parameters for each row
+_CELLS_PER_CHUNK = 4096  # the features of a prediction stay in the cache
+
+# Penalties are in rows: the number whose evidence a feature's prior is worth.
+_LINE_PENALTY = 2.0  # for each numeric column, since the lines share a unit of variance
+_CURVE_PENALTY = 25.0  # bends are presumed smaller than lines
+_BOX_PENALTY = 1.0  # a box has already passed a test
+_RADIAL_PENALTY = 10.0
+_SPREAD_PENALTY = 40.0  # most columns have an even spread
+_ANOTHER_CHANCE, _ANOTHER_CHANCE_IF_RETUNED = 1e4, 50  # caps between rounds
+_FIRMEST = 100  # no penalty of the last fit starts from more
+
+_MISFIT_DEVIATIONS = 2.5  # neighbours' residuals must agree beyond chance,
+_MISFIT_SHARE = 0.03  # and by this much of their variance
+_MAX_SPREAD_SLOPES = 64
+
+
+class Fit(NamedTuple):
+    fitted: np.ndarray  # (rows, targets)
+    leverage: np.ndarray  # how far a row's fit rests on that row alone, from 0 to 1
+    is_poor: bool  # the residuals may still hold a function of `given`
+
+
+class _Model(NamedTuple):
+    """One candidate for the mean, on the training cells."""
+
+    ridge: Ridge
+    raw: list[np.ndarray]  # the features, in the pieces that they were made in
+    centred: list[np.ndarray]
+    residuals: np.ndarray
+    groups_at: Callable[[Points], list[np.ndarray]]
+
+    def whitened(self) -> np.ndarray:
+        """Features, one a row, whose products with each other are the hat matrix."""
+        features = side_by_side(self.centred)
+        return dtrmm(1.0, self.ridge.root, features, side=1, lower=1, trans_a=1, overwrite_b=1).T
+
+
+def fit_mean(design: Design, targets: np.ndarray, is_continuous: bool = True) -> Fit:
+    """Regress targets, of shape (rows, targets) and of about unit variance, on ``given``.
+
+    The fit starts smooth, and gains detail and jumps only where its residuals ask for them.
+    """
+    means, total = _cell_means(design, targets)
+    evidence = Evidence(design.gram, design.features.T @ means, total, design.freedom)
+    model = (_plain_model if design.is_easy else _radial_model)(design, means, evidence)
+    detail = 0
+    for finer in range(1, _MAX_DETAIL + design.is_easy + 1):
+        if not _is_poor(design, model.residuals):
+            break
+        rival = _radial_model(design, means, evidence, finer)
+        if rival.ridge.error < model.ridge.error:
+            model, detail = rival, finer
+    whitened = model.whitened()
+    if detail or not design.is_easy:
+        boxes = steps.find_boxes(design, whitened, model.residuals, model.ridge.noise)
+        if boxes:
+            rivals = (_radial_model(design, means, evidence, d, boxes) for d in sorted({0, detail}))
+            model = min(model, *rivals, key=lambda candidate: candidate.ridge.error)
+            whitened = model.whitened()
+    leverage = np.zeros(len(design.sizes))
+    leverage[design.training] = np.einsum("ij,ij->j", whitened, whitened)
+    fitted = _predict(
+        design, model.raw, model.ridge, lambda c: model.groups_at(design.points.take(c))
+    )
+    is_poor = _is_poor(design, model.residuals)
+    if is_continuous:  # signs show a misfit that a few large residuals would hide
+        signs = np.sign(model.residuals)
+        is_poor |= _is_poor(design, signs - signs.mean(axis=0))
+    # A very flexible fit hides it too, by absorbing the neighbours' agreement.
+    is_poor |= bool(detail and not design.is_easy and leverage.sum() > _STRAINED * design.freedom)
+    return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor)
+
+
+def _is_poor(design: Design, residuals: np.ndarray) -> bool:
+    """Whether residuals of neighbouring cells agree, beyond chance and by enough to matter."""
+    first, second = residuals[design.neighbours]
+    products = (first * second).sum(axis=1)
+    by_chance, size = np.sqrt(products @ products), (first**2 + second**2).sum() / 2
+    return bool(products.sum() > max(_MISFIT_DEVIATIONS * by_chance, _MISFIT_SHARE * size))
+
+
+def _first_penalties(design: Design) -> np.ndarray:
+    linear = 2 * design.dims
+    return np.repeat(
+        [_LINE_PENALTY * design.dims, _CURVE_PENALTY], [linear, len(design.group_sizes) - linear]
+    )
+
+
+def _plain_model(design: Design, means: np.ndarray, evidence: Evidence) -> _Model:
+    ridge = fit_ridge(evidence, design.group_sizes, _first_penalties(design), _STEPS)
+    residuals = means - design.features @ ridge.coefficients
+    return _Model(ridge, [design.raw_features], [design.features], residuals, dictionary)
+
+
+def _radial_model(
+    design: Design,
+    means: np.ndarray,
+    known: Evidence,
+    detail: int = 0,
+    boxes: Sequence[steps.Box] = (),
+) -> _Model:
+    """The dictionary, any boxes, and radial features that are retuned after each round."""
+    inputs, radial = design.trained_on.stacked(), Radial.untuned(design, detail)
+    thresholds = steps.indicators(boxes, design.trained_on)
+    fixed_sizes = design.group_sizes + [1] * len(boxes)
+    penalties = np.concatenate([_first_penalties(design), [_BOX_PENALTY] * len(boxes)])
+    penalties = np.concatenate([penalties, [_RADIAL_PENALTY] * (1 + MAX_DIRECTIONS)])
+    for rounds_left in reversed(range(_ROUNDS)):
+        tuned = radial.features(inputs)
+        raw = side_by_side([*thresholds, tuned]) if thresholds else tuned
+        features = design.centred(raw)
+        mixed, own = design.features.T @ features, features.T @ features
+        evidence = known._replace(
+            gram=np.block([[known.gram, mixed], [mixed.T, own]]),
+            cross=np.vstack([known.cross, features.T @ means]),
+        )
+        sizes = fixed_sizes + radial.group_sizes
+        ridge = fit_ridge(evidence, sizes, penalties, _STEPS)
+        if rounds_left:
+            # Give every group, and above all the retuned ones, another chance.
+            penalties[: len(sizes)] = np.minimum(ridge.penalties, _ANOTHER_CHANCE)
+            penalties[len(fixed_sizes) :] = np.minimum(
+                penalties[len(fixed_sizes) :], _ANOTHER_CHANCE_IF_RETUNED
+            )
+            weights = ridge.coefficients
+            radial = radial.retuned(tuned, weights[sum(fixed_sizes) :], weights[: 2 * design.dims])
+    ridge = fit_ridge(evidence, sizes, np.minimum(ridge.penalties, _FIRMEST) / _UNDERSMOOTHING, 1)
+    centred = [design.features, features]
+
+    def groups_at(points: Points) -> list[np.ndarray]:
+        extra = [*steps.indicators(boxes, points), radial.features(points.stacked())]
+        return dictionary(points) + extra
+
+    residuals = means - _product(centred, ridge)
+    return _Model(ridge, [design.raw_features, raw], centred, residuals, groups_at)
+
+
+def fit_spread(design: Design, fitted: np.ndarray, log_sizes: np.ndarray) -> np.ndarray:
+    """Regress the logarithm of the residuals' size on ``given`` and on the fitted mean."""
+    mean = np.bincount(design.cells, fitted)[:, None] / design.sizes[:, None]
+
+    def groups_at(cells: np.ndarray | slice) -> list[np.ndarray]:
+        scores, values, levels = design.points.take(cells)
+        groups = [scores, np.exp(-0.5 * scores**2), values - scores]
+        groups += [mean[cells], bumps(mean[cells], 5)]
+        if 0 < levels.shape[1] * scores.shape[1] <= _MAX_SPREAD_SLOPES:
+            groups.append(side_by_side([level[:, None] * scores for level in levels.T]))
+        return groups
+
+    groups = groups_at(design.training)
+    raw = side_by_side(groups)
+    features = design.centred(raw)
+    means, total = _cell_means(design, log_sizes[:, None])
+    evidence = Evidence(features.T @ features, features.T @ means, total, design.freedom)
+    sizes = [group.shape[1] for group in groups]
+    ridge = fit_ridge(evidence, sizes, np.full(len(sizes), _SPREAD_PENALTY), 2 * _STEPS)
+    return _predict(design, [raw], ridge, groups_at)[:, 0]
+
+
+def _cell_means(design: Design, targets: np.ndarray) -> tuple[np.ndarray, float]:
+    """The training cells' centred means, and the sum of squares of all their rows."""
+    means = np.array([np.bincount(design.cells, t) / design.sizes for t in targets.T]).T
+    within = np.bincount(design.cells, ((targets - means[design.cells]) ** 2).sum(axis=1))
+    centred = design.centred(means[design.training])
+    return centred, float(np.vdot(centred, centred) + within[design.training].sum())
+
+
+def _predict(
+    design: Design,
+    raw: list[np.ndarray],
+    ridge: Ridge,
+    groups_at: Callable[[slice], list[np.ndarray]],
+) -> np.ndarray:
+    """Each row's prediction. Rows of one cell get the very same float."""
+    if len(raw[0]) == len(design.sizes):
+        return _product(raw, ridge)[design.cells]
+    chunks = (slice(*span) for span in spans(len(design.sizes), _CELLS_PER_CHUNK))
+    by_cell = np.vstack([_product(groups_at(cells), ridge) for cells in chunks])
+    return by_cell[design.cells]
+
+
+def _product(pieces: list[np.ndarray], ridge: Ridge) -> np.ndarray:
+    """The pieces, as if side by side, times the coefficients."""
+    total, start = 0, 0
+    for piece in pieces:
+        total = total + piece @ ridge.coefficients[start : start + piece.shape[1]]
+        start += piece.shape[1]
+    return np.asarray(total)

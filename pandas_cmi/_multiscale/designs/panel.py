@@ -1,0 +1,162 @@
+"""Only series are independent, and each has levels of its own, which are taken out.
+
+A series' mean holds its future, and x's future follows y's present if y drives x. So centring
+would link them (Nickell 1981). Instead y loses the mean of its later values, and x that of its
+earlier ones, so that no term joins an error of y to an x that came after it (Arellano and
+Bover 1995).
+"""
+
+import numpy as np
+
+from ..._columns.column import CompleteColumn
+from ..._common.errors import UntestableError
+from ..._common.notes import Note
+from ..._common.units import Units
+from ..._common.workers import Workers
+from ..._regression.conditioning_set import Sample
+from ..._regression.trend import Trend
+from ..doubts import absorbed_columns
+from ..expansion import expanded
+from ..layout import Layout
+from ..pair import PreparedPair, Rows
+from ..sides import Sides
+from ..tail import Pools
+from .design import Design, Fitted, Lines
+from .flipped import flipped_pools
+from .grouped import ENOUGH_GROUPS, LEAST_GROUPS, enough_groups, few_groups
+from .refit import Refit, orthonormal
+
+_PRIOR_STEPS = 1  # of a level of 0, which stand beside a series' first few values
+_MAX_LEVELS = 8  # of a given category whose effects are fitted again; it may be a lag
+_IDENTIFIED = 1.0  # deviations by which a feature's past must predict its future
+
+
+class Panel(Design):
+    is_lagged = True
+
+    def sample(
+        self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
+    ) -> Sample:
+        return Sample(groups=given[-1])
+
+    def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
+        few = self.notes_on_rows(pair, rows)
+        return absorbed_columns(pair.x + pair.y, pair.given) + few
+
+    def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+        return few_groups(pair, _stretches(pair))
+
+    def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
+        return flipped_pools([self.sides(pair, workers)], self.units(pair))
+
+    def units(self, pair: PreparedPair) -> Units:
+        return Units.unweighted(_stretches(pair).codes)
+
+    def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
+        pair.fit_trends(workers)
+        return _along_series(pair)
+
+    def freedom_share(self, pair: PreparedPair, sides: Sides) -> float:
+        return sides.freedom_share
+
+    def lines(self, pair: PreparedPair, fits: list[Fitted], rows: np.ndarray) -> Lines:
+        """x's past tells only so much of its deviation from its future."""
+        deviations, [(_, x), (_, y)] = Deviations(pair), fits
+        earlier, later = deviations.line(x, False), deviations.line(x, True)
+        return Lines(earlier, deviations.line(y, True), deviations.layout.rows, later)
+
+
+def _stretches(pair: PreparedPair) -> CompleteColumn:
+    """Terms of a lagged test are uncorrelated over time, so few series can be flipped in parts."""
+    series = pair.groups
+    assert series is not None
+    count, n = len(series.counts), len(series.codes)
+    if count >= ENOUGH_GROUPS:
+        return series
+    steps = np.arange(n) - (np.cumsum(series.counts) - series.counts)[series.codes]
+    starts = steps % max(1, n // (3 * ENOUGH_GROUPS)) == 0
+    return enough_groups(CompleteColumn(series.name, np.cumsum(starts, dtype=np.int32) - 1, None))
+
+
+class Deviations:
+    """The rows of a panel come series by series, in time order."""
+
+    def __init__(self, pair: PreparedPair) -> None:
+        assert pair.groups is not None
+        self._series = series = pair.groups.codes
+        rows = np.flatnonzero(series[:-1] == series[1:])  # a last row has no later ones
+        if len(rows) < LEAST_GROUPS:
+            raise UntestableError(
+                f"the series of {pair.groups.name} are too short for this lag and history, which "
+                "must leave each two steps or more; lower lags= or history="
+            )
+        self.layout = Layout.of_groups(
+            rows, np.zeros(len(rows), np.int32), _stretches(pair).codes[rows]
+        )
+        # The fit is biased by its intercepts, and is mended with the past as instrument.
+        features = _features(pair)
+        past = np.hstack([features, less_earlier(features, series, 0)])
+        past, future = (
+            orthonormal(self.layout.centred(values[rows]).T.astype(np.float32))
+            for values in (past, less_later(features, series))
+        )
+        x_axes, agreement, y_axes = np.linalg.svd(past @ future.T, full_matrices=False)
+        kept = agreement > _IDENTIFIED / np.sqrt(len(rows))
+        past, future = x_axes.T[kept] @ past / agreement[kept, None], y_axes[kept] @ future
+        self.refits = Refit(past, future), Refit(future, past)
+
+    def of(self, trend: Trend, is_later: bool) -> Trend:
+        values = trend.residuals if trend.own is None else trend.residuals + trend.own
+        less = less_later if is_later else less_earlier
+        return trend._replace(residuals=less(values, self._series))
+
+    def line(self, trend: Trend, is_later: bool) -> np.ndarray:
+        values = self.layout.centred(self.of(trend, is_later).residuals[self.layout.rows])
+        return self.refits[is_later].residuals(values)[:, 0].astype(float)
+
+
+def _along_series(pair: PreparedPair) -> Sides:
+    """x is the earlier side."""
+    deviations, random = Deviations(pair), np.random.default_rng(pair.seed)
+    layout, functions = deviations.layout, []
+    for side, is_later in zip(pair.as_asked, (False, True), strict=True):
+        columns = [(c.column, deviations.of(c.trend(pair.given), is_later)) for c in side]
+        refit = deviations.refits[is_later]
+        functions.append(expanded(columns, layout, refit, random, ranks_lines=False))
+    x, y = functions
+    # A series has a spread of its own too.
+    assert pair.groups is not None
+    bends = less_later(y.values, pair.groups.codes[layout.rows]).astype(np.float32)
+    y = y._replace(values=np.where(np.greater(y.orders, 1), bends, y.values), bins=[], levels=None)
+    freedom_share = deviations.refits[0].parameters / layout.n + 1 / len(np.unique(layout.tiles))
+    return Sides(x, y, layout, pair.given, pair.seed, freedom_share, False, pair.is_swapped)
+
+
+def less_earlier(values: np.ndarray, series: np.ndarray, prior: float = _PRIOR_STEPS) -> np.ndarray:
+    """Each row less the mean of its series' earlier rows, which is shrunk while they are few."""
+    values = values - values.mean(axis=0)
+    sums, counts = _before(values, series)
+    return (values - sums / np.maximum(counts + prior, 1)) * (counts + prior > 0)
+
+
+def less_later(values: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Forward orthogonal deviations: uncorrelated errors stay so, and keep their variance."""
+    sums, counts = (part[::-1] for part in _before(values[::-1], series[::-1]))
+    return (values - sums / np.maximum(counts, 1)) * np.sqrt(counts / (counts + 1))
+
+
+def _before(values: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    places = np.arange(len(series))
+    starts = np.maximum.accumulate(places * (np.diff(series, prepend=-1) != 0))
+    totals = np.cumsum(values, axis=0, dtype=float) - values
+    return totals - totals[starts], (places - starts)[:, None]
+
+
+def _features(pair: PreparedPair) -> np.ndarray:
+    given = pair.given
+    found = list(given.scores)
+    for column in given.beside_groups:
+        if len(column.counts) <= _MAX_LEVELS:
+            found += [column.codes == level for level in range(1, len(column.counts))]
+    found += [trend.fitted[:, 0] for trend in pair.trends()]
+    return np.column_stack(found).astype(float)

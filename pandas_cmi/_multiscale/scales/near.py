@@ -1,0 +1,86 @@
+"""The near scale: CMI from counts of neighbours inside each tile. It sees any link that is local.
+
+A row's radius is the one that would hold k neighbours if x were unrelated. So it does not change
+with the permutation, and neither do the row's neighbours in y and ``given``.
+"""
+
+import functools
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._common.codes import starts_of, without_gaps
+from ..._common.options import Options
+from ..._common.workers import Workers
+from ..._kernels import bits, near, sets
+from ..._knn.estimators import msinf
+from ..._knn.estimators.cloud import PointCloud, Variable
+from ..._knn.estimators.formulas import digamma
+from ..layout import Block
+from ..plan import MOST_ROWS_IN_A_TILE
+from ..sides import Sides
+from .components import Components, Scale
+
+_COMPONENTS = Components.single(1, 0.2)
+_MAX_GIVEN = 6  # in more, no neighbour is near; the matched sets account for all
+_DIGAMMA = digamma(np.arange(MOST_ROWS_IN_A_TILE + 1))
+
+
+def scales(sides: Sides) -> Iterator[Scale]:
+    """Pooled rows take no part: their neighbours would come from other strata."""
+    if sides.layout.is_pooled.all():
+        return
+    is_table = not (sides.x.ranks or sides.y.ranks) and sides.layout.is_all_exact
+    yield (_of_a_table if is_table else _of_numbers)(sides)
+
+
+def _of_a_table(sides: Sides) -> Scale:
+    """Neighbours are the rows of one cell, in a tile of any size."""
+
+    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        no_numbers = np.empty((0, sources.shape[1]), np.int16)
+        x, y, tiles = (
+            Variable(no_numbers, None if codes is None else without_gaps(block.of(codes)))
+            for codes in (sides.x.codes, sides.y.codes, sides.layout.tiles)
+        )
+        terms = msinf.terms(PointCloud(x, y, tiles).permuted(sources, Workers()), Options()).values
+        out[:, :, start] = np.add.reduceat(terms, block.parts[:-1], axis=1).T
+
+    return Scale(add, _COMPONENTS, np.full(1, np.nan))
+
+
+def _of_numbers(sides: Sides) -> Scale:
+    layout, points = sides.layout, _points(sides)
+
+    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        tiles = near.Tiles(
+            starts_of(block.of(layout.tiles)), block.of(layout.is_pooled), block.parts
+        )
+        largest = int((tiles.bounds[1:] - tiles.bounds[:-1]).max())
+        own = points._replace(values=np.ascontiguousarray(points.values[:, block.rows]))
+        room = _room(threading.get_ident(), len(points.values), points.first_z, largest)
+        sums = np.zeros(out.shape[:2])
+        near.add_terms(own, tiles, sources, _DIGAMMA, *room, sums)
+        out[:, :, start] = sums
+
+    return Scale(add, _COMPONENTS, np.full(1, np.nan))
+
+
+@functools.lru_cache(maxsize=32)
+def _room(thread: int, columns: int, of_x: int, rows: int) -> tuple[bits.Index, near.Scratch]:
+    """Each thread has its own, which serves pair after pair."""
+    return bits.Index.for_runs(columns, rows, 2 * rows), near.Scratch.for_tiles(of_x, rows)
+
+
+def _points(sides: Sides) -> bits.Points:
+    layout = sides.layout
+    z = [column.codes.take(layout.rows) for column in sides.given.numeric[:_MAX_GIVEN]]
+    x, y = ([*side.ranks, side.codes][: -1 if side.codes is None else None] for side in sides[:2])
+    keys = np.array([*x, *z, *y], np.int32)
+    is_numeric = np.ones(len(keys), np.int32)
+    is_numeric[len(x) - 1], is_numeric[-1] = sides.x.codes is None, sides.y.codes is None
+    ranks = np.empty(keys.shape, np.int32)
+    sizes = int(keys.max()) + 2, layout.n, int(layout.tiles[-1]) + 1
+    sets.rank(keys, layout.tiles, tuple(np.empty(size, np.int32) for size in sizes), ranks)
+    return bits.Points(ranks, is_numeric, len(x), len(keys) - len(y))

@@ -1,0 +1,41 @@
+"""One side's means in many bins or levels of the other: an analysis of variance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._kernels import moments, sets
+from ..expansion import Expansion
+from ..layout import Block, Layout
+from ..sides import Sides
+from .components import Components, Scale
+
+_BINS_WEIGHT = 0.03
+_LEVELS_WEIGHT = 0.5  # a category's profile is its whole link, not a detail of it
+_MAX_PROFILED = 8  # leading functions
+
+
+def scales(sides: Sides) -> Iterator[Scale]:
+    for cut, other in ((sides.x, sides.y), (sides.y, sides.x)):
+        if 1 not in other.orders:
+            continue
+        for bins in cut.bins:
+            yield _profile(bins, other, sides.layout, cut is sides.x, _BINS_WEIGHT)
+        if cut.levels is not None:
+            yield _profile(cut.levels, other, sides.layout, cut is sides.x, _LEVELS_WEIGHT)
+
+
+def _profile(
+    levels: np.ndarray, other: Expansion, layout: Layout, moves_levels: bool, weight: float
+) -> Scale:
+    values = np.ascontiguousarray(other.leading()[:, :_MAX_PROFILED])
+    levels, count = levels.astype(np.int32, copy=False), int(levels.max()) + 1
+
+    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        places = start + values.shape[1] * block.of(levels)
+        moments.by_level(block.of(values), places, moves_levels, block.parts, sources, out)
+
+    variances, seen = np.zeros((count, values.shape[1])), np.zeros(count, np.int64)
+    squares = layout.set_sums(values, squared=True)
+    sets.level_variances(levels, squares, layout.set_bounds, seen, variances)
+    return Scale(add, Components.single(variances.size, weight), variances.ravel())

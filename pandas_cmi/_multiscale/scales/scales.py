@@ -1,0 +1,36 @@
+"""The scales: one module each, and one line in this table."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from ..layout import Block
+from ..sides import Sides
+from . import moments, near, profiles
+from .components import Components, Scale
+
+SCALES: dict[str, Callable[[Sides], Iterator[Scale]]] = {
+    "moments": moments.scales,
+    "profiles": profiles.scales,
+    "near": near.scales,
+}
+
+
+class Scales:
+    """Several scales, with their sums side by side."""
+
+    def __init__(self, sides: Sides, without: Iterable[str] = ()) -> None:
+        chosen = (make for name, make in SCALES.items() if name not in without)
+        self._scales = [scale for make in chosen for scale in make(sides)]
+        self._starts = (0, *itertools.accumulate(len(s.variances) for s in self._scales))
+        self.components = Components.joined(tuple(s.components for s in self._scales), self._starts)
+        self.variances = np.concatenate([[], *(scale.variances for scale in self._scales)])
+        self.is_estimated = np.isnan(self.variances)
+
+    def sums(self, block: Block, sources: np.ndarray) -> np.ndarray:
+        """Of shape (parts, permutations, sums)."""
+        out = np.zeros((len(block.parts) - 1, len(sources), self._starts[-1]), np.float32)
+        for scale, start in zip(self._scales, self._starts, strict=False):
+            scale.add(block, sources, out, start)
+        return out

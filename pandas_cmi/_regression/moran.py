@@ -1,0 +1,123 @@
+"""What a fit has missed shows in its residuals: those of neighbouring rows agree (Moran 1950)."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._common.codes import starts_of
+from .._common.workers import spans
+from .._kernels import simd, terms, tree
+from .ridge.basis import Basis
+from .ridge.solution import Solution
+
+_NEIGHBOURS, _FADING = 8, 0.7  # a neighbour's weight falls with this power of its rank
+_BLOCK = 1024  # rows among which neighbours are sought, so that the cost is linear
+_ROWS_IN_CACHE = 128  # whose distances are at hand at once
+_PROBES = 6
+_FARTHEST = 3.0  # deviations: a few rows must not carry the agreement
+_GRID = 64  # points are whole multiples of its inverse, so that equal distances tie exactly
+
+
+class Agreement(NamedTuple):
+    """On the rows that a fit has learnt from. All are (targets, rows)."""
+
+    residuals: np.ndarray  # of unit variance
+    nearby: np.ndarray  # the mean of the neighbours', less what a sound fit leaves in that
+    untraced: np.ndarray  # effects of cells, scaled up to stand for those of the lone rows
+    curves: np.ndarray  # what the curves predict, scaled to their degrees of freedom
+    rough: np.ndarray  # the same for the effects of a number's very values
+
+    def of(self, target: int) -> "Agreement":
+        return Agreement(*(part[target] for part in self))
+
+
+class _Graph:
+    """Each row's neighbours. A row also counts as a neighbour of its own ones."""
+
+    def __init__(self, weights: sparse.csr_array, probes: np.ndarray) -> None:
+        self._weights, self._reversed = weights, weights.T
+        self.probes = probes  # pure noise
+        self.by_chance = self.agreement(probes)
+
+    def nearby(self, values: np.ndarray) -> np.ndarray:
+        return (self._weights @ values.T + self._reversed @ values.T).T / 2
+
+    def agreement(self, values: np.ndarray) -> float:
+        """The sum of the values' products with those nearby."""
+        by_row = np.ascontiguousarray(values.T)
+        return float(np.vdot(by_row, self._weights @ by_row))
+
+
+def agreement_of(fit: Solution, best: Solution) -> Agreement:
+    """Of an undersmoothed fit, beside the one that predicts best."""
+    graph = fit.basis.once("neighbours", lambda: _graph(fit.basis))
+    # A fit makes neighbours' residuals disagree. Fitting pure noise shows by how much.
+    noise = Solution(fit.smoother, fit.wide, graph.probes).residuals
+    by_fitting = graph.agreement(noise) - graph.by_chance
+    unit, untraced = fit.residuals.std(axis=1, keepdims=True) + 1e-9, 0 * fit.residuals
+    for wide, fitted in zip(best.wide, best.wide_fits, strict=True):
+        untraced += fitted / unit * np.sqrt(1 / wide.effects.is_reached.mean() - 1)
+    residuals = (fit.residuals / unit).clip(-_FARTHEST, _FARTHEST)
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    residuals /= residuals.std(axis=1, keepdims=True) + 1e-9
+    return Agreement(
+        residuals,
+        graph.nearby(residuals) - by_fitting / (np.vdot(noise, noise) + 1e-9) * residuals,
+        untraced,
+        _part(best, [term.is_curve for term in best.model.terms] + [False] * len(best.wide)),
+        _part(best, [term.is_rough for term in best.terms]),
+    )
+
+
+def _part(fit: Solution, is_chosen: list[bool]) -> np.ndarray:
+    """What some terms predict, with their degrees of freedom as its sum of squares."""
+    if not any(is_chosen):
+        return 0 * fit.residuals
+    is_dense, is_wide = np.split(np.array(is_chosen), [len(fit.model.terms)])
+    fitted = fit.model.fitted(fit.weights * is_dense[fit.model.owners])
+    fitted += sum(itertools.compress(fit.wide_fits, is_wide))
+    fitted -= fit.basis.absorbed.fitted(fitted, 0)
+    freedom = np.append(fit.smoother.freedom, fit.wide_freedoms) @ is_chosen
+    return fitted * np.sqrt(freedom / (np.square(fitted).sum(axis=1, keepdims=True) + 1e-9))
+
+
+@functools.lru_cache(maxsize=4)
+def _chance(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """An order of the rows that breaks ties, and the noise to probe with."""
+    random = np.random.default_rng(0)
+    return random.permutation(n), random.choice([-1.0, 1.0], (_PROBES, n))
+
+
+def _graph(basis: Basis) -> _Graph:
+    inputs, n = basis.inputs, basis.inputs.n
+    shuffled, probes = _chance(n)
+    rows = shuffled.copy()  # cutting reorders them
+    points = np.rint(_GRID * inputs.points.take(rows, axis=1)).astype(np.float32)
+    blocks, stack = np.empty((2, n), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
+    placed = rows[: n * bool(len(points))]
+    tree.cut(points, placed, np.array([0, n]), (_BLOCK, np.inf), stack, blocks)
+    count = min(_NEIGHBOURS, n - 1)
+    found, scratch = np.empty((n, count), np.int32), np.empty(simd.width(points.dtype), np.float32)
+    wide = [
+        inputs.codes[i]
+        for i in range(inputs.n_numeric, inputs.count)
+        if i not in inputs.with_indicators
+    ]
+    for start, stop in itertools.pairwise(starts_of(blocks[0])):
+        block = np.ascontiguousarray(points[:, start:stop])
+        lengths = np.square(block).sum(axis=0)
+        for first, last in spans(stop - start, _ROWS_IN_CACHE):
+            products = block.T[first:last] @ block
+            for codes in wide:
+                own = codes[rows[start:stop]]
+                products += np.float32(_GRID**2) * (own[first:last, None] == own)
+            terms.nearest(products, first, lengths, scratch, found[start + first : start + last])
+        found[start:stop] += start
+    weights = np.arange(1.0, count + 1) ** -_FADING
+    weights, neighbours = np.tile(weights / weights.sum(), n), np.empty_like(found)
+    neighbours[rows] = rows.take(found)
+    starts = count * np.arange(n + 1, dtype=np.int32)
+    return _Graph(sparse.csr_array((weights, neighbours.ravel(), starts), (n, n)), probes)

@@ -1,0 +1,1 @@
+"""Further terms for the fit of one column. `search.py` chooses; the other modules propose."""

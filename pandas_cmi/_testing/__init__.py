@@ -1,1 +1,0 @@
-"""One test: its columns, its steps, and when its null draws stop."""
