@@ -9,13 +9,13 @@ from .._columns.counts import by_original_row
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
+from .._columns.store import ColumnStore
 from .._common.errors import UntestableError
 from .._common.notes import sentences
 from .._common.options import Keywords, Labels, Options
+from .._common.sequential import Outcome
 from .._families import single
 from .._families.schedule import run_family
-from .._multiscale.stopping import Outcome
-from .._multiscale.store import ColumnStore
 from .docs import with_passages
 from .load import load, opened, refuse_survey
 from .results import Named, results_frame, warn_of

@@ -10,7 +10,7 @@ from .._columns.frames import Frame
 from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._common.options import Keywords, Labels
-from .._effects.entropy import conditional_entropy
+from .._knn.entropy import conditional_entropy
 from .docs import with_passages
 from .load import load, opened, read_columns, refuse_survey
 

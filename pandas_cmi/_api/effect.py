@@ -11,13 +11,13 @@ from .._columns.counts import by_original_row
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
+from .._columns.store import ColumnStore
 from .._common.errors import UntestableError, warn
 from .._common.notes import Subject, sentences
 from .._common.options import MARKS, Keywords, Labels, Options
 from .._effects.residuals import residuals_of
 from .._effects.sizes.size import Size
 from .._families.sizes import measure_all
-from .._multiscale.store import ColumnStore
 from .ask import name_of
 from .docs import with_passages
 from .load import load, load_series, opened_for_sizes

@@ -11,15 +11,15 @@ from .._columns.family import Family
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
+from .._columns.store import ColumnStore
 from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels
+from .._common.sequential import pvalues_of
 from .._effects.sizes.shape import Shape
 from .._families.correction import adjust
 from .._families.discovery import discover
 from .._families.runner import running
 from .._families.schedule import warn_if_few_groups, warn_if_out_of_reach
 from .._families.sizes import SizeJob
-from .._multiscale.stopping import pvalues_of
-from .._multiscale.store import ColumnStore
 from .docs import with_passages
 from .effect import strengths
 from .load import load, opened
@@ -140,7 +140,9 @@ def links(
 
 def _testable(header: Header, store: ColumnStore, asked: Family, given_rest: bool) -> Family:
     if asked.size:
-        store.complete(asked.given, store.rows(asked.given))  # raises if they are unfit
+        store.complete(
+            asked.given, store.rows(Question((), (), asked.given))
+        )  # raises if they are unfit
     rest = tuple(asked.screened) if given_rest else ()
     usable = {p for p in asked.screened if store.is_usable(p, asked.given)}
     family = Family(asked.xs, asked.ys, asked.given, rest).where(usable.__contains__)
@@ -155,7 +157,7 @@ def _worded(shape: Shape, labels: dict[str, Any]) -> str:
 
 def _order(header: Header, store: ColumnStore, question: Question, position: int) -> str:
     """From which level to which a category of two rises. Rising numbers and flags need no word."""
-    codes, mask = store.columns[position].codes, store.rows(question.columns).mask
+    codes, mask = store.columns[position].codes, store.rows(question).mask
     if store.columns[position].values is not None:
         return ""
     rows = np.arange(len(codes)) if mask is None else np.flatnonzero(mask)

@@ -7,20 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._columns.column import Column
-from .._columns.convert import Kind, convert
+from .._columns.convert import ColumnKind, convert
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.rows import read_groups, read_signs, refuse_gaps
+from .._columns.store import ColumnStore, Structure
 from .._columns.survey import read_survey
 from .._columns.tables import totals, weights_as_counts
 from .._columns.time_order import read_timeline
 from .._common.options import Options, validate
 from .._families.series import Series
-from .._multiscale.designs.design import Design
-from .._multiscale.designs.grouped import Grouped
-from .._multiscale.designs.independent import Independent
-from .._multiscale.designs.survey import Survey
-from .._multiscale.store import ColumnStore
 
 
 def opened(df: Frame, keywords: Any) -> tuple[Options, Header]:
@@ -41,26 +37,28 @@ def load(
 ) -> ColumnStore:
     columns = read_columns(header, positions, options)
     refuse_gaps(columns.values(), options)
-    design = _design(header, columns.values(), options, for_tests)
+    structure = _structure(header, columns.values(), options, for_tests)
     if options.counts is not None:
         position = header.one(options.counts, "counts")
-        design.notes_on_frame = totals(header, position) + weights_as_counts(header, position)
-    return ColumnStore(columns, header.n, options, design)
+        notes = totals(header, position) + weights_as_counts(header, position)
+        structure = structure._replace(notes=notes)
+    return ColumnStore(columns, header.n, options, structure)
 
 
-def _design(header: Header, columns: Iterable[Column], options: Options, for_tests: bool) -> Design:
+def _structure(
+    header: Header, columns: Iterable[Column], options: Options, for_tests: bool
+) -> Structure:
     groups = read_groups(header, options)
     marks = [groups] if groups else []
     if options.declared("weights", "strata"):
         survey = read_survey(header, options, groups)
+        marks = survey.marks
         # Equal weights without strata say nothing that groups do not.
         if options.strata is not None or len(np.unique(survey.weights[survey.weights > 0])) > 1:
-            return Survey(survey)
-        marks = survey.marks
-    if groups:
-        return Grouped(marks)
-    is_counted = header.counts is not None
-    return Independent(marks, None if is_counted else read_signs(header, columns, for_tests))
+            return Structure(marks, survey=survey)
+    if groups or header.counts is not None:
+        return Structure(marks, has_groups=groups is not None)
+    return Structure(marks, signs=read_signs(header, columns, for_tests))
 
 
 def refuse_survey(options: Options, call: str, reason: str) -> None:
@@ -93,7 +91,7 @@ def read_columns(header: Header, positions: Iterable[int], options: Options) -> 
     labels = (
         categorical + header.find(options.groups, "groups") + header.find(options.strata, "strata")
     )
-    wanted: dict[int, Kind] = dict.fromkeys(labels, "categorical")
+    wanted: dict[int, ColumnKind] = dict.fromkeys(labels, "categorical")
     wanted |= dict.fromkeys(numeric, "numeric")
     missing_is_level = options.missing == "category"
     return {

@@ -6,13 +6,13 @@ from .._columns.family import Family
 from .._columns.labels import Header
 from .._columns.misread import reading_hint
 from .._columns.question import Question
+from .._columns.store import ColumnStore
 from .._columns.tables import forgotten_counts
 from .._common.errors import warn
 from .._common.notes import Gravity, Kind, Note, sentences, summary
 from .._common.options import MARKS
+from .._common.sequential import Outcome
 from .._families.sieve.passed_over import few_complete, notes_on_columns
-from .._multiscale.stopping import Outcome
-from .._multiscale.store import ColumnStore
 
 # What a test that found nothing may say of a column, each of which can hide a link.
 _TOLD = {
@@ -31,7 +31,7 @@ def warn_of_columns(
     together: tuple[int, ...],
 ) -> None:
     """The columns that are ``together`` in every test were not named as given by the user."""
-    notes = notes_on_columns(store.for_default_test(), asked, family)
+    notes = notes_on_columns(store, asked, family)
     notes += few_complete(store, together, family.given)
     if not store.options.declared(*MARKS):
         notes += forgotten_counts(header)

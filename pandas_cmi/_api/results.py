@@ -10,10 +10,10 @@ import pandas as pd
 from .._common.errors import warn
 from .._common.notes import Gravity, Kind, Subject, sentences
 from .._common.options import Options, validate
+from .._common.sequential import Outcome, pvalues_of
 from .._effects.means.table import Mean
 from .._effects.sizes.size import Size
 from .._families.correction import adjust
-from .._multiscale.stopping import Outcome, pvalues_of
 from .._version import __version__
 from .docs import with_passages
 from .saved import are_links, objects, require_columns, restored

@@ -11,11 +11,11 @@ from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.misread import reading_hint
 from .._columns.question import Question
+from .._columns.store import ColumnStore
 from .._common.errors import warn
 from .._common.options import MAX_PAIRS, Keywords, Labels, Options
 from .._families.discovery import ALWAYS_TESTED
 from .._families.schedule import run_family
-from .._multiscale.store import ColumnStore
 from .ask import name_of
 from .docs import with_passages
 from .load import load, opened

@@ -80,7 +80,9 @@ def select(
     header.refuse_marks(checked, pool + target)
     header.refuse_repeats(pool + target + common, "is a candidate and also in y or given")
     store = load(header, pool + target + common, checked)
-    store.complete(target + common, store.rows(target + common))  # raises if they are unfit
+    store.complete(
+        target + common, store.rows(Question((), target, common))
+    )  # raises if they are unfit
     warn_if_few_groups(len(pool), store)
     tests, first, untestable = select_columns(store, target, pool, common)
     if pool and len(untestable) == len(pool):

@@ -11,9 +11,8 @@ from .._common.cache import Keeps, lazy
 from .._common.codes import without_gaps
 from .._common.errors import UntestableError
 
-_HEAVY_TIE = 0.1  # the share of rows on one value past which a column is not detrended
-_FAR_GAP = 0.2  # of the rows, between the average ranks of neighbouring values
-_LEAST_MASS = 5
+# These define what a column is, for both tests, so the released numbers of `_knn` rest on them.
+_HEAVY_TIE = 0.1  # the share of rows on one value past which a number is not continuous
 _TAIL = 8.0  # robust deviations past which a value grows only like its logarithm
 _MAD_TO_DEVIATION = 1.5  # as in a normal column
 
@@ -115,24 +114,6 @@ class CompleteColumn(Keeps):
 
     def is_function_of(self, other: "CompleteColumn") -> bool:
         return bool((other.one_for_each(self.codes)[other.codes] == self.codes).all())
-
-    def far_masses(self) -> np.ndarray | None:
-        """Codes for runs of values that a wide gap in rank sets apart, if any is small.
-
-        A row's ball must leave a run of fewer rows than k, and then takes in a far larger mass.
-        """
-        n = len(self.codes)
-        is_gap = self.counts[1:] + self.counts[:-1] > 2 * _FAR_GAP * n
-        if not is_gap.any():
-            return None
-        runs = np.concatenate([[0], np.cumsum(is_gap)])
-        sizes = np.bincount(runs, self.counts)
-        is_small = (sizes >= _LEAST_MASS) & (sizes <= 2 * np.sqrt(n) + 1)
-        return (
-            without_gaps(np.where(is_small[runs], runs + 1, 0))[self.codes]
-            if is_small.any()
-            else None
-        )
 
     def normal_scores(self, weights: np.ndarray | None = None) -> np.ndarray:
         if weights is None:

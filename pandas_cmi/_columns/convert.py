@@ -15,7 +15,7 @@ from pandas.api import types
 from .column import Column
 from .suspicions import doubt_identifier, doubt_levels, doubt_numbers, doubt_spelling, doubt_total
 
-Kind = Literal["numeric", "categorical"]
+ColumnKind = Literal["numeric", "categorical"]
 
 _EXACT_IN_FLOAT = 2**53
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -27,7 +27,9 @@ class _Unsupported(Exception):
     """Its message continues a sentence that begins with the column's name."""
 
 
-def convert(series: pd.Series, name: str, wanted: Kind | None, missing_is_level: bool) -> Column:
+def convert(
+    series: pd.Series, name: str, wanted: ColumnKind | None, missing_is_level: bool
+) -> Column:
     """Never raises for the column's content: a column that cannot be used says why."""
     try:
         column = _convert(plain(series), name, wanted)
@@ -69,7 +71,7 @@ def plain(series: pd.Series) -> pd.Series:
     return series
 
 
-def _convert(series: pd.Series, name: str, wanted: Kind | None) -> Column:
+def _convert(series: pd.Series, name: str, wanted: ColumnKind | None) -> Column:
     dtype = series.dtype
     if types.is_complex_dtype(dtype):
         raise _Unsupported(_COMPLEX)

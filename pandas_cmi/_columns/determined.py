@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._common.notes import Kind, Note
 from .column import CompleteColumn, standardized
 
 _ROUNDING = 1e-9  # of a column's typical deviation
@@ -9,7 +10,21 @@ _ROUNDING = 1e-9  # of a column's typical deviation
 _SMOOTH_GROWTH = 2.0
 
 
-def shares_ranks_with(
+def fixed_by(column: CompleteColumn, given: list[CompleteColumn], sees_ranks: bool) -> Note | None:
+    """A note if the ``given`` numbers seem to leave nothing of a column, or of its ranks.
+
+    Only the typical row is looked at, so a fit must confirm it.
+    """
+    if not given or not column.is_continuous:
+        return None
+    if _is_function_of(column, given):
+        return Kind.DETERMINED(name=column.name)
+    if sees_ranks and (twin := _shares_ranks_with(column, given)):
+        return Kind.SAME_RANKS(name=column.name, other=twin.name)
+    return None
+
+
+def _shares_ranks_with(
     column: CompleteColumn, others: list[CompleteColumn]
 ) -> CompleteColumn | None:
     """The first of ``others`` that puts the rows in the same order, or in the opposite one."""
@@ -19,9 +34,9 @@ def shares_ranks_with(
     return None
 
 
-def is_function_of(column: CompleteColumn, others: list[CompleteColumn]) -> bool:
+def _is_function_of(column: CompleteColumn, others: list[CompleteColumn]) -> bool:
     """Whether the column is a monotone curve of one other, or linear in all, like a total."""
-    twin = shares_ranks_with(column, others)
+    twin = _shares_ranks_with(column, others)
     if not all(c.is_finite for c in [column, *others]):
         return twin is not None
     target, *inputs = (standardized(c.transformed("none")) for c in [column, *others])

@@ -1,6 +1,8 @@
 """Which columns a test is about."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+Item = TypeVar("Item")
 
 
 class Question(NamedTuple):
@@ -13,3 +15,8 @@ class Question(NamedTuple):
     @property
     def columns(self) -> tuple[int, ...]:
         return self.x + self.y + self.given
+
+    def split(self, items: list[Item]) -> tuple[list[Item], list[Item], list[Item]]:
+        """From an item for each of its `columns`, to those of x, of y and of given."""
+        first_y, first_given = len(self.x), len(self.x) + len(self.y)
+        return items[:first_y], items[first_y:first_given], items[first_given:]

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+GRID = 2.0**-24
+
 
 def without_gaps(codes: np.ndarray) -> np.ndarray:
     """Number the codes that occur from 0, in their order."""
@@ -56,6 +58,17 @@ def starts_of(codes: np.ndarray, *others: np.ndarray) -> np.ndarray:
     for other in others:
         is_start[1:-1] |= other[1:] != other[:-1]
     return is_start.nonzero()[0]
+
+
+def group_means(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """From values (rows, columns) and codes without gaps, to (codes, columns)."""
+    sizes = np.bincount(codes)
+    return np.array([np.bincount(codes, column) / sizes for column in values.T]).T
+
+
+def rounded(values: np.ndarray) -> np.ndarray:
+    """To single precision's grid, so that the order of a sum cannot reorder fitted values."""
+    return np.rint(values / GRID) * GRID
 
 
 def scrambled(values: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ MAX_PAIRS = 2_000_000
 MAX_SIFTED_PAIRS = 5_000_000_000  # all those of 100,000 columns
 MAX_PERMUTATIONS = 10_000_000
 MAX_K_PERM = 1000
+AUTO_PERMUTATIONS = 999  # the most that "auto" draws, unless a correction needs more
 MAX_JOBS = 1024
 MARKS = "groups", "counts", "weights", "strata"  # options whose columns describe the rows
 
@@ -79,6 +80,11 @@ class Options:
     counts: Hashable | None = None
     weights: Hashable | None = None
     strata: Labels | None = None
+
+    @property
+    def first_cap(self) -> int:
+        """The most null draws of a test, before any correction asks for more."""
+        return AUTO_PERMUTATIONS if self.n_permutations == "auto" else self.n_permutations
 
     def declared(self, *names: str) -> str | None:
         """The first of these options that was passed."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._columns.column import CompleteColumn
 from .._columns.question import Question
-from .._multiscale.store import ColumnStore
-from .._regression.adjusted import MAX_CLASSES
+from .._columns.store import ColumnStore
+from .._regression.adjusted import MAX_CLASSES, AdjustedColumn, Fits
+from .._regression.conditioning_set import ConditioningSet
 
 
 class Residuals(NamedTuple):
@@ -16,9 +17,9 @@ class Residuals(NamedTuple):
 
 
 def residuals_of(store: ColumnStore, question: Question) -> Residuals:
-    rows = store.rows(question.columns)
-    kept = np.arange(store.n) if rows.mask is None else np.flatnonzero(rows.mask)
-    column, *given = store.as_tested(question, rows).values()
+    rows = store.rows(question)
+    kept = rows.positions
+    column, *given = store.as_tested(question.columns, rows)
     examples: list[int | None] = []
     if not column.is_numeric:
         by_size = np.argsort(-column.counts, kind="stable")
@@ -30,6 +31,19 @@ def residuals_of(store: ColumnStore, question: Question) -> Residuals:
     values = np.full((store.n, max(1, len(examples))), np.nan)
     values[kept] = 0
     if not column.is_constant:
-        fits = store.fits(given, rows)
-        values[kept] = fits.adjusted(column).in_own_terms(fits.given)
+        fits = Fits(store, given, rows)
+        values[kept] = _in_own_terms(fits.adjusted(column), fits.given)
     return Residuals(values, examples)
+
+
+def _in_own_terms(side: AdjustedColumn, given: ConditioningSet) -> np.ndarray:
+    """The fit's targets have unit variance. These are of normal scores, or of each indicator."""
+    column, residuals = side.column, side.trend(given).residuals
+    if column.is_continuous:
+        return residuals
+    if column.is_numeric:
+        return residuals * column.normal_scores(given.weights).std()
+    by_size = np.argsort(-column.counts, kind="stable")
+    shares = column.counts[by_size[:-1]] / len(residuals)
+    residuals = residuals * np.sqrt(shares * (1 - shares))
+    return np.column_stack([residuals, -residuals.sum(axis=1)])[:, by_size.argsort()]

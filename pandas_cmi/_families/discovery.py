@@ -12,16 +12,16 @@ import numpy as np
 
 from .._columns.family import Family
 from .._columns.question import Question
+from .._columns.store import ColumnStore
 from .._common.errors import warn
-from .._common.options import Options
+from .._common.options import AUTO_PERMUTATIONS, Options
+from .._common.sequential import Outcome, Report, pvalues_of
 from .._common.workers import Workers
 from .._effects.sizes.size import Size, measure
-from .._multiscale.stopping import FIRST_CAP, Outcome, pvalues_of
-from .._multiscale.store import ColumnStore
-from .._multiscale.test import Job, Report
 from .correction import adjust
+from .job import Job
 from .runner import Runner
-from .schedule import first_cap, past_the_floor
+from .schedule import past_the_floor
 from .sieve.sieve import MAX_CANDIDATES, sieve
 
 ALWAYS_TESTED = 100  # the sieve's first pairs; a family of no more is not sifted
@@ -116,8 +116,7 @@ def _listed(family: Family) -> _Queue:
 
 
 def _sifted(runner: Runner, family: Family, least: int) -> _Queue:
-    store = runner.store.for_default_test()
-    logs, x, y = sieve(store, family, least, runner.workers, runner.progress)
+    logs, x, y = sieve(runner.store, family, least, runner.workers, runner.progress)
     return _Queue(x, y, _PVALUE_OF_A_FACTOR * np.exp(-logs.astype(float).clip(max=700)), least)
 
 
@@ -135,8 +134,10 @@ def _tested_in_turn(
             return
         if not done:
             _warn_if_long(frontier)
-            seeks_tail = family.size > ALWAYS_TESTED and _SLACK * cutoff < 2 / (1 + FIRST_CAP)
-        runner.progress.expect((frontier - done) * first_cap(options))
+            seeks_tail = family.size > ALWAYS_TESTED and _SLACK * cutoff < 2 / (
+                1 + AUTO_PERMUTATIONS
+            )
+        runner.progress.expect((frontier - done) * options.first_cap)
         places = range(done, min(frontier, done + max(batch, done // 2)))
         questions = [family.question(int(queue.x[i]), int(queue.y[i])) for i in places]
         jobs = [
@@ -156,7 +157,7 @@ def _job(
     question: Question, guess: float, cutoff: float, seeks_tail: bool, options: Options
 ) -> Job:
     """Where no p-value that plain draws can give would do, only the tail is sought."""
-    job = Job(question, first_cap(options), estimates=False)
+    job = Job(question, options.first_cap, estimates=False)
     if options.method == "knn" or options.n_permutations != "auto":
         return job
     if seeks_tail:

@@ -9,9 +9,9 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import closing
 from typing import Any, Protocol, TypeVar
 
+from .._columns.store import ColumnStore
 from .._common.cpus import available_cpus
 from .._common.workers import Workers
-from .._multiscale.store import ColumnStore
 
 _IN_FLIGHT_PER_WORKER = 4
 _ROW_PERMUTATIONS_PER_BATCH = 32_000_000
@@ -143,7 +143,7 @@ class _Dask(Remote):
 
     def _submit(self, batch: Sequence[Task]) -> Any:
         # A bound method hides the batch from Dask, which would search it for tasks.
-        return self._client.submit(_Batch(batch).run, self._scattered, pure=False)
+        return self._client.submit(_Jobs(batch).run, self._scattered, pure=False)
 
     def _collect(self) -> list[Any]:
         for _ in range(_MAX_RESCATTERS):
@@ -166,7 +166,7 @@ class _Dask(Remote):
         self._scattered.release()
 
 
-class _Batch:
+class _Jobs:
     def __init__(self, jobs: Sequence[Task]) -> None:
         self._jobs = jobs
 
@@ -183,4 +183,4 @@ def _run_if_received(
         store = _received.get(token)
         while len(_received) > _STORES_KEPT:
             del _received[next(iter(_received))]
-    return None if store is None else _Batch(jobs).run(store)
+    return None if store is None else _Jobs(jobs).run(store)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
+from .._columns.store import ColumnStore
 from .._common.progress import Progress, show_progress
 from .._common.workers import Workers, start_workers
-from .._multiscale.store import ColumnStore
 from .remote import Remote, Task, connect
 
 Result = TypeVar("Result")

@@ -6,24 +6,26 @@ from typing import Any
 import numpy as np
 
 from .._columns.question import Question
+from .._columns.store import ColumnStore
 from .._common.errors import warn
-from .._common.options import MAX_PERMUTATIONS, Options
-from .._multiscale.stopping import FIRST_CAP, Outcome, pvalues_of
-from .._multiscale.store import ColumnStore
-from .._multiscale.test import Job
+from .._common.options import AUTO_PERMUTATIONS, MAX_PERMUTATIONS, Options
+from .._common.sequential import Outcome, pvalues_of
+from .._multiscale.designs import design_of
 from .correction import adjust, level_for_one
+from .job import Job
 from .runner import Runner, running
 
 _SIGN_PATTERNS_NEEDED = 16
-_MOST_DOUBLED = (FIRST_CAP + 1) * 2 ** int(np.log2(MAX_PERMUTATIONS / (FIRST_CAP + 1))) - 1
+_DOUBLINGS = int(np.log2(MAX_PERMUTATIONS / (AUTO_PERMUTATIONS + 1)))
+_MOST_DOUBLED = (AUTO_PERMUTATIONS + 1) * 2**_DOUBLINGS - 1
 
 
 def run_family(
     store: ColumnStore, questions: Sequence[Question], executor: Any = None, estimates: bool = True
 ) -> list[Outcome]:
     warn_if_out_of_reach(len(questions), store.options)
+    cap = store.options.first_cap
     with running(store, executor) as runner:
-        cap = first_cap(store.options)
         outcomes = runner.run([Job(question, cap, estimates=estimates) for question in questions])
         return past_the_floor(runner, questions, outcomes)
 
@@ -31,14 +33,21 @@ def run_family(
 def past_the_floor(
     runner: Runner, questions: Sequence[Question], outcomes: Sequence[Outcome], untested: int = 0
 ) -> list[Outcome]:
-    """Take further the tests that no draw has reached, while their floor blocks a rejection."""
+    """Take further the tests that no draw has reached, while their floor blocks a rejection.
+
+    The default test seeks its tail at once. The paper's test doubles its draws, again and again.
+    """
     options, found = runner.store.options, list(outcomes)
 
-    def floor_and_blocked() -> tuple[np.ndarray, np.ndarray]:
-        at_floor = np.array([outcome.is_at_floor for outcome in found], bool)
-        if options.n_permutations != "auto" or not at_floor.any():
-            return at_floor, np.zeros_like(at_floor)
-        return at_floor, at_floor & ~adjust(pvalues_of(found), options, untested)[1]
+    def at_floor() -> np.ndarray:
+        return np.array([outcome.is_at_floor for outcome in found], bool)
+
+    def blocked() -> np.ndarray:
+        return at_floor() & ~adjust(pvalues_of(found), options, untested)[1]
+
+    def could_help() -> bool:
+        at_best = np.where(at_floor(), 1 / (1 + _MOST_DOUBLED), pvalues_of(found))
+        return bool(adjust(at_best, options, untested)[1][at_floor()].any())
 
     def go_on(chosen: np.ndarray, cap: int, sought: tuple[float, float] | None = None) -> None:
         pending = np.flatnonzero(chosen).tolist()
@@ -46,28 +55,21 @@ def past_the_floor(
         for i, outcome in zip(pending, runner.run(jobs), strict=True):
             found[i] = outcome
 
-    at_floor, is_blocked = floor_and_blocked()
-    if options.method != "knn":
-        if is_blocked.any():
-            go_on(is_blocked, FIRST_CAP, (level_for_one(len(found) + untested, options), 1.0))
+    if options.n_permutations != "auto" or not at_floor().any():
         return found
-    cap = FIRST_CAP
-    while is_blocked.any() and (cap := 2 * cap + 1) <= _MOST_DOUBLED:
-        at_best = np.where(at_floor, 1 / (1 + _MOST_DOUBLED), pvalues_of(found))
-        if not adjust(at_best, options, untested)[1][at_floor].any():
-            break
-        go_on(at_floor, cap)
-        at_floor, is_blocked = floor_and_blocked()
+    cap = AUTO_PERMUTATIONS
+    if options.method == "knn":
+        while cap < _MOST_DOUBLED and blocked().any() and could_help():
+            cap = 2 * cap + 1
+            go_on(at_floor(), cap)
+    elif (is_blocked := blocked()).any():
+        go_on(is_blocked, cap, sought=(level_for_one(len(found) + untested, options), 1.0))
     return found
-
-
-def first_cap(options: Options) -> int:
-    return FIRST_CAP if options.n_permutations == "auto" else options.n_permutations
 
 
 def warn_if_few_groups(n_tests: int, store: ColumnStore) -> None:
     """Signs can be flipped in only so many ways, and a real link seldom beats all but a few."""
-    if not n_tests or (groups := store.design.most_flips) is None:
+    if not n_tests or (groups := design_of(store.structure).most_flips(store.structure)) is None:
         return
     if _SIGN_PATTERNS_NEEDED * 0.5**groups > level_for_one(n_tests, store.options):
         warn(
@@ -81,7 +83,7 @@ def warn_if_out_of_reach(n_tests: int, options: Options) -> None:
     is_fixed = options.n_permutations != "auto"
     if not n_tests or not (is_fixed or options.method == "knn"):
         return
-    most = first_cap(options) if is_fixed else _MOST_DOUBLED
+    most = options.first_cap if is_fixed else _MOST_DOUBLED
     if adjust(np.array([1 / (1 + most)]), options, n_tests - 1)[1][0]:
         return
     among = f" among {n_tests} tests" if n_tests > 1 and options.correction else ""

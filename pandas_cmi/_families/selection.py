@@ -12,8 +12,8 @@ import numpy as np
 
 from .._columns.family import Family
 from .._columns.question import Question
-from .._multiscale.stopping import Outcome, pvalues_of
-from .._multiscale.store import ColumnStore
+from .._columns.store import ColumnStore
+from .._common.sequential import Outcome, pvalues_of
 from .correction import adjust
 from .discovery import first_discoveries
 from .runner import running

@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._columns.column import Column
+from .._columns.given import ROWS_PER_NUMERIC_GIVEN
 from .._columns.question import Question
 from .._columns.shifted import ShiftedColumns
+from .._columns.store import ColumnStore, Structure
 from .._columns.timeline import Timeline
 from .._common.errors import UntestableError
 from .._common.notes import Note
 from .._common.options import Options
 from .._effects.residuals import residuals_of
-from .._multiscale.designs.independent import Independent
-from .._multiscale.designs.panel import Panel
 from .._multiscale.designs.serial import serial_notes
-from .._multiscale.doubts import ROWS_PER_NUMERIC_GIVEN
-from .._multiscale.store import ColumnStore
 from .schedule import run_family
 
 MAX_HISTORY = 6
@@ -43,7 +41,7 @@ class Series:
         self._shifted = ShiftedColumns(columns, timeline, groups if count > 1 else None)
         # Permuting steps is keener than flipping series, but leaves the bias of their intercepts.
         is_panel = count > 1 and timeline.typical_length < _STEPS_FOR_AN_INTERCEPT * count
-        self._design = Panel() if is_panel else Independent((), None, is_lagged=True)
+        self._structure = Structure(is_lagged=True, is_panel=is_panel)
 
     def question(self, pair: Question, lag: int, histories: Mapping[int, int]) -> Question:
         [x], [y] = pair.x, pair.y
@@ -53,7 +51,7 @@ class Series:
 
     def store(self, **changes: Any) -> ColumnStore:
         options = dataclasses.replace(self._options, **changes)
-        return ColumnStore(self._shifted, len(self.timeline.order), options, self._design)
+        return ColumnStore(self._shifted, len(self.timeline.order), options, self._structure)
 
     def history_of(self, position: int, given: tuple[int, ...], longest_lag: int) -> int:
         """The longest lag that tells something of a series which the shorter ones do not."""
@@ -82,7 +80,7 @@ class Series:
             return []
         column = self._originals[position]
         return serial_notes(
-            column, with_past, without_past, history, self.timeline, isinstance(self._design, Panel)
+            column, with_past, without_past, history, self.timeline, self._structure.is_panel
         )
 
     def _residuals(self, position: int, given: tuple[int, ...], history: int) -> np.ndarray:

@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._columns.question import Question
+from .._columns.store import ColumnStore
 from .._common.errors import warn
 from .._common.notes import Gravity, Kind, sentences
 from .._common.progress import show_progress
-from .._common.workers import start_workers
-from .._knn.test import knn_draws
-from .._multiscale.doubts import lone_rows
-from .._multiscale.pair import PreparedPair, Rows, means
-from .._multiscale.store import ColumnStore
-from .schedule import first_cap
+from .._common.sequential import Draws
+from .._common.workers import Workers, start_workers
+from .._knn import doubts
+from .._knn import pair as knn_pair
+from .._knn import test as knn
+from .._multiscale import pair as multiscale_pair
+from .._multiscale import test as multiscale
 
 
 class Pointwise(NamedTuple):
@@ -22,21 +24,20 @@ class Pointwise(NamedTuple):
 
 
 def pointwise(store: ColumnStore, question: Question) -> Pointwise:
-    rows = store.rows(question.columns)
-    kept = np.arange(store.n) if rows.mask is None else np.flatnonzero(rows.mask)
-    values = np.full(store.n, np.nan)
+    kept, values = store.rows(question).positions, np.full(store.n, np.nan)
     with start_workers(store.options.n_jobs, store.options.detrend) as workers:
-        pair = _prepare(store, question, rows)
+        pair = _prepared_with_warnings(store, question)
         if pair is None:
             values[kept] = 0
             return Pointwise(0.0, values)
         terms = pair.terms(workers)
     values[kept[pair.given.order]] = terms.values[0]
-    return Pointwise(float(means(terms)[0]), values)
+    return Pointwise(float(terms.means()[0]), values)
 
 
 def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
-    options, count, batches = store.options, first_cap(store.options), []
+    """Of the estimate, whatever the method."""
+    options, batches = store.options, []
     if options.groups is not None:
         raise ValueError(
             "null_distribution permutes single rows, so it does not take groups=; "
@@ -46,12 +47,12 @@ def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
         start_workers(options.n_jobs, options.detrend) as workers,
         show_progress(options.progress) as progress,
     ):
-        pair = _prepare(store, question, store.rows(question.columns))
-        if pair is None:
-            return np.zeros(count)
-        draws = knn_draws(pair, means(pair.terms(workers))[0], workers)  # may be undefined
-        progress.expect(count)
-        for batch in draws.stream(0, count, workers):
+        _prepared_with_warnings(store, question)
+        draws = _knn_draws(store, question, workers)
+        if draws is None:
+            return np.zeros(options.first_cap)
+        progress.expect(options.first_cap)
+        for batch in draws.stream(0, options.first_cap, workers):
             batches.append(batch)
             progress.advance(len(batch))
     return np.concatenate(batches)
@@ -59,21 +60,34 @@ def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
 
 def judged_draws(store: ColumnStore, question: Question) -> tuple[float, np.ndarray]:
     """The value that a test's p-value is of, and the first of its null draws."""
-    store, options = store.for_default_test(), store.options
+    options = store.options
+    method = _knn_draws if options.method == "knn" else _multiscale_draws
     with start_workers(options.n_jobs, options.detrend) as workers:
-        pair = store.prepare(question, store.rows(question.columns)).pair
-        if pair is None:
-            return 0.0, np.zeros(first_cap(options))
-        statistic = means(pair.terms(workers))[0] if options.method == "knn" else np.nan
-        draws = store.design.draws(pair, statistic, workers)
-        return draws.observed, np.concatenate([*draws.stream(0, first_cap(options), workers)])
+        draws = method(store, question, workers)
+        if draws is None:
+            return 0.0, np.zeros(options.first_cap)
+        return draws.observed, np.concatenate([*draws.stream(0, options.first_cap, workers)])
 
 
-def _prepare(store: ColumnStore, question: Question, rows: Rows) -> PreparedPair | None:
+def _knn_draws(store: ColumnStore, question: Question, workers: Workers) -> Draws | None:
+    pair = knn_pair.prepare(store, question)[0]
+    if pair is None:
+        return None
+    return knn.null_draws(pair, pair.terms(workers).means()[0], workers)
+
+
+def _multiscale_draws(store: ColumnStore, question: Question, workers: Workers) -> Draws | None:
+    pair = multiscale_pair.prepare(store, question)[0]
+    return None if pair is None else multiscale.scored(multiscale.null_sums(pair, workers))
+
+
+def _prepared_with_warnings(store: ColumnStore, question: Question) -> knn_pair.KnnPair | None:
     """These calls return no ``note``, so they warn of what it would say of the estimate."""
-    pair, notes = store.prepare(question, rows)
+    pair, notes = knn_pair.prepare(store, question)
     if pair is not None:
-        notes += lone_rows(pair) + store.design.notes_on_estimate(pair, rows)
+        notes += doubts.lone_rows(pair)
+        if (signs := store.structure.signs) and signs.times is not None:
+            notes += doubts.of_the_rows(pair)
     grave = (
         n for n in notes if n.kind.gravity >= Gravity.WARNING or n.kind is Kind.STATISTIC_ALONE
     )

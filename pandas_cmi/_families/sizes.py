@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._columns.question import Question
+from .._columns.store import ColumnStore
+from .._common.sequential import Report
 from .._common.workers import Workers
 from .._effects.sizes.size import Size, measure, with_slope
-from .._multiscale.store import ColumnStore
-from .._multiscale.test import Report
 from .runner import running
 
 _ALLOWANCE = 200  # it takes about as long as so many null draws

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import simd
-from .compile import kernel
+from .compile import helper, kernel
 from .decay import decayed
 from .shuffle import below, start
 
@@ -14,7 +14,7 @@ _UNTILTED = 0.01  # the share of each pick that is left to chance, so that no we
 _RESOLUTION = 2**23
 
 
-class Prior(NamedTuple):
+class StagedPrior(NamedTuple):
     """Component c has the logarithm ``offsets[c] + slopes[c] * (its members' squares)``."""
 
     members: np.ndarray  # component by component
@@ -36,8 +36,10 @@ def standardise(sums: np.ndarray, means: np.ndarray, scales: np.ndarray, out: np
                 steps[j] = (steps[j] - mean) * scale
 
 
-@kernel
-def score(prior: Prior, stage: int, base: np.ndarray, steps: np.ndarray, logs: np.ndarray) -> None:
+@helper
+def _score(
+    prior: StagedPrior, stage: int, base: np.ndarray, steps: np.ndarray, logs: np.ndarray
+) -> None:
     """Fill ``logs[-1, j]`` with the score of the standardised sums ``base + steps[:, j]``.
 
     ``logs`` has a row for each component, and one more.
@@ -77,7 +79,7 @@ def score(prior: Prior, stage: int, base: np.ndarray, steps: np.ndarray, logs: n
 
 @kernel
 def walk(
-    prior: Prior,
+    prior: StagedPrior,
     pools: np.ndarray,
     seed: Any,
     first: int,
@@ -94,7 +96,7 @@ def walk(
     for block in range(pools.shape[0]):
         pool = pools[block]
         for p in range(out.size):
-            score(prior, block, sums[p], pool, logs)
+            _score(prior, block, sums[p], pool, logs)
             best, total = odds[0], 0.0
             for j in range(depth):
                 best = odds[j] if odds[j] > best else best

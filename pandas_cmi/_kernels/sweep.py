@@ -20,7 +20,7 @@ LANES = 32  # one vector of int16, and as many other rows are met at once
 _FAR = np.iinfo(np.int16).max
 
 
-class Scratch(NamedTuple):
+class SweepScratch(NamedTuple):
     """Vectors of int16."""
 
     distances: np.ndarray  # (lanes, lanes): to each of the rows that are being met
@@ -28,7 +28,7 @@ class Scratch(NamedTuple):
     found: np.ndarray  # (lanes,)
 
     @classmethod
-    def for_k(cls, k: int) -> "Scratch":
+    def for_k(cls, k: int) -> "SweepScratch":
         room = simd.aligned((LANES + k + 2, LANES), np.int16)
         return cls(room[:LANES], room[LANES:-1], room[-1])
 
@@ -50,7 +50,7 @@ def _meet(
 
 
 @helper
-def _keep_least(scratch: Scratch, count: int) -> None:
+def _keep_least(scratch: SweepScratch, count: int) -> None:
     distances, least = scratch.distances, scratch.least
     for level in range(least.shape[0]):
         kept = simd.load(least, (level, 0))
@@ -63,7 +63,12 @@ def _keep_least(scratch: Scratch, count: int) -> None:
 
 @helper
 def _search_outwards(
-    points: Points, key: np.ndarray, run: tuple[int, int], first: int, floor: int, scratch: Scratch
+    points: Points,
+    key: np.ndarray,
+    run: tuple[int, int],
+    first: int,
+    floor: int,
+    scratch: SweepScratch,
 ) -> tuple[int, int]:
     """Find the least distances, and the rows whose key is within the last of them."""
     least, low, high = scratch.least, first, first
@@ -89,7 +94,7 @@ def _count_within(
     first: int,
     others: tuple[int, int],
     bound: Any,
-    scratch: Scratch,
+    scratch: SweepScratch,
 ) -> None:
     beyond = simd.full_like(scratch.found, 0)
     for start in range(others[0], others[1] if columns[0] < columns[1] else others[0], LANES):
@@ -109,7 +114,7 @@ def search(
     order: np.ndarray,
     k: np.ndarray,
     margins: tuple[int, int],
-    scratch: Scratch,
+    scratch: SweepScratch,
     out: np.ndarray,
 ) -> None:
     """Fill ``out[:, order[row]]`` with the radius and the XYZ, XZ, YZ and Z counts, run by run.

@@ -1,1 +1,10 @@
-"""Null draws: permuted rows, flipped signs, and the far tail of either."""
+"""The paper: its estimate of CMI, its local permutations, and its test. `test.py` is the top.
+
+It gives ``statistic``, `estimate` and ``method="knn"``, whose released numbers must never move. So
+it has a fit and constants of its own, and imports nothing of the default test.
+
+References
+----------
+Popescu, Gerhardus and Runge (2023), "Non-parametric Conditional Independence Testing for Mixed
+Continuous-Categorical Variables".
+"""

@@ -1,42 +1,81 @@
-"""Null draws of the estimate itself: the paper's test."""
+"""The paper's test: is the estimate of CMI larger than it is on locally permuted rows?
 
-from collections.abc import Iterator
+1. **Place** each row as a point, detrended unless ``detrend=False``: `pair.py`, `coordinates.py`.
+2. **Estimate** CMI from the counts of each point's neighbours: `estimators/`.
+3. **Permute** x among rows that are near in ``given``, and estimate again: `permutation.py`.
+4. **Count** the permuted estimates that reach the observed one: `_common/sequential.py`.
+"""
+
+import dataclasses
 
 import numpy as np
 
-from .._common.draws import Draws, in_batches
+from .._columns.column import median
+from .._columns.question import Question
+from .._columns.store import ColumnStore
+from .._common.sequential import Draws, Outcome, Report, drawn_to
 from .._common.workers import Workers
 from .._kernels import simd
-from .._kernels.shuffle import Scheme
-from .._multiscale.pair import PreparedPair, means
-from . import permutation as donors
+from . import doubts, permutation
+from .pair import KnnPair, prepare
 
+_ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
+_TOLERANCE = 1e-10  # in nats
 _VALUES_PER_BATCH = 2_000_000  # rows times permutations held at once, for each thread
 _MAX_BATCH = 192
-_TOLERANCE = 1e-10  # in nats
 
 
-def knn_draws(pair: PreparedPair, statistic: float, workers: Workers) -> Draws:
+def run_test(
+    store: ColumnStore, question: Question, workers: Workers, report: Report | None = None
+) -> Outcome:
+    options, (pair, notes) = store.options, prepare(store, question)
+    outcome = estimated(store, question, workers)
+    outcome = dataclasses.replace(outcome, notes=(*notes, *outcome.notes))
+    if pair is None:
+        return outcome
+    notes = doubts.of_the_fit(pair) + doubts.of_the_rows(pair)
+    outcome = dataclasses.replace(outcome, notes=(*outcome.notes, *notes))
+    draws = null_draws(pair, outcome.statistic, workers)
+    enough = _ENOUGH_REACHED if options.n_permutations == "auto" else None
+    return drawn_to(outcome, draws, options.first_cap, enough, workers, report)
+
+
+def draw_further(
+    store: ColumnStore,
+    question: Question,
+    so_far: Outcome,
+    cap: int,
+    workers: Workers,
+    report: Report | None = None,
+) -> Outcome:
+    """Take a test that no draw has reached up to a higher cap, or until one draw does.
+
+    Its p-value only ever falls, towards a limit that is itself valid, so a screen may stop it
+    whenever it likes (Fischer, Barry and Ramdas 2024).
+    """
+    pair = prepare(store, question)[0]
+    assert pair is not None
+    return drawn_to(so_far, null_draws(pair, so_far.statistic, workers), cap, 1, workers, report)
+
+
+def estimated(store: ColumnStore, question: Question, workers: Workers) -> Outcome:
+    """The estimate, which is the mean of the rows' terms, and the median of their k."""
+    pair = prepare(store, question)[0]
+    if pair is None:
+        return Outcome(store.rows(question).n, (), statistic=0.0, k=0.0)
+    notes, terms = tuple(doubts.lone_rows(pair)), pair.terms(workers)
+    return Outcome(pair.rows.n, notes, float(terms.means()[0]), median(terms.k.ravel()))
+
+
+def null_draws(pair: KnnPair, statistic: float, workers: Workers) -> Draws:
+    """The estimate on one local permutation after another."""
+    scheme, seed = permutation.scheme_of(pair, workers), pair.seed(pair.x + pair.y)
+
+    def draw(first: int, last: int) -> np.ndarray:
+        return pair.terms(workers.serial, permutation.draw(scheme, seed, first, last)).means()
+
+    # The kernel searches as many permutations at once as a vector has lanes.
     lanes = simd.width(pair.cloud(workers).x.numbers.dtype)
-    largest = min(_MAX_BATCH, max(1, _VALUES_PER_BATCH // pair.given.n))
+    largest = min(_MAX_BATCH, max(1, _VALUES_PER_BATCH // pair.rows.n))
     sizes = (largest, largest) if largest < lanes else (lanes, largest // lanes * lanes)
-
-    def stream(first: int, last: int, workers: Workers) -> Iterator[np.ndarray]:
-        scheme, seed = scheme_of(pair, workers), pair.seed
-
-        def statistics(batch: tuple[int, int]) -> np.ndarray:
-            return means(pair.terms(workers.serial, donors.draw(scheme, seed, *batch)))
-
-        return workers.map(statistics, in_batches(first, last, sizes, workers.count))
-
-    return Draws(statistic, _TOLERANCE, stream, sizes)
-
-
-def scheme_of(pair: PreparedPair, workers: Workers) -> Scheme:
-    """Donors depend on the permuted side alone, so a screen shares them."""
-    x, given, options = pair.x, pair.given, pair.options
-    key = tuple(c.identity for c in given.columns), tuple(side.column.identity for side in x)
-    size = 4 * given.n * (options.k_perm + 1)
-    return pair.fits.cache.get(
-        key, size, lambda: donors.make_scheme(x, given, options, pair.seed_of(x), workers)
-    )
+    return Draws(statistic, _TOLERANCE, draw, sizes)

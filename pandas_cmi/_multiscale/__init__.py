@@ -1,1 +1,1 @@
-"""A question made ready: its columns and their cache, its plan, and its sides' expansions."""
+"""The default test. `test.py` is the top, and names the module of each step."""

@@ -19,8 +19,8 @@ from .._common.codes import combine_if_any, without_gaps
 from .._kernels import simd, whitening
 from .._regression.adjusted import MAX_CLASSES
 from .._regression.trend import Trend
-from .designs.refit import Refit
 from .layout import Layout
+from .refit import Refit
 
 MAX_ORDER = 14
 SKEW, TAILS = MAX_ORDER + 1, MAX_ORDER + 2  # with these, functions fill one vector of float32

@@ -1,26 +1,39 @@
-"""Which rows trade their x: small sets that agree on ``given`` and on what it predicts."""
+"""Which rows trade their x: small sets that agree on ``given`` and on what it predicts.
+
+References
+----------
+Hansen (2008), "The prognostic analogue of the propensity score".
+"""
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .._common.codes import group_rows, without_gaps
+from .._common.codes import group_rows, rounded, without_gaps
 from .._common.workers import Workers
 from .._kernels import sets, tree
+from .._regression.adjusted import AdjustedColumn
+from .._regression.conditioning_set import ConditioningSet
+from .._regression.form import fitted_form
 from .layout import Layout
-from .pair import PreparedPair
+from .pair import Pair
 from .plan import Plan
 
+# The weight of a fit, in its residual deviations, beside the normal scores of `given`.
+_MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _SPREAD_WEIGHT = 10.0, 2.0, 4.0
+_COARSE = 0.1  # distinct values for each row
 _MAX_AXES = 10  # median splits never reach further ones
 
 
-def match_rows(pair: PreparedPair, plan: Plan, workers: Workers) -> Layout:
-    """A cell that is shuffled whole is cut at random, and any other stratum at medians."""
+def match_rows(pair: Pair, plan: Plan, workers: Workers) -> Layout:
+    """Each stratum is split at medians, like a k-d tree: first into tiles, and then into sets.
+
+    A cell that can be shuffled exactly is cut at random.
+    """
     given, is_exact = pair.given, plan.is_exact
 
     def in_parts() -> np.ndarray:
         """The pooled rows come first, then the other strata, then the exact cells."""
-        loose = (1 + given.strata) * ~given.pooled
-        return without_gaps(np.where(is_exact, 1 + given.n + given.cells(), loose))
+        return without_gaps(np.where(is_exact, 1 + given.n + given.cells, given.intercepts))
 
     parts = given.once(("parts", pair.options.k_perm), in_parts)
     rows = np.random.default_rng(pair.seed).permutation(plan.rows)
@@ -29,18 +42,47 @@ def match_rows(pair: PreparedPair, plan: Plan, workers: Workers) -> Layout:
     loose = rows[: len(rows) - np.count_nonzero(is_exact.take(rows))]
     coordinates = list(given.scores)
     if len(loose):
-        pair.for_each_column(lambda column: column.prognostic_scores(given), workers)
-        coordinates += [score for c in pair.x + pair.y for score in c.prognostic_scores(given)]
+        pair.for_each_column(lambda column: prognostic_scores(column, given), workers)
+        coordinates += [score for c in pair.x + pair.y for score in prognostic_scores(c, given)]
     points = principal_points(coordinates, loose, parts.take(loose))
     codes, stack = np.empty((2, len(rows)), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
+    # This also reorders `loose`, and with it `rows`, of which it is a view.
     tree.cut(points, loose, bounds, (plan.tile_size, float(plan.set_size)), stack, codes)
-    return Layout(rows, codes[1], codes[0], is_exact.take(rows), given.pooled.take(rows))
+    tiles, matched = codes
+    return Layout(rows, matched, tiles, is_exact.take(rows), given.pooled.take(rows))
+
+
+def prognostic_scores(side: AdjustedColumn, given: ConditioningSet) -> list[np.ndarray]:
+    """What ``given`` predicts of a column, each (rows,): its mean, its spread and its form.
+
+    Each is in units of its own noise, and not ranked: a fit that predicts nothing must vanish.
+    """
+
+    def find() -> list[np.ndarray]:
+        column, trend = side.column, side.trend(given)
+        # Residuals of coarse values lie on a lattice that the mean shifts, so it still matters.
+        is_fine = column.is_continuous and len(column.counts) >= _COARSE * given.n
+        weight = _MEAN_WEIGHT_ONCE_REMOVED if is_fine else _MEAN_WEIGHT
+        scores = [
+            weight * fitted / (residuals.std() + 1e-3)
+            for fitted, residuals in zip(trend.fitted.T, trend.residuals.T, strict=True)
+        ]
+        if column.is_numeric:
+            scores.append(_SPREAD_WEIGHT * trend.log_spread / (trend.spread_noise + 1e-3))
+        if column.is_continuous:  # a heavily tied one has no room for a form of its own
+            scores += list(_MEAN_WEIGHT * fitted_form(trend, given.basis()))
+        return [rounded(score) for score in scores]
+
+    return side.once("prognostic scores", find)
 
 
 def principal_points(
     coordinates: list[np.ndarray], rows: np.ndarray, parts: np.ndarray
 ) -> np.ndarray:
-    """Principal axes inside parts, one a row, so that fits which say the same count as one."""
+    """Some rows on the leading principal axes inside their parts: (axes, rows) float32.
+
+    Coordinates that say the same thus count as one.
+    """
     points = np.empty((len(coordinates) * bool(len(rows)), len(rows)), np.float32)
     if not points.size:
         return points

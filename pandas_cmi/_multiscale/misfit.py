@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._regression.adjusted import MAX_CLASSES, AdjustedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.moran import Agreement
-from .pair import PreparedPair
+from .pair import Pair
 
 # Agreement is an autocorrelation times the root of the rows. Sound fits show about so much by
 # chance, and neighbours show only a part of what a row shares with itself.
@@ -34,7 +35,7 @@ class Misfit(NamedTuple):
         return math.hypot(*self)
 
 
-def shared_misfit(pair: PreparedPair) -> Misfit:
+def shared_misfit(pair: Pair) -> Misfit:
     found = [[t.agreement for t in pair.trends(side) if t.agreement] for side in pair.sides]
     if not all(found):
         return Misfit()
@@ -42,13 +43,19 @@ def shared_misfit(pair: PreparedPair) -> Misfit:
     shared = [_between(x, y, correlation, pair.given)]
     for side, other in (pair.x, y), (pair.y, x):
         # Levels without a fit may share all that the other side's has missed.
-        if any(column.has_unfitted_levels(pair.given) for column in side):
+        if any(has_unfitted_levels(column, pair.given) for column in side):
             own = _between(other, other, 1, pair.given).bias
             shared.append(Misfit(presumed=min(own, _MOST_WITH_MANY_LEVELS)))
     return max(shared, key=lambda misfit: misfit.bias)
 
 
-def misfit_among_groups(pair: PreparedPair) -> Misfit:
+def has_unfitted_levels(side: AdjustedColumn, given: ConditioningSet) -> bool:
+    """Of many levels only their classes are fitted, which matters if those follow ``given``."""
+    is_dealt = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
+    return is_dealt and side.trend(given).noise < 0.93
+
+
+def misfit_among_groups(pair: Pair) -> Misfit:
     found = [[a for t in pair.trends(side) if (a := t.agreement_among)] for side in pair.sides]
     return _between(*_most_alike(found), pair.given.among_groups) if all(found) else Misfit()
 
@@ -73,6 +80,6 @@ def _between(x: Agreement, y: Agreement, correlation: float, given: Conditioning
     chance = _BY_CHANCE * math.hypot(1, correlation)  # linked sides err together
     seen = math.hypot(_ATTENUATION * max(0, agreement - chance), x.untraced @ y.untraced / root)
     curves, to_all = LEFT_BY_A_CURVE * (x.curves @ y.curves) / root, math.sqrt(n) / root
-    rough = _LEFT_BY_VALUES * abs(x.rough @ y.rough) / root * given.n_cells / n
+    rough = _LEFT_BY_VALUES * abs(x.rough @ y.rough) / root * (given.cells.max() + 1) / n
     seen += _MOST_BY_VALUES * math.tanh(rough / _MOST_BY_VALUES)
     return Misfit(seen * to_all, math.hypot(curves * to_all, _LEFT_BY_ANY_FIT))

@@ -1,84 +1,141 @@
-"""One number from all scales: the logarithm of a weighted mean of Bayes factors.
+"""One number from all sums: the logarithm of a weighted mean of Bayes factors.
 
-Any function of the sums that treats the observed ones like the permuted ones gives a valid
-p-value, with no correction for the many looks. The weights decide only the power.
+An *alternative* is one way in which x and y may be linked, such as a line or a bend. It says that
+k of the standardised sums z have normal means of variance v. Against the null, its Bayes factor is
+
+    log B = -k / 2 log(1 + v) + v / (2 (1 + v)) sum(z²).
+
+Any function that treats the observed sums like the permuted ones gives a valid p-value, with no
+correction for the many looks. The weights and v decide only the power. Sizes and the sieve judge
+their sums by the same `Prior`.
+
+References
+----------
+Johnson (2005), "Bayes factors based on test statistics".
 """
 
+import dataclasses
 import functools
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
+from scipy import linalg
 
-from .._kernels import evidence
-from .scales.components import Components
+from .._common.cache import lazy
 
-_DETECTABLE = 3.0  # each component is tuned to an effect of about so many deviations
+_DETECTABLE = 3.0  # each alternative is tuned to an effect of about so many deviations
 _TOLERANCE = 1e-4  # expansions are float32
 LEAST_VARIANCE = 1e-4  # functions have unit variance, so a sum with less is rounding
 
 
-def bayes_factor(counts: np.ndarray, seen: np.ndarray | float = 1) -> tuple[np.ndarray, np.ndarray]:
-    """The offset and the slope of its logarithm in the squares of so many standardised sums.
+@dataclasses.dataclass(frozen=True, eq=False)
+class Prior:
+    """Some alternatives. Most pairs of a family have the very same ones, so they are cached."""
 
-    The prior is normal, with the non-centrality that a chi-squared test just finds. ``seen`` is
-    the share of the rows that the sums hold so far.
-    """
-    counts = np.maximum(counts, 1)
-    variance = (_DETECTABLE**2 + _DETECTABLE * np.sqrt(2 * (counts - 1))) / counts
-    return -counts / 2 * np.log1p(variance * seen), variance / (1 + variance * seen) / 2
+    masks: np.ndarray  # (alternatives, sums): which sums each one moves
+    weights: np.ndarray  # (alternatives,): its prior odds against a straight line
+
+    @classmethod
+    @functools.lru_cache(maxsize=256)
+    def single(cls, size: int, weight: float) -> "Prior":
+        return cls(np.ones((1, size), bool), np.array([weight]))
+
+    @classmethod
+    @functools.lru_cache(maxsize=64)
+    def joined(cls, parts: Sequence["Prior"]) -> "Prior":
+        """For sums that are put side by side. ``parts`` is a tuple, which may be empty."""
+        masks = linalg.block_diag(np.zeros((0, 0), bool), *(part.masks for part in parts))
+        return cls(masks, np.concatenate([[], *(part.weights for part in parts)]))
+
+    @lazy
+    def sizes(self) -> np.ndarray:
+        return self.masks.sum(axis=1)
+
+    def coefficients(self, seen: np.ndarray | float = 1) -> tuple[np.ndarray, np.ndarray]:
+        """The offset and the slope in sum(z²) of each log(weight * B).
+
+        k v is the non-centrality that a chi-squared test just finds. ``seen`` is the share of the
+        rows that the sums hold so far.
+        """
+        k = np.maximum(self.sizes, 1)
+        v = (_DETECTABLE**2 + _DETECTABLE * np.sqrt(2 * (k - 1))) / k
+        return np.log(self.weights) - k / 2 * np.log1p(v * seen), v / (1 + v * seen) / 2
+
+    def log_factors(self, squares: np.ndarray) -> np.ndarray:
+        """From z², (sums, draws), to log(weight * B), (alternatives, draws), in the same dtype."""
+        offsets, slopes = self._linear_map
+        logs = slopes.astype(squares.dtype, copy=False) @ squares
+        logs += offsets
+        return logs
+
+    def score(self, squares: np.ndarray) -> np.ndarray:
+        """From the same, to log(sum(weight * B)), (draws,)."""
+        if not len(self.weights):
+            return np.zeros(squares.shape[1])
+        logs = self.log_factors(squares)
+        largest = logs.max(axis=0)
+        logs -= largest
+        np.maximum(logs, -30, out=logs)  # subnormal numbers are very slow
+        return largest + np.log(np.exp(logs, out=logs).sum(axis=0))
+
+    @lazy
+    def _linear_map(self) -> tuple[np.ndarray, np.ndarray]:
+        offsets, slopes = self.coefficients()
+        return offsets[:, None], self.masks * slopes[:, None]
 
 
 class Score:
+    """A prior, together with the null means and variances by which sums are standardised."""
+
     def __init__(
-        self,
-        components: Components,
-        means: np.ndarray,
-        variances: np.ndarray,
-        is_one_sided: np.ndarray,
+        self, prior: Prior, means: np.ndarray, variances: np.ndarray, is_one_sided: np.ndarray
     ) -> None:
         varies = variances > LEAST_VARIANCE
-        self._means, self._scales = means, varies / np.sqrt(np.maximum(variances, LEAST_VARIANCE))
-        self._kind = components, varies.tobytes(), is_one_sided.tobytes()
-        self._prior = self.prior(1)
+        self.prior, self.means = _among(prior, varies.tobytes()), means
+        self.scales = varies / np.sqrt(np.maximum(variances, LEAST_VARIANCE))
+        self.floors = np.where(is_one_sided, 0, -np.inf)  # a CMI under its null mean is no evidence
 
-    def prior(self, stages: int) -> evidence.Prior:
-        """For sums that are added up in so many equal stages."""
-        return _prior(*self._kind, stages)
+    def __call__(self, sums: np.ndarray, shrinkage: np.ndarray | float = 1.0) -> np.ndarray:
+        """From (draws, sums) to (draws,). Each z is multiplied by its ``shrinkage``."""
+        z = sums - self.means
+        z *= self.scales * shrinkage
+        np.maximum(z, self.floors, out=z)
+        return self.prior.score(np.square(z, out=z).T)
 
-    def standardised(
-        self, sums: np.ndarray, means: np.ndarray, shrink: float | np.ndarray = 1.0
-    ) -> np.ndarray:
-        """From (blocks, draws, sums), about each block's means, to (blocks, sums, draws)."""
-        out = np.empty((len(sums), sums.shape[2], sums.shape[1]), np.float32)
-        evidence.standardise(sums, means, self._scales * shrink, out)
-        return out
-
-    def observed(self, sums: np.ndarray, shrink: np.ndarray) -> tuple[float, float]:
-        """The score of the observed sums, and how close to it a null draw ties it."""
-        value = float(self(sums[None], shrink)[0])
+    def observed(self, sums: np.ndarray, shrinkage: np.ndarray | float) -> tuple[float, float]:
+        """The score of the observed (sums,), and how close to it a null draw ties it."""
+        value = float(self(sums[None], shrinkage)[0])
         return value, _TOLERANCE * (1 + abs(value))
 
-    def __call__(self, sums: np.ndarray, shrink: float | np.ndarray = 1.0) -> np.ndarray:
-        """For each row of sums, whose distances from their means are multiplied by ``shrink``."""
-        logs = np.zeros((len(self._prior.bounds), len(sums)), np.float32)
-        if len(logs) > 1:
-            steps = self.standardised(sums[None], self._means[None], shrink)[0]
-            evidence.score(self._prior, 0, np.zeros(len(steps), np.float32), steps, logs)
-        return logs[-1].astype(float)
+
+class NullSums(Protocol):
+    """The sums of all scales: as observed, and as drawn under the null."""
+
+    @property
+    def observed(self) -> np.ndarray: ...
+
+    @property
+    def shrinkage(self) -> np.ndarray | float:
+        """The factor on each observed z."""
+
+    @property
+    def score(self) -> Score: ...
+
+    @property
+    def batch_sizes(self) -> tuple[int, int]:
+        """The fewest draws that are worth a batch, and the most."""
+
+    def draw(self, first: int, last: int) -> np.ndarray:
+        """(draws, sums), which depend on their places in the stream alone."""
+
+    def pilot(self) -> tuple[int, int]:
+        """The number of draws that are at hand already, and of those that reach the observed."""
 
 
-@functools.lru_cache(maxsize=256)
-def _prior(
-    components: Components, varies: bytes, is_one_sided: bytes, stages: int
-) -> evidence.Prior:
-    """A component counts only those of its sums that vary."""
-    so_far = np.append(0, np.frombuffer(varies, bool)[components.members].cumsum())
-    counts = np.diff(so_far[np.append(0, components.sizes.cumsum())])
-    components, counts = components.where(counts > 0), counts[counts > 0]
-    offsets, slopes = bayes_factor(counts, np.arange(1, stages + 1)[:, None] / stages)
-    return evidence.Prior(
-        components.members,
-        np.append(0, components.sizes.cumsum()),
-        np.where(np.frombuffer(is_one_sided, bool), 0, -np.inf).astype(np.float32),
-        (offsets + np.log(components.weights)).astype(np.float32),
-        slopes.astype(np.float32),
-    )
+@functools.lru_cache(maxsize=64)
+def _among(prior: Prior, varies: bytes) -> Prior:
+    """An alternative counts only those of its sums that vary."""
+    masks = prior.masks & np.frombuffer(varies, bool)
+    is_left = masks.any(axis=1)
+    return Prior(masks[is_left], prior.weights[is_left])

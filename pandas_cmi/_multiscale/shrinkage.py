@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .pair import PreparedPair
+from .pair import Pair
 from .plan import Plan
 from .scales.scales import Scales
 from .sides import Sides
@@ -36,7 +36,7 @@ def for_the_fits(plan: Plan, sides: Sides, deviations: float = 0) -> float:
 
 
 def factors(
-    pair: PreparedPair, plan: Plan, sides: Sides, scales: Scales, observed: np.ndarray
+    pair: Pair, plan: Plan, sides: Sides, scales: Scales, observed: np.ndarray
 ) -> np.ndarray:
     """What each of the ``observed`` sums is multiplied by."""
     if sides.layout.is_all_exact:
@@ -49,7 +49,7 @@ def factors(
     return found * for_the_fits(plan, sides, deviations.max(initial=0))
 
 
-def _unevenness(pair: PreparedPair, sides: Sides) -> float:
+def _unevenness(pair: Pair, sides: Sides) -> float:
     """A factor for spreads that rise and fall together inside the matched sets.
 
     Flags and heavily tied numbers have a spread that no scaling evens out. Their observed

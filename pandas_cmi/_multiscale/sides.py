@@ -7,12 +7,12 @@ import numpy as np
 from .._common.workers import Workers
 from .._regression.adjusted import AdjustedColumn
 from .._regression.conditioning_set import ConditioningSet
-from .designs.refit import Refit
 from .expansion import Expansion, expanded_column, joined
 from .layout import Layout
 from .matching import match_rows
-from .pair import PreparedPair
+from .pair import Pair
 from .plan import Plan
+from .refit import Refit
 
 
 class Sides(NamedTuple):
@@ -33,11 +33,11 @@ class Sides(NamedTuple):
         return self._replace(x=x, y=y, layout=layout)
 
 
-def matched_sides(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
+def matched_sides(pair: Pair, plan: Plan, workers: Workers) -> Sides:
     return pair.once("sides", lambda: _matched(pair, plan, workers))
 
 
-def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
+def _matched(pair: Pair, plan: Plan, workers: Workers) -> Sides:
     given, layout = pair.given, match_rows(pair, plan, workers)
 
     def expansion_of(side: list[AdjustedColumn]) -> Expansion:
@@ -53,14 +53,14 @@ def _matched(pair: PreparedPair, plan: Plan, workers: Workers) -> Sides:
     return Sides(x, y, layout, given, pair.seed, float(freedom) / layout.n)
 
 
-def _on_all_rows(pair: PreparedPair, plan: Plan, side: AdjustedColumn, count: int) -> Expansion:
+def _on_all_rows(pair: Pair, plan: Plan, side: AdjustedColumn, count: int) -> Expansion:
     """These do not depend on the other side, so all pairs of a screen share them."""
     given = pair.given
 
     def made() -> Expansion:
         whole = np.zeros(given.n, np.int32)
         layout = Layout(np.arange(given.n), whole, whole, plan.is_exact, given.pooled)
-        random = np.random.default_rng(pair.seed_of([side]))
+        random = np.random.default_rng(given.seed(pair.options.rng, [side.column]))
         return expanded_column(
             side.column, side.trend(given), count, layout, Refit.none(layout), random
         )

@@ -1,110 +1,111 @@
-"""One step of one test, from its question to its outcome."""
+"""The default test: do the residuals of x and y go together more than those of permuted rows?
 
-import contextlib
+1. **Fit** what ``given`` predicts of x and of y: `pair.py`, and `_regression`.
+2. **Match** the rows into small sets that are alike in ``given`` and in those fits: `matching.py`.
+3. **Expand** each side's residuals into orthonormal functions: `expansion.py`.
+4. **Draw** sums of their products, at several scales, on rows that are permuted inside their sets:
+   `scales/`, `permutation.py`.
+5. **Score** each draw by a mean of Bayes factors: `score.py`. The observed sums are shrunk first,
+   for what the draws do not imitate: `shrinkage.py`.
+
+Steps 2 to 4 depend on how the rows were sampled, so the pair's design takes them. The above is
+`designs/independent.py`. The other designs flip the signs of whole groups, and permute nothing.
+"""
+
 import dataclasses
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from .._columns.column import median
 from .._columns.question import Question
-from .._common.blas import one_blas_thread
-from .._common.errors import UntestableError
-from .._common.notes import Kind, Note
+from .._columns.store import ColumnStore
+from .._common.sequential import Draws, Outcome, Report, drawn_to
 from .._common.workers import Workers
-from .designs.design import Design
-from .doubts import lone_rows
-from .pair import PreparedPair, Rows, means
-from .plan import MOST_ROWS_PERMUTED_AFRESH
-from .stopping import Outcome, drawn_to
-from .store import ColumnStore
+from . import doubts
+from .designs import design_of
+from .pair import Pair, prepare
+from .score import NullSums
 from .tail import tail_of
 
-_MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
-# A tail this small spares the plain draws, which adds at most as much to a level of 0.001 or more.
-_OVERWHELMING = 1e-6
-_USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enough
-_COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the rows
-
-Report = Callable[[float], None]
+_ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
+_HOPELESS = 0.2  # one in 250 tests with a p-value of 0.05 shows so large a one in the pilot
 
 
-class Job(NamedTuple):
-    question: Question
-    cap: int
-    so_far: Outcome | None = None
-    # With these, only the tail is sought: a p-value that would do, and one that could not.
-    sought: tuple[float, float] | None = None
-    estimates: bool = True  # whether the statistic is wanted, where the p-value does without it
-    is_likely: bool = False  # the tail is worth trying first
-
-    @property
-    def allowance(self) -> int:
-        """Of null draws, which is what progress is reported in."""
-        return self.cap - (self.so_far.drawn if self.so_far and self.sought is None else 0)
-
-    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
-        """Start a test, or take it further."""
-        rows = store.rows(self.question.columns)
-        if report and store.options.method != "knn" and rows.n > MOST_ROWS_PERMUTED_AFRESH:
-            # There the passes over the rows take the time, and the draws none.
-            advance, report = report, None
-            workers = workers.reporting(lambda share: advance(share * self.allowance / _MAX_PASSES))
-        try:
-            with one_blas_thread() if store.options.detrend else contextlib.nullcontext():
-                return self._run(store, rows, workers, report)
-        except UntestableError as error:
-            return Outcome(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
-
-    def _run(
-        self, store: ColumnStore, rows: Rows, workers: Workers, report: Report | None
-    ) -> Outcome:
-        pair, notes = store.for_default_test().prepare(self.question, rows)
-        design, outcome = store.design, self.so_far or self._observed(store, rows, workers)
-        if pair is None:
-            return dataclasses.replace(outcome, notes=tuple(notes))
-        if self.so_far is None:
-            notes += [*outcome.notes, *design.notes(pair, rows, workers)]
-            notes += _out_of_reach(pair, design)
-            outcome = dataclasses.replace(outcome, notes=tuple(notes))
-        if self.sought or self.is_likely:
-            pools = design.pools(pair, workers)
-            tail = tail_of(pools, *self.sought or (1, 1))
-            if self.sought or tail.pvalue <= _OVERWHELMING:
-                evidence = outcome.evidence if self.so_far else pools.evidence()
-                return dataclasses.replace(outcome, evidence=evidence, tail=tail)
-        draws = design.draws(pair, outcome.statistic, workers)
-        outcome = dataclasses.replace(outcome, evidence=draws.observed)
-        sequential = store.options.n_permutations == "auto"
-        outcome = drawn_to(outcome, draws, self.cap, sequential, workers, report)
-        return _with_cost_of_shrinkage(outcome, pair, design, workers)
-
-    def _observed(self, store: ColumnStore, rows: Rows, workers: Workers) -> Outcome:
-        if not self.estimates and store.options.method != "knn":
-            return Outcome(rows.n, ())
-        pair = store.prepare(self.question, rows).pair
-        if pair is None:
-            return Outcome(rows.n, (), statistic=0.0, k=0.0)
-        notes, terms = tuple(lone_rows(pair)), pair.terms(workers)
-        return Outcome(rows.n, notes, float(means(terms)[0]), median(terms.k.ravel()))
-
-
-def _with_cost_of_shrinkage(
-    outcome: Outcome, pair: PreparedPair, design: Design, workers: Workers
+def run_test(
+    store: ColumnStore, question: Question, workers: Workers, report: Report | None = None
 ) -> Outcome:
-    """Where no link was found, the risk of a poor fit is that it has hidden one."""
-    is_found = outcome.is_at_floor or outcome.pvalue <= pair.options.alpha
-    if is_found or pair.options.method == "knn" or design.shrinkage(pair, workers) > _COSTLY:
+    """The p-value from plain null draws, which is at least 1 / (1 + their number)."""
+    options, design = store.options, design_of(store.structure)
+    pair, outcome = _started(store, question, workers)
+    if pair is None:
         return outcome
-    notes = (note for note in outcome.notes if note.kind is not Kind.POOR_FIT)
-    return dataclasses.replace(outcome, notes=(*notes, Kind.MAY_MISS()))
+    sums = null_sums(pair, workers)
+    draws = scored(sums)
+    if options.n_permutations != "auto":
+        outcome = drawn_to(outcome, draws, options.first_cap, None, workers, report)
+    elif (pilot := _by_the_pilot(outcome, sums, draws)).pvalue > _HOPELESS and pilot.drawn:
+        outcome = pilot  # this can only raise a p-value
+    else:
+        outcome = drawn_to(outcome, draws, options.first_cap, _ENOUGH_REACHED, workers, report)
+    if outcome.is_at_floor or outcome.pvalue <= options.alpha:
+        return outcome
+    notes = doubts.where_none_was_found(outcome.notes, design.shrinkage(pair, workers))
+    return dataclasses.replace(outcome, notes=notes)
 
 
-def _out_of_reach(pair: PreparedPair, design: Design) -> list[Note]:
-    """A level under the least p-value that these rows could give, however strong the link."""
-    alpha = pair.options.alpha
-    if pair.options.method == "knn" or alpha >= _USUAL_LEVEL:
-        return []
-    is_out = bool(design.rivals(pair) < -np.log(alpha))
-    return [Kind.OUT_OF_REACH(units=design.unit_name, alpha=alpha)] * is_out
+def null_sums(pair: Pair, workers: Workers) -> NullSums:
+    """Steps 1 to 4: fit, match, expand, and make ready to draw."""
+    design = design_of(pair.store.structure)
+    pair.fit(workers)
+    views = design.matched_and_expanded(pair, workers)
+    return design.null_sums(pair, views, workers)
+
+
+def scored(sums: NullSums) -> Draws:
+    """Step 5: from the sums of all scales to one number for each draw."""
+    observed, tolerance = sums.score.observed(sums.observed, sums.shrinkage)
+
+    def draw(first: int, last: int) -> np.ndarray:
+        return sums.score(sums.draw(first, last))
+
+    return Draws(observed, tolerance, draw, sums.batch_sizes)
+
+
+def run_tail(
+    store: ColumnStore,
+    question: Question,
+    sought: tuple[float, float],
+    so_far: Outcome | None,
+    workers: Workers,
+) -> Outcome:
+    """A p-value far under the floor of plain draws, from the same steps and weighted draws.
+
+    ``sought`` holds a p-value that is small enough, and one that is too large to be of use.
+    """
+    design = design_of(store.structure)
+    if so_far is None:
+        pair, outcome = _started(store, question, workers)
+    else:
+        pair, outcome = prepare(store, question)[0], so_far
+    if pair is None:
+        return outcome
+    pair.fit(workers)
+    pools = design.pools(pair, design.matched_and_expanded(pair, workers), workers)
+    evidence = so_far.evidence if so_far else pools.evidence()
+    return dataclasses.replace(outcome, evidence=evidence, tail=tail_of(pools, *sought))
+
+
+def _started(
+    store: ColumnStore, question: Question, workers: Workers
+) -> tuple[Pair | None, Outcome]:
+    """The pair, and an outcome that has all of its notes but no draws."""
+    design, (pair, notes) = design_of(store.structure), prepare(store, question)
+    if pair is None:
+        return None, Outcome(store.rows(question).n, tuple(notes))
+    notes += design.notes(pair, workers) + design.out_of_reach(pair)
+    return pair, Outcome(pair.rows.n, tuple(notes))
+
+
+def _by_the_pilot(outcome: Outcome, sums: NullSums, draws: Draws) -> Outcome:
+    """A rough test, from the draws that were needed anyway to standardise the sums."""
+    drawn, reached = sums.pilot()
+    return dataclasses.replace(outcome, evidence=draws.observed, drawn=drawn, reached=reached)

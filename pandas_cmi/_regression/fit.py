@@ -6,9 +6,9 @@ import numpy as np
 
 from .._columns.column import CompleteColumn, standardized
 from .._common.blas import one_blas_thread
+from .._common.codes import GRID, group_means, rounded
 from .._common.workers import spans
 from .conditioning_set import ConditioningSet
-from .groups import group_means
 from .moran import agreement_of
 from .ridge.basis import Basis
 from .ridge.effects import Effects, backfitted
@@ -17,7 +17,7 @@ from .ridge.model import Model
 from .ridge.smoother import Penalties, Smoother, tuned
 from .ridge.solution import Solution
 from .terms.search import selected
-from .trend import Trend, bounded_spread, log_sizes, rounded
+from .trend import Trend
 
 # The best penalties for prediction are divided by this. Signal that is left in both x and y reads
 # as dependence, while noise that is fitted by mistake only costs degrees of freedom.
@@ -148,6 +148,11 @@ def less_effects(values: np.ndarray, fit: Solution) -> tuple[np.ndarray, ...]:
     return residuals, values - residuals - fitted, np.asarray(kept), np.asarray(fitted)
 
 
+def log_sizes(residuals: np.ndarray) -> np.ndarray:
+    size = np.abs(residuals)
+    return np.log(size + 0.3 * size.mean() + GRID)
+
+
 def _spread(basis: Basis, sizes: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, float]:
     """An additive fit of the log sizes, with a curve along the mean; and its errors' deviation."""
     mean, sizes = standardized(mean), (sizes - sizes.mean())[None]
@@ -169,4 +174,4 @@ def _spread(basis: Basis, sizes: np.ndarray, mean: np.ndarray) -> tuple[np.ndarr
     noise = float((sizes - fitted - of_levels).std())
     # Rows of one stratum are compared only with each other, and the exact test keeps its scale.
     fitted += -levels.fitted(fitted, 0) if basis.is_fixed else of_levels
-    return bounded_spread(fitted[0]), noise
+    return rounded(fitted[0]).clip(-5, 5), noise

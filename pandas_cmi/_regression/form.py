@@ -11,14 +11,13 @@ from .._common.blas import one_blas_thread
 from .fit import less_effects
 from .ridge.basis import Basis
 from .terms.search import selected
-from .trend import Trend, rounded
+from .trend import Trend
 
 _WAVES = 3, 4  # half-periods of the first odd and even cosines past a mean and a spread
-_WEIGHT = 10.0  # as for a fitted mean that is not taken out
 
 
 @one_blas_thread()
-def form_scores(trend: Trend, basis: Basis) -> list[np.ndarray]:
+def fitted_form(trend: Trend, basis: Basis) -> np.ndarray:
     """Prognostic scores, from the one fit of two functions of the residuals' ranks."""
     ranks = doubled_ranks(trend.scaled(trend.residuals[:, 0]))
     targets = np.sqrt(2) * np.cos(np.pi * np.outer(_WAVES, ranks / (2 * len(ranks) + 2)))
@@ -26,4 +25,4 @@ def form_scores(trend: Trend, basis: Basis) -> list[np.ndarray]:
     fitted = targets - less_effects(targets - fit.model.predicted(fit.weights), fit)[0]
     if basis.is_fixed:  # the strata's own means are not shrunk, and would be mostly noise
         fitted -= basis.all_absorbed.fitted(fitted, 0)
-    return list(rounded(_WEIGHT * fitted))
+    return fitted

@@ -1,15 +1,7 @@
 """What ``given`` says about whole groups, each taken as one row."""
 
-import numpy as np
-
 from .._columns.column import CompleteColumn, from_numbers, robustly_scaled
-from .trend import rounded
-
-
-def group_means(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """For values of shape (rows, columns), and codes without gaps."""
-    sizes = np.bincount(codes)
-    return np.array([np.bincount(codes, column) / sizes for column in values.T]).T
+from .._common.codes import group_means, rounded
 
 
 def one_row_a_group(columns: list[CompleteColumn], groups: CompleteColumn) -> list[CompleteColumn]:

@@ -36,8 +36,7 @@ def counts(place):
     model, found = MODELS[place], {}
     for name, columns, is_linked in ("nulls", FALSE, False), ("links", FOUND, True):
         pvalues = []
-        for seed in range(study.FIRST_SEED, study.FIRST_SEED + getattr(model, name)):
-            asked = model.draw(seed, is_linked)
+        for asked in model.frames(is_linked):
             pvalues.extend(asked.results(alpha=min(LEVELS), correction=None, n_jobs=1).pvalue)
         found[name] = len(pvalues)
         found |= {

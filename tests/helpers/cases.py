@@ -5,6 +5,7 @@ A model draws one frame for a seed, with or without a link, and says what to ask
 
 import functools
 import itertools
+import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -39,6 +40,12 @@ class Model(NamedTuple):
     draw: Callable[[int, bool], Asked]  # from a seed, and whether x and y are linked
     nulls: int
     links: int
+
+    def frames(self, is_linked, first=0):
+        """Models have seeds of their own, or like ones would share their luck."""
+        first += zlib.crc32(f"{self.kind} {self.name}".encode()) % 100_000 * 10_000
+        for seed in range(first, first + (self.links if is_linked else self.nulls)):
+            yield self.draw(seed, is_linked)
 
 
 def simulated(name, rows, seed, is_linked):
@@ -121,6 +128,7 @@ def models():
         yield model("16,000 rows", name, 10, 0, simulated, name, 16_000)
     for name, (_, rows) in scenarios.LIMITS.items():
         yield model("made to break it", name, 30 if rows < 10_000 else 8, 4, simulated, name, None)
+    yield model("made to break it", "computers' prices", 60, 0, twin_rows, [189])
     for first, source in enumerate(twins.FRAMES):
         yield model("twin rows", source, 80, 32, twin_rows, range(first, 104, len(twins.FRAMES)))
     for first, source in enumerate(forests.FRAMES):

@@ -107,7 +107,7 @@ def unexplained(number, rows=None):
         load(header, range(header.width), options),
         header.question(y, given[:1], given[1:]),
     )
-    column, *others = store.as_tested(asked, store.rows(asked.columns)).values()
+    column, *others = store.as_tested(asked.columns, store.rows(asked))
     is_seen, targets = np.arange(store.n) % 3 > 0, targets_of(column).T
     with mock.patch.object(basis, "_training_rows", return_value=np.flatnonzero(is_seen)):
         shared = ConditioningSet(others, store.n).basis()

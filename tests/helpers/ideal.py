@@ -5,26 +5,21 @@ from unittest import mock
 
 import numpy as np
 
-from pandas_cmi._common.draws import Draws
 from pandas_cmi._common.options import validate
+from pandas_cmi._common.sequential import Draws, Outcome, drawn_to
 from pandas_cmi._families import schedule
 from pandas_cmi._families.correction import adjust
-from pandas_cmi._multiscale import stopping
-from pandas_cmi._multiscale.test import Job
+from pandas_cmi._families.job import Job
 
 
-def screen(true_pvalues, rng, glances=False):
+def screen(true_pvalues, rng):
     """Each null draw reaches the observed value with its test's true p-value as the chance."""
-
-    def stream(first, last, workers):
-        return iter([rng.random(last - first)])
 
     def run(job, store, workers, report=None):
         chance = true_pvalues[job.question]
-        pilot = (31, rng.binomial(31, chance)) if glances and not job.so_far else (0, 0)
-        draws = Draws(1 - chance, 0, stream, (1024, 1024), pilot)
-        outcome = job.so_far or stopping.Outcome(0, ())
-        return stopping.drawn_to(outcome, draws, job.cap, True, workers, None)
+        draws = Draws(1 - chance, 0, lambda first, last: rng.random(last - first), (1024, 1024))
+        enough = 1 if job.so_far else 20
+        return drawn_to(job.so_far or Outcome(0, ()), draws, job.cap, enough, workers)
 
     options = validate({"n_jobs": 1, "progress": False, "method": "knn", "detrend": False})
     with mock.patch.object(Job, "run", run):

@@ -54,7 +54,7 @@ def roles(frame):
 
 
 def table(x, y, z, c=None):
-    columns = {f"z{i}": column for i, column in enumerate(z.reshape(len(z), -1).T)}
+    columns = {f"z{i}": column for i, column in enumerate(np.atleast_2d(z.T))}
     if c is not None:
         columns |= {f"c{i}": pd.Categorical(v) for i, v in enumerate(c.reshape(len(c), -1).T)}
     return pd.DataFrame(columns | {"x": x, "y": y})
@@ -676,6 +676,21 @@ def skew_by_level(rng, n, w, levels=400):
     c = rng.integers([levels, 5], size=(n, 2))
     skew = np.tanh(4 * rng.normal(size=levels))[c[:, 0]]
     return table(*s + errors + 0.6 * skew * (errors**2 - 1), z, c)
+
+
+@model(500, LIMITS)
+def even_index(rng, n, w):
+    """A curve along the sum of five columns, which no line and no column alone shows."""
+    z, s = confounders(rng, n, 5)
+    return table(*3 * np.abs(s) + noise(rng, n, 0.6 * w), z)
+
+
+@model(600, LIMITS)
+def lone_levels(rng, n, w):
+    """Two ratings, given a column of which a third of the rows have a level to themselves."""
+    c = rng.integers(500, size=n)
+    x, y = np.rint(2 * rng.normal(size=500)[c] + noise(rng, n, w)).clip(-2, 2)
+    return table(x, y, np.empty((n, 0)), c)
 
 
 @model(500, LIMITS)

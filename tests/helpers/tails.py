@@ -1,4 +1,4 @@
-"""Judgements of null p-values by their tail, which is where a test does harm."""
+"""Judgements of p-values by their tail, which is where a test does harm or good."""
 
 import numpy as np
 from scipy import stats
@@ -14,10 +14,11 @@ def excess_chance(pvalues):
     return min(stats.binom.sf(np.sum(pvalues <= a) - 1, len(pvalues), a) for a in LEVELS)
 
 
-def assert_level(pvalues):
-    assert excess_chance(pvalues) > CHANCE, f"{np.mean(np.ravel(pvalues) <= 0.05):.3f} rejected"
+def assert_level(nulls, links, power=0.5):
+    """Few of the nulls are rejected, and enough of the links: never to reject is no virtue."""
+    assert excess_chance(nulls) > CHANCE, f"{np.mean(np.ravel(nulls) <= 0.05):.3f} rejected"
+    assert np.mean(np.ravel(links) <= 0.05) >= power > 0, f"too few links found: {links}"
 
 
-def assert_too_many(pvalues):
-    """What `assert_level` would refuse."""
-    assert excess_chance(pvalues) <= CHANCE, f"{np.mean(np.ravel(pvalues) <= 0.05):.3f} rejected"
+def assert_too_many(nulls):
+    assert excess_chance(nulls) <= CHANCE, f"{np.mean(np.ravel(nulls) <= 0.05):.3f} rejected"

@@ -38,7 +38,7 @@ class Linear(NamedTuple):
     absorbed: np.ndarray
 
 
-class Outcome:
+class OutcomeModel:
     """The terms and their penalties are chosen once, and then fitted afresh for each fold."""
 
     def __init__(self, y: np.ndarray, codes: np.ndarray, basis: Basis, has_groups: bool) -> None:
@@ -125,7 +125,7 @@ def _along_fit(fitted: np.ndarray) -> Term:
 class Fold:
     """Both steps, fitted on some of the rows that the basis learns from."""
 
-    def __init__(self, outcome: Outcome, rows: np.ndarray) -> None:
+    def __init__(self, outcome: OutcomeModel, rows: np.ndarray) -> None:
         self._outcome, self._rows = outcome, rows
         self._common = Smoother(outcome.common.model.on(rows), outcome.common.penalties)
         self._bends = []  # each level's places among the rows, and its smoother

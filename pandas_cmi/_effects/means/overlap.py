@@ -63,7 +63,9 @@ class Levels:
     def design_effect(self) -> float:
         """Of x, unless the units are given, and so compared only with themselves."""
         return (
-            1 if self.given.holds_units else self.units.design_effect(self.codes == self.codes[0])
+            1
+            if self.given.holds_clusters
+            else self.units.design_effect(self.codes == self.codes[0])
         )
 
     @lazy
@@ -91,7 +93,9 @@ class Levels:
     def basis(self) -> Basis:
         given, groups = self.given, self.units.codes
         if self.has_groups:
-            return Basis(given.numeric + given.categorical, groups, False, groups, False)
+            return Basis(
+                given.numeric + given.categorical, absorbed=groups, is_fixed=False, units=groups
+            )
         return ConditioningSet(given.columns, given.n, sample=Sample(survey=given.survey)).basis()
 
     @lazy

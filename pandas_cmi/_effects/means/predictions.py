@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..._common.codes import scrambled
 from ..._common.units import Units
-from .outcome import Fold, Linear, Outcome
+from .outcome import Fold, Linear, OutcomeModel
 from .overlap import Levels
 
 _FOLDS = 8
@@ -25,7 +25,7 @@ class Predictions:
         if not levels.given.columns:
             return
         basis = levels.basis
-        self._outcome = outcome = Outcome(y, levels.codes, basis, levels.has_groups)
+        self._outcome = outcome = OutcomeModel(y, levels.codes, basis, levels.has_groups)
         self._seen = np.arange(y.shape[1])[basis.rows]
         self._through = np.zeros((*levels.shape, len(self._seen)))
         if outcome.known.ndim:
@@ -103,7 +103,7 @@ def _splits(levels: Levels, seen: np.ndarray) -> Iterator[tuple[np.ndarray, np.n
     if levels.is_table:
         yield np.arange(len(seen)), np.arange(n)
         return
-    units = np.arange(n) if levels.given.holds_units else levels.units.codes
+    units = np.arange(n) if levels.given.holds_clusters else levels.units.codes
     # Units are dealt level by level, so that each fold has its share of each.
     firsts = np.zeros(units.max() + 1, np.int64)
     firsts[units] = np.unique(levels.codes, return_index=True)[1][levels.codes]

@@ -7,12 +7,15 @@ import numpy as np
 
 from ..._columns.column import CompleteColumn
 from ..._columns.question import Question
+from ..._columns.store import ColumnStore
 from ..._common.blas import one_blas_thread
 from ..._common.codes import without_gaps
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
+from ..._multiscale.designs import design_of
 from ..._multiscale.doubts import absorbed_columns
-from ..._multiscale.store import ColumnStore
+from ..._multiscale.pair import prepare
+from ..._regression.adjusted import sample_of
 from ..._regression.conditioning_set import ConditioningSet
 from .aipw import adjusted_means
 from .contrasts import Estimates, interactions
@@ -61,13 +64,13 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     question, by = asked.question, asked.by
     if by is not None and by not in question.given:
         question = question._replace(given=(*question.given, by))
-    rows = store.rows(question.columns)
+    rows = store.rows(question)
     x, y, *_ = store.complete(question.columns, rows)
-    kept = np.arange(store.n) if rows.mask is None else np.flatnonzero(rows.mask)
+    kept, design = rows.positions, design_of(store.structure)
     codes, spans = _cut(x, _MAX_BINS, kept)
     if len(spans) < 2:
         raise UntestableError(f"{x.name} is constant, so there are no levels to compare")
-    columns = store.as_tested(Question((), (), question.given), rows)
+    columns = dict(zip(question.given, store.as_tested(question.given, rows), strict=True))
     parts, by_spans = np.zeros(rows.n, np.int32), list[Span | None]([None])
     if by is not None:
         parts, found = _cut(columns[by], _BINS_OF_BY, kept)
@@ -79,16 +82,16 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
             f"{len(spans) * len(by_spans)} means of {rows.n:,} rows would take too long; "
             "merge levels, or take a sample."
         )
-    pair, notes = store.prepare(question, rows)
-    notes += store.design.notes_on_rows(pair, rows) if pair else []
+    pair, notes = prepare(store, question)
+    notes += design.notes_on_rows(pair) if pair else []
     conditions = [*columns.values(), CompleteColumn("", parts, None).as_categorical()]
-    sample = store.fits([*columns.values()], rows).given.sample
+    sample = sample_of(store, [*columns.values()], rows)
     given = ConditioningSet(conditions, rows.n, sample=sample)
     among = None if asked.among is None else _only_level(codes[asked.among[kept]], x.name)
     levels = Levels(codes, parts, among, given, given.units)
     table, (outcomes, values) = [], _outcomes(y, asked.numbers[kept], kept)
     estimated, origin, unit = _estimated(levels, values)
-    own_notes = _notes(levels, estimated[0], x.name, store.design.unit_name)
+    own_notes = _notes(levels, estimated[0], x.name, design.unit_name)
     if pair and any(note.kind is Kind.POOR_OVERLAP for own in own_notes for note in own):
         notes += absorbed_columns(pair.as_asked[0], pair.given)
     for outcome, own, estimates in zip(outcomes, values, estimated, strict=True):

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..._multiscale.designs.design import Design, Lines
-from ..._multiscale.pair import PreparedPair
+from ..._multiscale.designs.design import Design, PartialResiduals
+from ..._multiscale.pair import Pair
 from ..._multiscale.sides import Sides
-from ..._regression.adjusted import AdjustedColumn
+from ..._regression.adjusted import AdjustedColumn, targets_of
 from ..._regression.trend import Trend
 from .interval import Interval, Sampling
 
@@ -15,15 +15,15 @@ _NEARLY_ONE = 1 - 1e-9
 _COLLINEAR = 1e-6
 
 
-def straight_lines(pair: PreparedPair, design: Design, rows: np.ndarray) -> Lines | None:
+def straight_lines(pair: Pair, design: Design, rows: np.ndarray) -> PartialResiduals | None:
     """Of normal scores; None unless each side is one column with an order."""
     if len(pair.columns) > 2 or not all(column.has_order for column in pair.columns):
         return None
     fits = [(side.column.as_numeric(), _rising_trend(pair, side)) for [side] in pair.as_asked]
-    return design.lines(pair, fits, rows)
+    return design.partial_residuals(pair, fits, rows)
 
 
-def partial_correlation(lines: Lines | None, sampling: Sampling) -> Interval:
+def partial_correlation(lines: PartialResiduals | None, sampling: Sampling) -> Interval:
     if lines is None:
         return Interval()
     sampling = sampling.on(lines.rows)
@@ -34,13 +34,13 @@ def partial_correlation(lines: Lines | None, sampling: Sampling) -> Interval:
     return Interval(*np.clip(np.array(found) / max(told, 0.1), -1, 1))
 
 
-def _rising_trend(pair: PreparedPair, side: AdjustedColumn) -> Trend:
+def _rising_trend(pair: Pair, side: AdjustedColumn) -> Trend:
     numbers, trend = side.column.as_numeric(), side.trend(pair.given)
     if side.column.is_numeric:
         return trend
     if len(numbers.counts) > 2:
-        return side.once("rising", lambda: AdjustedColumn(numbers, pair.options).trend(pair.given))
-    sign = np.sign(side.targets()[:, 0] @ (numbers.codes - numbers.codes.mean()))
+        return side.once("rising", lambda: AdjustedColumn(numbers).trend(pair.given))
+    sign = np.sign(targets_of(side.column)[:, 0] @ (numbers.codes - numbers.codes.mean()))
     own = None if trend.own is None else sign * trend.own
     return trend._replace(residuals=sign * trend.residuals, own=own)
 

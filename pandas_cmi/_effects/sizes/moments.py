@@ -9,60 +9,62 @@ import numpy as np
 from scipy import special
 
 from ..._multiscale.scales.moments import (
-    Alternative,
     Moments,
-    alternatives,
-    bayes_factors,
     moments_of,
+    prior_of,
 )
-from ..._multiscale.score import LEAST_VARIANCE
+from ..._multiscale.scales.skew import skew_corrected_squares
+from ..._multiscale.score import LEAST_VARIANCE, Prior
 from ..._multiscale.sides import Sides
-from ..._multiscale.skew import skew_corrected_squares
 from .interval import Interval, Sampling
 
 
 class Observed(NamedTuple):
     moments: Moments
     z: np.ndarray  # of ``y.T @ x``, in deviations under permutation
-    alternatives: list[Alternative]
+    prior: Prior
     log_factors: np.ndarray  # for each alternative, with its weight
-    masks: np.ndarray  # (alternatives, moments): theirs, flat
     is_line: np.ndarray  # of ``y.T @ x``
+
+    def mask(self, alternative: int) -> np.ndarray:
+        return self.prior.masks[alternative].reshape(self.z.shape)
 
 
 def observe(sides: Sides) -> Observed:
     moments = moments_of(sides)
     varies = moments.variances > LEAST_VARIANCE
     z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, LEAST_VARIANCE))
-    kind = moments.x_orders, moments.y_orders, sides.bends_both
-    masks, weights, offsets, slopes = bayes_factors(*kind)
-    logs = np.log(weights) + offsets + slopes * (masks @ (z * z).ravel())
+    prior = prior_of(moments.x_orders, moments.y_orders, sides.bends_both)
+    logs = prior.log_factors(np.square(z).reshape(-1, 1))[:, 0]
     is_line = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
-    return Observed(moments, z, alternatives(*kind), logs, masks, is_line)
+    return Observed(moments, z, prior, logs, is_line)
 
 
 def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
-    return _information(sides, observed, Alternative(observed.is_line, 1), sampling)
+    return _information(sides, observed, observed.is_line, 1, sampling)
 
 
 def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
     """Of the likeliest other way to be linked; or if none is likely, of all by their odds."""
-    logs = np.where(observed.masks @ observed.is_line.ravel(), -np.inf, observed.log_factors)
+    masks = observed.prior.masks
+    logs = np.where(masks @ observed.is_line.ravel(), -np.inf, observed.log_factors)
     if logs.max(initial=0) <= 0:
         odds = np.exp(logs) / (1 + np.exp(logs).sum())
-        excess = np.maximum(0, observed.masks @ (observed.z**2 - 1).ravel())
+        excess = np.maximum(0, masks @ (observed.z**2 - 1).ravel())
         value = float(odds @ excess) / (2 * sides.layout.effective_n)
         return Interval(value, 0, value)
-    return _information(sides, observed, observed.alternatives[logs.argmax()], sampling)
+    best = int(logs.argmax())
+    weight = observed.prior.weights[best]
+    return _information(sides, observed, observed.mask(best), weight, sampling)
 
 
 def _information(
-    sides: Sides, observed: Observed, alternative: Alternative, sampling: Sampling
+    sides: Sides, observed: Observed, mask: np.ndarray, weight: float, sampling: Sampling
 ) -> Interval:
     moments, layout, mask = (
         observed.moments,
         sides.layout,
-        alternative.mask & (observed.moments.variances > LEAST_VARIANCE),
+        mask & (observed.moments.variances > LEAST_VARIANCE),
     )
     if not mask.any():
         return Interval(0, 0, 0)
@@ -93,7 +95,7 @@ def _information(
         return float(special.chndtrinc(chi**2 / inflation, len(z), chance))
 
     # An alternative that was picked among many must be surer.
-    low, high = limit(1 - tail * alternative.weight), max(limit(tail), special.ndtri(tail) ** 2)
+    low, high = limit(1 - tail * weight), max(limit(tail), special.ndtri(tail) ** 2)
     by_chance = len(z) * (inflation if sampling.units.size < layout.n else 1)
     lengths = np.sqrt(np.maximum([chi**2 - by_chance, low * inflation, high * inflation], 0))
     scaled = lengths[:, None] * (z / np.linalg.norm(z) * deviations / unweighted)

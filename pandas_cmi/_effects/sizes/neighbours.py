@@ -15,7 +15,7 @@ from ..._knn.estimators.balls import Balls, search
 from ..._knn.estimators.cloud import PointCloud, Variable, cluster_sizes
 from ..._knn.estimators.formulas import k_of, mesner_shalizi
 from ..._multiscale.matching import principal_points
-from ..._multiscale.pair import PreparedPair
+from ..._multiscale.pair import Pair
 from ..._multiscale.sides import Sides
 from .interval import Interval, Sampling
 
@@ -39,11 +39,13 @@ _REACH = 5.4  # of a coordinate, in deviations
 
 
 def neighbour_information(
-    pair: PreparedPair, sides: Sides, sampling: Sampling, workers: Workers
+    pair: Pair, sides: Sides, sampling: Sampling, workers: Workers
 ) -> Interval:
     """Every view runs low where it is the wrong one, so the surely largest is taken."""
     strata = _strata(pair, sides)
-    is_usable = np.bincount(strata).take(strata) >= (1 if pair.groups is None else _LEAST_PEERS)
+    is_usable = np.bincount(strata).take(strata) >= (
+        1 if pair.given.groups is None else _LEAST_PEERS
+    )
     if len(strata) > _MAX_ROWS:
         is_usable &= np.arange(len(strata)) // _RUN % -(-len(strata) // _MAX_ROWS) == 0
     if (weights := sides.layout.weights) is not None:  # thinned to a sample of equal chances
@@ -55,7 +57,7 @@ def neighbour_information(
     order = usable[group_rows(strata[usable], len(usable))[0]]
     strata, sampling = without_gaps(strata[order]), sampling.on(order)
     sampling = sampling._replace(units=sampling.units._replace(weights=np.ones(len(order))))
-    is_matched = pair.groups is None and weights is None
+    is_matched = pair.given.groups is None and weights is None
     runs = sides.layout.sets[order] if is_matched else np.arange(len(order)) // _RUN
     sources = _mismatched(strata, runs)
     x, y = (
@@ -95,7 +97,7 @@ def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
     return mesner_shalizi(Balls(radius, *(count + 1 for count in counts)), k, "digamma")
 
 
-def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
+def _views(pair: Pair, sides: Sides) -> Iterator[list[np.ndarray]]:
     """The fits of labels and ties; what the link changes along; everything."""
     layout, given = sides.layout, pair.given
     if layout.is_all_exact:
@@ -119,19 +121,19 @@ def _views(pair: PreparedPair, sides: Sides) -> Iterator[list[np.ndarray]]:
         yield base + [_FAINTLY * score for score in scores]
 
 
-def _strata(pair: PreparedPair, sides: Sides) -> np.ndarray:
+def _strata(pair: Pair, sides: Sides) -> np.ndarray:
     """Rows may be neighbours only inside these."""
     layout, given = sides.layout, pair.given
-    cells, strata = given.cells().take(layout.rows), given.strata.take(layout.rows)
+    cells, strata = given.cells.take(layout.rows), given.strata.take(layout.rows)
     strata = 1 + np.where(layout.is_exact, given.n + cells, strata)
     is_merged = layout.is_pooled
     if all(side.column.is_continuous for side in pair.x + pair.y):
         is_merged = is_merged | (np.bincount(strata).take(strata) < _SMALL_STRATUM)
     strata = without_gaps(strata * ~(is_merged | given.holds_groups))
-    if pair.groups is None:
+    if pair.given.groups is None:
         return strata
     # One row of each group to a stratum: its own group's rows would be too near.
-    cells = combine_codes([strata, pair.groups.codes[layout.rows]])
+    cells = combine_codes([strata, pair.given.groups.codes[layout.rows]])
     shuffled = np.random.default_rng(sides.seed).permutation(layout.n)
     order, bounds = group_rows(cells[shuffled], layout.n)
     turns = np.empty(layout.n, np.int32)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._multiscale.pair import PreparedPair
-from ..._multiscale.scales.moments import VARYING, alternatives
+from ..._multiscale.pair import Pair
+from ..._multiscale.scales.moments import VARYING, prior_of
 from ..._multiscale.sides import Sides
 from .interval import Interval
 from .moments import Observed
@@ -22,17 +22,15 @@ class Shape(NamedTuple):
     along: str = ""  # the name of the given column with which the link varies
 
 
-def shape_of(pair: PreparedPair, sides: Sides, observed: Observed, correlation: Interval) -> Shape:
+def shape_of(pair: Pair, sides: Sides, observed: Observed, correlation: Interval) -> Shape:
     moments, squares = observed.moments, observed.z**2
     is_turned = pair.is_swapped != sides.is_turned
     words = _words(moments.x_orders, moments.y_orders, sides.bends_both, is_turned)
     best: dict[str, tuple[float, np.ndarray]] = {}
-    for alternative, log, word in zip(
-        observed.alternatives, observed.log_factors.tolist(), words, strict=True
-    ):
+    for i, (log, word) in enumerate(zip(observed.log_factors.tolist(), words, strict=True)):
         log *= 2 if word in ("bends", "varies with") and log > _CLEAR else 1
         if word not in best or log > best[word][0]:
-            best[word] = log, alternative.mask
+            best[word] = log, observed.mask(i)
     pattern = best.pop("pattern", (-np.inf, None))[0]
     word = max(best, key=lambda word: best[word][0], default="pattern")
     log, mask = best.get(word, (-np.inf, observed.is_line))
@@ -69,5 +67,5 @@ def _words(
         "varies with": down == VARYING,
         "pattern": (x > 1) | (y > 1),
     }
-    masks = (own.mask for own in alternatives(x_orders, y_orders, bends_both))
-    return [min(kinds, key=lambda word: (mask & ~kinds[word]).any()) for mask in masks]
+    masks = prior_of(x_orders, y_orders, bends_both).masks
+    return [min(kinds, key=lambda word: (mask & ~kinds[word].ravel()).any()) for mask in masks]

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._columns.question import Question
+from ..._columns.store import ColumnStore
 from ..._common.blas import one_blas_thread
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.workers import Workers
-from ..._multiscale.designs.design import Design
-from ..._multiscale.pair import PreparedPair
+from ..._multiscale.designs import Design, design_of
+from ..._multiscale.pair import Pair, prepare
 from ..._multiscale.sides import Sides
-from ..._multiscale.store import ColumnStore
 from .interval import Interval, Sampling
 from .linear import gaussian_information, information_of, partial_correlation, straight_lines
 from .moments import line_information, observe, other_information
@@ -53,15 +53,14 @@ class Size(NamedTuple):
 
 def measure(store: ColumnStore, question: Question, confidence: float, workers: Workers) -> Size:
     """All but the slope, which takes fits of its own."""
-    store = store.for_default_test()
-    rows = store.rows(question.columns)
+    rows, design = store.rows(question), design_of(store.structure)
     try:
-        pair, notes = store.prepare(question, rows)
+        pair, notes = prepare(store, question)
         if pair is None:
             return Size(rows.n, tuple(notes), Interval(0, 0, 0))
         with one_blas_thread():
-            notes += store.design.notes(pair, rows, workers)
-            found = _measured(pair, store.design, confidence, workers)
+            notes += design.notes(pair, workers)
+            found = _measured(pair, design, confidence, workers)
     except UntestableError as error:
         return Size(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
     return Size(rows.n, tuple(notes), *found)
@@ -72,24 +71,23 @@ def with_slope(
 ) -> Size:
     if math.isnan(size.nats.value):
         return size
-    store = store.for_default_test()
-    rows = store.rows(question.columns)
-    if (pair := store.prepare(question, rows).pair) is None:
+    rows, design = store.rows(question), design_of(store.structure)
+    if (pair := prepare(store, question)[0]) is None:
         return size
     with one_blas_thread():
-        sampling = _sampling(pair, store.design, store.design.sides(pair, workers), confidence)
+        sampling = _sampling(pair, design, design.sides(pair, workers), confidence)
         columns = store.complete(question.x + question.y, rows)
-        return size._replace(slope=slope_of(pair, columns, store.design, sampling))
+        return size._replace(slope=slope_of(pair, columns, design, sampling))
 
 
-def _sampling(pair: PreparedPair, design: Design, sides: Sides, confidence: float) -> Sampling:
+def _sampling(pair: Pair, design: Design, sides: Sides, confidence: float) -> Sampling:
     return Sampling(
         design.units(pair), min(design.freedom_share(pair, sides), _MOST_FREEDOM_SHARE), confidence
     )
 
 
 def _measured(
-    pair: PreparedPair, design: Design, confidence: float, workers: Workers
+    pair: Pair, design: Design, confidence: float, workers: Workers
 ) -> tuple[Interval, Interval, Shape]:
     sides = design.sides(pair, workers)
     rows, everyone = sides.layout.rows, _sampling(pair, design, sides, confidence)

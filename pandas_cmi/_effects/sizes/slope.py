@@ -11,12 +11,11 @@ import itertools
 import numpy as np
 
 from ..._columns.column import CompleteColumn, standardized
-from ..._common.codes import combine_codes
+from ..._common.codes import combine_codes, group_means
 from ..._multiscale.designs.design import Design
-from ..._multiscale.pair import PreparedPair
+from ..._multiscale.pair import Pair
 from ..._regression.conditioning_set import ConditioningSet, Sample
 from ..._regression.fit import fit_trend
-from ..._regression.groups import group_means
 from ..._regression.trend import NO_NOISE, Trend
 from .interval import Interval, Sampling
 
@@ -25,7 +24,7 @@ _LEAST_UNITS = 5  # at one time
 
 
 def slope_of(
-    pair: PreparedPair, columns: list[CompleteColumn], design: Design, sampling: Sampling
+    pair: Pair, columns: list[CompleteColumn], design: Design, sampling: Sampling
 ) -> Interval:
     """Of x and y in their own units; NaN unless each is a finite number or has two levels."""
     has_units = (c.is_finite and (c.is_numeric or len(c.counts) == 2) for c in columns)
@@ -33,17 +32,18 @@ def slope_of(
         return Interval()
     numbers = [column.as_numeric() for column in columns]
     values = [column.transformed("none") for column in numbers]
+    is_lagged = pair.store.structure.is_lagged
     scaled, given = [standardized(own) for own in values], pair.given
-    given = (
-        given if pair.is_lagged else given.once("panel", lambda: _with_fixed_effects(pair.given))
-    )
+    given = given if is_lagged else given.once("panel", lambda: _with_fixed_effects(pair.given))
     trends = [
-        side.once("in units", functools.partial(_fitted, own, given, pair.is_lagged))
+        side.once("in units", functools.partial(_fitted, own, given, is_lagged))
         for [side], own in zip(pair.as_asked, scaled, strict=True)
     ]
     if trends[0].unexplained < NO_NOISE**2:
         return Interval()
-    lines = design.lines(pair, list(zip(numbers, trends, strict=True)), np.arange(pair.given.n))
+    lines = design.partial_residuals(
+        pair, list(zip(numbers, trends, strict=True)), np.arange(pair.given.n)
+    )
     x = lines.x if lines.whole_x is None else lines.whole_x
     information = lines.x @ x / len(x)
     if not abs(information) > NO_NOISE**2:
@@ -52,7 +52,9 @@ def slope_of(
     if given is not pair.given:
         freedom_share = max(trend.leverage.mean() for trend in trends)
         freedom_share += (
-            (not pair.given.holds_units) * max(len(c.counts) for c in given.categorical) / given.n
+            (not pair.given.holds_clusters)
+            * max(len(c.counts) for c in given.categorical)
+            / given.n
         )
         sampling = sampling._replace(freedom_share=min(freedom_share, 0.9))
     sampling = sampling.on(lines.rows)

@@ -9,7 +9,7 @@ from ..._multiscale.expansion import SKEW, TAILS, functions_at, tail_functions
 from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.fit import quick_residuals
 from ..._regression.ridge.effects import Effects
-from .lines import Lines
+from .lines import ColumnResiduals
 
 MAX_ORDER = 12
 _COLLINEAR = 1e-3
@@ -50,7 +50,7 @@ def views_of(given: ConditioningSet) -> list[View]:
     return views
 
 
-def make_batch(columns: Sequence[Lines], bends: int, view: View) -> Batch:
+def make_batch(columns: Sequence[ColumnResiduals], bends: int, view: View) -> Batch:
     """The columns have equally many lines, and so many further functions."""
     lines, is_present = np.array([column.values for column in columns]), None
     if view.among is not None:
@@ -85,7 +85,7 @@ def make_batch(columns: Sequence[Lines], bends: int, view: View) -> Batch:
 
 
 def _bent(
-    columns: Sequence[Lines], lines: np.ndarray, bends: int, is_present: np.ndarray | None
+    columns: Sequence[ColumnResiduals], lines: np.ndarray, bends: int, is_present: np.ndarray | None
 ) -> np.ndarray:
     n = lines.shape[1]
     ranks = np.empty(lines.shape, np.int32)

@@ -6,16 +6,16 @@ import numpy as np
 
 from ..._columns.family import Family
 from ..._columns.question import Question
+from ..._columns.store import ColumnStore
 from ..._common.errors import UntestableError
-from ..._multiscale.store import ColumnStore
-from ..._regression.adjusted import targets_of
+from ..._regression.adjusted import Fits, targets_of
 from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.fit import quick_residuals
 
 _RIDGE = 1e-3  # of a line's variance, so that columns which add up to another can be solved for
 
 
-class Lines(NamedTuple):
+class ColumnResiduals(NamedTuple):
     """On the rows that have all of ``given``."""
 
     values: np.ndarray  # (targets, rows) float32, with 0 in a gap
@@ -23,12 +23,14 @@ class Lines(NamedTuple):
     own: np.ndarray | None  # a tied number's own places, of which its bends are taken
 
 
-def lines_of(store: ColumnStore, position: int, family: Family, is_fitted: bool) -> Lines | None:
+def lines_of(
+    store: ColumnStore, position: int, family: Family, is_fitted: bool
+) -> ColumnResiduals | None:
     """Residuals of the one fit, or else the plain targets. None if nothing varies."""
-    question = Question((position,), (), family.given if is_fitted else ())
-    rows, common = store.rows((position, *family.given)), store.rows(family.given)
+    question = Question((position,), (), family.given)
+    rows, common = store.rows(question), store.rows(Question((), (), family.given))
     try:
-        column, *given = store.as_tested(question, rows).values()
+        column, *given = store.as_tested(question.columns if is_fitted else question.x, rows)
     except UntestableError:
         return None
     if column.is_constant:
@@ -38,7 +40,7 @@ def lines_of(store: ColumnStore, position: int, family: Family, is_fitted: bool)
         is_present = rows.mask if common.mask is None else rows.mask[common.mask]
     places = slice(None) if is_present is None else is_present
     if is_fitted:
-        fits = store.fits(given, rows)
+        fits = Fits(store, given, rows)
         trend = fits.adjusted(column).trend(fits.given)
         residuals = trend.residuals
         residuals = trend.scaled(residuals[:, 0])[:, None] if column.is_continuous else residuals
@@ -50,10 +52,12 @@ def lines_of(store: ColumnStore, position: int, family: Family, is_fitted: bool)
     if column.is_numeric and not column.is_continuous:
         own = np.full(common.n, 0.5, np.float32)
         own[places] = column.doubled_ranks() / (2 * rows.n + 2)
-    return Lines(values, is_present, own)
+    return ColumnResiduals(values, is_present, own)
 
 
-def given_each_other(lines: dict[int, Lines], given: ConditioningSet) -> dict[int, Lines]:
+def given_each_other(
+    lines: dict[int, ColumnResiduals], given: ConditioningSet
+) -> dict[int, ColumnResiduals]:
     """Each column less its plain regression on all the others."""
     stacked = quick_residuals(np.vstack([found.values for found in lines.values()]), given)
     roots = 1 if given.weights is None else np.sqrt(given.weights)

@@ -6,19 +6,16 @@ import numpy as np
 
 from ..._columns.column import Column, standardized
 from ..._columns.family import Family
+from ..._columns.gaps import telling_gaps, too_few_complete
+from ..._columns.given import many_alone
 from ..._columns.question import Question
+from ..._columns.store import MIN_ROWS, ColumnStore
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
-from ..._multiscale.doubts import (
-    absorbed_columns,
-    fixed_columns,
-    many_alone,
-    telling_gaps,
-    too_few_rows,
-)
-from ..._multiscale.store import MIN_ROWS, ColumnStore
+from ..._multiscale.doubts import absorbed_columns
+from ..._regression.adjusted import Fits
 from ..._regression.fit import quick_residuals
-from .lines import Lines, given_each_other, lines_of
+from .lines import ColumnResiduals, given_each_other, lines_of
 
 _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
 _EXACT = 1e-6  # the same, of a sum
@@ -30,11 +27,11 @@ _ROWS_SAMPLED, _MOST_COMPARISONS = 12, 20_000_000
 
 def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[Note]:
     """``family`` holds those of the ``asked`` columns that can be tested."""
-    notes, tested = list(store.design.notes_on_frame), {*family.xs, *family.ys}
+    notes, tested = list(store.structure.notes), {*family.xs, *family.ys}
     for position in asked.screened:
         if position not in tested:
             notes.append(_skipped(store, position, asked.given))
-    columns = [store.columns[p] for p in (*sorted(tested), *asked.given)] + [*store.design.marks]
+    columns = [store.columns[p] for p in (*sorted(tested), *asked.given)] + [*store.structure.marks]
     notes += [Kind.COLUMN(name=c.name, suspicion=c.note) for c in columns if c.note]
     for position in (*sorted(tested), *asked.given):
         if _is_constant(store, position, asked.given):
@@ -48,10 +45,10 @@ def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[
 def few_complete(
     store: ColumnStore, together: tuple[int, ...], given: tuple[int, ...]
 ) -> list[Note]:
-    n, total = store.rows(together + given).n, store.rows(given).n
+    n, total = store.rows(Question(together, (), given)).n, store.rows(Question((), (), given)).n
     if n >= _FEW_COMPLETE * total:
         return []
-    sparsest = store.columns[min(together, key=lambda p: store.rows((p, *given)).n)]
+    sparsest = store.columns[min(together, key=lambda p: store.rows(Question((p,), (), given)).n)]
     return [Kind.FEW_COMPLETE(n=n, total=total, name=sparsest.name)]
 
 
@@ -59,13 +56,16 @@ def _lone(store: ColumnStore, position: int, given: tuple[int, ...]) -> list[Not
     column = store.columns[position]
     if column.values is not None:
         return []
-    rows = store.rows((position, *given))
+    rows = store.rows(Question((position,), (), given))
     return many_alone([column.codes if rows.mask is None else column.codes[rows.mask]], column.name)
 
 
 def _totals(store: ColumnStore, family: Family) -> list[Note]:
     """Numbers that are linear in the rest. Their ranks are not, so a fit leaves a little."""
-    if not family.rest or (rows := store.rows(family.rest + family.given)).n < MIN_ROWS:
+    if (
+        not family.rest
+        or (rows := store.rows(Question(family.rest, (), family.given))).n < MIN_ROWS
+    ):
         return []
     columns = store.complete(family.rest, rows)
     columns = [c for c in columns if c.is_numeric and c.is_finite and not c.is_constant]
@@ -78,13 +78,15 @@ def _totals(store: ColumnStore, family: Family) -> list[Note]:
 
 
 def _skipped(store: ColumnStore, position: int, given: tuple[int, ...]) -> Note:
-    column, rows = store.columns[position], store.rows((position, *given))
-    reason = f"it {column.problem}" if column.problem else too_few_rows([column], rows.n, MIN_ROWS)
+    column, rows = store.columns[position], store.rows(Question((position,), (), given))
+    reason = (
+        f"it {column.problem}" if column.problem else too_few_complete([column], rows.n, MIN_ROWS)
+    )
     return Kind.SKIPPED(name=column.name, reason=reason.removeprefix(f"{column.name}: "))
 
 
 def _is_constant(store: ColumnStore, position: int, given: tuple[int, ...]) -> bool:
-    codes, mask = store.columns[position].codes, store.rows((position, *given)).mask
+    codes, mask = store.columns[position].codes, store.rows(Question((position,), (), given)).mask
     return len(codes) > 0 and not np.ptp(codes if mask is None else codes[mask])
 
 
@@ -113,13 +115,11 @@ def _fixed(store: ColumnStore, family: Family) -> list[Note]:
     """Columns of which ``given``, or the rest of the family, leaves nothing."""
     if not family.size or not (family.given or family.rest):
         return []
-    rows = store.rows(family.given)
-    given = store.fits(
-        [*store.as_tested(Question((), (), family.given), rows).values()], rows
-    ).given
+    rows = store.rows(Question((), (), family.given))
+    given = Fits(store, store.as_tested(family.given, rows), rows).given
     each = ((p, lines_of(store, p, family, is_fitted=False)) for p in family.screened)
     every, suspects = ((p, own) for p, own in each if own is not None), []
-    lines: dict[int, Lines] = {}
+    lines: dict[int, ColumnResiduals] = {}
     while some := dict(itertools.islice(every, 1 + _VALUES_AT_ONCE // rows.n)):
         lines |= some if family.rest else {}
         if given.columns:
@@ -139,16 +139,17 @@ def _fixed(store: ColumnStore, family: Family) -> list[Note]:
     return notes
 
 
-def _share(residuals: np.ndarray, lines: Lines) -> float:
+def _share(residuals: np.ndarray, lines: ColumnResiduals) -> float:
     return float(np.vdot(residuals, residuals) / np.vdot(lines.values, lines.values))
 
 
 def _by_given(store: ColumnStore, position: int, given: tuple[int, ...]) -> list[Note]:
-    rows = store.rows((position, *given))
+    rows = store.rows(Question((position,), (), given))
     try:
-        column, *others = store.as_tested(Question((position,), (), given), rows).values()
+        column, *others = store.as_tested((position, *given), rows)
     except UntestableError:
         return []
-    fits = store.fits(others, rows)
-    side = [fits.adjusted(column)]
-    return fixed_columns(side, fits.given) or absorbed_columns(side, fits.given)
+    fits = Fits(store, others, rows)
+    side = fits.adjusted(column)
+    fixed = side.fixed(fits.given)
+    return [fixed] if fixed else absorbed_columns([side], fits.given)

@@ -1,11 +1,9 @@
 """The score of every pair of two batches, from one matrix product."""
 
-import functools
-
 import numpy as np
 
-from ..._multiscale.scales.moments import VARYING, bayes_factors
-from ..._multiscale.skew import skew_corrected_squares
+from ..._multiscale.scales.moments import VARYING, prior_of
+from ..._multiscale.scales.skew import skew_corrected_squares
 from .batches import Batch
 
 _SKEWED = 1.0  # in both sides, or else a sum is near enough to normal
@@ -34,11 +32,9 @@ def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, bends_both: bool) -> 
         skews = np.abs(skews[:, :, :1])  # a modifier may turn a coincidence either way
         first = np.s_[:, :, y_functions:, : x.skews.shape[1]]
         squares[first] = skew_corrected_squares(np.abs(z[first]), skews)
-    slopes, offsets = _prior(x.orders, y.orders + (VARYING,) * len(modifiers), bends_both)
-    logs = slopes @ squares.reshape(x_columns * y_columns, -1).T + offsets
-    largest = logs.max(axis=0)
-    logs -= largest
-    return (largest + np.log(np.exp(logs.clip(-30)).sum(axis=0))).reshape(x_columns, y_columns)
+    prior = prior_of(x.orders, y.orders + (VARYING,) * len(modifiers), bends_both)
+    scores = prior.score(squares.reshape(x_columns * y_columns, -1).T)
+    return (scores - np.float32(np.log(prior.weights.sum()))).reshape(x_columns, y_columns)
 
 
 def _shared_rows(x: Batch, y: Batch, n: int) -> np.ndarray:
@@ -46,12 +42,3 @@ def _shared_rows(x: Batch, y: Batch, n: int) -> np.ndarray:
         return np.full((1, 1), n, np.float32)
     a, b = (np.ones((1, n), np.float32) if p.is_present is None else p.is_present for p in (x, y))
     return np.maximum(a @ b.T, 1)
-
-
-@functools.lru_cache(maxsize=256)
-def _prior(
-    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    masks, weights, offsets, slopes = bayes_factors(x_orders, y_orders, bends_both)
-    offsets = offsets + np.log(weights / weights.sum())
-    return (masks * slopes[:, None]).astype(np.float32), offsets[:, None].astype(np.float32)

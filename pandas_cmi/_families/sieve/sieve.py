@@ -9,12 +9,13 @@ import numpy as np
 
 from ..._columns.family import Family
 from ..._columns.question import Question
+from ..._columns.store import ColumnStore
 from ..._common.cache import Cache
 from ..._common.progress import Progress
 from ..._common.workers import Workers
-from ..._multiscale.store import ColumnStore
+from ..._regression.adjusted import Fits
 from .batches import MAX_ORDER, Batch, make_batch, views_of
-from .lines import Lines, given_each_other, lines_of
+from .lines import ColumnResiduals, given_each_other, lines_of
 from .products import log_factors
 
 MAX_CANDIDATES = 500_000
@@ -36,7 +37,7 @@ class Candidates(NamedTuple):
     y: np.ndarray
 
 
-class _Kind(NamedTuple):
+class _Shelf(NamedTuple):
     """Of two kinds, the lesser stands for x."""
 
     role: int
@@ -47,27 +48,26 @@ class _Kind(NamedTuple):
 class _Columns(NamedTuple):
     """Those of one batch."""
 
-    kind: _Kind
+    kind: _Shelf
     positions: tuple[int, ...]
-    lines: list[Lines]
+    lines: list[ColumnResiduals]
 
 
 def sieve(
     store: ColumnStore, family: Family, least: int, workers: Workers, progress: Progress
 ) -> Candidates:
     """A family of no more than ``least`` pairs is only put in order."""
-    rows = store.rows(family.given)
-    columns = store.as_tested(Question((), (), family.given), rows)
-    given = store.fits(list(columns.values()), rows).given
+    rows = store.rows(Question((), (), family.given))
+    given = Fits(store, store.as_tested(family.given, rows), rows).given
     views = views_of(given)
     # A pair's misfit is harmless if one side has none, so only the smaller side gets the one fit.
     fitted = set() if family.rest else {*min(family.xs, family.ys, key=len)}
     progress.expect(_FIT * len(fitted) + _PAIR * family.size)
 
-    def lines_at(position: int) -> Lines | None:
+    def lines_at(position: int) -> ColumnResiduals | None:
         return lines_of(store, position, family, position in fitted)
 
-    def all_lines() -> Iterator[tuple[int, Lines]]:
+    def all_lines() -> Iterator[tuple[int, ColumnResiduals]]:
         """Short fits stay on the calling thread, while the pool multiplies those that are done."""
         positions = sorted(family.screened, key=lambda position: position not in fitted)
         work = rows.n * (1 + len(family.given) // _GIVEN_THAT_DOUBLE)
@@ -77,7 +77,7 @@ def sieve(
             if own is not None:
                 yield position, own
 
-    lines: Iterable[tuple[int, Lines]] = all_lines()
+    lines: Iterable[tuple[int, ColumnResiduals]] = all_lines()
     if family.rest and (everyone := dict(lines)):
         lines = given_each_other(everyone, given).items()
     cache = Cache(_CACHE_BYTES)
@@ -116,22 +116,22 @@ def _best(parts: list[Candidates]) -> Candidates:
 
 
 def _in_batches(
-    store: ColumnStore, family: Family, lines: Iterable[tuple[int, Lines]], n: int
+    store: ColumnStore, family: Family, lines: Iterable[tuple[int, ColumnResiduals]], n: int
 ) -> Iterator[_Columns]:
     """Columns of one kind, as soon as they fill a batch."""
     roles = dict.fromkeys(family.xs, _ONLY_X) | dict.fromkeys(family.ys, _ONLY_Y)
     roles |= dict.fromkeys(family.both, _BOTH)
     most = min(max(2, n // _ROWS_FOR_AN_ORDER), MAX_ORDER)
-    waiting: dict[_Kind, dict[int, Lines]] = defaultdict(dict)
+    waiting: dict[_Shelf, dict[int, ColumnResiduals]] = defaultdict(dict)
 
-    def batch(kind: _Kind) -> _Columns:
+    def batch(kind: _Shelf) -> _Columns:
         alike = waiting.pop(kind)
         return _Columns(kind, tuple(alike), list(alike.values()))
 
     for position, own in lines:
         column, targets = store.columns[position], len(own.values)
         bends = 0 if column.values is None else int(min(most, column.codes.max())) - 1
-        waiting[kind := _Kind(roles[position], targets, bends)][position] = own
+        waiting[kind := _Shelf(roles[position], targets, bends)][position] = own
         size = min(_BATCH_FUNCTIONS, _BATCH_VALUES // n) // max(targets + bends, 4)
         if len(waiting[kind]) >= size:
             yield batch(kind)

@@ -1,4 +1,4 @@
-"""The fit behind ``statistic`` and ``method="knn"``, whose released numbers must never move.
+"""The fit that ``detrend=True`` takes out of x and y. `by_stratum.py` is the top.
 
-Nothing else reads it: all other calls use the one fit, in ``fit``.
+It is frozen, since the released numbers of ``statistic`` and ``method="knn"`` rest on it.
 """

@@ -5,34 +5,59 @@ estimator's bias and not the quantity. A fit that ignores y and the order of row
 a stratum keeps the test exact when ``given`` is categorical.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._columns.column import CompleteColumn, standardized
+from ..._columns.given import Given
 from ..._common.blas import one_blas_thread
-from ..._regression.conditioning_set import ConditioningSet
-from ..._regression.groups import group_means
-from ..._regression.trend import Trend, bounded_spread, log_sizes, rounded
+from ..._common.codes import GRID, group_means, rounded
+from .dictionary import Dictionary
 from .regression import fit_mean, fit_spread
 
+_SIZE_OFFSET = 0.3  # of the mean size, lest residuals near 0 rule a logarithm
+_MAX_LOG_SPREAD = 5
 
-def fit_by_stratum(
-    targets: np.ndarray, given: ConditioningSet, column: CompleteColumn | None
-) -> Trend:
-    """The fit in which each stratum has an intercept of its own. No column means no spread."""
+
+class Detrended(NamedTuple):
+    """A fit of some targets of about unit variance."""
+
+    fitted: np.ndarray  # (rows, targets), up to a constant for each stratum
+    residuals: np.ndarray  # the same shape
+    log_spread: np.ndarray  # (rows,): the fitted size of the first target's residual
+    spread_noise: float  # the deviation of the log sizes about that fit
+    leverage: np.ndarray  # (rows,): the diagonal of the hat matrix
+    is_poor: bool  # the residuals may still hold a function of `given`
+
+    @property
+    def unexplained(self) -> float:
+        """The share of the variance that is left."""
+        return float(np.vdot(self.residuals, self.residuals)) / self.residuals.size
+
+
+def fit_by_stratum(targets: np.ndarray, given: Given, column: CompleteColumn | None) -> Detrended:
+    """``targets`` are (rows, targets). If they stand for a numeric column, it gets a spread."""
+    zeros = np.zeros(given.n)
     if not given.numeric:
-        return Trend.plain(_within_strata(targets, given))
+        return Detrended(0 * targets, _within_strata(targets, given), zeros, 1, zeros, False)
     with one_blas_thread():
-        fit = fit_mean(given.design(), targets, bool(column and column.is_continuous))
+        features = given.once(
+            "dictionary", lambda: Dictionary(given.columns, given.strata, given.cells)
+        )
+        fit = fit_mean(features, targets, bool(column and column.is_continuous))
         fitted = rounded(fit.fitted)
         residuals = _within_strata(targets - fitted, given)
-        spread, noise = np.zeros(len(targets)), 1.0
+        spread, noise = zeros, 1.0
         if column and column.is_numeric:
-            sizes, mean = log_sizes(residuals[:, 0]), standardized((targets - residuals)[:, 0])
-            spread = _within_strata(fit_spread(given.design(), mean, sizes)[:, None], given)[:, 0]
-            spread = bounded_spread(spread)
+            sizes = np.abs(residuals[:, 0])
+            sizes = np.log(sizes + _SIZE_OFFSET * sizes.mean() + GRID)
+            spread = fit_spread(features, standardized((targets - residuals)[:, 0]), sizes)
+            spread = rounded(_within_strata(spread[:, None], given)[:, 0])
+            spread = spread.clip(-_MAX_LOG_SPREAD, _MAX_LOG_SPREAD)
             noise = float(_within_strata((sizes - spread)[:, None], given).std())
-    return Trend(fitted, residuals, spread, noise, fit.leverage, fit.is_poor)
+    return Detrended(fitted, residuals, spread, noise, fit.leverage, fit.is_poor)
 
 
-def _within_strata(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
+def _within_strata(values: np.ndarray, given: Given) -> np.ndarray:
     return values - rounded(group_means(values, given.strata))[given.strata]

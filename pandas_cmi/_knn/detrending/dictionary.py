@@ -26,21 +26,21 @@ _BUMP_REACH = 0.3  # in deviations, for each bump: five of them span 1.8 either 
 _BUMP_SHARPNESS = 0.8  # neighbouring bumps overlap by about half
 
 
-class Points(NamedTuple):
+class Cells(NamedTuple):
     """Some cells, one a row."""
 
     scores: np.ndarray  # normal scores of the numeric columns
     values: np.ndarray  # their values, robustly scaled
     levels: np.ndarray  # indicators of the common levels
 
-    def take(self, cells: np.ndarray | slice) -> "Points":
-        return Points(*(part[cells] for part in self))
+    def take(self, cells: np.ndarray | slice) -> "Cells":
+        return Cells(*(part[cells] for part in self))
 
     def stacked(self) -> np.ndarray:
         return np.hstack(self)
 
 
-class Design:
+class Dictionary:
     """Rows that agree on all of ``given`` are fitted as one cell, weighted by their number."""
 
     def __init__(
@@ -50,7 +50,7 @@ class Design:
         member = np.empty(len(self.sizes), np.intp)
         member[cells] = np.arange(len(cells))
         numeric = [column for column in columns if column.is_numeric]
-        self.points = Points(
+        self.points = Cells(
             np.column_stack([column.normal_scores()[member] for column in numeric]),
             np.column_stack([robustly_scaled(column)[member] for column in numeric]),
             _indicators([column for column in columns if not column.is_numeric], member),
@@ -65,7 +65,7 @@ class Design:
         self.trained_on = self.points.take(self.training)
         self._prepare_centring(strata[member][self.training])
         self.neighbours = self._find_neighbours()
-        groups = dictionary(self.trained_on)
+        groups = feature_groups(self.trained_on)
         self.group_sizes = [group.shape[1] for group in groups]
         self.raw_features = side_by_side(groups)
         self.features = self.centred(self.raw_features)
@@ -113,7 +113,7 @@ class Design:
         return out.T
 
 
-def dictionary(points: Points) -> list[np.ndarray]:
+def feature_groups(points: Cells) -> list[np.ndarray]:
     """Groups of features, each with a penalty of its own. The linear ones come first."""
     scores, levels = points.scores.T[:, :, None], points.levels.T[:, :, None]
     dims, pairs = len(scores), len(scores) * (len(scores) - 1) // 2

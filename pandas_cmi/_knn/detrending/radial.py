@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..._common.workers import spans
-from .dictionary import Design
+from .dictionary import Dictionary
 
 MAX_DIRECTIONS = 2
 _KNOT_LEVELS = special.ndtr(np.linspace(-3, 3, 11))
@@ -49,12 +49,12 @@ class Radial:
         self.group_sizes = [len(centres), *[widths.shape[1]] * n_directions]
 
     @classmethod
-    def untuned(cls, design: Design, detail: int) -> "Radial":
+    def untuned(cls, dictionary: Dictionary, detail: int) -> "Radial":
         """Each step of ``detail`` doubles the centres and halves their width."""
-        inputs = design.trained_on.stacked()
+        inputs = dictionary.trained_on.stacked()
         covariance = np.cov(inputs.T, ddof=0)
         shape, sharpness = np.eye(len(covariance)), _FIRST_SHARPNESS * 4**detail
-        return cls(inputs, design.centres(2**detail), covariance, shape, sharpness, 0)
+        return cls(inputs, dictionary.centres(2**detail), covariance, shape, sharpness, 0)
 
     def features(self, inputs: np.ndarray) -> np.ndarray:
         """One column a feature, but stored feature by feature, so that each step is in place."""

@@ -1,6 +1,6 @@
 """The mean and the spread of a column as functions of ``given``.
 
-Both are ridge regressions on the design's cells. Each stratum's intercept is left to
+Both are ridge regressions on the dictionary's cells. Each stratum's intercept is left to
 the caller.
 """
 
@@ -12,7 +12,7 @@ from scipy.linalg.blas import dtrmm
 
 from ..._common.workers import spans
 from . import steps
-from .dictionary import Design, Points, bumps, dictionary, side_by_side
+from .dictionary import Cells, Dictionary, bumps, feature_groups, side_by_side
 from .radial import MAX_DIRECTIONS, Radial
 from .ridge import Evidence, Ridge, fit_ridge
 
@@ -38,20 +38,20 @@ _MISFIT_SHARE = 0.03  # and by this much of their variance
 _MAX_SPREAD_SLOPES = 64
 
 
-class Fit(NamedTuple):
+class MeanFit(NamedTuple):
     fitted: np.ndarray  # (rows, targets)
     leverage: np.ndarray  # how far a row's fit rests on that row alone, from 0 to 1
     is_poor: bool  # the residuals may still hold a function of `given`
 
 
-class _Model(NamedTuple):
+class _Attempt(NamedTuple):
     """One candidate for the mean, on the training cells."""
 
     ridge: Ridge
     raw: list[np.ndarray]  # the features, in the pieces that they were made in
     centred: list[np.ndarray]
     residuals: np.ndarray
-    groups_at: Callable[[Points], list[np.ndarray]]
+    groups_at: Callable[[Cells], list[np.ndarray]]
 
     def whitened(self) -> np.ndarray:
         """Features, one a row, whose products with each other are the hat matrix."""
@@ -59,81 +59,88 @@ class _Model(NamedTuple):
         return dtrmm(1.0, self.ridge.root, features, side=1, lower=1, trans_a=1, overwrite_b=1).T
 
 
-def fit_mean(design: Design, targets: np.ndarray, is_continuous: bool = True) -> Fit:
+def fit_mean(dictionary: Dictionary, targets: np.ndarray, is_continuous: bool = True) -> MeanFit:
     """Regress targets, of shape (rows, targets) and of about unit variance, on ``given``.
 
     The fit starts smooth, and gains detail and jumps only where its residuals ask for them.
     """
-    means, total = _cell_means(design, targets)
-    evidence = Evidence(design.gram, design.features.T @ means, total, design.freedom)
-    model = (_plain_model if design.is_easy else _radial_model)(design, means, evidence)
+    means, total = _cell_means(dictionary, targets)
+    evidence = Evidence(dictionary.gram, dictionary.features.T @ means, total, dictionary.freedom)
+    model = (_plain_model if dictionary.is_easy else _radial_model)(dictionary, means, evidence)
     detail = 0
-    for finer in range(1, _MAX_DETAIL + design.is_easy + 1):
-        if not _is_poor(design, model.residuals):
+    for finer in range(1, _MAX_DETAIL + dictionary.is_easy + 1):
+        if not _is_poor(dictionary, model.residuals):
             break
-        rival = _radial_model(design, means, evidence, finer)
+        rival = _radial_model(dictionary, means, evidence, finer)
         if rival.ridge.error < model.ridge.error:
             model, detail = rival, finer
     whitened = model.whitened()
-    if detail or not design.is_easy:
-        boxes = steps.find_boxes(design, whitened, model.residuals, model.ridge.noise)
+    if detail or not dictionary.is_easy:
+        boxes = steps.find_boxes(dictionary, whitened, model.residuals, model.ridge.noise)
         if boxes:
-            rivals = (_radial_model(design, means, evidence, d, boxes) for d in sorted({0, detail}))
+            rivals = (
+                _radial_model(dictionary, means, evidence, d, boxes) for d in sorted({0, detail})
+            )
             model = min(model, *rivals, key=lambda candidate: candidate.ridge.error)
             whitened = model.whitened()
-    leverage = np.zeros(len(design.sizes))
-    leverage[design.training] = np.einsum("ij,ij->j", whitened, whitened)
+    leverage = np.zeros(len(dictionary.sizes))
+    leverage[dictionary.training] = np.einsum("ij,ij->j", whitened, whitened)
     fitted = _predict(
-        design, model.raw, model.ridge, lambda c: model.groups_at(design.points.take(c))
+        dictionary, model.raw, model.ridge, lambda c: model.groups_at(dictionary.points.take(c))
     )
-    is_poor = _is_poor(design, model.residuals)
+    is_poor = _is_poor(dictionary, model.residuals)
     if is_continuous:  # signs show a misfit that a few large residuals would hide
         signs = np.sign(model.residuals)
-        is_poor |= _is_poor(design, signs - signs.mean(axis=0))
+        is_poor |= _is_poor(dictionary, signs - signs.mean(axis=0))
     # A very flexible fit hides it too, by absorbing the neighbours' agreement.
-    is_poor |= bool(detail and not design.is_easy and leverage.sum() > _STRAINED * design.freedom)
-    return Fit(fitted, (leverage / design.sizes)[design.cells], is_poor)
+    is_poor |= bool(
+        detail and not dictionary.is_easy and leverage.sum() > _STRAINED * dictionary.freedom
+    )
+    return MeanFit(fitted, (leverage / dictionary.sizes)[dictionary.cells], is_poor)
 
 
-def _is_poor(design: Design, residuals: np.ndarray) -> bool:
+def _is_poor(dictionary: Dictionary, residuals: np.ndarray) -> bool:
     """Whether residuals of neighbouring cells agree, beyond chance and by enough to matter."""
-    first, second = residuals[design.neighbours]
+    first, second = residuals[dictionary.neighbours]
     products = (first * second).sum(axis=1)
     by_chance, size = np.sqrt(products @ products), (first**2 + second**2).sum() / 2
     return bool(products.sum() > max(_MISFIT_DEVIATIONS * by_chance, _MISFIT_SHARE * size))
 
 
-def _first_penalties(design: Design) -> np.ndarray:
-    linear = 2 * design.dims
+def _first_penalties(dictionary: Dictionary) -> np.ndarray:
+    linear = 2 * dictionary.dims
     return np.repeat(
-        [_LINE_PENALTY * design.dims, _CURVE_PENALTY], [linear, len(design.group_sizes) - linear]
+        [_LINE_PENALTY * dictionary.dims, _CURVE_PENALTY],
+        [linear, len(dictionary.group_sizes) - linear],
     )
 
 
-def _plain_model(design: Design, means: np.ndarray, evidence: Evidence) -> _Model:
-    ridge = fit_ridge(evidence, design.group_sizes, _first_penalties(design), _STEPS)
-    residuals = means - design.features @ ridge.coefficients
-    return _Model(ridge, [design.raw_features], [design.features], residuals, dictionary)
+def _plain_model(dictionary: Dictionary, means: np.ndarray, evidence: Evidence) -> _Attempt:
+    ridge = fit_ridge(evidence, dictionary.group_sizes, _first_penalties(dictionary), _STEPS)
+    residuals = means - dictionary.features @ ridge.coefficients
+    return _Attempt(
+        ridge, [dictionary.raw_features], [dictionary.features], residuals, feature_groups
+    )
 
 
 def _radial_model(
-    design: Design,
+    dictionary: Dictionary,
     means: np.ndarray,
     known: Evidence,
     detail: int = 0,
     boxes: Sequence[steps.Box] = (),
-) -> _Model:
+) -> _Attempt:
     """The dictionary, any boxes, and radial features that are retuned after each round."""
-    inputs, radial = design.trained_on.stacked(), Radial.untuned(design, detail)
-    thresholds = steps.indicators(boxes, design.trained_on)
-    fixed_sizes = design.group_sizes + [1] * len(boxes)
-    penalties = np.concatenate([_first_penalties(design), [_BOX_PENALTY] * len(boxes)])
+    inputs, radial = dictionary.trained_on.stacked(), Radial.untuned(dictionary, detail)
+    thresholds = steps.indicators(boxes, dictionary.trained_on)
+    fixed_sizes = dictionary.group_sizes + [1] * len(boxes)
+    penalties = np.concatenate([_first_penalties(dictionary), [_BOX_PENALTY] * len(boxes)])
     penalties = np.concatenate([penalties, [_RADIAL_PENALTY] * (1 + MAX_DIRECTIONS)])
     for rounds_left in reversed(range(_ROUNDS)):
         tuned = radial.features(inputs)
         raw = side_by_side([*thresholds, tuned]) if thresholds else tuned
-        features = design.centred(raw)
-        mixed, own = design.features.T @ features, features.T @ features
+        features = dictionary.centred(raw)
+        mixed, own = dictionary.features.T @ features, features.T @ features
         evidence = known._replace(
             gram=np.block([[known.gram, mixed], [mixed.T, own]]),
             cross=np.vstack([known.cross, features.T @ means]),
@@ -147,60 +154,62 @@ def _radial_model(
                 penalties[len(fixed_sizes) :], _ANOTHER_CHANCE_IF_RETUNED
             )
             weights = ridge.coefficients
-            radial = radial.retuned(tuned, weights[sum(fixed_sizes) :], weights[: 2 * design.dims])
+            radial = radial.retuned(
+                tuned, weights[sum(fixed_sizes) :], weights[: 2 * dictionary.dims]
+            )
     ridge = fit_ridge(evidence, sizes, np.minimum(ridge.penalties, _FIRMEST) / _UNDERSMOOTHING, 1)
-    centred = [design.features, features]
+    centred = [dictionary.features, features]
 
-    def groups_at(points: Points) -> list[np.ndarray]:
+    def groups_at(points: Cells) -> list[np.ndarray]:
         extra = [*steps.indicators(boxes, points), radial.features(points.stacked())]
-        return dictionary(points) + extra
+        return feature_groups(points) + extra
 
     residuals = means - _product(centred, ridge)
-    return _Model(ridge, [design.raw_features, raw], centred, residuals, groups_at)
+    return _Attempt(ridge, [dictionary.raw_features, raw], centred, residuals, groups_at)
 
 
-def fit_spread(design: Design, fitted: np.ndarray, log_sizes: np.ndarray) -> np.ndarray:
+def fit_spread(dictionary: Dictionary, fitted: np.ndarray, log_sizes: np.ndarray) -> np.ndarray:
     """Regress the logarithm of the residuals' size on ``given`` and on the fitted mean."""
-    mean = np.bincount(design.cells, fitted)[:, None] / design.sizes[:, None]
+    mean = np.bincount(dictionary.cells, fitted)[:, None] / dictionary.sizes[:, None]
 
     def groups_at(cells: np.ndarray | slice) -> list[np.ndarray]:
-        scores, values, levels = design.points.take(cells)
+        scores, values, levels = dictionary.points.take(cells)
         groups = [scores, np.exp(-0.5 * scores**2), values - scores]
         groups += [mean[cells], bumps(mean[cells], 5)]
         if 0 < levels.shape[1] * scores.shape[1] <= _MAX_SPREAD_SLOPES:
             groups.append(side_by_side([level[:, None] * scores for level in levels.T]))
         return groups
 
-    groups = groups_at(design.training)
+    groups = groups_at(dictionary.training)
     raw = side_by_side(groups)
-    features = design.centred(raw)
-    means, total = _cell_means(design, log_sizes[:, None])
-    evidence = Evidence(features.T @ features, features.T @ means, total, design.freedom)
+    features = dictionary.centred(raw)
+    means, total = _cell_means(dictionary, log_sizes[:, None])
+    evidence = Evidence(features.T @ features, features.T @ means, total, dictionary.freedom)
     sizes = [group.shape[1] for group in groups]
     ridge = fit_ridge(evidence, sizes, np.full(len(sizes), _SPREAD_PENALTY), 2 * _STEPS)
-    return _predict(design, [raw], ridge, groups_at)[:, 0]
+    return _predict(dictionary, [raw], ridge, groups_at)[:, 0]
 
 
-def _cell_means(design: Design, targets: np.ndarray) -> tuple[np.ndarray, float]:
+def _cell_means(dictionary: Dictionary, targets: np.ndarray) -> tuple[np.ndarray, float]:
     """The training cells' centred means, and the sum of squares of all their rows."""
-    means = np.array([np.bincount(design.cells, t) / design.sizes for t in targets.T]).T
-    within = np.bincount(design.cells, ((targets - means[design.cells]) ** 2).sum(axis=1))
-    centred = design.centred(means[design.training])
-    return centred, float(np.vdot(centred, centred) + within[design.training].sum())
+    means = np.array([np.bincount(dictionary.cells, t) / dictionary.sizes for t in targets.T]).T
+    within = np.bincount(dictionary.cells, ((targets - means[dictionary.cells]) ** 2).sum(axis=1))
+    centred = dictionary.centred(means[dictionary.training])
+    return centred, float(np.vdot(centred, centred) + within[dictionary.training].sum())
 
 
 def _predict(
-    design: Design,
+    dictionary: Dictionary,
     raw: list[np.ndarray],
     ridge: Ridge,
     groups_at: Callable[[slice], list[np.ndarray]],
 ) -> np.ndarray:
     """Each row's prediction. Rows of one cell get the very same float."""
-    if len(raw[0]) == len(design.sizes):
-        return _product(raw, ridge)[design.cells]
-    chunks = (slice(*span) for span in spans(len(design.sizes), _CELLS_PER_CHUNK))
+    if len(raw[0]) == len(dictionary.sizes):
+        return _product(raw, ridge)[dictionary.cells]
+    chunks = (slice(*span) for span in spans(len(dictionary.sizes), _CELLS_PER_CHUNK))
     by_cell = np.vstack([_product(groups_at(cells), ridge) for cells in chunks])
-    return by_cell[design.cells]
+    return by_cell[dictionary.cells]
 
 
 def _product(pieces: list[np.ndarray], ridge: Ridge) -> np.ndarray:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .dictionary import Design, Points
+from .dictionary import Cells, Dictionary
 
 Face = tuple[int, float, bool]  # an input, a threshold, and whether the box lies above it
 Box = frozenset[Face]
@@ -23,20 +23,20 @@ _LEAST_NOVELTY = 0.5  # in rows: a box that the fit already holds must not divid
 _GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])  # closer where it bends
 
 
-def indicators(boxes: Sequence[Box], points: Points) -> list[np.ndarray]:
+def indicators(boxes: Sequence[Box], points: Cells) -> list[np.ndarray]:
     inputs = _inputs(points) if boxes else np.empty(0)
     return [_inside(box, inputs)[:, None].astype(float) for box in boxes]
 
 
 def find_boxes(
-    design: Design, whitened: np.ndarray, residuals: np.ndarray, noise: float
+    dictionary: Dictionary, whitened: np.ndarray, residuals: np.ndarray, noise: float
 ) -> list[Box]:
     """``whitened.T @ whitened`` is the smooth fit's hat matrix, ``noise`` its error variance."""
-    if design.dims > _MAX_DIMS:
+    if dictionary.dims > _MAX_DIMS:
         return []
-    search = _Search(design, whitened, residuals)
+    search = _Search(dictionary, whitened, residuals)
     n, targets = residuals.shape
-    by_chance = 2 * np.log(n * design.dims) + 2 * targets
+    by_chance = 2 * np.log(n * dictionary.dims) + 2 * targets
     worthwhile = noise * max(by_chance / targets, _LEAST_SHARE * n)
     boxes: list[Box] = []
     parents: set[Box] = {frozenset()}
@@ -59,11 +59,11 @@ def find_boxes(
 class _Search:
     """A box b gains (b' r)**2 / (b' (I - H) b), for residuals r and hat matrix H."""
 
-    def __init__(self, design: Design, whitened: np.ndarray, residuals: np.ndarray) -> None:
-        self._design, self._whitened, self._residuals = design, [whitened], residuals
-        self._inputs = _inputs(design.trained_on)
+    def __init__(self, dictionary: Dictionary, whitened: np.ndarray, residuals: np.ndarray) -> None:
+        self._dictionary, self._whitened, self._residuals = dictionary, [whitened], residuals
+        self._inputs = _inputs(dictionary.trained_on)
         self._order = self._inputs.argsort(axis=1)
-        self._root_weights = np.sqrt(design.sizes[design.training])[:, None]
+        self._root_weights = np.sqrt(dictionary.sizes[dictionary.training])[:, None]
 
     def best_cuts(self, parent: Box, least_gain: float) -> list[Box]:
         """Each input's best cut of a box. Denominators are smooth, so a grid serves."""
@@ -71,7 +71,7 @@ class _Search:
         size = int(inside.sum())
         if size <= 2 * _LEAST_CELLS:
             return []
-        n_inputs = len(self._inputs) if parent else self._design.dims
+        n_inputs = len(self._inputs) if parent else self._dictionary.dims
         order = self._order[:n_inputs]
         order = order[inside[order]].reshape(n_inputs, size)
         values = np.take_along_axis(self._inputs[:n_inputs], order, axis=1)
@@ -104,7 +104,7 @@ class _Search:
         return dict(zip(boxes, gains, strict=True))
 
     def accept(self, box: Box) -> None:
-        feature = self._design.centred(_inside(box, self._inputs)[:, None].astype(float))[:, 0]
+        feature = self._dictionary.centred(_inside(box, self._inputs)[:, None].astype(float))[:, 0]
         new = feature - sum(part.T @ (part @ feature) for part in self._whitened)
         if feature @ new <= 0:  # the fit has used up the rows, so the search ends
             self._residuals = 0 * self._residuals
@@ -115,12 +115,12 @@ class _Search:
 
     def _novelty(self, boxes: np.ndarray) -> np.ndarray:
         """For indicators, one a row, what the fit leaves of their sums of squares."""
-        centred = self._design.centred(boxes.astype(float).T)
+        centred = self._dictionary.centred(boxes.astype(float).T)
         explained = sum(((part @ centred) ** 2).sum(axis=0) for part in self._whitened)
         return np.einsum("ij,ij->j", centred, centred) - explained
 
 
-def _inputs(points: Points) -> np.ndarray:
+def _inputs(points: Cells) -> np.ndarray:
     return np.vstack([points.scores.T, points.levels.T])
 
 

@@ -133,7 +133,7 @@ def _by_sweep(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lan
     values, first_z, strata = points.values, points.first_z, cloud.z.codes
     key = first_z if len(cloud.z.numbers) + len(cloud.y.numbers) else 0
     runs = np.array([0, cloud.n]) if strata is None else starts_of(strata)
-    out, scratch = np.empty((len(sources), 5, cloud.n), np.int32), sweep.Scratch.for_k(k.max())
+    out, scratch = np.empty((len(sources), 5, cloud.n), np.int32), sweep.SweepScratch.for_k(k.max())
     x, margins = values[:first_z].copy(), (int(metric.floor), int(metric.shrink))
     for p, source in enumerate(sources):
         values[:first_z] = x.take(source, axis=1)

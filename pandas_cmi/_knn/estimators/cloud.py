@@ -86,6 +86,12 @@ class Terms(NamedTuple):
     values: np.ndarray
     k: np.ndarray
 
+    def means(self) -> np.ndarray:
+        """The estimate, for each permutation."""
+        # Contiguous rows are summed in one order, whatever the batch they came in.
+        with np.errstate(invalid="ignore"):
+            return np.ascontiguousarray(self.values).mean(axis=1)
+
 
 def cluster_sizes(cloud: PointCloud) -> np.ndarray:
     """The size of each row's cluster; one row of sizes if permuting changes none."""

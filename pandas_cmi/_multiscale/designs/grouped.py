@@ -6,26 +6,24 @@ A pair is seen inside each group, and with each group as one row. Null draws fli
 import numpy as np
 
 from ..._columns.column import CompleteColumn, from_numbers, standardized
-from ..._common.codes import group_rows, without_gaps
+from ..._columns.store import Structure
+from ..._common.codes import group_means, group_rows, without_gaps
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.units import Units
 from ..._common.workers import Workers
-from ..._regression.conditioning_set import ConditioningSet, Sample
-from ..._regression.groups import group_means
+from ..._regression.adjusted import targets_of
+from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.trend import Trend
-from ..doubts import absorbed_columns, left_out
 from ..expansion import expanded
+from ..far_rows import far_rows
 from ..layout import Layout
 from ..matching import principal_points
 from ..misfit import misfit_among_groups
-from ..pair import PreparedPair, Rows
-from ..plan import Plan, plan_of
+from ..pair import Pair
+from ..refit import Refit, whole_refit
 from ..sides import Sides
-from ..tail import Pools
 from .design import Design
-from .flipped import flipped_pools
-from .refit import Refit, whole_refit
 
 LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
 ENOUGH_GROUPS = 20
@@ -37,45 +35,37 @@ _Fitted = list[list[tuple[CompleteColumn, Trend]]]
 
 
 class Grouped(Design):
-    def sample(
-        self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
-    ) -> Sample:
-        return Sample(groups=marks[0])
+    def most_flips(self, structure: Structure) -> int:
+        return int(structure.marks[0].codes.max(initial=-1)) + 1
 
-    @property
-    def most_flips(self) -> int:
-        return int(self.marks[0].codes.max(initial=-1)) + 1
-
-    def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
-        few = self.notes_on_rows(pair, rows)
-        return (
-            absorbed_columns(pair.x + pair.y, pair.given) + few + left_out(plan_of(pair, workers))
-        )
-
-    def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+    def notes_on_rows(self, pair: Pair) -> list[Note]:
         return few_groups(pair, _groups_of(pair))
 
-    def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
-        groups, plan = _groups_of(pair), plan_of(pair, workers)
-        views = [v for view in (_inside_groups, _among_groups) if (v := view(pair, groups, plan))]
-        if not views:
-            raise UntestableError(
-                f"the {len(groups.counts)} groups of {groups.name} are too few for what is given, "
-                "or do not differ in x and y: a side that is constant in each needs two groups "
-                "for each given column and level"
-            )
-        return flipped_pools(views, self.units(pair))
+    def matched_and_expanded(self, pair: Pair, workers: Workers) -> list[Sides]:
+        return pair.once("views", lambda: _views(pair))
 
-    def units(self, pair: PreparedPair) -> Units:
+    def units(self, pair: Pair) -> Units:
         return Units.unweighted(_groups_of(pair).codes)
 
-    def freedom_share(self, pair: PreparedPair, sides: Sides) -> float:
+    def freedom_share(self, pair: Pair, sides: Sides) -> float:
         count = len(_groups_of(pair).counts)
         # Levels that lie inside the groups cost a clustered error nothing.
         inside = (
             sides.freedom_share if pair.given.holds_groups else super().freedom_share(pair, sides)
         )
         return max(inside, *(trend.freedom_among / count for trend in pair.trends()))
+
+
+def _views(pair: Pair) -> list[Sides]:
+    groups = _groups_of(pair)
+    views = [view for view in (_inside_groups(pair, groups), _among_groups(pair, groups)) if view]
+    if not views:
+        raise UntestableError(
+            f"the {len(groups.counts)} groups of {groups.name} are too few for what is given, "
+            "or do not differ in x and y: a side that is constant in each needs two groups "
+            "for each given column and level"
+        )
+    return views
 
 
 def enough_groups(groups: CompleteColumn) -> CompleteColumn:
@@ -87,13 +77,13 @@ def enough_groups(groups: CompleteColumn) -> CompleteColumn:
     return groups
 
 
-def few_groups(pair: PreparedPair, groups: CompleteColumn) -> list[Note]:
+def few_groups(pair: Pair, groups: CompleteColumn) -> list[Note]:
     count = len(groups.counts)
     notes = [Kind.FEW_GROUPS(count=count, enough=ENOUGH_GROUPS)] * (count < ENOUGH_GROUPS)
     return notes + few_carriers(pair, groups.codes)
 
 
-def few_carriers(pair: PreparedPair, groups: np.ndarray) -> list[Note]:
+def few_carriers(pair: Pair, groups: np.ndarray) -> list[Note]:
     count, notes = len(np.unique(groups)), []
     for column in pair.columns:
         carriers = len(np.unique(groups[column.codes != column.counts.argmax()]))
@@ -102,12 +92,12 @@ def few_carriers(pair: PreparedPair, groups: np.ndarray) -> list[Note]:
     return notes
 
 
-def _groups_of(pair: PreparedPair) -> CompleteColumn:
-    assert pair.groups is not None
-    return enough_groups(pair.groups)
+def _groups_of(pair: Pair) -> CompleteColumn:
+    assert pair.given.groups is not None
+    return enough_groups(pair.given.groups)
 
 
-def _inside_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sides | None:
+def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     """Each row against its group's mean."""
     given = pair.given
 
@@ -122,7 +112,7 @@ def _inside_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Si
     fitted = [[(c.column, without_own_slopes(c.trend(given))) for c in side] for side in varying]
     if not all(fitted):
         return None
-    kept = np.flatnonzero(~plan.is_left_out)
+    kept = np.flatnonzero(~far_rows(pair))
     rows = kept[group_rows(groups.codes[kept], len(kept))[0]]
     layout = Layout.of_groups(rows, without_gaps(groups.codes[rows]), groups.codes[rows])
     coordinates = list(given.scores)
@@ -134,9 +124,9 @@ def _inside_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Si
     return _sides(pair, fitted, layout, refit, given, freedom_share)
 
 
-def _among_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sides | None:
+def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     """Each group as one row: the mean of its residuals."""
-    given, kept = pair.given, ~plan.is_left_out
+    given, kept = pair.given, ~far_rows(pair)
     present, codes = np.unique(groups.codes[kept], return_inverse=True)
     count = len(present)
     lines = len(given.numeric) + sum(len(column.counts) - 1 for column in given.categorical)
@@ -155,7 +145,10 @@ def _among_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sid
     fitted: _Fitted = [[], []]
     for trends, side in zip(fitted, pair.sides, strict=True):
         for adjusted in side:
-            if np.ptp(group_means(adjusted.targets(), groups.codes), axis=0).max() < _BALANCED:
+            if (
+                np.ptp(group_means(targets_of(adjusted.column), groups.codes), axis=0).max()
+                < _BALANCED
+            ):
                 continue
             residuals = group_means(adjusted.trend(given).residuals[kept], codes)
             residuals = refit.residuals(layout.centred(residuals)).astype(float)
@@ -176,7 +169,7 @@ def _among_groups(pair: PreparedPair, groups: CompleteColumn, plan: Plan) -> Sid
 
 
 def _sides(
-    pair: PreparedPair,
+    pair: Pair,
     fitted: _Fitted,
     layout: Layout,
     refit: Refit,

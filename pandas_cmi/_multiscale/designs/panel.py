@@ -13,18 +13,15 @@ from ..._common.errors import UntestableError
 from ..._common.notes import Note
 from ..._common.units import Units
 from ..._common.workers import Workers
-from ..._regression.conditioning_set import Sample
 from ..._regression.trend import Trend
 from ..doubts import absorbed_columns
 from ..expansion import expanded
 from ..layout import Layout
-from ..pair import PreparedPair, Rows
+from ..pair import Pair
+from ..refit import Refit, orthonormal
 from ..sides import Sides
-from ..tail import Pools
-from .design import Design, Fitted, Lines
-from .flipped import flipped_pools
+from .design import Design, Fitted, PartialResiduals
 from .grouped import ENOUGH_GROUPS, LEAST_GROUPS, enough_groups, few_groups
-from .refit import Refit, orthonormal
 
 _PRIOR_STEPS = 1  # of a level of 0, which stand beside a series' first few values
 _MAX_LEVELS = 8  # of a given category whose effects are fitted again; it may be a lag
@@ -32,43 +29,39 @@ _IDENTIFIED = 1.0  # deviations by which a feature's past must predict its futur
 
 
 class Panel(Design):
-    is_lagged = True
+    def notes(self, pair: Pair, workers: Workers) -> list[Note]:
+        """No row is left out."""
+        on_rows = self.notes_on_rows(pair)
+        return absorbed_columns(pair.x + pair.y, pair.given) + on_rows
 
-    def sample(
-        self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
-    ) -> Sample:
-        return Sample(groups=given[-1])
-
-    def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
-        few = self.notes_on_rows(pair, rows)
-        return absorbed_columns(pair.x + pair.y, pair.given) + few
-
-    def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+    def notes_on_rows(self, pair: Pair) -> list[Note]:
         return few_groups(pair, _stretches(pair))
 
-    def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
-        return flipped_pools([self.sides(pair, workers)], self.units(pair))
+    def matched_and_expanded(self, pair: Pair, workers: Workers) -> list[Sides]:
+        return [self.sides(pair, workers)]
 
-    def units(self, pair: PreparedPair) -> Units:
+    def units(self, pair: Pair) -> Units:
         return Units.unweighted(_stretches(pair).codes)
 
-    def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
-        pair.fit_trends(workers)
-        return _along_series(pair)
+    def sides(self, pair: Pair, workers: Workers) -> Sides:
+        pair.fit(workers)
+        return pair.once("sides", lambda: _along_series(pair))
 
-    def freedom_share(self, pair: PreparedPair, sides: Sides) -> float:
+    def freedom_share(self, pair: Pair, sides: Sides) -> float:
         return sides.freedom_share
 
-    def lines(self, pair: PreparedPair, fits: list[Fitted], rows: np.ndarray) -> Lines:
+    def partial_residuals(
+        self, pair: Pair, fits: list[Fitted], rows: np.ndarray
+    ) -> PartialResiduals:
         """x's past tells only so much of its deviation from its future."""
         deviations, [(_, x), (_, y)] = Deviations(pair), fits
         earlier, later = deviations.line(x, False), deviations.line(x, True)
-        return Lines(earlier, deviations.line(y, True), deviations.layout.rows, later)
+        return PartialResiduals(earlier, deviations.line(y, True), deviations.layout.rows, later)
 
 
-def _stretches(pair: PreparedPair) -> CompleteColumn:
+def _stretches(pair: Pair) -> CompleteColumn:
     """Terms of a lagged test are uncorrelated over time, so few series can be flipped in parts."""
-    series = pair.groups
+    series = pair.given.groups
     assert series is not None
     count, n = len(series.counts), len(series.codes)
     if count >= ENOUGH_GROUPS:
@@ -81,14 +74,14 @@ def _stretches(pair: PreparedPair) -> CompleteColumn:
 class Deviations:
     """The rows of a panel come series by series, in time order."""
 
-    def __init__(self, pair: PreparedPair) -> None:
-        assert pair.groups is not None
-        self._series = series = pair.groups.codes
+    def __init__(self, pair: Pair) -> None:
+        assert pair.given.groups is not None
+        self._series = series = pair.given.groups.codes
         rows = np.flatnonzero(series[:-1] == series[1:])  # a last row has no later ones
         if len(rows) < LEAST_GROUPS:
             raise UntestableError(
-                f"the series of {pair.groups.name} are too short for this lag and history, which "
-                "must leave each two steps or more; lower lags= or history="
+                f"the series of {pair.given.groups.name} are too short for this lag and history, "
+                "which must leave each two steps or more; lower lags= or history="
             )
         self.layout = Layout.of_groups(
             rows, np.zeros(len(rows), np.int32), _stretches(pair).codes[rows]
@@ -115,7 +108,7 @@ class Deviations:
         return self.refits[is_later].residuals(values)[:, 0].astype(float)
 
 
-def _along_series(pair: PreparedPair) -> Sides:
+def _along_series(pair: Pair) -> Sides:
     """x is the earlier side."""
     deviations, random = Deviations(pair), np.random.default_rng(pair.seed)
     layout, functions = deviations.layout, []
@@ -125,8 +118,8 @@ def _along_series(pair: PreparedPair) -> Sides:
         functions.append(expanded(columns, layout, refit, random, ranks_lines=False))
     x, y = functions
     # A series has a spread of its own too.
-    assert pair.groups is not None
-    bends = less_later(y.values, pair.groups.codes[layout.rows]).astype(np.float32)
+    assert pair.given.groups is not None
+    bends = less_later(y.values, pair.given.groups.codes[layout.rows]).astype(np.float32)
     y = y._replace(values=np.where(np.greater(y.orders, 1), bends, y.values), bins=[], levels=None)
     freedom_share = deviations.refits[0].parameters / layout.n + 1 / len(np.unique(layout.tiles))
     return Sides(x, y, layout, pair.given, pair.seed, freedom_share, False, pair.is_swapped)
@@ -152,7 +145,7 @@ def _before(values: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndar
     return totals - totals[starts], (places - starts)[:, None]
 
 
-def _features(pair: PreparedPair) -> np.ndarray:
+def _features(pair: Pair) -> np.ndarray:
     given = pair.given
     found = list(given.scores)
     for column in given.beside_groups:

@@ -7,9 +7,8 @@ from scipy import special
 
 from ..._columns.column import Column, doubled_ranks, normal_scores
 from ..._columns.timeline import Timeline
-from ..._common.codes import without_gaps
+from ..._common.codes import group_means, without_gaps
 from ..._common.notes import Kind, Note
-from ..._regression.groups import group_means
 from .grouped import ENOUGH_GROUPS
 
 _LONGEST_SEASON = 60

@@ -14,27 +14,23 @@ import math
 
 import numpy as np
 
-from ..._columns.column import CompleteColumn
-from ..._columns.survey import SurveyColumns
+from ..._columns.store import Structure
 from ..._common.codes import combine_codes, group_rows, without_gaps
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.units import Units
 from ..._common.workers import Workers
-from ..._regression.conditioning_set import Sample
-from ..doubts import absorbed_columns, left_out
 from ..expansion import expanded
+from ..far_rows import far_rows
 from ..layout import Layout
 from ..matching import principal_points
 from ..misfit import LEFT_BY_A_CURVE
-from ..pair import PreparedPair, Rows
-from ..plan import plan_of
+from ..pair import Pair
+from ..refit import Refit
 from ..sides import Sides
-from ..tail import Pools
 from .design import Design
-from .flipped import count_flips, flipped_pools
+from .flips import count_flips
 from .grouped import LEAST_GROUPS, few_carriers
-from .refit import Refit
 
 _ENOUGH_FREEDOM = 7  # one wave of NHANES has about 9
 
@@ -42,30 +38,12 @@ _ENOUGH_FREEDOM = 7  # one wave of NHANES has about 9
 class Survey(Design):
     unit_name = "sampling units"
 
-    def __init__(self, columns: SurveyColumns) -> None:
-        super().__init__(columns.marks)
-        self._columns = columns
-
-    def sample(
-        self, marks: list[CompleteColumn], given: list[CompleteColumn], rows: Rows
-    ) -> Sample:
-        units = self._columns.on(rows.mask)
-        strata = CompleteColumn("", units.sampling_strata[units.codes], None)
-        is_given = any(strata.is_function_of(column) for column in given if not column.is_numeric)
-        return Sample(survey=units.without_strata() if is_given else units)
-
-    @property
-    def most_flips(self) -> int:
-        strata = self._columns.strata
+    def most_flips(self, structure: Structure) -> int:
+        assert structure.survey is not None
+        strata = structure.survey.strata
         return len(strata) - int(np.count_nonzero(np.bincount(strata) > 1)) + 1
 
-    def notes(self, pair: PreparedPair, rows: Rows, workers: Workers) -> list[Note]:
-        notes = self.notes_on_rows(pair, rows)
-        return (
-            absorbed_columns(pair.x + pair.y, pair.given) + notes + left_out(plan_of(pair, workers))
-        )
-
-    def notes_on_rows(self, pair: PreparedPair, rows: Rows) -> list[Note]:
+    def notes_on_rows(self, pair: Pair) -> list[Note]:
         units, notes = self.units(pair), []
         if lonely := int(np.count_nonzero(np.bincount(units.sampling_strata) == 1)):
             notes.append(Kind.LONELY_UNITS(count=lonely))
@@ -76,10 +54,10 @@ class Survey(Design):
             notes += few_carriers(pair, units.codes)
         return notes
 
-    def _pools(self, pair: PreparedPair, workers: Workers) -> Pools:
-        return flipped_pools([self.sides(pair, workers)], self.units(pair))
+    def matched_and_expanded(self, pair: Pair, workers: Workers) -> list[Sides]:
+        return [self.sides(pair, workers)]
 
-    def units(self, pair: PreparedPair) -> Units:
+    def units(self, pair: Pair) -> Units:
         units = pair.given.survey
         assert units is not None
         if min(count_flips(units), count := len(np.unique(units.codes))) < LEAST_GROUPS:
@@ -90,17 +68,17 @@ class Survey(Design):
             )
         return units
 
-    def sides(self, pair: PreparedPair, workers: Workers) -> Sides:
+    def sides(self, pair: Pair, workers: Workers) -> Sides:
         return pair.once("sides", lambda: _weighted_sides(pair, self.units(pair), workers))
 
-    def freedom_share(self, pair: PreparedPair, sides: Sides) -> float:
+    def freedom_share(self, pair: Pair, sides: Sides) -> float:
         return sides.freedom_share
 
 
-def _freedom_share_among(pair: PreparedPair) -> float:
+def _freedom_share_among(pair: Pair) -> float:
     """The share of the units that the fits have used up, as far as x and y vary only among them."""
     given, clusters = pair.given, pair.given.clusters
-    if clusters is None or given.holds_units:
+    if clusters is None or given.holds_clusters:
         return 0
     weights, sets = given.units.weights, given.strata * ~given.pooled
     cells = combine_codes([sets, clusters.codes])
@@ -115,9 +93,9 @@ def _freedom_share_among(pair: PreparedPair) -> float:
     return float(count) / len(clusters.counts) * math.prod(shares)
 
 
-def _weighted_sides(pair: PreparedPair, units: Units, workers: Workers) -> Sides:
+def _weighted_sides(pair: Pair, units: Units, workers: Workers) -> Sides:
     given, random = pair.given, np.random.default_rng(pair.seed)
-    kept = random.permutation(np.flatnonzero(~plan_of(pair, workers).is_left_out))
+    kept = random.permutation(np.flatnonzero(~far_rows(pair)))
     sets = given.strata * ~given.pooled
     if given.numeric:  # so that bands of rows have about one spread
         [axis, *_] = principal_points([t.fitted[:, 0] for t in pair.trends()], kept, sets[kept])
@@ -133,6 +111,6 @@ def _weighted_sides(pair: PreparedPair, units: Units, workers: Workers) -> Sides
     )
     # Fits that had much to trace have left more of it, in x and y alike.
     traced = math.prod(max(trend.leverage.sum() for _, trend in side) for side in fits)
-    freedom = len(layout.set_sizes) * (not given.holds_units) + LEFT_BY_A_CURVE**2 * traced
+    freedom = len(layout.set_sizes) * (not given.holds_clusters) + LEFT_BY_A_CURVE**2 * traced
     freedom_share = max(freedom / (freedom + layout.effective_n), _freedom_share_among(pair))
     return Sides(x, y, layout, given, pair.seed, freedom_share, bends_both=False)

@@ -1,1 +1,1 @@
-"""The sums by which the default test sees a link, and the one score that joins them."""
+"""The sums by which the test sees a link. Each module is one scale, and `scales.py` lists them."""

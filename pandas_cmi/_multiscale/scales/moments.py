@@ -1,7 +1,14 @@
-"""Cross-moments of the sides' expansions.
+"""The broad and the fine scale: cross-moments of the sides' expansions.
 
-The broad scale is CMI's expansion about independence, in the first few functions of each side. The
-fine scale takes all functions, for links that bend often.
+The moment of orders (i, j) is the sum over the rows of f_i(x) g_j(y). For orthonormal functions and
+a weak link, CMI is about half the sum of all squared moments, over n². The broad scale takes the
+first few; (1, 1) is the generalised covariance measure. The fine scale takes all, for links that
+bend often.
+
+References
+----------
+Shah and Peters (2020), "The hardness of conditional independence testing and the generalised
+covariance measure".
 """
 
 import functools
@@ -14,9 +21,9 @@ from ..._columns.column import CompleteColumn
 from ..._kernels import moments, simd
 from ..expansion import MAX_ORDER, SKEW, TAILS, whitened
 from ..layout import Block
-from ..score import bayes_factor
+from ..score import Prior
 from ..sides import Sides
-from .components import Components, Scale
+from .scale import Scale
 
 VARYING = 0  # the order of y's first function times a given column or level
 # Prior odds for a pair of orders, either way round. A line takes about half of the level, so that
@@ -45,37 +52,44 @@ FINE = {
 _MOST_PARTS = 64
 
 
-class Alternative(NamedTuple):
-    """One way in which x and y may be linked."""
-
-    mask: np.ndarray  # of ``y.T @ x``
-    weight: float
-
-
 class Moments(NamedTuple):
+    """The moments are the entries of ``y.T @ x``."""
+
     x: np.ndarray  # (rows, functions)
     y: np.ndarray  # the same, and then the varying ones
     x_orders: tuple[int, ...]
     y_orders: tuple[int, ...]
     modifiers: list[CompleteColumn]  # the given column behind each varying function
-    variances: np.ndarray  # of ``y.T @ x``, under permutation
+    variances: np.ndarray  # of each moment, under permutation
+
+
+def scales(sides: Sides) -> Iterator[Scale]:
+    found = moments_of(sides)
+    used, places, prior = _in_use(found.x_orders, found.y_orders, sides.bends_both)
+    if not len(used):
+        return
+    x, y = simd.padded(found.x, np.float32), simd.padded(found.y, np.float32, moments.STRIDE)
+
+    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        scratch = np.empty((moments.STRIDE, simd.width(x.dtype)), np.float32)
+        moments.cross(block.of(x), block.of(y), places, start, block.parts, sources, scratch, out)
+
+    yield Scale(add, prior, found.variances.take(used))
 
 
 def moments_of(sides: Sides) -> Moments:
-    x, layout = sides.x.values, sides.layout
     varying, modifiers = _varying(sides)
-    y = np.concatenate([sides.y.values, varying], axis=1)
-    variances = layout.permuted_variances(x, y)
+    x, y = sides.x.values, np.concatenate([sides.y.values, varying], axis=1)
     y_orders = (*sides.y.orders, *[VARYING] * len(modifiers))
+    variances = sides.layout.permuted_variances(x, y)
     return Moments(x, y, sides.x.orders, y_orders, modifiers, variances)
 
 
 @functools.lru_cache(maxsize=256)
-def alternatives(
-    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
-) -> list[Alternative]:
-    """``bends_both`` says whether a moment may take a bend from each side."""
-    x, y, found = np.array(x_orders, int), np.array(y_orders, int)[:, None], []
+def prior_of(x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool) -> Prior:
+    """Over the flattened moments. ``bends_both`` says if one may take a bend from each side."""
+    x, y = (orders.ravel() for orders in np.meshgrid(x_orders, y_orders))
+    found: list[tuple[np.ndarray, float]] = []
 
     def both_ways(weights: dict[tuple[int, int], float]) -> Iterator[tuple[int, int, float]]:
         for (low, high), weight in weights.items():
@@ -85,48 +99,30 @@ def alternatives(
     for x_order, y_order, weight in both_ways(BROAD):
         found += _whole_and_parts((x == x_order) & (y == y_order), weight)
     for x_order, y_order, weight in both_ways(FINE):
-        mask = (x <= x_order) & (y <= y_order) & (y != VARYING) & (x + y > 3)
-        found += [Alternative(mask, weight)] * bool(mask.any())
-    return found
+        found.append(((x <= x_order) & (y <= y_order) & (y != VARYING) & (x + y > 3), weight))
+    found = [(mask, weight) for mask, weight in found if mask.any()]
+    masks = np.array([mask for mask, _ in found], bool).reshape(len(found), len(x))
+    return Prior(masks, np.array([weight for _, weight in found]))
+
+
+def _whole_and_parts(mask: np.ndarray, weight: float) -> list[tuple[np.ndarray, float]]:
+    """Among several classes or columns, a link may be spread over all or sit in one."""
+    places = np.flatnonzero(mask)
+    if not 1 < len(places) <= _MOST_PARTS:
+        return [(mask, weight)]
+    parts = [(np.arange(len(mask)) == place, weight / 2 / len(places)) for place in places]
+    return [(mask, weight / 2), *parts]
 
 
 @functools.lru_cache(maxsize=256)
-def bayes_factors(
+def _in_use(
     x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Of the `alternatives`: their flat masks, their weights, and each one's offset and slope."""
-    found = alternatives(x_orders, y_orders, bends_both)
-    masks = np.array([own.mask for own in found], bool)
-    masks = masks.reshape(len(found), len(x_orders) * len(y_orders))
-    return masks, np.array([own.weight for own in found]), *bayes_factor(masks.sum(axis=1))
-
-
-def scales(sides: Sides) -> Iterator[Scale]:
-    found = moments_of(sides)
-    used, places, components = _arranged(found.x_orders, found.y_orders, sides.bends_both)
-    if not len(components.sizes):
-        return
-    x, y = simd.padded(found.x, np.float32), simd.padded(found.y, np.float32, moments.STRIDE)
-
-    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
-        scratch = np.empty((moments.STRIDE, simd.width(x.dtype)), np.float32)
-        moments.cross(block.of(x), block.of(y), places, start, block.parts, sources, scratch, out)
-
-    yield Scale(add, components, found.variances.take(used))
-
-
-@functools.lru_cache(maxsize=256)
-def _arranged(
-    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
-) -> tuple[np.ndarray, np.ndarray, Components]:
-    """The moments that are used; the place of each among the sums, or -1; and their components."""
-    found = alternatives(x_orders, y_orders, bends_both)
-    used = np.zeros((len(y_orders), len(x_orders)), bool)
-    for alternative in found:
-        used |= alternative.mask
-    places = np.where(used, np.cumsum(used).reshape(used.shape) - 1, -1)
-    components = Components.of([places[c.mask] for c in found], [c.weight for c in found])
-    return np.flatnonzero(used), places, components
+) -> tuple[np.ndarray, np.ndarray, Prior]:
+    """The moments that some alternative has; each one's place among those, or -1; their prior."""
+    prior = prior_of(x_orders, y_orders, bends_both)
+    is_used = prior.masks.any(axis=0)
+    places = np.where(is_used, np.cumsum(is_used) - 1, -1).reshape(len(y_orders), len(x_orders))
+    return np.flatnonzero(is_used), places, Prior(prior.masks[:, is_used], prior.weights)
 
 
 def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
@@ -135,20 +131,7 @@ def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
     if not line.size or not modifiers:
         return line[:, :0], []
     along = sides.given.along_modifiers.take(sides.layout.rows, axis=0)
-    values, kept = whitened(
-        np.concatenate([line, sides.layout.centred(line * along)], axis=1), 1 + len(modifiers)
-    )
+    products = np.concatenate([line, sides.layout.centred(line * along)], axis=1)
+    values, kept = whitened(products, 1 + len(modifiers))
     columns = [column for (column, _), is_kept in zip(modifiers, kept[1:], strict=True) if is_kept]
     return values[:, int(kept[0]) :], columns
-
-
-def _whole_and_parts(mask: np.ndarray, weight: float) -> list[Alternative]:
-    """Among several classes or columns, a link may be spread over all or sit in one."""
-    places = np.flatnonzero(mask)
-    if len(places) <= 1 or len(places) > _MOST_PARTS:
-        return [Alternative(mask, weight)] * bool(len(places))
-    alone = np.arange(mask.size).reshape(mask.shape) == places[:, None, None]
-    return [
-        Alternative(mask, weight / 2),
-        *(Alternative(one, weight / 2 / len(places)) for one in alone),
-    ]

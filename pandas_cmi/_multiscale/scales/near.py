@@ -19,10 +19,11 @@ from ..._knn.estimators.cloud import PointCloud, Variable
 from ..._knn.estimators.formulas import digamma
 from ..layout import Block
 from ..plan import MOST_ROWS_IN_A_TILE
+from ..score import Prior
 from ..sides import Sides
-from .components import Components, Scale
+from .scale import Scale
 
-_COMPONENTS = Components.single(1, 0.2)
+_PRIOR = Prior.single(1, 0.2)
 _MAX_GIVEN = 6  # in more, no neighbour is near; the matched sets account for all
 _DIGAMMA = digamma(np.arange(MOST_ROWS_IN_A_TILE + 1))
 
@@ -47,7 +48,7 @@ def _of_a_table(sides: Sides) -> Scale:
         terms = msinf.terms(PointCloud(x, y, tiles).permuted(sources, Workers()), Options()).values
         out[:, :, start] = np.add.reduceat(terms, block.parts[:-1], axis=1).T
 
-    return Scale(add, _COMPONENTS, np.full(1, np.nan))
+    return Scale(add, _PRIOR, np.full(1, np.nan))
 
 
 def _of_numbers(sides: Sides) -> Scale:
@@ -64,7 +65,7 @@ def _of_numbers(sides: Sides) -> Scale:
         near.add_terms(own, tiles, sources, _DIGAMMA, *room, sums)
         out[:, :, start] = sums
 
-    return Scale(add, _COMPONENTS, np.full(1, np.nan))
+    return Scale(add, _PRIOR, np.full(1, np.nan))
 
 
 @functools.lru_cache(maxsize=32)

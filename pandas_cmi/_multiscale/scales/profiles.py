@@ -7,8 +7,9 @@ import numpy as np
 from ..._kernels import moments, sets
 from ..expansion import Expansion
 from ..layout import Block, Layout
+from ..score import Prior
 from ..sides import Sides
-from .components import Components, Scale
+from .scale import Scale
 
 _BINS_WEIGHT = 0.03
 _LEVELS_WEIGHT = 0.5  # a category's profile is its whole link, not a detail of it
@@ -38,4 +39,4 @@ def _profile(
     variances, seen = np.zeros((count, values.shape[1])), np.zeros(count, np.int64)
     squares = layout.set_sums(values, squared=True)
     sets.level_variances(levels, squares, layout.set_bounds, seen, variances)
-    return Scale(add, Components.single(variances.size, weight), variances.ravel())
+    return Scale(add, Prior.single(variances.size, weight), variances.ravel())

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ..layout import Block
+from ..score import Prior
 from ..sides import Sides
 from . import moments, near, profiles
-from .components import Components, Scale
+from .scale import Scale
 
 SCALES: dict[str, Callable[[Sides], Iterator[Scale]]] = {
     "moments": moments.scales,
@@ -24,7 +25,7 @@ class Scales:
         chosen = (make for name, make in SCALES.items() if name not in without)
         self._scales = [scale for make in chosen for scale in make(sides)]
         self._starts = (0, *itertools.accumulate(len(s.variances) for s in self._scales))
-        self.components = Components.joined(tuple(s.components for s in self._scales), self._starts)
+        self.prior = Prior.joined(tuple(scale.prior for scale in self._scales))
         self.variances = np.concatenate([[], *(scale.variances for scale in self._scales)])
         self.is_estimated = np.isnan(self.variances)
 

@@ -31,11 +31,13 @@ class Basis(Keeps):
     def __init__(
         self,
         columns: Sequence[CompleteColumn],
+        *,
         absorbed: np.ndarray,
         is_fixed: bool,
         units: np.ndarray,
-        has_groups: bool,
+        has_groups: bool = False,
         weights: np.ndarray | None = None,
+        clusters: np.ndarray | None = None,
     ) -> None:
         """Rows with one code in ``units`` fall in one fold."""
         super().__init__()
@@ -52,7 +54,7 @@ class Basis(Keeps):
         self._keys = scrambled(units[self.rows].astype(np.uint64) + np.uint64(1))
         self.folds = (self._keys >> np.uint64(40)).astype(np.int32) % FOLDS
         # Units whose rows are alike, but get no effects: what varies among them is weak evidence.
-        self.clusters: Effects | None = None
+        self.clusters = None if clusters is None else self.effects_of(clusters)
         self.terms = list(self._terms())
         blocks = [self.made(term) for term in self.terms]
         self.sizes = [len(block) for block in blocks]

@@ -15,7 +15,7 @@ from .inputs import Term
 _ROWS_AT_ONCE = 4096
 
 
-class Block:
+class Candidate:
     """Features that may join a model. Their products are taken once, while that model grows."""
 
     def __init__(
@@ -78,10 +78,10 @@ class Model:
     def extended(self, terms: Sequence[Term]) -> "Model":
         model = self
         for term in terms:
-            model = model.joined(term, Block(self.basis.made(term), self.absorbed))
+            model = model.joined(term, Candidate(self.basis.made(term), self.absorbed))
         return model
 
-    def joined(self, term: Term, block: Block) -> "Model":
+    def joined(self, term: Term, block: Candidate) -> "Model":
         old, side = len(self.gram), block.crossed(self)
         gram = np.empty((old + len(side),) * 2)
         gram[:old, :old], gram[:old, old:] = self.gram, side.T

@@ -18,7 +18,7 @@ from ..._common.cache import lazy
 from ..._common.workers import spans
 from .algebra import bordered, combined, edges_of, inverse_root, products, summed_products
 from .basis import Basis
-from .model import Block, Model
+from .model import Candidate, Model
 
 FREE = "free"  # the family of terms that are never shrunk
 _FIRST_PENALTIES: dict[Hashable, float] = {
@@ -132,7 +132,7 @@ class Smoother:
             found = found + np.einsum("ij,ij->j", whitened, whitened)
         return Leverage(found, [*pieces, centred])
 
-    def novelty(self, block: Block) -> np.ndarray:
+    def novelty(self, block: Candidate) -> np.ndarray:
         """The products of further features with their own residuals."""
         known = self.whitened(block.crossed(self.model), block.sums)
         means = block.sums / (self.absorbed.information + self.penalties.absorbed)

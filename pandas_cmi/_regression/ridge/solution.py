@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from .algebra import combined, products
 from .effects import Effects, backfitted
 from .inputs import Term
-from .model import Block
+from .model import Candidate
 from .smoother import PENALTY_RANGE, Smoother, tuned
 
 _ROUNDING = 1e-6  # a smaller share of a variance counts as none
@@ -115,14 +115,14 @@ class Solution:
             self.smoother.loosened(factor, of_levels), wide, self.targets, self._effects
         )
 
-    def candidate(self, term: Term) -> Block | Effects:
+    def candidate(self, term: Term) -> Candidate | Effects:
         made = self.basis.made(term)
         if isinstance(made, Effects):
             return made
         cells = term.cells and self.basis.weighted(term.cells(self.basis.inputs))
-        return Block(made, self.model.absorbed, cells)
+        return Candidate(made, self.model.absorbed, cells)
 
-    def evidence(self, term: Block | Effects) -> tuple[float, float]:
+    def evidence(self, term: Candidate | Effects) -> tuple[float, float]:
         """The log Bayes factor of adding a term, and the penalty that suits it."""
         if isinstance(term, Effects):
             return self._wide_evidence(term)
@@ -166,7 +166,7 @@ class Solution:
         price = _PRICE_OF_A_LEVEL * np.count_nonzero(information > _ROUNDING)
         return float(logs.max() - price), float(penalties[logs.argmax(), 0])
 
-    def with_term(self, term: Term, made: Block | Effects, penalty: float) -> "Solution":
+    def with_term(self, term: Term, made: Candidate | Effects, penalty: float) -> "Solution":
         smoother, wide = self.smoother, self.wide
         if isinstance(made, Effects):
             sums = np.concatenate([made.sums(block) for block in self.model.blocks])

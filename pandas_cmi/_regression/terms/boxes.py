@@ -12,7 +12,7 @@ import numpy as np
 from ..._kernels import terms as kernels
 from ..ridge.algebra import products
 from ..ridge.inputs import Inputs, Proposal, Term
-from ..ridge.model import Block
+from ..ridge.model import Candidate
 from ..ridge.solution import Solution
 
 Face = tuple[int, float, bool]  # a coordinate, a threshold, and whether the box lies above it
@@ -39,7 +39,7 @@ def box_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
         boxes = firsts + _split(fit, parents, residuals, chooses)
         if not (boxes := [box for box in dict.fromkeys(boxes) if box not in gains]):
             break
-        block = Block(fit.basis.weighted(_indicators(boxes, inputs)), fit.model.absorbed)
+        block = Candidate(fit.basis.weighted(_indicators(boxes, inputs)), fit.model.absorbed)
         novelty = np.maximum(fit.smoother.novelty(block).diagonal(), _LEAST_NOVELTY)
         found = np.square(products(left, block.features)).sum(axis=0) / novelty - len(residuals)
         record = max(gains.values(), default=0)

@@ -12,7 +12,7 @@ import numpy as np
 from ..ridge.basis import FOLDS, Basis
 from ..ridge.effects import Effects
 from ..ridge.inputs import Proposal, Term
-from ..ridge.model import Block
+from ..ridge.model import Candidate
 from ..ridge.smoother import Smoother
 from ..ridge.solution import Solution
 from .boxes import box_proposals
@@ -36,7 +36,7 @@ _STALE = 0.5  # a term that has lost this share of its evidence to others waits 
 class _Offer(NamedTuple):
     proposer: Proposer
     term: Term
-    made: Block | Effects
+    made: Candidate | Effects
     price: float
     evidence: float
     penalty: float
@@ -46,7 +46,7 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
     """Each round holds out another fold."""
     fit, tables = Solution.first(start or Smoother.first(basis), targets), Tables(basis, targets)
     proposers = everyone = [tables.proposals, box_proposals, direction_proposals]
-    made: dict[Term, Block | Effects] = {}  # a refused term often comes again
+    made: dict[Term, Candidate | Effects] = {}  # a refused term often comes again
     for turn in range(_MOST_ROUNDS):
         chooses = basis.folds != turn % FOLDS
         if fit.noise < _LEAST_NOISE or chooses.sum() < _LEAST_ROWS:

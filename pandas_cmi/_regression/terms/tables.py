@@ -29,7 +29,7 @@ _MOST_PROPOSED = 3
 _PRICE = 0.4  # of the logarithm of its rivals: the score that a table needs to be proposed
 
 
-class Table(NamedTuple):
+class CrossTable(NamedTuple):
     cuts: tuple[Cut, ...]
     slope: int | None
 
@@ -115,7 +115,9 @@ class Cuts:
     def term(self, listed: tuple[int, ...]) -> Term:
         """The very same one each time."""
         places, inputs = [place for place in listed[:3] if place], self._inputs
-        table = Table(tuple(self.cuts[i] for i in places), listed[3] - 1 if listed[3] else None)
+        table = CrossTable(
+            tuple(self.cuts[i] for i in places), listed[3] - 1 if listed[3] else None
+        )
         width = math.prod(self.sizes[places] + [bool(bins) for _, bins in table.cuts])
         is_own, is_binned = inputs.count in dict(table.cuts), any(bins for _, bins in table.cuts)
         by_value = any(i < inputs.n_numeric and not bins for i, bins in table.cuts)

@@ -1,0 +1,137 @@
+"""The columns of one call. Each question takes its complete rows from here."""
+
+import dataclasses
+import hashlib
+import itertools
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from .._common.cache import Cache, SecondChanceCache
+from .._common.errors import UntestableError
+from .._common.notes import Kind, Note
+from .._common.options import Options
+from .column import Column, CompleteColumn
+from .gaps import telling_gaps, too_few_complete
+from .question import Question
+from .rows import Signs
+from .survey import SurveyColumns
+
+Value = TypeVar("Value")
+
+MIN_ROWS = 4
+_CACHE_BYTES = 2**30
+_COLUMN_BYTES, _PAIR_BYTES = 20, 300  # for each row
+
+
+class Structure(NamedTuple):
+    """How the rows hang together."""
+
+    marks: Sequence[Column] = ()  # they describe the rows; a row with a gap in one is left out
+    has_groups: bool = False  # the first mark holds them
+    survey: SurveyColumns | None = None
+    signs: Signs | None = None  # None where rows repeat or follow each other on purpose
+    is_lagged: bool = False  # the columns are shifted copies of series
+    is_panel: bool = False  # of many short series, whose labels are the last given column
+    notes: Sequence[Note] = ()  # they hold for every question
+
+
+class Rows(NamedTuple):
+    """Those that a question uses."""
+
+    mask: np.ndarray | None  # None for all rows
+    n: int
+    key: bytes  # the same for the same rows
+
+    @property
+    def positions(self) -> np.ndarray:
+        return np.arange(self.n) if self.mask is None else np.flatnonzero(self.mask)
+
+
+class ColumnStore:
+    """Safe to share between threads, and to pickle for other processes.
+
+    Questions with the same rows get the very same columns, and so can share what is made of them.
+    """
+
+    def __init__(
+        self, columns: Mapping[int, Column], n: int, options: Options, structure: Structure
+    ) -> None:
+        self.columns, self.n, self.options, self.structure = columns, n, options, structure
+        # Lags share no fits, since each has rows of its own.
+        budget = _CACHE_BYTES // 32 if structure.is_lagged else _CACHE_BYTES
+        self.cache = Cache(budget)
+        self.givens = SecondChanceCache(Cache(min(budget, _CACHE_BYTES // 8)), self.cache)
+        self._pairs = Cache(_CACHE_BYTES // 32)
+
+    def rows(self, question: Question) -> Rows:
+        """Those that have a value in each of its columns."""
+        present = [c.codes >= 0 for c in self._needed(question.columns) if c.has_missing]
+        if not present:
+            return Rows(None, self.n, b"")
+        mask = np.logical_and.reduce(present)
+        return Rows(mask, int(mask.sum()), hashlib.sha256(np.packbits(mask).data).digest())
+
+    def is_usable(self, position: int, given: tuple[int, ...] = ()) -> bool:
+        if self.columns[position].problem:
+            return False
+        return self.rows(Question((position,), (), given)).n >= MIN_ROWS
+
+    def complete(self, positions: tuple[int, ...], rows: Rows) -> list[CompleteColumn]:
+        """Some columns on those rows; untestable if either is unfit."""
+        columns = self._needed(positions)
+        for column in columns:
+            if column.problem:
+                raise UntestableError(f"{column.name} {column.problem}")
+        if rows.n < MIN_ROWS and columns:
+            raise UntestableError(too_few_complete(columns, rows.n, MIN_ROWS))
+        return [self._on(self.columns[position], position, rows) for position in positions]
+
+    def as_tested(self, positions: tuple[int, ...], rows: Rows) -> list[CompleteColumn]:
+        """The same, but two values are two categories: no distance between them says more."""
+        columns = self.complete(positions, rows)
+        for i, (position, column) in enumerate(zip(positions, columns, strict=True)):
+            is_flag = column.is_numeric and len(column.counts) == 2
+            if is_flag and not self.columns[position].is_declared:
+                columns[i] = self._kept((position, "flag"), rows, column.as_categorical)
+        return columns
+
+    def marks(self, rows: Rows) -> list[CompleteColumn]:
+        return [self._on(c, ("mark", i), rows) for i, c in enumerate(self.structure.marks)]
+
+    def witness(self, column: Column, rows: Rows) -> CompleteColumn:
+        """A column that is not tested, in which a gap is one more value."""
+
+        def with_gaps_as_values() -> CompleteColumn:
+            codes = column.codes + column.has_missing
+            return dataclasses.replace(column, codes=codes).on(rows.mask)
+
+        return self._kept(("witness", id(column)), rows, with_gaps_as_values)
+
+    def notes_on(self, question: Question, columns: list[CompleteColumn]) -> list[Note]:
+        """What is odd about a question's ``columns``, whatever is then done with them."""
+        noted = self._needed(tuple(sorted(question.columns)))
+        notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]
+        notes += [Kind.CONSTANT(name=c.name) for c in columns if c.is_constant]
+        notes += self.structure.notes
+        x, y, _ = question.split(columns)
+        if any(all(column.is_constant for column in side) for side in (x, y)):
+            for one, other in itertools.permutations(question.x + question.y, 2):
+                notes += telling_gaps(self.columns[one], self.columns[other])
+        return notes
+
+    def recent_pair(self, key: Hashable, rows: Rows, prepare: Callable[[], Value]) -> Value:
+        """The latest few are kept, since a test is often followed by its tail or its size."""
+        return self._pairs.get(key, _PAIR_BYTES * (rows.n + 10_000), prepare)
+
+    def _needed(self, positions: tuple[int, ...]) -> list[Column]:
+        return [*(self.columns[position] for position in positions), *self.structure.marks]
+
+    def _on(self, column: Column, key: Hashable, rows: Rows) -> CompleteColumn:
+        return self._kept(key, rows, lambda: column.on(rows.mask))
+
+    def _kept(
+        self, key: Hashable, rows: Rows, make: Callable[[], CompleteColumn]
+    ) -> CompleteColumn:
+        return self.cache.get((rows.key, key), _COLUMN_BYTES * rows.n, make)

@@ -1,0 +1,128 @@
+"""A question as a cloud of points, ready to be estimated."""
+
+import functools
+import weakref
+
+import numpy as np
+
+from .._columns.column import CompleteColumn
+from .._columns.given import count_alone, in_content_order, is_y_permuted
+from .._columns.question import Question
+from .._columns.store import ColumnStore, Rows
+from .._common.cache import Keeps
+from .._common.codes import combine_if_any
+from .._common.notes import Note
+from .._common.workers import Workers
+from .coordinates import PlacedColumn, PlacedGiven
+from .estimators import ESTIMATORS, transform_of
+from .estimators.cloud import PointCloud, Terms, Variable
+
+_MANY_ALONE = 0.2  # of the rows, in their clusters
+_INT16_LIMIT = int(np.iinfo(np.int16).max)  # stands for infinity, so all else stays below
+_TRANSFORM_ROUNDING = 2.0**-37
+
+
+class KnnPair(Keeps):
+    """x is the side that is permuted, whichever the user named first."""
+
+    def __init__(
+        self,
+        x: list[PlacedColumn],
+        y: list[PlacedColumn],
+        given: PlacedGiven,
+        store: ColumnStore,
+        rows: Rows,
+    ) -> None:
+        super().__init__()
+        self.x, self.y, self.given, self.rows = x, y, given, rows
+        self.options = store.options
+        self.store: ColumnStore = weakref.proxy(store)  # which keeps this pair
+
+    def seed(self, sides: list[PlacedColumn]) -> int:
+        return self.given.seed(self.options.rng, (side.column for side in sides))
+
+    def terms(self, workers: Workers, sources: np.ndarray | None = None) -> Terms:
+        """Each row's term of the estimate; with ``sources``, for each of those permutations."""
+        cloud = self.cloud(workers).permuted(sources, workers)
+        return ESTIMATORS[self.options.estimator].terms(cloud, self.options)
+
+    def cloud(self, workers: Workers) -> PointCloud:
+        return self.once("cloud", lambda: self._assembled(workers))
+
+    def _assembled(self, workers: Workers) -> PointCloud:
+        given, transform = self.given, transform_of(self.options)
+        numeric = [side for side in self.x + self.y if side.column.is_numeric]
+        placed = workers.worth_it_for(given.n).map(lambda side: side.coordinates(given), numeric)
+        every = [*placed, *given.coordinates]
+        if transform == "rank":
+            numbers, unit = _narrowed(np.array(every, np.int32).reshape(len(every), given.n))
+        else:
+            numbers, unit = np.array(every, float).reshape(len(every), given.n), 1
+        first_y = sum(side.column.is_numeric for side in self.x)
+        x_codes, y_codes = (
+            combine_if_any([column.clusters(given) for column in side]) for side in (self.x, self.y)
+        )
+        z_codes = given.strata[given.order] if given.categorical else None
+        return PointCloud(
+            Variable(numbers[:first_y], x_codes),
+            Variable(numbers[first_y : len(numeric)], y_codes),
+            Variable(numbers[len(numeric) :], z_codes),
+            unit=unit,
+            # Equal steps must stay equal distances after a division has rounded them.
+            rounding=_TRANSFORM_ROUNDING if transform in ("standardize", "scale") else 0,
+        )
+
+
+def prepare(store: ColumnStore, question: Question) -> tuple[KnnPair | None, list[Note]]:
+    """There is no pair if x or y has nothing to tell, so that the CMI is 0."""
+    rows = store.rows(question)
+    make = functools.partial(_prepared, store, question, rows)
+    pair, notes = store.recent_pair(("knn", question), rows, make)
+    return pair, list(notes)
+
+
+def _prepared(
+    store: ColumnStore, question: Question, rows: Rows
+) -> tuple[KnnPair | None, list[Note]]:
+    columns = _columns(store, question, rows)
+    notes = store.notes_on(question, columns)
+    *sides, conditions = question.split(columns)
+    x, y = (in_content_order(c for c in side if not c.is_constant) for side in sides)
+    if not x or not y:
+        return None, notes
+    key = "knn", rows.key, frozenset(conditions)
+    size = 16 * rows.n * (1 + len(conditions)) + 2000 * min(rows.n, 10_000)  # with its features
+    given = store.givens.get(key, size, lambda: PlacedGiven(conditions, rows.n, store.options))
+
+    def placed(column: CompleteColumn) -> PlacedColumn:
+        make = functools.partial(PlacedColumn, column, store.options)
+        return store.cache.get((key, column), 60 * rows.n, make)
+
+    notes += filter(None, (placed(column).fixed(given) for column in x + y))
+    x, y = ([column for column in side if not placed(column).fixed(given)] for side in (x, y))
+    if not x or not y:
+        return None, notes
+    if is_y_permuted(x, y):
+        x, y = y, x
+    return KnnPair([*map(placed, x)], [*map(placed, y)], given, store, rows), notes
+
+
+def _columns(store: ColumnStore, question: Question, rows: Rows) -> list[CompleteColumn]:
+    """The default estimate takes a number with two values as a category; the published ones not."""
+    options, plain = store.options, store.complete(question.columns, rows)
+    if not options.detrend or options.estimator != "msinf":
+        return plain
+    recoded = store.as_tested(question.columns, rows)
+    if options.method == "knn" and recoded != plain:
+        # This test cannot compare rows that are alone in their cluster, but can measure distances.
+        codes = [column.codes for column in recoded if not column.is_numeric]
+        if count_alone(codes) > _MANY_ALONE * rows.n:
+            return plain
+    return recoded
+
+
+def _narrowed(doubled_ranks: np.ndarray) -> tuple[np.ndarray, int]:
+    """In the narrowest integers, and halved if all are even; and what a rank of 1 has become."""
+    has_odd = bool(np.bitwise_or.reduce(doubled_ranks, axis=None, initial=0) & 1)
+    ranks, unit = (doubled_ranks, 2) if has_odd else (doubled_ranks >> 1, 1)
+    return ranks.astype(np.int16 if unit * ranks.shape[1] < _INT16_LIMIT else np.int32), unit

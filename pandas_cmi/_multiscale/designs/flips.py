@@ -1,0 +1,113 @@
+"""Null draws of the score when only groups of rows are independent.
+
+Each unit adds its own sums. Under the null those are about as likely to have either sign, so a
+draw flips whole units. The near scale has no such sums, and takes no part.
+
+References
+----------
+Hemerik, Goeman and Finos (2020), "Robust testing in generalized linear models by sign flipping
+score contributions".
+"""
+
+import itertools
+
+import numpy as np
+
+from ..._common.units import Units
+from ..pools import Pools
+from ..scales.scales import Scales
+from ..score import Prior, Score
+from ..shrinkage import for_used_freedom
+from ..sides import Sides
+
+_MOST_FLIPS = 256  # further units share their signs
+_UNITS_FOR_A_SUM = 4
+_UNITS_FOR_DETAIL = 30  # with so many, all but the leading functions have half of their weight
+_LEADING = 0.5  # the least weight of those
+
+
+def count_flips(units: Units) -> int:
+    """One more than the design's degrees of freedom."""
+    sizes = np.bincount(units.sampling_strata)
+    return units.size - max(0, int(np.count_nonzero(sizes > 1)) - 1)
+
+
+def flipped_pools(views: list[Sides], units: Units) -> Pools:
+    """Each tile of a view is a unit."""
+    merged, sizes = units._replace(codes=np.arange(units.size)).merged(_MOST_FLIPS)
+    variances = np.bincount(merged.codes, units.totals(units.weights) ** 2)
+    sums, priors, shrinks = [], [], []
+    for sides in views:
+        scales = Scales(sides, without=["near"])
+        priors.append(_within_reach(scales.prior, units))
+        places = merged.codes[sides.layout.tiles]
+        totals = np.zeros((len(sizes), len(scales.variances)))
+        unmoved = np.arange(sides.layout.n, dtype=np.int32)[None]
+        totals[np.unique(places)] = scales.sums(sides.layout.whole(places), unmoved)[:, 0]
+        sums.append(_without_strata(totals.T, merged, sizes, variances).T)
+        shrinks.append(
+            for_used_freedom(sides.freedom_share) * _for_skew(sums[-1], scales.variances)
+        )
+    observed, starts = np.hstack(sums), [0, *itertools.accumulate(map(len, shrinks))]
+    if len(observed) > _MOST_FLIPS:
+        observed = np.array([observed[i::_MOST_FLIPS].sum(axis=0) for i in range(_MOST_FLIPS)])
+    zeros = np.zeros(starts[-1])
+    score = Score(Prior.joined(tuple(priors)), zeros, (observed**2).sum(0), zeros > 0)
+    pools = np.ascontiguousarray(np.stack([observed, -observed], axis=1), np.float32)
+    return Pools(pools, np.zeros(observed.shape), score, np.concatenate(shrinks), views[0].seed)
+
+
+def _for_skew(sums: np.ndarray, permuted: np.ndarray) -> np.ndarray:
+    """Flips take the variance from the sums at hand, which is too small if large terms missed.
+
+    That is how skewed terms mislead: most units are then slightly off to one side. Permutations
+    know what a coincidence would add, so their variance is a floor. It is lowered by as much as
+    chance moves the variance of so few sums, since the flips have allowed for that.
+    """
+    flipped = (sums**2).sum(axis=0) + 1e-30
+    return np.sqrt(flipped / np.maximum(flipped, permuted * (1 - len(sums) ** -0.5)))
+
+
+def _within_reach(prior: Prior, units: Units) -> Prior:
+    """Few units can show a line, and little else: other components would mostly add noise."""
+    count = units.freedom(units.totals(units.weights) ** 2)
+    is_leading = prior.weights >= _LEADING
+    weights = prior.weights * np.where(is_leading, 1, count / (count + _UNITS_FOR_DETAIL))
+    is_kept = is_leading | (_UNITS_FOR_A_SUM * prior.sizes <= count_flips(units))
+    return Prior(prior.masks[is_kept], weights[is_kept])
+
+
+def _without_strata(
+    totals: np.ndarray, units: Units, sizes: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """Pseudo-units with the same sum, whose spread is that of the units inside their strata.
+
+    Strata may differ, so only their common sum and the contrasts inside them have a mean of 0.
+    Those are rotated into as many pseudo-units. If totals are normal, with the ``variances``
+    that their strata lead us to expect, flipping these is exact. One stratum stays as it is.
+    """
+    counts = np.bincount(units.sampling_strata)[units.sampling_strata]
+    if not units.sampling_strata.any() or (counts == 1).all():
+        return totals
+    scales = np.sqrt(
+        sizes * units.by_sampling_stratum(variances) / units.by_sampling_stratum(sizes)
+    )
+    contrasts = _reflected(totals / scales, scales, units)
+    is_contrast, has_peers = np.diff(units.sampling_strata, prepend=-1) == 0, counts > 1
+    whole, count = np.square(scales[has_peers]).sum(), np.count_nonzero(is_contrast) + 1
+    parts = np.square(scales[is_contrast]) * (1 - 1 / count) / (1 - 1 / counts[is_contrast])
+    new = np.sqrt(np.append(max(whole - parts.sum(), whole / count), parts))
+    common = totals[:, has_peers].sum(axis=1) / np.linalg.norm(new)
+    as_one = units._replace(sampling_strata=np.zeros(count, np.int32))
+    rotated = _reflected(np.column_stack([common, contrasts[:, is_contrast]]), new, as_one)
+    return np.hstack([rotated * new, totals[:, ~has_peers]])
+
+
+def _reflected(values: np.ndarray, direction: np.ndarray, units: Units) -> np.ndarray:
+    """In each stratum, the Householder reflection that swaps a direction with the first unit."""
+    axis = direction / np.sqrt(units.by_sampling_stratum(direction**2))
+    axis[units.starts] += 1
+    return (
+        2 * axis * units.by_sampling_stratum(axis * values) / units.by_sampling_stratum(axis**2)
+        - values
+    )

@@ -1,0 +1,56 @@
+"""Rows so far out in ``given`` that no like row can be compared with them."""
+
+import functools
+
+import numpy as np
+
+from .._columns.column import unskewed
+from .._regression.conditioning_set import ConditioningSet
+from .._regression.trend import Trend
+from .pair import Pair
+
+# Robust deviations from the median. More rows make a test keener, so that a milder
+# outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
+_FAR_OUT, _FAR_OUT_AT_ROWS = (8.0, 4.0), (500, 4000)
+_MOST_FAR_OUT = 0.15  # of the rows
+_FOLLOWED = 2.0  # residual deviations between a row's fit and the usual one
+
+
+def far_rows(pair: Pair) -> np.ndarray:
+    """Marks the outliers of a given number that the fits of x and y both follow.
+
+    Misfit grows with the distance from the usual fit, and misleads only if both sides have it.
+    """
+
+    def find() -> np.ndarray:
+        given = pair.given
+        is_far = given.once("outliers", lambda: _outliers(given))
+        if not is_far.any():
+            return is_far
+        x, y = (np.any([_followed(t) for t in pair.trends(side)], axis=0) for side in pair.sides)
+        is_exact = given.is_exact(pair.options.k_perm) & ~given.pooled
+        return is_far & x & y & ~is_exact
+
+    return pair.once("far rows", find)
+
+
+def alone_in_a_level(given: ConditioningSet) -> np.ndarray:
+    """Marks the pooled rows that share some level with no other, whose effect no fit can tell."""
+    alone = [column.counts[column.codes] == 1 for column in given.categorical]
+    return given.pooled & np.logical_or.reduce(alone)
+
+
+def _outliers(given: ConditioningSet) -> np.ndarray:
+    distance = np.zeros(given.n)
+    for column in given.numeric:
+        deviations = column.once("unskewed", functools.partial(unskewed, column))
+        np.maximum(distance, np.abs(deviations), out=distance)
+    limit = np.interp(np.log(given.n), np.log(_FAR_OUT_AT_ROWS), _FAR_OUT)
+    if np.mean(distance > limit) > _MOST_FAR_OUT:
+        limit = np.quantile(distance, 1 - _MOST_FAR_OUT)
+    return distance > limit
+
+
+def _followed(trend: Trend) -> np.ndarray:
+    distances = np.abs(trend.fitted - np.median(trend.fitted, axis=0))
+    return (distances > _FOLLOWED * trend.residuals.std(axis=0)).any(axis=1)

@@ -1,0 +1,40 @@
+"""Null draws from independent blocks of rows, at a cost that does not grow with the rows.
+
+Each block has a *pool*: its observed sums, and others that are as likely under the null. A draw
+adds up one pick from each pool. The observed sums are then such a draw, so the test is exact
+wherever the pools are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import shuffle
+from .score import Score
+
+
+class Pools(NamedTuple):
+    """`NullSums`."""
+
+    sums: np.ndarray  # (blocks, picks, sums) float32; pick 0 is the observed one
+    means: np.ndarray  # (blocks, sums): of each pool
+    score: Score
+    shrinkage: np.ndarray | float
+    seed: int
+    batch_sizes: tuple[int, int] = 128, 512
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self.sums[:, 0].sum(axis=0)
+
+    def draw(self, first: int, last: int) -> np.ndarray:
+        found = np.zeros((last - first, self.sums.shape[2]), np.float32)
+        shuffle.recombine(self.sums, np.uint64(self.seed), first, found)
+        return found
+
+    def pilot(self) -> tuple[int, int]:
+        return 0, 0
+
+    def evidence(self) -> float:
+        """The observed score."""
+        return self.score.observed(self.observed, self.shrinkage)[0]
