@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._common.cache import Cache, SecondChanceCache
+from .._common.cache import Cache, Keeps, SecondChanceCache
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
@@ -62,7 +62,7 @@ class ColumnStore:
         # Lags share no fits, since each has rows of its own.
         budget = _CACHE_BYTES // 32 if structure.is_lagged else _CACHE_BYTES
         self.cache = Cache(budget)
-        self.givens = SecondChanceCache(Cache(min(budget, _CACHE_BYTES // 8)), self.cache)
+        self._givens = SecondChanceCache(Cache(min(budget, _CACHE_BYTES // 8)), self.cache)
         self._pairs = Cache(_CACHE_BYTES // 32)
 
     def rows(self, question: Question) -> Rows:
@@ -120,6 +120,16 @@ class ColumnStore:
             for one, other in itertools.permutations(question.x + question.y, 2):
                 notes += telling_gaps(self.columns[one], self.columns[other])
         return notes
+
+    def of_given(self, given: list[CompleteColumn], rows: Rows) -> Keeps:
+        """Where either test keeps what it makes of some given columns, above all their features."""
+        size = 32 * rows.n * (1 + len(given)) + 4000 * min(rows.n, 10_000)
+        return self._givens.get((rows.key, frozenset(given)), size, Keeps)
+
+    def of_column(self, column: CompleteColumn, given: list[CompleteColumn], rows: Rows) -> Keeps:
+        """The same for its fits of a column on those."""
+        size = (160 if column.is_numeric else 320) * rows.n
+        return self.cache.get((rows.key, frozenset(given), column), size, Keeps)
 
     def recent_pair(self, key: Hashable, rows: Rows, prepare: Callable[[], Value]) -> Value:
         """The latest few are kept, since a test is often followed by its tail or its size."""

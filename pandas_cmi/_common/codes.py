@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 GRID = 2.0**-24
 
@@ -58,6 +59,13 @@ def starts_of(codes: np.ndarray, *others: np.ndarray) -> np.ndarray:
     for other in others:
         is_start[1:-1] |= other[1:] != other[:-1]
     return is_start.nonzero()[0]
+
+
+def indicators(codes: np.ndarray, count: int, values: np.ndarray | None = None) -> sparse.csc_array:
+    """(codes, rows), with each row's value, or 1, at its code. A product with it sums by code."""
+    values = np.ones(len(codes)) if values is None else values
+    starts = np.arange(len(codes) + 1, dtype=codes.dtype)
+    return sparse.csc_array((values, codes, starts), (count, len(codes)))
 
 
 def group_means(values: np.ndarray, codes: np.ndarray) -> np.ndarray:

@@ -10,20 +10,18 @@ Bell and McCaffrey (2002), "Bias reduction in standard errors for linear regress
 multi-stage samples".
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import units as kernels
-
 _FEW_UNITS, _MANY_STRATA = 4, 10
+_LEAST_LEFT = 0.1  # of an estimate's rows, once one unit is left out
 
 
 class Units(NamedTuple):
     codes: np.ndarray  # the unit of each row
-    sampling_strata: (
-        np.ndarray
-    )  # rising: the stratum of each unit, also of one that has no row here
+    sampling_strata: np.ndarray  # of each unit, rising; also of one that has no row here
     weights: np.ndarray  # of each row, with a mean of 1
 
     @classmethod
@@ -49,16 +47,13 @@ class Units(NamedTuple):
     @property
     def starts(self) -> np.ndarray:
         """The first unit of each stratum."""
-        return self._bounds[:-1]
-
-    @property
-    def _bounds(self) -> np.ndarray:
         strata = self.sampling_strata
-        return strata.searchsorted(np.arange(strata[-1] + 2, dtype=strata.dtype))
+        return strata.searchsorted(np.arange(strata[-1] + 1, dtype=strata.dtype))
 
     def by_sampling_stratum(self, values: np.ndarray) -> np.ndarray:
         """For each unit, the sum over its stratum."""
-        return np.add.reduceat(values, self.starts, axis=-1).take(self.sampling_strata, axis=-1)
+        sums = np.add.reduceat(values, self.starts, axis=-1)
+        return sums.take(self.sampling_strata, axis=-1) if sums.shape[-1] > 1 else sums
 
     def merged(self, most: int) -> tuple["Units", np.ndarray]:
         """About so many units, by dealing out each stratum's; and how many each new one holds."""
@@ -92,38 +87,61 @@ class Units(NamedTuple):
         )
 
     def jackknife(self, totals: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """Each unit's part in the error: the squares add up to the variance.
+        """Each unit's part in the jackknife's error: their squares add up to the variance.
 
         ``totals`` are what the units add to an estimate's error, and ``shares`` how much of it
         rests on them. A unit that is alone in its stratum is compared with 0, which overstates.
         """
-        out = np.empty(totals.shape)
-        shares = shares if shares.shape == out.shape else np.broadcast_to(shares, out.shape).copy()
-        kernels.jackknife(self._rows(totals), self._rows(shares), self._bounds, self._rows(out))
-        return out
+        counts = self._counts
+        has_peers = counts > 1
+        factors = counts / np.maximum(counts - 1, 1)
+
+        def centred(values: np.ndarray) -> np.ndarray:
+            return values - has_peers / counts * self.by_sampling_stratum(values)
+
+        # Without a unit, the estimate rests on so much less.
+        left = np.maximum(1 - factors * centred(shares), _LEAST_LEFT)
+        return np.sqrt(factors) * centred(totals) / left
 
     def freedom(self, variances: np.ndarray) -> np.ndarray:
-        """Of a variance of which each unit is expected to add so much, by Satterthwaite's rule."""
-        out = np.empty(variances.shape[:-1])
-        kernels.freedom(self._rows(variances), self._bounds, out.reshape(-1))
-        return out
+        """Satterthwaite's degrees of freedom, sum(v)² / sum(v² m / (m - 1)).
+
+        v is what each unit is expected to add to a variance, and m counts those of its stratum that
+        add anything.
+        """
+        shares = variances / (variances.sum(axis=-1, keepdims=True) + 1e-300)
+        counts = np.add.reduceat(variances > 0, self.starts, axis=-1, dtype=float)
+        squares = np.add.reduceat(shares * shares, self.starts, axis=-1)
+        return 1 / ((squares * counts / np.maximum(counts - 1, 1)).sum(axis=-1) + 1e-300)
 
     def mean_error(
         self, terms: np.ndarray, information: np.ndarray | None = None
     ) -> tuple[float, float]:
-        """Of some terms, one a row, which hold their weights; and its degrees of freedom.
+        """The standard error of the mean of some terms, and its degrees of freedom.
 
-        ``information`` says how much of the mean rests on each row, if not its weight.
+        The terms are one for each row, and hold their weights. ``information`` says how much of the
+        mean rests on each row, if not its weight.
         """
-        units = self.codes.astype(np.int32, copy=False), self.weights, self._bounds
-        information = self.weights if information is None else information
-        terms, information = (np.ascontiguousarray(own, float) for own in (terms, information))
-        return kernels.mean_error(units, terms, information, (*np.zeros((4, 1, self.size)),))
+        weights = self.totals(self.weights)
+        shares = weights if information is None else np.abs(self.totals(information))
+        shares, totals = shares / shares.sum(), self.totals(terms)
+        errors = self.jackknife((totals - shares * totals.sum()) / len(terms), shares)
+        return math.sqrt(errors @ errors), float(self.freedom(weights * shares))
 
     def unrelated_error(self, x: np.ndarray, y: np.ndarray) -> float:
-        """Of the mean product of centred values, which hold the roots of their weights."""
-        codes = self.codes.astype(np.int32, copy=False)
-        return kernels.unrelated_error(codes, self.weights, x, y, np.zeros((self.size, 3)))
+        """The standard error of the mean of x y, if x's rows were dealt anew, or else its units.
 
-    def _rows(self, values: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(values, float).reshape(-1, self.size)
+        Both are centred, and hold the roots of their weights.
+        """
+        weights, roots = self.weights, np.sqrt(self.weights)
+        by_row = (weights @ (x * x)) * (weights @ (y * y)) / (weights @ weights)
+        of_x, of_y, sizes = self.totals(roots * x), self.totals(roots * y), self.totals(weights)
+        by_unit = (of_x @ of_x) * (of_y @ of_y) / (sizes @ sizes)
+        return math.sqrt(max(by_row, by_unit)) / len(x)
+
+    @property
+    def _counts(self) -> np.ndarray:
+        """For each unit, those of its stratum; just one number if there are no strata."""
+        if not self.sampling_strata[-1]:
+            return np.array(self.size)
+        return np.bincount(self.sampling_strata)[self.sampling_strata]

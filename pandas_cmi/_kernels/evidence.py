@@ -1,4 +1,4 @@
-"""Weighted sums of Bayes factors: for null draws, and along paths through pools of them."""
+"""Paths through pools of null sums, whose picks follow the score so far."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,11 +7,11 @@ import numpy as np
 
 from . import simd
 from .compile import helper, kernel
-from .decay import decayed
 from .shuffle import below, start
 
 _UNTILTED = 0.01  # the share of each pick that is left to chance, so that no weight is huge
 _RESOLUTION = 2**23
+_FARTHEST = 50.0  # larger gaps count as this, lest the result be subnormal, which is very slow
 
 
 class StagedPrior(NamedTuple):
@@ -34,6 +34,17 @@ def standardise(sums: np.ndarray, means: np.ndarray, scales: np.ndarray, out: np
                 steps[j] = sums[block, j, k]
             for j in range(steps.size):  # on its own, this loop vectorises
                 steps[j] = (steps[j] - mean) * scale
+
+
+@helper
+def _decayed(gap: float) -> float:
+    """``exp(-gap)`` to within 1e-13. It vectorises, which the C library's does not."""
+    step, value = min(gap, _FARTHEST) * (-1 / 64), 1.0
+    for order in range(10, 0, -1):
+        value = 1 + value * (step * (1 / order))
+    for _ in range(6):
+        value *= value
+    return value
 
 
 @helper
@@ -68,11 +79,11 @@ def _score(
             largest[j] = own[j] if own[j] > largest[j] else largest[j]
     totals = logs[0]
     for j in range(totals.size):
-        totals[j] = decayed(largest[j] - totals[j])
+        totals[j] = _decayed(largest[j] - totals[j])
     for c in range(1, count):
         own = logs[c]
         for j in range(own.size):
-            totals[j] += decayed(largest[j] - own[j])
+            totals[j] += _decayed(largest[j] - own[j])
     for j in range(largest.size):
         largest[j] += math.log(totals[j])
 
@@ -101,7 +112,7 @@ def walk(
             for j in range(depth):
                 best = odds[j] if odds[j] > best else best
             for j in range(depth):
-                odds[j] = decayed(best - odds[j])
+                odds[j] = _decayed(best - odds[j])
             for j in range(depth):
                 total += odds[j]
             for j in range(depth):

@@ -76,30 +76,3 @@ def by_level(
                 else:
                     for row in range(start, stop):
                         sums[np.uint32(places[row])] += values[np.uint32(source[row]), column]
-
-
-@kernel
-def centre(
-    columns: np.ndarray,
-    strata: np.ndarray,
-    shares: np.ndarray,
-    weights: np.ndarray,
-    means: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Take each stratum's mean, by ``shares``, out of each ``columns[i]``, and then weight it."""
-    for i in range(columns.shape[0]):
-        values, centred = columns[i], out[i]
-        for stratum in range(means.size):
-            means[stratum] = 0
-        if means.size == 1:
-            mean = 0.0
-            for row in range(values.size):
-                mean += shares[row] * values[row]
-            for row in range(values.size):
-                centred[row] = (values[row] - mean) * weights[row]
-            continue
-        for row in range(values.size):
-            means[np.uint32(strata[row])] += shares[row] * values[row]
-        for row in range(values.size):
-            centred[row] = (values[row] - means[np.uint32(strata[row])]) * weights[row]

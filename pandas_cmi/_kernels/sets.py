@@ -1,59 +1,8 @@
-"""Sums, ranks and variances inside runs of rows. Run s is ``bounds[s]:bounds[s + 1]``."""
+"""Ranks and variances inside runs of rows. Run s is ``bounds[s]:bounds[s + 1]``."""
 
 import numpy as np
 
 from .compile import kernel
-
-
-@kernel
-def add_up(values: np.ndarray, squared: bool, bounds: np.ndarray, out: np.ndarray) -> None:
-    """Add the rows of run s, or their squares, to ``out[s]``."""
-    for run in range(bounds.size - 1):
-        total = out[run]
-        for row in range(bounds[run], bounds[run + 1]):
-            own = values[row]
-            for column in range(own.size):
-                total[column] += own[column] * own[column] if squared else own[column]
-
-
-@kernel
-def centre(values: np.ndarray, roots: np.ndarray, bounds: np.ndarray, means: np.ndarray) -> None:
-    """Take each run's weighted mean out of values that hold the ``roots`` of their weights."""
-    for run in range(bounds.size - 1):
-        start, stop, mass = np.uint64(bounds[run]), np.uint64(bounds[run + 1]), 1e-300
-        for column in range(means.size):
-            means[column] = 0
-        for row in range(start, stop):
-            root, own = roots[row], values[row]
-            mass += root * root
-            for column in range(means.size):
-                means[column] += root * own[column]
-        for row in range(start, stop):
-            share, own = roots[row] / mass, values[row]
-            for column in range(means.size):
-                own[column] -= share * means[column]
-
-
-@kernel
-def gather(
-    values: np.ndarray, rows: np.ndarray, runs: np.ndarray, scratch: np.ndarray, out: np.ndarray
-) -> None:
-    """Fill ``out`` with ``values[:, rows]``, less the means of runs, whose rows may lie apart.
-
-    ``runs`` has a code for each of those rows, and ``scratch`` two rows of zeros for each code.
-    """
-    sizes, sums = scratch[0], scratch[1]
-    for run in runs:
-        sizes[np.uint64(run)] += 1
-    for column in range(out.shape[0]):
-        own, centred = values[column], out[column]
-        for run in runs:
-            sums[np.uint64(run)] = 0
-        for i in range(rows.size):
-            sums[np.uint64(runs[i])] += own[np.uint64(rows[i])]
-        for i in range(rows.size):
-            run = np.uint64(runs[i])
-            centred[i] = own[np.uint64(rows[i])] - sums[run] / sizes[run]
 
 
 @kernel

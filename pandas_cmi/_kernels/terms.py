@@ -1,77 +1,12 @@
-"""Sums by level, and scans of a fit's residuals for the terms that it lacks."""
-
-import math
+"""Scans of a fit's residuals for the terms that it lacks."""
 
 import numpy as np
 
 from . import simd
 from .compile import helper, kernel
-from .decay import decayed
 
 TABLE_LANES = 8  # half a vector of float32
 _COPIES, SPARE_CELLS = 4, 256
-_BEND, _REACH = 4, 0.55  # bumps along an index lie closest in its middle, and span its tails
-
-
-@kernel
-def level_sums(values: np.ndarray, codes: np.ndarray, slope: np.ndarray, out: np.ndarray) -> None:
-    """Add ``values[i, row] * slope[row]`` to ``out[i, codes[row]]``."""
-    whole = values.shape[0] // 2 * 2
-    for i in range(0, whole, 2):  # two share the loads of the code and the slope
-        one, other, sums, more = values[i], values[i + 1], out[i], out[i + 1]
-        for row in range(np.uint64(one.size)):
-            code, along = np.uint32(codes[row]), slope[row]
-            sums[code] += one[row] * along
-            more[code] += other[row] * along
-    for i in range(whole, values.shape[0]):
-        own, sums = values[i], out[i]
-        for row in range(np.uint64(own.size)):
-            sums[np.uint32(codes[row])] += own[row] * slope[row]
-
-
-@kernel
-def add_effects(effects: np.ndarray, codes: np.ndarray, slope: np.ndarray, out: np.ndarray) -> None:
-    """Add ``effects[i, codes[row]] * slope[row]`` to ``out[i, row]``."""
-    for i in range(out.shape[0]):
-        own, values = effects[i], out[i]
-        for row in range(values.size):
-            values[row] += own[np.uint32(codes[row])] * slope[row]
-
-
-@kernel
-def take_less(
-    values: np.ndarray,
-    effects: np.ndarray,
-    codes: np.ndarray,
-    slope: np.ndarray,
-    rows: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Fill ``out`` with ``(values - effects[:, codes] * slope)[:, rows]``."""
-    for i in range(out.shape[0]):
-        own, means, taken = values[i], effects[i], out[i]
-        for j in range(rows.size):
-            row = np.uint64(rows[j])
-            taken[j] = own[row] - means[np.uint32(codes[row])] * slope[row]
-
-
-@kernel
-def along_index(index: np.ndarray, curve: np.ndarray, slopes: np.ndarray) -> None:
-    """Fill ``curve`` with a few Gaussian bumps and then the index, and ``slopes`` with theirs."""
-    count = curve.shape[0] - 1
-    places, paces = curve[count], slopes[count]
-    for row in range(np.uint64(index.size)):
-        shrink = 1 / math.sqrt(_BEND + index[row] ** 2)
-        places[row] = (count - 1) * (0.5 + _REACH * index[row] * shrink)
-        paces[row] = (count - 1) * _REACH * _BEND * shrink**3
-    for i in range(count):
-        heights, own = curve[i], slopes[i]
-        for row in range(np.uint64(index.size)):
-            heights[row] = decayed((i - places[row]) ** 2 / 2)
-        for row in range(np.uint64(index.size)):
-            own[row] = heights[row] * (i - places[row]) * paces[row]
-    for row in range(np.uint64(index.size)):
-        places[row], paces[row] = index[row], 1
 
 
 @kernel
@@ -81,20 +16,21 @@ def score_tables(
     slopes: np.ndarray,
     residuals: np.ndarray,
     tables: np.ndarray,
+    along: np.ndarray,
     places: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Fill ``out[t]`` with a table's score statistic, and with its mean if the fit lacks nothing.
 
-    A table crosses the three rows of ``codes`` that ``tables[t, :3]`` names, and has in each cell
-    a slope on ``slopes[tables[t, 3]]``. ``residuals[row]`` is half a vector: the mean square of the
+    A table crosses the three rows of ``codes`` that ``tables[t]`` names, and has in each cell
+    a slope on ``slopes[along[t]]``. ``residuals[row]`` is half a vector: the mean square of the
     row's residuals, a 1, and those residuals, of unit variance. A cell's variance is the larger of
     the usual one and its own. ``places`` is room for the cells of some rows. ``scratch`` is zeros:
     half a vector for each cell, and for no fewer than `SPARE_CELLS`.
     """
     for t in range(tables.shape[0]):
-        a, b, c, slope = tables[t, 0], tables[t, 1], tables[t, 2], slopes[tables[t, 3]]
+        a, b, c, slope = tables[t, 0], tables[t, 1], tables[t, 2], slopes[along[t]]
         first, second, third = codes[a], codes[b], codes[c]
         cells = sizes[a] * sizes[b] * sizes[c]
         # Among few cells each sum would wait for the last, so rows take turns at copies of them.
@@ -108,10 +44,10 @@ def score_tables(
                 places[i] = (cell * copies + (i & (copies - 1))) * TABLE_LANES
             for i in range(np.uint32(size)):
                 row, place = np.uint64(start + i), (np.uint32(places[i]),)
-                along = simd.half_like(scratch, slope[row])
-                factors = simd.keep_first(along, 2, 1)
+                feature = simd.half_like(scratch, slope[row])
+                factors = simd.keep_first(feature, 2, 1)
                 pulls = simd.scale(simd.load_half(residuals, (row, 0)), factors)
-                sums = simd.add_product(simd.load_half(scratch, place), pulls, along)
+                sums = simd.add_product(simd.load_half(scratch, place), pulls, feature)
                 simd.store(scratch, place, sums)
         statistic = expected = 0.0
         for at in range(0, cells * copies * TABLE_LANES, copies * TABLE_LANES):
@@ -126,16 +62,6 @@ def score_tables(
                 statistic += simd.total(simd.scale(pulls, pulls)) / (max(own, usual) + 1.0)
                 expected += own / (max(own, usual) + 1.0)
         out[t, 0], out[t, 1] = statistic, expected
-
-
-@kernel
-def clip_boxes(points: np.ndarray, faces: np.ndarray, inside: np.ndarray) -> None:
-    """A face is a box, a coordinate, a threshold, and 1 if the box lies above it."""
-    for i in range(faces.shape[0]):
-        own, values = inside[int(faces[i, 0])], points[int(faces[i, 1])]
-        threshold, is_above = faces[i, 2], faces[i, 3] > 0
-        for row in range(np.uint64(own.size)):
-            own[row] &= (values[row] > threshold) == is_above
 
 
 @helper

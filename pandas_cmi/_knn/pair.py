@@ -87,24 +87,26 @@ def _prepared(
     columns = _columns(store, question, rows)
     notes = store.notes_on(question, columns)
     *sides, conditions = question.split(columns)
-    x, y = (in_content_order(c for c in side if not c.is_constant) for side in sides)
-    if not x or not y:
+    varying = [in_content_order(c for c in side if not c.is_constant) for side in sides]
+    if not all(varying):
         return None, notes
-    key = "knn", rows.key, frozenset(conditions)
-    size = 16 * rows.n * (1 + len(conditions)) + 2000 * min(rows.n, 10_000)  # with its features
-    given = store.givens.get(key, size, lambda: PlacedGiven(conditions, rows.n, store.options))
+    options = store.options
+    given = store.of_given(conditions, rows).once(
+        PlacedGiven, lambda: PlacedGiven(conditions, rows.n, options)
+    )
 
     def placed(column: CompleteColumn) -> PlacedColumn:
-        make = functools.partial(PlacedColumn, column, store.options)
-        return store.cache.get((key, column), 60 * rows.n, make)
+        kept = store.of_column(column, conditions, rows)
+        return kept.once(PlacedColumn, lambda: PlacedColumn(column, options))
 
-    notes += filter(None, (placed(column).fixed(given) for column in x + y))
-    x, y = ([column for column in side if not placed(column).fixed(given)] for side in (x, y))
+    x, y = ([placed(column) for column in side] for side in varying)
+    notes += filter(None, (column.fixed(given) for column in x + y))
+    x, y = ([column for column in side if not column.fixed(given)] for side in (x, y))
     if not x or not y:
         return None, notes
-    if is_y_permuted(x, y):
+    if is_y_permuted([c.column for c in x], [c.column for c in y]):
         x, y = y, x
-    return KnnPair([*map(placed, x)], [*map(placed, y)], given, store, rows), notes
+    return KnnPair(x, y, given, store, rows), notes
 
 
 def _columns(store: ColumnStore, question: Question, rows: Rows) -> list[CompleteColumn]:

@@ -4,16 +4,15 @@ import numpy as np
 
 from .._columns.dependent_rows import TestedColumns, dependent_rows
 from .._common.notes import Kind, Note
-from .._regression.adjusted import AdjustedColumn
+from .._regression.adjusted import MAX_CLASSES, AdjustedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.trend import NO_NOISE
 from .far_rows import far_rows
-from .misfit import has_unfitted_levels
 from .pair import Pair, Side
 from .plan import Plan
 
 _VISIBLE_MISFIT = 1.0  # deviations, which few sound fits show
-_CURVED = 5  # degrees of freedom
+_FOLLOWS = 0.93  # a share of the variance left, under which a column follows `given`
 _LITTLE_NOISE = 0.05  # a share of the variance left, of which even slight misfit is much
 _COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the rows
 
@@ -34,7 +33,10 @@ def absorbed_columns(columns: Side, given: ConditioningSet) -> list[Note]:
 
 
 def too_few_rows(pair: Pair) -> list[Note]:
+    """The same note for tests, sizes and means, under every design."""
     given = pair.given
+    if given.is_exact(pair.options.k_perm).all():
+        return []
     return given.too_few_rows(pair.store.structure.is_lagged, bool(given.pooled.any()))
 
 
@@ -58,20 +60,23 @@ def where_none_was_found(notes: tuple[Note, ...], shrinkage: float) -> tuple[Not
 
 
 def _poor_fit(pair: Pair, plan: Plan) -> list[Note]:
-    """Misfit shows; or one side's fit cannot be judged, and the other's may be poor too."""
+    """Misfit shows; or it could not show in either side, and is large beside their noise."""
     given = pair.given
 
-    def misleads(one: Side, other: Side) -> bool:
-        is_unsure = any(_leaves(column, given, _LITTLE_NOISE) for column in other)
-        if any(has_unfitted_levels(column, given) for column in one):
-            bends = any(trend.curves > _CURVED for trend in pair.trends(other))
-            return is_unsure or bends or any(has_unfitted_levels(c, given) for c in other)
-        return is_unsure and any(_leaves(column, given, NO_NOISE) for column in one)
+    def is_unsure(side: Side, share: float) -> bool:
+        return any(_leaves(c, given, share) or _has_unfitted_levels(c, given) for c in side)
 
-    is_poor = plan.misfit.seen > _VISIBLE_MISFIT
+    is_poor = plan.bias > _VISIBLE_MISFIT
     if given.numeric:
-        is_poor = is_poor or misleads(pair.x, pair.y) or misleads(pair.y, pair.x)
+        for one, other in (pair.x, pair.y), (pair.y, pair.x):
+            is_poor |= is_unsure(one, NO_NOISE) and is_unsure(other, _LITTLE_NOISE)
     return [Kind.POOR_FIT()] if is_poor else []
+
+
+def _has_unfitted_levels(side: AdjustedColumn, given: ConditioningSet) -> bool:
+    """Of many levels only their classes are fitted, which matters if those follow ``given``."""
+    is_dealt = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
+    return is_dealt and side.trend(given).noise < _FOLLOWS
 
 
 def _nearly_fixed(pair: Pair) -> list[Note]:

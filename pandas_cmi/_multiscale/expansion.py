@@ -1,5 +1,10 @@
 """One side of a test as the scales see it: orthonormal functions of its residuals, coarse to fine.
 
+A number is expanded in the *place* u of its residual, which is its rank between 0 and 1. Order 1 is
+the normal score of u, order 2 that score's square, and order k from 3 on is cos(k pi u). Hermite's
+third and fourth polynomials of the score follow, for the skew and the tails. A category has the
+residuals of its indicators, all of order 1. The sieve expands its columns by the same functions.
+
 References
 ----------
 Kallenberg and Ledwina (1999), "Data-driven rank tests for independence".
@@ -16,7 +21,6 @@ from scipy import special
 
 from .._columns.column import CompleteColumn, doubled_ranks, normal_scores
 from .._common.codes import combine_if_any, without_gaps
-from .._kernels import simd, whitening
 from .._regression.adjusted import MAX_CLASSES
 from .._regression.trend import Trend
 from .layout import Layout
@@ -27,22 +31,22 @@ SKEW, TAILS = MAX_ORDER + 1, MAX_ORDER + 2  # with these, functions fill one vec
 _ROWS_FOR_AN_ORDER, _ORDERS_BEFORE_TAILS = 12, 8
 _FARTHEST = 2.5  # deviations: a few extreme rows must not carry a moment
 _TABLE_STEPS = 4096
+_COLLINEAR = 1e-5  # of the functions' variance, in float32
 _MAX_BINS, _ROWS_IN_A_BIN, _FEWEST_BINS = 128, 10, 24
 _MAX_LEVELS = 1024
 _MAX_JOINT = 4  # columns of a joint variable that get products and profiles
 
 
 class Expansion(NamedTuple):
-    """`orthonormal` centres its values in the matched sets, and makes them uncorrelated."""
-
     values: np.ndarray  # (rows, functions) float32
-    orders: tuple[int, ...]  # rising: 1 for a line or a class, 2 for a square, ...
+    orders: tuple[int, ...]  # of each function, rising
     bins: list[np.ndarray]  # codes that cut each number more finely than its functions do
     levels: np.ndarray | None  # the same for the categories, if the functions cannot hold them
     ranks: list[np.ndarray]  # twice the average ranks of each numeric column's residuals
     codes: np.ndarray | None  # the categorical columns, combined
 
     def leading(self) -> np.ndarray:
+        """The functions of order 1."""
         return np.ascontiguousarray(self.values[:, : self.orders.count(1)])
 
     def on(self, rows: np.ndarray) -> "Expansion":
@@ -51,22 +55,28 @@ class Expansion(NamedTuple):
         return Expansion(self.values.take(rows, axis=0), self.orders, bins, levels, ranks, codes)
 
     def orthonormal(self, layout: Layout, refit: Refit | None = None) -> "Expansion":
+        """Centred in each matched set, and then uncorrelated and of unit variance."""
         values = layout.centred(layout.weighted(self.values))
+        if refit is not None:
+            values = refit.residuals(values)
         # Whitened with the others, the tails' functions would gather on a few extreme rows.
-        count = bisect.bisect_left(self.orders, SKEW)
-        values, kept = whitened(values if refit is None else refit.residuals(values), count)
-        return Expansion(values, tuple(itertools.compress(self.orders, kept)), *self[2:])
+        values, kept = whitened(values, bisect.bisect_left(self.orders, SKEW))
+        return self._replace(values=values, orders=tuple(itertools.compress(self.orders, kept)))
 
 
 def expanded(
     columns: Sequence[tuple[CompleteColumn, Trend]],
     layout: Layout,
-    refit: Refit,
     random: np.random.Generator,
+    refit: Refit | None = None,
     ranks_lines: bool = True,
 ) -> Expansion:
+    """The orthonormal functions of a whole side."""
     own = [
-        expanded_column(*fit, len(columns), layout, refit, random, ranks_lines) for fit in columns
+        expanded_column(
+            *fit, layout, random, of_columns=len(columns), refit=refit, ranks_lines=ranks_lines
+        )
+        for fit in columns
     ]
     return joined(own).orthonormal(layout, refit)
 
@@ -74,30 +84,37 @@ def expanded(
 def expanded_column(
     column: CompleteColumn,
     trend: Trend,
-    columns_of_side: int,
     layout: Layout,
-    refit: Refit,
     random: np.random.Generator,
+    *,
+    of_columns: int,
+    refit: Refit | None = None,
     ranks_lines: bool = True,
 ) -> Expansion:
+    """The raw functions of one of a side's columns.
+
+    Unless it ``ranks_lines``, order 1 is the residual itself, as it always is for tied numbers.
+    """
     codes, lines = column.codes[layout.rows], trend.residuals[layout.rows].astype(np.float32)
     if not column.is_numeric:
         levels = _levels(codes) if codes.max() >= MAX_CLASSES else None
         return Expansion(lines, (1,) * lines.shape[1], [], levels, [], codes)
-    most = min(MAX_ORDER // columns_of_side, int(layout.effective_n) // _ROWS_FOR_AN_ORDER)
     ranks = doubled_ranks(_residuals(column, trend, layout, refit, random))
-    places, count = layout.places(ranks), min(max(2, most), len(column.counts) - 1)
-    values = functions_at(places, count)
+    places = layout.places(ranks)
+    orders = orders_for(
+        layout.effective_n,
+        distinct=len(column.counts),
+        most=MAX_ORDER // of_columns,
+        has_tails=column.is_continuous,
+    )
+    values = functions_at(places, orders)
     # Ranking the residuals of tied values would turn the fit's lattice into signal.
     values[:, 0] = normal_scores(ranks) if column.is_continuous and ranks_lines else lines[:, 0]
-    orders = tuple(range(1, count + 1))
-    if columns_of_side == 1 and column.is_continuous and most >= _ORDERS_BEFORE_TAILS:
-        values, orders = np.hstack([values, tail_functions(places)]), (*orders, SKEW, TAILS)
     return Expansion(values, orders, _bins(column, codes, places), None, [ranks], None)
 
 
 def joined(columns: Sequence[Expansion]) -> Expansion:
-    """The functions of a side's columns, with the products of their first ones."""
+    """The functions of a side's columns, with the products of their first ones as order 2."""
     if len(columns) == 1:
         return columns[0]
     pairs = itertools.combinations(columns[:_MAX_JOINT], 2)
@@ -109,35 +126,48 @@ def joined(columns: Sequence[Expansion]) -> Expansion:
     if joint is not None:
         levels = _levels(joint) if len(categories) > 1 else categories[0].levels
     return Expansion(
-        values[:, np.argsort(orders, kind="stable")],
-        tuple(sorted(orders)),
-        [codes for c in columns for codes in c.bins][:_MAX_JOINT],
-        levels,
-        [ranks for c in columns for ranks in c.ranks],
-        joint,
+        values=values[:, np.argsort(orders, kind="stable")],
+        orders=tuple(sorted(orders)),
+        bins=[codes for c in columns for codes in c.bins][:_MAX_JOINT],
+        levels=levels,
+        ranks=[ranks for c in columns for ranks in c.ranks],
+        codes=joint,
     )
 
 
-def functions_at(places: np.ndarray, count: int) -> np.ndarray:
-    """The first few functions of places between 0 and 1, along a new last axis."""
-    return _table()[:, :count].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
+def orders_for(rows: float, *, distinct: int, most: int, has_tails: bool) -> tuple[int, ...]:
+    """The orders that so many rows, with so many distinct values, can carry."""
+    most = min(most, int(rows) // _ROWS_FOR_AN_ORDER)
+    orders = tuple(range(1, min(max(2, most), distinct - 1) + 1))
+    return (*orders, SKEW, TAILS) if has_tails and most >= _ORDERS_BEFORE_TAILS else orders
 
 
-def tail_functions(places: np.ndarray) -> np.ndarray:
-    """Those for the skew and the tails, of unit variance, along a new last axis."""
-    return _table()[:, MAX_ORDER:].take((places * _TABLE_STEPS).astype(np.intp), axis=0)
+def functions_at(places: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:
+    """Those of some orders, at places of any shape, along a new last axis."""
+    return _table(orders).take((places * _TABLE_STEPS).astype(np.intp), axis=0)
 
 
 def whitened(values: np.ndarray, count: int) -> tuple[np.ndarray, list[bool]]:
-    """The first columns, each less what those before it explain; and which had anything left.
+    """(rows, functions) of which the first so many are whitened; and which had anything left."""
+    first = values[:, :count]
+    mixing, kept = whitening(first.T @ first / np.float64(len(values)))
+    whole = np.eye(values.shape[1], dtype=np.float32)
+    whole[:count, :count] = mixing
+    is_kept = kept.tolist() + [True] * (values.shape[1] - count)
+    return np.dot(values, whole[is_kept].T), is_kept
 
-    The values may be overwritten.
+
+def whitening(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gram-Schmidt: the inverse Cholesky factor of (..., functions, functions), in float32.
+
+    Its rows leave of each function what those before it do not explain, at unit variance. The row
+    of one that has nothing left is 0, and the second result marks all others.
     """
-    total, out = values.shape[1], simd.padded(values, np.float32)
-    mixing, kept = np.eye(total + 1, out.shape[1], dtype=np.float32), np.empty(count, bool)
-    whitening.whiten(out, np.zeros((count, count)), mixing, kept)
-    is_kept = kept.tolist() + [True] * (total - count)
-    return out[:, :total] if all(is_kept) else out[:, np.flatnonzero(is_kept)], is_kept
+    variances = np.diagonal(covariances, axis1=-2, axis2=-1).astype(float)
+    slack = _COLLINEAR * (variances + variances.sum(axis=-1, keepdims=True) + 0.01)
+    factors = np.linalg.cholesky(covariances + slack[..., None] * np.eye(variances.shape[-1]))
+    is_kept = np.diagonal(factors, axis1=-2, axis2=-1) ** 2 > 10 * slack
+    return (np.linalg.inv(factors) * is_kept[..., None]).astype(np.float32), is_kept
 
 
 def _levels(codes: np.ndarray) -> np.ndarray:
@@ -145,8 +175,13 @@ def _levels(codes: np.ndarray) -> np.ndarray:
 
 
 def _residuals(
-    column: CompleteColumn, trend: Trend, layout: Layout, refit: Refit, random: np.random.Generator
+    column: CompleteColumn,
+    trend: Trend,
+    layout: Layout,
+    refit: Refit | None,
+    random: np.random.Generator,
 ) -> np.ndarray:
+    """Those that are ranked, on the layout's rows."""
     residuals = trend.residuals[:, 0]
     if layout.is_all_exact:
         return trend.scaled(residuals)[layout.rows]
@@ -154,8 +189,8 @@ def _residuals(
         residuals = _jittered(column, residuals, random)
     if column.is_continuous:
         residuals = trend.scaled(residuals)
-    residuals = refit.residuals(layout.weighted(residuals[layout.rows, None]))
-    return layout.weighted(residuals, -0.5)[:, 0]
+    residuals = residuals[layout.rows]
+    return residuals if refit is None else refit.residuals(residuals[:, None])[:, 0]
 
 
 def _jittered(
@@ -163,7 +198,8 @@ def _jittered(
 ) -> np.ndarray:
     """Tied values less a fit lie on a lattice that ``given`` shifts, in x and y alike.
 
-    Spreading each value over its ranks adds no information, and fills the lattice.
+    Spreading each value evenly over its ranks adds no information, and fills the lattice: these are
+    randomised quantile residuals (Dunn and Smyth 1996).
     """
     below = (np.cumsum(column.counts) - column.counts)[column.codes]
     ranks = below + 0.5 + random.random(len(below)) * column.counts[column.codes]
@@ -183,11 +219,8 @@ def _bins(column: CompleteColumn, codes: np.ndarray, places: np.ndarray) -> list
 
 
 @functools.cache
-def _table() -> np.ndarray:
-    """Functions of a place between 0 and 1: its normal score, that score's square, and cosines.
-
-    Two more follow: Hermite's third and fourth polynomials, for the skew and the tails.
-    """
+def _table(orders: tuple[int, ...]) -> np.ndarray:
+    """The functions of some orders on a grid of places: (steps, orders) float32."""
     places = (np.arange(_TABLE_STEPS) + 0.5) / _TABLE_STEPS
     scores = special.ndtri(places)
     powers = scores.clip(-_FARTHEST, _FARTHEST)[:, None] ** np.arange(5)
@@ -195,4 +228,4 @@ def _table() -> np.ndarray:
     waves = np.cos(np.pi * np.outer(places, np.arange(3, MAX_ORDER + 1)))
     hermite = np.linalg.qr(powers)[0][:, 3:] * _TABLE_STEPS**0.5
     functions = np.column_stack([powers[:, 1:3], waves, hermite])
-    return functions.astype(np.float32)
+    return np.ascontiguousarray(functions[:, np.subtract(orders, 1)], np.float32)

@@ -34,12 +34,6 @@ def far_rows(pair: Pair) -> np.ndarray:
     return pair.once("far rows", find)
 
 
-def alone_in_a_level(given: ConditioningSet) -> np.ndarray:
-    """Marks the pooled rows that share some level with no other, whose effect no fit can tell."""
-    alone = [column.counts[column.codes] == 1 for column in given.categorical]
-    return given.pooled & np.logical_or.reduce(alone)
-
-
 def _outliers(given: ConditioningSet) -> np.ndarray:
     distance = np.zeros(given.n)
     for column in given.numeric:

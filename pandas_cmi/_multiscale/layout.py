@@ -1,18 +1,20 @@
-"""The rows of one test, cut into matched sets, tiles and blocks."""
+"""The rows of one test, in three nested kinds of run.
+
+Rows trade their x inside a *matched set*. A *tile* is some nearby sets, inside which the near scale
+looks for neighbours. A *block* is some tiles whose permutations are drawn together.
+"""
 
 import dataclasses
 import itertools
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._columns.column import weighted_ranks
 from .._common.cache import lazy
 from .._common.codes import group_rows, starts_of, without_gaps
-from .._kernels import sets as set_kernels
 from .._kernels import shuffle
-
-_BANDS, _LEAST_BAND = 5, 50
 
 
 class Block(NamedTuple):
@@ -27,7 +29,7 @@ class Block(NamedTuple):
         return values[self.rows] if isinstance(self.rows, slice) else values.take(self.rows, axis=0)
 
     def permutations(self, seed: int, first: int, last: int) -> np.ndarray:
-        """As the row from which each row takes x. Permutation 0 moves nothing."""
+        """(permutations, rows): the row from which each takes x. Permutation 0 moves nothing."""
         n = self.bounds[-1]
         unmoved, nobody = np.arange(n, dtype=np.int32), np.empty((0, 2), np.int32)
         scheme = shuffle.Scheme(unmoved, self.bounds, unmoved[:0], nobody)
@@ -64,7 +66,7 @@ class Layout:
 
     @property
     def effective_n(self) -> float:
-        """Kish's."""
+        """Kish's effective number of rows: sum(w)² / sum(w²)."""
         return self.n if self.weights is None else self.n**2 / float(self.weights @ self.weights)
 
     @lazy
@@ -89,35 +91,38 @@ class Layout:
     def set_bounds(self) -> np.ndarray:
         return starts_of(self.sets)
 
-    def set_sums(self, values: np.ndarray, squared: bool = False) -> np.ndarray:
-        out = np.zeros((len(self.set_sizes), values.shape[1]))
-        set_kernels.add_up(np.ascontiguousarray(values, np.float32), squared, self.set_bounds, out)
-        return out
-
-    def set_means(self, values: np.ndarray) -> np.ndarray:
-        """For each row and column, the mean over the row's set."""
-        means = self.set_sums(values) / self.set_sizes[:, None]
-        return means.astype(values.dtype).repeat(self.set_sizes, axis=0)
-
-    def centred(self, values: np.ndarray) -> np.ndarray:
-        """Less the mean of each set, in float32. With weights, values hold their roots."""
-        out, means = np.array(values, np.float32, order="C"), np.empty(values.shape[1])
-        set_kernels.centre(out, self._roots, self.set_bounds, means)
-        return out
+    def set_sums(self, values: np.ndarray) -> np.ndarray:
+        """From (rows, columns) to (sets, columns)."""
+        return self._members @ values
 
     @lazy
-    def _roots(self) -> np.ndarray:
-        return np.ones(self.n) if self.weights is None else np.sqrt(self.weights)
+    def _members(self) -> sparse.csr_array:
+        ones, rows = np.ones(self.n, np.float32), np.arange(self.n, dtype=np.int32)
+        shape = len(self.set_sizes), self.n
+        return sparse.csr_array((ones, rows, self.set_bounds.astype(np.int32)), shape)
+
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        """(rows, columns) less the mean of each set, in float32."""
+        values = values.astype(np.float32, copy=False)
+        means = (self.set_sums(self.weighted(values)) / self._set_weights).astype(np.float32)
+        return values - self.weighted(means.repeat(self.set_sizes, axis=0))
+
+    @lazy
+    def _set_weights(self) -> np.ndarray:
+        return np.bincount(self.sets, self.weights)[:, None] + 1e-300
 
     def permuted_variances(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Of ``y.T @ x``, for centred columns that are unrelated inside each set."""
+        """Of ``y.T @ x``, for centred columns that are unrelated inside each set.
+
+        A set of m rows adds sum(x²) sum(y²) / (m - 1) (Wald and Wolfowitz 1944). Under weights w,
+        it adds sum(w²) times the mean squares of x and of y, each weighted by w².
+        """
         if self.weights is None:
-            freedom = np.maximum(self.set_sizes - 1, 1)[:, None]
-            return self.set_sums(y, squared=True).T @ (self.set_sums(x, squared=True) / freedom)
-        # Weighted sets are whole strata, inside which spreads may rise and fall together.
-        bands = self.in_pieces(max(_LEAST_BAND, self.n // _BANDS))[0]
-        x, y = (bands.set_sums(self.weighted(side * side, 1)) for side in (x, y))
-        return y.T @ (x / (bands.set_sums(self.weights[:, None] ** 2) + 1e-30))
+            divisors = np.maximum(self.set_sizes - 1, 1)[:, None]
+        else:
+            divisors = self.set_sums(self.weights[:, None] ** 2) + 1e-30
+        of_x, of_y = (self.set_sums(self.weighted(side * side, 1)) for side in (x, y))
+        return of_y.T @ (of_x / divisors)
 
     def places(self, doubled: np.ndarray) -> np.ndarray:
         """From twice the ranks, to where the rows stand between 0 and 1."""

@@ -10,16 +10,17 @@ from scipy.linalg import lapack
 
 from .._common.codes import group_rows, rounded, without_gaps
 from .._common.workers import Workers
-from .._kernels import sets, tree
+from .._kernels import tree
 from .._regression.adjusted import AdjustedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.form import fitted_form
+from .._regression.ridge.effects import Effects
 from .layout import Layout
 from .pair import Pair
 from .plan import Plan
 
 # The weight of a fit, in its residual deviations, beside the normal scores of `given`.
-_MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _SPREAD_WEIGHT = 10.0, 2.0, 4.0
+_MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED = 10.0, 2.0
 _COARSE = 0.1  # distinct values for each row
 _MAX_AXES = 10  # median splits never reach further ones
 
@@ -53,7 +54,7 @@ def match_rows(pair: Pair, plan: Plan, workers: Workers) -> Layout:
 
 
 def prognostic_scores(side: AdjustedColumn, given: ConditioningSet) -> list[np.ndarray]:
-    """What ``given`` predicts of a column, each (rows,): its mean, its spread and its form.
+    """What ``given`` predicts of a column, each (rows,): its mean, and its form.
 
     Each is in units of its own noise, and not ranked: a fit that predicts nothing must vanish.
     """
@@ -67,8 +68,6 @@ def prognostic_scores(side: AdjustedColumn, given: ConditioningSet) -> list[np.n
             weight * fitted / (residuals.std() + 1e-3)
             for fitted, residuals in zip(trend.fitted.T, trend.residuals.T, strict=True)
         ]
-        if column.is_numeric:
-            scores.append(_SPREAD_WEIGHT * trend.log_spread / (trend.spread_noise + 1e-3))
         if column.is_continuous:  # a heavily tied one has no room for a form of its own
             scores += list(_MEAN_WEIGHT * fitted_form(trend, given.basis()))
         return [rounded(score) for score in scores]
@@ -83,10 +82,9 @@ def principal_points(
 
     Coordinates that say the same thus count as one.
     """
-    points = np.empty((len(coordinates) * bool(len(rows)), len(rows)), np.float32)
-    if not points.size:
-        return points
-    parts = parts.astype(np.int32, copy=False)
-    sets.gather(np.array(coordinates, float), rows, parts, np.zeros((2, parts.max() + 1)), points)
+    if not coordinates or not len(rows):
+        return np.empty((0, len(rows)), np.float32)
+    points = np.array([coordinate.take(rows) for coordinate in coordinates], float)
+    points = (points - Effects(parts).fitted(points, 0)).astype(np.float32)
     axes = lapack.dsyevd(points @ points.T, lower=True)[1][:, ::-1][:, :_MAX_AXES]
     return np.ascontiguousarray(axes.T, np.float32) @ points

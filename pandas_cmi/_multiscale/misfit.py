@@ -1,85 +1,58 @@
-"""How far what both fits have missed could move a test, in deviations of its straight line.
+"""The bias that both fits' misfit could give a test, in deviations of its straight line.
 
-A link joins x and y in one row. Misfit also joins them, and each to itself, in neighbouring rows.
+Misfit that x and y share reads as a link. But a link joins x and y only in one row, while misfit
+also joins them, and each to itself, in neighbouring rows. So Moran's I tells them apart.
 """
 
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .._regression.adjusted import MAX_CLASSES, AdjustedColumn
-from .._regression.conditioning_set import ConditioningSet
 from .._regression.moran import Agreement
 from .pair import Pair
 
-# Agreement is an autocorrelation times the root of the rows. Sound fits show about so much by
-# chance, and neighbours show only a part of what a row shares with itself.
-_BY_CHANCE, _ATTENUATION = 0.2, 2.2
-_NOISE_ACROSS = 0.15
-LEFT_BY_A_CURVE = 0.4  # in rows, for each degree of freedom of the curves that the fits share
+_BY_CHANCE = 0.1  # what sound fits show
+_ATTENUATION = 2.2  # neighbours show only a part of what a row shares with itself
 # Numbers that act as labels, such as the sizes on a price list, seldom act alone. What their
 # interactions leave sits in rows that have no like, so that neighbours show little of it.
-_LEFT_BY_VALUES, _MOST_BY_VALUES = 4.0, 1.3  # in rows as for a curve; in deviations
-_LEFT_BY_ANY_FIT = 0.2  # `given` changes more of a column than its mean and its spread
-_MOST_WITH_MANY_LEVELS = 0.5  # their many sums make a small factor count for much
+_LEFT_BY_VALUES = 4.0  # in rows, for each degree of freedom that both fits spend on such values
+_MOST_BY_VALUES = 1.3  # deviations
 
 
-class Misfit(NamedTuple):
-    seen: float = 0  # in the residuals
-    presumed: float = 0  # a curve that the rows have traced goes on in detail that they have not
-
-    @property
-    def bias(self) -> float:
-        return math.hypot(*self)
-
-
-def shared_misfit(pair: Pair) -> Misfit:
-    found = [[t.agreement for t in pair.trends(side) if t.agreement] for side in pair.sides]
-    if not all(found):
-        return Misfit()
-    x, y, correlation = _most_alike(found)
-    shared = [_between(x, y, correlation, pair.given)]
-    for side, other in (pair.x, y), (pair.y, x):
-        # Levels without a fit may share all that the other side's has missed.
-        if any(has_unfitted_levels(column, pair.given) for column in side):
-            own = _between(other, other, 1, pair.given).bias
-            shared.append(Misfit(presumed=min(own, _MOST_WITH_MANY_LEVELS)))
-    return max(shared, key=lambda misfit: misfit.bias)
+def shared_misfit(pair: Pair) -> float:
+    sides = [[t.agreement for t in pair.trends(side) if t.agreement] for side in pair.sides]
+    if not all(sides):
+        return 0
+    x, y, correlation = _most_alike(*sides)
+    n, seen = pair.given.n, len(x.residuals)  # the fits may have seen only a sample of the rows
+    bias = _by_neighbours(x, y, correlation) + _by_values(x, y, (pair.given.cells.max() + 1) / n)
+    return bias * math.sqrt(n / seen)
 
 
-def has_unfitted_levels(side: AdjustedColumn, given: ConditioningSet) -> bool:
-    """Of many levels only their classes are fitted, which matters if those follow ``given``."""
-    is_dealt = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
-    return is_dealt and side.trend(given).noise < 0.93
+def _by_neighbours(x: Agreement, y: Agreement, correlation: float) -> float:
+    """sqrt(rows) times the Moran's I that x and y share.
+
+    It has two estimates: their cross I, in the direction of their correlation, and the geometric
+    mean of each side's own I. They agree if all of the misfit is shared.
+    """
+    across = np.sign(correlation) * (x.residuals @ y.nearby + y.residuals @ x.nearby) / 2
+    own = math.sqrt(max(0, x.residuals @ x.nearby) * max(0, y.residuals @ y.nearby))
+    shared = (across + own) / 2 / math.sqrt(len(x.residuals))
+    return _ATTENUATION * max(0, float(shared) - _BY_CHANCE)
 
 
-def misfit_among_groups(pair: Pair) -> Misfit:
-    found = [[a for t in pair.trends(side) if (a := t.agreement_among)] for side in pair.sides]
-    return _between(*_most_alike(found), pair.given.among_groups) if all(found) else Misfit()
+def _by_values(x: Agreement, y: Agreement, cells_for_a_row: float) -> float:
+    """The degrees of freedom of the rough terms that both fits have, as far as rows are unique."""
+    shared = abs(x.rough @ y.rough) * cells_for_a_row
+    return min(_MOST_BY_VALUES, _LEFT_BY_VALUES * shared / math.sqrt(len(x.residuals)))
 
 
-def _most_alike(sides: list[list[Agreement]]) -> tuple[Agreement, Agreement, float]:
+def _most_alike(xs: list[Agreement], ys: list[Agreement]) -> tuple[Agreement, Agreement, float]:
     """The targets of x and y whose residuals correlate most, and their correlation."""
     found = []
-    for x, y in itertools.product(*sides):
+    for x, y in itertools.product(xs, ys):
         products = x.residuals @ y.residuals.T / x.residuals.shape[1]
         i, j = divmod(int(np.abs(products).argmax()), products.shape[1])
         found.append((x.of(i), y.of(j), float(products[i, j])))
     return max(found, key=lambda targets: abs(targets[2]))
-
-
-def _between(x: Agreement, y: Agreement, correlation: float, given: ConditioningSet) -> Misfit:
-    """The fits may have seen only a sample of the rows."""
-    root, n = math.sqrt(len(x.residuals)), given.n
-    across = np.sign(correlation) * (x.residuals @ y.nearby + y.residuals @ x.nearby) / 2 / root
-    own = math.sqrt(max(0, x.residuals @ x.nearby) * max(0, y.residuals @ y.nearby)) / root
-    # Misfit that the sides do not share is harmless, however large.
-    agreement = min((across + own) / 2, across + _NOISE_ACROSS)
-    chance = _BY_CHANCE * math.hypot(1, correlation)  # linked sides err together
-    seen = math.hypot(_ATTENUATION * max(0, agreement - chance), x.untraced @ y.untraced / root)
-    curves, to_all = LEFT_BY_A_CURVE * (x.curves @ y.curves) / root, math.sqrt(n) / root
-    rough = _LEFT_BY_VALUES * abs(x.rough @ y.rough) / root * (given.cells.max() + 1) / n
-    seen += _MOST_BY_VALUES * math.tanh(rough / _MOST_BY_VALUES)
-    return Misfit(seen * to_all, math.hypot(curves * to_all, _LEFT_BY_ANY_FIT))

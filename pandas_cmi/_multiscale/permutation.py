@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from .._common.workers import Workers
-from . import shrinkage
-from .pair import Pair
 from .plan import Plan
 from .pools import Pools
 from .scales.scales import Scales
 from .score import Score
+from .shrinkage import largest_z, shrinkage_of
 from .sides import Sides
 
 _VECTOR = 32  # permutations that the near scale searches at once
@@ -31,12 +30,12 @@ class PermutedSums:
 
     batch_sizes = _VECTOR, 4 * _VECTOR
 
-    def __init__(self, pair: Pair, plan: Plan, sides: Sides) -> None:
+    def __init__(self, plan: Plan, sides: Sides) -> None:
         self._scales, self._block, self._seed = Scales(sides), sides.layout.whole(), sides.seed
         self._first = self._sums(0, _VECTOR * (_TABLE_PILOT if plan.is_table else 1))
         self.observed = self._first[0]
         self.score = self._score_from(self._first[1:])
-        self.shrinkage = shrinkage.factors(pair, plan, sides, self._scales, self.observed)
+        self.shrinkage = shrinkage_of(plan, sides, largest_z(self.observed, self._scales.variances))
 
     def draw(self, first: int, last: int) -> np.ndarray:
         return self._sums(len(self._first) + first, len(self._first) + last)
@@ -60,7 +59,7 @@ class PermutedSums:
         return Score(scales.prior, means, variances, scales.is_estimated)
 
 
-def permuted_pools(pair: Pair, plan: Plan, sides: Sides, workers: Workers) -> Pools:
+def permuted_pools(plan: Plan, sides: Sides, workers: Workers) -> Pools:
     """The rows are dealt into blocks, and each block is permuted a few dozen times by itself."""
     n, cut = sides.layout.n, sides
     if plan.is_afresh:  # its tiles are too few to be the blocks
@@ -85,5 +84,5 @@ def permuted_pools(pair: Pair, plan: Plan, sides: Sides, workers: Workers) -> Po
     for i in np.flatnonzero(scales.is_estimated):
         variances[i] = sums[:, :, i].var(axis=1).sum()
     score = Score(scales.prior, means.sum(axis=0), variances, scales.is_estimated)
-    factors = shrinkage.factors(pair, plan, sides, scales, sums[:, 0].sum(axis=0))
-    return Pools(sums, means, score, factors, sides.seed)
+    shrinkage = shrinkage_of(plan, sides, largest_z(sums[:, 0].sum(axis=0), scales.variances))
+    return Pools(sums, means, score, shrinkage, sides.seed)

@@ -5,8 +5,9 @@ import dataclasses
 import numpy as np
 
 from .._common.workers import Workers
-from .far_rows import alone_in_a_level, far_rows
-from .misfit import Misfit, shared_misfit
+from .._regression.conditioning_set import ConditioningSet
+from .far_rows import far_rows
+from .misfit import shared_misfit
 from .pair import Pair
 
 MOST_ROWS_PERMUTED_AFRESH = 2000
@@ -20,7 +21,7 @@ MOST_ROWS_IN_A_TILE = 2 * _TILE  # of a frame that is not cut
 class Plan:
     is_exact: np.ndarray  # rows that are shuffled only among their equals in all of `given`
     rows: np.ndarray  # those that are matched: all that have a like row
-    misfit: Misfit
+    bias: float  # that misfit may give the test, in deviations
     is_table: bool  # all columns are labels, and every row is exact
     is_afresh: bool  # each draw permutes all rows; or else it recombines permuted blocks
     tile_size: int
@@ -29,7 +30,7 @@ class Plan:
     def set_size(self) -> float:
         """Rows that are closer share less of what the fits have missed."""
         least, most = _SET_SIZES
-        return max(least, most / (1 + self.misfit.bias))
+        return max(least, most / (1 + self.bias))
 
 
 def plan_of(pair: Pair, workers: Workers) -> Plan:
@@ -44,12 +45,18 @@ def _planned(pair: Pair, workers: Workers) -> Plan:
     is_table = bool(is_exact.all()) and not has_numbers
     is_afresh = given.n <= (_MOST_TABLE_ROWS_AFRESH if is_table else MOST_ROWS_PERMUTED_AFRESH)
     is_one_tile = is_afresh if is_table else given.n <= MOST_ROWS_IN_A_TILE
-    is_alone = given.once("alone", lambda: alone_in_a_level(given))
+    is_singleton = given.once("singletons", lambda: _singletons(given))
     return Plan(
         is_exact=is_exact,
-        rows=np.flatnonzero(~(far_rows(pair) | is_alone)),
-        misfit=shared_misfit(pair),
+        rows=np.flatnonzero(~(far_rows(pair) | is_singleton)),
+        bias=shared_misfit(pair),
         is_table=is_table,
         is_afresh=is_afresh,
         tile_size=given.n if is_one_tile else _TILE,
     )
+
+
+def _singletons(given: ConditioningSet) -> np.ndarray:
+    """Pooled rows that have a level to themselves. As with fixed effects, they can tell nothing."""
+    alone = [column.counts[column.codes] == 1 for column in given.categorical]
+    return given.pooled & np.logical_or.reduce(alone)

@@ -8,11 +8,11 @@ from .._common.workers import Workers
 from .._regression.adjusted import AdjustedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .expansion import Expansion, expanded_column, joined
+from .freedom import Freedom, shared_parameters
 from .layout import Layout
 from .matching import match_rows
-from .pair import Pair
+from .pair import Pair, Side
 from .plan import Plan
-from .refit import Refit
 
 
 class Sides(NamedTuple):
@@ -21,7 +21,7 @@ class Sides(NamedTuple):
     layout: Layout
     given: ConditioningSet
     seed: int
-    freedom_share: float  # the fits' degrees of freedom, over the rows or groups
+    freedom: Freedom
     bends_both: bool = True  # whether a moment may take a bend from each side
     is_turned: bool = False  # x and y have changed places, against the pair's
 
@@ -34,35 +34,31 @@ class Sides(NamedTuple):
 
 
 def matched_sides(pair: Pair, plan: Plan, workers: Workers) -> Sides:
-    return pair.once("sides", lambda: _matched(pair, plan, workers))
+    """Match the rows, and expand each side on them."""
+
+    def made() -> Sides:
+        layout = match_rows(pair, plan, workers)
+
+        def expansion_of(side: Side) -> Expansion:
+            columns = [_on_all_rows(pair, plan, column, len(side)) for column in side]
+            return joined(columns).on(layout.rows).orthonormal(layout)
+
+        x, y = workers.worth_it_for(pair.given.n).map(expansion_of, pair.sides)
+        # Exact shuffles owe nothing to the fits.
+        parameters = shared_parameters(map(pair.trends, pair.sides), layout.rows[~layout.is_exact])
+        return Sides(x, y, layout, pair.given, pair.seed, Freedom(layout.n, parameters))
+
+    return pair.once("sides", made)
 
 
-def _matched(pair: Pair, plan: Plan, workers: Workers) -> Sides:
-    given, layout = pair.given, match_rows(pair, plan, workers)
-
-    def expansion_of(side: list[AdjustedColumn]) -> Expansion:
-        own = [_on_all_rows(pair, plan, column, len(side)) for column in side]
-        return joined(own).on(layout.rows).orthonormal(layout)
-
-    x, y = workers.worth_it_for(given.n).map(expansion_of, pair.sides)
-    fitted = layout.rows[~layout.is_exact]
-    # Only the degrees of freedom that both fits use tie their residuals together.
-    freedom = min(
-        max(t.leverage.take(fitted).sum() for t in pair.trends(side)) for side in pair.sides
-    )
-    return Sides(x, y, layout, given, pair.seed, float(freedom) / layout.n)
-
-
-def _on_all_rows(pair: Pair, plan: Plan, side: AdjustedColumn, count: int) -> Expansion:
-    """These do not depend on the other side, so all pairs of a screen share them."""
+def _on_all_rows(pair: Pair, plan: Plan, side: AdjustedColumn, beside: int) -> Expansion:
+    """Of a column whose side has so many. All pairs of a screen share it."""
     given = pair.given
 
     def made() -> Expansion:
         whole = np.zeros(given.n, np.int32)
         layout = Layout(np.arange(given.n), whole, whole, plan.is_exact, given.pooled)
         random = np.random.default_rng(given.seed(pair.options.rng, [side.column]))
-        return expanded_column(
-            side.column, side.trend(given), count, layout, Refit.none(layout), random
-        )
+        return expanded_column(side.column, side.trend(given), layout, random, of_columns=beside)
 
-    return side.once(("expansion", count), made)
+    return side.once(("expansion", beside), made)

@@ -18,6 +18,7 @@ import numpy as np
 
 from .._columns.question import Question
 from .._columns.store import ColumnStore
+from .._common.options import AUTO_PERMUTATIONS
 from .._common.sequential import Draws, Outcome, Report, drawn_to
 from .._common.workers import Workers
 from . import doubts
@@ -40,12 +41,10 @@ def run_test(
         return outcome
     sums = null_sums(pair, workers)
     draws = scored(sums)
-    if options.n_permutations != "auto":
-        outcome = drawn_to(outcome, draws, options.first_cap, None, workers, report)
-    elif (pilot := _by_the_pilot(outcome, sums, draws)).pvalue > _HOPELESS and pilot.drawn:
-        outcome = pilot  # this can only raise a p-value
+    if options.n_permutations == "auto":
+        outcome = sequentially(outcome, draws, sums.pilot(), workers, report)
     else:
-        outcome = drawn_to(outcome, draws, options.first_cap, _ENOUGH_REACHED, workers, report)
+        outcome = drawn_to(outcome, draws, options.first_cap, None, workers, report)
     if outcome.is_at_floor or outcome.pvalue <= options.alpha:
         return outcome
     notes = doubts.where_none_was_found(outcome.notes, design.shrinkage(pair, workers))
@@ -68,6 +67,17 @@ def scored(sums: NullSums) -> Draws:
         return sums.score(sums.draw(first, last))
 
     return Draws(observed, tolerance, draw, sums.batch_sizes)
+
+
+def sequentially(
+    outcome: Outcome, draws: Draws, pilot: tuple[int, int], workers: Workers, report: Report | None
+) -> Outcome:
+    """Most null tests end with their `NullSums.pilot`, which can only raise a p-value."""
+    drawn, reached = pilot
+    rough = dataclasses.replace(outcome, evidence=draws.observed, drawn=drawn, reached=reached)
+    if drawn and rough.pvalue > _HOPELESS:
+        return rough
+    return drawn_to(outcome, draws, AUTO_PERMUTATIONS, _ENOUGH_REACHED, workers, report)
 
 
 def run_tail(
@@ -103,9 +113,3 @@ def _started(
         return None, Outcome(store.rows(question).n, tuple(notes))
     notes += design.notes(pair, workers) + design.out_of_reach(pair)
     return pair, Outcome(pair.rows.n, tuple(notes))
-
-
-def _by_the_pilot(outcome: Outcome, sums: NullSums, draws: Draws) -> Outcome:
-    """A rough test, from the draws that were needed anyway to standardise the sums."""
-    drawn, reached = sums.pilot()
-    return dataclasses.replace(outcome, evidence=draws.observed, drawn=drawn, reached=reached)

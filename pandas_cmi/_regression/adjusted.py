@@ -1,7 +1,5 @@
 """A column of x or y with its fit on one ``given``. A screen's pairs share both."""
 
-import functools
-
 import numpy as np
 
 from .._columns.column import CompleteColumn, from_numbers
@@ -59,14 +57,12 @@ class Fits:
         def conditioning_set() -> ConditioningSet:
             return ConditioningSet(columns, rows.n, sample_of(store, columns, rows))
 
-        self._cache = store.cache
-        self._key = "fits", rows.key, frozenset(columns)  # the store makes each column once
-        size = 32 * rows.n * (1 + len(columns)) + 3000 * min(rows.n, 10_000)  # with its features
-        self.given = store.givens.get(self._key, size, conditioning_set)
+        self._store, self._columns, self._rows = store, columns, rows
+        self.given = store.of_given(columns, rows).once(ConditioningSet, conditioning_set)
 
     def adjusted(self, column: CompleteColumn) -> AdjustedColumn:
-        size = (160 if column.is_numeric else 320) * self.given.n
-        return self._cache.get((self._key, column), size, functools.partial(AdjustedColumn, column))
+        kept = self._store.of_column(column, self._columns, self._rows)
+        return kept.once(AdjustedColumn, lambda: AdjustedColumn(column))
 
 
 def sample_of(store: ColumnStore, given: list[CompleteColumn], rows: Rows) -> Sample:

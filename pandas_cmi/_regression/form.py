@@ -8,7 +8,7 @@ import numpy as np
 
 from .._columns.column import doubled_ranks
 from .._common.blas import one_blas_thread
-from .fit import less_effects
+from .fit import split_by_levels
 from .ridge.basis import Basis
 from .terms.search import selected
 from .trend import Trend
@@ -18,11 +18,12 @@ _WAVES = 3, 4  # half-periods of the first odd and even cosines past a mean and 
 
 @one_blas_thread()
 def fitted_form(trend: Trend, basis: Basis) -> np.ndarray:
-    """Prognostic scores, from the one fit of two functions of the residuals' ranks."""
+    """The regression of sqrt(2) cos(k pi u) on ``given``, for each residual's rank u: (2, rows)."""
     ranks = doubled_ranks(trend.scaled(trend.residuals[:, 0]))
     targets = np.sqrt(2) * np.cos(np.pi * np.outer(_WAVES, ranks / (2 * len(ranks) + 2)))
     fit = selected(basis, targets[:, basis.rows])
-    fitted = targets - less_effects(targets - fit.model.predicted(fit.weights), fit)[0]
+    left = targets - fit.model.predicted(fit.coefficients)
+    fitted = targets - split_by_levels(left, fit).residuals
     if basis.is_fixed:  # the strata's own means are not shrunk, and would be mostly noise
         fitted -= basis.all_absorbed.fitted(fitted, 0)
     return fitted

@@ -1,4 +1,12 @@
-"""What a fit has missed shows in its residuals: those of neighbouring rows agree (Moran 1950)."""
+"""What a fit has missed shows in its residuals: those of neighbouring rows agree.
+
+Moran's I is the correlation of the residuals with the weighted mean of each row's 8 nearest
+neighbours in ``given``. Fitting alone makes it negative, so its value on fitted noise is taken out.
+
+References
+----------
+Moran (1950), "Notes on continuous stochastic phenomena".
+"""
 
 import functools
 import itertools
@@ -26,9 +34,7 @@ class Agreement(NamedTuple):
 
     residuals: np.ndarray  # of unit variance
     nearby: np.ndarray  # the mean of the neighbours', less what a sound fit leaves in that
-    untraced: np.ndarray  # effects of cells, scaled up to stand for those of the lone rows
-    curves: np.ndarray  # what the curves predict, scaled to their degrees of freedom
-    rough: np.ndarray  # the same for the effects of a number's very values
+    rough: np.ndarray  # effects of a number's very values, scaled to their degrees of freedom
 
     def of(self, target: int) -> "Agreement":
         return Agreement(*(part[target] for part in self))
@@ -52,35 +58,27 @@ class _Graph:
 
 
 def agreement_of(fit: Solution, best: Solution) -> Agreement:
-    """Of an undersmoothed fit, beside the one that predicts best."""
+    """Of the residuals of an undersmoothed ``fit``. Moran's I is ``residuals @ nearby / rows``."""
     graph = fit.basis.once("neighbours", lambda: _graph(fit.basis))
-    # A fit makes neighbours' residuals disagree. Fitting pure noise shows by how much.
     noise = Solution(fit.smoother, fit.wide, graph.probes).residuals
-    by_fitting = graph.agreement(noise) - graph.by_chance
-    unit, untraced = fit.residuals.std(axis=1, keepdims=True) + 1e-9, 0 * fit.residuals
-    for wide, fitted in zip(best.wide, best.wide_fits, strict=True):
-        untraced += fitted / unit * np.sqrt(1 / wide.effects.is_reached.mean() - 1)
-    residuals = (fit.residuals / unit).clip(-_FARTHEST, _FARTHEST)
+    by_fitting = (graph.agreement(noise) - graph.by_chance) / (np.vdot(noise, noise) + 1e-9)
+    residuals = fit.residuals / (fit.residuals.std(axis=1, keepdims=True) + 1e-9)
+    residuals = residuals.clip(-_FARTHEST, _FARTHEST)
     residuals -= residuals.mean(axis=1, keepdims=True)
     residuals /= residuals.std(axis=1, keepdims=True) + 1e-9
-    return Agreement(
-        residuals,
-        graph.nearby(residuals) - by_fitting / (np.vdot(noise, noise) + 1e-9) * residuals,
-        untraced,
-        _part(best, [term.is_curve for term in best.model.terms] + [False] * len(best.wide)),
-        _part(best, [term.is_rough for term in best.terms]),
-    )
+    return Agreement(residuals, graph.nearby(residuals) - by_fitting * residuals, _rough(best))
 
 
-def _part(fit: Solution, is_chosen: list[bool]) -> np.ndarray:
-    """What some terms predict, with their degrees of freedom as its sum of squares."""
-    if not any(is_chosen):
-        return 0 * fit.residuals
-    is_dense, is_wide = np.split(np.array(is_chosen), [len(fit.model.terms)])
-    fitted = fit.model.fitted(fit.weights * is_dense[fit.model.owners])
+def _rough(fit: Solution) -> np.ndarray:
+    """What the rough terms predict, with their degrees of freedom as its sum of squares."""
+    is_rough = np.array([term.is_rough for term in fit.terms])
+    if not is_rough.any():
+        return np.zeros(fit.residuals.shape)
+    is_dense, is_wide = np.split(is_rough, [len(fit.model.terms)])
+    fitted = fit.model.fitted(np.where(is_dense[fit.model.owners], fit.coefficients, 0))
     fitted += sum(itertools.compress(fit.wide_fits, is_wide))
     fitted -= fit.basis.absorbed.fitted(fitted, 0)
-    freedom = np.append(fit.smoother.freedom, fit.wide_freedoms) @ is_chosen
+    freedom = np.append(fit.smoother.freedom, fit.wide_freedoms)[is_rough].sum()
     return fitted * np.sqrt(freedom / (np.square(fitted).sum(axis=1, keepdims=True) + 1e-9))
 
 
@@ -92,15 +90,17 @@ def _chance(n: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _graph(basis: Basis) -> _Graph:
+    """The rows are cut into blocks at medians, and each finds its neighbours inside its block."""
     inputs, n = basis.inputs, basis.inputs.n
     shuffled, probes = _chance(n)
     rows = shuffled.copy()  # cutting reorders them
     points = np.rint(_GRID * inputs.points.take(rows, axis=1)).astype(np.float32)
     blocks, stack = np.empty((2, n), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
-    placed = rows[: n * bool(len(points))]
+    placed = rows if len(points) else rows[:0]
     tree.cut(points, placed, np.array([0, n]), (_BLOCK, np.inf), stack, blocks)
     count = min(_NEIGHBOURS, n - 1)
     found, scratch = np.empty((n, count), np.int32), np.empty(simd.width(points.dtype), np.float32)
+    # Categories without indicators have no coordinates, but rows that share a level are nearer.
     wide = [
         inputs.codes[i]
         for i in range(inputs.n_numeric, inputs.count)

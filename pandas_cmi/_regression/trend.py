@@ -17,18 +17,16 @@ class Trend(NamedTuple):
     fitted: np.ndarray  # (rows, targets): the mean, up to a constant for each intercept
     residuals: np.ndarray  # the same shape
     log_spread: np.ndarray  # (rows,): of the first target
-    spread_noise: float  # the deviation of the residuals' log sizes about that
     leverage: np.ndarray  # (rows,): the diagonal of the hat matrix, without fixed intercepts
     own: np.ndarray | None = None  # (rows, targets): what each group's level and slopes explain
     freedom_among: float = 0  # parameters that were fitted to the means of groups or clusters
     agreement: Agreement | None = None  # of the residuals of neighbouring rows
-    agreement_among: Agreement | None = None  # the same for the means of neighbouring groups
 
     @classmethod
     def plain(cls, residuals: np.ndarray) -> "Trend":
         """Of a fit that has no features."""
         zeros = np.zeros(len(residuals))
-        return cls(0 * residuals, residuals, zeros, 1, zeros)
+        return cls(0 * residuals, residuals, zeros, zeros)
 
     @property
     def unexplained(self) -> float:
@@ -39,11 +37,6 @@ class Trend(NamedTuple):
     def noise(self) -> float:
         """The same, adjusted for the fit's degrees of freedom."""
         return self.unexplained / max(1 - self.leverage.mean(), _LEAST_FREEDOM)
-
-    @property
-    def curves(self) -> float:
-        """Their degrees of freedom."""
-        return float(np.square(self.agreement.curves).sum(axis=1).max()) if self.agreement else 0
 
     def held_out(self) -> "Trend":
         """With the residuals e / (1 - leverage), which are those of a fit without each row."""

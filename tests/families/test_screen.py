@@ -114,7 +114,7 @@ def test_one_signal_among_300_needs_no_more_plain_draws():
 
 def test_the_pilot_keeps_pvalues_valid_at_every_level():
     rng = np.random.default_rng(0)
-    pvalues = np.array([o.pvalue for o in ideal.screen(rng.random(20_000), rng, glances=True)[0]])
+    pvalues = np.array([o.pvalue for o in ideal.screen(rng.random(20_000), rng, has_pilot=True)[0]])
     for level in (0.01, 0.05, 0.2, 0.25, 0.5, 0.9):
         assert 0.8 * level < np.mean(pvalues <= level) < level + 3 * np.sqrt(level / 20_000)
 

@@ -112,14 +112,14 @@ def unexplained(number, rows=None):
     with mock.patch.object(basis, "_training_rows", return_value=np.flatnonzero(is_seen)):
         shared = ConditioningSet(others, store.n).basis()
     fit = selected(shared, targets[:, is_seen]).loosened(*model.UNDERSMOOTHING)
-    left = targets - fit.model.predicted(fit.weights)
+    left = targets - fit.model.predicted(fit.coefficients)
     everyone = shared.inputs_of(slice(None))
     effects = [
         (wide.term.features(everyone), fitted)
         for wide, fitted in zip(fit.wide, fit.wide_fits, strict=True)
     ]
     effects.append(
-        (shared.all_absorbed, fit.rest - fit.weights @ fit.model.features - fit.residuals)
+        (shared.all_absorbed, fit.rest - fit.coefficients @ fit.model.features - fit.residuals)
     )
     for term, fitted in effects:
         on_seen = np.zeros(targets.shape)

@@ -20,7 +20,6 @@ from pandas_cmi._multiscale import sides as matching
 from pandas_cmi._multiscale.expansion import whitened
 from pandas_cmi._multiscale.layout import Layout
 from pandas_cmi._multiscale.matching import principal_points
-from pandas_cmi._multiscale.misfit import Misfit
 from pandas_cmi._multiscale.refit import Refit
 from pandas_cmi._multiscale.scales import scales
 from pandas_cmi._multiscale.score import Prior, Score
@@ -41,7 +40,7 @@ def prepare(frame, roles):
 
 def matched(frame, roles):
     pair = prepare(frame, roles)
-    planned = dataclasses.replace(plan.plan_of(pair, Workers()), misfit=Misfit())
+    planned = dataclasses.replace(plan.plan_of(pair, Workers()), bias=0)
     return matching.matched_sides(pair, planned, Workers())
 
 

@@ -13,11 +13,11 @@ from pandas_cmi._regression.conditioning_set import ConditioningSet, Sample
 from pandas_cmi._regression.fit import fit_trend, quick_residuals
 from pandas_cmi._regression.ridge import algebra, basis
 from pandas_cmi._regression.ridge.effects import Effects
-from pandas_cmi._regression.ridge.inputs import Proposal, Term, along_index, bell
+from pandas_cmi._regression.ridge.inputs import Proposal, Term, along_index, slope_along_index
 from pandas_cmi._regression.ridge.model import Candidate
 from pandas_cmi._regression.ridge.smoother import Smoother
 from pandas_cmi._regression.ridge.solution import Solution
-from pandas_cmi._regression.terms import boxes, search, tables
+from pandas_cmi._regression.terms import boxes, search
 
 import reference
 from frames import given
@@ -89,27 +89,6 @@ def test_an_updated_decomposition_is_the_fresh_one(solution, rng):
     assert_allclose(raised.values, fresh.leverage(rows).values, atol=1e-6)
 
 
-@pytest.mark.parametrize("slope", [0, 1])
-@pytest.mark.parametrize("is_weighted", [False, True])
-def test_sums_by_cell_are_the_products_of_a_table(slope, is_weighted, rng):
-    codes, weights = rng.integers(4, size=(2, 300)), rng.uniform(1, 3, 300)
-    codes[1, codes[0] == 3] = 0  # the last cells are empty
-    columns = given(rng.normal(size=(300, 1)), *codes).basis().columns
-    own = basis.Basis(
-        columns,
-        absorbed=0 * codes[0],
-        is_fixed=True,
-        units=np.arange(300),
-        weights=weights**is_weighted,
-    )
-    fit, cuts = Solution.first(Smoother.first(own), rng.normal(size=(1, 300))), tables.Cuts(own)
-    term = cuts.term((*cuts.of[1:, 0].tolist(), 0, slope))
-    found = fit.candidate(term)
-    assert term.cells is not None
-    assert_allclose(found.gram, found.features @ found.features.T, atol=1e-9)
-    assert_allclose(found.crossed(fit.model), found.features @ own.features.T, atol=1e-9)
-
-
 def test_boxes_hold_the_rows_inside_all_of_their_faces(rng):
     inputs = given(rng.normal(size=(90, 2))).basis().inputs
     a, b = inputs.points
@@ -125,16 +104,6 @@ def test_a_basis_is_freed_with_its_given(rng):
     assert features() is None
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 9, 10, 20, 21])
-@pytest.mark.parametrize("shape", [(1, 5), (4, 8), (11, 1029), (6, 512)])
-def test_thin_products(count, shape, rng):
-    many, few = rng.normal(size=shape), rng.normal(size=(count, shape[1]))
-    weights = algebra.products(few, many)
-    assert_allclose(weights, few @ many.T, atol=1e-11)
-    blocks = [many[:1], many[1:]] if len(many) > 1 else [many]
-    assert_allclose(algebra.combined(weights, blocks), weights @ many, atol=1e-9)
-
-
 @pytest.mark.parametrize("size", [1, 128, 129, 600])
 def test_the_root_inverts_a_matrix_of_collinear_features(size, rng):
     features = rng.normal(size=(size, 1 + size // 3)) @ rng.normal(size=(1 + size // 3, 900))
@@ -145,17 +114,12 @@ def test_the_root_inverts_a_matrix_of_collinear_features(size, rng):
     assert not np.triu(root, 1).any()
 
 
-def test_the_bell_is_a_gaussian():
-    squares = np.append(np.linspace(0, 120, 1001), 1e300).reshape(2, -1).T
-    assert_allclose(bell(squares.copy("F")), np.exp(-squares / 2), rtol=0, atol=1e-13)
-
-
 def test_bumps_along_an_index():
     index = np.append(np.linspace(-4, 4, 50), [-1e6, 1e6])
-    curve, slopes = along_index(index, 9)
-    assert_allclose(curve, reference.along_index(index, 9))
-    above, below = (reference.along_index(index + step, 9) for step in (1e-5, -1e-5))
-    assert_allclose(slopes, (above - below) / 2e-5, atol=1e-4)
+    curve, heights = along_index(index, 9), np.cos(np.arange(10))
+    assert_allclose(curve, reference.along_index(index, 9), atol=1e-12)
+    above, below = (heights @ reference.along_index(index + step, 9) for step in (1e-5, -1e-5))
+    assert_allclose(slope_along_index(index, curve, heights), (above - below) / 2e-5, atol=1e-4)
 
 
 def test_the_evidence_is_a_ratio_of_marginal_likelihoods(solution, rng):
@@ -176,7 +140,9 @@ def test_table_scores(rng):
     by_row = np.column_stack([(left**2).mean(axis=1), np.ones(50), left, np.zeros((50, 4))])
     out, scratch = np.empty((4, 2)), (np.empty(32, np.int32), np.zeros(8 * 256, np.float32))
     floats = slopes.astype(np.float32), by_row.astype(np.float32)
-    terms.score_tables(codes, sizes, *floats, listed, *scratch, out)
+    terms.score_tables(
+        codes, sizes, *floats, listed[:, :3].copy(), listed[:, 3].copy(), *scratch, out
+    )
     expected = [reference.table_score(codes[t[:3]], slopes[t[3]], left) for t in listed]
     assert_allclose(out * [1, 2], expected, rtol=1e-5)
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._columns.column import standardized
 from ..._common.workers import spans
-from ..._regression.fit import UNDERSMOOTHING, less_effects
+from ..._regression.fit import UNDERSMOOTHING, split_by_levels
 from ..._regression.ridge.basis import Basis
 from ..._regression.ridge.inputs import Inputs, Term
 from ..._regression.ridge.model import Model
@@ -52,12 +52,15 @@ class OutcomeModel:
         best = selected(basis, np.ascontiguousarray(weighted[:, basis.rows]), start)
         fit = best.loosened(*UNDERSMOOTHING)
         # Wide terms have too many effects to be fitted again, so they are taken as known.
-        *_, self.kept, known = less_effects(weighted - fit.model.predicted(fit.weights), fit)
+        split = split_by_levels(weighted - fit.model.predicted(fit.coefficients), fit)
+        known, self.kept = split.shared, split.kept
         self.known = basis.unweighted(known) if fit.wide else known
         self.targets = (weighted - known)[:, basis.rows]
         is_given = np.array([term is not of_x for term in fit.model.terms])
         self.common, self.is_given = fit.smoother, is_given[fit.model.owners]
-        along = _along_fit(basis.unweighted(best.model.predicted(best.weights * self.is_given)))
+        along = _along_fit(
+            basis.unweighted(best.model.predicted(best.coefficients * self.is_given))
+        )
         self.model = model = fit.model.only(is_given).extended([along])
         flags = basis.weighted(1.0 * (self.codes == levels[:, None]))
         flags /= np.square(flags).sum(axis=1, keepdims=True) + 1e-300

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ..._common.codes import scrambled
+from ..._common.codes import indicators
 from ..._common.units import Units
+from ..._multiscale.freedom import Freedom
+from ..._regression.folds import folds_of
 from .outcome import Fold, Linear, OutcomeModel
 from .overlap import Levels
 
@@ -32,10 +34,10 @@ class Predictions:
             self._add(np.arange(y.shape[1]), outcome.known[None])
         for learns, rows in _splits(levels, self._seen):
             self._predict(fold := Fold(outcome, learns), learns, rows)
-        freedom_share = (
-            fold.freedom * levels.design_effect / len(self._seen) if levels.is_table else 0
-        )
-        self.inflation = np.maximum(outcome.kept**2 * (1 - freedom_share), _LEAST_KEPT) ** -0.5
+        # A table has no folds, so its residuals are of rows that the fit has seen.
+        parameters = fold.freedom * levels.design_effect if levels.is_table else 0
+        left = Freedom(len(self._seen), parameters).left
+        self.inflation = np.maximum(outcome.kept**2 * left, _LEAST_KEPT) ** -0.5
 
     def influence(self, part: int, level: int) -> np.ndarray:
         """What each row's y adds to a mean: by its own weight, and through the fit."""
@@ -63,7 +65,7 @@ class Predictions:
         for level in range(levels.shape[1]):
             imbalance = self._imbalance(level, rows)
             whole = imbalance.sum(axis=1)[:, None]
-            of_levels = imbalance @ _indicators(absorbed[rows], effects.shape[-1])
+            of_levels = imbalance @ indicators(absorbed[rows], effects.shape[-1]).T
             sums = Linear(
                 gaps[:, level] - whole * centres.features[level],
                 of_levels.toarray()[:, known] - whole * centres.absorbed[level],
@@ -80,18 +82,11 @@ class Predictions:
         shares = (predicted * levels.population[rows]).transpose(2, 0, 1)
         np.add.at(self.totals.transpose(0, 3, 1, 2), places, shares)
 
-    def _imbalance(self, level: int, rows: np.ndarray) -> sparse.csr_array:
+    def _imbalance(self, level: int, rows: np.ndarray) -> sparse.csc_array:
         """As (parts, rows): each row's share of the population, less that of the level's rows."""
         levels = self._levels
         own = levels.population[rows] - levels.balancing[rows] * (levels.codes[rows] == level)
-        return _indicators(levels.parts[rows], levels.shape[0], own).T
-
-
-def _indicators(
-    codes: np.ndarray, count: int, values: np.ndarray | None = None
-) -> sparse.csr_array:
-    values = np.ones(len(codes)) if values is None else values
-    return sparse.csr_array((values, codes, np.arange(len(codes) + 1)), (len(codes), count))
+        return indicators(levels.parts[rows], levels.shape[0], own)
 
 
 def _splits(levels: Levels, seen: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -104,10 +99,6 @@ def _splits(levels: Levels, seen: np.ndarray) -> Iterator[tuple[np.ndarray, np.n
         yield np.arange(len(seen)), np.arange(n)
         return
     units = np.arange(n) if levels.given.holds_clusters else levels.units.codes
-    # Units are dealt level by level, so that each fold has its share of each.
-    firsts = np.zeros(units.max() + 1, np.int64)
-    firsts[units] = np.unique(levels.codes, return_index=True)[1][levels.codes]
-    order = np.lexsort([scrambled(np.arange(1, len(firsts) + 1, dtype=np.uint64)), firsts])
-    folds = (order.argsort() % _FOLDS)[units]
+    folds = folds_of(units, _FOLDS, levels.codes)
     for fold in np.unique(folds):
         yield np.flatnonzero(folds[seen] != fold), np.flatnonzero(folds == fold)

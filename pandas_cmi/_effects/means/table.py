@@ -13,7 +13,7 @@ from ..._common.codes import without_gaps
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._multiscale.designs import design_of
-from ..._multiscale.doubts import absorbed_columns
+from ..._multiscale.doubts import absorbed_columns, too_few_rows
 from ..._multiscale.pair import prepare
 from ..._regression.adjusted import sample_of
 from ..._regression.conditioning_set import ConditioningSet
@@ -83,7 +83,8 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
             "merge levels, or take a sample."
         )
     pair, notes = prepare(store, question)
-    notes += design.notes_on_rows(pair) if pair else []
+    if pair:
+        notes += design.notes_on_rows(pair) + too_few_rows(pair)
     conditions = [*columns.values(), CompleteColumn("", parts, None).as_categorical()]
     sample = sample_of(store, [*columns.values()], rows)
     given = ConditioningSet(conditions, rows.n, sample=sample)

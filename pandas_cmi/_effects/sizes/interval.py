@@ -19,7 +19,7 @@ class Sampling(NamedTuple):
     """How the rows were drawn, and how sure an interval must be."""
 
     units: Units
-    freedom_share: float  # the share of the degrees of freedom that fits have used up
+    freedom_left: float  # the share of the degrees of freedom that the fits have left
     confidence: float
 
     def error(
@@ -27,7 +27,7 @@ class Sampling(NamedTuple):
     ) -> tuple[float, float]:
         """That of `Units.mean_error`, and how many of them make half of an interval."""
         error, freedom = self.units.mean_error(terms, information)
-        left = 1 - self.freedom_share
+        left = self.freedom_left
         deviations = special.stdtrit(max(1.0, freedom * left), (1 + self.confidence) / 2)
         return error / math.sqrt(left), float(deviations)
 

@@ -53,7 +53,7 @@ def gaussian_information(sides: Sides, sampling: Sampling) -> Interval:
     x_axes, sizes, y_axes = np.linalg.svd(x.T @ y / len(x), full_matrices=False)
     first = _correlation(x @ x_axes[:, 0], y @ y_axes[0], sampling)
     freedom = max(
-        1.0, (sides.layout.effective_n - len(sides.layout.set_sizes)) * (1 - sampling.freedom_share)
+        1.0, (sides.layout.effective_n - len(sides.layout.set_sizes)) * sampling.freedom_left
     )
     by_chance = x.shape[1] * y.shape[1] / (2 * freedom)
     others = _nats(sizes[1:]).sum()

@@ -23,7 +23,6 @@ from .slope import slope_of
 
 # Of the neighbours' margin, beside no link and a strong one: a smaller excess is taken as noise.
 _CONVINCING = 1.0, 0.6
-_MOST_FREEDOM_SHARE = 0.9
 _LEAST_SHARE_OF_A_CORRELATION = 0.75
 
 
@@ -81,9 +80,7 @@ def with_slope(
 
 
 def _sampling(pair: Pair, design: Design, sides: Sides, confidence: float) -> Sampling:
-    return Sampling(
-        design.units(pair), min(design.freedom_share(pair, sides), _MOST_FREEDOM_SHARE), confidence
-    )
+    return Sampling(design.units(pair), design.freedom(pair, sides).left, confidence)
 
 
 def _measured(

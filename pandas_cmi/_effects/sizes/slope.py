@@ -13,6 +13,7 @@ import numpy as np
 from ..._columns.column import CompleteColumn, standardized
 from ..._common.codes import combine_codes, group_means
 from ..._multiscale.designs.design import Design
+from ..._multiscale.freedom import Freedom
 from ..._multiscale.pair import Pair
 from ..._regression.conditioning_set import ConditioningSet, Sample
 from ..._regression.fit import fit_trend
@@ -50,13 +51,10 @@ def slope_of(
         return Interval()
     slope = lines.x @ lines.y / len(x) / information
     if given is not pair.given:
-        freedom_share = max(trend.leverage.mean() for trend in trends)
-        freedom_share += (
-            (not pair.given.holds_clusters)
-            * max(len(c.counts) for c in given.categorical)
-            / given.n
-        )
-        sampling = sampling._replace(freedom_share=min(freedom_share, 0.9))
+        parameters = max(trend.leverage.sum() for trend in trends)
+        if not pair.given.holds_clusters:
+            parameters += max(len(column.counts) for column in given.categorical)
+        sampling = sampling._replace(freedom_left=Freedom(given.n, parameters).left)
     sampling = sampling.on(lines.rows)
     terms = lines.x * (lines.y - slope * x)
     margin = sampling.margin(terms, lines.x * x) / abs(information)

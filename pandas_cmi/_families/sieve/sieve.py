@@ -13,8 +13,9 @@ from ..._columns.store import ColumnStore
 from ..._common.cache import Cache
 from ..._common.progress import Progress
 from ..._common.workers import Workers
+from ..._multiscale.expansion import orders_for
 from ..._regression.adjusted import Fits
-from .batches import MAX_ORDER, Batch, make_batch, views_of
+from .batches import Batch, make_batch, views_of
 from .lines import ColumnResiduals, given_each_other, lines_of
 from .products import log_factors
 
@@ -22,7 +23,7 @@ MAX_CANDIDATES = 500_000
 _LEAST_LOG_FACTOR = math.log(0.5)  # about one null in six has more, and hardly any discovery less
 _BATCH_FUNCTIONS, _BATCH_VALUES = 1536, 8_000_000
 _CACHE_BYTES = 2**30
-_ROWS_FOR_AN_ORDER = 12
+_MAX_ORDER = 12  # the products of two batches grow with its square
 # Work, in the null draws that progress is counted in: of one fit, and of one pair's products.
 _FIT, _PAIR = 600, 0.4
 _GIVEN_THAT_DOUBLE = 4  # so many given columns about double the work of a fit
@@ -38,11 +39,11 @@ class Candidates(NamedTuple):
 
 
 class _Shelf(NamedTuple):
-    """Of two kinds, the lesser stands for x."""
+    """The columns of a batch agree in these. Of two shelves, the lesser stands for x."""
 
     role: int
     targets: int
-    bends: int
+    orders: tuple[int, ...]
 
 
 class _Columns(NamedTuple):
@@ -83,10 +84,10 @@ def sieve(
     cache = Cache(_CACHE_BYTES)
 
     def batches(some: _Columns) -> list[Batch]:
-        bends = some.kind.bends
-        size = 4 * rows.n * len(some.lines) * (some.kind.targets + bends + 1)
+        orders = some.kind.orders
+        size = 4 * rows.n * len(some.lines) * len(orders)
         return cache.get(
-            some.positions, size, lambda: [make_batch(some.lines, bends, v) for v in views]
+            some.positions, size, lambda: [make_batch(some.lines, orders, v) for v in views]
         )
 
     def judge(crossing: tuple[_Columns, _Columns]) -> tuple[Candidates, int]:
@@ -121,7 +122,6 @@ def _in_batches(
     """Columns of one kind, as soon as they fill a batch."""
     roles = dict.fromkeys(family.xs, _ONLY_X) | dict.fromkeys(family.ys, _ONLY_Y)
     roles |= dict.fromkeys(family.both, _BOTH)
-    most = min(max(2, n // _ROWS_FOR_AN_ORDER), MAX_ORDER)
     waiting: dict[_Shelf, dict[int, ColumnResiduals]] = defaultdict(dict)
 
     def batch(kind: _Shelf) -> _Columns:
@@ -130,9 +130,14 @@ def _in_batches(
 
     for position, own in lines:
         column, targets = store.columns[position], len(own.values)
-        bends = 0 if column.values is None else int(min(most, column.codes.max())) - 1
-        waiting[kind := _Shelf(roles[position], targets, bends)][position] = own
-        size = min(_BATCH_FUNCTIONS, _BATCH_VALUES // n) // max(targets + bends, 4)
+        orders = (1,) * targets
+        if column.values is not None:
+            distinct = int(column.codes.max()) + 1
+            orders = orders_for(
+                n, distinct=distinct, most=_MAX_ORDER, has_tails=distinct > _MAX_ORDER
+            )
+        waiting[kind := _Shelf(roles[position], targets, orders)][position] = own
+        size = min(_BATCH_FUNCTIONS, _BATCH_VALUES // n) // max(len(orders), 4)
         if len(waiting[kind]) >= size:
             yield batch(kind)
     yield from map(batch, sorted(waiting))

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..._columns.column import CompleteColumn, robustly_scaled
 from ..._common.cache import Once
-from ..._common.codes import scrambled, without_gaps
-from ..._kernels import moments
+from ..._common.codes import indicators, scrambled, without_gaps
 
 _MAX_TRAINING_CELLS = 10_000  # bounds a fit's cost; the test's refit takes over from there
 _MAX_LEVELS = 24  # levels with effects of their own, over all categorical columns
@@ -100,17 +99,16 @@ class Dictionary:
         weights = self.sizes[self.training]
         self._strata = without_gaps(strata)
         totals = np.bincount(self._strata, weights)
-        self._shares = weights / totals[self._strata]
+        self._shares = indicators(self._strata, len(totals), weights / totals[self._strata])
         self._root_weights, self._n_strata = np.sqrt(weights), len(totals)
         self.freedom = int(weights.sum()) - len(totals)
 
     def centred(self, features: np.ndarray) -> np.ndarray:
         """Weight training cells and take out each stratum's mean, which fits its intercept."""
-        columns = np.ascontiguousarray(features.T)
-        out = np.empty_like(columns)
-        means = np.empty(self._n_strata)
-        moments.centre(columns, self._strata, self._shares, self._root_weights, means, out)
-        return out.T
+        means = (self._shares @ features).T
+        columns = features.T - (means if self._n_strata == 1 else means.take(self._strata, axis=1))
+        columns *= self._root_weights
+        return columns.T
 
 
 def feature_groups(points: Cells) -> list[np.ndarray]:

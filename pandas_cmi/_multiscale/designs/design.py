@@ -12,6 +12,7 @@ from ..._common.units import Units
 from ..._common.workers import Workers
 from ..._regression.trend import Trend
 from .. import doubts
+from ..freedom import Freedom
 from ..layout import Layout
 from ..pair import Pair
 from ..plan import plan_of
@@ -64,7 +65,7 @@ class Design(abc.ABC):
         on_rows = self.notes_on_rows(pair)
         pair.fit(workers)
         absorbed = doubts.absorbed_columns(pair.x + pair.y, pair.given)
-        return absorbed + on_rows + doubts.left_out(pair)
+        return absorbed + on_rows + doubts.too_few_rows(pair) + doubts.left_out(pair)
 
     @abc.abstractmethod
     def notes_on_rows(self, pair: Pair) -> list[Note]:
@@ -89,10 +90,10 @@ class Design(abc.ABC):
         """From which a link is sized."""
         return matched_sides(pair, plan_of(pair, workers), workers)
 
-    def freedom_share(self, pair: Pair, sides: Sides) -> float:
-        """The share of the units' degrees of freedom that the fits have used up."""
-        intercepts = pair.given.strata[sides.layout.rows] * ~sides.layout.is_pooled
-        return sides.freedom_share + np.count_nonzero(np.bincount(intercepts)) / sides.layout.n
+    def freedom(self, pair: Pair, sides: Sides) -> Freedom:
+        """For the error of a size, which pays for the strata's intercepts too."""
+        intercepts = np.count_nonzero(np.bincount(pair.given.intercepts[sides.layout.rows]))
+        return sides.freedom._replace(parameters=sides.freedom.parameters + intercepts)
 
     def partial_residuals(
         self, pair: Pair, fits: list[Fitted], rows: np.ndarray

@@ -1,7 +1,8 @@
-"""Null draws of the score when only groups of rows are independent.
+"""Null draws when only groups of rows are independent.
 
-Each unit adds its own sums. Under the null those are about as likely to have either sign, so a
-draw flips whole units. The near scale has no such sums, and takes no part.
+Each unit adds its own part to every sum. Under the null those parts are about as likely to have
+either sign, so a draw flips whole units, and a sum's variance is that of the squares of its parts.
+The near scale has no such parts, and is left out.
 
 References
 ----------
@@ -9,72 +10,54 @@ Hemerik, Goeman and Finos (2020), "Robust testing in generalized linear models b
 score contributions".
 """
 
-import itertools
-
 import numpy as np
 
 from ..._common.units import Units
 from ..pools import Pools
 from ..scales.scales import Scales
 from ..score import Prior, Score
-from ..shrinkage import for_used_freedom
 from ..sides import Sides
 
 _MOST_FLIPS = 256  # further units share their signs
-_UNITS_FOR_A_SUM = 4
-_UNITS_FOR_DETAIL = 30  # with so many, all but the leading functions have half of their weight
-_LEADING = 0.5  # the least weight of those
 
 
 def count_flips(units: Units) -> int:
-    """One more than the design's degrees of freedom."""
+    """One more than the design's degrees of freedom, which are its units less its strata."""
     sizes = np.bincount(units.sampling_strata)
     return units.size - max(0, int(np.count_nonzero(sizes > 1)) - 1)
 
 
 def flipped_pools(views: list[Sides], units: Units) -> Pools:
-    """Each tile of a view is a unit."""
+    """Each tile of a view is a unit, and its pool holds its sums with either sign."""
     merged, sizes = units._replace(codes=np.arange(units.size)).merged(_MOST_FLIPS)
     variances = np.bincount(merged.codes, units.totals(units.weights) ** 2)
-    sums, priors, shrinks = [], [], []
+    parts, priors, shrinkage = [], [], []
     for sides in views:
-        scales = Scales(sides, without=["near"])
-        priors.append(_within_reach(scales.prior, units))
-        places = merged.codes[sides.layout.tiles]
-        totals = np.zeros((len(sizes), len(scales.variances)))
+        scales, places = Scales(sides, without=["near"]), merged.codes[sides.layout.tiles]
         unmoved = np.arange(sides.layout.n, dtype=np.int32)[None]
+        totals = np.zeros((len(sizes), len(scales.variances)))
         totals[np.unique(places)] = scales.sums(sides.layout.whole(places), unmoved)[:, 0]
-        sums.append(_without_strata(totals.T, merged, sizes, variances).T)
-        shrinks.append(
-            for_used_freedom(sides.freedom_share) * _for_skew(sums[-1], scales.variances)
-        )
-    observed, starts = np.hstack(sums), [0, *itertools.accumulate(map(len, shrinks))]
+        parts.append(_without_strata(totals.T, merged, sizes, variances).T)
+        priors.append(scales.prior)
+        shrinkage.append(np.sqrt(sides.freedom.left) * _for_skew(parts[-1], scales.variances))
+    observed = np.hstack(parts)  # (units, sums)
     if len(observed) > _MOST_FLIPS:
         observed = np.array([observed[i::_MOST_FLIPS].sum(axis=0) for i in range(_MOST_FLIPS)])
-    zeros = np.zeros(starts[-1])
-    score = Score(Prior.joined(tuple(priors)), zeros, (observed**2).sum(0), zeros > 0)
+    means, is_one_sided = np.zeros(observed.shape), np.zeros(observed.shape[1], bool)
+    score = Score(Prior.joined(tuple(priors)), means[0], (observed**2).sum(axis=0), is_one_sided)
     pools = np.ascontiguousarray(np.stack([observed, -observed], axis=1), np.float32)
-    return Pools(pools, np.zeros(observed.shape), score, np.concatenate(shrinks), views[0].seed)
+    return Pools(pools, means, score, np.concatenate(shrinkage), views[0].seed)
 
 
-def _for_skew(sums: np.ndarray, permuted: np.ndarray) -> np.ndarray:
-    """Flips take the variance from the sums at hand, which is too small if large terms missed.
+def _for_skew(parts: np.ndarray, permuted: np.ndarray) -> np.ndarray:
+    """Flips take the variance from the parts at hand, which is too small if large terms missed.
 
     That is how skewed terms mislead: most units are then slightly off to one side. Permutations
     know what a coincidence would add, so their variance is a floor. It is lowered by as much as
-    chance moves the variance of so few sums, since the flips have allowed for that.
+    chance moves the variance of so few parts, since the flips have allowed for that.
     """
-    flipped = (sums**2).sum(axis=0) + 1e-30
-    return np.sqrt(flipped / np.maximum(flipped, permuted * (1 - len(sums) ** -0.5)))
-
-
-def _within_reach(prior: Prior, units: Units) -> Prior:
-    """Few units can show a line, and little else: other components would mostly add noise."""
-    count = units.freedom(units.totals(units.weights) ** 2)
-    is_leading = prior.weights >= _LEADING
-    weights = prior.weights * np.where(is_leading, 1, count / (count + _UNITS_FOR_DETAIL))
-    is_kept = is_leading | (_UNITS_FOR_A_SUM * prior.sizes <= count_flips(units))
-    return Prior(prior.masks[is_kept], weights[is_kept])
+    flipped = (parts**2).sum(axis=0) + 1e-30
+    return np.sqrt(flipped / np.maximum(flipped, permuted * (1 - len(parts) ** -0.5)))
 
 
 def _without_strata(

@@ -14,7 +14,7 @@ from ..permutation import PermutedSums, permuted_pools
 from ..plan import Plan, plan_of
 from ..pools import Pools
 from ..score import NullSums
-from ..shrinkage import for_the_fits
+from ..shrinkage import shrinkage_of
 from ..sides import Sides, matched_sides
 from .design import Design
 
@@ -34,15 +34,15 @@ class Independent(Design):
     def null_sums(self, pair: Pair, views: list[Sides], workers: Workers) -> NullSums:
         plan = _plan(pair, workers)
         if plan.is_afresh:
-            return PermutedSums(pair, plan, views[0])
+            return PermutedSums(plan, views[0])
         return self.pools(pair, views, workers)
 
     def pools(self, pair: Pair, views: list[Sides], workers: Workers) -> Pools:
         plan = _plan(pair, workers)
-        return pair.once("pools", lambda: permuted_pools(pair, plan, views[0], workers))
+        return pair.once("pools", lambda: permuted_pools(plan, views[0], workers))
 
     def shrinkage(self, pair: Pair, workers: Workers) -> float:
-        return for_the_fits(_plan(pair, workers), self.sides(pair, workers))
+        return shrinkage_of(_plan(pair, workers), self.sides(pair, workers))
 
     def notes(self, pair: Pair, workers: Workers) -> list[Note]:
         def find() -> list[Note]:

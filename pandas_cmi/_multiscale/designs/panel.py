@@ -16,6 +16,7 @@ from ..._common.workers import Workers
 from ..._regression.trend import Trend
 from ..doubts import absorbed_columns
 from ..expansion import expanded
+from ..freedom import Freedom
 from ..layout import Layout
 from ..pair import Pair
 from ..refit import Refit, orthonormal
@@ -47,8 +48,8 @@ class Panel(Design):
         pair.fit(workers)
         return pair.once("sides", lambda: _along_series(pair))
 
-    def freedom_share(self, pair: Pair, sides: Sides) -> float:
-        return sides.freedom_share
+    def freedom(self, pair: Pair, sides: Sides) -> Freedom:
+        return sides.freedom
 
     def partial_residuals(
         self, pair: Pair, fits: list[Fitted], rows: np.ndarray
@@ -115,14 +116,16 @@ def _along_series(pair: Pair) -> Sides:
     for side, is_later in zip(pair.as_asked, (False, True), strict=True):
         columns = [(c.column, deviations.of(c.trend(pair.given), is_later)) for c in side]
         refit = deviations.refits[is_later]
-        functions.append(expanded(columns, layout, refit, random, ranks_lines=False))
+        functions.append(expanded(columns, layout, random, refit, ranks_lines=False))
     x, y = functions
     # A series has a spread of its own too.
     assert pair.given.groups is not None
     bends = less_later(y.values, pair.given.groups.codes[layout.rows]).astype(np.float32)
     y = y._replace(values=np.where(np.greater(y.orders, 1), bends, y.values), bins=[], levels=None)
-    freedom_share = deviations.refits[0].parameters / layout.n + 1 / len(np.unique(layout.tiles))
-    return Sides(x, y, layout, pair.given, pair.seed, freedom_share, False, pair.is_swapped)
+    freedom = Freedom(layout.n, deviations.refits[0].parameters)
+    return Sides(
+        x, y, layout, pair.given, pair.seed, freedom, bends_both=False, is_turned=pair.is_swapped
+    )
 
 
 def less_earlier(values: np.ndarray, series: np.ndarray, prior: float = _PRIOR_STEPS) -> np.ndarray:

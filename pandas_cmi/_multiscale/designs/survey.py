@@ -10,23 +10,21 @@ Binder (1983), "On the variances of asymptotically normal estimators from comple
 Lumley and Scott (2013), "Two-sample rank tests under complex sampling".
 """
 
-import math
-
 import numpy as np
 
+from ..._columns.column import CompleteColumn
 from ..._columns.store import Structure
 from ..._common.codes import combine_codes, group_rows, without_gaps
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.units import Units
 from ..._common.workers import Workers
+from ..._regression.conditioning_set import ConditioningSet
 from ..expansion import expanded
 from ..far_rows import far_rows
+from ..freedom import Freedom, shared_parameters
 from ..layout import Layout
-from ..matching import principal_points
-from ..misfit import LEFT_BY_A_CURVE
 from ..pair import Pair
-from ..refit import Refit
 from ..sides import Sides
 from .design import Design
 from .flips import count_flips
@@ -69,48 +67,48 @@ class Survey(Design):
         return units
 
     def sides(self, pair: Pair, workers: Workers) -> Sides:
-        return pair.once("sides", lambda: _weighted_sides(pair, self.units(pair), workers))
+        pair.fit(workers)
+        return pair.once("sides", lambda: _weighted_sides(pair, self.units(pair)))
 
-    def freedom_share(self, pair: Pair, sides: Sides) -> float:
-        return sides.freedom_share
-
-
-def _freedom_share_among(pair: Pair) -> float:
-    """The share of the units that the fits have used up, as far as x and y vary only among them."""
-    given, clusters = pair.given, pair.given.clusters
-    if clusters is None or given.holds_clusters:
-        return 0
-    weights, sets = given.units.weights, given.strata * ~given.pooled
-    cells = combine_codes([sets, clusters.codes])
-    of_cell, of_set, of_unit = (np.bincount(c, weights)[c] for c in (cells, sets, clusters.codes))
-    count = weights @ (of_cell / of_set / of_unit) + max(t.freedom_among for t in pair.trends())
-
-    def share_among(residuals: np.ndarray) -> float:
-        """Of the variance of a sum over units, the part that is theirs and not their rows'."""
-        return 1 - 1 / given.units.design_effect(residuals)
-
-    shares = (max(share_among(t.residuals[:, 0]) for t in pair.trends(side)) for side in pair.sides)
-    return float(count) / len(clusters.counts) * math.prod(shares)
+    def freedom(self, pair: Pair, sides: Sides) -> Freedom:
+        return sides.freedom
 
 
-def _weighted_sides(pair: Pair, units: Units, workers: Workers) -> Sides:
+def _weighted_sides(pair: Pair, units: Units) -> Sides:
+    """The matched sets are the strata of ``given``, and serve only to centre the functions."""
     given, random = pair.given, np.random.default_rng(pair.seed)
-    kept = random.permutation(np.flatnonzero(~far_rows(pair)))
-    sets = given.strata * ~given.pooled
-    if given.numeric:  # so that bands of rows have about one spread
-        [axis, *_] = principal_points([t.fitted[:, 0] for t in pair.trends()], kept, sets[kept])
-        kept = kept[np.argsort(axis * np.sign(axis[0] + 1e-30), kind="stable")]
-    rows = kept[group_rows(sets[kept], len(kept))[0]]
-    layout = Layout.of_groups(rows, without_gaps(sets[rows]), units.codes[rows], units.weights)
+    kept = np.flatnonzero(~far_rows(pair))
+    rows = kept[group_rows(given.intercepts[kept], len(kept))[0]]
+    sets = without_gaps(given.intercepts[rows])
+    layout = Layout.of_groups(rows, sets, units.codes[rows], units.weights)
     # A heavy row pulls the fit towards itself, and heavy rows may all lean one way.
     fits = [[(c.column, c.trend(given).held_out()) for c in side] for side in pair.sides]
     # Only a residual itself has a mean of 0 at each value of `given`, and its rank does not.
-    x, y = (
-        expanded(side, layout, Refit.none(layout), random, False)._replace(bins=[], levels=None)
-        for side in fits
+    x, y = (expanded(side, layout, random, ranks_lines=False) for side in fits)
+    x, y = (side._replace(bins=[], levels=None) for side in (x, y))
+    return Sides(x, y, layout, given, pair.seed, _freedom(pair, layout), bends_both=False)
+
+
+def _freedom(pair: Pair, layout: Layout) -> Freedom:
+    given = pair.given
+    parameters = shared_parameters(map(pair.trends, pair.sides), layout.rows)
+    if given.holds_clusters:  # levels that lie inside the units cost their totals nothing
+        return Freedom(layout.effective_n, parameters)
+    freedom = Freedom(layout.effective_n, parameters + len(layout.set_sizes))
+    if given.clusters is None:
+        return freedom
+    among = _intercepts_among(given, given.clusters) + max(t.freedom_among for t in pair.trends())
+    # That counts as far as x and y vary among the units, and not only among their rows.
+    for side in pair.sides:
+        effect = max(given.units.design_effect(t.residuals[:, 0]) for t in pair.trends(side))
+        among *= 1 - 1 / effect
+    return freedom._replace(clusters=len(given.clusters.counts), cluster_parameters=among)
+
+
+def _intercepts_among(given: ConditioningSet, clusters: CompleteColumn) -> float:
+    """What the strata's intercepts take of the units' freedom: the trace of both projections."""
+    weights, cells = given.units.weights, combine_codes([given.intercepts, clusters.codes])
+    of_cell, of_stratum, of_unit = (
+        np.bincount(codes, weights)[codes] for codes in (cells, given.intercepts, clusters.codes)
     )
-    # Fits that had much to trace have left more of it, in x and y alike.
-    traced = math.prod(max(trend.leverage.sum() for _, trend in side) for side in fits)
-    freedom = len(layout.set_sizes) * (not given.holds_clusters) + LEFT_BY_A_CURVE**2 * traced
-    freedom_share = max(freedom / (freedom + layout.effective_n), _freedom_share_among(pair))
-    return Sides(x, y, layout, given, pair.seed, freedom_share, bends_both=False)
+    return float(weights @ (of_cell / of_stratum / of_unit))

@@ -37,6 +37,6 @@ def _profile(
         moments.by_level(block.of(values), places, moves_levels, block.parts, sources, out)
 
     variances, seen = np.zeros((count, values.shape[1])), np.zeros(count, np.int64)
-    squares = layout.set_sums(values, squared=True)
+    squares = layout.set_sums(values * values).astype(float)
     sets.level_variances(levels, squares, layout.set_bounds, seen, variances)
     return Scale(add, Prior.single(variances.size, weight), variances.ravel())

@@ -1,56 +1,34 @@
-"""The fit's matrix algebra, in forms that let other threads run.
+"""The fit's matrix algebra.
 
-NumPy's ``@`` keeps the GIL when its result is small, however long the sums, and so does SciPy's
-LAPACK.
+It calls ``np.dot``, which lets other threads run. ``@`` keeps the GIL when its result is small,
+however long the sums, and so does SciPy's LAPACK.
 """
 
-import functools
-import itertools
-import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._kernels import thin
-
-_THIN_IN_PRODUCTS, _THIN_IN_WEIGHTS = 20, 9  # rows, past which the BLAS is faster
 _ROWS_AT_ONCE = 128  # that LAPACK decomposes
 
 
-def products(few: np.ndarray, many: np.ndarray) -> np.ndarray:
-    """``few @ many.T``."""
-    if not 1 < len(few) <= _THIN_IN_PRODUCTS:
-        return np.dot(few, many.T)
-    out = np.zeros((len(few), len(many)))
-    thin.products(np.ascontiguousarray(few, float), np.ascontiguousarray(many, float), out)
-    return out
+def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Of each row of one with each row of the other."""
+    return np.dot(one, other.T)
 
 
 def combined(weights: np.ndarray, blocks: Sequence[np.ndarray]) -> np.ndarray:
-    """``weights @ np.vstack(blocks)``."""
-    if len(weights) > _THIN_IN_WEIGHTS:
-        return summed_products(weights, blocks)
-    weights = np.ascontiguousarray(weights, float)
-    out = np.zeros((len(weights), blocks[0].shape[1]))
-    for block, start in zip(blocks, edges_of(blocks), strict=False):
-        thin.combine(weights, start, np.ascontiguousarray(block, float), out)
-    return out
-
-
-def summed_products(weights: np.ndarray, blocks: Sequence[np.ndarray]) -> np.ndarray:
-    """The same by the BLAS, in any precision."""
-    starts = zip(blocks, edges_of(blocks), strict=False)
-    return functools.reduce(operator.iadd, (weights[:, at : at + len(b)] @ b for b, at in starts))
-
-
-def edges_of(blocks: Sequence[np.ndarray]) -> Iterator[int]:
-    """Where each block would start in their stack, and its length."""
-    return itertools.accumulate(map(len, blocks), initial=0)
+    """``weights @ np.vstack(blocks)``, without a copy of the blocks."""
+    start = len(blocks[0])
+    total = np.dot(weights[:, :start], blocks[0])
+    for block in blocks[1:]:
+        total += np.dot(weights[:, start : start + len(block)], block)
+        start += len(block)
+    return total
 
 
 def inverse_root(gram: np.ndarray) -> np.ndarray:
-    """The inverse of the lower Cholesky factor."""
+    """The inverse R of the lower Cholesky factor, so that ``R.T @ R`` inverts ``gram``."""
     if len(gram) > _ROWS_AT_ONCE:
         half = len(gram) // 2
         return bordered(inverse_root(gram[:half, :half]), gram[half:])
@@ -59,11 +37,14 @@ def inverse_root(gram: np.ndarray) -> np.ndarray:
 
 
 def bordered(root: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The same, from that of a matrix and the rows by which the matrix has grown."""
+    """The same for [[A, B'], [B, C]], from the ``root`` of A and the ``rows`` [B, C].
+
+    The new corner is the root of the Schur complement, C - B inv(A) B'.
+    """
     old, size = len(root), rows.shape[1]
     side = products(rows[:, :old], root)
     corner = inverse_root(rows[:, old:] - side @ side.T)
     found = np.empty((size, size))
     found[:old, :old], found[:old, old:] = root, 0
-    found[old:, :old], found[old:, old:] = combined(-corner @ side, [root]), corner
+    found[old:, :old], found[old:, old:] = np.dot(-corner @ side, root), corner
     return found

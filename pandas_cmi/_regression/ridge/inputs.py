@@ -7,10 +7,11 @@ import numpy as np
 
 from ..._columns.column import CompleteColumn, robustly_scaled
 from ..._common.cache import lazy
-from ..._kernels import decay, terms
 
 MOST_DENSE_LEVELS = 64  # a column with more has its effects solved for without a matrix
 _MOST_INDICATORS = 256  # of all columns together
+_BEND, _REACH = 4, 0.55  # bumps along an index lie closest in its middle, and span its tails
+_FARTHEST = 100  # squared widths; past that, a bump would be subnormal, which is very slow
 
 
 class Inputs:
@@ -63,12 +64,12 @@ class Inputs:
         cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.places(i)))
         return cosines.take(self.codes[i])
 
-    def pieces(self, i: int, count: int | None) -> np.ndarray:
-        """So many bumps along a number; or else a column's indicators."""
-        return self.indicators(i) if count is None else bumps(self.places(i)[self.codes[i]], count)
+    def bumps(self, i: int, count: int) -> np.ndarray:
+        """So many along a number's places."""
+        return _bumps((count - 1) * self.places(i).take(self.codes[i]), np.empty((count, self.n)))
 
     def bins(self, i: int, count: int | None) -> np.ndarray:
-        """Codes that cut a column about as `pieces` does."""
+        """Codes that cut a number into so many bins of its places; or else its very values."""
         if count is None:
             return self.codes[i]
         return np.minimum(self.places(i) * count, count - 1).astype(np.int32)[self.codes[i]]
@@ -79,10 +80,8 @@ class Term(NamedTuple):
 
     features: Callable[[Inputs], Any]  # a matrix, or else `Effects`
     family: Hashable  # terms of one family learn their penalties from each other too
-    is_curve: bool = False  # it only approximates what may go on in finer detail
     is_own: bool = False  # effects of the groups, which are no part of what `given` predicts
     is_rough: bool = False  # effects of a number's very values, which other columns may modify
-    cells: Callable[[Inputs], Any] | None = None  # a matrix as `Effects`, if a row has one feature
 
 
 class Proposal(NamedTuple):
@@ -90,23 +89,33 @@ class Proposal(NamedTuple):
     log_rivals: float  # of the number of terms among which it was picked
 
 
-def along_index(index: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Bumps and a line along an index of unit variance, and their slopes."""
-    curve, slopes = np.empty((2, count + 1, len(index)))
-    terms.along_index(np.ascontiguousarray(index, float), curve, slopes)
-    return curve, slopes
+def along_index(index: np.ndarray, count: int) -> np.ndarray:
+    """The features of a curve along an index of unit variance: so many bumps, and then a line."""
+    features = np.empty((count + 1, len(index)))
+    _bumps(_places(index, count), features[:count])
+    features[count] = index
+    return features
 
 
-def bumps(places: np.ndarray, count: int) -> np.ndarray:
-    """Gaussian bumps, evenly spread from 0 to 1, each as wide as the step to the next."""
-    return bell(np.square(places * (count - 1) - np.arange(count)[:, None]))
+def slope_along_index(index: np.ndarray, features: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """The derivative of ``heights @ features`` by the index."""
+    count, bumps = len(features) - 1, features[:-1]
+    by_place = (heights[:-1] * np.arange(count)) @ bumps
+    by_place -= _places(index, count) * (heights[:-1] @ bumps)
+    squares = _BEND + index * index
+    return heights[-1] + by_place * (count - 1) * _REACH * _BEND / (squares * np.sqrt(squares))
 
 
-def bell(squares: np.ndarray) -> np.ndarray:
-    """The Gaussian of squared distances, which may take their place."""
-    squares = np.ascontiguousarray(squares, float)
-    decay.bell(squares.reshape(-1))
-    return squares
+def _places(index: np.ndarray, count: int) -> np.ndarray:
+    return (count - 1) * (0.5 + _REACH * index / np.sqrt(_BEND + index * index))
+
+
+def _bumps(places: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Fill ``out[k]`` with the Gaussian exp(-(place - k)² / 2)."""
+    np.subtract(places, np.arange(len(out))[:, None], out=out)
+    np.minimum(np.square(out, out=out), _FARTHEST, out=out)
+    out *= -0.5
+    return np.exp(out, out=out)
 
 
 def _by_value(column: CompleteColumn) -> np.ndarray:

@@ -18,23 +18,15 @@ _ROWS_AT_ONCE = 4096
 class Candidate:
     """Features that may join a model. Their products are taken once, while that model grows."""
 
-    def __init__(
-        self, features: np.ndarray, absorbed: Effects, cells: Effects | None = None
-    ) -> None:
-        """If the features are those of some ``cells``, sums by cell stand in for products."""
-        self.features, self._cells, self.sums = features, cells, absorbed.sums(features)
-        self.gram = self._products(features)
+    def __init__(self, features: np.ndarray, absorbed: Effects) -> None:
+        self.features, self.sums = features, absorbed.sums(features)
+        self.gram = products(features, features)
         self._crossed: list[np.ndarray] = []
 
     def crossed(self, model: "Model") -> np.ndarray:
         """The products with a model, which must have grown from any that was passed before."""
-        self._crossed += map(self._products, model.blocks[len(self._crossed) :])
+        self._crossed += [products(self.features, b) for b in model.blocks[len(self._crossed) :]]
         return np.concatenate(self._crossed, axis=1)
-
-    def _products(self, others: np.ndarray) -> np.ndarray:
-        if self._cells is None:
-            return products(self.features, others)
-        return self._cells.sums(others).T
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,10 +36,10 @@ class Model:
     basis: Basis
     absorbed: Effects
     terms: Sequence[Term]
-    sizes: Sequence[int]
+    sizes: Sequence[int]  # the number of features of each term
     blocks: Sequence[np.ndarray]  # the features, in the pieces in which they came
-    gram: np.ndarray
-    sums: np.ndarray  # of the features, by absorbed level
+    gram: np.ndarray  # (features, features)
+    sums: np.ndarray  # of the features by absorbed level: (features, levels)
     clusters: Effects | None
 
     @classmethod
@@ -71,9 +63,9 @@ class Model:
         """Of each row of values with each feature."""
         return np.concatenate([products(values, block) for block in self.blocks], axis=1)
 
-    def fitted(self, weights: np.ndarray) -> np.ndarray:
-        """The features times some weights."""
-        return combined(weights, self.blocks)
+    def fitted(self, coefficients: np.ndarray) -> np.ndarray:
+        """From (targets, features) to (targets, rows)."""
+        return combined(coefficients, self.blocks)
 
     def extended(self, terms: Sequence[Term]) -> "Model":
         model = self
@@ -82,6 +74,7 @@ class Model:
         return model
 
     def joined(self, term: Term, block: Candidate) -> "Model":
+        """With one more term, by whose products the Gram matrix is bordered."""
         old, side = len(self.gram), block.crossed(self)
         gram = np.empty((old + len(side),) * 2)
         gram[:old, :old], gram[:old, old:] = self.gram, side.T
@@ -98,6 +91,7 @@ class Model:
         )
 
     def only(self, kept: np.ndarray) -> "Model":
+        """With the terms that are marked."""
         if kept.all():
             return self
         terms = [term for term, is_kept in zip(self.terms, kept, strict=True) if is_kept]
@@ -115,14 +109,14 @@ class Model:
         clusters = self.clusters and self.clusters.on(rows, roots)
         return Model(self.basis, absorbed, self.terms, self.sizes, [features], gram, sums, clusters)
 
-    def predicted(self, weights: np.ndarray) -> np.ndarray:
-        """The features of all rows, also of those outside the sample, times some weights."""
+    def predicted(self, coefficients: np.ndarray) -> np.ndarray:
+        """As `fitted`, but of all rows, also of those that the fit does not learn from."""
         if not self.basis.is_sample:
-            return self.fitted(weights)
+            return self.fitted(coefficients)
         pieces = spans(len(self.basis.all_absorbed.codes), _ROWS_AT_ONCE)
         chunks = (self.basis.inputs_of(slice(*piece)) for piece in pieces)
         return np.hstack(
-            [combined(weights, [self.basis.made(t, c) for t in self.terms]) for c in chunks]
+            [combined(coefficients, [self.basis.made(t, c) for t in self.terms]) for c in chunks]
         )
 
     @lazy

@@ -1,6 +1,7 @@
 """Terms for thresholds in ``given``, at which a column jumps and no smooth term can follow.
 
-A box is a node of a regression tree, but its splits are judged by what they add to the fit.
+A box is a node of a regression tree (Breiman and others 1984), but it is judged by what it adds to
+the fit: (b' e)² / (b' (I - H) b), for its indicator b, the residuals e and the hat matrix H.
 """
 
 import functools
@@ -88,9 +89,11 @@ def _flipped(box: Box, face: int) -> Box:
 
 
 def _inside(boxes: Sequence[Box], rows: Inputs) -> np.ndarray:
-    faces = [(i, *face) for i, box in enumerate(boxes) for face in box]
+    """(boxes, rows)."""
     found = np.ones((len(boxes), rows.n), bool)
-    kernels.clip_boxes(rows.points, np.array(faces, float).reshape(-1, 4), found)
+    for inside, box in zip(found, boxes, strict=True):
+        for i, threshold, is_above in box:
+            inside &= rows.points[i] > threshold if is_above else rows.points[i] <= threshold
     return found
 
 

@@ -1,7 +1,7 @@
-"""Forward selection: a term is chosen on some rows, and must lower the error on the others.
+"""Forward selection of terms: each is chosen on some rows, and must lower the error on the others.
 
-Its columns, thresholds and directions come from the rows that choose. Its penalty, and whether it
-is worth judging, come from all rows.
+A term's columns, thresholds and directions come from the rows that *choose*. Its penalty, and
+whether it is worth judging, come from all rows. Each round has another fold as its *judges*.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from ..ridge.smoother import Smoother
 from ..ridge.solution import Solution
 from .boxes import box_proposals
 from .directions import direction_proposals
-from .tables import Tables
+from .tables import TableProposer
 
 Proposer = Callable[[Solution, np.ndarray], Iterator[Proposal]]
 
@@ -26,11 +26,10 @@ _LEAST_ROWS, _LEAST_NOISE = 10, 1e-4
 # In log Bayes factors: what a term must show, for each logarithm of its rivals, to be judged;
 # and what a round must gain for another to follow.
 _PRICE, _WORTH_A_ROUND = 0.4, 3.0
-_CREDIT_IF_REFUSED = 0.3  # a small fold refuses some true terms, which the next may admit
 # Of the fall in error that its evidence promises, a term must deliver this share. A term that no
 # judge has met would otherwise get in on a toss.
 _CONFIRMED = 0.3
-_STALE = 0.5  # a term that has lost this share of its evidence to others waits for a new round
+_MUCH_LESS = 0.95  # of the noise
 
 
 class _Offer(NamedTuple):
@@ -43,9 +42,10 @@ class _Offer(NamedTuple):
 
 
 def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -> Solution:
-    """Each round holds out another fold."""
-    fit, tables = Solution.first(start or Smoother.first(basis), targets), Tables(basis, targets)
-    proposers = everyone = [tables.proposals, box_proposals, direction_proposals]
+    """The best fit of (targets, rows), on the rows that the basis learns from."""
+    fit = Solution.first(start or Smoother.first(basis), targets)
+    everyone: list[Proposer] = [TableProposer(basis, targets), box_proposals, direction_proposals]
+    proposers = everyone
     made: dict[Term, Candidate | Effects] = {}  # a refused term often comes again
     for turn in range(_MOST_ROUNDS):
         chooses = basis.folds != turn % FOLDS
@@ -54,15 +54,18 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
         proposed = [(p, *proposal) for p in proposers for proposal in p(fit, chooses)]
         made = {term: made.get(term) or fit.candidate(term) for _, term, _ in proposed}
         offers = [
-            _Offer(p, term, made[term], 1 + _PRICE * log_rivals, *fit.evidence(made[term]))
-            for p, term, log_rivals in proposed
+            _Offer(proposer, term, made[term], 1 + _PRICE * log_rivals, *fit.evidence(made[term]))
+            for proposer, term, log_rivals in proposed
         ]
         offers = [offer for offer in offers if offer.evidence > offer.price]
+        if not offers:
+            break
         offers.sort(key=lambda offer: round(offer.price - offer.evidence, 6))
-        grown, gain = _admitted(fit, offers, np.flatnonzero(~chooses))
-        # Once the noise is much less, what it hid may show to any proposer.
-        is_changed = grown.noise < 0.95 * fit.noise
-        proposers = [p for p in everyone if is_changed or any(o.proposer == p for o in offers)]
+        grown, gain = _admitted(fit, offers, judges=np.flatnonzero(~chooses))
+        # One that had nothing to offer will have nothing again, unless the noise had hidden it.
+        proposers = everyone
+        if grown.noise > _MUCH_LESS * fit.noise:
+            proposers = [p for p in everyone if any(offer.proposer is p for offer in offers)]
         fit = fit if grown is fit else grown.retuned()
         if gain < _WORTH_A_ROUND:
             break
@@ -70,18 +73,20 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
 
 
 def _admitted(fit: Solution, offers: list[_Offer], judges: np.ndarray) -> tuple[Solution, float]:
-    """The fit with the terms that lower its error on the ``judges``, and the evidence gained."""
-    if not offers:
-        return fit, 0
+    """The fit with the terms that lower its error on the judges, and the evidence that was seen."""
     start, gain, leverage = fit, 0.0, fit.smoother.leverage(judges)
     error = fit.held_out_error(judges, leverage.values)
     for offer in offers:
-        evidence, penalty = offer[-2:] if fit is start else fit.evidence(offer.made)
-        if evidence > max(offer.price, _STALE * offer.evidence):
-            rival = fit.with_term(offer.term, offer.made, penalty)
-            raised = rival.smoother.leverage(judges, leverage)
-            lower = rival.held_out_error(judges, raised.values)
-            if error - lower > _CONFIRMED * 2 * evidence / FOLDS * fit.noise:
-                fit, error, leverage = rival, lower, raised
-            gain += (evidence - offer.price) * (1 if fit is rival else _CREDIT_IF_REFUSED)
+        evidence, penalty = offer.evidence, offer.penalty
+        if fit is not start:  # an earlier term may have taken some of it
+            evidence, penalty = fit.evidence(offer.made)
+        if evidence <= offer.price:
+            continue
+        gain += evidence - offer.price
+        rival = fit.with_term(offer.term, offer.made, penalty)
+        raised = rival.smoother.leverage(judges, smaller=leverage)
+        lower = rival.held_out_error(judges, raised.values)
+        promised = 2 * evidence * fit.noise / FOLDS
+        if error - lower > _CONFIRMED * promised:
+            fit, error, leverage = rival, lower, raised
     return fit, gain

@@ -1,9 +1,14 @@
-"""Terms that give each cell of a few crossed columns an intercept or a slope of its own."""
+"""Terms that give each cell of up to three crossed columns an intercept or a slope of its own.
+
+They stand for finer curves, interactions, slopes by level, and effects of a tied number's very
+values. Thousands are tried by Rao's score test, sum(cell's total² / its variance), which needs only
+one pass over the residuals.
+"""
 
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,35 +21,33 @@ from ..ridge.effects import Effects
 from ..ridge.inputs import Inputs, Proposal, Term
 from ..ridge.solution import Solution
 
-Cut = tuple[int, int | None]  # a column in so many bins, or else by its very values
-
 _BINS = 3, 6, 16, 48, 144, math.inf  # the first two are for crossing
 _COARSE, _MEDIUM = 0, 1
 # The columns that explain most are crossed: in pairs, in triples, and finely.
 _IN_PAIRS, _IN_TRIPLES, _FINELY = 30, 14, 5
 _MOST_DENSE = 128  # features of one term
-_LEAST_SPARSE = 10  # features, from which sums by cell are faster than products
 _CELLS_FOR_A_ROW = 8
 _MOST_PROPOSED = 3
 _PRICE = 0.4  # of the logarithm of its rivals: the score that a table needs to be proposed
+_NO_CUT = _NO_SLOPE = 0
+
+
+class Cut(NamedTuple):
+    column: int
+    bins: int | None  # None for its very values
 
 
 class CrossTable(NamedTuple):
     cuts: tuple[Cut, ...]
-    slope: int | None
+    slope: int | None  # the number along which each cell has a slope; None for intercepts
 
     def features(self, rows: Inputs) -> np.ndarray:
+        """The products of each column's pieces, in which smooth bumps take the place of bins."""
         found = np.ones((1, rows.n)) if self.slope is None else rows.scores[self.slope, None]
-        for i, bins in self.cuts:
-            found = (found[:, None] * rows.pieces(i, bins and bins + 1)).reshape(-1, rows.n)
+        for column, bins in self.cuts:
+            pieces = rows.indicators(column) if bins is None else rows.bumps(column, bins + 1)
+            found = (found[:, None] * pieces).reshape(-1, rows.n)
         return found
-
-    def cells(self, rows: Inputs) -> Effects:
-        """The same features, if no column is binned."""
-        sizes = [len(rows.columns[i].counts) for i, _ in self.cuts]
-        codes = np.ravel_multi_index([rows.codes[i] for i, _ in self.cuts], sizes)
-        slope = None if self.slope is None else rows.scores[self.slope]
-        return Effects(codes, slope, math.prod(sizes))
 
     def effects(self, rows: Inputs) -> Effects:
         codes = combine_codes([rows.bins(*cut) for cut in self.cuts])
@@ -53,91 +56,126 @@ class CrossTable(NamedTuple):
         return Effects(codes, is_shared * (1.0 if self.slope is None else rows.scores[self.slope]))
 
 
-class Cuts:
-    """All ways to cut the columns of one basis. Cut 0 leaves the rows whole.
+class TableList(NamedTuple):
+    """Many tables as arrays, for the kernel."""
 
-    A table is three cuts and a slope, each of which may be 0 for none.
-    """
+    cuts: np.ndarray  # (tables, 3): places in `Cuts`, filled up with `_NO_CUT`
+    slopes: np.ndarray  # (tables,): 1 + the number's column, or `_NO_SLOPE`
+
+    @classmethod
+    def of(cls, cuts: np.ndarray, slopes: np.ndarray | None = None) -> "TableList":
+        """A table for each row of (tables, up to 3) cuts, with each of some slopes."""
+        slopes = np.array([_NO_SLOPE]) if slopes is None else slopes
+        filled = np.full((len(cuts), 3), _NO_CUT, np.int64)
+        filled[:, : cuts.shape[1]] = cuts
+        return cls(filled.repeat(len(slopes), axis=0), np.tile(slopes.astype(np.int64), len(cuts)))
+
+    @classmethod
+    def joined(cls, lists: Sequence["TableList"]) -> "TableList":
+        return cls(*map(np.concatenate, zip(*lists, strict=True)))
+
+    def where(self, is_kept: np.ndarray) -> "TableList":
+        return TableList(self.cuts[is_kept], self.slopes[is_kept])
+
+    def crossed_with(self, further: np.ndarray) -> "TableList":
+        """Each table that has room, with each of some further cuts."""
+        cuts, slopes = (p.repeat(len(further), 0) for p in self.where(self.cuts[:, 2] == _NO_CUT))
+        first_free = np.count_nonzero(cuts != _NO_CUT, axis=1)
+        cuts[np.arange(len(cuts)), first_free] = np.resize(further, len(cuts))
+        return TableList(cuts, slopes)
+
+
+class Cuts:
+    """All ways to cut the columns of one basis. The first leaves the rows whole."""
 
     def __init__(self, basis: Basis) -> None:
         self._inputs = inputs = basis.inputs
-        self._terms: dict[tuple[int, ...], Term] = {}
+        self._terms: dict[CrossTable, Term] = {}
 
         def cut(i: int, bins: float) -> Cut:
             column = inputs.columns[i]
-            return i, int(bins) if column.is_numeric and len(column.counts) > 2 * bins else None
+            is_binned = column.is_numeric and len(column.counts) > 2 * bins
+            return Cut(i, int(bins) if is_binned else None)
 
         grid = [[cut(i, bins) for bins in _BINS] for i in range(len(inputs.columns))]
-        self.cuts: list[Cut] = [(-1, 1), *dict.fromkeys(itertools.chain(*grid))]
+        self.cuts = [Cut(-1, 1), *dict.fromkeys(itertools.chain(*grid))]
         places = {found: i for i, found in enumerate(self.cuts)}
-        self.of = np.array([[places[found] for found in row] for row in grid])
-        self.columns = np.array([i for i, _ in self.cuts])
-        self.codes = np.array(
-            [0 * inputs.codes[0], *(inputs.bins(*c) for c in self.cuts[1:])], np.int32
-        )
+        self.of = np.array([[places[found] for found in row] for row in grid])  # (columns, _BINS)
+        self.columns = np.array([found.column for found in self.cuts])
+        codes = [np.zeros(inputs.n), *(inputs.bins(*found) for found in self.cuts[1:])]
+        self.codes = np.array(codes, np.int32)  # (cuts, rows)
         self.sizes = self.codes.max(axis=1).astype(np.int64) + 1
-        self.slopes = basis.weighted(np.vstack([np.ones(inputs.n), inputs.scores])).astype(
-            np.float32
-        )
+        along = basis.weighted(np.vstack([np.ones(inputs.n), inputs.scores]))
+        self.slopes = along.astype(np.float32)  # (1 + numbers, rows)
 
-    def sound(self, tables: np.ndarray) -> np.ndarray:
-        """No column comes twice, and the cells are not far more than the rows."""
-        columns, repeats = [*self.columns[tables.T[:3]], tables[:, 3] - 1], np.False_
-        for one, other in itertools.combinations(columns, 2):
-            repeats = repeats | ((one == other) & (one >= 0))
-        cells = self.sizes[tables.T[:3]].prod(axis=0, dtype=float)
-        return tables[~repeats & (cells <= _CELLS_FOR_A_ROW * self._inputs.n)]
-
-    def families(self, ranked: np.ndarray) -> list[np.ndarray]:
+    def families(self, ranked: np.ndarray) -> list[TableList]:
         """The tables that are tried for a target, from the columns that explain most of it."""
-        inputs = self._inputs
-        coarse, medium = self.of[ranked[:_IN_PAIRS], _COARSE], self.of[ranked[:_FINELY], _MEDIUM]
-        slopes = 1 + ranked[:_IN_PAIRS][ranked[:_IN_PAIRS] < inputs.n_numeric]
+        inputs, listed = self._inputs, TableList.of
+        leading = ranked[:_IN_PAIRS]
+        coarse, medium = self.of[leading, _COARSE], self.of[ranked[:_FINELY], _MEDIUM]
+        slopes = 1 + leading[leading < inputs.n_numeric]
         groups = self.of[inputs.count :, _COARSE, None]
         # A group's own steps in time would swallow a treatment that starts late.
-        crossed = _grown(_listed(groups), coarse)
-        crossed[:, 1] *= self.columns[crossed[:, 1]] >= inputs.n_numeric
-        pairs, count = np.vstack([_sets(coarse, 2), _sets(medium, 2)]), len(self.cuts)
-        families = [
-            [_listed(np.unique(self.of[: inputs.count, _MEDIUM:])[:, None])],
-            [
-                _listed(coarse[:, None], slopes),
-                _listed(np.column_stack(np.divmod(np.unique(pairs @ [count, 1]), count))),
-            ],
-            [
-                _listed(_sets(coarse[:_IN_TRIPLES], 3)),
-                _listed(_sets(coarse[:_FINELY], 2), slopes[:_FINELY]),
-            ],
-            [_listed(groups, slopes), crossed[crossed[:, 1] > 0]],
+        categories = self.of[leading[leading >= inputs.n_numeric], _COARSE]
+        pairs = np.unique(np.vstack([_sets(coarse, 2), _sets(medium, 2)]) @ [len(self.cuts), 1])
+        one_way = [listed(np.unique(self.of[: inputs.count, _MEDIUM:])[:, None])]
+        two_way = [
+            listed(coarse[:, None], slopes),
+            listed(np.column_stack(np.divmod(pairs, len(self.cuts)))),
         ]
-        return [self.sound(np.vstack(family)) for family in families]
+        three_way = [
+            listed(_sets(coarse[:_IN_TRIPLES], 3)),
+            listed(_sets(coarse[:_FINELY], 2), slopes[:_FINELY]),
+        ]
+        by_group = [listed(groups, slopes), listed(groups).crossed_with(categories)]
+        families = one_way, two_way, three_way, by_group
+        return [self.sound(TableList.joined(family)) for family in families]
 
-    def term(self, listed: tuple[int, ...]) -> Term:
-        """The very same one each time."""
-        places, inputs = [place for place in listed[:3] if place], self._inputs
-        table = CrossTable(
-            tuple(self.cuts[i] for i in places), listed[3] - 1 if listed[3] else None
-        )
-        width = math.prod(self.sizes[places] + [bool(bins) for _, bins in table.cuts])
-        is_own, is_binned = inputs.count in dict(table.cuts), any(bins for _, bins in table.cuts)
-        by_value = any(i < inputs.n_numeric and not bins for i, bins in table.cuts)
+    def sound(self, tables: TableList) -> TableList:
+        """Those in which no column comes twice, and the cells are not far more than the rows."""
+        is_sound = self.cell_counts(tables) <= _CELLS_FOR_A_ROW * self._inputs.n
+        columns = [*self.columns[tables.cuts.T], tables.slopes - 1]
+        for one, other in itertools.combinations(columns, 2):
+            is_sound &= (one != other) | (one < 0)
+        return tables.where(is_sound)
+
+    def cell_counts(self, tables: TableList) -> np.ndarray:
+        return self.sizes[tables.cuts.T].prod(axis=0, dtype=float)
+
+    def term(self, places: Sequence[int], slope: int) -> Term:
+        """Of one entry of a `TableList`; the very same term each time."""
+        places, inputs = [place for place in places if place != _NO_CUT], self._inputs
+        cuts = tuple(self.cuts[place] for place in places)
+        table = CrossTable(cuts, None if slope == _NO_SLOPE else slope - 1)
+        width = math.prod(self.sizes[places] + [cut.bins is not None for cut in cuts])
+        is_own = any(cut.column == inputs.count for cut in cuts)
+        by_value = any(cut.column < inputs.n_numeric and cut.bins is None for cut in cuts)
         term = Term(
-            table.effects if width > _MOST_DENSE or is_own else table.features,
-            listed,
-            is_curve=table.slope is not None or is_binned,
+            features=table.effects if width > _MOST_DENSE or is_own else table.features,
+            family=table,
             is_own=is_own,
-            is_rough=by_value and len(places) < inputs.count,
-            cells=None if is_binned or width < _LEAST_SPARSE else table.cells,
+            is_rough=by_value and len(cuts) < inputs.count,
         )
-        return self._terms.setdefault(listed, term)
+        return self._terms.setdefault(table, term)
+
+    def listed(self, tables: Sequence[CrossTable]) -> TableList:
+        return TableList.joined(
+            [
+                TableList.of(
+                    np.array([[self.cuts.index(cut) for cut in table.cuts]]),
+                    None if table.slope is None else np.array([1 + table.slope]),
+                )
+                for table in tables
+            ]
+        )
 
 
-class Tables:
+class TableProposer:
     """For one column."""
 
     def __init__(self, basis: Basis, targets: np.ndarray) -> None:
         self._cuts = cuts = basis.once("cuts", lambda: Cuts(basis))
-        singles = _listed(cuts.of[: basis.inputs.count, _MEDIUM, None])
+        singles = TableList.of(cuts.of[: basis.inputs.count, _MEDIUM, None])
         centred = (targets - targets.mean(axis=1, keepdims=True)) / (targets.std() + 1e-30)
         found, expected = self._scores(singles, centred, np.arange(basis.inputs.n))
         ranked = np.argsort((expected - found).round(6), kind="stable")
@@ -147,64 +185,55 @@ class Tables:
         else:  # a few columns come in only so many orders, which all targets share
             self._families = basis.once(ranked.tobytes(), lambda: cuts.families(ranked))
 
-    def _scores(self, tables: np.ndarray, residuals: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        cuts, out, found = self._cuts, np.empty((len(tables), 2)), np.zeros((2, len(tables)))
-        codes, slopes = cuts.codes.take(rows, axis=1), cuts.slopes.take(rows, axis=1)
+    def __call__(self, fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
+        """Those with the best score tests. Tables that the fit has are grown, and not repeated."""
+        cuts, families = self._cuts, self._families
+        known = [term.family for term in fit.terms if isinstance(term.family, CrossTable)]
+        if known:
+            families = [*families, cuts.sound(cuts.listed(known).crossed_with(self._coarse))]
+        tables, counts = TableList.joined(families), [len(family.slopes) for family in families]
+        log_rivals = np.log1p(np.repeat(counts, counts))
+        residuals = fit.residuals / math.sqrt(fit.noise)
+        found, expected = self._scores(tables, residuals, np.flatnonzero(chooses))
+        # The fit has taken the margins of a crossing out already.
+        sizes = cuts.sizes[tables.cuts.T]
+        margins = 1 + np.where(tables.cuts[:, 1] != _NO_CUT, (sizes - 1).sum(axis=0), 0)
+        freedom = np.maximum(expected * (1 - margins / sizes.prod(axis=0)), 1)
+        # The log likelihood ratio of a chi-squared whose scale is raised to fit.
+        ratios = np.maximum(found / freedom, 1)
+        logs = freedom * (ratios - 1 - np.log(ratios)) / 2 - _PRICE * log_rivals
+        best = np.argsort(-logs.round(6), kind="stable")[: np.count_nonzero(logs > 0)]
+        proposals = (
+            Proposal(cuts.term(tables.cuts[i].tolist(), int(tables.slopes[i])), log_rivals[i])
+            for i in best
+        )
+        new = (proposal for proposal in proposals if proposal.term.family not in known)
+        return itertools.islice(new, _MOST_PROPOSED)
+
+    def _scores(self, tables: TableList, residuals: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """On some rows, each table's score statistic and its null mean: (2, tables)."""
+        cuts, count = self._cuts, len(tables.slopes)
+        codes, along = cuts.codes.take(rows, axis=1), cuts.slopes.take(rows, axis=1)
         residuals = residuals.take(rows, axis=1)
+        # As the kernel wants them: the mean square, a 1, and some targets' residuals.
         by_row = np.zeros((len(rows), kernels.TABLE_LANES), np.float32)
         by_row[:, 0], by_row[:, 1] = np.square(residuals).sum(axis=0) / len(residuals), 1
-        cells = cuts.sizes[tables.T[:3]].prod(axis=0).max(initial=kernels.SPARE_CELLS)
+        cells = int(cuts.cell_counts(tables).max(initial=kernels.SPARE_CELLS))
         scratch = np.empty(512, np.int32), np.zeros(cells * kernels.TABLE_LANES, np.float32)
+        out, found = np.empty((count, 2)), np.zeros((2, count))
         for start, stop in spans(len(residuals), kernels.TABLE_LANES - 2):
             by_row[:, 2:] = 0
             by_row[:, 2 : 2 + stop - start] = residuals[start:stop].T
-            kernels.score_tables(codes, cuts.sizes, slopes, by_row, tables, *scratch, out)
+            kernels.score_tables(codes, cuts.sizes, along, by_row, *tables, *scratch, out)
             found += out.T * [[1], [stop - start]]
         return found
 
-    def proposals(self, fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
-        """Those with the best score tests. Tables that the fit has are grown, and not repeated."""
-        known = [term.family for term in fit.terms if isinstance(term.family, tuple)]
-        families = self._families
-        if known:
-            grown = _grown(np.array(known, np.int64), self._coarse)
-            families = [*families, self._cuts.sound(grown)]
-        tables = np.vstack(families)
-        rivals = np.repeat(counts := [*map(len, families)], counts)
-        found, expected = self._scores(
-            tables, fit.residuals / math.sqrt(fit.noise), np.flatnonzero(chooses)
-        )
-        # The fit has taken the margins out already.
-        sizes = self._cuts.sizes[tables.T[:3]]
-        margins = 1 + (sizes - 1).sum(axis=0) * (tables[:, 1] > 0)
-        freedom = np.maximum(expected * (1 - margins / sizes.prod(axis=0)), 1)
-        ratios = np.maximum(found / freedom, 1)
-        logs = freedom * (ratios - 1 - np.log(ratios)) / 2 - _PRICE * np.log1p(rivals)
-        order = np.argsort(-logs.round(6), kind="stable")[: np.count_nonzero(logs > 0)]
-        new = (i for i in order if tuple(tables[i]) not in known)
-        for i in itertools.islice(new, _MOST_PROPOSED):
-            yield Proposal(self._cuts.term(tuple(tables[i].tolist())), math.log1p(rivals[i]))
-
-
-def _grown(tables: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    """Each table that has room, crossed with each of some further cuts."""
-    grown = tables[tables[:, 2] == 0].repeat(len(cuts), axis=0)
-    grown[np.arange(len(grown)), 1 + (grown[:, 1] > 0)] = np.resize(cuts, len(grown))
-    return grown
-
 
 def _sets(cuts: np.ndarray, size: int) -> np.ndarray:
+    """All ways to choose so many: (sets, size)."""
     return cuts[_combinations(len(cuts), size)]
 
 
 @functools.cache
 def _combinations(count: int, size: int) -> np.ndarray:
     return np.array([*itertools.combinations(range(count), size)], np.intp).reshape(-1, size)
-
-
-def _listed(cuts: np.ndarray, slopes: np.ndarray | None = None) -> np.ndarray:
-    """A table for each row of cuts, with each of some slopes."""
-    slopes = np.zeros(1, int) if slopes is None else slopes
-    tables = np.zeros((len(cuts), len(slopes), 4), np.int64)
-    tables[:, :, : cuts.shape[1]], tables[:, :, 3] = cuts[:, None], slopes
-    return tables.reshape(-1, 4)
