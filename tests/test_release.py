@@ -1,4 +1,4 @@
-"""What releases 0.1.0, 0.2.0 and 0.3.0 computed, offered and saved still holds."""
+"""What releases 0.1.0 to 0.4.0 computed, offered and saved still holds."""
 
 import json
 import warnings
@@ -13,14 +13,16 @@ import pandas_cmi
 from pandas_cmi import plot
 
 from release import program
+from release.fourth import program as fourth
 from release.second import program as second
 from release.third import program as third
 
-RECORDED = {p: json.loads((p.HERE / "recorded.json").read_text()) for p in (program, second, third)}
+PROGRAMS = program, second, third, fourth
+RECORDED = {p: json.loads((p.HERE / "recorded.json").read_text()) for p in PROGRAMS}
 READERS = {"parquet": pd.read_parquet, "csv": pd.read_csv, "json": pd.read_json}
 
 
-releases = pytest.mark.parametrize("release", RECORDED, ids=["0.1.0", "0.2.0", "0.3.0"])
+releases = pytest.mark.parametrize("release", RECORDED, ids=["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 
 
 @pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
@@ -33,6 +35,8 @@ releases = pytest.mark.parametrize("release", RECORDED, ids=["0.1.0", "0.2.0", "
         (second, "statistics", 1e-9),
         (third, "plain", 1e-9),
         (third, "statistics", 1e-9),
+        (fourth, "plain", 1e-9),
+        (fourth, "statistics", 1e-9),
     ],
 )
 def test_numbers_have_not_moved(release, part, slack):
@@ -171,3 +175,28 @@ def test_saved_counts_are_asked_again(suffix):
     lost = {} if suffix == "parquet" else {"counts": "count", "groups": None}
     expected = table.cmi.effect("treated", "cured", "site", counts="count")
     assert table.cmi.effects(stored, **lost).nats.item() == expected.nats.item()
+
+
+@pytest.mark.parametrize("name", ["weighted", "weighted_links", "sized_links", "effect"])
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_surveys_are_asked_again(name, suffix):
+    stored, people = read(fourth, name, suffix), fourth.survey()
+    again = people.cmi.effects(stored, **({} if suffix == "parquet" else fourth.DESIGN))
+    assert again.columns[: stored.shape[1]].equals(stored.columns)
+    expected = people.cmi.effect("x", "y", "z", **fourth.DESIGN).iloc[0]
+    assert again.slope_high[again.x == "x"].item() == expected.slope_high
+    if "slope" in stored:
+        assert again.slope.between(stored.slope_low, stored.slope_high).all()
+    if "order" in stored:
+        assert again.order[again.x == "arm"].item() == "high \u2192 low"
+    if "pvalue" in stored:
+        assert len(plot.ranking(stored).get_yticks()) == len(stored)
+        pyplot.close("all")
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_means_of_a_survey_open_whole(suffix):
+    stored = read(fourth, "means_among", suffix)
+    drawn = np.concatenate([line.get_ydata() for line in plot.means(stored).lines]).astype(float)
+    pyplot.close("all")
+    assert np.isclose(stored["mean"].to_numpy()[:, None], drawn).any(axis=1).all()
