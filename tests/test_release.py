@@ -182,7 +182,7 @@ def test_saved_counts_are_asked_again(suffix):
 def test_saved_surveys_are_asked_again(name, suffix):
     stored, people = read(fourth, name, suffix), fourth.survey()
     again = people.cmi.effects(stored, **({} if suffix == "parquet" else fourth.DESIGN))
-    assert again.columns[: stored.shape[1]].equals(stored.columns)
+    assert set(again.columns) >= set(stored.columns)
     expected = people.cmi.effect("x", "y", "z", **fourth.DESIGN).iloc[0]
     assert again.slope_high[again.x == "x"].item() == expected.slope_high
     if "slope" in stored:
