@@ -90,6 +90,26 @@ class Kind(enum.Enum):
         "column and x and y both follow it there, so no like rows can be compared with them. The "
         "result is about the other rows: to ask about these, test them by themselves",
     )
+    WIDE_SIDE = (
+        Gravity.REMARK,
+        "a joint variable has {count} columns, and past {most} the test looks less for links that "
+        "need two of them together, or a fine pattern in one: test smaller sets to see those",
+    )
+    NO_SLOPE = (
+        Gravity.DOUBT,
+        "{name} holds infinite or huge values, and so has no slope: replace or drop them",
+    )
+    NO_NOISE_LEFT = (
+        Gravity.DOUBT,
+        "given fixes {name}, or nearly, as it does a model's score. What is left of it is mostly "
+        "what the fit has missed, so {risk}: judge the size of a difference, and not its p-value",
+    )
+    NOT_AMONG_GROUPS = (
+        Gravity.DOUBT,
+        "the {count} groups are too few for the {lines} given numbers and levels that are constant "
+        "in each, so x and y were compared only inside groups, and a link among them is not seen: "
+        "put fewer such columns in given",
+    )
     FEW_ROWS = (
         Gravity.DOUBT,
         "{rows} rows are too few for {columns} numeric given columns, so {risk}: keep only the "

@@ -7,6 +7,7 @@ from .._common.notes import Kind, Note
 from .._regression.adjusted import MAX_CLASSES, AdjustedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.trend import NO_NOISE
+from .expansion import MAX_JOINT
 from .far_rows import far_rows
 from .pair import Pair, Side
 from .plan import Plan
@@ -38,6 +39,11 @@ def too_few_rows(pair: Pair) -> list[Note]:
     if given.is_exact(pair.options.k_perm).all():
         return []
     return given.too_few_rows(pair.store.structure.is_lagged, bool(given.pooled.any()))
+
+
+def wide_sides(pair: Pair) -> list[Note]:
+    widest = max(map(len, pair.sides))
+    return [Kind.WIDE_SIDE(count=widest, most=MAX_JOINT)] if widest > MAX_JOINT else []
 
 
 def left_out(pair: Pair) -> list[Note]:

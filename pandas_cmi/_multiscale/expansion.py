@@ -34,7 +34,7 @@ _TABLE_STEPS = 4096
 _COLLINEAR = 1e-5  # of the functions' variance, in float32
 _MAX_BINS, _ROWS_IN_A_BIN, _FEWEST_BINS = 128, 10, 24
 _MAX_LEVELS = 1024
-_MAX_JOINT = 4  # columns of a joint variable that get products and profiles
+MAX_JOINT = 8  # a joint variable with more columns gets no products and no bins, but a note
 
 
 class Expansion(NamedTuple):
@@ -117,7 +117,8 @@ def joined(columns: Sequence[Expansion]) -> Expansion:
     """The functions of a side's columns, with the products of their first ones as order 2."""
     if len(columns) == 1:
         return columns[0]
-    pairs = itertools.combinations(columns[:_MAX_JOINT], 2)
+    detailed = columns if len(columns) <= MAX_JOINT else []
+    pairs = itertools.combinations(detailed, 2)
     products = [a.values[:, :1] * b.values[:, :1] for a, b in pairs]
     orders = [order for c in columns for order in c.orders] + [2] * len(products)
     values = np.hstack([*(c.values for c in columns), *products])
@@ -128,7 +129,7 @@ def joined(columns: Sequence[Expansion]) -> Expansion:
     return Expansion(
         values=values[:, np.argsort(orders, kind="stable")],
         orders=tuple(sorted(orders)),
-        bins=[codes for c in columns for codes in c.bins][:_MAX_JOINT],
+        bins=[codes for c in detailed for codes in c.bins],
         levels=levels,
         ranks=[ranks for c in columns for ranks in c.ranks],
         codes=joint,

@@ -59,6 +59,8 @@ def _on_all_rows(pair: Pair, plan: Plan, side: AdjustedColumn, beside: int) -> E
         whole = np.zeros(given.n, np.int32)
         layout = Layout(np.arange(given.n), whole, whole, plan.is_exact, given.pooled)
         random = np.random.default_rng(given.seed(pair.options.rng, [side.column]))
-        return expanded_column(side.column, side.trend(given), layout, random, of_columns=beside)
+        return expanded_column(
+            side.scaled(given), side.trend(given), layout, random, of_columns=beside
+        )
 
     return side.once(("expansion", beside), made)

@@ -111,5 +111,5 @@ def _started(
     design, (pair, notes) = design_of(store.structure), prepare(store, question)
     if pair is None:
         return None, Outcome(store.rows(question).n, tuple(notes))
-    notes += design.notes(pair, workers) + design.out_of_reach(pair)
+    notes += design.notes(pair, workers) + design.out_of_reach(pair) + doubts.wide_sides(pair)
     return pair, Outcome(pair.rows.n, tuple(notes))

@@ -9,6 +9,7 @@ from .._common.cache import Keeps
 from .._common.notes import Note
 from .conditioning_set import ConditioningSet, Sample
 from .fit import fit_trend
+from .scale import on_best_scale
 from .trend import Trend
 
 MAX_CLASSES = 8  # further levels are dealt among these, so that each still counts
@@ -24,19 +25,26 @@ class AdjustedColumn(Keeps):
 
     def trend(self, given: ConditioningSet) -> Trend:
         """The fit of `targets_of` the column, which tests, sizes, lags and plots all read."""
-        column = self.column
-        return self.once(
-            "trend", lambda: fit_trend(targets_of(column, given.weights), given, column)
-        )
+
+        def fit() -> Trend:
+            column = self.scaled(given)
+            return fit_trend(targets_of(column, given.weights), given, column)
+
+        return self.once("trend", fit)
+
+    def scaled(self, given: ConditioningSet) -> CompleteColumn:
+        """The column as it is fitted and expanded: itself, or less a line in its own units."""
+        if given.sample.is_panel or self._seems_fixed(given):
+            return self.column
+        return self.once("scaled", lambda: on_best_scale(self.column, given))
 
     def fixed(self, given: ConditioningSet) -> Note | None:
         """A note if ``given`` leaves nothing of the column, or nothing that ranks can show."""
+        note = self._seems_fixed(given)
+        return note if note and self.trend(given).unexplained < _MAY_BE_FIXED else None
 
-        def find() -> Note | None:
-            note = fixed_by(self.column, given.numeric, sees_ranks=True)
-            return note if note and self.trend(given).unexplained < _MAY_BE_FIXED else None
-
-        return self.once("fixed", find)
+    def _seems_fixed(self, given: ConditioningSet) -> Note | None:
+        return self.once("fixed", lambda: fixed_by(self.column, given.numeric, sees_ranks=True))
 
     def residual_column(self, given: ConditioningSet) -> CompleteColumn:
         """(x - mean) / spread of a continuous column. Any other stays as it is."""
@@ -73,7 +81,7 @@ def sample_of(store: ColumnStore, given: list[CompleteColumn], rows: Rows) -> Sa
         is_given = any(strata.is_function_of(column) for column in given if not column.is_numeric)
         return Sample(survey=units.without_strata() if is_given else units)
     if structure.is_panel:
-        return Sample(groups=given[-1])
+        return Sample(groups=given[-1], is_panel=True)
     return Sample(groups=store.marks(rows)[0]) if structure.has_groups else Sample()
 
 
@@ -84,8 +92,8 @@ def targets_of(column: CompleteColumn, weights: np.ndarray | None = None) -> np.
     last, from the commonest down.
     """
     if not column.is_numeric:
-        classes = np.argsort(-column.counts, kind="stable").argsort() % MAX_CLASSES
-        flags = classes[column.codes, None] == np.arange(classes.max())
+        classes = column.dealt(MAX_CLASSES)
+        flags = classes[:, None] == np.arange(classes.max())
         return flags / flags.std(axis=0)
     scores = column.normal_scores(weights)[:, None]
     return scores if column.is_continuous else scores / scores.std()

@@ -20,7 +20,7 @@ _MOST_STRATA, _MOST_STRATA_OF_ONE_COLUMN = 1 / 3, 1 / 2
 _SMALL_STRATUM = 10  # rows
 _SMALL_STRATUM_WITH_NUMBERS = 20  # fewer rows have no near neighbours
 _MOST_IN_SMALL_STRATA = 0.25  # of the rows
-_MAX_MODIFIERS, _LEAST_LEVEL_ROWS = 12, 30
+_CLASSES_IN_ALL, _ROWS_IN_A_CLASS = 16, 30
 
 
 class Sample(NamedTuple):
@@ -28,9 +28,17 @@ class Sample(NamedTuple):
 
     groups: CompleteColumn | None = None  # each has effects of its own in the fit
     survey: Units | None = None
+    is_panel: bool = False  # the groups are series, and `given` holds their past
 
 
 _SIMPLE = Sample()
+
+
+class Modifiers(NamedTuple):
+    """Functions of ``given`` along which a link may change."""
+
+    columns: list[CompleteColumn]  # the one behind each
+    values: np.ndarray  # (rows, modifiers) float32, standardised
 
 
 class ConditioningSet(Given):
@@ -144,22 +152,18 @@ class ConditioningSet(Given):
         )
 
     @lazy
-    def modifiers(self) -> list[tuple[CompleteColumn, np.ndarray]]:
-        """Numbers and common levels along which a link may change, each with its column."""
-        found = list(zip(self.numeric, self.scores, strict=True))[:_MAX_MODIFIERS]
-        levels = [
-            (-count, i, level)
-            for i, column in enumerate(self.categorical)
-            if self.groups is None or not self.groups.is_function_of(column)
-            for level, count in enumerate(column.counts[: 1 if len(column.counts) == 2 else None])
-            if count >= _LEAST_LEVEL_ROWS
-        ]
-        for _, i, level in sorted(levels)[: _MAX_MODIFIERS - len(found)]:
-            found.append((self.categorical[i], self.categorical[i].codes == level))
-        return found
+    def modifiers(self) -> Modifiers:
+        """Every number, and the classes of every category that is not the groups.
 
-    @lazy
-    def along_modifiers(self) -> np.ndarray:
-        """Their standardised values, (rows, modifiers) float32."""
-        values = [standardized(1.0 * values) for _, values in self.modifiers]
-        return np.ascontiguousarray(np.reshape(values, (-1, self.n)).T, np.float32)
+        A category's levels are dealt among its classes by size, so that each of them counts.
+        """
+        found = list(zip(self.numeric, self.scores, strict=True))
+        groups = self.groups
+        categories = [c for c in self.categorical if not (groups and groups.is_function_of(c))]
+        for column in categories:
+            most = min(1 + _CLASSES_IN_ALL // len(categories), self.n // _ROWS_IN_A_CLASS)
+            classes = column.dealt(max(2, most))
+            count = int(classes.max()) + 1
+            found += [(column, classes == i) for i in range(count if count > 2 else 1)]
+        values = np.reshape([standardized(1.0 * values) for _, values in found], (-1, self.n))
+        return Modifiers([column for column, _ in found], np.array(values.T, np.float32, order="C"))

@@ -276,7 +276,7 @@ def test_a_rows_influence_is_what_its_y_adds(rng, design):
     )
     levels = Levels(codes, 0 * codes, None, given, given.units)
     y = (z * codes + label + rng.normal(size=60)[groups] + rng.normal(size=300))[None]
-    fit = Predictions(levels, y, given.units)
+    fit = Predictions(levels, y, 0 * y, given.units)
     for level in range(3):
         value = fit.totals[0, level].sum() + fit.residuals[0] @ (
             levels.balancing * (codes == level)

@@ -699,3 +699,17 @@ def price_list(rng, n, w):
     z = rng.integers([40, 6, 6, 12], size=(n, 4))
     shared = z.sum(axis=1) / 10 + rng.normal(size=40)[z[:, 0]] / 2
     return table(*shared + noise(rng, n, 0.6 * w), z)
+
+
+def cases_by_county(rng, link=0):
+    """Two counts that grow with the real populations of 437 counties."""
+    people = public_columns("ggplot2/midwest", "poptotal", "").z0.to_numpy()
+    x = rng.poisson(0.002 * people)
+    return table(x, rng.poisson(0.004 * people) + link * x, people)
+
+
+@model(1000, LIMITS)
+def two_totals(rng, n, w):
+    """Two noisy readings of a sum of skewed parts."""
+    parts = rng.lognormal(0, 1.5, (n, 3))
+    return table(*parts.sum(axis=1) + noise(rng, n, 0.5 * w), parts)

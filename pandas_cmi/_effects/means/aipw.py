@@ -19,11 +19,15 @@ _VALUES_OF_ERRORS, _LEAST_UNITS = 1_000_000, 500  # past so many, units are merg
 _UNSEEN = 0.5  # residual deviations by which rows without a counterpart may differ from their fit
 
 
-def adjusted_means(levels: Levels, y: np.ndarray) -> list[Estimates]:
-    """For each outcome, a row of y with about unit variance: part by part, and level by level."""
+def adjusted_means(levels: Levels, y: np.ndarray, offset: np.ndarray) -> list[Estimates]:
+    """For each outcome: part by part, and level by level.
+
+    y is (outcomes, rows). Less a known function of ``given``, its ``offset``, it has about unit
+    variance.
+    """
     size = levels.sizes.size
     units = levels.units.merged(max(_LEAST_UNITS, _VALUES_OF_ERRORS // size // len(y)))[0]
-    fit = Predictions(levels, y, units)
+    fit = Predictions(levels, y, offset, units)
     centres = np.array([levels.means(row).ravel() for row in fit.residuals])
     residuals = (fit.residuals - centres[:, levels.cells]) * fit.inflation
     values, errors = np.zeros((len(y), size)), np.zeros((len(y), size, units.size))

@@ -41,25 +41,27 @@ class Linear(NamedTuple):
 class OutcomeModel:
     """The terms and their penalties are chosen once, and then fitted afresh for each fold."""
 
-    def __init__(self, y: np.ndarray, codes: np.ndarray, basis: Basis, has_groups: bool) -> None:
-        """y is (outcomes, rows), of about unit variance. Absorbed groups predict nothing."""
+    def __init__(
+        self, y: np.ndarray, offset: np.ndarray, codes: np.ndarray, basis: Basis, has_groups: bool
+    ) -> None:
+        """y and its ``offset`` are (outcomes, rows). Absorbed groups predict nothing."""
         self.basis, self.codes, self.has_groups = basis, codes[basis.rows], has_groups
         levels = np.arange(codes.max() + 1)
         of_x = Term(lambda rows: 1.0 * (codes[rows.rows] == levels[1:, None]), FREE)
         added = [of_x, *_mixes_of_x(codes, basis)]
         start = Smoother.untuned(Model.of(basis).extended(added))
-        weighted = basis.weighted(y, slice(None))
+        weighted = basis.weighted(y - offset, slice(None))
         best = selected(basis, np.ascontiguousarray(weighted[:, basis.rows]), start)
         fit = best.loosened(*UNDERSMOOTHING)
         # Wide terms have too many effects to be fitted again, so they are taken as known.
         split = split_by_levels(weighted - fit.model.predicted(fit.coefficients), fit)
         known, self.kept = split.shared, split.kept
-        self.known = basis.unweighted(known) if fit.wide else known
+        self.known = offset + basis.unweighted(known)
         self.targets = (weighted - known)[:, basis.rows]
         is_given = np.array([term is not of_x for term in fit.model.terms])
         self.common, self.is_given = fit.smoother, is_given[fit.model.owners]
         along = _along_fit(
-            basis.unweighted(best.model.predicted(best.coefficients * self.is_given))
+            offset + basis.unweighted(best.model.predicted(best.coefficients * self.is_given))
         )
         self.model = model = fit.model.only(is_given).extended([along])
         flags = basis.weighted(1.0 * (self.codes == levels[:, None]))

@@ -13,6 +13,7 @@ from .propensity import log_odds
 # A row has a counterpart if the level is likely to have a row among those like it: that is, among
 # a tenth of the level's rows' worth, but at least among so many.
 _ALIKE, _LEAST_ALIKE = 0.1, 20
+_FEW_TOLD_WRONGLY = 0.05  # of the rows that are not at the commonest level
 
 
 class Levels:
@@ -35,9 +36,13 @@ class Levels:
         self.has_groups &= not self.is_table
         self.population = self._shares(units.weights * (among is None or codes == among), parts)
         chances = self._chances()
+        own_chances = chances[codes, np.arange(len(codes))]
+        # `given` tells the level of nearly every row.
+        others = len(codes) - np.bincount(codes).max()
+        self.is_separated = bool(np.sum(own_chances < 0.5) < _FEW_TOLD_WRONGLY * others)
         self.lacking = np.column_stack([*map(self._lacking, range(len(chances)), chances)])
         wanted = 1 if among is None else chances[among] + 1e-12
-        ratios = wanted / (chances[codes, np.arange(len(codes))] + 1e-12)
+        ratios = wanted / (own_chances + 1e-12)
         if not self.is_table:  # none is far over the root of its level's rows (Ionides 2008)
             whole = np.bincount(parts, units.weights * (among is None or codes == among))
             usual = (whole[:, None] + 1e-12) / (self.by_cell(units.weights) + 1e-12)

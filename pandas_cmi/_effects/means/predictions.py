@@ -17,7 +17,7 @@ _LEAST_KEPT = 0.25
 
 
 class Predictions:
-    def __init__(self, levels: Levels, y: np.ndarray, units: Units) -> None:
+    def __init__(self, levels: Levels, y: np.ndarray, offset: np.ndarray, units: Units) -> None:
         self._levels, self._units = levels, units
         self.residuals = y.copy()  # (outcomes, rows), at each row's own level
         self.inflation: np.ndarray | float = 1.0  # where the fit has seen the rows that it predicts
@@ -27,10 +27,10 @@ class Predictions:
         if not levels.given.columns:
             return
         basis = levels.basis
-        self._outcome = outcome = OutcomeModel(y, levels.codes, basis, levels.has_groups)
+        self._outcome = outcome = OutcomeModel(y, offset, levels.codes, basis, levels.has_groups)
         self._seen = np.arange(y.shape[1])[basis.rows]
         self._through = np.zeros((*levels.shape, len(self._seen)))
-        if outcome.known.ndim:
+        if outcome.known.any():
             self._add(np.arange(y.shape[1]), outcome.known[None])
         for learns, rows in _splits(levels, self._seen):
             self._predict(fold := Fold(outcome, learns), learns, rows)

@@ -15,14 +15,18 @@ from ..._common.notes import Kind, Note
 from ..._multiscale.designs import design_of
 from ..._multiscale.doubts import absorbed_columns, too_few_rows
 from ..._multiscale.pair import prepare
-from ..._regression.adjusted import sample_of
+from ..._regression.adjusted import AdjustedColumn, sample_of
 from ..._regression.conditioning_set import ConditioningSet
+from ..._regression.scale import likely_line
 from .aipw import adjusted_means
 from .contrasts import Estimates, interactions
 from .overlap import Levels
 
 _MAX_BINS, _BINS_OF_BY = 10, 4
 _MAX_LEVELS = 60
+_FIXING = Kind.DETERMINED, Kind.SAME_RANKS, Kind.ABSORBED
+_HARDLY_ANY_NOISE, _LITTLE_NOISE = 0.01, 0.1  # shares of y's variance
+_MUCH_MISFIT = 0.03  # Moran's I, beyond chance
 _LEAST_UNITS = 5  # rows or groups; a level with fewer gets a note, and no say in `pvalue_by`
 _MAX_VALUES = 100_000_000  # rows times levels of x times levels of `by`
 # Overlap is poor if so much of the population lacks a counterpart, or if so few of a level's rows
@@ -95,8 +99,15 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     own_notes = _notes(levels, estimated[0], x.name, design.unit_name)
     if pair and any(note.kind is Kind.POOR_OVERLAP for own in own_notes for note in own):
         notes += absorbed_columns(pair.as_asked[0], pair.given)
+    if pair:
+        notes += _without_noise(pair.as_asked[1][0], pair.given)
+    is_x_fixed = levels.is_separated or any(
+        note.kind in _FIXING and dict(note.facts)["name"] == x.name for note in notes
+    )
     for outcome, own, estimates in zip(outcomes, values, estimated, strict=True):
         means, differences, pvalues, pvalue_by = _compared(levels, estimates, asked.confidence)
+        if is_x_fixed:  # every difference is then extrapolated, and nothing can test it
+            pvalues, pvalue_by = np.full(len(pvalues), np.nan), np.nan
         raw = levels.means(own).ravel()
         table += [
             Mean(
@@ -116,6 +127,19 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     return table
 
 
+def _without_noise(y: AdjustedColumn, given: ConditioningSet) -> list[Note]:
+    """Little is left of y; and of that next to nothing, or else much that neighbours share."""
+    if not given.numeric:
+        return []
+    trend = y.trend(given)
+    is_fixed = trend.unexplained < _HARDLY_ANY_NOISE
+    if trend.agreement and trend.unexplained < _LITTLE_NOISE:
+        residuals, nearby = trend.agreement.residuals, trend.agreement.nearby
+        morans_i = np.vdot(residuals, nearby) / residuals.size
+        is_fixed |= morans_i > _MUCH_MISFIT + residuals.size**-0.5
+    return [Kind.NO_NOISE_LEFT(name=y.column.name)] if is_fixed else []
+
+
 def _only_level(codes: np.ndarray, name: str) -> int:
     if not len(codes):
         raise UntestableError(f"among: no complete row is at that level of {name}; name another")
@@ -131,8 +155,13 @@ def _estimated(levels: Levels, y: np.ndarray) -> tuple[list[Estimates], float, f
     if not unit:
         origin, unit = origin * (not is_rate), 1.0
     y = (y - origin) / unit
-    middles, deviation = y.mean(axis=1, keepdims=True), float(y.std(axis=1).max()) or 1.0
-    found = adjusted_means(levels, (y - middles) / deviation)
+    lines = np.zeros(y.shape)
+    if not is_rate:
+        flags = 1.0 * (levels.codes == np.arange(1, levels.shape[1])[:, None])
+        lines[0] = likely_line(y[0], levels.given, beside=flags)
+        lines -= lines.mean()
+    middles, deviation = y.mean(axis=1, keepdims=True), float((y - lines).std(axis=1).max()) or 1.0
+    found = adjusted_means(levels, (y - middles) / deviation, lines / deviation)
     values = middles + deviation * np.array([some.values for some in found])
     if is_rate:
         values = values.clip(0, 1)

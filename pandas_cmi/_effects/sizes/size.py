@@ -76,7 +76,9 @@ def with_slope(
     with one_blas_thread():
         sampling = _sampling(pair, design, design.sides(pair, workers), confidence)
         columns = store.complete(question.x + question.y, rows)
-        return size._replace(slope=slope_of(pair, columns, design, sampling))
+        notes = [Kind.NO_SLOPE(name=column.name) for column in columns if not column.is_finite]
+        slope = slope_of(pair, columns, design, sampling)
+        return size._replace(slope=slope, notes=(*size.notes, *notes))
 
 
 def _sampling(pair: Pair, design: Design, sides: Sides, confidence: float) -> Sampling:

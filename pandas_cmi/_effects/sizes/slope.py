@@ -10,17 +10,19 @@ import itertools
 
 import numpy as np
 
-from ..._columns.column import CompleteColumn, standardized
+from ..._columns.column import CompleteColumn, shrunk
 from ..._common.codes import combine_codes, group_means
 from ..._multiscale.designs.design import Design
 from ..._multiscale.freedom import Freedom
 from ..._multiscale.pair import Pair
 from ..._regression.conditioning_set import ConditioningSet, Sample
 from ..._regression.fit import fit_trend
+from ..._regression.scale import likely_line, line_leverage
 from ..._regression.trend import NO_NOISE, Trend
 from .interval import Interval, Sampling
 
 _SPARSEST_PANEL = 4  # cells for each row
+_LEAST_KEPT = 0.02
 _LEAST_UNITS = 5  # at one time
 
 
@@ -32,14 +34,16 @@ def slope_of(
     if len(columns) > 2 or not all(has_units):
         return Interval()
     numbers = [column.as_numeric() for column in columns]
-    values = [column.transformed("none") for column in numbers]
-    is_lagged = pair.store.structure.is_lagged
-    scaled, given = [standardized(own) for own in values], pair.given
-    given = given if is_lagged else given.once("panel", lambda: _with_fixed_effects(pair.given))
-    trends = [
-        side.once("in units", functools.partial(_fitted, own, given, is_lagged))
-        for [side], own in zip(pair.as_asked, scaled, strict=True)
-    ]
+    is_lagged, given = pair.store.structure.is_lagged, pair.given
+    if not is_lagged:
+        given = given.once("fixed effects", lambda: _with_fixed_effects(pair.given))
+    trends, units = zip(
+        *(
+            side.once("in units", functools.partial(_fitted, number, given, is_lagged))
+            for [side], number in zip(pair.as_asked, numbers, strict=True)
+        ),
+        strict=True,
+    )
     if trends[0].unexplained < NO_NOISE**2:
         return Interval()
     lines = design.partial_residuals(
@@ -56,10 +60,11 @@ def slope_of(
             parameters += max(len(column.counts) for column in given.categorical)
         sampling = sampling._replace(freedom_left=Freedom(given.n, parameters).left)
     sampling = sampling.on(lines.rows)
-    terms = lines.x * (lines.y - slope * x)
+    # Without a row of high leverage the fits would be others, and so would all residuals (HC3).
+    kept = 1 - np.maximum(*(trend.leverage[lines.rows] for trend in trends))
+    terms = lines.x * (lines.y - slope * x) * kept.mean() / np.maximum(kept, _LEAST_KEPT)
     margin = sampling.margin(terms, lines.x * x) / abs(information)
-    of_x, of_y = (np.ptp(own) / np.ptp(unit) for own, unit in zip(values, scaled, strict=True))
-    return Interval(*(slope + np.array([0, -margin, margin])) * (of_y / of_x))
+    return Interval(*(slope + np.array([0, -margin, margin])) * (units[1] / units[0]))
 
 
 def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet:
@@ -78,10 +83,18 @@ def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet:
     return given
 
 
-def _fitted(values: np.ndarray, given: ConditioningSet, is_lagged: bool) -> Trend:
-    """As with fixed effects, groups that are given have levels of their own, but not slopes."""
-    trend, groups = fit_trend(values[:, None], given), given.groups
-    if trend.own is None or groups is None or not given.holds_groups or is_lagged:
-        return trend
-    slopes = trend.own - group_means(trend.own, groups.codes)[groups.codes]
-    return trend._replace(residuals=trend.residuals + slopes)
+def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> tuple[Trend, float]:
+    """The fit of a number's very values, and the size of the fit's unit in the number's own."""
+    own, groups = number.transformed("none"), given.groups
+    values = shrunk(own)
+    line = np.zeros(given.n) if given.sample.is_panel else likely_line(values, given)
+    left = values - line
+    deviation = float(left.std()) or 1.0
+    trend = fit_trend(((left - left.mean()) / deviation)[:, None], given)
+    if line.any():
+        trend = trend._replace(leverage=np.maximum(trend.leverage, line_leverage(given)))
+    if trend.own is not None and groups is not None and given.holds_groups and not is_lagged:
+        # As with fixed effects, groups that are given have levels of their own, but not slopes.
+        slopes = trend.own - group_means(trend.own, groups.codes)[groups.codes]
+        trend = trend._replace(residuals=trend.residuals + slopes)
+    return trend, deviation * float(np.ptp(own) / np.ptp(values))

@@ -38,7 +38,7 @@ class Batch(NamedTuple):
 
 
 def views_of(given: ConditioningSet) -> list[View]:
-    along = np.ascontiguousarray(given.along_modifiers.T)
+    along = np.ascontiguousarray(given.modifiers.values.T)
     if given.groups is None:
         return [View(given, None, None, along)]
     groups = Effects(given.groups.codes)

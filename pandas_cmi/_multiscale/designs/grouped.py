@@ -27,7 +27,7 @@ from .design import Design, Fitted
 
 LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
 ENOUGH_GROUPS = 20
-_GROUPS_FOR_A_LINE = 2
+_GROUPS_FOR_A_LINE, _GROUPS_FOR_AN_OPTION = 2, 4
 _GROUPS_FOR_A_BEND = 40
 _BALANCED = 1e-4  # group means that differ by less, as in a designed study, differ by rounding
 
@@ -38,6 +38,12 @@ class Grouped(Design):
 
     def matched_and_expanded(self, pair: Pair, workers: Workers) -> list[Sides]:
         return pair.once("views", lambda: _views(pair))
+
+    def notes(self, pair: Pair, workers: Workers) -> list[Note]:
+        notes = super().notes(pair, workers)
+        if not pair.given.holds_groups:
+            notes += _too_few_to_compare(pair, _groups_of(pair))
+        return notes
 
     def notes_on_rows(self, pair: Pair) -> list[Note]:
         return few_groups(pair, _groups_of(pair))
@@ -106,7 +112,9 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
         return trend._replace(residuals=trend.residuals - slopes)
 
     varying = ([c for c in side if not c.column.is_function_of(groups)] for side in pair.sides)
-    fitted = [[(c.column, without_own_slopes(c.trend(given))) for c in side] for side in varying]
+    fitted = [
+        [(c.scaled(given), without_own_slopes(c.trend(given))) for c in side] for side in varying
+    ]
     if not all(fitted):
         return None
     kept = np.flatnonzero(~far_rows(pair))
@@ -125,8 +133,7 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     given, kept = pair.given, ~far_rows(pair)
     present, codes = np.unique(groups.codes[kept], return_inverse=True)
     count = len(present)
-    lines = len(given.numeric) + sum(len(column.counts) - 1 for column in given.categorical)
-    if _GROUPS_FOR_A_LINE * (lines + 1) > count:
+    if given.holds_groups or _too_few_to_compare(pair, groups):
         return None
     layout = Layout.of_groups(np.arange(count), np.zeros(count, np.int32), present)
     refit = Refit.on(_features_of_groups(pair, groups, kept, codes), layout)
@@ -153,15 +160,45 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     return Sides(x, y, layout, ConditioningSet([], count), pair.seed, freedom, bends_both=False)
 
 
+def _too_few_to_compare(pair: Pair, groups: CompleteColumn) -> list[Note]:
+    """Only given columns that are constant in each group must be fitted among the groups."""
+    constant = [column for column in pair.given.columns if column.is_function_of(groups)]
+    lines, count = (
+        sum(1 if c.is_numeric else len(c.counts) - 1 for c in constant),
+        len(groups.counts),
+    )
+    is_enough = _GROUPS_FOR_A_LINE * (lines + 1) <= count
+    return [] if is_enough else [Kind.NOT_AMONG_GROUPS(count=count, lines=lines)]
+
+
 def _features_of_groups(
     pair: Pair, groups: CompleteColumn, kept: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
-    """Few groups cannot say how far to shrink a line or a level, so these are fitted again."""
-    given = pair.given
-    features = list(given.scores)
-    features += [c.codes == level for c in given.categorical for level in range(1, len(c.counts))]
-    if codes.max() + 1 >= _GROUPS_FOR_A_BEND:  # a small group's mean is noisier, in x and y alike
-        features.append(1 / groups.counts[groups.codes])
-        features += [trend.fitted[:, 0] for trend in pair.trends()]
-    means = (np.bincount(codes, feature[kept]) / np.bincount(codes) for feature in features)
-    return np.array([standardized(m) for m in means if np.ptp(m) > _BALANCED], np.float32)
+    """Few groups cannot say how far to shrink a line or a level, so these are fitted again.
+
+    Those that vary inside the groups were fitted there. Their groups' means join as principal
+    components, as many as the groups can afford, so that those which differ most come first.
+    """
+    given, count = pair.given, int(codes.max()) + 1
+    required: list[np.ndarray] = []
+    optional: list[np.ndarray] = []
+    for column in given.columns:
+        if column.is_numeric:
+            own = [column.normal_scores()]
+        else:  # no more classes than there are groups could be told apart
+            classes = column.dealt(count)
+            own = [classes == i for i in range(1, classes.max() + 1)]
+        (required if column.is_function_of(groups) else optional).extend(own)
+    if count >= _GROUPS_FOR_A_BEND:  # a small group's mean is noisier, in x and y alike
+        required.append(1 / groups.counts[groups.codes])
+        required += [trend.fitted[:, 0] for trend in pair.trends()]
+
+    def means_of(features: list[np.ndarray]) -> np.ndarray:
+        sizes = np.bincount(codes)
+        means = [np.bincount(codes, standardized(1.0 * own)[kept]) / sizes for own in features]
+        return np.reshape([m - m.mean() for m in means if np.ptp(m) > _BALANCED], (-1, count))
+
+    affordable = max(0, count // _GROUPS_FOR_AN_OPTION - len(required))
+    _, sizes, components = np.linalg.svd(means_of(optional), full_matrices=False)
+    features = [*means_of(required), *components[sizes > _BALANCED][:affordable]]
+    return np.array([standardized(own) for own in features], np.float32)

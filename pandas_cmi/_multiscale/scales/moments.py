@@ -12,6 +12,7 @@ covariance measure".
 """
 
 import functools
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,9 +20,9 @@ import numpy as np
 
 from ..._columns.column import CompleteColumn
 from ..._kernels import moments, simd
-from ..expansion import MAX_ORDER, SKEW, TAILS, whitened
+from ..expansion import MAX_ORDER, SKEW, TAILS
 from ..layout import Block
-from ..score import Prior
+from ..score import LEAST_VARIANCE, Prior
 from ..sides import Sides
 from .scale import Scale
 
@@ -97,7 +98,7 @@ def prior_of(x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: b
                 yield from ((*orders, weight) for orders in sorted({(low, high), (high, low)}))
 
     for x_order, y_order, weight in both_ways(BROAD):
-        found += _whole_and_parts((x == x_order) & (y == y_order), weight)
+        found += _whole_and_parts((x == x_order) & (y == y_order), weight, len(x_orders))
     for x_order, y_order, weight in both_ways(FINE):
         found.append(((x <= x_order) & (y <= y_order) & (y != VARYING) & (x + y > 3), weight))
     found = [(mask, weight) for mask, weight in found if mask.any()]
@@ -105,13 +106,17 @@ def prior_of(x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: b
     return Prior(masks, np.array([weight for _, weight in found]))
 
 
-def _whole_and_parts(mask: np.ndarray, weight: float) -> list[tuple[np.ndarray, float]]:
-    """Among several classes or columns, a link may be spread over all or sit in one."""
-    places = np.flatnonzero(mask)
-    if not 1 < len(places) <= _MOST_PARTS:
+def _whole_and_parts(mask: np.ndarray, weight: float, of_x: int) -> list[tuple[np.ndarray, float]]:
+    """Among several classes or columns, a link may be spread over all or sit in one.
+
+    A part is one moment; or among very many, all those of one function of y.
+    """
+    places = np.arange(len(mask))
+    owners = places if np.count_nonzero(mask) <= _MOST_PARTS else places // of_x
+    parts = [mask & (owners == owner) for owner in np.unique(owners[mask])]
+    if len(parts) <= 1:
         return [(mask, weight)]
-    parts = [(np.arange(len(mask)) == place, weight / 2 / len(places)) for place in places]
-    return [(mask, weight / 2), *parts]
+    return [(mask, weight / 2), *((part, weight / 2 / len(parts)) for part in parts)]
 
 
 @functools.lru_cache(maxsize=256)
@@ -128,10 +133,11 @@ def _in_use(
 def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
     """y's first function times each modifier, less what the function itself explains of that."""
     line, modifiers = sides.y.values[:, :1], sides.given.modifiers
-    if not line.size or not modifiers:
+    if not line.size or not modifiers.columns:
         return line[:, :0], []
-    along = sides.given.along_modifiers.take(sides.layout.rows, axis=0)
-    products = np.concatenate([line, sides.layout.centred(line * along)], axis=1)
-    values, kept = whitened(products, 1 + len(modifiers))
-    columns = [column for (column, _), is_kept in zip(modifiers, kept[1:], strict=True) if is_kept]
-    return values[:, int(kept[0]) :], columns
+    products = sides.layout.centred(line * modifiers.values.take(sides.layout.rows, axis=0))
+    products -= line * (line.T @ products / (line.T @ line + 1e-9))
+    variances = np.einsum("ij,ij->j", products, products) / len(line)
+    is_kept = variances > LEAST_VARIANCE
+    columns = list(itertools.compress(modifiers.columns, is_kept))
+    return products[:, is_kept] / np.sqrt(variances[is_kept]), columns

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._columns.column import doubled_ranks
 from ..._common.codes import starts_of, without_gaps
 from ..._common.options import Options
 from ..._common.workers import Workers
@@ -17,7 +18,9 @@ from ..._kernels import bits, near, sets
 from ..._knn.estimators import msinf
 from ..._knn.estimators.cloud import PointCloud, Variable
 from ..._knn.estimators.formulas import digamma
+from ..._regression.conditioning_set import ConditioningSet
 from ..layout import Block
+from ..matching import principal_points
 from ..plan import MOST_ROWS_IN_A_TILE
 from ..score import Prior
 from ..sides import Sides
@@ -74,10 +77,18 @@ def _room(thread: int, columns: int, of_x: int, rows: int) -> tuple[bits.Index, 
     return bits.Index.for_runs(columns, rows, 2 * rows), near.Scratch.for_tiles(of_x, rows)
 
 
+def _coordinates(given: ConditioningSet) -> list[np.ndarray]:
+    """Codes that rise with each given number; or with the leading principal axes of many."""
+    if len(given.numeric) <= _MAX_GIVEN:
+        return [column.codes for column in given.numeric]
+    axes = principal_points(given.scores, np.arange(given.n), given.intercepts)
+    return [doubled_ranks(axis) // 2 for axis in axes[:_MAX_GIVEN]]
+
+
 def _points(sides: Sides) -> bits.Points:
-    layout = sides.layout
-    z = [column.codes.take(layout.rows) for column in sides.given.numeric[:_MAX_GIVEN]]
-    x, y = ([*side.ranks, side.codes][: -1 if side.codes is None else None] for side in sides[:2])
+    layout, given = sides.layout, sides.given
+    z = [codes.take(layout.rows) for codes in given.once("near", lambda: _coordinates(given))]
+    x, y = (side.ranks if side.codes is None else [*side.ranks, side.codes] for side in sides[:2])
     keys = np.array([*x, *z, *y], np.int32)
     is_numeric = np.ones(len(keys), np.int32)
     is_numeric[len(x) - 1], is_numeric[-1] = sides.x.codes is None, sides.y.codes is None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._kernels import moments, sets
-from ..expansion import Expansion
+from ..expansion import MAX_JOINT, Expansion
 from ..layout import Block, Layout
 from ..score import Prior
 from ..sides import Sides
@@ -13,12 +13,12 @@ from .scale import Scale
 
 _BINS_WEIGHT = 0.03
 _LEVELS_WEIGHT = 0.5  # a category's profile is its whole link, not a detail of it
-_MAX_PROFILED = 8  # leading functions
+_MAX_PROFILED = 8 * MAX_JOINT  # leading functions, which only a wider joint variable can pass
 
 
 def scales(sides: Sides) -> Iterator[Scale]:
     for cut, other in ((sides.x, sides.y), (sides.y, sides.x)):
-        if 1 not in other.orders:
+        if not 0 < other.orders.count(1) <= _MAX_PROFILED:
             continue
         for bins in cut.bins:
             yield _profile(bins, other, sides.layout, cut is sides.x, _BINS_WEIGHT)
@@ -29,7 +29,7 @@ def scales(sides: Sides) -> Iterator[Scale]:
 def _profile(
     levels: np.ndarray, other: Expansion, layout: Layout, moves_levels: bool, weight: float
 ) -> Scale:
-    values = np.ascontiguousarray(other.leading()[:, :_MAX_PROFILED])
+    values = other.leading()
     levels, count = levels.astype(np.int32, copy=False), int(levels.max()) + 1
 
     def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._columns.column import CompleteColumn, robustly_scaled
+from ..._columns.column import CompleteColumn, median, robustly_scaled
 from ..._common.cache import lazy
 
 MOST_DENSE_LEVELS = 64  # a column with more has its effects solved for without a matrix
 _MOST_INDICATORS = 256  # of all columns together
+_WILD, _MOST_WILD = 20, 0.05  # times as far as the next value; and their share at most
+_HUGE = 1e300
 _BEND, _REACH = 4, 0.55  # bumps along an index lie closest in its middle, and span its tails
 _FARTHEST = 100  # squared widths; past that, a bump would be subnormal, which is very slow
 
@@ -118,6 +120,27 @@ def _bumps(places: np.ndarray, out: np.ndarray) -> np.ndarray:
     return np.exp(out, out=out)
 
 
+def tamed(number: CompleteColumn) -> np.ndarray:
+    """Its values, with each *wild* one replaced by the nearest that is not.
+
+    A few values are wild if they lie many times as far from the median as all the others do.
+    """
+
+    def find() -> np.ndarray:
+        assert number.values is not None
+        values = number.values.clip(-_HUGE, _HUGE)
+        distances = np.abs(values - median(values))
+        ordered = np.sort(distances[distances > 0])
+        farthest = ordered[-max(2, int(_MOST_WILD * len(ordered))) :]
+        is_gap = farthest[1:] / _WILD > farthest[:-1]
+        if not is_gap.any():
+            return values
+        sane = values[distances <= farthest[is_gap.argmax()]]
+        return values.clip(sane.min(), sane.max())
+
+    return number.once("tamed", find)
+
+
 def _by_value(column: CompleteColumn) -> np.ndarray:
     """For each distinct value: its normal score, its robust deviation, and its place from 0 to 1.
 
@@ -125,7 +148,8 @@ def _by_value(column: CompleteColumn) -> np.ndarray:
     """
 
     def made() -> np.ndarray:
-        scores, values = map(column.one_for_each, (column.normal_scores(), robustly_scaled(column)))
+        sane = CompleteColumn(column.name, column.codes, tamed(column))
+        scores, values = map(column.one_for_each, (column.normal_scores(), robustly_scaled(sane)))
         places = (scores - scores[0]) / np.ptp(scores) + np.linspace(0, 1, len(scores))
         return np.array([scores, values, places / 2])
 

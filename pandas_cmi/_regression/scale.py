@@ -1,0 +1,155 @@
+"""The scale on which a number is fitted: its normal scores, or its own units.
+
+A link that is a plain line in the user's units, as that of cases to a county's population, is a
+hard curve in normal scores, and its tail stays in the residuals. But any function of ``given`` may
+be taken from x without changing its CMI with y. So a line in own units is taken out first, if that
+is likelier. As in Box and Cox's choice, the likelihood counts the change of variables.
+
+References
+----------
+Box and Cox (1964), "An analysis of transformations".
+Huber (1973), "Robust regression: asymptotics, conjectures and Monte Carlo".
+Vasicek (1976), "A test for normality based on sample entropy".
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._columns.column import CompleteColumn, from_numbers, median, shrunk
+from .._common.blas import one_blas_thread
+from .._common.codes import scrambled
+from .conditioning_set import ConditioningSet
+from .fit import quick_residuals
+from .ridge.algebra import inverse_root
+from .ridge.effects import Effects
+from .ridge.inputs import tamed
+
+_OUTLYING = 15.0  # median sizes of a residual, past which a row's pull on the line stops growing
+_STEPS = 8
+_CLEARLY = 0.01  # nats for each row, by which the line must be likelier
+_ROWS_FOR_A_SLOPE = 5
+
+
+@one_blas_thread()
+def on_best_scale(column: CompleteColumn, given: ConditioningSet) -> CompleteColumn:
+    """A continuous column, or what is left of it beside a line.
+
+    The normal scores of either go on to the fit. Its log likelihood, in the column's own units, is
+    minus the entropy of what was scored, and minus the logarithm of the residuals' deviation.
+    """
+    if not given.numeric or not column.is_continuous or not column.is_finite:
+        return column
+    values = _without_ties(column, given)
+    line = _line(values, given)
+    if not line.any():
+        return column
+    rivals = from_numbers(column.name, values), from_numbers(column.name, values - line)
+    if not rivals[1].is_continuous:
+        return column
+    scores = np.array([rival.normal_scores(given.weights) for rival in rivals])
+    deviations = quick_residuals(scores, given).std(axis=1) + 1e-12
+    plain, less_line = (_entropy(r) + math.log(d) for r, d in zip(rivals, deviations, strict=True))
+    return rivals[1] if less_line < plain - _CLEARLY else column
+
+
+@one_blas_thread()
+def likely_line(
+    values: np.ndarray, given: ConditioningSet, beside: np.ndarray | None = None
+) -> np.ndarray:
+    """For values that are fitted in their own units: the line, or 0 if the fit is better without.
+
+    The line is fitted ``beside`` some further (features, rows), but does not include them.
+    """
+    line = _line(values, given, beside) if given.numeric else np.zeros(len(values))
+    if not line.any():
+        return line
+    left = np.abs(quick_residuals(np.array([values, values - line]), given))
+    # One row's error is the same in both, and must not drown all the others.
+    plain, less_line = np.log(left + left.min(axis=0).mean() + 1e-300).mean(axis=1)
+    return line if less_line < plain else np.zeros(len(values))
+
+
+def line_leverage(given: ConditioningSet) -> np.ndarray:
+    """The diagonal of the hat matrix of a line in the given numbers' own units: (rows,)."""
+
+    def find() -> np.ndarray:
+        slopes = np.array([feature for number in given.numeric for feature in _own_units(number)])
+        slopes -= slopes.mean(axis=1, keepdims=True)
+        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
+        root = inverse_root(np.dot(slopes, slopes.T) + 1e-9 * np.eye(len(slopes)))
+        return np.square(np.dot(root, slopes)).sum(axis=0)
+
+    return given.once("line's leverage", find)
+
+
+def _line(
+    values: np.ndarray, given: ConditioningSet, beside: np.ndarray | None = None
+) -> np.ndarray:
+    """Huber's regression on the given numbers and categories; the numbers' part of it, (rows,)."""
+    basis, groups = given.basis(), given.groups
+    numbers = given.numeric
+    if groups is not None and (groups.one_for_each(values)[groups.codes] == values).all():
+        numbers = [number for number in numbers if number.is_function_of(groups)]
+    slopes = [feature for number in numbers for feature in _own_units(number)]
+    if not slopes or _ROWS_FOR_A_SLOPE * len(slopes) > given.n:
+        return np.zeros(given.n)
+    rows, others = basis.rows, basis.inputs.points[basis.inputs.n_numeric :]
+    further = np.empty((0, given.n)) if beside is None else beside
+    table = np.vstack([values[rows], *(slope[rows] for slope in slopes), others, further[:, rows]])
+    table -= table.mean(axis=1, keepdims=True)
+    levels, weights = basis.absorbed.codes, np.ones(table.shape[1])
+    for _ in range(_STEPS):
+        # Levels that are not fixed keep a little of their means, as random effects do.
+        roots = np.sqrt(weights)
+        centred = (table - (table @ weights / weights.sum())[:, None]) * roots
+        centred -= Effects(levels, roots).fitted(centred, 0 if basis.is_fixed else 1)
+        gram = np.dot(centred[1:], centred[1:].T)
+        gram.flat[:: len(gram) + 1] += 1e-12 * (gram.diagonal() + np.square(table[1:]).sum(axis=1))
+        coefficients = lapack.dposv(gram + 1e-300 * np.eye(len(gram)), centred[1:] @ centred[0])[1]
+        sizes = np.abs(centred[0] - coefficients @ centred[1:]) / roots + 1e-300
+        earlier, weights = weights, np.minimum(1, _OUTLYING * median(sizes) / sizes).clip(1e-30)
+        if np.allclose(weights, earlier, rtol=0.3, atol=0):
+            break
+    return coefficients[: len(slopes)] @ np.array(slopes)
+
+
+def _own_units(number: CompleteColumn) -> list[np.ndarray]:
+    """The number without its wild values; and their excess, which a column may follow or not."""
+
+    def features() -> list[np.ndarray]:
+        assert number.values is not None
+        if not number.is_finite:
+            return [shrunk(tamed(number))]
+        sane = tamed(number)
+        found = [sane - median(sane), number.values - sane]
+        return [shrunk(feature) for feature in found if feature.any()]
+
+    return number.once("own units", features)
+
+
+def _without_ties(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
+    """Each tied value is spread evenly over the gap around it, or a line would shift a lattice.
+
+    Rows that agree in the column and in all of ``given`` stay tied.
+    """
+    assert column.values is not None
+    values = shrunk(column.values)
+    if column.counts.max() == 1:
+        return values
+    gaps = np.diff(column.one_for_each(values))
+    widths = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) * (column.counts > 1)
+    keys = given.cells.astype(np.uint64) * np.uint64(len(widths)) + column.codes.astype(np.uint64)
+    uniform = scrambled(keys + np.frombuffer(column.digest, np.uint64, 1)) / 2.0**64
+    return values + widths[column.codes] * (uniform - 0.5)
+
+
+def _entropy(column: CompleteColumn) -> float:
+    """Up to a constant: the mean logarithm of the gaps between quantiles."""
+    assert column.values is not None
+    ordered = column.one_for_each(column.values).repeat(column.counts)
+    step = max(int(column.counts.max()), round(len(ordered) ** (1 / 3)))
+    places = np.arange(len(ordered))
+    above, below = np.minimum(places + step, len(ordered) - 1), np.maximum(places - step, 0)
+    return float(np.log((ordered[above] - ordered[below]) / (above - below) + 1e-300).mean())
