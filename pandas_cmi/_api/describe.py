@@ -12,7 +12,7 @@ from .._columns.question import Question
 from .._common.options import Keywords, Labels
 from .._knn.entropy import conditional_entropy
 from .docs import with_passages
-from .load import load, opened, read_columns, refuse_survey
+from .load import load, opened, read_columns, refuse_filling, refuse_survey
 
 
 @with_passages
@@ -105,6 +105,7 @@ def entropy(
     """
     checked, header = opened(df, options)
     refuse_survey(checked, "entropy", "it counts all rows alike; leave that option out")
+    refuse_filling(checked, "entropy", "filled values would lower it; use missing='drop'")
     if checked.transform not in ("auto", "none"):
         raise ValueError("entropy is in the columns' own units; transform the columns beforehand.")
     question = Question(header.find(columns, "columns"), (), header.find(given, "given"))

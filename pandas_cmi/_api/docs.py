@@ -30,9 +30,10 @@ executor : concurrent.futures.Executor or dask.distributed.Client, optional
     "kind_options": """\
 categorical, numeric : label or list of labels, optional
     Columns whose inferred kind is overridden.
-missing : {"drop", "raise", "category"}, default "drop"
+missing : {"drop", "raise", "category", "fill"}, default "drop"
     "drop" leaves out the rows that miss one of this test's columns. "category"
-    keeps a missing category as a level, and still drops missing numbers.
+    keeps a missing category as a level, and still drops missing numbers. "fill" fills the gaps
+    of each given column that is too weak a confounder to bias the answer, and drops the others.
 counts : label, optional
     A column of whole numbers that says how often each row occurred.""",
     "method_options": """\

@@ -20,7 +20,7 @@ from .._effects.sizes.size import Size
 from .._families.sizes import measure_all
 from .ask import name_of
 from .docs import with_passages
-from .load import load, load_series, opened_for_sizes
+from .load import load, load_series, opened_for_sizes, refuse_filling
 from .results import attrs_of, labels_frame, notes_of, warn_of
 from .saved import are_links, objects, require_columns, restored
 
@@ -174,6 +174,11 @@ def residuals(
     0.4
     """
     checked, header = opened_for_sizes(df, options)
+    refuse_filling(
+        checked,
+        "residuals",
+        "whether a gap can be filled depends on both x and y; use missing='drop', or plot.link",
+    )
     if column is None or header.is_several(column):
         raise TypeError("column takes one label; call residuals once for each.")
     question = header.checked(

@@ -1,7 +1,7 @@
 """From a frame to the columns of one call."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .._columns.tables import totals, weights_as_counts
 from .._columns.time_order import read_timeline
 from .._common.options import Options, validate
 from .._families.series import Series
+from .._regression.gaps import FillingStore
 
 
 def opened(df: Frame, keywords: Any) -> tuple[Options, Header]:
@@ -33,7 +34,11 @@ def opened_for_sizes(df: Frame, keywords: Any) -> tuple[Options, Header]:
 
 
 def load(
-    header: Header, positions: Iterable[int], options: Options, for_tests: bool = True
+    header: Header,
+    positions: Iterable[int],
+    options: Options,
+    for_tests: bool = True,
+    unfilled: Sequence[int] = (),
 ) -> ColumnStore:
     columns = read_columns(header, positions, options)
     refuse_gaps(columns.values(), options)
@@ -42,6 +47,8 @@ def load(
         position = header.one(options.counts, "counts")
         notes = totals(header, position) + weights_as_counts(header, position)
         structure = structure._replace(notes=notes)
+    if options.missing == "fill":
+        return FillingStore(columns, header.n, options, structure, unfilled)
     return ColumnStore(columns, header.n, options, structure)
 
 
@@ -66,7 +73,17 @@ def refuse_survey(options: Options, call: str, reason: str) -> None:
         raise ValueError(f"{call} does not take {survey}=, since {reason}.")
 
 
+def refuse_filling(options: Options, call: str, reason: str) -> None:
+    if options.missing == "fill":
+        raise ValueError(f"{call} does not take missing='fill', since {reason}.")
+
+
 def load_series(header: Header, positions: Iterable[int], time: Any, options: Options) -> Series:
+    refuse_filling(
+        options,
+        "lagged",
+        "it is given the past of x and y, which are never filled; use missing='drop'",
+    )
     refuse_survey(
         options,
         "lagged",

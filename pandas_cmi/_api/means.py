@@ -94,7 +94,7 @@ def means(
     parts = () if of_by is None else (of_by,)
     header.refuse_repeats([of_x, of_y, *parts], "has two roles; x, y and by must differ")
     header.refuse_marks(checked, [of_x, of_y])
-    store = load(header, question.columns + parts, checked)
+    store = load(header, question.columns + parts, checked, unfilled=parts)
     is_number = store.columns[of_y].values is not None
     if is_number and holds_times(header.series(of_y)):
         raise TypeError(

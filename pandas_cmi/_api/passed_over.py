@@ -17,7 +17,7 @@ from .._families.sieve.passed_over import few_complete, notes_on_columns
 # What a test that found nothing may say of a column, each of which can hide a link.
 _TOLD = {
     *(Kind.CONSTANT, Kind.DETERMINED, Kind.SAME_RANKS, Kind.NEARLY_FIXED, Kind.ABSORBED),
-    *(Kind.FEW_CARRIERS, Kind.OUT_OF_REACH),
+    *(Kind.FEW_CARRIERS, Kind.OUT_OF_REACH, Kind.GAPS_FOLLOW),
 }
 
 

@@ -3,8 +3,12 @@
 import itertools
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from .._common.cache import lazy
 from .question import Question
+
+_SOME = 5
 
 
 class Family:
@@ -38,6 +42,15 @@ class Family:
         if self._is_mirrored(x, y):
             x, y = y, x
         return Question((x,), (y,), self.given + tuple(p for p in self.rest if p not in (x, y)))
+
+    def some_pairs(self) -> list[Question]:
+        """A few from all over the family, with only its common ``given``."""
+        xs, ys = (
+            np.array(side)[np.linspace(0, len(side) - 1, _SOME).astype(int)]
+            for side in (self.xs, self.ys)
+        )
+        pairs = dict.fromkeys(zip(xs.tolist(), np.roll(ys, 1).tolist(), strict=True))
+        return [Question((x,), (y,), self.given) for x, y in pairs]
 
     def __iter__(self) -> Iterator[Question]:
         pairs = itertools.product(self.xs, self.ys)

@@ -8,6 +8,8 @@ from .._common.notes import Kind, Note
 from .column import Column
 
 _SURPRISE = 10  # minus the logarithm of a chance
+_LEAST_GAPS, _FEW_ERRORS = 20, 0.25  # rows; and a share of the errors of a blind guess
+_MOST_NAMED = 3
 
 
 def too_few_complete(columns: list[Column], n: int, least: int) -> str:
@@ -33,3 +35,28 @@ def telling_gaps(column: Column, other: Column) -> list[Note]:
         return []
     log_chance = len(beside) * math.log(np.mean(other.codes[is_known] == beside[0]))
     return [Kind.GAPS_TELL(name=column.name, other=other.name)] if log_chance < -_SURPRISE else []
+
+
+def gaps_that_follow(column: Column, other: Column) -> list[Note]:
+    """Whether a row has a gap in a given column can be told from x or y, almost without error."""
+    is_known = other.codes >= 0
+    is_gap, codes = column.codes[is_known] < 0, other.codes[is_known]
+    fewer = min(np.count_nonzero(is_gap), np.count_nonzero(~is_gap))
+    if fewer < _LEAST_GAPS:
+        return []
+    gaps, sizes = np.bincount(codes, is_gap), np.bincount(codes)
+    if other.values is None:  # each level guesses its commoner case
+        errors = np.minimum(gaps, sizes - gaps).sum() + len(sizes)
+    else:  # the best threshold, either way round
+        below = np.cumsum(sizes - 2 * gaps)
+        errors = min(gaps.sum() + below.min(), (sizes - gaps).sum() - below.max())
+    is_told = errors < _FEW_ERRORS * fewer
+    return [Kind.GAPS_FOLLOW(name=column.name, other=other.name)] if is_told else []
+
+
+def costliest(columns: list[Column], rows: np.ndarray) -> str:
+    """The few that lack the most of some rows, each with its count."""
+    counts = {column.name: int(np.count_nonzero(column.codes[rows] < 0)) for column in columns}
+    names = sorted((name for name in counts if counts[name]), key=lambda n: (-counts[n], n))
+    named = ", ".join(f"{name} ({counts[name]:,})" for name in names[:_MOST_NAMED])
+    return f"{named} and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else named

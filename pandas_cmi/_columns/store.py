@@ -13,7 +13,7 @@ from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
 from .column import Column, CompleteColumn
-from .gaps import telling_gaps, too_few_complete
+from .gaps import costliest, gaps_that_follow, telling_gaps, too_few_complete
 from .question import Question
 from .rows import Signs
 from .survey import SurveyColumns
@@ -21,6 +21,7 @@ from .survey import SurveyColumns
 Value = TypeVar("Value")
 
 MIN_ROWS = 4
+_MANY_LOST = 1 / 3  # of the rows
 _CACHE_BYTES = 2**30
 _COLUMN_BYTES, _PAIR_BYTES = 20, 300  # for each row
 
@@ -42,7 +43,8 @@ class Rows(NamedTuple):
 
     mask: np.ndarray | None  # None for all rows
     n: int
-    key: bytes  # the same for the same rows
+    key: bytes  # the same for the same rows, with the same values
+    sources: Mapping[int, np.ndarray] = {}  # for a filled column, the row that each takes from
 
     @property
     def positions(self) -> np.ndarray:
@@ -73,6 +75,10 @@ class ColumnStore:
         mask = np.logical_and.reduce(present)
         return Rows(mask, int(mask.sum()), hashlib.sha256(np.packbits(mask).data).digest())
 
+    def as_for(self, questions: Sequence[Question]) -> "ColumnStore":
+        """One in which a column's rows are about those that such questions would get."""
+        return self
+
     def is_usable(self, position: int, given: tuple[int, ...] = ()) -> bool:
         if self.columns[position].problem:
             return False
@@ -86,7 +92,7 @@ class ColumnStore:
                 raise UntestableError(f"{column.name} {column.problem}")
         if rows.n < MIN_ROWS and columns:
             raise UntestableError(too_few_complete(columns, rows.n, MIN_ROWS))
-        return [self._on(self.columns[position], position, rows) for position in positions]
+        return [self._on(self.columns[p], p, rows, rows.sources.get(p)) for p in positions]
 
     def as_tested(self, positions: tuple[int, ...], rows: Rows) -> list[CompleteColumn]:
         """The same, but two values are two categories: no distance between them says more."""
@@ -114,12 +120,25 @@ class ColumnStore:
         noted = self._needed(tuple(sorted(question.columns)))
         notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]
         notes += [Kind.CONSTANT(name=c.name) for c in columns if c.is_constant]
-        notes += self.structure.notes
+        notes += [*self.structure.notes, *self.notes_on_gaps(question, self.rows(question))]
         x, y, _ = question.split(columns)
         if any(all(column.is_constant for column in side) for side in (x, y)):
             for one, other in itertools.permutations(question.x + question.y, 2):
                 notes += telling_gaps(self.columns[one], self.columns[other])
+        for position, other in itertools.product(question.given, question.x + question.y):
+            if self.columns[position].has_missing and not self.structure.is_lagged:
+                notes += gaps_that_follow(self.columns[position], self.columns[other])
         return notes
+
+    def notes_on_gaps(self, question: Question, rows: Rows) -> list[Note]:
+        """A note if gaps in ``given`` have cost many rows. Lags lose some by their nature."""
+        if rows.n >= (1 - _MANY_LOST) * self.n or self.structure.is_lagged:
+            return []
+        wanted = self.rows(question._replace(given=()))
+        if rows.n >= (1 - _MANY_LOST) * wanted.n:
+            return []
+        names = costliest([self.columns[p] for p in question.given], wanted.positions)
+        return [Kind.ROWS_LOST(lost=wanted.n - rows.n, total=wanted.n, names=names)]
 
     def of_given(self, given: list[CompleteColumn], rows: Rows) -> Keeps:
         """Where either test keeps what it makes of some given columns, above all their features."""
@@ -138,8 +157,13 @@ class ColumnStore:
     def _needed(self, positions: tuple[int, ...]) -> list[Column]:
         return [*(self.columns[position] for position in positions), *self.structure.marks]
 
-    def _on(self, column: Column, key: Hashable, rows: Rows) -> CompleteColumn:
-        return self._kept(key, rows, lambda: column.on(rows.mask))
+    def _on(
+        self, column: Column, key: Hashable, rows: Rows, sources: np.ndarray | None = None
+    ) -> CompleteColumn:
+        def made() -> CompleteColumn:
+            return (column if sources is None else column.taken(sources)).on(rows.mask)
+
+        return self._kept(key, rows, made)
 
     def _kept(
         self, key: Hashable, rows: Rows, make: Callable[[], CompleteColumn]

@@ -44,11 +44,26 @@ class Kind(enum.Enum):
         "{name} is recorded only once {other} is known, it is a leak, so leave it out; otherwise "
         "test a column that says whether it is missing",
     )
+    ROWS_LOST = (
+        Gravity.DOUBT,
+        "{lost:,} of {total:,} rows are dropped for gaps in given, most of them in {names}: pass "
+        "missing='fill' to keep those that can safely be kept",
+    )
+    NOT_FILLED = (
+        Gravity.REMARK,
+        "{lost:,} of {total:,} rows are dropped for gaps in {names}, since filling those could "
+        "bias the answer: leave such a column out of given only if it is no confounder",
+    )
+    GAPS_FOLLOW = (
+        Gravity.DOUBT,
+        "the gaps of {name}, which is given, all but give away {other}, so the rows that have it "
+        "are unlike the rest. If it is recorded only once {other} is known, leave it out of given",
+    )
     FEW_COMPLETE = (
         Gravity.DOUBT,
         "only {n} of {total} rows have a value in all the columns that were used together, and "
-        "{name} lacks the most, so links among the other rows are not seen: fill it, or leave it "
-        "out",
+        "{name} lacks the most, so links among the other rows are not seen: pass missing='fill', "
+        "or leave it out",
     )
     FIXED_BY_THE_REST = (
         Gravity.DOUBT,

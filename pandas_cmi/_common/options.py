@@ -26,7 +26,7 @@ Method = Literal["auto", "knn", "multiscale"]
 KRule = Literal["local", "global", "cluster_size"]
 Transform = Literal["auto", "rank", "standardize", "scale", "none"]
 Ties = Literal["digamma", "log"]
-Missing = Literal["drop", "raise", "category"]
+Missing = Literal["drop", "raise", "category", "fill"]
 
 
 class Keywords(TypedDict, total=False):

@@ -28,8 +28,7 @@ def fit_spread(
 
     It regresses log |e / sqrt(1 - leverage)| on the additive terms, and on a curve along the mean.
     """
-    sizes = np.abs(residuals) / np.sqrt(np.maximum(1 - leverage, _LEAST_KEPT))
-    sizes = np.log(sizes + _SIZE_OFFSET * sizes.mean() + GRID)
+    sizes = log_sizes(residuals / np.sqrt(np.maximum(1 - leverage, _LEAST_KEPT)))
     sizes = (sizes - sizes.mean())[None]
     model = _model(basis, standardized(mean))
     penalties = np.array([0 if term.family == "constant" else _PENALTY for term in model.terms])
@@ -42,6 +41,11 @@ def fit_spread(
     else:
         fitted += levels.fitted(sizes - fitted, smoother.penalties.absorbed)
     return rounded(fitted[0]).clip(-_MAX_LOG_SPREAD, _MAX_LOG_SPREAD)
+
+
+def log_sizes(residuals: np.ndarray) -> np.ndarray:
+    sizes = np.abs(residuals)
+    return np.log(sizes + _SIZE_OFFSET * sizes.mean() + GRID)
 
 
 def _model(basis: Basis, mean: np.ndarray) -> Model:

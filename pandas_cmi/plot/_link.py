@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 
 from .. import means as adjusted_means
 from .. import residuals
-from .._api.load import opened, read_columns
+from .._api.load import load, opened, read_columns
 from .._columns.column import Column
 from .._columns.convert import plain
 from .._columns.frames import Frame
@@ -64,10 +64,14 @@ def link(
         return draw_means(adjusted_means(df, x, y, given, **options), ax=ax)
     # Each side is fitted on the rows that the other has too.
     used = dict.fromkeys(question.columns + header.marking_rows(checked))
-    frame = pd.concat([header.series(i).reset_index(drop=True) for i in used], axis=1)
+    kept = load(header, question.columns, checked, for_tests=False).rows(question)
+    filled = (header.series(i).iloc[kept.sources.get(i, slice(None))] for i in used)
+    frame = pd.concat([series.reset_index(drop=True) for series in filled], axis=1)
     frame = frame.set_axis(pd.Index(header.named(tuple(used)), tupleize_cols=False), axis=1)
-    frame = frame[np.logical_and.reduce([column.codes >= 0 for column in columns.values()])]
+    frame = frame.iloc[kept.positions]
     same: dict[str, Any] = {**options, "counts": None}
+    if checked.missing == "fill":
+        same["missing"] = "drop"
     for role in ("categorical", "numeric"):
         same[role] = [header.labels[i] for i in header.find(same.get(role), role) if i in used]
     unexplained = [residuals(frame, name, common, **same) for name in names]

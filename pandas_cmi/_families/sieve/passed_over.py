@@ -19,7 +19,7 @@ from .lines import ColumnResiduals, given_each_other, lines_of
 
 _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
 _EXACT = 1e-6  # the same, of a sum
-_FEW_COMPLETE = 0.5  # of the rows
+_FEW_COMPLETE = 2 / 3  # of the rows
 _VALUES_AT_ONCE = 4_000_000
 _MOST_FITTED = 200  # past so many suspects, the quick fit's word is taken
 _ROWS_SAMPLED, _MOST_COMPARISONS = 12, 20_000_000
@@ -39,13 +39,18 @@ def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[
     notes += [
         note for p in (*sorted(tested), *asked.given) for note in _lone(store, p, asked.given)
     ]
+    common = Question((), (), asked.given)
+    notes += store.notes_on_gaps(common, store.rows(common))
     return notes + _leaks(store, family) + _totals(store, family) + _fixed(store, family)
 
 
 def few_complete(
     store: ColumnStore, together: tuple[int, ...], given: tuple[int, ...]
 ) -> list[Note]:
-    n, total = store.rows(Question(together, (), given)).n, store.rows(Question((), (), given)).n
+    n, total = (
+        store.rows(Question((), (), together + given)).n,
+        store.rows(Question((), (), given)).n,
+    )
     if n >= _FEW_COMPLETE * total:
         return []
     sparsest = store.columns[min(together, key=lambda p: store.rows(Question((p,), (), given)).n)]

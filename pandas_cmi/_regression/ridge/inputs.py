@@ -20,14 +20,23 @@ class Inputs:
     """Some rows. Numeric columns come first, and after ``count`` columns come any groups."""
 
     def __init__(
-        self, columns: Sequence[CompleteColumn], rows: np.ndarray | slice, count: int
+        self,
+        columns: Sequence[CompleteColumn],
+        rows: np.ndarray | slice,
+        count: int,
+        codes: list[np.ndarray] | None = None,
     ) -> None:
         self.columns, self.rows, self.count = columns, rows, count
-        self.codes = [column.codes[rows] for column in columns]
+        self.codes = codes or [column.codes[rows] for column in columns]
         self.n, self.n_numeric = len(self.codes[0]), sum(c.is_numeric for c in columns)
         self.scores, self.values = found = np.empty((2, self.n_numeric, self.n))
         for i in range(self.n_numeric):
             found[:, i] = _by_value(columns[i])[:2].take(self.codes[i], axis=1)
+
+    @classmethod
+    def of_codes(cls, columns: Sequence[CompleteColumn], codes: list[np.ndarray]) -> "Inputs":
+        """Made-up rows, which have these codes in each column."""
+        return cls(columns, slice(0), len(columns), codes)
 
     @lazy
     def with_indicators(self) -> list[int]:

@@ -1,0 +1,354 @@
+"""``missing="fill"``: gaps in a given column are filled, if that cannot bias the answer.
+
+A row whose confounder was filled still has x and y linked through its true value. But if x *or* y
+is unrelated to a given column beside the others, its value does not matter, and a null stays a
+null. Most columns of a long ``given`` are nearly so. Hence:
+
+1. Each gap gets the observed value that is nearest to what the other given columns predict. That
+   uses neither x nor y, so all pairs share it.
+2. Each of x and y is fitted on the filled columns. Its *reliance* on some gaps is how far that fit
+   moves, in residual deviations, when other likely values are put in them.
+3. The *stake* of m gaps among n rows is the bias that filling them could give the test, in its
+   deviations: m / sqrt(n) times the product of both reliances.
+4. The columns with the least stakes are filled, up to a total. Rows that lack any other go.
+
+The rest of the package sees only the `Rows` that a question gets.
+"""
+
+import copy
+import functools
+import hashlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._columns.column import Column, CompleteColumn, standardized
+from .._columns.gaps import costliest
+from .._columns.question import Question
+from .._columns.store import ColumnStore, Rows, Structure
+from .._common.blas import one_blas_thread
+from .._common.codes import combine_codes, group_means
+from .._common.errors import UntestableError
+from .._common.notes import Kind, Note
+from .._common.options import Options
+from .adjusted import MAX_CLASSES, Fits, targets_of
+from .conditioning_set import ConditioningSet
+from .ridge.basis import Basis
+from .ridge.effects import Effects
+from .ridge.inputs import Inputs
+from .ridge.smoother import Smoother
+from .ridge.solution import Solution
+from .spread import log_sizes
+from .terms.search import selected
+
+_MOST_AT_STAKE = 0.4  # deviations; with so much bias, a test at 0.05 would reject 0.068
+_TOGETHER = 0.5  # of the rows that lack either of two columns, lack both
+_PENALTY = 0.02  # of the rows, for the regression that fills
+_DRAWS, _NEAREST = 96, 0.05  # of likely values, from this share of the rows that have them
+
+
+class Page(NamedTuple):
+    """Given columns whose gaps come together, as on a page that was skipped. Often just one."""
+
+    positions: tuple[int, ...]
+    is_lacking: np.ndarray  # (rows of the frame,): in any of them
+    predicted: np.ndarray  # the same shape: what the other given columns say of them, as one number
+
+
+class Filling(NamedTuple):
+    """Of one ``given``."""
+
+    pages: list[Page]
+    sources: dict[int, np.ndarray]  # for a column with gaps, the row whose value each row takes
+
+
+class Reliance(NamedTuple):
+    """Of one column on each page, in its residual deviations."""
+
+    moves: np.ndarray  # how far its fitted mean and spread move with the page's values
+    shifts: np.ndarray  # how far its residuals are off in the rows that lack them
+
+
+class FillingStore(ColumnStore):
+    def __init__(
+        self,
+        columns: Mapping[int, Column],
+        n: int,
+        options: Options,
+        structure: Structure,
+        unfilled: Sequence[int] = (),
+    ) -> None:
+        """Columns that are ``unfilled`` keep their gaps, even where they are given."""
+        super().__init__(columns, n, options, structure)
+        self._unfilled = set(unfilled)
+        self._as_for: tuple[tuple[int, ...], list[Page]] | None = None
+
+    def rows(self, question: Question) -> Rows:
+        question = Question(*(tuple(sorted(role)) for role in question))
+        if not any(self.columns[position].has_missing for position in question.given):
+            return super().rows(question)
+        if self._as_for and self._as_for[0] == question.given:
+            return self._rows_with(question, self._as_for[1])
+        return self.cache.get(
+            ("rows", question), self.n, lambda: self._rows_with(question, self._safe([question]))
+        )
+
+    def as_for(self, questions: Sequence[Question]) -> "FillingStore":
+        """One that fills the same pages for every question with their ``given``."""
+        given, alike = tuple(sorted(questions[0].given)), copy.copy(self)
+        alike._as_for = given, self._safe([q._replace(given=given) for q in questions])
+        return alike
+
+    def notes_on_gaps(self, question: Question, rows: Rows) -> list[Note]:
+        """The columns whose gaps still cost rows."""
+        wanted = super().rows(question._replace(given=()))
+        if rows.n == wanted.n:
+            return []
+        unfilled = [self.columns[p] for p in question.given if p not in rows.sources]
+        names = costliest(unfilled, wanted.positions)
+        return [Kind.NOT_FILLED(lost=wanted.n - rows.n, total=wanted.n, names=names)]
+
+    def _rows_with(self, question: Question, pages: list[Page]) -> Rows:
+        """The rows that are complete once some pages are filled."""
+        filling = self._filling(question.given)
+        sources = {p: filling.sources[p] for page in pages for p in page.positions}
+        rest = tuple(position for position in question.given if position not in sources)
+        rows = super().rows(question._replace(given=rest))
+        if not any(page.is_lacking[rows.positions].any() for page in pages):
+            return super().rows(question)
+        key = hashlib.sha256(rows.key + repr(question.given).encode()).digest()
+        return Rows(rows.mask, rows.n, key, sources)
+
+    def _safe(self, questions: Sequence[Question]) -> list[Page]:
+        """The pages with the least stakes, which for several questions are the median ones."""
+        pages = self._filling(questions[0].given).pages
+        if not pages or not all(question.x and question.y for question in questions):
+            return pages  # without a pair, nothing can be biased
+        stakes = np.median([self._stakes(question, pages) for question in questions], axis=0)
+        order = np.argsort(stakes.round(9), kind="stable")
+        return [pages[i] for i in order[stakes[order].cumsum() <= _MOST_AT_STAKE]]
+
+    def _stakes(self, question: Question, pages: list[Page]) -> np.ndarray:
+        """Beside the link through the true values, there is one through the gaps themselves.
+
+        Where one side is off in the rows with a gap, the other may be off too, or more spread.
+        """
+        rows = self._rows_with(question, pages)
+        try:
+            x, y = (
+                Reliance(*np.linalg.norm([self._reliance(p, question.given) for p in side], axis=0))
+                for side in (question.x, question.y)
+            )
+        except UntestableError:  # the question will say so itself
+            return np.zeros(len(pages))
+        through_gaps = (
+            x.shifts * y.shifts + (x.shifts * y.moves**2 + y.shifts * x.moves**2) / 2**0.5
+        )
+        gaps = np.array([np.count_nonzero(page.is_lacking[rows.positions]) for page in pages])
+        return gaps * (x.moves * y.moves + through_gaps) / math.sqrt(max(rows.n, 1))
+
+    def _reliance(self, position: int, given: tuple[int, ...]) -> Reliance:
+        def find() -> Reliance:
+            pages, question = self._filling(given).pages, Question((position,), (), given)
+            rows = self._rows_with(question, pages)
+            column, *others = self.as_tested(question.columns, rows)
+            fitted = Fits(self, others, rows).given
+            if column.is_constant or not fitted.columns:
+                return Reliance(*np.zeros((2, len(pages))))
+            by_position = dict(zip(given, others, strict=True))
+            return _reliance_of(column, fitted, by_position, pages, rows.positions)
+
+        return self.cache.get(("reliance", position, given), 1000, find)
+
+    def _filling(self, given: tuple[int, ...]) -> Filling:
+        def fill() -> Filling:
+            columns = {p: self.columns[p] for p in given if not self.columns[p].problem}
+            is_placed = np.zeros(self.n, bool)
+            is_placed[ColumnStore.rows(self, Question((), ())).positions] = True
+            return _filled(columns, is_placed, self._unfilled)
+
+        return self.cache.get(("filling", given), 20 * self.n * len(given), fill)
+
+
+@one_blas_thread()
+def _filled(columns: Mapping[int, Column], is_placed: np.ndarray, unfilled: set[int]) -> Filling:
+    """Step 1, by a ridge regression of each page on the normal scores and classes of the others."""
+    is_known = {p: (column.codes >= 0) & is_placed for p, column in columns.items()}
+    observed = {p: columns[p].on(known) for p, known in is_known.items() if known.any()}
+    positions = sorted(observed, key=lambda p: observed[p].identity)
+    lacking = {p: is_placed & ~is_known[p] for p in positions if p not in unfilled}
+    lacking = {p: rows for p, rows in lacking.items() if rows.any()}
+    if not lacking:
+        return Filling([], {})
+    blocks = [_features(observed[p], is_known[p]) for p in positions]
+    owners, features = np.repeat(positions, [len(block) for block in blocks]), np.vstack(blocks)
+    gram, filling = features @ features.T, Filling([], {})
+    for page in _together(lacking):
+        is_lacking = np.any([lacking[p] for p in page], axis=0)
+        count = np.count_nonzero(is_placed & ~is_lacking)
+        if not count:
+            continue
+        own, left_out = np.isin(owners, page), features[:, is_lacking]
+        known = gram - left_out @ left_out.T
+        inputs = known[~own][:, ~own] + (1 + _PENALTY * count) * np.eye(int(np.sum(~own)))
+        predicted = np.linalg.solve(inputs, known[~own][:, own]).T @ features[~own]
+        for p in page:
+            rows = np.flatnonzero(is_known[p])
+            codes = _likeliest(observed[p], predicted[owners[own] == p][:, lacking[p]])
+            filling.sources[p] = np.arange(len(is_placed))
+            filling.sources[p][lacking[p]] = observed[p].one_for_each(rows)[codes]
+        axis = np.linalg.eigh(predicted @ predicted.T)[1][:, -1]
+        axis *= np.sign(axis[np.abs(axis).argmax()])
+        filling.pages.append(Page(page, is_lacking, (axis @ predicted).round(9)))
+    return filling
+
+
+def _features(column: CompleteColumn, is_known: np.ndarray) -> np.ndarray:
+    """A number's normal scores, or a category's indicators: standardised, with 0 in a gap."""
+    if column.is_numeric:
+        known = [column.normal_scores()]
+    else:
+        classes = column.dealt(MAX_CLASSES)
+        known = [1.0 * (classes == i) for i in range(classes.max() + 1)]
+    features = np.zeros((len(known), len(is_known)))
+    features[:, is_known] = [standardized(values) for values in known]
+    return features
+
+
+def _likeliest(column: CompleteColumn, predicted: np.ndarray) -> np.ndarray:
+    """From predictions of its `_features` for some rows, to the nearest codes."""
+    if column.is_numeric:
+        scores = column.one_for_each(standardized(column.normal_scores()))
+        return np.searchsorted((scores[1:] + scores[:-1]) / 2, predicted[0].round(9))
+    shares = np.bincount(column.dealt(MAX_CLASSES))[:, None] / len(column.codes)
+    chances = shares + predicted * np.sqrt(shares * (1 - shares))
+    return np.argsort(-column.counts, kind="stable")[chances.round(9).argmax(axis=0)]
+
+
+def _together(lacking: Mapping[int, np.ndarray]) -> Iterator[tuple[int, ...]]:
+    """The columns of each page. They cannot stand in for each other, so they are judged as one."""
+    gaps = np.array(list(lacking.values()), np.float32)
+    both = gaps @ gaps.T
+    either = both.diagonal() + both.diagonal()[:, None] - both
+    count, pages = connected_components(sparse.csr_array(both > _TOGETHER * either), False)
+    for page in range(count):
+        yield tuple(p for p, own in zip(lacking, pages, strict=True) if own == page)
+
+
+@one_blas_thread()
+def _reliance_of(
+    column: CompleteColumn,
+    given: ConditioningSet,
+    by_position: Mapping[int, CompleteColumn],
+    pages: list[Page],
+    rows: np.ndarray,
+) -> Reliance:
+    """Step 2. ``rows`` are those of the frame that the columns hold."""
+    plain = given
+    if any(given.sample):  # a design changes a test's errors, and not what confounds it
+        plain = given.once("plain", lambda: ConditioningSet(given.columns, given.n))
+    basis = plain.basis()
+    mean = selected(basis, np.ascontiguousarray(targets_of(column).T[:, basis.rows]))
+    fits = [mean]
+    if column.is_numeric:
+        sizes = standardized(log_sizes(mean.residuals[0]))[None]
+        fits.append(Solution.first(Smoother.first(basis), sizes))
+    on_basis = [
+        Page(page.positions, page.is_lacking[rows][basis.rows], page.predicted[rows][basis.rows])
+        for page in pages
+    ]
+    redrawn = basis.once(
+        ("redrawn", tuple(page.positions for page in pages)),
+        functools.partial(_redrawn, basis, by_position, on_basis),
+    )
+    # Redrawn values differ by twice their variance. So few rows could hide one part in as many.
+    gaps = np.array([np.count_nonzero(page.is_lacking) for page in on_basis])
+    variances = 1 / np.maximum(basis.inputs.n - gaps, 1e-3)
+    for fit, changes in zip(fits, _changes(fits, redrawn), strict=True):
+        noise = _noise(fit, given)
+        squares = np.square(changes).reshape(len(changes), len(pages), _DRAWS).mean(axis=2)
+        variances += (squares / 2 / noise[:, None]).sum(axis=0)
+    residuals = mean.residuals / (mean.residuals.std(axis=1, keepdims=True) + 1e-9)
+    sums = np.square(residuals @ np.array([page.is_lacking for page in on_basis]).T).sum(axis=0)
+    by_chance = 2 * len(residuals) * gaps
+    shifts = np.sqrt(np.maximum(sums - by_chance, 0)) / np.maximum(gaps, 1)
+    return Reliance(np.sqrt(variances), shifts)
+
+
+def _noise(fit: Solution, given: ConditioningSet) -> np.ndarray:
+    """The variance of each target's errors; inside the groups, if a test looks there."""
+    noise = np.square(fit.residuals).mean(axis=1)
+    adjustment = fit.noise / (noise.mean() + 1e-30)
+    if given.groups is not None:
+        groups = np.unique(given.groups.codes[fit.basis.rows], return_inverse=True)[1]
+        inside = fit.residuals.T - group_means(fit.residuals.T, groups)[groups]
+        inside = np.square(inside).sum(axis=0) / max(1, len(groups) - groups.max() - 1)
+        noise = np.where(inside > 0.01 * noise, np.minimum(noise, inside), noise)
+    return noise * adjustment + 1e-12
+
+
+def _redrawn(basis: Basis, by_position: Mapping[int, CompleteColumn], pages: list[Page]) -> Inputs:
+    """Some rows with a gap, page by page, and all of them again, with other likely values.
+
+    A row takes those of a row that has the page, and whose prediction of it is near (Little 1988).
+    """
+    everyone, random = (
+        np.arange(len(basis.all_absorbed.codes))[basis.rows],
+        np.random.default_rng(0),
+    )
+    rows = np.zeros((2, len(pages), _DRAWS), np.int64)
+    donors = rows.copy()
+    for i, page in enumerate(pages):
+        gaps, known = np.flatnonzero(page.is_lacking), np.flatnonzero(~page.is_lacking)
+        if len(gaps) and len(known):
+            known = known[np.argsort(page.predicted[known], kind="stable")]
+            rows[:, i] = chosen = np.resize(random.permutation(gaps), _DRAWS)
+            below, above = (
+                np.searchsorted(page.predicted[known], page.predicted[chosen], side)
+                for side in ("left", "right")
+            )
+            reach = max(5, round(_NEAREST * len(known)))
+            low, high = np.maximum(below - reach, 0), np.minimum(above + reach, len(known))
+            donors[:, i] = known[random.integers(low, high, (2, _DRAWS))]
+    codes = [column.codes[everyone[rows]] for column in basis.columns]
+    for i, page in enumerate(pages):
+        for column in map(by_position.__getitem__, page.positions):
+            if column in basis.columns:
+                codes[basis.columns.index(column)][:, i] = column.codes[everyone[donors[:, i]]]
+    return Inputs.of_codes(basis.columns, [own.ravel() for own in codes])
+
+
+def _changes(fits: list[Solution], redrawn: Inputs) -> Iterator[np.ndarray]:
+    """For each fit, the difference of its predictions for both halves: (targets, rows of one)."""
+    basis = fits[0].basis
+    shared = np.vstack([term.features(redrawn) for term in basis.terms])
+    both = Inputs.of_codes(
+        basis.columns, [*map(np.concatenate, zip(basis.inputs.codes, redrawn.codes, strict=True))]
+    )
+    absorbed = CompleteColumn("", basis.all_absorbed.codes, None)
+    factors = [
+        codes
+        for column, codes in zip(basis.columns, both.codes, strict=True)
+        if not column.is_numeric and column.is_function_of(absorbed)
+    ]
+    for fit in fits:
+        own = [term.features(redrawn) for term in fit.model.terms[len(basis.terms) :]]
+        predicted = fit.coefficients @ np.vstack([shared, *own])
+        by_level = [
+            (w.term.features(both), part) for w, part in zip(fit.wide, fit.wide_fits, strict=True)
+        ]
+        if factors:
+            of_levels = fit.rest - fit.residuals - fit.model.fitted(fit.coefficients)
+            by_level.append(
+                (Effects(combine_codes(factors)), of_levels - of_levels.mean(axis=1)[:, None])
+            )
+        for effects, fitted in by_level:  # a level's effect is read off the rows that were fitted
+            seen = effects.on(slice(basis.inputs.n), np.ones(basis.inputs.n))
+            of_each = seen.sums(fitted) / seen.information
+            predicted = predicted + effects.spread(of_each, slice(basis.inputs.n, None))
+        first, second = np.split(predicted, 2, axis=1)
+        yield first - second
