@@ -7,6 +7,7 @@ from ._api import accessor as _accessor  # noqa: F401
 from ._api.ask import estimate, null_distribution, pointwise, test
 from ._api.describe import entropy, kinds
 from ._api.effect import effect, effects, residuals
+from ._api.explain import explain
 from ._api.lagged import lagged
 from ._api.links import links
 from ._api.means import means
@@ -25,6 +26,7 @@ __all__ = [
     "effects",
     "entropy",
     "estimate",
+    "explain",
     "kinds",
     "lagged",
     "links",

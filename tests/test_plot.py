@@ -313,3 +313,19 @@ def test_an_edge_bends_round_a_box_in_its_way():
         assert clearest_bend(start, end, bends, np.array([centre]), halves) == expected
     drawn = ConnectionStyle("arc3", rad=0.1).connect(start, end).vertices
     assert (drawn[0] + 2 * drawn[1] + drawn[2]) / 4 == pytest.approx([50, -5])
+
+
+def test_a_legend_hides_no_row_of_a_small_ranking(df):
+    ax = pyplot.subplots(2, 2, layout="constrained")[1][0, 0]
+    plot.ranking(df.cmi.effects(df.cmi.screen(given="z")), ax=ax)
+    ax.figure.canvas.draw()
+    assert ax.get_xlabel().startswith("strength")
+    assert ax.get_legend().get_window_extent().y0 >= ax.get_window_extent().y1 - 1
+
+
+def test_a_heatmap_pales_what_is_no_discovery(df, rng):
+    results = df.assign(noise=rng.normal(size=len(df))).cmi.screen(y="y", given="z")
+    results.loc[results.x == "noise", "statistic"] = 5
+    [image] = plot.heatmap(results).images
+    assert image.norm.vmax == results.statistic[results.reject].max()
+    assert image.get_alpha().ravel().tolist() == [1, 1, pytest.approx(0.15)]

@@ -9,6 +9,7 @@ import pandas as pd
 from .ask import estimate, null_distribution, pointwise, test
 from .describe import entropy, kinds
 from .effect import effect, effects, residuals
+from .explain import explain
 from .lagged import lagged
 from .links import links
 from .means import means
@@ -43,6 +44,7 @@ class Accessor:
     entropy = _method(entropy)
     kinds = _method(kinds)
     select = _method(select)
+    explain = _method(explain)
     effect = _method(effect)
     effects = _method(effects)
     means = _method(means)

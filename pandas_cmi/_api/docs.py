@@ -22,9 +22,10 @@ x, y : label or list of labels, optional
     None stands for every column that is not in `given`.
 given : label or list of labels, optional
     The columns to account for in every test.""",
-    "rest_and_executor": """\
+    "given_rest": """\
 given_rest : bool, default False
-    Also condition each pair on all other screened columns that can be tested.
+    Also condition each pair on all other screened columns that can be tested.""",
+    "executor": """\
 executor : concurrent.futures.Executor or dask.distributed.Client, optional
     Where to run the tests, in place of this process's threads.""",
     "kind_options": """\
@@ -59,7 +60,8 @@ strata : label or list of labels, optional
     The strata of a survey's design. Units are read inside their strata.""",
     "size_columns": """\
 ``nats``, ``nats_low`` and ``nats_high`` are the conditional mutual information.
-``strength``, from 0 to 1, is the partial correlation that would carry as much.
+``strength``, from 0 to 1, is the partial correlation that would carry as much;
+``strength_low`` and ``strength_high`` bound it.
 ``correlation``, ``correlation_low`` and ``correlation_high`` are the signed correlation of
 the normal scores once `given` is taken out; NaN where a side has no order.
 ``slope``, ``slope_low`` and ``slope_high`` are the change in y, in its own units, for one more

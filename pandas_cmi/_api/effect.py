@@ -76,6 +76,7 @@ def effect(
         "n": np.array([size.n], np.int64),
         "note": notes_of([size], Subject.SIZE),
         **_slopes([size]),
+        **_bounds([size]),
     }
     result = labels_frame([name_of(header, question, x, y)], **columns)
     result.attrs = attrs_of(checked) | {"confidence": float(confidence)}
@@ -136,11 +137,9 @@ def effects(
         store = load(header, used, checked)
     sizes = measure_all(store, questions, checked_level(confidence))
     warn_of(sizes, Subject.SIZE)
-    sized = results.assign(**_columns(sizes), **_slopes(sizes))
-    if are_links(results):
-        if "order" in sized and "nats" not in results:  # it is newer than the sizes, so it follows
-            sized["order"] = sized.pop("order")
-        sized["strength_low"], sized["strength_high"] = strengths(sizes)[1:]
+    sized = results.assign(**_columns(sizes), **_slopes(sizes), **_bounds(sizes))
+    if are_links(results) and "order" in sized and "nats" not in results:
+        sized["order"] = sized.pop("order")  # it is newer than the sizes, so it follows
     sized.attrs = {**results.attrs, "confidence": float(confidence)}
     return sized
 
@@ -234,6 +233,10 @@ def _lagged(
 def strengths(sizes: Sequence[Size]) -> np.ndarray:
     """The values, and their lower and upper limits."""
     return np.reshape([size.strength for size in sizes], (-1, 3)).T.astype(float)
+
+
+def _bounds(sizes: Sequence[Size]) -> dict[str, Any]:
+    return dict(zip(["strength_low", "strength_high"], strengths(sizes)[1:], strict=True))
 
 
 def _slopes(sizes: Sequence[Size]) -> dict[str, Any]:

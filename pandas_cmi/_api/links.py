@@ -12,13 +12,15 @@ from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._columns.store import ColumnStore
+from .._common.notes import Kind, Note
 from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels
 from .._common.sequential import pvalues_of
 from .._effects.sizes.shape import Shape
 from .._families.correction import adjust
-from .._families.discovery import discover
-from .._families.runner import running
+from .._families.discovery import count_linked, discover
+from .._families.runner import Runner, running
 from .._families.schedule import warn_if_few_groups, warn_if_out_of_reach
+from .._families.sieve.passed_over import repeating_the_rest
 from .._families.sizes import SizeJob
 from .docs import with_passages
 from .effect import strengths
@@ -29,6 +31,7 @@ from .saved import objects
 from .screen import check_given_rest, family_of, with_layout
 
 _CONFIDENCE = 0.95
+_MOST_NAMED = 6
 
 
 @with_passages
@@ -52,7 +55,8 @@ def links(
     ----------
     {frame}
     {family}
-    {rest_and_executor}
+    {given_rest}
+    {executor}
     {method_options}
     {kind_options}
     {permutation_options}
@@ -109,15 +113,16 @@ def links(
         questions = [tested.questions[i] for i in found]
         outcomes = [tested.outcomes[i] for i in found]
         tests = dict(zip(tested.questions, tested.outcomes, strict=True))
-        warn_of_columns(header, store, asked, family, tests, outcomes, family.rest)
-    orders = [{p: _order(header, store, q, p) for p in q.x + q.y} for q in questions]
+        masked = _masked(runner, family) if family.rest and not len(found) else []
+        warn_of_columns(header, store, asked, family, tests, outcomes, family.rest, masked)
+    orders = orders_of(header, store, questions)
     labels = {repr(label): label for label in header.named(family.given + family.rest)}
     strength, low, high = strengths(sizes)
     results = pd.DataFrame(
         {
             "x": objects(header.labels[question.x[0]] for question in questions),
             "y": objects(header.labels[question.y[0]] for question in questions),
-            "shape": objects(_worded(size.shape, labels) for size in sizes),
+            "shape": objects(worded(size.shape, labels) for size in sizes),
             "strength": strength,
             "strength_low": low,
             "strength_high": high,
@@ -127,15 +132,27 @@ def links(
             "n": np.array([outcome.n for outcome in outcomes], np.int64),
             "given": objects(header.named(question.given) for question in questions),
             "note": notes_of(outcomes),
-            "order": objects("; ".join(filter(None, own.values())) for own in orders),
+            "order": objects("; ".join(own.values()) for own in orders),
         }
     ).sort_values(["strength", "pvalue"], ascending=[False, True], kind="stable", ignore_index=True)
     n_tests = tested.untested + int(np.isfinite(pvalues).sum())
     results.attrs = attrs_of(checked) | {"confidence": _CONFIDENCE, "n_tests": n_tests}
     results.attrs["orders"] = {
-        str(header.labels[p]): order for own in orders for p, order in own.items() if order
+        str(header.labels[p]): order for own in orders for p, order in own.items()
     }
     return with_layout(results, header, asked.screened, x is None and y is None)
+
+
+def _masked(runner: Runner, family: Family) -> list[Note]:
+    """Nothing is linked given the rest. That needs a word if much is linked without it."""
+    count = count_linked(runner, Family(family.xs, family.ys, family.given))
+    if not count:
+        return []
+    store = runner.store
+    names = ", ".join(
+        store.columns[p].name for p in repeating_the_rest(store, family)[:_MOST_NAMED]
+    )
+    return [Kind.MASKED(count=count, such_as=f", as {names} do here" if names else "")]
 
 
 def _testable(header: Header, store: ColumnStore, asked: Family, given_rest: bool) -> Family:
@@ -151,8 +168,16 @@ def _testable(header: Header, store: ColumnStore, asked: Family, given_rest: boo
     return family
 
 
-def _worded(shape: Shape, labels: dict[str, Any]) -> str:
+def worded(shape: Shape, labels: dict[str, Any]) -> str:
     return f"{shape.word} {labels[shape.along]}" if shape.along else shape.word
+
+
+def orders_of(
+    header: Header, store: ColumnStore, questions: list[Question]
+) -> list[dict[int, str]]:
+    """For each question, the `_order` of those of its x and y that need one."""
+    orders = ({p: _order(header, store, q, p) for p in q.x + q.y} for q in questions)
+    return [{position: order for position, order in own.items() if order} for own in orders]
 
 
 def _order(header: Header, store: ColumnStore, question: Question, position: int) -> str:

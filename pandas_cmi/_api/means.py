@@ -32,6 +32,7 @@ def means(
     by: Hashable | None = None,
     confidence: float = 0.95,
     among: Any = None,
+    reference: Any = None,
     **options: Unpack[Keywords],
 ) -> pd.DataFrame:
     """Estimate the mean of y at each level of x, as if all levels were alike in `given`.
@@ -53,6 +54,8 @@ def means(
         The means are found for each of its levels, or for four bins of a number.
     among : a level of x, optional
         Average only over the rows at this level, as for the effect on the treated.
+    reference : a level of x, optional
+        Differences are taken from this level, and by default from the first.
     {size_options}
     {kind_options}
 
@@ -61,7 +64,7 @@ def means(
     DataFrame
         A row for each level of `by`, of x and, for a category, of y: ``by``, ``level`` and
         ``outcome``, which of two levels is only the later. ``n`` and ``raw`` are the rows and
-        their plain mean. ``mean`` is adjusted, and ``difference`` is from the first level of x;
+        their plain mean. ``mean`` is adjusted, and ``difference`` is from the `reference`;
         each has a ``_low`` and a ``_high``. ``pvalue`` tests that the difference is 0, and
         ``pvalue_by`` that the differences are the same at all levels of `by`. ``note`` says above
         all where rows have no counterpart at a level.
@@ -101,8 +104,11 @@ def means(
             f"y: {header.name(of_y)} holds times; turn them into days or seconds first."
         )
     numbers = _numbers(header.series(of_y)) if is_number else np.full(store.n, np.nan)
-    chosen = None if among is None else _rows_at(header.series(of_x), among, header.name(of_x))
-    found = means_of(store, Asked(question, of_by, chosen, numbers, level))
+    chosen, baseline = (
+        None if own is None else _rows_at(header.series(of_x), own, header.name(of_x), role)
+        for role, own in (("among", among), ("reference", reference))
+    )
+    found = means_of(store, Asked(question, of_by, chosen, baseline, numbers, level))
     outcomes = _labels(header, of_y, [row.outcome for row in found])
     if outcomes.nunique() == 1 and (later := _absent_outcome(header.series(of_y), outcomes[0])):
         found, outcomes = [*map(_complement, found)], objects(later * len(found))
@@ -125,18 +131,19 @@ def means(
         }
     )
     warn_of(found[:1], Subject.MEANS)  # all rows have the same warnings
-    roles = {"x": x, "y": y, "given": header.named(question.given), "by": by, "among": among}
+    roles = {"x": x, "y": y, "given": header.named(question.given), "by": by}
+    roles |= {"among": among, "reference": reference}
     is_ordered = store.columns[of_x].values is not None or store.columns[of_x].is_ordered
     table.attrs = attrs_of(checked) | {"confidence": level, "is_ordered": is_ordered}
     table.attrs.update({role: plain(labels) for role, labels in roles.items()})
     return table
 
 
-def _rows_at(series: pd.Series, level: Any, name: str) -> np.ndarray:
+def _rows_at(series: pd.Series, level: Any, name: str, role: str) -> np.ndarray:
     """A bin of numbers is named as in ``level``, or by any value that it holds."""
     series = plain_series(series)
     if not isinstance(level, Hashable):
-        raise TypeError(f"among takes one level of {name}; to join several, recode the column.")
+        raise TypeError(f"{role} takes one level of {name}; to join several, recode the column.")
     level = level.item() if isinstance(level, np.number | np.bool_) else level
     if isinstance(level, pd.Interval) and series.dtype.kind in "iufmM":
         found = series.between(level.left, level.right)
@@ -145,7 +152,7 @@ def _rows_at(series: pd.Series, level: Any, name: str) -> np.ndarray:
     if not (rows := found.eq(True).to_numpy(bool, na_value=False)).any():
         some = ", ".join(map(repr, series.dropna().drop_duplicates().head(_SHOWN).tolist()))
         advice = f"use one such as {some}" if some else "it has no values"
-        raise ValueError(f"among={level!r} is no level of {name}; {advice}.")
+        raise ValueError(f"{role}={level!r} is no level of {name}; {advice}.")
     return rows
 
 

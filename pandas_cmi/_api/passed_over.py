@@ -29,9 +29,10 @@ def warn_of_columns(
     tests: Mapping[Question, Outcome],
     discoveries: Iterable[Outcome],
     together: tuple[int, ...],
+    first: Iterable[Note] = (),
 ) -> None:
     """The columns that are ``together`` in every test were not named as given by the user."""
-    notes = notes_on_columns(store, asked, family)
+    notes = [*first, *notes_on_columns(store, asked, family)]
     notes += few_complete(store, together, family.given)
     if not store.options.declared(*MARKS):
         notes += forgotten_counts(header)

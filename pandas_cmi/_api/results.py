@@ -123,6 +123,11 @@ def correct(
             "These results are from links, which keeps only the discoveries, so the other p-values "
             "are gone; run links again with the correction= and alpha= that you want."
         )
+    if "role" in results:
+        raise ValueError(
+            "These results are from explain, whose roles rest on its correction; run it again with "
+            "the correction= and alpha= that you want."
+        )
     pvalues = results["pvalue"].to_numpy(float, na_value=np.nan)
     if ((pvalues < 0) | (pvalues > 1)).any():
         raise ValueError("Column 'pvalue' has values outside 0 to 1; pass a results frame.")
@@ -158,8 +163,9 @@ def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
     y  300.0    NaN  300.0
     z0 300.0  300.0    NaN
     """
-    values = "strength" if values == "statistic" and are_links(results) else values
-    require_columns(results, "x", "y", values)
+    require_columns(results, "x", "y")
+    values = "strength" if values == "statistic" and "shape" in results else values
+    require_columns(results, values)
     results = restored(results)
     x, y, is_ordered = results["x"], results["y"], "lag" in results
     rows, columns = dict.fromkeys(x), dict.fromkeys(y)

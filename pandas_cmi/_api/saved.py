@@ -10,6 +10,7 @@ import pandas as pd
 from .._common.errors import suggestion
 
 _LABELS = ("x", "y", "given")
+_TUPLES = ("explained_by",)  # of labels, in some results
 _LEVELS = ("by", "level", "outcome")
 _READ_AS_MISSING = {
     "",
@@ -52,7 +53,8 @@ def storable(results: pd.DataFrame) -> pd.DataFrame:
         return _with(results, {name: map(_level_as_text, results[name]) for name in _LEVELS})
     require_columns(results, *_LABELS)
     results = restored(results)
-    return _with(results, {name: map(_as_text, results[name]) for name in _LABELS})
+    names = [name for name in _LABELS + _TUPLES if name in results]
+    return _with(results, {name: map(_as_text, results[name]) for name in names})
 
 
 def restored(results: pd.DataFrame) -> pd.DataFrame:
@@ -60,16 +62,22 @@ def restored(results: pd.DataFrame) -> pd.DataFrame:
     # `given` is always a tuple, so text there shows that a row's labels are text too.
     is_text = [isinstance(given, str) for given in results.get("given", [None] * len(results))]
     columns: dict[str, Iterable[Any]] = {
-        name: map(_as_label, results[name], is_text) for name in _LABELS if name in results
+        name: map(_as_label, results[name], is_text)
+        for name in _LABELS + _TUPLES
+        if name in results
     }
-    for name in {"note", "order"} & set(results.columns):
+    for name in {"note", "order", "shape"} & set(results.columns):
         columns[name] = [text if isinstance(text, str) else "" for text in results[name]]
     return _with(results, columns)
 
 
 def are_links(results: pd.DataFrame) -> bool:
     """Told by their columns, since a file may have lost their ``attrs``."""
-    return isinstance(results, pd.DataFrame) and "shape" in results and "statistic" not in results
+    return (
+        isinstance(results, pd.DataFrame)
+        and "shape" in results
+        and not {"statistic", "role"} & set(results)
+    )
 
 
 def require_columns(results: pd.DataFrame, *columns: str) -> None:

@@ -46,7 +46,8 @@ def screen(
     pairs : list of tuples, optional
         In place of `x` and `y`: ``(x, y)`` or ``(x, y, given)``, as for `test`. A pair's
         own `given` is added to the common one.
-    {rest_and_executor}
+    {given_rest}
+    {executor}
     {method_options}
     {estimate_options}
     {kind_options}

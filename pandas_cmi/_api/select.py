@@ -1,18 +1,22 @@
 """Variable selection."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
 from .._columns.family import Family
 from .._columns.frames import Frame
+from .._columns.labels import Header
 from .._columns.misread import reading_hint
 from .._columns.question import Question
+from .._columns.store import ColumnStore
 from .._common.errors import UntestableError
 from .._common.notes import sentences
-from .._common.options import Keywords, Labels
+from .._common.options import Keywords, Labels, Options
+from .._families.job import EstimateJob
+from .._families.runner import Runner, running
 from .._families.schedule import warn_if_few_groups
-from .._families.selection import select_columns
+from .._families.selection import Selection, select_columns
 from .ask import name_of
 from .docs import with_passages
 from .load import load, opened
@@ -26,6 +30,8 @@ def select(
     y: Labels,
     candidates: Labels | None = None,
     given: Labels | None = None,
+    *,
+    executor: Any = None,
     **options: Unpack[Keywords],
 ) -> pd.DataFrame:
     """Find the columns that carry information on y which the others do not.
@@ -44,6 +50,7 @@ def select(
         else that `screen` would note of them.
     given : label or list of labels, optional
         Columns that are accounted for throughout.
+    {executor}
     {method_options}
     {estimate_options}
     {kind_options}
@@ -70,29 +77,42 @@ def select(
     ['cause']
     """
     checked, header = opened(df, options)
+    store, asked = load_candidates(header, y, candidates, given, checked)
+    with running(store, executor) as runner:
+        tests = selection_with_warning(runner, header, asked).kept
+        outcomes = runner.run([EstimateJob(*test) for test in tests.items()])
+    names = [name_of(header, question, None, y) for question in tests]
+    return by_evidence(results_frame(names, outcomes, checked))
+
+
+def load_candidates(
+    header: Header, y: Labels, candidates: Labels | None, given: Labels | None, options: Options
+) -> tuple[ColumnStore, Family]:
+    """The family has the candidates as its x."""
     target, common = header.find(y, "y"), header.find(given, "given")
     if not target:
         raise ValueError("y names no column; pass the target's label.")
-    header.checked(Question((), target, common))
+    question = header.checked(Question((), target, common))
     pool = header.find(candidates, "candidates")
     if candidates is None:
-        pool = header.others(target, common, header.marking_rows(checked))
-    header.refuse_marks(checked, pool + target)
+        pool = header.others(target, common, header.marking_rows(options))
+    header.refuse_marks(options, pool + target)
     header.refuse_repeats(pool + target + common, "is a candidate and also in y or given")
-    store = load(header, pool + target + common, checked)
-    store.complete(
-        target + common, store.rows(Question((), target, common))
-    )  # raises if they are unfit
+    store = load(header, pool + target + common, options)
+    store.complete(question.columns, store.rows(question))  # raises if they are unfit
     warn_if_few_groups(len(pool), store)
-    tests, first, untestable = select_columns(store, target, pool, common)
-    if pool and len(untestable) == len(pool):
+    return store, Family(pool, target, common)
+
+
+def selection_with_warning(runner: Runner, header: Header, asked: Family) -> Selection:
+    """One warning sums up what the tests would have said of the columns."""
+    store, selection = runner.store, select_columns(runner, asked.ys, asked.xs, asked.given)
+    untestable = selection.untestable
+    if asked.xs and len(untestable) == len(asked.xs):
         reason = sentences(next(iter(untestable.values())).notes)
         raise UntestableError(f"No candidate can be tested: {reason}.{reading_hint(header.table)}")
-    outcomes, asked = list(tests.values()), Family(pool, target, common)
-    family = asked.where(lambda position: store.is_usable(position, common))
-    kept = tuple(question.x[0] for question in tests)
-    skipped = {Question((p,), ()): found for p, found in untestable.items() if p in family.xs}
-    noted = {question: found for question, found in first.items() if found.is_tested}
-    warn_of_columns(header, store, asked, family, noted | skipped, outcomes, kept)
-    names = [name_of(header, question, None, y) for question in tests]
-    return by_evidence(results_frame(names, outcomes, checked))
+    family = asked.where(lambda position: store.is_usable(position, asked.given))
+    tests = {question: found for question, found in selection.first.items() if found.is_tested}
+    tests |= {Question((p,), ()): found for p, found in untestable.items() if p in family.xs}
+    warn_of_columns(header, store, asked, family, tests, selection.kept.values(), selection.columns)
+    return selection

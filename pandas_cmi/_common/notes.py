@@ -22,6 +22,7 @@ class Subject(enum.Enum):
 
 
 _MOST_NAMED, _MOST_CAUSES = 10, 15
+_LONGEST, _MOST_BRIEF = 350, 3  # letters of the notes that are told whole; and further notes
 _INDEPENDENT = "but independent rows are assumed, so {risk}"
 
 
@@ -64,6 +65,17 @@ class Kind(enum.Enum):
         "only {n} of {total} rows have a value in all the columns that were used together, and "
         "{name} lacks the most, so links among the other rows are not seen: pass missing='fill', "
         "or leave it out",
+    )
+    MASKED = (
+        Gravity.WARNING,
+        "no pair is linked given all other columns, though about {count} are linked without them. "
+        "Columns that say much the same mask each other{such_as}. explain(y) finds the few that "
+        "matter to one column, and what explains the others",
+    )
+    PASSED_OVER = (
+        Gravity.REMARK,
+        "it showed no sign of a link among so many candidates, and was neither tested nor sized: "
+        "use effect for a bound",
     )
     FIXED_BY_THE_REST = (
         Gravity.DOUBT,
@@ -179,8 +191,8 @@ class Kind(enum.Enum):
     )
     NO_BASELINE = (
         Gravity.DOUBT,
-        "no row here has the first level of {name}, so there is no difference from it: compare "
-        "the means, or put a level that all have first",
+        "no row here has the {which} level of {name}, so there is no difference from it: compare "
+        "the means, or pass a level that all have as reference=",
     )
     FEW_GROUPS = (
         Gravity.DOUBT,
@@ -291,12 +303,23 @@ class Note(NamedTuple):
 def sentences(
     notes: Iterable[Note], subject: Subject = Subject.TEST, least: Gravity = Gravity.REMARK
 ) -> str:
-    """The notes of at least some gravity, each once, and the gravest first."""
-    chosen = (note for note in dict.fromkeys(notes) if note.kind.gravity >= least)
-    return "; ".join(
-        note.kind.template.format(risk=subject.value, **dict(note.facts))
-        for note in sorted(chosen, key=lambda note: -note.kind.gravity)
-    )
+    """The notes of at least some gravity, each once, and the gravest first.
+
+    The first is told whole, and so is every warning. Once the text is long, others get a clause.
+    """
+    chosen = [note for note in dict.fromkeys(notes) if note.kind.gravity >= least]
+    whole: list[str] = []
+    brief: list[str] = []
+    for note in sorted(chosen, key=lambda note: (-note.kind.gravity, note.kind is Kind.COLUMN)):
+        text = note.kind.template.format(risk=subject.value, **dict(note.facts))
+        has_room = not brief and sum(map(len, whole)) + len(text) <= _LONGEST
+        if not whole or has_room or note.kind.gravity >= Gravity.WARNING:
+            whole.append(text)
+        else:
+            brief.append(re.split(r"(?<=[a-z)'])[:,.;] (?!')", text, maxsplit=1)[0])
+    if len(brief) > _MOST_BRIEF:
+        brief[_MOST_BRIEF:] = [f"and {len(brief) - _MOST_BRIEF} more, which kinds() may show"]
+    return "; ".join(whole + brief)
 
 
 def summary(notes: Iterable[Note]) -> str:

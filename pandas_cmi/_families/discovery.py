@@ -110,6 +110,23 @@ def first_discoveries(runner: Runner, family: Family, trust: dict[int, float]) -
     return found
 
 
+def promising(runner: Runner, family: Family) -> list[int]:
+    """The x of each pair that could be a discovery, by the sieve alone."""
+    if family.size <= ALWAYS_TESTED:
+        return list(family.xs)
+    queue = _sifted(runner, family, ALWAYS_TESTED)
+    cutoff = _cutoff(queue.guesses, family.size, runner.store.options)
+    return queue.x[: queue.frontier(cutoff)].tolist()
+
+
+def count_linked(runner: Runner, family: Family) -> int:
+    """About how many discoveries a family has, by the same."""
+    guesses = _sifted(runner, family, 0).guesses
+    return int(
+        np.count_nonzero(guesses < _cutoff(guesses, family.size, runner.store.options) / _SLACK)
+    )
+
+
 def _listed(family: Family) -> _Queue:
     x, y = np.reshape([(question.x[0], question.y[0]) for question in family], (-1, 2)).T
     return _Queue(x, y, np.zeros(len(x)), len(x))

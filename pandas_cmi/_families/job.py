@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from typing import NamedTuple
 
 from .._columns.question import Question
@@ -18,6 +19,7 @@ from .._multiscale.plan import MOST_ROWS_PERMUTED_AFRESH
 _MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
 # A tail this small spares the plain draws, which adds at most as much to a level of 0.001 or more.
 _OVERWHELMING = 1e-6
+_DRAWS_OF_AN_ESTIMATE = 300  # it takes about as long
 
 
 class Job(NamedTuple):
@@ -55,9 +57,7 @@ class Job(NamedTuple):
         if self.so_far or not self.estimates:
             return self._pvalue(store, workers, report)
         estimate = knn.estimated(store, self.question, workers)
-        outcome = self._pvalue(store, workers, report)
-        notes = outcome.notes + estimate.notes
-        return dataclasses.replace(outcome, statistic=estimate.statistic, k=estimate.k, notes=notes)
+        return _with_estimate(self._pvalue(store, workers, report), estimate)
 
     def _pvalue(self, store: ColumnStore, workers: Workers, report: Report | None) -> Outcome:
         if self.sought:
@@ -67,3 +67,25 @@ class Job(NamedTuple):
             if outcome.pvalue <= _OVERWHELMING:
                 return outcome
         return multiscale.run_test(store, self.question, workers, report)
+
+
+class EstimateJob(NamedTuple):
+    """Adds ``statistic`` to a default test that was run without it."""
+
+    question: Question
+    outcome: Outcome
+    allowance: int = _DRAWS_OF_AN_ESTIMATE
+
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
+        if not math.isnan(self.outcome.statistic):
+            return self.outcome
+        with one_blas_thread():
+            return _with_estimate(self.outcome, knn.estimated(store, self.question, workers))
+
+
+def _with_estimate(outcome: Outcome, estimate: Outcome) -> Outcome:
+    """What concerns only ``statistic`` is no note on a test whose p-value does not use it."""
+    notes = (note for note in estimate.notes if note.kind is not Kind.STATISTIC_ALONE)
+    return dataclasses.replace(
+        outcome, statistic=estimate.statistic, k=estimate.k, notes=(*outcome.notes, *notes)
+    )

@@ -24,10 +24,14 @@ def run_family(
     store: ColumnStore, questions: Sequence[Question], executor: Any = None, estimates: bool = True
 ) -> list[Outcome]:
     warn_if_out_of_reach(len(questions), store.options)
-    cap = store.options.first_cap
     with running(store, executor) as runner:
-        outcomes = runner.run([Job(question, cap, estimates=estimates) for question in questions])
-        return past_the_floor(runner, questions, outcomes)
+        return run_tests(runner, questions, estimates)
+
+
+def run_tests(runner: Runner, questions: Sequence[Question], estimates: bool) -> list[Outcome]:
+    cap = runner.store.options.first_cap
+    outcomes = runner.run([Job(question, cap, estimates=estimates) for question in questions])
+    return past_the_floor(runner, questions, outcomes)
 
 
 def past_the_floor(

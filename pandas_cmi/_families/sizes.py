@@ -10,14 +10,14 @@ from .._common.workers import Workers
 from .._effects.sizes.size import Size, measure, with_slope
 from .runner import running
 
-_ALLOWANCE = 200  # it takes about as long as so many null draws
+ALLOWANCE = 200  # it takes about as long as so many null draws
 
 
 class SizeJob(NamedTuple):
     question: Question
     confidence: float
     wants_slope: bool = False
-    allowance: int = _ALLOWANCE
+    allowance: int = ALLOWANCE
 
     def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Size:
         asked = store, self.question, self.confidence, workers

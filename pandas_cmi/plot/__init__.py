@@ -6,6 +6,7 @@ Colour never carries a meaning alone, and labels are drawn as plain text.
 from .._common.errors import needs_extra as _needs_extra
 
 with _needs_extra("plot", "matplotlib"):
+    from ._explanation import explanation
     from ._graph import graph
     from ._lags import lags
     from ._link import link
@@ -13,4 +14,4 @@ with _needs_extra("plot", "matplotlib"):
     from ._null import null
     from ._results import heatmap, ranking
 
-__all__ = ["graph", "heatmap", "lags", "link", "means", "null", "ranking"]
+__all__ = ["explanation", "graph", "heatmap", "lags", "link", "means", "null", "ranking"]

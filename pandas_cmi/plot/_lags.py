@@ -59,7 +59,7 @@ def lags(results: pd.DataFrame, *, top: int | None = 8, ax: Axes | None = None) 
     shown = list(zip(labels, pairs, strict=False))
     if len(shown) <= _MOST_LINES and not is_unsized_panel(results):
         ax = new_axes(7.6, 4) if ax is None else ax
-        _as_lines(ax, shown, "nats" if "nats" in results else "statistic")
+        _as_lines(ax, shown, "strength" if "strength" in results else "statistic")
     else:
         ax = new_axes(7.6, 1.8 + 0.35 * len(shown)) if ax is None else ax
         _as_dots(ax, shown)
@@ -82,7 +82,7 @@ def _as_lines(ax: Axes, pairs: list[tuple[str, pd.DataFrame]], size: str) -> Non
         handles += ax.plot(pair["lag"], pair[size], linewidth=1, mfc="white", label=label, **style)
         found = pair[pair["reject"]]
         ax.plot(found["lag"], found[size], linestyle="", markersize=9, **style)
-    ax.set_ylabel(NATS)
+    ax.set_ylabel(NATS if size == "statistic" else size)
     plain_legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 
 from .. import matrix
@@ -27,6 +28,7 @@ from ._style import (
 )
 
 _EVIDENCE = "\u2212log10 of the p-value"
+_PALE = 0.15
 
 
 def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = None) -> Axes:
@@ -36,8 +38,8 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
     ----------
     results : DataFrame
         From `links`, `screen`, `select` or `lagged`. Untestable pairs are counted in the title.
-        The size is ``strength`` for `links` and ``nats`` after `effects`, each with its
-        interval, and otherwise ``statistic``; but a panel's lags go by their p-values.
+        The size is ``strength`` with its interval, for `links` and after `effects`, and
+        otherwise ``statistic``; but a panel's lags go by their p-values.
     top : int or None, default 50
         The most pairs to show, discoveries first; None shows all.
     ax : matplotlib.axes.Axes, optional
@@ -49,11 +51,10 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
     """
     tested = tested_rows(results)
     check_top(top)
-    size = "nats" if {"nats", "nats_low", "nats_high"} <= set(results) else "statistic"
-    size = "strength" if are_links(results) else size
+    size = "strength" if "strength" in results else "statistic"
     if is_unsized_panel(results):
         size, tested = "evidence", tested.assign(evidence=-np.log10(tested["pvalue"]))
-    has_interval = size in ("nats", "strength")
+    has_interval = f"{size}_low" in tested
     shown = tested.sort_values(["reject", size], ascending=False, kind="stable").iloc[:top]
     title, labels = _title_and_labels(shown)
     if ax is None:
@@ -69,14 +70,26 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
     ax.set_yticks(places, labels, parse_math=False, fontsize=9)
     ax.set(ylim=(len(shown) - 0.3, -0.7), xlabel=_EVIDENCE if size == "evidence" else NATS)
     if has_interval:
-        level, unit = results.attrs.get("confidence"), NATS if size == "nats" else "strength"
-        ax.set_xlabel(f"{unit}, with {f'{100 * level:g}% ' if level else ''}intervals")
+        level = results.attrs.get("confidence")
+        ax.set_xlabel(f"strength, with {f'{100 * level:g}% ' if level else ''}intervals")
     ax.spines[["top", "right"]].set_visible(False)
     if not are_links(results):
-        ax.legend(loc="best" if len(shown) > 8 else "lower right", fontsize=9)
+        # Above the rows and under the title, where it can hide nothing.
+        ax.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=2,
+            fontsize=8,
+            frameon=False,
+            borderaxespad=0,
+            handletextpad=0.2,
+            columnspacing=1,
+        )
     counts = [f"top {len(shown)} of {len(tested)}"] * (len(shown) < len(tested))
     counts += [f"{len(results) - len(tested)} untestable"] * (len(tested) < len(results))
-    set_title(ax, title, ", ".join(counts + notes_text(shown)))
+    set_title(
+        ax, title, ", ".join(counts + notes_text(shown)), pad=None if are_links(results) else 20
+    )
     return ax
 
 
@@ -88,7 +101,8 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
     results : DataFrame
         From `screen` or `links`; or from `lagged`, of which each pair's clearest lag is shown.
     values : str, default "statistic"
-        The column to colour by. P-values get a logarithmic scale, darker when smaller.
+        The column to colour by; by default ``strength`` if the results have it. Pairs that are
+        no discoveries are paler. P-values get a logarithmic scale, darker when smaller.
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -97,7 +111,7 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
     >>> ax = pandas_cmi.plot.heatmap(df.cmi.screen(given="c0"))
     """
     tested, cells_of = tested_rows(results), results
-    values = "strength" if values == "statistic" and are_links(results) else values
+    values = "strength" if values == "statistic" and "strength" in results else values
     if "lag" in results:
         cells_of = tested.sort_values("pvalue", kind="stable").drop_duplicates(["x", "y"])
     table = matrix(cells_of, values)
@@ -115,11 +129,17 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
         colours, norm = "Blues_r", LogNorm(min(np.nanmin(cells), 0.01), 1)
     else:
         colours, norm = "Blues", Normalize(0, max(np.nanmax(cells), 0.01))
+    marked = cells_of if "reject" in cells_of else cells_of.assign(reject=tested["reject"])
+    is_found = matrix(marked, "reject").to_numpy(float) == 1
+    if values in ("statistic", "strength") and is_found.any():
+        norm = Normalize(0, max(np.nanmax(cells[is_found]), 0.01))
     palette = pyplot.get_cmap(colours).with_extremes(bad="#bdbdbd")
     image = ax.imshow(cells, cmap=palette, norm=norm, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label="CMI (nats)" if values == "statistic" else values)
-    marked = cells_of if "reject" in cells_of else cells_of.assign(reject=True)
-    down, across = np.nonzero(matrix(marked, "reject").to_numpy(float) == 1)
+    if values in ("statistic", "strength"):  # these scatter, most of all where there is no link
+        image.set_alpha(np.where(is_found | np.isnan(cells), 1.0, _PALE))
+    scale = ScalarMappable(norm, palette)
+    ax.figure.colorbar(scale, ax=ax, label="CMI (nats)" if values == "statistic" else values)
+    down, across = np.nonzero(is_found)
     size = 13 if "lag" in results else 3 + 8 * step
     ax.plot(across, down, "o", color="black", mfc="white", markersize=size, mew=0.7)
     if "lag" in results:

@@ -26,9 +26,9 @@ def new_axes(width: float, height: float) -> Axes:
     return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def set_title(ax: Axes, *lines: str) -> None:
+def set_title(ax: Axes, *lines: str, pad: float | None = None) -> None:
     wrapped = (textwrap.fill(part, _TITLE_LINE) for line in lines for part in line.splitlines())
-    ax.set_title("\n".join(wrapped), parse_math=False, fontsize=10)
+    ax.set_title("\n".join(wrapped), parse_math=False, fontsize=10, pad=pad)
 
 
 def notes_text(shown: pd.DataFrame) -> list[str]:
@@ -119,10 +119,16 @@ def tested_rows(results: pd.DataFrame) -> pd.DataFrame:
         if results.empty:
             raise ValueError("There is no link to plot; `screen` returns every pair.")
         results = results.assign(reject=True)
+    elif isinstance(results, pd.DataFrame) and "role" in results:
+        results = results.assign(reject=results["role"] == "direct")
     require_columns(results, "x", "y", "given", "pvalue", "reject")
     tested = restored(results)[results["pvalue"].notna()]
     if tested.empty:
         raise ValueError("The results hold no tested pair to plot; see their `note` column.")
+    if {"nats_low", "nats_high"} <= set(tested) and "strength_low" not in tested:
+        # Sizes that were saved without bounds on their strength.
+        low, high = (np.sqrt(-np.expm1(-2 * tested[f"nats_{end}"])) for end in ("low", "high"))
+        tested = tested.assign(strength_low=low, strength_high=np.maximum(high, tested["strength"]))
     return tested.astype({"reject": bool})
 
 

@@ -24,8 +24,8 @@ import cases
 RECORD = Path(__file__).with_suffix(".csv")
 LEVELS = 0.05, 0.01, 0.001, 0.0001
 FALSE, FOUND = ([f"{word} at {level:g}" for level in LEVELS] for word in ("false", "found"))
-# These would swamp the mean: the first by their failures, and the second by their number.
-APART = ["made to break it", "screens"]
+# These stay out of the mean: for their failures, their number, or since they repeat other frames.
+APART = ["made to break it", "skewed given", "filled gaps", "screens"]
 MEAN_LEVEL, MOST_AT_ONE_PERCENT = (0.035, 0.055), 0.012
 CLEARLY = 0.01  # the chance of so large a change in one model, if nothing had changed
 MODELS = list(cases.models())

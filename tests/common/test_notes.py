@@ -64,3 +64,14 @@ def test_clean_real_frames_seldom_get_a_note():
         for frame, roles in drawn
     ]
     assert np.mean(np.array(notes) != "") < 0.1
+
+
+def test_a_long_note_tells_what_matters_most_and_names_the_rest():
+    columns = [
+        Kind.COLUMN(name=f"'c{i}'", suspicion="holds 999, far away: a code?") for i in range(20)
+    ]
+    text = sentences([Kind.LEFT_OUT(count=1, n=9), *columns, Kind.POOR_FIT()])
+    assert text.startswith(sentences([Kind.POOR_FIT()]))
+    assert "'c3' holds 999; " in text
+    assert len(text) < 450
+    assert text.endswith("more, which kinds() may show")

@@ -361,3 +361,15 @@ def test_a_treatment_that_given_fixes_is_named(rng):
     dose = rng.integers(12, size=600)
     frame = pd.DataFrame({"x": dose > 2, "y": dose + rng.normal(size=600), "dose": dose})
     assert frame.cmi.means("x", "y", "dose").note.str.contains("given fixes 'x'").all()
+
+
+def test_differences_are_taken_from_the_reference(df):
+    first, other = (df.cmi.means("g", "y", "z", reference=level) for level in (None, "b"))
+    assert_allclose(other.difference, first.difference - first.difference[1], atol=1e-12)
+    assert_allclose(other.difference_low[0], -first.difference_high[1])
+    assert other.pvalue.isna().tolist() == [False, True, False]
+    assert other.attrs["reference"] == "b"
+    binned = df.cmi.means("x", "y", "z")
+    assert df.cmi.means("x", "y", "z", reference=binned.level[4]).difference[4] == 0
+    with pytest.raises(ValueError, match="reference='d' is no level of 'g'"):
+        df.cmi.means("g", "y", reference="d")

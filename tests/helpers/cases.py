@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 import forests
+import gaps
 import panels
+import regressions
 import scenarios
 import surveys
 import twins
@@ -87,6 +89,23 @@ def survey(name, seed, is_linked):
     return Asked(frame, [("x", "y", surveys.given_of(frame))], options)
 
 
+def beside_regression(name, family, seed, is_linked):
+    drawn = regressions.draw(name, family, seed, link=4 * is_linked)
+    return Asked(drawn.frame, [("x", "y", drawn.given)], drawn.options)
+
+
+def with_gaps(draw, pattern, seed, is_linked):
+    """``draw`` is that of another model."""
+    asked, rng = draw(seed, is_linked), np.random.default_rng(seed)
+    [([x], _, given)] = asked.pairs
+    frame = gaps.with_gaps(asked.frame[:1000], x, given, pattern, rng)
+    return Asked(frame, asked.pairs, {"missing": "fill"})
+
+
+def any_model(seed, is_linked):
+    return simulated(GAPPY[seed % len(GAPPY)], None, seed, is_linked)
+
+
 def crowd(name, seed, is_linked):
     """Hundreds of nulls on one `given`, which are enough to see the far tail."""
     frame = scenarios.crowd(name, seed, copies=15)
@@ -104,6 +123,7 @@ def grouped_crowd(kind, prevalence, seed, is_linked):
 LONG = "heavy_tails outliers thresholds random_network zero_inflated counts".split()
 LONG += ["diamonds", "flights"]
 POOLED = [*scenarios.SURVEYS, "cps_1988", "gss", "health_insurance"]
+GAPPY = [name for name in [*scenarios.MODELS, *POOLED] if name != "joint"]
 SHORT = "linear_5 nonlinear skewed counts both_categorical heavy_tails thresholds likert".split()
 CROWDED = "linear_5 nonlinear skewed counts both_categorical zero_inflated heavy_tails".split()
 CROWDED += "random_network shared_spread seasons saturating_index survey_rare_flags".split()
@@ -144,6 +164,15 @@ def models():
         yield model("panels and series", name, 20, 0, series, name)
     for name in surveys.SURVEYS:
         yield model("surveys", name, 30, 8, survey, name)
+    for name, family in itertools.product(list(regressions.GIVEN)[:-1], regressions.MODELS):
+        yield model("skewed given", f"{name}, {family}", 20, 5, beside_regression, name, family)
+    sources = {
+        "models": (any_model, len(GAPPY), 0),
+        "twin rows": (functools.partial(twin_rows, range(104)), 52, 0),
+        "long given": (functools.partial(long_given, range(72)), 36, 18),
+    }
+    for (name, (draw, *counts)), pattern in itertools.product(sources.items(), gaps.PATTERNS):
+        yield model("filled gaps", f"{name}, gaps {pattern}", *counts, with_gaps, draw, pattern)
     for name in CROWDED:
         yield model("screens", name, 4, 0, crowd, name)
     for kind, share in RARE:

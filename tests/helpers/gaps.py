@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-PATTERNS = "random", "following a given column", "following x", "in blocks"
+PATTERNS = "at random", "following a given column", "following x", "in blocks"
 
 
 def with_gaps(frame, x, given, pattern, rng):

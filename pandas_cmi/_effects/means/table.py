@@ -59,6 +59,7 @@ class Asked(NamedTuple):
     question: Question
     by: int | None
     among: np.ndarray | None  # marks the rows of the frame that are at one level of x
+    reference: np.ndarray | None  # the same for the level from which differences are taken
     numbers: np.ndarray  # y's own, or NaN; a column keeps only an order, or differences, of some
     confidence: float
 
@@ -92,11 +93,15 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     conditions = [*columns.values(), CompleteColumn("", parts, None).as_categorical()]
     sample = sample_of(store, [*columns.values()], rows)
     given = ConditioningSet(conditions, rows.n, sample=sample)
-    among = None if asked.among is None else _only_level(codes[asked.among[kept]], x.name)
+    among, reference = (
+        None if marks is None else _only_level(codes[marks[kept]], x.name, role)
+        for role, marks in (("among", asked.among), ("reference", asked.reference))
+    )
+    reference = reference or 0
     levels = Levels(codes, parts, among, given, given.units)
     table, (outcomes, values) = [], _outcomes(y, asked.numbers[kept], kept)
     estimated, origin, unit = _estimated(levels, values)
-    own_notes = _notes(levels, estimated[0], x.name, design.unit_name)
+    own_notes = _notes(levels, estimated[0], reference, x.name, design.unit_name)
     if pair and any(note.kind is Kind.POOR_OVERLAP for own in own_notes for note in own):
         notes += absorbed_columns(pair.as_asked[0], pair.given)
     if pair:
@@ -105,7 +110,9 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
         note.kind in _FIXING and dict(note.facts)["name"] == x.name for note in notes
     )
     for outcome, own, estimates in zip(outcomes, values, estimated, strict=True):
-        means, differences, pvalues, pvalue_by = _compared(levels, estimates, asked.confidence)
+        means, differences, pvalues, pvalue_by = _compared(
+            levels, estimates, reference, asked.confidence
+        )
         if is_x_fixed:  # every difference is then extrapolated, and nothing can test it
             pvalues, pvalue_by = np.full(len(pvalues), np.nan), np.nan
         raw = levels.means(own).ravel()
@@ -140,11 +147,11 @@ def _without_noise(y: AdjustedColumn, given: ConditioningSet) -> list[Note]:
     return [Kind.NO_NOISE_LEFT(name=y.column.name)] if is_fixed else []
 
 
-def _only_level(codes: np.ndarray, name: str) -> int:
+def _only_level(codes: np.ndarray, name: str, role: str) -> int:
     if not len(codes):
-        raise UntestableError(f"among: no complete row is at that level of {name}; name another")
+        raise UntestableError(f"{role}: no complete row is at that level of {name}; name another")
     if np.ptp(codes):
-        raise ValueError(f"among spans several bins of {name}; pass one value, or one `level`.")
+        raise ValueError(f"{role} spans several bins of {name}; pass one value, or one `level`.")
     return int(codes[0])
 
 
@@ -176,19 +183,23 @@ def _estimated(levels: Levels, y: np.ndarray) -> tuple[list[Estimates], float, f
 
 
 def _compared(
-    levels: Levels, estimates: Estimates, confidence: float
+    levels: Levels, estimates: Estimates, reference: int, confidence: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     count = levels.shape[1]
-    compared = estimates.differences(np.arange(levels.sizes.size) // count * count, confidence)
-    has_baseline = (levels.sizes[:, 0] > 0) & levels.has_population
-    is_compared = np.outer(has_baseline, levels.families == levels.families[0]).ravel()
+    compared = estimates.differences(
+        np.arange(levels.sizes.size) // count * count + reference, confidence
+    )
+    has_baseline = (levels.sizes[:, reference] > 0) & levels.has_population
+    is_compared = np.outer(has_baseline, levels.families == levels.families[reference]).ravel()
     differences, pvalues = (np.where(is_compared, some, np.nan) for some in compared)
     means = np.where(levels.is_known.ravel(), estimates.limits(confidence), np.nan)
     counts = levels.counts * (levels.counts >= _LEAST_UNITS) * levels.is_known
     return means, differences, pvalues, estimates.pvalue(interactions(counts))
 
 
-def _notes(levels: Levels, estimates: Estimates, name: str, units: str) -> list[list[Note]]:
+def _notes(
+    levels: Levels, estimates: Estimates, reference: int, name: str, units: str
+) -> list[list[Note]]:
     found, rows = [], estimates.effective_rows.reshape(levels.shape)
     many = np.maximum(_MANY_LACKING, _LACKING_BESIDE_NOISE / np.sqrt(rows))
     is_poor = (levels.lacking > many) | (rows < _FEW_EFFECTIVE * levels.effective_rows())
@@ -201,8 +212,11 @@ def _notes(levels: Levels, estimates: Estimates, name: str, units: str) -> list[
         elif is_poor[cell] and count:
             share = max(levels.lacking[cell], 0.01)
             notes.append(Kind.POOR_OVERLAP(name=name, share=share, rows=int(rows[cell]) or 1))
-        notes += [Kind.FEW_AT_LEVEL(count=count, units=units)] * (count < _LEAST_UNITS)
-        found.append(notes + [Kind.NO_BASELINE(name=name)] * int(levels.sizes[cell[0], 0] == 0))
+        if count < _LEAST_UNITS:
+            notes.append(Kind.FEW_AT_LEVEL(count=count, units=units))
+        if not levels.sizes[cell[0], reference]:
+            notes.append(Kind.NO_BASELINE(name=name, which="reference" if reference else "first"))
+        found.append(notes)
     return found
 
 

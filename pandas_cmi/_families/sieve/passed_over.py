@@ -18,6 +18,7 @@ from ..._regression.fit import quick_residuals
 from .lines import ColumnResiduals, given_each_other, lines_of
 
 _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
+_REPEATS = 0.2  # the same, of a column that is a near copy
 _EXACT = 1e-6  # the same, of a sum
 _FEW_COMPLETE = 2 / 3  # of the rows
 _VALUES_AT_ONCE = 4_000_000
@@ -55,6 +56,16 @@ def few_complete(
         return []
     sparsest = store.columns[min(together, key=lambda p: store.rows(Question((p,), (), given)).n)]
     return [Kind.FEW_COMPLETE(n=n, total=total, name=sparsest.name)]
+
+
+def repeating_the_rest(store: ColumnStore, family: Family) -> list[int]:
+    """Columns that the others nearly fix, by their variance inflation; the worst first."""
+    rows = store.rows(Question((), (), family.given))
+    given = Fits(store, store.as_tested(family.given, rows), rows).given
+    each = ((p, lines_of(store, p, family, is_fitted=False)) for p in family.rest)
+    left = given_each_other({p: own for p, own in each if own is not None}, given)
+    shares = {position: float(np.square(own.values).mean()) for position, own in left.items()}
+    return sorted((p for p in shares if shares[p] < _REPEATS), key=shares.__getitem__)
 
 
 def _lone(store: ColumnStore, position: int, given: tuple[int, ...]) -> list[Note]:

@@ -1,0 +1,202 @@
+"""What drives y, and what only seems to. It only asks for selections, tests and sizes.
+
+1. The *direct* columns are those that a selection keeps.
+2. Each candidate is tested and sized alone, and beside the direct columns: two families.
+3. For one that has lost strength, direct columns are added one by one until they take away most of
+   that loss. Those *explain* it.
+4. If one direct column explains it, and in turn adds nothing beside it, they are *interchangeable*.
+"""
+
+import enum
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._columns.family import Family
+from .._columns.question import Question
+from .._columns.store import ColumnStore
+from .._common.notes import Kind
+from .._common.sequential import Outcome, Report, pvalues_of
+from .._common.workers import Workers
+from .._effects.sizes.size import Size, measure
+from .correction import adjust
+from .discovery import ALWAYS_TESTED, promising
+from .job import Job
+from .runner import Runner
+from .schedule import past_the_floor
+from .sieve.ordering import Ordering
+from .sizes import ALLOWANCE
+
+_MOST_OF_THE_LOSS = 0.8
+_EXPLAINED = 0.5  # of its strength alone, a column keeps less than this
+
+
+class Role(enum.Enum):
+    """In the order in which they are shown."""
+
+    DIRECT = "direct"
+    INTERCHANGEABLE = "interchangeable"
+    EXPLAINED = "explained"
+    UNCLEAR = "unclear"
+    NO_LINK = "no link found"
+    UNTESTABLE = "untestable"
+
+
+class Judged(NamedTuple):
+    """One candidate in one family."""
+
+    question: Question
+    outcome: Outcome
+    size: Size  # NaN if the sieve passed it over
+    adjusted: float
+    is_discovery: bool
+
+    @property
+    def strength(self) -> float:
+        return self.size.strength.value
+
+
+class Finding(NamedTuple):
+    role: Role
+    explained_by: tuple[int, ...]
+    alone: Judged
+    beside: Judged
+
+
+class _TestAndSize(NamedTuple):
+    """Both at once, while the fits are at hand."""
+
+    job: Job
+    confidence: float
+
+    @property
+    def allowance(self) -> int:
+        return self.job.allowance
+
+    def run(
+        self, store: ColumnStore, workers: Workers, report: Report | None = None
+    ) -> tuple[Outcome, Size]:
+        outcome = self.job.run(store, workers, report)
+        return outcome, measure(store, self.job.question, self.confidence, workers)
+
+
+class _Explainers(NamedTuple):
+    """Step 3 for one candidate."""
+
+    alone: Question
+    ordered: list[int]  # the direct columns, the most telling first
+    counts: list[int]  # how many of them may be enough, rising
+    enough: float  # the strength at which they are
+    allowance: int = ALLOWANCE
+
+    def run(
+        self, store: ColumnStore, workers: Workers, report: Report | None = None
+    ) -> tuple[int, ...]:
+        for count in self.counts:
+            question = self.alone._replace(given=(*self.alone.given, *self.ordered[:count]))
+            if measure(store, question, 0.95, workers).strength.value <= self.enough:
+                return tuple(self.ordered[:count])
+        return tuple(self.ordered)
+
+
+def explain_columns(
+    runner: Runner, family: Family, direct: tuple[int, ...], confidence: float
+) -> dict[int, Finding]:
+    """``family`` has the candidates as its x, one y, and what is given throughout."""
+    alone = beside = _judged(runner, family, (), confidence, set(direct))
+    if direct:
+        linked = {column for column, judged in alone.items() if judged.is_discovery}
+        beside = _judged(runner, family, direct, confidence, linked | set(direct))
+    explainers = _explainers(runner, family, direct, alone, beside)
+    roles = {c: _role(c in direct, alone[c], beside[c]) for c in family.xs}
+    rivals = [
+        c
+        for c, role in roles.items()
+        if role in (Role.EXPLAINED, Role.UNCLEAR) and not beside[c].is_discovery
+        if len(explainers.get(c, ())) == 1
+    ]
+    cap = runner.store.options.first_cap
+    swapped = (_swapped(beside[c].question, explainers[c][0]) for c in rivals)
+    outcomes = runner.run([Job(question, cap, estimates=False) for question in swapped])
+    for column, outcome in zip(rivals, outcomes, strict=True):
+        if outcome.pvalue > runner.store.options.alpha:
+            roles[column] = Role.INTERCHANGEABLE
+    return {c: Finding(roles[c], explainers.get(c, ()), alone[c], beside[c]) for c in family.xs}
+
+
+def _judged(
+    runner: Runner, family: Family, direct: tuple[int, ...], confidence: float, wanted: set[int]
+) -> dict[int, Judged]:
+    """Each candidate beside some direct columns. Of many, the ``wanted`` and the promising."""
+    store, options, common = runner.store, runner.store.options, family.given
+    questions = {
+        c: Question((c,), family.ys, common + tuple(other for other in direct if other != c))
+        for c in family.xs
+    }
+    chosen = set(family.xs)
+    if len(chosen) > ALWAYS_TESTED:
+        usable = {c for c in chosen if store.is_usable(c, common + direct)}
+        others = tuple(c for c in family.xs if c in usable and c not in direct)
+        chosen = wanted | (chosen - usable)
+        chosen |= set(promising(runner, Family(others, family.ys, common + direct)))
+    tested = [questions[c] for c in family.xs if c in chosen]
+    jobs = (Job(question, options.first_cap, estimates=False) for question in tested)
+    found = runner.run([_TestAndSize(job, confidence) for job in jobs])
+    untested = len(questions) - len(tested)
+    outcomes = past_the_floor(runner, tested, [outcome for outcome, _ in found], untested)
+    adjusted, reject = adjust(pvalues_of(outcomes), options, untested)
+    judged = {
+        question.x[0]: Judged(question, outcomes[i], found[i][1], adjusted[i], bool(reject[i]))
+        for i, question in enumerate(tested)
+    }
+    for column in questions.keys() - judged.keys():
+        n = store.rows(questions[column]._replace(y=())).n
+        outcome = Outcome(n, (Kind.PASSED_OVER(),))
+        judged[column] = Judged(questions[column], outcome, Size(n, ()), 1.0, False)
+    return judged
+
+
+def _explainers(
+    runner: Runner,
+    family: Family,
+    direct: tuple[int, ...],
+    alone: dict[int, Judged],
+    beside: dict[int, Judged],
+) -> dict[int, tuple[int, ...]]:
+    """For each discovery whose strength has fallen out of its interval."""
+    weakened = [
+        c
+        for c in family.xs
+        if alone[c].is_discovery and alone[c].question != beside[c].question
+        if beside[c].strength < max(alone[c].size.strength.low, _EXPLAINED * alone[c].strength)
+    ]
+    if not weakened:
+        return {}
+    ordering, jobs = Ordering(runner.store, family, direct), []
+    for column in weakened:
+        ordered, taken = ordering.of(column)
+        # A guess that is far from enough is not worth a size, and all of them need none.
+        counts = [1 + i for i, share in enumerate(taken[:-1]) if share >= _MOST_OF_THE_LOSS / 2]
+        loss = alone[column].strength - beside[column].strength
+        enough = alone[column].strength - _MOST_OF_THE_LOSS * loss
+        jobs.append(_Explainers(alone[column].question, ordered, counts, enough))
+    return dict(zip(weakened, runner.run(jobs), strict=True))
+
+
+def _role(is_direct: bool, alone: Judged, beside: Judged) -> Role:
+    if is_direct:
+        return Role.DIRECT
+    is_constant = any(note.kind is Kind.CONSTANT for note in alone.outcome.notes)
+    if math.isnan(beside.outcome.pvalue) or (is_constant and not alone.outcome.permutations):
+        return Role.UNTESTABLE
+    if alone.is_discovery and not beside.is_discovery:
+        is_explained = np.nan_to_num(beside.strength) < _EXPLAINED * alone.strength
+        return Role.EXPLAINED if is_explained else Role.UNCLEAR
+    return Role.UNCLEAR if beside.is_discovery else Role.NO_LINK
+
+
+def _swapped(question: Question, direct: int) -> Question:
+    """A direct column in the place of x, and x in its place."""
+    [x] = question.x
+    return Question((direct,), question.y, tuple(x if c == direct else c for c in question.given))
