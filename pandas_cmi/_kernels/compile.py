@@ -9,7 +9,7 @@ import functools
 import hashlib
 from collections.abc import Callable
 from importlib import resources
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import llvmlite
 import numba
@@ -20,6 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile on first call, without the GIL, and keep the result on disk where possible."""
+    if getattr(numba.config, "DISABLE_JIT", False):
+        return cast(Function, _refuse_to_interpret)
     # Numba names its cache files after the function, and checks only the function's own file.
     function.__qualname__ += f"_{_build_digest()}"
     dispatcher = _jit(function, nogil=True)
@@ -34,6 +36,14 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a piece of a kernel, to be inlined there."""
     return cast(Function, _jit(function, forceinline=True, **_if_known(no_cpython_wrapper=True)))
+
+
+def _refuse_to_interpret(*_: Any) -> NoReturn:
+    """At the call and not at import, since the variable is often set for another package."""
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, and pandas_cmi's kernels use vector instructions that run only "
+        "when compiled; unset it, or set it to 0, before Python starts."
+    )
 
 
 def _jit(function: Function, **flags: Any) -> Any:
@@ -65,7 +75,7 @@ def _build_digest() -> str:
 
 
 def _forgiving_cache(idle: type, function: Function) -> Any:
-    """A disk cache for which a damaged or unwritable file is only a miss."""
+    """A disk cache for which a damaged, mistaken or unwritable file is only a miss."""
     from numba.core.caching import FunctionCache
 
     for name in ("load_overload", "save_overload", "flush"):
@@ -73,13 +83,15 @@ def _forgiving_cache(idle: type, function: Function) -> Any:
             raise AttributeError(name)
 
     class ForgivingCache(FunctionCache):
-        def load_overload(self, *arguments: Any) -> Any:
-            try:
-                return super().load_overload(*arguments)
-            except Exception:  # unpickling a damaged file can raise anything
-                with contextlib.suppress(OSError):
-                    self.flush()
-                return None
+        def load_overload(self, signature: Any, *arguments: Any) -> Any:
+            with contextlib.suppress(Exception):  # unpickling a damaged file can raise anything
+                found = super().load_overload(signature, *arguments)
+                # Two processes that compile other signatures at once can pick one file name.
+                if found is None or found.signature.args == tuple(signature):
+                    return found
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
 
         def save_overload(self, *arguments: Any) -> None:
             with contextlib.suppress(Exception):

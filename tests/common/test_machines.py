@@ -53,6 +53,42 @@ def test_cold_starts_at_once_and_a_truncated_cache(run_python, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_cache_that_holds_the_code_of_another_signature_is_a_miss(run_python, tmp_path):
+    # The two calls give some kernels arrays of two types.
+    code = """
+        import pandas_cmi
+        df = pandas_cmi.datasets.confounder(2000)
+        for transform in ("standardize", "rank"):
+            print(df.cmi.estimate("x", "y", "z0", transform=transform, detrend=False, n_jobs=1))
+    """
+    cache = tmp_path / "cache"
+
+    def run():
+        return run_python(code, NUMBA_CACHE_DIR=str(cache), NUMBA_DEBUG_CACHE="1").splitlines()
+
+    answers = [line for line in run() if not line.startswith("[cache]")]
+    seconds = list(cache.rglob("*.2.nbc"))
+    assert seconds
+    for second in seconds:
+        shutil.copy(second, str(second).replace(".2.nbc", ".1.nbc"))
+    assert [line for line in run() if not line.startswith("[cache]")] == answers
+    assert not [line for line in run() if "data saved" in line]  # it has healed
+
+
+def test_a_disabled_jit_is_named(run_python):
+    code = """
+        import pandas_cmi
+        df = pandas_cmi.datasets.confounder(100)
+        assert len(df.cmi.kinds()) == 4
+        try:
+            df.cmi.test("x", "y", "z0")
+        except RuntimeError as error:
+            print(error)
+    """
+    assert run_python(code, NUMBA_DISABLE_JIT="1").startswith("NUMBA_DISABLE_JIT is set")
+
+
+@pytest.mark.slow
 def test_nowhere_to_write(run_python, tmp_path):
     # A file in the way stops even root, whom permissions do not.
     copy, blocked = tmp_path / "pandas_cmi", tmp_path / "blocked"
