@@ -1,6 +1,7 @@
 """Each adapter in its real host."""
 
 import functools
+import itertools
 import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -200,3 +201,72 @@ def test_selector_between_containers(df):
         assert (type(kept), list(kept.columns)) == (container, ["x"])
     rows = [[x, "same" if i % 2 else "other"] for i, x in enumerate(df.x)]
     assert integrations.CMISelector().fit_transform(rows, df.y)[:, 0].tolist() == df.x.tolist()
+
+
+def chain_of_eight(seed, n=300):
+    noise = np.random.default_rng(seed).normal(size=(8, n))
+    for i in range(1, 8):
+        noise[i] += 0.8 * noise[i - 1]
+    return pd.DataFrame(noise.T, columns=list("abcdefgh"))
+
+
+def test_fisher_c_rejects_a_chain_that_lacks_one_edge():
+    metrics = pytest.importorskip("pgmpy.metrics")
+    from pgmpy.base import DAG
+
+    frame = chain_of_eight(1)
+    fit = metrics.FisherC(ci_test=integrations.PgmpyTest(frame, n_jobs=1), show_progress=False)
+    edges = list(itertools.pairwise(frame))
+    assert fit(frame, DAG(edges)) > 0.05 > fit(frame, DAG(edges[:3] + edges[4:]))
+
+
+def test_pgmpy_reads_p_values_under_the_floor():
+    frame = chain_of_eight(0)
+    ci_test = integrations.PgmpyTest(frame)
+    assert not ci_test("a", "b")
+    assert ci_test.p_value_ == frame.cmi.test("a", "b", alpha=1e-6).pvalue.item() < 1e-6
+    assert ci_test.run_test("b", "a") == (frame.cmi.estimate("a", "b"), ci_test.p_value_)
+    assert ci_test.run_test("a", "c", ["b"])[1] == frame.cmi.test("a", "c", "b").pvalue.item()
+    for options in ({"method": "knn"}, {"method": "multiscale", "n_permutations": 999}):
+        assert integrations.PgmpyTest(frame, **options).run_test("a", "b")[1] == 0.001
+
+
+def test_few_groups_are_not_warned_of_for_a_level_that_nobody_asked_for():
+    frame = chain_of_eight(0).assign(g=np.arange(300) % 20)
+    assert integrations.PgmpyTest(frame, groups="g").run_test("a", "b")[1] <= 0.001
+
+
+def test_alpha_is_the_level_where_pgmpy_names_none():
+    frame = chain_of_eight(0)
+    weak = next(y for y in "bcdefgh" if 0.001 < frame.cmi.test("a", y).pvalue.item() < 0.05)
+    strict = integrations.PgmpyTest(frame, alpha=1e-6)
+    assert not integrations.PgmpyTest(frame)("a", weak)
+    assert strict("a", weak)
+    assert strict.is_independent(X="a", Y=weak, Z=[])
+    assert not strict("a", "b")
+    with pytest.warns(CMIWarning, match="significance_level=0.05, which takes the place of alpha"):
+        assert not strict("a", weak, significance_level=0.05)
+
+
+def test_pgmpys_older_estimators():
+    estimators = pytest.importorskip("pgmpy.estimators")
+    frame = causal_model(0, 300)[["a", "c", "d"]]
+    settings = {"ci_test": integrations.PgmpyTest(frame), "show_progress": False}
+    graph = estimators.ExpertInLoop(frame).estimate(
+        orientation_fn=lambda *ends: tuple(sorted(ends)), **settings
+    )
+    assert set(graph.edges) == {("a", "c"), ("c", "d")}
+    skeleton, _ = estimators.PC(frame).estimate(return_type="skeleton", n_jobs=1, **settings)
+    assert sorted(map(sorted, skeleton.edges)) == [["a", "c"], ["c", "d"]]
+
+
+def test_an_expert_search_at_a_threshold_under_the_floor():
+    discovery = pytest.importorskip("pgmpy.causal_discovery")
+    frame = chain_of_eight(0)[["a", "b", "c"]]
+    search = discovery.ExpertInLoop(
+        pval_threshold=1e-4,
+        ci_test=integrations.PgmpyTest(frame),
+        orientation_fn=lambda *ends: tuple(sorted(ends)),
+        show_progress=False,
+    )
+    assert set(search.fit(frame).causal_graph_.edges) == {("a", "b"), ("b", "c")}

@@ -18,12 +18,10 @@ from .._columns.convert import plain
 from .._columns.labels import Header
 from .._common.errors import needs_extra
 from .._common.options import Keywords
-from ._memo import Memo
+from ._memo import FLOOR, Memo
 
 with needs_extra("causal-learn", "causal-learn"):
     from causallearn.utils.cit import CIT_Base, register_ci_test
-
-_SMALL = 0.001  # the default floor of a p-value: a smaller level needs more draws
 
 
 def register_causal_learn(
@@ -133,7 +131,7 @@ class _Test(CIT_Base):
     def __call__(self, X: int, Y: int, condition_set: Iterable[int] | None = None) -> float:
         question = int(X), int(Y), sorted(map(int, () if condition_set is None else condition_set))
         pvalue = self._pvalue(*question)
-        if pvalue > _SMALL:
+        if pvalue > FLOOR:
             return pvalue
         floor = _Floor(pvalue)
         floor.at_level = lambda level: self._pvalue(*question, level)

@@ -11,7 +11,9 @@ from .._api.load import opened
 from .._columns.frames import as_pandas
 from .._common.errors import warn
 from .._common.notes import Gravity, Kind, Note, sentences
-from .._common.options import Keywords, validate
+from .._common.options import AUTO_PERMUTATIONS, Keywords, validate
+
+FLOOR = 1 / (1 + AUTO_PERMUTATIONS)  # of a p-value, unless a smaller level asks for more draws
 
 
 class Memo:
@@ -21,21 +23,28 @@ class Memo:
         # Bad input fails now, not in the middle of a search.
         self.kinds = kinds(frame, **options)["kind"].tolist()
         self.frame = as_pandas(frame).copy()
-        self.options: dict[str, Any] = {**options, "rng": validate(options).rng}  # one seed
+        self.checked = validate(options)
+        self.options: dict[str, Any] = {**options, "rng": self.checked.rng}  # one seed
         self._answers: dict[Hashable, tuple[float, float]] = {}
         self._told: set[Hashable] = set()
 
     def ask(
-        self, x: Hashable, y: Hashable, given: Iterable[Hashable], alpha: float | None = None
+        self,
+        x: Hashable,
+        y: Hashable,
+        given: Iterable[Hashable],
+        alpha: float | None = None,
+        tells: bool = True,
     ) -> tuple[float, float]:
-        """The statistic and the p-value."""
+        """The statistic and the p-value, which goes as far down as ``alpha`` needs."""
         given = list(given)
-        key = frozenset([x, y]), frozenset(given), alpha
+        key = frozenset([x, y]), frozenset(given), alpha, tells
         if key not in self._answers:
             level = {} if alpha is None else {"alpha": alpha}
             options, header = opened(self.frame, self.options | level)
             outcome = outcome_of(header, header.question(x, y, given), options)
-            self._tell(outcome.notes, f"{x!r} and {y!r}" + f" given {given}" * bool(given))
+            if tells:
+                self._tell(outcome.notes, f"{x!r} and {y!r}" + (f" given {given}" if given else ""))
             self._answers[key] = outcome.statistic, outcome.pvalue
         return self._answers[key]
 
@@ -44,7 +53,12 @@ class Memo:
         for note in notes:
             topic = note.kind, dict(note.facts).get("name")
             is_lost = note.kind is Kind.DETERMINED
-            if (is_lost or note.kind.gravity >= Gravity.DOUBT) and topic not in self._told:
-                self._told.add(topic)
-                advice = ", so it may lose real edges: keep only one of such columns" * is_lost
-                warn(f"In the test of {question}, {sentences([note])}{advice}.")
+            if is_lost or note.kind.gravity >= Gravity.DOUBT:
+                advice = ", so it may lose real edges: keep only one of such columns"
+                text = sentences([note]) + (advice if is_lost else "")
+                self.tell_once(topic, f"In the test of {question}, {text}.")
+
+    def tell_once(self, topic: Hashable, message: str) -> None:
+        if topic not in self._told:
+            self._told.add(topic)
+            warn(message)

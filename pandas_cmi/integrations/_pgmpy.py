@@ -6,8 +6,10 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from .._common.options import Keywords, Options
-from ._memo import Memo
+from .._common.options import Keywords
+from ._memo import FLOOR, Memo
+
+_SMALLEST_SUMMED = 1e-6  # FisherC adds up the logarithms of p-values, which it clips here
 
 
 class PgmpyTest:
@@ -18,12 +20,13 @@ class PgmpyTest:
     df : DataFrame
         The data. pgmpy passes only column names, so fit PC on the same frame.
     **options
-        As for `pandas_cmi.test`.
+        As for `pandas_cmi.test`. `alpha` is the level wherever pgmpy names none.
 
     Attributes
     ----------
     p_value_, statistic_, effect_size_ : float
-        Of the calling thread's latest test. The effect size is the statistic, cut at 0.
+        Of the calling thread's latest test. The effect size is the statistic, cut at 0. The
+        default test's p-values go down to 1e-6, or to a smaller `alpha`.
 
     Examples
     --------
@@ -42,10 +45,12 @@ class PgmpyTest:
         X: Hashable,
         Y: Hashable,
         Z: Iterable[Hashable] = (),
-        significance_level: float = Options.alpha,
-        **_: Any,
-    ) -> bool:
-        """The same as `is_independent`."""
+        significance_level: float | None = None,
+        **keywords: Any,
+    ) -> Any:
+        """The same as `is_independent`; or as `run_test`, if pgmpy passes ``boolean=False``."""
+        if not keywords.get("boolean", True):
+            return self.run_test(X, Y, Z)
         return self.is_independent(X, Y, Z, significance_level)
 
     def is_independent(
@@ -53,27 +58,41 @@ class PgmpyTest:
         X: Hashable,
         Y: Hashable,
         Z: Iterable[Hashable] = (),
-        significance_level: float = Options.alpha,
+        significance_level: float | None = None,
     ) -> bool:
-        """Whether independence of X and Y given Z is not rejected."""
-        # A level under the usual p-value floor needs more permutations.
-        return self._remembered(self._memo.ask(X, Y, Z, significance_level))[1] > significance_level
+        """Whether independence of X and Y given Z is not rejected, by default at `alpha`."""
+        alpha = self._memo.checked.alpha
+        level = alpha if significance_level is None else significance_level
+        if level != alpha and "alpha" in self._memo.options:
+            self._memo.tell_once(
+                "level",
+                f"pgmpy asks at its own significance_level={level}, which takes the place of "
+                f"alpha={alpha}; set the level there.",
+            )
+        question = X, Y, list(Z)
+        self._latest.question, self._latest.answer = question, self._memo.ask(*question, level)
+        return bool(self._latest.answer[1] > level)
 
     def run_test(self, X: Hashable, Y: Hashable, Z: Iterable[Hashable] = ()) -> tuple[float, float]:
         """The statistic, in nats, and the p-value."""
-        return self._remembered(self._memo.ask(X, Y, Z))
-
-    def _remembered(self, answer: tuple[float, float]) -> tuple[float, float]:
-        self._latest.statistic, self._latest.pvalue = answer
-        return answer
+        self.is_independent(X, Y, Z)
+        return self.statistic_, self.p_value_
 
     @property
     def p_value_(self) -> float:
-        return float(self._latest.pvalue)
+        """Taken past the floor only when it is read, since a search needs just the decision."""
+        pvalue, options = float(self._latest.answer[1]), self._memo.checked
+        # The plain test would need a million permutations, so it goes only as far as `alpha`.
+        has_tail = options.method == "multiscale" and options.n_permutations == "auto"
+        level = min(_SMALLEST_SUMMED, options.alpha) if has_tail else options.alpha
+        if not level < pvalue <= FLOOR:
+            return pvalue
+        x, y, given = self._latest.question
+        return min(pvalue, self._memo.ask(x, y, given, level, tells=False)[1])
 
     @property
     def statistic_(self) -> float:
-        return float(self._latest.statistic)
+        return float(self._latest.answer[0])
 
     @property
     def effect_size_(self) -> float:
