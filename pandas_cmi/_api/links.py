@@ -1,5 +1,6 @@
 """The discoveries of a family, sized and described."""
 
+import dataclasses
 import numbers
 from typing import Any, Unpack
 
@@ -12,9 +13,11 @@ from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._columns.store import ColumnStore
+from .._common.notes import Kind
 from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels
-from .._common.sequential import pvalues_of
+from .._common.sequential import Outcome, pvalues_of
 from .._effects.sizes.shape import Shape
+from .._effects.sizes.size import Size
 from .._families.correction import adjust
 from .._families.discovery import discover
 from .._families.runner import running
@@ -126,7 +129,7 @@ def links(
             "pvalue_adj": adjusted[found],
             "n": np.array([outcome.n for outcome in outcomes], np.int64),
             "given": objects(header.named(question.given) for question in questions),
-            "note": notes_of(outcomes),
+            "note": notes_of([*map(_with_order_notes, outcomes, sizes)]),
             "order": objects("; ".join(filter(None, own.values())) for own in orders),
         }
     ).sort_values(["strength", "pvalue"], ascending=[False, True], kind="stable", ignore_index=True)
@@ -149,6 +152,12 @@ def _testable(header: Header, store: ColumnStore, asked: Family, given_rest: boo
     if family.size:
         header.checked(next(iter(family)))
     return family
+
+
+def _with_order_notes(outcome: Outcome, size: Size) -> Outcome:
+    """The test takes no order of levels, but the shape and the correlation do."""
+    on_order = (note for note in size.notes if note.kind is Kind.ORDER)
+    return dataclasses.replace(outcome, notes=(*outcome.notes, *on_order))
 
 
 def _worded(shape: Shape, labels: dict[str, Any]) -> str:

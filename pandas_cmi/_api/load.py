@@ -10,7 +10,7 @@ from .._columns.column import Column
 from .._columns.convert import ColumnKind, convert
 from .._columns.frames import Frame
 from .._columns.labels import Header
-from .._columns.rows import read_groups, read_signs, refuse_gaps
+from .._columns.rows import counted_rows, empty_last_row, read_groups, read_signs, refuse_gaps
 from .._columns.store import ColumnStore, Structure
 from .._columns.survey import read_survey
 from .._columns.tables import totals, weights_as_counts
@@ -36,8 +36,10 @@ def load(
     header: Header, positions: Iterable[int], options: Options, for_tests: bool = True
 ) -> ColumnStore:
     columns = read_columns(header, positions, options)
-    refuse_gaps(columns.values(), options)
+    refuse_gaps(columns.values(), options, counted_rows(header, options))
     structure = _structure(header, columns.values(), options, for_tests)
+    if options.missing == "category" and options.weights is None:
+        structure = structure._replace(notes=empty_last_row(header, columns.values()))
     if options.counts is not None:
         position = header.one(options.counts, "counts")
         notes = totals(header, position) + weights_as_counts(header, position)
@@ -93,8 +95,8 @@ def read_columns(header: Header, positions: Iterable[int], options: Options) -> 
     )
     wanted: dict[int, ColumnKind] = dict.fromkeys(labels, "categorical")
     wanted |= dict.fromkeys(numeric, "numeric")
-    missing_is_level = options.missing == "category"
+    missing_is_level, counted = options.missing == "category", counted_rows(header, options)
     return {
-        i: convert(header.series(i), header.name(i), wanted.get(i), missing_is_level)
+        i: convert(header.series(i), header.name(i), wanted.get(i), missing_is_level, counted)
         for i in sorted(set(positions))
     }

@@ -33,6 +33,8 @@ class Column:
     supported: bool = True  # False if it is neither numeric nor categorical
     is_ordered: bool = False  # categorical, but with levels whose order means something
     is_declared: bool = False  # the user has named its kind
+    order_note: str = ""  # holds only where the order of its levels is used
+    gap_level: np.ndarray | None = None  # marks the rows whose gaps were made a level
 
     @lazy
     def has_missing(self) -> bool:
@@ -44,7 +46,8 @@ class Column:
         if (present := codes >= 0).any():
             codes[present] = without_gaps(codes[present])
         values = None if self.values is None else np.append(self.values, np.nan)[rows]
-        return dataclasses.replace(self, codes=codes, values=values)
+        gap_level = None if self.gap_level is None else np.append(self.gap_level, False)[rows]
+        return dataclasses.replace(self, codes=codes, values=values, gap_level=gap_level)
 
     def on(self, rows: np.ndarray | None) -> "CompleteColumn":
         """The rows that a mask keeps, coded as if there had been no others."""

@@ -1,5 +1,6 @@
 """From a Series of any dtype to codes and floats."""
 
+import contextlib
 import dataclasses
 import datetime
 import itertools
@@ -13,7 +14,16 @@ import pandas as pd
 from pandas.api import types
 
 from .column import Column
-from .suspicions import doubt_identifier, doubt_levels, doubt_numbers, doubt_spelling, doubt_total
+from .suspicions import (
+    doubt_codes,
+    doubt_identifier,
+    doubt_levels,
+    doubt_numbers,
+    doubt_scale,
+    doubt_spelling,
+    doubt_steps,
+    doubt_total,
+)
 
 ColumnKind = Literal["numeric", "categorical"]
 
@@ -28,25 +38,47 @@ class _Unsupported(Exception):
 
 
 def convert(
-    series: pd.Series, name: str, wanted: ColumnKind | None, missing_is_level: bool
+    series: pd.Series,
+    name: str,
+    wanted: ColumnKind | None,
+    missing_is_level: bool,
+    counted: np.ndarray | None = None,
 ) -> Column:
-    """Never raises for the column's content: a column that cannot be used says why."""
+    """Never raises for the column's content: a column that cannot be used says why.
+
+    Its notes are about the rows that ``counted`` marks, or else about all.
+    """
     try:
         column = _convert(plain(series), name, wanted)
     except _Unsupported as error:
         return Column(
             name, -series.isna().to_numpy().astype(np.int32), problem=str(error), supported=False
         )
-    if missing_is_level and column.values is not None and column.has_missing and not column.note:
+    if counted is not None:
+        part = convert(series[counted], name, wanted, False)
+        column = dataclasses.replace(column, note=part.note, order_note=part.order_note)
+    if wanted:
+        column = dataclasses.replace(column, is_declared=True)
+    if not missing_is_level:
+        return column
+    gaps = np.count_nonzero((column.codes if counted is None else column.codes[counted]) < 0)
+    return _with_gaps_as_level(column, int(gaps)) if gaps else column
+
+
+def _with_gaps_as_level(column: Column, gaps: int) -> Column:
+    """A number with two values is tested as a category, so it can have such a level too."""
+    is_flag = column.codes.max() == 1 and not column.is_declared
+    if column.values is not None and not is_flag:
         note = (
-            f"is a number, so its {(column.codes < 0).sum()} gaps are dropped despite "
-            "missing='category': fill them, or cut it into bands"
+            f"is a number, so its {gaps} gaps are dropped despite missing='category': fill them, "
+            "or cut it into bands"
         )
-        column = dataclasses.replace(column, note=note)
-    if missing_is_level and column.values is None and column.has_missing:
-        codes = np.where(column.codes < 0, column.codes.max() + 1, column.codes)
-        column = dataclasses.replace(column, codes=codes, is_ordered=False)
-    return dataclasses.replace(column, is_declared=True) if wanted else column
+        return dataclasses.replace(column, note=column.note or note)
+    is_gap = column.codes < 0
+    codes = np.where(is_gap, column.codes.max() + 1, column.codes)
+    return dataclasses.replace(
+        column, codes=codes, values=None, is_ordered=False, order_note="", gap_level=is_gap
+    )
 
 
 def plain(series: pd.Series) -> pd.Series:
@@ -83,8 +115,7 @@ def _convert(series: pd.Series, name: str, wanted: ColumnKind | None) -> Column:
         is_ordered = bool(getattr(dtype, "ordered", False))
         exact = None if is_category and wanted != "numeric" else _as_numbers(levels)
         if wanted == "numeric" and is_ordered:
-            order = series.cat.codes.to_numpy(np.int64)
-            column = _from_array(name, order, order < 0)
+            column = _from_ordered(series, name, codes, levels)
         elif wanted == "numeric" and exact is None:
             column = _from_exact(name, codes, _forced_numbers(levels))
         elif exact is not None:
@@ -97,8 +128,41 @@ def _convert(series: pd.Series, name: str, wanted: ColumnKind | None) -> Column:
             else:
                 note, problem = doubt_levels(levels, int((codes >= 0).sum()), declared=is_category)
             codes = codes if is_category else _rising(codes, levels)
-            return Column(name, codes, note=note, problem=problem, is_ordered=is_ordered)
+            column = Column(name, codes, note=note, problem=problem, is_ordered=is_ordered)
+            if is_ordered:
+                return dataclasses.replace(column, order_note=_doubt_order(series, codes, levels))
+            return column
     return Column(name, column.codes) if wanted == "categorical" else column
+
+
+def _from_ordered(series: pd.Series, name: str, codes: np.ndarray, used: list[Any]) -> Column:
+    """In the units of its levels if they are rising numbers, and else in steps of its order."""
+    if (values := _rising_numbers(used)) is not None:
+        return _numeric(name, codes, values, doubt_numbers(values, codes))
+    levels, steps = series.cat.categories.tolist(), series.cat.codes.to_numpy(float)
+    note = doubt_steps(levels, _numbers_among(levels)) or doubt_scale(levels, used)
+    return Column(name, codes, np.where(codes < 0, np.nan, steps), note)
+
+
+def _doubt_order(series: pd.Series, codes: np.ndarray, used: list[Any]) -> str:
+    if (values := _rising_numbers(used)) is not None:
+        return doubt_codes(values, codes)
+    return doubt_scale(series.cat.categories.tolist(), used)
+
+
+def _rising_numbers(levels: list[Any]) -> np.ndarray | None:
+    values = _numbers_among(levels)
+    return values if np.isfinite(values).all() and (values[1:] > values[:-1]).all() else None
+
+
+def _numbers_among(levels: list[Any]) -> np.ndarray:
+    """Each level as a number, also from text; NaN for a word, a time or an interval."""
+    found = np.full(len(levels), np.nan)
+    for i, level in enumerate(levels):
+        if isinstance(level, str | numbers.Real | Decimal):
+            with contextlib.suppress(ValueError):
+                found[i] = _to_float(level)
+    return found
 
 
 def _rising(codes: np.ndarray, levels: list[Any]) -> np.ndarray:
@@ -135,7 +199,7 @@ def _from_array(name: str, array: np.ndarray, missing: np.ndarray, unit: float =
         distinct = (distinct - distinct[:1]).astype(np.uint64)
     with np.errstate(over="ignore"):
         floats = distinct.astype(np.float64) * (unit or 1)
-    note = "" if unit else doubt_numbers(floats)
+    note = "" if unit else doubt_numbers(floats, codes)
     if not note and not unit and len(floats) == len(codes):
         note = doubt_identifier(name, floats[codes])
     return _numeric(name, codes, floats, note)
@@ -151,7 +215,7 @@ def _from_exact(name: str, codes: np.ndarray, exact: list[Any]) -> Column:
     ):
         distinct = [value - distinct[0] for value in distinct]
     floats = np.array([_to_float(value) for value in distinct])
-    return _numeric(name, codes, floats, doubt_numbers(floats))
+    return _numeric(name, codes, floats, doubt_numbers(floats, codes))
 
 
 def _numeric(name: str, codes: np.ndarray, distinct: np.ndarray, note: str) -> Column:

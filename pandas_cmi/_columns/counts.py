@@ -5,14 +5,19 @@ import pandas as pd
 
 from .._common.options import MAX_ROWS
 from .convert import plain
+from .frames import Table
+from .misread import reading_hint
+from .suspicions import doubt_thousands, looks_like_number
 
 
-def read_counts(series: pd.Series, index: pd.Index, name: str) -> np.ndarray:
+def read_counts(series: pd.Series, table: Table, name: str) -> np.ndarray:
     """Checked before anything of their total size is allocated."""
-    counts = read_amounts(series, index, f"counts: {name}", "whole numbers")
+    counts = np.nan_to_num(read_amounts(series, table, f"counts: {name}", "whole numbers"))
     if (is_broken := counts != np.rint(counts)).any():
+        if doubt := doubt_thousands(counts):
+            raise ValueError(f"counts: {name} {doubt}.")
         raise ValueError(
-            f"counts: {name} {_shown(series, index, is_broken)}; use whole numbers of at least 0, "
+            f"counts: {name} {_shown(series, table, is_broken)}; use whole numbers of at least 0, "
             "which say how often each row was observed. If each row is one observation, and these "
             "are sampling weights, pass them as weights= instead."
         )
@@ -25,24 +30,34 @@ def read_counts(series: pd.Series, index: pd.Index, name: str) -> np.ndarray:
     return counts.astype(np.int64)
 
 
-def read_amounts(series: pd.Series, index: pd.Index, name: str, wanted: str) -> np.ndarray:
+def read_amounts(series: pd.Series, table: Table, name: str, wanted: str) -> np.ndarray:
+    """NaN in a row that is wholly empty, and so no observation."""
     series = plain(series)
     values = series.astype(object) if series.dtype == "category" else series
     kind = pd.api.types.infer_dtype(values, skipna=True)
     if values.dtype.kind in "mMbc" or kind.startswith(("bool", "date", "time", "period", "comp")):
         raise TypeError(f"{name} holds {kind} values; pass {wanted}.")
-    amounts = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
-    if (is_bad := ~np.isfinite(amounts) | (amounts < 0)).any():
-        raise ValueError(
-            f"{name} {_shown(series, index, is_bad)}; use {wanted} of at least 0, with 0 for a row "
-            "that should not count."
-        )
-    return amounts
-
-
-def _shown(series: pd.Series, index: pd.Index, is_bad: np.ndarray) -> str:
+    amounts = as_amounts(series)
+    is_bad = (~np.isfinite(amounts) | (amounts < 0)) & ~table.are_empty(np.isnan(amounts))
+    if not is_bad.any():
+        return amounts
     row = int(is_bad.argmax())
-    [label], [value] = index[row : row + 1].tolist(), series.iloc[row : row + 1].tolist()
+    advice = f"use {wanted} of at least 0, with 0 for a row that should not count."
+    if np.isnan(amounts[row]) and looks_like_number(str(series.iloc[row])):
+        advice = "that is a number read as text, so read the file with decimal= or thousands=."
+    raise ValueError(f"{name} {_shown(series, table, is_bad)}; {advice}{reading_hint(table)}")
+
+
+def as_amounts(series: pd.Series) -> np.ndarray:
+    """NaN for all that is no number."""
+    series = plain(series)
+    values = series if series.dtype.kind in "iuf" else series.astype(object)
+    return pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def _shown(series: pd.Series, table: Table, is_bad: np.ndarray) -> str:
+    row = int(is_bad.argmax())
+    [label], [value] = table.index[row : row + 1].tolist(), series.iloc[row : row + 1].tolist()
     return f"is {'missing' if pd.isna(value) is True else repr(value)} in row {label!r}"
 
 

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from pandas.io.stata import StataMissingValue  # type: ignore[attr-defined]
 
 
 class _Foreign(Protocol):
@@ -39,7 +40,18 @@ class Table:
         if self._is_polars:
             return _from_polars(frame.to_series(position))
         by_label = isinstance(label, str) and frame.columns.is_unique  # three times as fast
-        return frame[label] if by_label else frame.iloc[:, position]
+        return _with_stata_gaps(frame[label] if by_label else frame.iloc[:, position])
+
+    def are_empty(self, is_asked: np.ndarray) -> np.ndarray:
+        """Which of some marked rows have nothing in any column, like a line of bare separators."""
+        is_empty = is_asked.copy()
+        for position in range(len(self.labels)):
+            if not is_empty.any():
+                break
+            cells = self.series(position)[is_empty]
+            is_blank = [isinstance(cell, str) and not cell.strip() for cell in cells]
+            is_empty[is_empty] = cells.isna().to_numpy() | is_blank
+        return is_empty
 
     @property
     def columns(self) -> pd.Index:
@@ -65,6 +77,14 @@ def as_pandas(data: Any) -> pd.DataFrame:
         "Expected a pandas or polars DataFrame or an Arrow table, not "
         f"{_library(data)}.{type(data).__name__}; {advice}."
     )
+
+
+def _with_stata_gaps(series: pd.Series) -> pd.Series:
+    """``read_stata(convert_missing=True)`` makes objects of the missing values . and .a to .z."""
+    if series.dtype != object or StataMissingValue not in set(map(type, series.to_numpy())):
+        return series
+    values = [np.nan if isinstance(value, StataMissingValue) else value for value in series]
+    return pd.Series(values, series.index, name=series.name)
 
 
 def _from_polars(column: Any) -> pd.Series:

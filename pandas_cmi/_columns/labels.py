@@ -42,7 +42,7 @@ class Header:
         self.counts: np.ndarray | None = None
         if counts is not None:
             position = self.one(counts, "counts")
-            self.counts = read_counts(self.series(position), table.index, self.name(position))
+            self.counts = read_counts(self.series(position), table, self.name(position))
             self.n = int(self.counts.sum())
 
     def series(self, position: int) -> pd.Series:
@@ -115,8 +115,9 @@ class Header:
         return sum((self.find(getattr(options, role), role) for role in MARKS), ())
 
     def refuse_marks(self, options: Options, tested: Iterable[int]) -> None:
+        """A stratum may be tested: it only says how units were drawn, and is none itself."""
         tested = set(tested)
-        for role in MARKS:
+        for role in (role for role in MARKS if role != "strata"):
             marks = self.find(getattr(options, role), role)
             self.refuse_repeats([*tested, *marks], f"is both tested and in {role}; choose one role")
 

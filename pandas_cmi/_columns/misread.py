@@ -8,6 +8,7 @@ _SEPARATORS = ";\t|,"
 _HEADER_ROWS = 5  # a header is looked for in so many first rows
 _INSPECTED = 50
 _MOSTLY = 0.8
+_COMMENT = " Its first line looks like a comment: read it with comment='#'."
 
 
 def reading_hint(table: Table) -> str:
@@ -18,7 +19,8 @@ def reading_hint(table: Table) -> str:
         return f" Its first line is {first!r}, a hint for spreadsheets: read it with skiprows=1."
     unnamed = sum(isinstance(label, str) and label.startswith("Unnamed: ") for label in labels)
     # pandas makes an index of the fields for which a short first line has no label.
-    is_short = len(labels) == 1 and not isinstance(table.index, pd.RangeIndex)
+    is_comment = first.startswith("#")
+    is_short = (len(labels) == 1 or is_comment) and not isinstance(table.index, pd.RangeIndex)
     is_short = (
         is_short
         and not any(table.index.names)
@@ -29,7 +31,11 @@ def reading_hint(table: Table) -> str:
         and unnamed >= max(1, len(labels) / 2)
         and _has_text_above_numbers(table.head(_INSPECTED))
     ):
+        if is_comment:
+            return _COMMENT
         return " Its first line looks like a title: read it with skiprows= or header=."
+    if len(labels) == 1 and is_comment and len(first) > 1:
+        return _COMMENT
     if len(labels) == 1:
         for separator in _SEPARATORS:
             if separator in first:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from .._common.codes import combine_codes
 from .._common.errors import UntestableError, warn
-from .._common.options import Options
+from .._common.notes import Kind, Note
+from .._common.options import NO_REPLICATES, Options
 from .column import Column
 from .convert import convert
+from .counts import as_amounts
 from .labels import Header
 from .records import Records, read_records
 from .times import holds_times, read_times
@@ -33,10 +35,35 @@ def read_signs(header: Header, columns: Iterable[Column], for_tests: bool) -> Si
     return Signs(times, _repeating_levels(header.table.index), read_records(header, columns))
 
 
+def counted_rows(header: Header, options: Options) -> np.ndarray | None:
+    """Marks the rows with a weight over 0; None if that sets no row apart."""
+    if options.weights is None:
+        return None
+    is_counted = as_amounts(header.series(weights_position(header, options))) > 0
+    return is_counted if is_counted.any() and not is_counted.all() else None
+
+
+def weights_position(header: Header, options: Options) -> int:
+    if len(header.find(options.weights, "weights")) > 1:
+        raise TypeError(NO_REPLICATES)
+    return header.one(options.weights, "weights")
+
+
+def empty_last_row(header: Header, columns: Iterable[Column]) -> list[Note]:
+    """Bare separators below a file's data are alike in all columns, once gaps are a level."""
+    if header.counts is not None or not all(
+        column.gap_level is not None and column.gap_level[-1] for column in columns
+    ):
+        return []
+    is_empty = header.table.are_empty(np.arange(header.n) == header.n - 1)
+    return [Kind.EMPTY_ROWS()] if is_empty.any() else []
+
+
 def read_groups(header: Header, options: Options, role: str = "groups") -> Column | None:
     """Or the strata. Several labels are one grouping, by their combinations."""
+    counted = counted_rows(header, options)
     parts = [
-        convert(header.series(i), header.name(i), "categorical", False)
+        convert(header.series(i), header.name(i), "categorical", False, counted)
         for i in header.find(getattr(options, role), role)
     ]
     for part in parts:
@@ -47,13 +74,15 @@ def read_groups(header: Header, options: Options, role: str = "groups") -> Colum
                 f"{role}: {part.name} is missing in {header.n} of {header.n} rows, "
                 "so fill it or leave it out."
             )
-    refuse_gaps(parts, options)
+    refuse_gaps(parts, options, counted)
     if len(parts) < 2 or not header.n:
         return parts[0] if parts else None
     is_missing = np.logical_or.reduce([part.codes < 0 for part in parts])
     codes = combine_codes([part.codes + 1 for part in parts])
     name = " and ".join(part.name for part in parts)
-    if role == "groups" and codes.max() >= _NEARLY_ALL * header.n:
+    if role == "groups" and options.declared("weights", "strata"):
+        _warn_of_stages(parts, read_groups(header, options, "strata"), name)
+    elif role == "groups" and codes.max() >= _NEARLY_ALL * header.n:
         warn(
             f"groups: nearly every row is a group of its own, since {name} are taken as one joint "
             "label, and not as two-way clusters; pass the one whose rows depend on each other most."
@@ -62,11 +91,33 @@ def read_groups(header: Header, options: Options, role: str = "groups") -> Colum
     return Column(name, np.where(is_missing, -1, codes), note=note)
 
 
-def refuse_gaps(columns: Iterable[Column], options: Options) -> None:
+def _warn_of_stages(parts: list[Column], strata: Column | None, name: str) -> None:
+    """Where one label holds several of the joint units, inside a stratum that it divides."""
+    outer = [strata] if strata else []
+    is_placed = np.logical_and.reduce([column.codes >= 0 for column in parts + outer])
+
+    def count(*columns: Column) -> int:
+        codes = [column.codes[is_placed] for column in (*outer, *columns)]
+        return int(combine_codes(codes).max()) + 1 if codes and is_placed.any() else 1
+
+    if any(count() < count(part) < count(*parts) for part in parts):
+        warn(
+            f"groups: each combination of {name} is taken as a unit that was drawn by itself, so "
+            "intervals may be far too short. If these are stages of sampling, as in R's "
+            "ids=~psu+ssu, pass only the first stage: its units carry the error of all. If one is "
+            "the stratum, pass it as strata=."
+        )
+
+
+def refuse_gaps(
+    columns: Iterable[Column], options: Options, counted: np.ndarray | None = None
+) -> None:
     for column in columns if options.missing == "raise" else ():
-        if column.has_missing:
+        if gaps := np.count_nonzero(
+            (column.codes if counted is None else column.codes[counted]) < 0
+        ):
             raise ValueError(
-                f"{column.name} is missing in {(column.codes < 0).sum()} rows, and "
+                f"{column.name} is missing in {gaps} rows, and "
                 "missing='raise'; fill them, or use missing='drop'."
             )
 

@@ -114,12 +114,25 @@ class ColumnStore:
         noted = self._needed(tuple(sorted(question.columns)))
         notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]
         notes += [Kind.CONSTANT(name=c.name) for c in columns if c.is_constant]
-        notes += self.structure.notes
+        notes += [*self.structure.notes, *self._gaps_as_levels(question)]
         x, y, _ = question.split(columns)
         if any(all(column.is_constant for column in side) for side in (x, y)):
             for one, other in itertools.permutations(question.x + question.y, 2):
                 notes += telling_gaps(self.columns[one], self.columns[other])
         return notes
+
+    def notes_on_order(self, question: Question) -> list[Note]:
+        """For a result that rests on the order of the levels of x and y, as a correlation does."""
+        columns = (self.columns[position] for position in question.x + question.y)
+        return [Kind.ORDER(name=c.name, suspicion=c.order_note) for c in columns if c.order_note]
+
+    def _gaps_as_levels(self, question: Question) -> list[Note]:
+        return [
+            Kind.GAPS_AS_LEVEL(name=column.name)
+            for column in map(self.columns.__getitem__, sorted(question.given))
+            if column.gap_level is not None
+            and column.gap_level[self.rows(question).positions].any()
+        ]
 
     def of_given(self, given: list[CompleteColumn], rows: Rows) -> Keeps:
         """Where either test keeps what it makes of some given columns, above all their features."""

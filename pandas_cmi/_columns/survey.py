@@ -11,7 +11,8 @@ from .._common.units import Units
 from .column import Column
 from .counts import read_amounts
 from .labels import Header
-from .rows import read_groups
+from .rows import read_groups, weights_position
+from .suspicions import doubt_thousands
 from .tables import is_table_of
 
 _SMALLEST = 1e-12  # of the largest weight: a row with less adds nothing, and its square underflows
@@ -42,7 +43,8 @@ def read_survey(header: Header, options: Options, groups: Column | None) -> Surv
     marks = [column for column in (groups, strata) if column]
     is_placed = np.logical_and.reduce([weights > 0, *(column.codes >= 0 for column in marks)])
     if options.weights is not None:
-        weights, name = _read_weights(header, options)
+        weights, is_empty, name = _read_weights(header, options)
+        is_placed &= ~is_empty  # unlike a row of weight 0, it is no unit of the design
         if (count := np.count_nonzero(weights)) < _LEAST_ROWS <= header.n:
             raise ValueError(f"weights: {name} is 0 in all rows but {count}, so too few are left.")
         marks.append(Column(f"a weight over 0 in {name}", np.where(weights > 0, 0, -1)))
@@ -56,14 +58,16 @@ def read_survey(header: Header, options: Options, groups: Column | None) -> Surv
     return SurveyColumns(marks, weights, units, of_units)
 
 
-def _read_weights(header: Header, options: Options) -> tuple[np.ndarray, str]:
-    position = header.one(options.weights, "weights")
+def _read_weights(header: Header, options: Options) -> tuple[np.ndarray, np.ndarray, str]:
+    """The weights, the rows that are wholly empty, and the column's name."""
+    position = weights_position(header, options)
     name = header.name(position)
-    weights = read_amounts(
-        header.series(position), header.table.index, f"weights: {name}", "finite numbers"
-    )
+    read = read_amounts(header.series(position), header.table, f"weights: {name}", "finite numbers")
+    weights = np.nan_to_num(read)
     if header.n and not weights.any():
         raise ValueError(f"weights: {name} is 0 in every row, so no row is left; pass another.")
+    if header.n and (doubt := doubt_thousands(weights)):
+        warn(f"weights: {name} {doubt}.")
     if not options.declared("groups", "strata") and _look_like_counts(weights, header, position):
         warn(
             f"weights: {name} looks like counts. If a row stands for so many observations that "
@@ -72,7 +76,7 @@ def _read_weights(header: Header, options: Options) -> tuple[np.ndarray, str]:
         )
     # Rounded, so that the weights' scale cannot reach a digit of any result.
     shares = (weights / weights.max(initial=0)).astype(np.float32).astype(float)
-    return np.where(weights > 0, np.maximum(shares, _SMALLEST), 0), name
+    return np.where(weights > 0, np.maximum(shares, _SMALLEST), 0), np.isnan(read), name
 
 
 def _look_like_counts(weights: np.ndarray, header: Header, position: int) -> bool:

@@ -2,9 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+
+from .missing_codes import missing_codes, non_answers
 
 _MANY_LEVELS = 20
 _MANY_CODES = 50  # whole numbers in text can be deliberate, like site codes
@@ -12,6 +15,7 @@ _NEARLY_UNIQUE = 0.8
 _MOSTLY = 0.8
 _INSPECTED = 2000
 _FIRST_ROWS = 3  # where a second header can be
+_MOST_SHOWN = 5
 _ROWS_FOR_A_TOTAL = 6
 _TOTAL_SLACK = 1e-7  # float32 and spreadsheets round a sum
 _TOTAL_STANDS_OUT = 0.6
@@ -31,7 +35,6 @@ _MISSING_MARKS = {
     *"? ?? - -- --- . .. \u2013 \u2014 na n/a n.a. n.a k.a. nan null missing".split(),
     *"#n/a #na <na> #value! #div/0! \\n".split(),
 }
-_SENTINELS = (99, 999, 9999, 99999, 999999)
 
 _AFFIX = r"(?:[%‰°$€£¥₹]|usd|eur|gbp|chf|kg|km|cm|mm|mg|ml|lbs?|[gmk]|°[cf])"
 _SIGN = "[-+\u2212<>~(]"
@@ -76,15 +79,18 @@ def looks_like_date(text: str) -> bool:
     return len(text) < 60 and bool(_DATE.fullmatch(text.strip()))
 
 
+def looks_like_number(text: str) -> bool:
+    return len(text) < 60 and bool(_NUMBER.fullmatch(text.strip()))
+
+
 def _disguise(texts: list[str]) -> tuple[str, int]:
     """What the texts really are, with an example, and how many levels that bars."""
     filled = [text for text in texts if text.strip().lower() not in _MISSING_MARKS]
-    short = [text for text in filled if len(text) < 60]
     dates = list(filter(looks_like_date, filled))
     if len(dates) > _MOSTLY * len(filled):
         advice = "parse it with pandas.to_datetime"
         return f"looks like dates read as text, such as {dates[0]!r}; {advice}", _MANY_LEVELS
-    if sum(bool(_NUMBER.fullmatch(text.strip())) for text in short) <= _MOSTLY * len(filled):
+    if sum(map(looks_like_number, filled)) <= _MOSTLY * len(filled):
         return "", _MANY_LEVELS
     offenders = [text for text in texts if not _PLAIN_NUMBER.fullmatch(text.strip())]
     advice = "convert it with pandas.to_numeric, or read it with decimal=, thousands= or na_values="
@@ -138,12 +144,12 @@ def doubt_total(values: np.ndarray) -> str:
     is_rounded = np.abs(present * 1000 - np.rint(present * 1000)).max() < 1e-6
     if np.count_nonzero(present) < _ROWS_FOR_A_TOTAL or (is_rounded and not is_largest):
         return ""
-    place = "last row" if row == len(values) - 1 else f"row at position {row}"
-    return f"has the sum of all its other values in the {place}, which looks like a total"
+    place = "the last row" if np.isnan(values[row + 1 :]).all() else f"a row with {half:.10g}"
+    return f"has the sum of all its other values in {place}, which looks like a total"
 
 
-def doubt_numbers(distinct: np.ndarray) -> str:
-    """A note on a numeric column, from its distinct values in rising order."""
+def doubt_numbers(distinct: np.ndarray, codes: np.ndarray) -> str:
+    """A note on a numeric column, from its distinct values in rising order, and each row's."""
     if 1 < len(distinct) <= _ROUNDED_VALUES and _differ_by_rounding(distinct):
         return (
             f"varies only by rounding, within {np.ptp(distinct):.0e} of {distinct[0]:.6g}, so its "
@@ -151,12 +157,54 @@ def doubt_numbers(distinct: np.ndarray) -> str:
         )
     if len(distinct) < 3 or not -1e15 < distinct[0] <= distinct[-1] < 1e15:
         return ""
-    for end, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
-        gap = min(abs(end - rest[0]), abs(end - rest[-1]))
-        crosses_zero = end <= -999 and rest[0] >= 0
-        if abs(end) in _SENTINELS and (crosses_zero or gap > 2 * (rest[-1] - rest[0])):
-            return f"holds {end:.0f}, far from its other values: a code for a missing value?"
-    return _doubt_thousands(np.abs(distinct))
+    return doubt_codes(distinct, codes) or doubt_thousands(np.abs(distinct))
+
+
+def doubt_codes(distinct: np.ndarray, codes: np.ndarray) -> str:
+    if not (found := missing_codes(distinct, codes)):
+        return ""
+    return (
+        f"holds {_listed(f'{value:.10g}' for value in found)}, apart from its other values: if "
+        "that is a code for a missing value, replace it with NaN, or read it with na_values="
+    )
+
+
+def doubt_scale(levels: list[Any], used: list[Any]) -> str:
+    """A note on the order of a category, of whose ``levels`` only some are ``used``."""
+    found = [level for level in non_answers(levels) if level in used]
+    if not found or len(used) < 3:  # the order of two levels only decides a sign
+        return ""
+    return (
+        f"has {_listed(map(repr, found))} at an end of its order, where that counts as the most "
+        "extreme answer: if it is no answer, make it a gap with cat.remove_categories"
+    )
+
+
+def doubt_steps(levels: list[Any], numbers: np.ndarray) -> str:
+    """A note on an ordered category that is counted in steps, though some levels are ``numbers``.
+
+    The other levels have NaN there.
+    """
+    is_number = ~np.isnan(numbers)
+    offsets = set((numbers - np.arange(len(levels)))[is_number])
+    if offsets <= {0} or offsets == {1}:  # a rating scale, with words for some of its points
+        return ""
+    if is_number.all():
+        return (
+            "is an ordered category whose numbers do not rise, so it is counted in steps of its "
+            "order: to go by the numbers, convert it with astype(float)"
+        )
+    words = [level for level, number in zip(levels, numbers, strict=True) if np.isnan(number)]
+    return (
+        f"has {_listed(map(repr, words[-_MOST_SHOWN:]))} among its numbers, so it is counted in "
+        "steps of its order, and not in its own units: give such levels a number with "
+        "cat.rename_categories, or make them gaps with cat.remove_categories"
+    )
+
+
+def _listed(texts: Iterable[str]) -> str:
+    *others, last = texts
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _differ_by_rounding(distinct: np.ndarray) -> bool:
@@ -182,7 +230,7 @@ def doubt_identifier(name: str, values: np.ndarray) -> str:
     return ""
 
 
-def _doubt_thousands(sizes: np.ndarray) -> str:
+def doubt_thousands(sizes: np.ndarray) -> str:
     """Read with the wrong separator, 950 and 1.200 become 950 and 1.2."""
     if not 100 <= sizes.max() < 1000:
         return ""

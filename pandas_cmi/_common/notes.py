@@ -32,6 +32,18 @@ class Kind(enum.Enum):
 
     SKIPPED = Gravity.REFUSAL, "Skipped {name}, which cannot be tested: {reason}"
     COLUMN = Gravity.DOUBT, "{name} {suspicion}"
+    ORDER = Gravity.DOUBT, "the correlation rests on the order of {name}, which {suspicion}"
+    GAPS_AS_LEVEL = (
+        Gravity.DOUBT,
+        "the gaps of {name} are one level under missing='category', but rows with a gap in a given "
+        "column are not alike in it, so {risk}: use missing='drop', unless a gap is an answer of "
+        "its own",
+    )
+    EMPTY_ROWS = (
+        Gravity.DOUBT,
+        "the frame ends in a wholly empty row, which missing='category' takes for an observation, "
+        "so {risk}: if it is none, use dropna(how='all')",
+    )
     CONSTANT = Gravity.REMARK, "{name} is constant, so it cannot be linked to anything"
     DETERMINED = (
         Gravity.REMARK,

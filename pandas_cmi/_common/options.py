@@ -3,7 +3,8 @@
 import contextlib
 import dataclasses
 import numbers
-from collections.abc import Hashable, Iterable, Mapping
+import re
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any, Literal, TypedDict, get_args
 
 import numpy as np
@@ -93,12 +94,20 @@ class Options:
 
 # What other libraries call our options.
 _ELSEWHERE = dict.fromkeys(["cluster", "clusters", "psu", "ids"], "groups") | {"seed": "rng"}
+_REPLICATES = re.compile(r"rep.*(weight|wg?t)")
+NO_REPLICATES = (
+    "weights takes the label of one column, and replicate weights are not supported. Pass the "
+    "full-sample weight as weights=, and the file's sampling units and strata as groups= and "
+    "strata=. If it has neither, estimates are still right, but intervals may be too short."
+)
 
 
 def validate(keywords: Mapping[str, Any]) -> Options:
     """Check what the user passed, before any work."""
     checked = {}
     for name, value in keywords.items():
+        if _REPLICATES.match(name):
+            raise TypeError(f"{name!r} is not an option here: {NO_REPLICATES}")
         if name not in _CHECKS:
             raise TypeError(
                 f"{name!r} is not an option here.{suggestion(_ELSEWHERE.get(name, name), _CHECKS)} "
@@ -233,6 +242,9 @@ def _labels(name: str, value: Any) -> Any:
 def _one_label(name: str, value: Any) -> Any:
     if isinstance(value, Hashable):
         return value
+    is_list = isinstance(value, Collection) and len(value) > 1
+    if is_list and (getattr(value, "ndim", 1) > 1 or all(isinstance(v, str) for v in value)):
+        raise TypeError(NO_REPLICATES)
     raise TypeError(f"{name} takes the label of one column; add the values to the frame first.")
 
 

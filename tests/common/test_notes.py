@@ -24,7 +24,7 @@ def test_the_gravest_note_comes_first_and_none_twice():
 @pytest.mark.parametrize("kind", Kind)
 def test_notes_are_in_the_readers_words_and_say_what_to_do(kind):
     assert not re.search("cluster|pooled", kind.template)
-    only_states = Kind.UNTESTABLE, Kind.COLUMN, Kind.CONSTANT, Kind.DETERMINED
+    only_states = Kind.UNTESTABLE, Kind.COLUMN, Kind.ORDER, Kind.CONSTANT, Kind.DETERMINED
     assert ": " in kind.template or kind in only_states
 
 

@@ -62,6 +62,8 @@ def measure(store: ColumnStore, question: Question, confidence: float, workers: 
             found = _measured(pair, design, confidence, workers)
     except UntestableError as error:
         return Size(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
+    if not math.isnan(found[1].value):
+        notes += store.notes_on_order(question)
     return Size(rows.n, tuple(notes), *found)
 
 

@@ -30,6 +30,7 @@ ENOUGH_GROUPS = 20
 _GROUPS_FOR_A_LINE = 2
 _GROUPS_FOR_A_BEND = 40
 _BALANCED = 1e-4  # group means that differ by less, as in a designed study, differ by rounding
+NUMBERED_AFRESH = "if units are numbered afresh in each stratum of a survey, pass strata= too"
 
 
 class Grouped(Design):
@@ -56,7 +57,8 @@ def enough_groups(groups: CompleteColumn) -> CompleteColumn:
     if len(groups.counts) < LEAST_GROUPS:
         raise UntestableError(
             f"{groups.name} has {len(groups.counts)} groups, and groups= needs at least "
-            f"{LEAST_GROUPS}, or better 20; put it in given to ask about links inside those groups"
+            f"{LEAST_GROUPS}, or better 20; put it in given to ask about links inside those "
+            f"groups, or {NUMBERED_AFRESH}"
         )
     return groups
 
