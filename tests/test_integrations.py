@@ -270,3 +270,22 @@ def test_an_expert_search_at_a_threshold_under_the_floor():
         show_progress=False,
     )
     assert set(search.fit(frame).causal_graph_.edges) == {("a", "b"), ("b", "c")}
+
+
+def test_groups_reach_the_selector_under_cross_validation(rng):
+    pytest.importorskip("sklearn")
+    from sklearn import linear_model, model_selection, pipeline
+
+    ids = np.arange(40).repeat(10)
+    X = rng.normal(size=(400, 2))
+    steps = pipeline.make_pipeline(integrations.CMISelector(), linear_model.LinearRegression())
+    found = model_selection.cross_validate(
+        steps,
+        X,
+        X[:, 0] + rng.normal(size=400),
+        groups=ids,
+        cv=model_selection.GroupKFold(2),
+        params={"cmiselector__groups": ids},
+        return_estimator=True,
+    )
+    assert [fitted[0].results_.attrs["groups"] for fitted in found["estimator"]] == ["groups"] * 2

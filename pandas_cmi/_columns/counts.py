@@ -45,6 +45,8 @@ def read_amounts(series: pd.Series, table: Table, name: str, wanted: str) -> np.
     advice = f"use {wanted} of at least 0, with 0 for a row that should not count."
     if np.isnan(amounts[row]) and looks_like_number(str(series.iloc[row])):
         advice = "that is a number read as text, so read the file with decimal= or thousands=."
+    elif row == 0 and isinstance(series.iloc[0], str) and np.isfinite(amounts[1:]).all():
+        advice = "if that is a second header row, read the file with header= or skiprows=."
     raise ValueError(f"{name} {_shown(series, table, is_bad)}; {advice}{reading_hint(table)}")
 
 

@@ -15,7 +15,7 @@ _CODE = re.compile(
 _MOST_CODES = 9  # at one end of a column, as -1 to -9
 _APART = 2  # times the range of the other values, or the widest step between them
 _PILE = 3  # rows: fewer on a value may be outliers
-_MANY = 10  # rows: a value that should have more is not empty by chance
+_MANY = 10  # rows: a gap that should hold more is not empty by chance
 _RARE = 0.2  # of the rows
 
 _NO_ANSWER = re.compile(
@@ -69,8 +69,9 @@ def _are_apart(suspects: np.ndarray, count: int, rest: np.ndarray, rows: np.ndar
         return True
     if abs(nearest) > 10 and gap > _APART * np.ptp(rest):
         return True
-    is_piled = count >= _PILE if gap > 2 else count > _MANY  # one value is soon skipped by chance
-    return is_piled and bool(is_only_negative or gap > _APART * steps.max())
+    # Were the suspects answers, the values in the gap would have about as many rows as they have.
+    is_piled = count >= _PILE and (gap - 1) * count / len(suspects) > _MANY
+    return bool(is_piled and (is_only_negative or gap > _APART * steps.max()))
 
 
 def _are_past_a_scale(suspects: np.ndarray, count: int, rest: np.ndarray, rows: np.ndarray) -> bool:
@@ -81,7 +82,7 @@ def _are_past_a_scale(suspects: np.ndarray, count: int, rest: np.ndarray, rows: 
     """
     is_scale = rest[0] in (0, 1, -rest[-1]) and (np.diff(rest) == 1).all()
     predicted = rows[-1] * min(1, rows[-1] / rows[-2])
-    is_abrupt = suspects[0] - rest[-1] > 1 and max(predicted, count) > _MANY
+    is_abrupt = suspects[0] - rest[-1] > 1 and max(predicted, count / len(suspects)) > _MANY
     # A 9 may mark a question that most were not asked; the lesser digits mark rare refusals.
     is_likely = suspects[-1] >= 9 or (suspects[-1] > 6 and count < _RARE * (count + rows.sum()))
     return bool(is_scale and is_abrupt and is_likely)

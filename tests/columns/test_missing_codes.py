@@ -70,6 +70,7 @@ def test_codes_beside_ages_incomes_and_flags(rng):
 def test_real_sevens_eights_and_nines_stay_quiet(rng):
     columns = [rng.integers(low, high + 1, 300) for low in (-9, -1, 0, 1) for high in (7, 8, 9, 99)]
     columns += [rng.poisson(mean, n) for mean in (1, 2, 3, 4) for n in (50, 300, 3000) * 10]
+    columns += [rng.integers(low, 10, n) for low in (-9, 0, 1) for n in (20, 50) * 30]
     designs = [1, 2, 4, 8], [1, 3, 9], [4, 6, 8], [0, 7], [-2, 0, 2], [0, 33, 66, 99], [1, 5, 9]
     columns += [np.repeat(levels, 50) for levels in designs]
     assert [note for note in map(note_on, columns) if note] == []

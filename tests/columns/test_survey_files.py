@@ -140,3 +140,10 @@ def test_a_comment_above_the_header_is_named(survey, line):
 
 def test_a_column_that_is_named_with_a_hash_is_no_comment(survey):
     assert not survey.rename(columns={"stratum": "# of rooms"}).cmi.kinds().note.any()
+
+
+def test_a_row_of_units_below_the_header_is_named(survey):
+    header, rows = survey.to_csv(index=False).split("\n", 1)
+    text = f"{header}\n-,-,-,cm,kg,persons\n{rows}"
+    with pytest.raises(ValueError, match=r"'w' is 'persons' in row 0.*skiprows="):
+        read(text).cmi.test("x", "y", **DESIGN)
