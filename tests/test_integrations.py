@@ -210,14 +210,23 @@ def chain_of_eight(seed, n=300):
     return pd.DataFrame(noise.T, columns=list("abcdefgh"))
 
 
+@pytest.mark.filterwarnings(
+    "ignore::pandas_cmi.CMIWarning"
+)  # among so many tests, a few get a note
 def test_fisher_c_rejects_a_chain_that_lacks_one_edge():
     metrics = pytest.importorskip("pgmpy.metrics")
     from pgmpy.base import DAG
 
-    frame = chain_of_eight(1)
-    fit = metrics.FisherC(ci_test=integrations.PgmpyTest(frame, n_jobs=1), show_progress=False)
-    edges = list(itertools.pairwise(frame))
-    assert fit(frame, DAG(edges)) > 0.05 > fit(frame, DAG(edges[:3] + edges[4:]))
+    def rejects(seed):
+        frame = chain_of_eight(seed)
+        fit = metrics.FisherC(ci_test=integrations.PgmpyTest(frame, n_jobs=1), show_progress=False)
+        chain = list(itertools.pairwise(frame))
+        return [fit(frame, DAG(edges)) < 0.05 for edges in (chain, chain[:1] + chain[2:])]
+
+    # Few of the 22 implications fail, so their p-values must carry the sum.
+    of_true, of_wrong = np.sum([rejects(seed) for seed in range(8)], axis=0)
+    assert of_true <= 1
+    assert of_wrong == 8
 
 
 def test_pgmpy_reads_p_values_under_the_floor():

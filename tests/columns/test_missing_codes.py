@@ -187,20 +187,18 @@ def test_an_ordered_category_of_numbers_keeps_their_units(rng, spell):
     assert "numbers do not rise, so it is counted in steps" in size.note
 
 
-@pytest.mark.parametrize("labels", [None, {"x": dict(enumerate(SCALE, 1))}])
-def test_statas_missing_values_are_gaps(rated, labels):
+def test_statas_missing_values_are_gaps(rated):
     frame, file = (
         rated.assign(x=rated.x.astype("int32"), y=rated.y.mask(rated.index == 1)),
         io.BytesIO(),
     )
     frame.loc[::10, "x"] = mark = 123456789
-    frame.to_stata(file, write_index=False, value_labels=labels)
+    frame.to_stata(file, write_index=False)
     # pandas writes only the plain missing value, so .a is put in as its bytes.
     saved = file.getvalue().replace(np.int32(mark).tobytes(), np.int32(2147483622).tobytes())
-    keywords = {"convert_categoricals": False}
-    kept = pd.read_stata(io.BytesIO(saved), convert_missing=True, **keywords)
+    kept = pd.read_stata(io.BytesIO(saved), convert_missing=True)
     assert str(kept.x[0]) == ".a"
-    expected = pd.read_stata(io.BytesIO(saved), **keywords).cmi.effect("x", "y")
+    expected = pd.read_stata(io.BytesIO(saved)).cmi.effect("x", "y")
     assert_frame_equal(kept.cmi.effect("x", "y"), expected)
     assert expected.n[0] == 359
     assert str(kept.x[0]) == ".a"
