@@ -78,6 +78,14 @@ def test_diamonds_example(run_python, tmp_path):
     assert (tmp_path / "diamonds.png").exists()
 
 
+@pytest.mark.slow
+def test_explain_example(run_python, tmp_path):
+    printed = run_python((ROOT / "examples" / "explain.py").read_text("utf-8"))
+    assert re.match(r" *age +direct", printed.splitlines()[1])
+    assert re.search(r"smokeyrs +explained +\(age,\)", printed)
+    assert (tmp_path / "explain.png").exists()
+
+
 def test_paper_example(monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(ROOT / "examples")
     paper = importlib.import_module("paper")

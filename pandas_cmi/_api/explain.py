@@ -13,7 +13,7 @@ from .._families.explanation import Finding, Role, explain_columns
 from .._families.runner import running
 from .docs import with_passages
 from .effect import checked_level, strengths
-from .links import orders_of, worded
+from .links import orders_of, with_order_notes, worded
 from .load import opened
 from .results import attrs_of, notes_of
 from .saved import objects
@@ -121,12 +121,13 @@ def explain(
                 for judged, own in zip(beside, is_linked, strict=True)
             ),
             "order": objects(
-                "; ".join(next(each_order).values()) if own else "" for own in is_linked
+                "; ".join(filter(None, next(each_order).values())) if own else ""
+                for own in is_linked
             ),
             "pvalue": pvalues,
             "pvalue_adj": np.array([judged.adjusted for judged in beside], float),
             "n": np.array([judged.outcome.n for judged in beside], np.int64),
-            "note": notes_of([judged.outcome for judged in beside]),
+            "note": notes_of([with_order_notes(judged.outcome, judged.size) for judged in beside]),
         }
     )
     results.loc[is_untestable, results.select_dtypes(float).columns] = np.nan

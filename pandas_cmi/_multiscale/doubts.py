@@ -12,7 +12,7 @@ from .far_rows import far_rows
 from .pair import Pair, Side
 from .plan import Plan
 
-_VISIBLE_MISFIT = 1.0  # deviations, which few sound fits show
+_VISIBLE_MISFIT = 1.25  # deviations, which few sound fits show
 _FOLLOWS = 0.93  # a share of the variance left, under which a column follows `given`
 _LITTLE_NOISE = 0.05  # a share of the variance left, of which even slight misfit is much
 _COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the rows

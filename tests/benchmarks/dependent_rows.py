@@ -1,12 +1,10 @@
 """Groups, lags and the warnings about them. Writes tables of the manual.
 
-Usage: python tests/benchmarks/dependent_rows.py [groups] [far_tail] [real_panels]
-                                                 [panel] [series] [lags] [quiet]
+Usage: python tests/benchmarks/dependent_rows.py [real_panels] [lags] [quiet]
 """
 
 import contextlib
 import io
-import itertools
 import time
 
 import numpy as np
@@ -19,59 +17,6 @@ import panels
 import scenarios
 
 LAGS = range(1, 6)
-DRAWS = 200
-
-
-def grouped(name, count, link, seed):
-    frame = panels.GROUPED[name](np.random.default_rng(seed), count, w=link)
-    given = list(frame.filter(regex="^z"))
-    # Rare flags are now and then untestable, for which `test` would raise.
-    return frame.cmi.screen("x", "y", given, groups="g", n_jobs=1).pvalue.item() <= 0.05
-
-
-def groups():
-    with study.processes() as pool:
-        rows = [
-            [name, *(study.rate(study.repeat(pool, grouped, DRAWS, name, n, 0)) for n in (20, 200))]
-            for name in panels.GROUPED
-        ]
-    study.publish("groups", [f"False positives, {DRAWS} draws", "20 groups", "200 groups"], rows)
-
-
-def small_pvalues(model, seed):
-    return panels.all_pvalues(panels.unrelated_columns(np.random.default_rng(seed), *model, 50))
-
-
-def has_a_false_link(seed):
-    frame = panels.diagnoses(np.random.default_rng(seed))
-    return len(frame.cmi.links(groups="g", n_jobs=1)) > 0
-
-
-def far_tail():
-    rows, every, levels = [], [], np.array([1e-2, 1e-3, 1e-4])
-
-    def counted(pvalues):
-        return [f"{np.sum(pvalues <= a)} of {len(pvalues) * a:.1f}" for a in levels]
-
-    shapes = {
-        "constant in 200 groups": (1, 200, False),
-        "alike in 100 uneven groups": (0.7, 100, True),
-    }
-    shares = {"flag": (0.01, 0.05, 0.2, 0.5), "count": (0.01, 0.1, 0.5), "amount": (0.2, 0.99)}
-    with study.processes() as pool:
-        for kind, title in itertools.product(shares, shapes):
-            for share in shares[kind]:
-                found = study.repeat(pool, small_pvalues, 16, (kind, share, *shapes[title]))
-                found = found[np.isfinite(found)]
-                every.append(found)
-                cells = counted(found)
-                rows.append([f"{kind}s, {share:.0%} over 0, {title}", *cells])
-                print(*rows[-1], flush=True)
-        rows.append(["**all**", *counted(np.concatenate(every))])
-        false = study.rate(study.repeat(pool, has_a_false_link, DRAWS))
-    caption = f"`links` reports a link in {false} of {DRAWS} frames of 30 unrelated diagnoses."
-    header = ["Unrelated columns", *(f"p ≤ {a:g}: found, of those allowed" for a in levels)]
-    study.publish("grouped-tail", header, rows, caption)
 
 
 def in_a_real_panel(source, seed):
@@ -107,40 +52,6 @@ def real_panels():
     header = ["False positives, 80 draws", "`test`, given the year", "and the unit"]
     header += ["`lagged`, given the year", "as a label", "of the changes"]
     study.publish("real-panels", header, rows)
-
-
-def in_a_panel(name, shape, link, seed):
-    frame = panels.PANELS[name](np.random.default_rng(seed), *shape, w=link)
-    return frame.cmi.lagged("x", "y", lags=1, groups="g", time="t", n_jobs=1).pvalue.item() <= 0.05
-
-
-def panel():
-    shapes = (200, 6), (40, 15), (20, 100)
-
-    def row(title, name, link):
-        found = (study.repeat(pool, in_a_panel, DRAWS, name, shape, link) for shape in shapes)
-        return [title, *map(study.rate, found)]
-
-    with study.processes() as pool:
-        rows = [row(name, name, 0) for name in panels.PANELS]
-        rows.append(row("**power**, for a slope of 0.15", "shared levels", 0.15))
-    header = [f"False positives, {DRAWS} draws", *(f"{n} series of {steps}" for n, steps in shapes)]
-    study.publish("panel", header, rows)
-
-
-def unrelated(name, seed):
-    frame, options = panels.SERIES[name](np.random.default_rng(seed))
-    results = frame.cmi.lagged("x", "y", lags=[0, 1, 2], n_jobs=1, **options)
-    return results.sort_values("lag").pvalue <= 0.05
-
-
-def series():
-    with study.processes() as pool:
-        rows = [
-            [name, *map(study.rate, study.repeat(pool, unrelated, DRAWS, name).T)]
-            for name in panels.SERIES
-        ]
-    study.publish("series", [f"False positives, {DRAWS} draws", "Lag 0", "Lag 1", "Lag 2"], rows)
 
 
 def ours(frame):
@@ -214,4 +125,4 @@ def quiet():
 
 
 if __name__ == "__main__":
-    study.run([groups, far_tail, real_panels, panel, series, lags, quiet])
+    study.run([real_panels, lags, quiet])

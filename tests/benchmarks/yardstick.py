@@ -77,7 +77,9 @@ def changes(found, record):
     compared.append((("all", "models"), now.sum(), before.sum()))
     for key, new, old in compared:
         for columns, whole, worse in (FALSE, "nulls", "greater"), (FOUND, "links", "less"):
-            for column in columns:
+            for column, level in zip(columns, LEVELS, strict=True):
+                if whole == "nulls" and new[column] <= level * new[whole]:
+                    continue  # less caution is no fault
                 cells = [[row[column], row[whole] - row[column]] for row in (new, old)]
                 if stats.fisher_exact(cells, worse).pvalue < CLEARLY:
                     yield f"{key}: {column} in {new[column]} of {new[whole]}, from {old[column]}"
