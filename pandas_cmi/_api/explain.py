@@ -95,7 +95,7 @@ def explain(
         found = sorted(explain_columns(runner, family, direct, level).values(), key=_place)
     beside = [finding.beside for finding in found]
     questions = [judged.question for judged in beside]
-    is_linked = [f.role is Role.DIRECT or f.beside.is_discovery for f in found]
+    is_linked = np.array([f.role is Role.DIRECT or f.beside.is_discovery for f in found], bool)
     strength, low, high = strengths([judged.size for judged in beside])
     pvalues = np.array([judged.outcome.pvalue for judged in beside], float)
     is_untestable = np.array([finding.role is Role.UNTESTABLE for finding in found], bool)
@@ -111,10 +111,12 @@ def explain(
             "given": objects(header.named(question.given) for question in questions),
             "role": objects(finding.role.value for finding in found),
             "explained_by": objects(header.named(finding.explained_by) for finding in found),
-            "strength_alone": np.array([finding.alone.strength for finding in found], float),
+            "strength_alone": np.array(
+                [np.nan if f.alone.is_untestable else f.alone.strength for f in found], float
+            ),
             "strength": strength,
             # The test decides whether there is a link at all.
-            "strength_low": np.where(pvalues > 1 - level, 0 * low, low),
+            "strength_low": np.where(is_linked & (pvalues <= 1 - level), low, 0 * low),
             "strength_high": high,
             "shape": objects(
                 worded(judged.size.shape, labels) if own else ""
@@ -130,7 +132,7 @@ def explain(
             "note": notes_of([with_order_notes(judged.outcome, judged.size) for judged in beside]),
         }
     )
-    results.loc[is_untestable, results.select_dtypes(float).columns] = np.nan
+    results.loc[is_untestable, results.select_dtypes(float).columns.drop("strength_alone")] = np.nan
     results.attrs = attrs_of(checked) | {"confidence": level}
     results.attrs["orders"] = {
         str(header.labels[p]): order for own in orders for p, order in own.items()

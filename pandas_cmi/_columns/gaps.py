@@ -21,7 +21,7 @@ def too_few_complete(columns: list[Column], n: int, least: int) -> str:
     return (
         f"{names}: {n} rows are complete, and at least {least} are needed; "
         f"{sparsest.name} is missing in {missing} of {len(sparsest.codes)} rows, "
-        "so fill it or leave it out"
+        "so leave it out"
     )
 
 

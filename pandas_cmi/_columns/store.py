@@ -75,7 +75,7 @@ class ColumnStore:
         mask = np.logical_and.reduce(present)
         return Rows(mask, int(mask.sum()), hashlib.sha256(np.packbits(mask).data).digest())
 
-    def as_for(self, questions: Sequence[Question]) -> "ColumnStore":
+    def with_shared_rows(self, questions: Sequence[Question]) -> "ColumnStore":
         """One in which a column's rows are about those that such questions would get."""
         return self
 

@@ -133,7 +133,7 @@ def _listed(family: Family) -> _Queue:
 
 
 def _sifted(runner: Runner, family: Family, least: int) -> _Queue:
-    store = runner.store.as_for(family.some_pairs())
+    store = runner.store.with_shared_rows(family.some_pairs())
     logs, x, y = sieve(store, family, least, runner.workers, runner.progress)
     return _Queue(x, y, _PVALUE_OF_A_FACTOR * np.exp(-logs.astype(float).clip(max=700)), least)
 

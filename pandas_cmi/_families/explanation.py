@@ -30,6 +30,7 @@ from .sizes import ALLOWANCE
 
 _MOST_OF_THE_LOSS = 0.8
 _EXPLAINED = 0.5  # of its strength alone, a column keeps less than this
+_MOST_ROWS = 0.8  # with fewer of its rows left, a link may be lost for want of them
 
 
 class Role(enum.Enum):
@@ -55,6 +56,11 @@ class Judged(NamedTuple):
     @property
     def strength(self) -> float:
         return self.size.strength.value
+
+    @property
+    def is_untestable(self) -> bool:
+        is_constant = any(note.kind is Kind.CONSTANT for note in self.outcome.notes)
+        return math.isnan(self.outcome.pvalue) or (is_constant and not self.outcome.permutations)
 
 
 class Finding(NamedTuple):
@@ -151,7 +157,7 @@ def _judged(
         for i, question in enumerate(tested)
     }
     for column in questions.keys() - judged.keys():
-        n = store.rows(questions[column]._replace(y=())).n
+        n = store.rows(questions[column]).n
         outcome = Outcome(n, (Kind.PASSED_OVER(),))
         judged[column] = Judged(questions[column], outcome, Size(n, ()), 1.0, False)
     return judged
@@ -169,6 +175,7 @@ def _explainers(
         c
         for c in family.xs
         if alone[c].is_discovery and alone[c].question != beside[c].question
+        if _are_comparable(alone[c], beside[c])
         if beside[c].strength < max(alone[c].size.strength.low, _EXPLAINED * alone[c].strength)
     ]
     if not weakened:
@@ -187,13 +194,20 @@ def _explainers(
 def _role(is_direct: bool, alone: Judged, beside: Judged) -> Role:
     if is_direct:
         return Role.DIRECT
-    is_constant = any(note.kind is Kind.CONSTANT for note in alone.outcome.notes)
-    if math.isnan(beside.outcome.pvalue) or (is_constant and not alone.outcome.permutations):
+    if beside.is_untestable:
         return Role.UNTESTABLE
     if alone.is_discovery and not beside.is_discovery:
         is_explained = np.nan_to_num(beside.strength) < _EXPLAINED * alone.strength
-        return Role.EXPLAINED if is_explained else Role.UNCLEAR
+        return Role.EXPLAINED if is_explained and _are_comparable(alone, beside) else Role.UNCLEAR
     return Role.UNCLEAR if beside.is_discovery else Role.NO_LINK
+
+
+def _are_comparable(alone: Judged, beside: Judged) -> bool:
+    """If gaps in the direct columns cost many rows, the rest must rule out the strength alone."""
+    if beside.is_untestable:
+        return False
+    has_its_rows = beside.outcome.n >= _MOST_ROWS * alone.outcome.n
+    return has_its_rows or beside.size.strength.high < alone.strength
 
 
 def _swapped(question: Question, direct: int) -> Question:

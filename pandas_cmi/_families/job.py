@@ -27,7 +27,8 @@ class Job(NamedTuple):
     cap: int  # on the null draws
     so_far: Outcome | None = None  # of a test that is taken further
     # The rest are for the default test.
-    sought: tuple[float, float] | None = None  # only the tail is sought, as in `run_tail`
+    # If only the tail is sought: a p-value that is small enough, and one too large to be of use.
+    sought: tuple[float, float] | None = None
     estimates: bool = True  # whether `statistic` is wanted, which the p-value does without
     is_likely: bool = False  # the tail is worth trying first
 

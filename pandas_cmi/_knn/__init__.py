@@ -1,4 +1,4 @@
-"""The paper: its estimate of CMI, its local permutations, and its test. `test.py` is the top.
+"""The paper by Popescu et al.: its estimate of CMI, its permutations and its test (`test.py`).
 
 It gives ``statistic``, `estimate` and ``method="knn"``, whose released numbers must never move. So
 it has a fit and constants of its own, and imports nothing of the default test.

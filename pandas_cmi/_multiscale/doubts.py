@@ -58,7 +58,7 @@ def of_dependent_rows(pair: Pair) -> list[Note]:
     return dependent_rows(pair.store, pair.rows, tested)
 
 
-def where_none_was_found(notes: tuple[Note, ...], shrinkage: float) -> tuple[Note, ...]:
+def beside_a_large_pvalue(notes: tuple[Note, ...], shrinkage: float) -> tuple[Note, ...]:
     """Beside a large p-value, the risk of a poor fit is that it has hidden a link."""
     if shrinkage > _COSTLY:
         return notes

@@ -51,16 +51,16 @@ def matched_sides(pair: Pair, plan: Plan, workers: Workers) -> Sides:
     return pair.once("sides", made)
 
 
-def _on_all_rows(pair: Pair, plan: Plan, side: AdjustedColumn, beside: int) -> Expansion:
-    """Of a column whose side has so many. All pairs of a screen share it."""
+def _on_all_rows(pair: Pair, plan: Plan, adjusted: AdjustedColumn, n_columns: int) -> Expansion:
+    """The expansion of one of a side's ``n_columns``, which all pairs of a screen share."""
     given = pair.given
 
     def made() -> Expansion:
         whole = np.zeros(given.n, np.int32)
         layout = Layout(np.arange(given.n), whole, whole, plan.is_exact, given.pooled)
-        random = np.random.default_rng(given.seed(pair.options.rng, [side.column]))
+        random = np.random.default_rng(given.seed(pair.options.rng, [adjusted.column]))
         return expanded_column(
-            side.scaled(given), side.trend(given), layout, random, of_columns=beside
+            adjusted.scaled(given), adjusted.trend(given), layout, random, of_columns=n_columns
         )
 
-    return side.once(("expansion", beside), made)
+    return adjusted.once(("expansion", n_columns), made)

@@ -10,6 +10,8 @@
 
 Steps 2 to 4 depend on how the rows were sampled, so the pair's design takes them. The above is
 `designs/independent.py`. The other designs flip the signs of whole groups, and permute nothing.
+
+Only the p-value comes from here. `_families/job.py` adds ``statistic``, from `_knn`.
 """
 
 import dataclasses
@@ -47,7 +49,7 @@ def run_test(
         outcome = drawn_to(outcome, draws, options.first_cap, None, workers, report)
     if outcome.is_at_floor or outcome.pvalue <= options.alpha:
         return outcome
-    notes = doubts.where_none_was_found(outcome.notes, design.shrinkage(pair, workers))
+    notes = doubts.beside_a_large_pvalue(outcome.notes, design.shrinkage(pair, workers))
     return dataclasses.replace(outcome, notes=notes)
 
 

@@ -9,7 +9,7 @@ from .._common.cache import Keeps
 from .._common.notes import Note
 from .conditioning_set import ConditioningSet, Sample
 from .fit import fit_trend
-from .scale import on_best_scale
+from .own_units import on_best_scale
 from .trend import Trend
 
 MAX_CLASSES = 8  # further levels are dealt among these, so that each still counts

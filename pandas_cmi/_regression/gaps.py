@@ -85,22 +85,22 @@ class FillingStore(ColumnStore):
         """Columns that are ``unfilled`` keep their gaps, even where they are given."""
         super().__init__(columns, n, options, structure)
         self._unfilled = set(unfilled)
-        self._as_for: tuple[tuple[int, ...], list[Page]] | None = None
+        self._shared: tuple[tuple[int, ...], list[Page]] | None = None
 
     def rows(self, question: Question) -> Rows:
         question = Question(*(tuple(sorted(role)) for role in question))
         if not any(self.columns[position].has_missing for position in question.given):
             return super().rows(question)
-        if self._as_for and self._as_for[0] == question.given:
-            return self._rows_with(question, self._as_for[1])
+        if self._shared and self._shared[0] == question.given:
+            return self._rows_with(question, self._shared[1])
         return self.cache.get(
             ("rows", question), self.n, lambda: self._rows_with(question, self._safe([question]))
         )
 
-    def as_for(self, questions: Sequence[Question]) -> "FillingStore":
+    def with_shared_rows(self, questions: Sequence[Question]) -> "FillingStore":
         """One that fills the same pages for every question with their ``given``."""
         given, alike = tuple(sorted(questions[0].given)), copy.copy(self)
-        alike._as_for = given, self._safe([q._replace(given=given) for q in questions])
+        alike._shared = given, self._safe([q._replace(given=given) for q in questions])
         return alike
 
     def notes_on_gaps(self, question: Question, rows: Rows) -> list[Note]:
@@ -157,8 +157,10 @@ class FillingStore(ColumnStore):
             rows = self._rows_with(question, pages)
             column, *others = self.as_tested(question.columns, rows)
             fitted = Fits(self, others, rows).given
-            if column.is_constant or not fitted.columns:
+            if column.is_constant:
                 return Reliance(*np.zeros((2, len(pages))))
+            if not fitted.columns:  # as with a box that is ticked or blank: the gaps tell it all
+                return Reliance(*np.ones((2, len(pages))))
             by_position = dict(zip(given, others, strict=True))
             return _reliance_of(column, fitted, by_position, pages, rows.positions)
 

@@ -78,7 +78,8 @@ def graph(results: pd.DataFrame, *, top: int | None = 30, ax: Axes | None = None
     if len(places) < len(nodes):
         left_out += f", and {len(nodes) - len(places):,} of the {len(nodes):,} columns"
     title = f"Links{given_text(tested)}" if edges else "No link was found"
-    set_title(ax, title, "; ".join([left_out] * (len(shown) < len(edges)) + notes_text(found)))
+    remarks = [left_out] if len(shown) < len(edges) else []
+    set_title(ax, title, "; ".join(remarks + notes_text(found)))
     if shown:
         _draw(ax, dict(zip(places, names, strict=True)), shown)
     return ax

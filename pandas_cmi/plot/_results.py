@@ -85,8 +85,9 @@ def ranking(results: pd.DataFrame, *, top: int | None = 50, ax: Axes | None = No
             handletextpad=0.2,
             columnspacing=1,
         )
-    counts = [f"top {len(shown)} of {len(tested)}"] * (len(shown) < len(tested))
-    counts += [f"{len(results) - len(tested)} untestable"] * (len(tested) < len(results))
+    counts = [f"top {len(shown)} of {len(tested)}"] if len(shown) < len(tested) else []
+    if len(tested) < len(results):
+        counts.append(f"{len(results) - len(tested)} untestable")
     set_title(
         ax, title, ", ".join(counts + notes_text(shown)), pad=None if are_links(results) else 20
     )
@@ -154,7 +155,7 @@ def heatmap(results: pd.DataFrame, *, values: str = "statistic", ax: Axes | None
     ax.set_xticks(range(len(columns)), columns, parse_math=False, fontsize=9, **slant)
     key = f"\u25cb {discovery_text(results)}" + ", at its clearest lag" * ("lag" in results)
     is_grey = np.isnan(cells) & (np.array(rows)[:, None] != np.array(columns))
-    grey = [f"grey: no {values} in the results"] * bool(is_grey.any())
+    grey = [f"grey: no {values} in the results"] if is_grey.any() else []
     set_title(ax, given_text(tested).strip(), ", ".join([key, *notes_text(tested)]), *grey)
     return ax
 

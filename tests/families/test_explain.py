@@ -169,3 +169,23 @@ def test_the_picture_keeps_all_of_its_words_inside(system, count, top):
 def test_the_picture_needs_a_table_of_explain(df):
     with pytest.raises(KeyError, match="result of explain"):
         plot.explanation(df.cmi.screen())
+
+
+@pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
+def test_rows_that_are_lost_explain_nothing(rng):
+    a, b, noise = map(pd.Series, rng.normal(size=(3, 300)))
+    early = a.index < 150
+    flag = early & (b > 0)
+    frame = pd.DataFrame({"a": a.mask(early), "b": flag, "y": 2 * a + 2 * flag + noise / 2})
+    constant = frame.cmi.explain("y").set_index("x").loc["b"]
+    assert (constant.role, constant.explained_by) == ("untestable", ())
+    assert constant.strength_alone > 0.2
+    frame = pd.DataFrame({"a": a[146:], "b": b[:154], "y": a + b + noise / 2})
+    assert list(frame.cmi.explain("y").role) == ["direct", "unclear"]
+
+
+@pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
+def test_columns_that_are_passed_over_count_their_complete_rows(rng):
+    frame = pd.DataFrame(rng.normal(size=(200, 131)))
+    frame.loc[:99, 0] = np.nan
+    assert set(frame.cmi.explain(0).n) == {100}

@@ -176,3 +176,10 @@ def test_opinions_on_spending_are_linked_once_their_gaps_are_filled():
     links = opinions.cmi.links(y="natenvir", given_rest=True, missing="fill")
     assert {"natenrgy", "natheal"} <= set(links.x)
     assert links.n.min() > 2 * len(opinions.dropna())
+
+
+def test_a_box_that_is_ticked_or_blank_is_not_filled(rng):
+    ticked = np.arange(300) % 2
+    frame = pd.DataFrame(2 * ticked[:, None] + rng.normal(size=(300, 2)), columns=["x", "y"])
+    frame["box"] = np.where(ticked, 1, np.nan)
+    assert frame.cmi.screen("x", "y", "box", missing="fill").n.item() == 150

@@ -107,7 +107,9 @@ class Levels:
     def families(self) -> np.ndarray:
         """Codes of the levels that can be compared: a chain of shared categories joins them."""
         count, found = self.shape[1], np.zeros(self.shape[1], np.int64)
-        labels = [c.codes for c in self.given.categorical] + [self.given.strata] * self.is_table
+        labels = [c.codes for c in self.given.categorical]
+        if self.is_table:
+            labels.append(self.given.strata)
         for codes in labels:
             edges = np.ones(len(codes), bool), (self.codes, count + codes)
             graph = sparse.coo_array(edges, shape=(count + codes.max() + 1,) * 2)

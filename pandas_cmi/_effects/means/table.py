@@ -17,7 +17,7 @@ from ..._multiscale.doubts import absorbed_columns, too_few_rows
 from ..._multiscale.pair import prepare
 from ..._regression.adjusted import AdjustedColumn, sample_of
 from ..._regression.conditioning_set import ConditioningSet
-from ..._regression.scale import likely_line
+from ..._regression.own_units import likely_line
 from .aipw import adjusted_means
 from .contrasts import Estimates, interactions
 from .overlap import Levels

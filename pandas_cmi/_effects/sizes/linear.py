@@ -46,7 +46,11 @@ def _rising_trend(pair: Pair, side: AdjustedColumn) -> Trend:
 
 
 def gaussian_information(sides: Sides, sampling: Sampling) -> Interval:
-    """A lower bound on the CMI if one side is continuous, and the CMI if both are normal."""
+    """A lower bound on the CMI if one side is continuous, and the CMI if both are normal.
+
+    It is the sum of -log(1 - r²) / 2 over the canonical correlations r of both sides' leading
+    functions, each (rows, functions), less its mean under the null (Gelfand and Yaglom 1959).
+    """
     x, y = sides.x.leading().astype(float), sides.y.leading().astype(float)
     if not x.size or not y.size:
         return Interval(0, 0, 0)
@@ -69,7 +73,10 @@ def information_of(correlation: Interval) -> Interval:
 
 
 def _correlation(x: np.ndarray, y: np.ndarray, sampling: Sampling) -> Interval:
-    """The interval is Fisher's, with a variance that does not suppose normal rows."""
+    """The interval is Fisher's, with a variance that does not suppose normal rows.
+
+    That is the variance of r's influence function, x y - r (x² + y²) / 2 (Devlin et al. 1975).
+    """
     sizes = [math.sqrt(side @ side / len(side)) for side in (x, y)]  # both are centred
     if min(sizes) < _COLLINEAR:
         return Interval()

@@ -1,6 +1,13 @@
 """The information that the test's own moments show, which bounds a link's from below.
 
 It is as keen as the test, for flags, labels and counts too, and falls short only for strong links.
+Near independence, 2 n I is Pearson's chi-squared: the sum of the squared standardised moments. Its
+limits come from inverting the non-central chi-squared distribution.
+
+References
+----------
+Kullback (1959), "Information Theory and Statistics".
+Venables (1975), "Calculation of confidence intervals for noncentrality parameters".
 """
 
 from typing import NamedTuple
@@ -61,11 +68,9 @@ def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> I
 def _information(
     sides: Sides, observed: Observed, mask: np.ndarray, weight: float, sampling: Sampling
 ) -> Interval:
-    moments, layout, mask = (
-        observed.moments,
-        sides.layout,
-        mask & (observed.moments.variances > LEAST_VARIANCE),
-    )
+    """Of the moments in ``mask``, (functions of y, functions of x); ``weight`` is their prior."""
+    moments, layout = observed.moments, sides.layout
+    mask = mask & (moments.variances > LEAST_VARIANCE)
     if not mask.any():
         return Interval(0, 0, 0)
     z, deviations = observed.z[mask], np.sqrt(moments.variances[mask])

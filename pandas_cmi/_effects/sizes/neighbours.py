@@ -2,6 +2,10 @@
 
 Once x and y are residuals, most of ``given`` no longer matters, and a ball that is narrow
 in it wastes its resolution. So a few views of ``given`` are tried, from none to all.
+
+References
+----------
+Kraskov, Stögbauer and Grassberger (2004), "Estimating mutual information".
 """
 
 from collections.abc import Iterator

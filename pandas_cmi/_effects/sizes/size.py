@@ -1,4 +1,14 @@
-"""The size of one link."""
+"""The size of one link: its conditional mutual information I, in nats, with limits.
+
+1. The test's own moments bound I from below, with little noise: `linear.py`, `moments.py`.
+2. Neighbours estimate it for any shape, with more noise: `neighbours.py`. That counts only as far
+   as it is clearly larger.
+3. ``strength`` is sqrt(1 - exp(-2 I)), the correlation of two normal columns with the same I.
+
+References
+----------
+Linfoot (1957), "An informational measure of correlation".
+"""
 
 import math
 from typing import NamedTuple
@@ -110,6 +120,8 @@ def _measured(
 
 def _joined(bound: Interval, any_shape: Interval, has_detail: bool) -> Interval:
     """The moments are known far more exactly, so they stand unless there is clearly more.
+
+    The neighbours' excess is shrunk by max(0, 1 - (noise / excess)²), as by James and Stein.
 
     What they miss is seldom more than they find. So beside a weak link, the neighbours' noise
     counts only if it is plain; and between labels, where no shape is left out, not even then.

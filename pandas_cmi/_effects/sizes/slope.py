@@ -17,7 +17,7 @@ from ..._multiscale.freedom import Freedom
 from ..._multiscale.pair import Pair
 from ..._regression.conditioning_set import ConditioningSet, Sample
 from ..._regression.fit import fit_trend
-from ..._regression.scale import likely_line, line_leverage
+from ..._regression.own_units import likely_line, line_leverage
 from ..._regression.trend import NO_NOISE, Trend
 from .interval import Interval, Sampling
 

@@ -105,10 +105,10 @@ def _metric(dtype: np.dtype, rounding: float, closed: bool, floor: float) -> lan
 
 
 def _points(x: Variable, z: Variable, y: Variable, dtype: type) -> bits.Points:
-    sides = [
-        [(numbers, 1) for numbers in side.numbers] + [(side.codes, 0)] * (side.codes is not None)
-        for side in (x, z, y)
-    ]
+    sides = [[(numbers, 1) for numbers in side.numbers] for side in (x, z, y)]
+    for columns, side in zip(sides, (x, z, y), strict=True):
+        if side.codes is not None:
+            columns.append((side.codes, 0))
     values, is_numeric = zip(*itertools.chain(*sides), strict=True)
     edges = len(sides[0]), len(sides[0]) + len(sides[1])
     return bits.Points(np.array(values, dtype), np.array(is_numeric, np.int32), *edges)
@@ -138,7 +138,7 @@ def _by_sweep(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lan
     for p, source in enumerate(sources):
         values[:first_z] = x.take(source, axis=1)
         if not p or key < first_z:
-            order = np.lexsort([values[key]] + [strata] * (len(runs) > 2))
+            order = np.lexsort([values[key], strata] if len(runs) > 2 else [values[key]])
             padded = np.append(order, [0] * sweep.LANES)
         own, wanted = points._replace(values=values.take(padded, axis=1)), k[p % len(k)]
         sweep.search(own, key, runs, order, np.array(wanted, np.int32), margins, scratch, out[p])
