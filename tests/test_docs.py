@@ -82,7 +82,7 @@ def test_diamonds_example(run_python, tmp_path):
 def test_explain_example(run_python, tmp_path):
     printed = run_python((ROOT / "examples" / "explain.py").read_text("utf-8"))
     assert re.match(r" *age +direct", printed.splitlines()[1])
-    assert re.search(r"smokeyrs +explained +\(age,\)", printed)
+    assert re.search(r"quit_smoking +explained +\(age,\)", printed)
     assert (tmp_path / "explain.png").exists()
 
 

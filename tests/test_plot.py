@@ -93,9 +93,9 @@ def test_null_marks_the_floor(df):
 
 
 def test_ranking_draws_intervals(df):
-    sized = df.cmi.effects(df.cmi.screen(given="g")).sort_values("nats", ascending=False)
+    sized = df.cmi.effects(df.cmi.screen(given="g")).sort_values("strength", ascending=False)
     ends = [segment[:, 0].tolist() for segment in plot.ranking(sized).collections[0].get_segments()]
-    assert ends == sized[["nats_low", "nats_high"]].to_numpy().tolist()
+    assert ends == sized[["strength_low", "strength_high"]].to_numpy().tolist()
 
 
 def test_link_of_two_numbers(df):
@@ -219,7 +219,7 @@ def test_a_panel_is_ranked_by_its_pvalues_until_it_has_sizes(rng):
     frame = panels.PANELS["shared levels"](rng, 30, 12, 0.5)
     results = frame.cmi.lagged("x", "y", lags=2, history=1, groups="g")
     assert plot.ranking(results).lines[1].get_xdata().max() == -np.log10(results.pvalue.min())
-    assert "nats" in plot.ranking(frame.cmi.effects(results)).get_xlabel()
+    assert "strength" in plot.ranking(frame.cmi.effects(results)).get_xlabel()
 
 
 @pytest.mark.parametrize("draw", [plot.ranking, plot.lags, plot.heatmap, plot.graph])

@@ -70,7 +70,7 @@ class Kind(enum.Enum):
     GAPS_FOLLOW = (
         Gravity.DOUBT,
         "the gaps of {name}, which is given, all but give away {other}, so the rows that have it "
-        "are unlike the rest. If it is recorded only once {other} is known, leave it out of given",
+        "are unlike the rest: if it is recorded only once {other} is known, leave it out of given",
     )
     FEW_COMPLETE = (
         Gravity.DOUBT,
@@ -81,7 +81,7 @@ class Kind(enum.Enum):
     MASKED = (
         Gravity.WARNING,
         "no pair is linked given all other columns, though about {count} are linked without them. "
-        "Columns that say much the same mask each other{such_as}. explain(y) finds the few that "
+        "Columns that say much the same mask each other{such_as}: explain(y) finds the few that "
         "matter to one column, and what explains the others",
     )
     PASSED_OVER = (

@@ -94,6 +94,7 @@ class _Explainers(NamedTuple):
     ordered: list[int]  # the direct columns, the most telling first
     counts: list[int]  # how many of them may be enough, rising
     enough: float  # the strength at which they are
+    least: float  # the strength beside all of them
     allowance: int = ALLOWANCE
 
     def run(
@@ -101,7 +102,8 @@ class _Explainers(NamedTuple):
     ) -> tuple[int, ...]:
         for count in self.counts:
             question = self.alone._replace(given=(*self.alone.given, *self.ordered[:count]))
-            if measure(store, question, 0.95, workers).strength.value <= self.enough:
+            strength = measure(store, question, 0.95, workers).strength
+            if strength.value <= self.enough or strength.low <= self.least:  # the rest is noise
                 return tuple(self.ordered[:count])
         return tuple(self.ordered)
 
@@ -185,9 +187,9 @@ def _explainers(
         ordered, taken = ordering.of(column)
         # A guess that is far from enough is not worth a size, and all of them need none.
         counts = [1 + i for i, share in enumerate(taken[:-1]) if share >= _MOST_OF_THE_LOSS / 2]
-        loss = alone[column].strength - beside[column].strength
-        enough = alone[column].strength - _MOST_OF_THE_LOSS * loss
-        jobs.append(_Explainers(alone[column].question, ordered, counts, enough))
+        most, least = alone[column].strength, beside[column].strength
+        enough = most - _MOST_OF_THE_LOSS * (most - least)
+        jobs.append(_Explainers(alone[column].question, ordered, counts, enough, least))
     return dict(zip(weakened, runner.run(jobs), strict=True))
 
 

@@ -13,6 +13,7 @@ from .._regression.moran import Agreement
 from .pair import Pair
 
 _BY_CHANCE = 0.1  # what sound fits show
+_NOISE_ACROSS = 0.15  # by which chance may hide it in the cross I
 _ATTENUATION = 2.2  # neighbours show only a part of what a row shares with itself
 # Numbers that act as labels, such as the sizes on a price list, seldom act alone. What their
 # interactions leave sits in rows that have no like, so that neighbours show little of it.
@@ -26,7 +27,9 @@ def shared_misfit(pair: Pair) -> float:
         return 0
     x, y, correlation = _most_alike(*sides)
     n, seen = pair.given.n, len(x.residuals)  # the fits may have seen only a sample of the rows
-    bias = _by_neighbours(x, y, correlation) + _by_values(x, y, (pair.given.cells.max() + 1) / n)
+    in_lone_rows = float(x.lone @ y.lone) / math.sqrt(seen)
+    bias = math.hypot(_by_neighbours(x, y, correlation), in_lone_rows)
+    bias += _by_values(x, y, (pair.given.cells.max() + 1) / n)
     return bias * math.sqrt(n / seen)
 
 
@@ -34,11 +37,13 @@ def _by_neighbours(x: Agreement, y: Agreement, correlation: float) -> float:
     """sqrt(rows) times the Moran's I that x and y share.
 
     It has two estimates: their cross I, in the direction of their correlation, and the geometric
-    mean of each side's own I. They agree if all of the misfit is shared.
+    mean of each side's own I. They agree if all of the misfit is shared. Misfit that is not shared
+    is harmless, however large, so their mean may not be far over the first.
     """
     across = np.sign(correlation) * (x.residuals @ y.nearby + y.residuals @ x.nearby) / 2
     own = math.sqrt(max(0, x.residuals @ x.nearby) * max(0, y.residuals @ y.nearby))
-    shared = (across + own) / 2 / math.sqrt(len(x.residuals))
+    root = math.sqrt(len(x.residuals))
+    shared = min((across + own) / 2 / root, across / root + _NOISE_ACROSS)
     return _ATTENUATION * max(0, float(shared) - _BY_CHANCE)
 
 

@@ -35,6 +35,7 @@ class Agreement(NamedTuple):
     residuals: np.ndarray  # of unit variance
     nearby: np.ndarray  # the mean of the neighbours', less what a sound fit leaves in that
     rough: np.ndarray  # effects of a number's very values, scaled to their degrees of freedom
+    lone: np.ndarray  # effects of cells, scaled to stand for those of rows that are alone in theirs
 
     def of(self, target: int) -> "Agreement":
         return Agreement(*(part[target] for part in self))
@@ -62,11 +63,23 @@ def agreement_of(fit: Solution, best: Solution) -> Agreement:
     graph = fit.basis.once("neighbours", lambda: _graph(fit.basis))
     noise = Solution(fit.smoother, fit.wide, graph.probes).residuals
     by_fitting = (graph.agreement(noise) - graph.by_chance) / (np.vdot(noise, noise) + 1e-9)
-    residuals = fit.residuals / (fit.residuals.std(axis=1, keepdims=True) + 1e-9)
-    residuals = residuals.clip(-_FARTHEST, _FARTHEST)
+    deviations = fit.residuals.std(axis=1, keepdims=True) + 1e-9
+    residuals = (fit.residuals / deviations).clip(-_FARTHEST, _FARTHEST)
     residuals -= residuals.mean(axis=1, keepdims=True)
     residuals /= residuals.std(axis=1, keepdims=True) + 1e-9
-    return Agreement(residuals, graph.nearby(residuals) - by_fitting * residuals, _rough(best))
+    nearby = graph.nearby(residuals) - by_fitting * residuals
+    return Agreement(residuals, nearby, _rough(best), _lone(best) / deviations)
+
+
+def _lone(fit: Solution) -> np.ndarray:
+    """A row that is alone in its cell keeps that cell's effect, and has no neighbour to show it.
+
+    It is presumed to be as large as the effects that were fitted to the other rows.
+    """
+    effects = np.zeros(fit.residuals.shape)
+    for wide, fitted in zip(fit.wide, fit.wide_fits, strict=True):
+        effects += fitted * np.sqrt(1 / wide.effects.is_reached.mean() - 1)
+    return effects
 
 
 def _rough(fit: Solution) -> np.ndarray:

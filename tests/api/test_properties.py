@@ -199,7 +199,8 @@ def result_or_error(call, *arguments, **options):
     ],
 )
 @given(questions(), st.sampled_from([np.exp, lambda v: v**3 + v]))
-def test_roles_labels_threads_and_increasing_maps_change_nothing(call, options, question, function):
+def test_roles_labels_threads_and_units_change_nothing(call, options, question, function):
+    """Given a number, a column may be fitted in its own units. Otherwise only its ranks count."""
     frame, x, y, z = question
     expected = result_or_error(call, with_groups(frame), x, y, z, **options)
     swapped = with_groups(frame).iloc[:, ::-1]
@@ -207,6 +208,8 @@ def test_roles_labels_threads_and_increasing_maps_change_nothing(call, options, 
     y_, x_, z_ = ([f"new {v}" for v in np.ravel(role)] for role in (y, x, z[::-1]))
     found = result_or_error(call, swapped, y_, x_, z_, n_jobs=1, **options)
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    if (frame[list(z)].cmi.kinds().kind == "numeric").any():
+        function = lambda v: 4 * v  # noqa: E731
     mapped = on_kind(frame, "numeric", lambda c: function(floats(c)), [*np.ravel(x), *np.ravel(y)])
     found = result_or_error(call, with_groups(mapped), x, y, z, **options)
     pd.testing.assert_frame_equal(found, expected, check_exact=True)

@@ -194,7 +194,7 @@ def test_too_many_combinations_of_levels():
     assert_untestable(frame, "x", "y", list(range(5)), "with no other", method="knn")
     row = frame[:3000].cmi.test("x", "y", list(range(5))).iloc[0]
     assert row.reject
-    assert "too many for the statistic to mean much" in row.note
+    assert row.note == ""  # the p-value does not rest on the statistic
     with pytest.warns(pandas_cmi.CMIWarning, match="3000 of 3000 rows share"):
         assert frame[:3000].cmi.estimate("x", "y", list(range(5))) == row.statistic
 

@@ -37,8 +37,10 @@ def test_skewed_is_not_outlying(rng):
         assert not row.note
 
 
-def test_rows_that_are_left_out_are_told():
-    frame = scenarios.draw("outliers", 0, True)
+def test_rows_that_are_left_out_are_told(rng):
+    z = rng.normal(size=500) * np.where(np.arange(500) < 10, 100, 1)
+    x, y = 2 * np.log1p(z * z) + rng.normal(size=(2, 500))
+    frame = pd.DataFrame({"x": x, "y": y, "z0": z})
     results = frame.cmi.test(*scenarios.roles(frame))
     for told in (results, frame.cmi.effect(*scenarios.roles(frame)), frame.cmi.effects(results)):
         assert re.search(r"\d+ of 500 rows are left out", told.note[0])
@@ -72,6 +74,6 @@ def test_a_long_note_tells_what_matters_most_and_names_the_rest():
     ]
     text = sentences([Kind.LEFT_OUT(count=1, n=9), *columns, Kind.POOR_FIT()])
     assert text.startswith(sentences([Kind.POOR_FIT()]))
-    assert "'c3' holds 999; " in text
+    assert "'c3' holds 999, far away; " in text
     assert len(text) < 450
     assert text.endswith("more, which kinds() may show")

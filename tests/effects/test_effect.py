@@ -16,6 +16,7 @@ import truths
 from frames import GIVEN, SIDES, confounded, labels, mixed
 
 SLOPES = ["slope", "slope_low", "slope_high"]
+BOUNDS = ["strength_low", "strength_high"]
 SIZES = "nats nats_low nats_high strength correlation correlation_low correlation_high".split()
 
 
@@ -47,7 +48,7 @@ def test_a_link_that_changes_sign_has_nats_and_no_correlation():
 
 def test_one_row_of_known_columns(df):
     result = df.cmi.effect("x", "y", confidence=0.9)
-    assert result.columns.tolist() == ["x", "y", "given", *SIZES, "n", "note", *SLOPES]
+    assert result.columns.tolist() == ["x", "y", "given", *SIZES, "n", "note", *SLOPES, *BOUNDS]
     scores = stats.norm.ppf(df[["x", "y"]].rank() / (len(df) + 1))
     assert result.correlation.item() == pytest.approx(np.corrcoef(scores.T)[0, 1])
     assert result.strength.item() == pytest.approx(np.sqrt(1 - np.exp(-2 * result.nats.item())))
@@ -104,7 +105,7 @@ def test_effects_adds_to_each_row_and_fits_each_column_once(df, monkeypatch):
     monkeypatch.setattr(model, "selected", lambda *a: fits.append(a) or selected(*a))
     sized = frame.cmi.effects(results)
     assert len(fits) == 6  # of its ranks, and of its own values
-    pd.testing.assert_frame_equal(sized.drop(columns=SIZES + SLOPES), results)
+    pd.testing.assert_frame_equal(sized.drop(columns=SIZES + SLOPES + BOUNDS), results)
     assert (sized.nats.isna() == results.pvalue.isna()).all()
     alone = frame.cmi.effect(*sized.loc[0, ["x", "y", "given"]], categorical="g", rng=4)
     assert_allclose(sized.loc[[0], SIZES], alone[SIZES])
@@ -215,7 +216,7 @@ def test_a_slope_is_in_the_columns_own_units(rng):
     frame = frame.assign(dose=5 * (b > z), label=np.array(list("abc"))[frame.index % 3])
     pairs = [("x", "y", "arm"), ("arm", "y", "x"), ("dose", "y", "x"), ("label", "y")]
     found = frame.cmi.effects(frame.cmi.screen(pairs=pairs, given="z")).set_index("x")
-    assert list(found)[-3:] == ["slope", "slope_low", "slope_high"]
+    assert list(found)[-5:] == SLOPES + BOUNDS
     for name, truth in {"x": 0.02, "arm": 3, "dose": 0.6}.items():
         assert 0.9 * truth < found.slope_low[name] < found.slope[name] < found.slope_high[name]
         assert found.slope[name] == pytest.approx(truth, rel=0.04)

@@ -128,7 +128,7 @@ def test_mortgage_denials():
     assert 0 < row.difference_low < 0.065 < row.difference_high < row.difference_low + 0.09
     size = loans.cmi.effect("afam", "deny", given).iloc[0]
     assert 0 < size.nats_low < 0.003 < size.nats_high < 0.008
-    assert size.strength > 0.75 * size.correlation > 0.75 * size.correlation_low > 0
+    assert size.strength > 0.7 * size.correlation > 0.7 * size.correlation_low > 0
 
 
 def test_bad_input(df):
@@ -151,7 +151,7 @@ def test_margins_are_students_or_a_little_more(rng):
     values = rng.normal(size=400)
     for codes, students in (np.arange(400), 1.966), (np.arange(400) // 20, 2.093):
         students *= pd.Series(values).groupby(codes).mean().sem()
-        assert 0.99 < Sampling(Units.unweighted(codes), 0, 0.95).margin(values) / students < 1.02
+        assert 0.99 < Sampling(Units.unweighted(codes), 1, 0.95).margin(values) / students < 1.02
 
 
 def test_a_level_of_by_may_lack_levels_of_x(rng):

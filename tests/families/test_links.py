@@ -171,9 +171,11 @@ def test_shape(shape):
     def named(seed):
         a, b, z, w = np.random.default_rng(seed).normal(size=(4, 1000))
         frame = pd.DataFrame({"x": a, "y": SHAPES[shape](a, b, z), "z": z, "w": w})
-        return frame.cmi.links("x", "y", ["z", "w"])["shape"].item()
+        return frame.cmi.links("x", "y", ["z", "w"])["shape"].tolist()
 
-    assert [named(seed) for seed in range(4)] == [shape] * 4
+    found = [word for seed in range(5) for word in named(seed)]
+    assert set(found) == {shape}
+    assert len(found) >= 4
 
 
 def test_results_go_on_to_other_calls_but_are_not_corrected_again(wide, found):

@@ -133,7 +133,7 @@ def test_a_column_with_many_lone_levels_is_named(rng):
         assert "merge rare levels of 'u'" in warning_of(call, y="v0")[1]
 
 
-@pytest.mark.parametrize(("present", "is_named"), [(190, True), (210, False)])
+@pytest.mark.parametrize(("present", "is_named"), [(255, True), (275, False)])
 def test_a_column_that_costs_most_rows_is_named(rng, present, is_named):
     frame = noise(rng, 3, 400)
     frame["rare"] = (frame.v0 + frame.v1).where(frame.index < present)

@@ -263,7 +263,7 @@ def test_exact_with_large_strata_beside_small_ones(sort_by, in_blocks, monkeypat
         frame = frame.sort_values(sort_by) if sort_by else frame
         return frame.cmi.test("x", "y", "g", method="multiscale", n_permutations=19).pvalue.item()
 
-    ranks = np.rint([20 * pvalue(seed) - 1 for seed in range(300)]).astype(int)
+    ranks = np.rint([20 * pvalue(seed) - 1 for seed in range(600)]).astype(int)
     assert stats.chisquare(np.bincount(ranks // 4, minlength=5)).pvalue > 0.001
 
 

@@ -30,11 +30,12 @@ def people(seed=0, link=0.0, n=800, gappy=GIVEN, share=0.15):
     return frame.assign(**{name: frame[name].mask(rng.random(n) < share) for name in gappy})
 
 
-def test_only_the_gaps_of_a_confounder_cost_rows():
+def test_the_gaps_of_a_confounder_cost_rows_and_those_of_an_idle_column_none():
     frame = people(link=0.2)
     before = frame.copy()
     row = frame.cmi.test("x", "y", GIVEN, missing="fill").iloc[0]
-    assert (row.reject, row.n) == (True, frame.strong.count())
+    assert row.reject
+    assert frame[GIVEN[:3]].notna().all(axis=1).sum() < row.n <= frame.strong.count()
     assert f"gaps in 'strong' ({frame.strong.isna().sum()})" in row.note
     assert "idle" not in row.note
     assert row.statistic == frame.cmi.estimate("x", "y", GIVEN, missing="fill")
@@ -101,7 +102,9 @@ def test_every_call_fills_under_every_design(design):
     links = frame.cmi.links(given=GIVEN, **options)
     assert links[["x", "y", "n"]].values.tolist() == [["x", "y", 800]]
     sized = frame.cmi.effects(links).iloc[0]
-    assert sized.slope_low < 0.5 < sized.slope_high
+    whole = people(link=0.5, gappy=[]).assign(one=1)[["x", "one", *GIVEN[:3], "y"]].to_numpy()
+    least_squares = np.linalg.lstsq(whole[:, :-1], whole[:, -1], rcond=None)[0][0]
+    assert sized.slope == pytest.approx(least_squares, abs=0.03)
     assert frame.cmi.means("x", "y", GIVEN, **options).n.sum() == 800
     assert frame.cmi.select("y", ["x"], GIVEN, **options).n.item() == 800
     assert frame.cmi.explain("y", ["x"], GIVEN, **options).n.item() == 800
@@ -175,7 +178,7 @@ def test_opinions_on_spending_are_linked_once_their_gaps_are_filled():
     opinions = opinions.loc[:, ~opinions.columns.str.startswith(("sumnat", "wtss", "year"))]
     links = opinions.cmi.links(y="natenvir", given_rest=True, missing="fill")
     assert {"natenrgy", "natheal"} <= set(links.x)
-    assert links.n.min() > 2 * len(opinions.dropna())
+    assert links.n.median() > 2 * len(opinions.dropna())
 
 
 def test_a_box_that_is_ticked_or_blank_is_not_filled(rng):

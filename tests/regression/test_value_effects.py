@@ -15,6 +15,13 @@ def listed(seed, values, n=600):
     return pd.DataFrame({"x": x, "y": y, "z": z})
 
 
+def test_values_that_occur_once_give_no_false_link():
+    frames = [listed(seed, 600) for seed in range(10)]
+    nulls = [frame.cmi.test("x", "y", "z").pvalue.item() for frame in frames]
+    assert np.sum(np.less_equal(nulls, 0.05)) <= 1
+    assert frames[0].assign(y=frames[0].y + 2 * frames[0].x).cmi.test("x", "y", "z").reject.item()
+
+
 def with_shocks(rng, frame, size):
     shocks = size * rng.normal(size=frame.t.max() + 1)[frame.t]
     x, y = shocks + rng.normal(size=(2, frame.g.max() + 1))[:, frame.g]

@@ -196,8 +196,10 @@ def _features_of_groups(
         required += [trend.fitted[:, 0] for trend in pair.trends()]
 
     def means_of(features: list[np.ndarray]) -> np.ndarray:
+        # A fit that is flat but for rounding must not be scaled up into a feature.
+        varied = [1.0 * own for own in features if np.ptp(1.0 * own) > _BALANCED]
         sizes = np.bincount(codes)
-        means = [np.bincount(codes, standardized(1.0 * own)[kept]) / sizes for own in features]
+        means = [np.bincount(codes, standardized(own)[kept]) / sizes for own in varied]
         return np.reshape([m - m.mean() for m in means if np.ptp(m) > _BALANCED], (-1, count))
 
     affordable = max(0, count // _GROUPS_FOR_AN_OPTION - len(required))

@@ -48,7 +48,9 @@ def serial_notes(
     deviations = {lag: abs(autocorrelation(residuals, lag)) * math.sqrt(pairs(lag)) for lag in lags}
     # The past stands in for most of a trend, and what it leaves must be judged by that.
     clock = timeline.periods.astype(float)
-    unexplained = max(1e-3, 1 - _correlation(whole - residuals, clock) ** 2)
+    slope = _correlation(whole, residuals) * np.nanstd(whole) / (np.nanstd(residuals) + 1e-12)
+    fitted = whole - slope * residuals  # the residuals may be on another scale
+    unexplained = max(1e-3, 1 - _correlation(fitted, clock) ** 2)
     drift = abs(_correlation(residuals, clock)) * math.sqrt(n / unexplained)
     wanders = not is_flipped and n * (1 - autocorrelation(whole, 1)) < _UNIT_ROOT < n / 4
     if column.values is not None and (wanders or drift > _BEYOND_CHANCE):
@@ -57,7 +59,7 @@ def serial_notes(
     if deviations and max(deviations.values()) > _BEYOND_CHANCE + math.sqrt(n) / length:
         lag = max(deviations, key=deviations.__getitem__)
         return [Kind.SEASON(name=column.name, lag=lag, history=history)]
-    return [Kind.COMMON_SHOCKS(name=column.name)] * together
+    return [Kind.COMMON_SHOCKS(name=column.name)] if together else []
 
 
 def _wander_apart(column: Column, timeline: Timeline) -> bool:
