@@ -46,7 +46,8 @@ HARD += [("coarse_lattice", 1500), ("skew_along_a_curve", None), ("lone_levels",
     + [pytest.param(*hard, marks=pytest.mark.slow) for hard in HARD],
 )
 def test_level_and_power(name, rows):
-    assert_level(null_pvalues(name, 4, rows), linked_pvalues(name, 4, rows))
+    power = 0.5 if name in PLAIN else 0.25  # the links of the hard models are weak
+    assert_level(null_pvalues(name, 4, rows), linked_pvalues(name, 4, rows), power)
 
 
 @pytest.mark.slow

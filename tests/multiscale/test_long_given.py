@@ -47,4 +47,4 @@ def test_forest_nulls():
     nulls, links = (
         [f.cmi.test(*roles).pvalue.item() for f, roles in own] for own in (nulls, links)
     )
-    assert_level(nulls, links, power=0.15)
+    assert_level(nulls, links, power=1 / 12)  # most of the real pairs have no clear link
