@@ -10,13 +10,12 @@ from typing import TypeVar
 
 from .blas import one_blas_thread
 from .cache import lazy
-from .cpus import available_cpus
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
-_ROWS_WORTH_THREADS = 3000  # inside one test
+ROWS_WORTH_THREADS = 3000  # inside one test
 _LEAST_ROWS_FOR_TESTS, _ROWS_FOR_A_THREAD = 800, 1000  # for tests side by side
 _TESTS_AT_ONCE = 16
 
@@ -42,16 +41,23 @@ class Workers:
         return Workers(cancelled=self._cancelled)
 
     def worth_it_for(self, rows: int) -> "Workers":
-        return self if rows >= _ROWS_WORTH_THREADS else self.serial
+        return self if rows >= ROWS_WORTH_THREADS else self.serial
 
     def shared_among(self, tasks: int, rows: int) -> tuple["Workers", "Workers"]:
         """Threads for the tasks and for inside each: they take whole ones if there are enough."""
-        least = 2 * self.count if rows >= _ROWS_WORTH_THREADS else self.count
+        least = 2 * self.count if rows >= ROWS_WORTH_THREADS else self.count
         return (self, self.serial) if tasks >= least and self.count > 1 else (self.serial, self)
 
     def reporting(self, report: Callable[[float], None]) -> "Workers":
         """The same threads, which tell what share of each tracked pass they have just done."""
         return Workers(self.count, self._pool, self._cancelled, report)
+
+    def started(self, function: Callable[["Workers"], Result]) -> Callable[[], Result]:
+        """Begin some work on one of the threads, and return the call that waits for it."""
+        if self._pool is None:
+            found = function(self)
+            return lambda: found
+        return self._pool.submit(function, self.serial).result
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         if self._pool is None:
@@ -77,7 +83,7 @@ class Workers:
         """
         if rows < _LEAST_ROWS_FOR_TESTS:
             return self.serial.map(function, items)
-        if rows >= _ROWS_WORTH_THREADS:
+        if rows >= ROWS_WORTH_THREADS:
             return self.map(function, items)
         running = threading.Semaphore(2 + rows // _ROWS_FOR_A_THREAD)
 
@@ -120,6 +126,13 @@ def start_workers(n_jobs: int, fits: bool = True) -> Iterator[Workers]:
         cancelled.set()
         if pool is not None:
             pool.shutdown(wait=finished, cancel_futures=True)
+
+
+def available_cpus() -> int:
+    """By this process's affinity, and by any container's quota."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 def spans(total: int, size: int, first: int = 0) -> list[tuple[int, int]]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 from typing import NamedTuple
 
@@ -57,8 +58,11 @@ class Job(NamedTuple):
             workers = workers.reporting(lambda share: advance(share * self.allowance / _MAX_PASSES))
         if self.so_far or not self.estimates:
             return self._pvalue(store, workers, report)
-        estimate = knn.estimated(store, self.question, workers)
-        return _with_estimate(self._pvalue(store, workers, report), estimate)
+        # The two share no fit, so they can run side by side.
+        estimate = workers.worth_it_for(store.n).started(
+            functools.partial(knn.estimated, store, self.question)
+        )
+        return _with_estimate(self._pvalue(store, workers, report), estimate())
 
     def _pvalue(self, store: ColumnStore, workers: Workers, report: Report | None) -> Outcome:
         if self.sought:

@@ -6,12 +6,12 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor
-from contextlib import closing
+from contextlib import closing, nullcontext
 from typing import Any, Protocol, TypeVar
 
 from .._columns.store import ColumnStore
-from .._common.cpus import available_cpus
-from .._common.workers import Workers
+from .._common.blas import one_blas_thread
+from .._common.workers import Workers, available_cpus
 
 _IN_FLIGHT_PER_WORKER = 4
 _ROW_PERMUTATIONS_PER_BATCH = 32_000_000
@@ -171,7 +171,8 @@ class _Jobs:
         self._jobs = jobs
 
     def run(self, store: ColumnStore) -> list[Any]:
-        return [job.run(store, Workers()) for job in self._jobs]
+        with one_blas_thread() if store.options.detrend else nullcontext():  # once for all
+            return [job.run(store, Workers()) for job in self._jobs]
 
 
 def _run_if_received(

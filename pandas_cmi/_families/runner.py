@@ -1,33 +1,39 @@
-"""Who runs a call's jobs: its own threads, an executor or a cluster."""
+"""Who runs a call's jobs: its own threads or processes, or the user's executor or cluster."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from .._columns.store import ColumnStore
+from .._common.cache import Once
 from .._common.progress import Progress, show_progress
-from .._common.workers import Workers, start_workers
+from .._common.workers import ROWS_WORTH_THREADS, Workers, start_workers
+from .processes import Pace, is_inside_a_pool, start_processes
 from .remote import Remote, Task, connect
 
 Result = TypeVar("Result")
 
+_FIRST_STRETCH = 16  # jobs; each further one is half as long as all before it
+
 
 class Runner:
-    def __init__(
-        self, store: ColumnStore, workers: Workers, progress: Progress, remote: Remote | None
-    ) -> None:
-        self.store, self.workers, self.progress, self._remote = store, workers, progress, remote
+    """No result depends on who has run its job."""
+
+    def __init__(self, store: ColumnStore, executor: Any, stack: ExitStack) -> None:
+        options, self.store, self._stack = store.options, store, stack
+        self._users = None if executor is None else stack.enter_context(connect(executor, store))
+        self.workers: Workers = stack.enter_context(start_workers(options.n_jobs, options.detrend))
+        self.progress: Progress = stack.enter_context(show_progress(options.progress))
+        # The paper's test spends its time in kernels, where threads run side by side.
+        is_in_python = store.n < ROWS_WORTH_THREADS and options.method != "knn"
+        self._may_spread = is_in_python and self.workers.count > 1 and not is_inside_a_pool()
+        self._pace, self._processes = Pace(self.progress), Once(self._started_processes)
 
     def run(self, jobs: Sequence[Task[Result]]) -> list[Result]:
-        store, progress, results = self.store, self.progress, []
+        progress, results = self.progress, []
         progress.expect(sum(job.allowance for job in jobs))
-        outer, inner = self.workers.shared_among(len(jobs), store.n)
-        if self._remote is not None:
-            done: Iterator[Result] = self._remote.run(jobs)
-        elif outer is self.workers:
-            done = outer.map_tests(lambda job: job.run(store, inner), jobs, store.n)
-        else:
-            done = (job.run(store, inner, progress.advance) for job in jobs)
+        done = self._own(jobs) if self._users is None else self._users.run(jobs)
         reached = progress.done
         for job, result in zip(jobs, done, strict=True):
             reached += job.allowance
@@ -35,11 +41,35 @@ class Runner:
             results.append(result)
         return results
 
+    def _own(self, jobs: Sequence[Task[Result]]) -> Iterator[Result]:
+        """Threads begin, stretch by stretch. Processes go on once the rest is worth their start."""
+        done = 0
+        while done < len(jobs) and self._may_spread and not self._pace.will_run_long:
+            stretch = jobs[done : done + max(_FIRST_STRETCH, done // 2)]
+            with self._pace.watching():
+                yield from self._in_threads(stretch)
+            done += len(stretch)
+        if done < len(jobs) and self._may_spread:
+            try:
+                for result in self._processes().run(jobs[done:]):
+                    yield result
+                    done += 1
+            except (BrokenExecutor, OSError, ImportError, NotImplementedError):
+                self._may_spread = False  # some sandboxes allow no processes, or end them
+        yield from self._in_threads(jobs[done:])
+
+    def _in_threads(self, jobs: Sequence[Task[Result]]) -> Iterator[Result]:
+        store = self.store
+        outer, inner = self.workers.shared_among(len(jobs), store.n)
+        if outer is self.workers:
+            return outer.map_tests(lambda job: job.run(store, inner), jobs, store.n)
+        return (job.run(store, inner, self.progress.advance) for job in jobs)
+
+    def _started_processes(self) -> Remote:
+        return self._stack.enter_context(start_processes(self.workers.count, self.store))
+
 
 @contextmanager
 def running(store: ColumnStore, executor: Any = None) -> Iterator[Runner]:
-    options = store.options
     with ExitStack() as stack:
-        remote = None if executor is None else stack.enter_context(connect(executor, store))
-        workers = stack.enter_context(start_workers(options.n_jobs, options.detrend))
-        yield Runner(store, workers, stack.enter_context(show_progress(options.progress)), remote)
+        yield Runner(store, executor, stack)

@@ -8,14 +8,14 @@ from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.errors import warn
 from .._common.notes import Gravity, Kind, sentences
-from .._common.progress import show_progress
 from .._common.sequential import Draws
-from .._common.workers import Workers, start_workers
+from .._common.workers import Workers
 from .._knn import doubts
 from .._knn import pair as knn_pair
 from .._knn import test as knn
 from .._multiscale import pair as multiscale_pair
 from .._multiscale import test as multiscale
+from .runner import running
 
 
 class Pointwise(NamedTuple):
@@ -25,12 +25,12 @@ class Pointwise(NamedTuple):
 
 def pointwise(store: ColumnStore, question: Question) -> Pointwise:
     kept, values = store.rows(question).positions, np.full(store.n, np.nan)
-    with start_workers(store.options.n_jobs, store.options.detrend) as workers:
+    with running(store) as runner:
         pair = _prepared_with_warnings(store, question)
         if pair is None:
             values[kept] = 0
             return Pointwise(0.0, values)
-        terms = pair.terms(workers)
+        terms = pair.terms(runner.workers)
     values[kept[pair.given.order]] = terms.values[0]
     return Pointwise(float(terms.means()[0]), values)
 
@@ -43,10 +43,8 @@ def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
             "null_distribution permutes single rows, so it does not take groups=; "
             "use test for the p-value."
         )
-    with (
-        start_workers(options.n_jobs, options.detrend) as workers,
-        show_progress(options.progress) as progress,
-    ):
+    with running(store) as runner:
+        workers, progress = runner.workers, runner.progress
         _prepared_with_warnings(store, question)
         draws = _knn_draws(store, question, workers)
         if draws is None:
@@ -62,7 +60,8 @@ def judged_draws(store: ColumnStore, question: Question) -> tuple[float, np.ndar
     """The value that a test's p-value is of, and the first of its null draws."""
     options = store.options
     method = _knn_draws if options.method == "knn" else _multiscale_draws
-    with start_workers(options.n_jobs, options.detrend) as workers:
+    with running(store) as runner:
+        workers = runner.workers
         draws = method(store, question, workers)
         if draws is None:
             return 0.0, np.zeros(options.first_cap)

@@ -14,6 +14,7 @@ from typing import Any, NoReturn, TypeVar, cast
 import llvmlite
 import numba
 import numpy as np
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,6 +37,20 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a piece of a kernel, to be inlined there."""
     return cast(Function, _jit(function, forceinline=True, **_if_known(no_cpython_wrapper=True)))
+
+
+def when_compiling(tell: Callable[[], None]) -> contextlib.AbstractContextManager[Any]:
+    """Inside it, ``tell`` is called for each kernel that the cache does not have."""
+
+    class Listener(event.Listener):
+        def on_start(self, compiling: Any) -> None:
+            if compiling.data["dispatcher"].py_func.__module__.startswith(__package__):
+                tell()
+
+        def on_end(self, compiling: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())
 
 
 def _refuse_to_interpret(*_: Any) -> NoReturn:

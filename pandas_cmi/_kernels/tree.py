@@ -162,11 +162,11 @@ def _distances(points: np.ndarray, place: int, j: int, stop: int, far: Any) -> A
 
 
 @helper
-def _repeats(forest: Forest, place: int) -> bool:
-    """Whether a row equals the one before it, so that its answer is known."""
-    same = forest.root[place] == forest.root[place - 1]
+def _repeats(forest: Forest, place: int, before: int) -> bool:
+    """Whether a row equals the one that was searched before it, so that its answer is known."""
+    same = forest.root[place] == forest.root[before]
     for column in range(forest.points.shape[0]):
-        same &= forest.points[column, place] == forest.points[column, place - 1]
+        same &= forest.points[column, place] == forest.points[column, before]
     return same
 
 
@@ -248,24 +248,24 @@ def radii(
     forest: Forest,
     k: np.ndarray,
     far: Any,
-    places: tuple[int, int],
+    places: np.ndarray,
     scratch: tuple[np.ndarray, np.ndarray],
     out: np.ndarray,
     inside: np.ndarray,
 ) -> None:
-    """Each row's distance to its k-th neighbour, and the other rows that are no farther.
+    """At some places, the distance to the k-th neighbour, and the other rows that are no farther.
 
     k is one a cluster, and that neighbour must exist.
     """
     stack, found = scratch
     radius, count, dims = out[0], 0, forest.points.shape[0]
-    for place in range(places[0], places[1]):
+    for i, place in enumerate(places):
         row = forest.order[place]
-        if place == places[0] or not _repeats(forest, place):
+        if not i or not _repeats(forest, place, places[i - 1]):
             span = float(_box_distances(forest, forest.root[place], place)[1])
             step = max(span * _LEAST_STEP, 1e-300) if simd.holds_floats(out) else 1.0
             # The row before is close by, so its radius is a good guess.
-            guess = _MARGIN * radius * (place > places[0])
+            guess = _MARGIN * radius * (i > 0)
             while True:
                 reach = simd.greatest(simd.full_like(out, min(guess, span)))
                 size = _gather(forest, place, reach, far, stack, found)
@@ -283,16 +283,16 @@ def counts(
     forest: Forest,
     bound: np.ndarray,
     far: Any,
-    places: tuple[int, int],
+    places: np.ndarray,
     stack: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """For each row, the number of other rows of its cluster within its bound."""
+    """At some places, the number of other rows of the cluster within the row's bound."""
     nodes, lanes = forest.nodes, simd.width_of(bound)
     count, reach = 0, bound[0]
-    for place in range(places[0], places[1]):
+    for i, place in enumerate(places):
         row = forest.order[place]
-        if place == places[0] or bound[row] != reach or not _repeats(forest, place):
+        if not i or bound[row] != reach or not _repeats(forest, place, places[i - 1]):
             reach, count = bound[row], -1
             inside = simd.full_like(bound, 0)
             stack[0], depth = forest.root[place], 1

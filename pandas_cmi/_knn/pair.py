@@ -1,5 +1,6 @@
 """A question as a cloud of points, ready to be estimated."""
 
+import dataclasses
 import functools
 import weakref
 
@@ -10,7 +11,7 @@ from .._columns.given import count_alone, in_content_order, is_y_permuted
 from .._columns.question import Question
 from .._columns.store import ColumnStore, Rows
 from .._common.cache import Keeps
-from .._common.codes import combine_if_any
+from .._common.codes import combine_if_any, scrambled
 from .._common.notes import Note
 from .._common.workers import Workers
 from .coordinates import PlacedColumn, PlacedGiven
@@ -45,6 +46,22 @@ class KnnPair(Keeps):
         """Each row's term of the estimate; with ``sources``, for each of those permutations."""
         cloud = self.cloud(workers).permuted(sources, workers)
         return ESTIMATORS[self.options.estimator].terms(cloud, self.options)
+
+    def sampled_terms(self, count: int, workers: Workers) -> Terms:
+        """Those of so many rows, whose neighbours are still sought among all.
+
+        It is a systematic sample, in a pseudo-random order that the rows' values decide. So neither
+        the seed nor the order of the rows changes it, and equal rows get their share of it.
+        """
+        keys = np.zeros(self.rows.n, np.uint64)
+        for column in [*(side.column for side in self.x + self.y), *self.given.columns]:
+            marks = column.doubled_ranks() if column.is_numeric else -column.counts[column.codes]
+            keys += scrambled(marks.astype(np.uint64))
+        asked, steps = np.zeros(len(keys), bool), (np.arange(count) + 0.5) * len(keys) / count
+        asked[keys[self.given.order].argsort(kind="stable")[steps.astype(int)]] = True
+        cloud = dataclasses.replace(self.cloud(workers), workers=workers, asked=asked)
+        terms = ESTIMATORS[self.options.estimator].terms(cloud, self.options)
+        return terms._replace(values=terms.values[:, asked])
 
     def cloud(self, workers: Workers) -> PointCloud:
         return self.once("cloud", lambda: self._assembled(workers))

@@ -23,6 +23,7 @@ _ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
 _TOLERANCE = 1e-10  # in nats
 _VALUES_PER_BATCH = 2_000_000  # rows times permutations held at once, for each thread
 _MAX_BATCH = 192
+_MOST_ROWS_IN_FULL, _SAMPLE = 20_000, 10_000
 
 
 def run_test(
@@ -59,11 +60,19 @@ def draw_further(
 
 
 def estimated(store: ColumnStore, question: Question, workers: Workers) -> Outcome:
-    """The estimate, which is the mean of the rows' terms, and the median of their k."""
+    """The estimate, which is the mean of the rows' terms, and the median of their k.
+
+    The default test's p-value does not read it, so on a long frame a sample of the terms will do.
+    """
     pair = prepare(store, question)[0]
     if pair is None:
         return Outcome(store.rows(question).n, (), statistic=0.0, k=0.0)
-    notes, terms = tuple(doubts.lone_rows(pair)), pair.terms(workers)
+    notes = tuple(doubts.lone_rows(pair))
+    is_default = store.options.method != "knn" and store.options.estimator == "msinf"
+    if is_default and pair.rows.n > _MOST_ROWS_IN_FULL and pair.cloud(workers).n_numeric:
+        terms = pair.sampled_terms(_SAMPLE, workers)
+    else:
+        terms = pair.terms(workers)
     return Outcome(pair.rows.n, notes, float(terms.means()[0]), median(terms.k.ravel()))
 
 

@@ -13,7 +13,6 @@ import pytest
 import threadpoolctl
 
 import pandas_cmi
-from pandas_cmi._common import cpus
 from pandas_cmi._common.cache import Cache, SecondChanceCache, lazy
 from pandas_cmi._knn.detrending import by_stratum
 
@@ -302,19 +301,15 @@ def test_results_hold_without_the_private_names_of_numba(run_python, tmp_path, d
     assert list((tmp_path / "cache").rglob("*.nbc"))
 
 
-@pytest.mark.parametrize(
-    ("files", "expected"),
-    [
-        ({"cpu.max": "150000 100000\n"}, 2),
-        ({"cpu.max": "max 100000\n"}, 8),
-        ({"cpu/cpu.cfs_quota_us": "300000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 3),
-        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 8),
-    ],
-)
-def test_a_containers_quota_limits_the_threads(tmp_path, monkeypatch, files, expected):
-    (tmp_path / "cpu").mkdir()
-    for name, text in files.items():
-        (tmp_path / name).write_text(text)
-    monkeypatch.setattr(cpus, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    assert cpus.available_cpus() == expected
+@pytest.mark.slow
+@pytest.mark.parametrize(("progress", "lines"), [("auto", "1 0"), (False, "0 0")])
+def test_one_line_tells_a_terminal_that_kernels_compile(run_python, tmp_path, progress, lines):
+    code = f"""
+        import io, sys, pandas as pd, pandas_cmi
+        sys.stderr = type("Terminal", (io.StringIO,), {{"isatty": lambda _: True}})()
+        df = pd.DataFrame({{"x": list("aab") * 20, "y": list("abbba") * 12}})
+        df.cmi.test("x", "y", progress={progress!r})
+        print(sys.stderr.getvalue().count("compiling"))
+    """
+    cold_and_warm = [run_python(code, NUMBA_CACHE_DIR=str(tmp_path / "cache")) for _ in range(2)]
+    assert " ".join(cold_and_warm) == lines

@@ -147,13 +147,14 @@ def _by_sweep(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lan
 
 def _by_trees(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
     x, y, z, workers, largest = cloud.x, cloud.y, cloud.z, cloud.workers, int(k.max())
-    joint = Space([z, y, x], largest, workers)
+    joint = Space([z, y, x], largest, workers, cloud.asked)
     nearest, inside = joint.radii(k[0])
     radius = np.maximum(nearest, metric.floor)
     bound = np.maximum(radius * metric.stretch - metric.shrink, radius.dtype.type(0))
     counts = [inside if np.array_equal(bound, nearest) else joint.counts(bound)]
     del joint  # one forest in memory at a time
-    counts += [Space(space, largest, workers).counts(bound) for space in ([z, x], [z, y], [z])]
+    for space in [z, x], [z, y], [z]:
+        counts.append(Space(space, largest, workers, cloud.asked).counts(bound))
     return Balls(radius[None], *(count[None] for count in counts))
 
 

@@ -42,6 +42,7 @@ class PointCloud:
     rounding: float = 0  # the relative error in distances that a transform has brought
     sources: np.ndarray | None = None
     workers: Workers = dataclasses.field(default_factory=Workers)
+    asked: np.ndarray | None = None  # marks the rows whose terms will be read, if not all will
     # What no permutation changes. Only `permuted` hands it on.
     fixed: Keeps = dataclasses.field(init=False, default_factory=Keeps)
 

@@ -15,7 +15,10 @@ _WORK_PER_CALL = 4_000_000  # rows times columns times neighbours: short enough 
 class Space:
     """The product of some variables, in which unequal codes are infinitely far apart."""
 
-    def __init__(self, variables: list[Variable], k: int, workers: Workers) -> None:
+    def __init__(
+        self, variables: list[Variable], k: int, workers: Workers, asked: np.ndarray | None = None
+    ) -> None:
+        """If only the rows that are ``asked`` about need answers, the others may get 0."""
         numbers = np.concatenate([variable.numbers for variable in variables])
         self._dims, self._n = numbers.shape
         self._k, self._dtype = k, numbers.dtype
@@ -25,6 +28,7 @@ class Space:
         self._far = numbers.dtype.type(simd.far(numbers.dtype))
         if self._dims:
             self._forest = self._plant(numbers, bounds)
+        self._places = np.arange(self._n) if asked is None else np.flatnonzero(asked[self._order])
 
     def _plant(self, numbers: np.ndarray, bounds: np.ndarray) -> tree.Forest:
         lanes, roots = simd.width(self._dtype), len(self._sizes)
@@ -41,17 +45,21 @@ class Space:
             first, last = tree.grow(forest, leaf_size, first, last)
         return forest
 
-    def _in_pieces(self, work: Callable[[tuple[int, int]], None]) -> None:
-        size = max(16, _WORK_PER_CALL // (self._dims**2 * (self._k + 100)))
-        self._workers.tracked(work, spans(self._n, min(size, -(-self._n // self._workers.count))))
+    def _in_pieces(self, work: Callable[[np.ndarray], None]) -> None:
+        size, count = (
+            max(16, _WORK_PER_CALL // (self._dims**2 * (self._k + 100))),
+            len(self._places),
+        )
+        pieces = spans(count, min(size, -(-count // self._workers.count)))
+        self._workers.tracked(work, [self._places[start:stop] for start, stop in pieces])
 
     def radii(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's distance to its k-th neighbour, and the other rows that are no farther."""
-        out, inside = np.zeros(self._n, self._dtype), np.empty(self._n, np.int32)
+        out, inside = np.zeros(self._n, self._dtype), np.zeros(self._n, np.int32)
         k = np.array(k, np.int32)
         capacity = int(self._sizes.max()) + simd.width(self._dtype)
 
-        def search(places: tuple[int, int]) -> None:
+        def search(places: np.ndarray) -> None:
             scratch = np.empty(tree.STACK_SIZE, np.int64), np.empty(capacity, self._dtype)
             tree.radii(self._forest, k, self._far, places, scratch, out, inside)
 
@@ -62,9 +70,9 @@ class Space:
 
     def counts(self, bound: np.ndarray) -> np.ndarray:
         """The number of other rows within each row's bound."""
-        out = np.empty(self._n, np.int32)
+        out = np.zeros(self._n, np.int32)
 
-        def count(places: tuple[int, int]) -> None:
+        def count(places: np.ndarray) -> None:
             stack = np.empty(tree.STACK_SIZE, np.int64)
             tree.counts(self._forest, bound, self._far, places, stack, out)
 
