@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._common.notes import Kind, Note
-from .column import CompleteColumn, standardized
+from .column import CompleteColumn, median, standardized
 
 _ROUNDING = 1e-9  # of a column's typical deviation
 # Twice the step leaves a smooth curve four times as far from a chord, and noise no farther.
@@ -44,7 +44,7 @@ def _is_function_of(column: CompleteColumn, others: list[CompleteColumn]) -> boo
     if len(target) <= 2 * features.shape[1]:
         return twin is not None
     residuals = target - features @ np.linalg.lstsq(features, target, rcond=None)[0]
-    if np.median(np.abs(residuals)) <= _ROUNDING * np.median(np.abs(target - np.median(target))):
+    if median(np.abs(residuals)) <= _ROUNDING * median(np.abs(target - median(target))):
         return True
     return twin is not None and _is_smooth(target, inputs[others.index(twin)])
 

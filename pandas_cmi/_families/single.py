@@ -69,7 +69,7 @@ def judged_draws(store: ColumnStore, question: Question) -> tuple[float, np.ndar
 
 
 def _knn_draws(store: ColumnStore, question: Question, workers: Workers) -> Draws | None:
-    pair = knn_pair.prepare(store, question)[0]
+    pair = knn_pair.prepare(store, question)
     if pair is None:
         return None
     return knn.null_draws(pair, pair.terms(workers).means()[0], workers)
@@ -82,7 +82,7 @@ def _multiscale_draws(store: ColumnStore, question: Question, workers: Workers) 
 
 def _prepared_with_warnings(store: ColumnStore, question: Question) -> knn_pair.KnnPair | None:
     """These calls return no ``note``, so they warn of what it would say of the estimate."""
-    pair, notes = knn_pair.prepare(store, question)
+    pair, notes = knn_pair.prepare(store, question), knn_pair.notes_on(store, question)
     if pair is not None:
         notes += doubts.lone_rows(pair)
         if (signs := store.structure.signs) and signs.times is not None:

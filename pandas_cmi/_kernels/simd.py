@@ -127,20 +127,7 @@ class _Emitter:
         return self.maximum(difference, self.subtract(self.constant(0), difference))
 
     def tally_above(self, count: Any, a: Any, b: Any) -> Any:
-        one = self.constant(1)
-        if not self._has_masks():
-            return self.add(count, self.if_above(a, b, one, self.constant(0)))
-        # One masked addition. LLVM would make it two instructions if it could see the 1.
-        hide = ir.FunctionType(self.type, [self.type])
-        hidden = self.builder.asm(hide, "", "=v,0", [one], side_effect=False)
-        hidden.attributes.add("readnone")
-        return self.if_above(a, b, self.add(count, hidden), count)
-
-    def _has_masks(self) -> bool:
-        try:
-            return "+avx512bw" in self.context.codegen().magic_tuple()[2]
-        except (AttributeError, IndexError):  # Numba has moved its private names
-            return False
+        return self.add(count, self.if_above(a, b, self.constant(1), self.constant(0)))
 
     def midpoint(self, low: Any, high: Any) -> Any:
         span = self.subtract(high, low)

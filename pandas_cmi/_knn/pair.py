@@ -90,23 +90,31 @@ class KnnPair(Keeps):
         )
 
 
-def prepare(store: ColumnStore, question: Question) -> tuple[KnnPair | None, list[Note]]:
+def prepare(store: ColumnStore, question: Question) -> KnnPair | None:
     """There is no pair if x or y has nothing to tell, so that the CMI is 0."""
+    return _recent(store, question)[0]
+
+
+def notes_on(store: ColumnStore, question: Question) -> list[Note]:
+    """What is odd about the columns, and why there is no pair if there is none."""
+    columns = _columns(store, question, store.rows(question))
+    return store.notes_on(question, columns) + _recent(store, question)[1]
+
+
+def _recent(store: ColumnStore, question: Question) -> tuple[KnnPair | None, list[Note]]:
     rows = store.rows(question)
     make = functools.partial(_prepared, store, question, rows)
-    pair, notes = store.recent_pair(("knn", question), rows, make)
-    return pair, list(notes)
+    return store.recent_pair(("knn", question), rows, make)
 
 
 def _prepared(
     store: ColumnStore, question: Question, rows: Rows
 ) -> tuple[KnnPair | None, list[Note]]:
-    columns = _columns(store, question, rows)
-    notes = store.notes_on(question, columns)
-    *sides, conditions = question.split(columns)
+    """With a note on each column that ``given`` fixes."""
+    *sides, conditions = question.split(_columns(store, question, rows))
     varying = [in_content_order(c for c in side if not c.is_constant) for side in sides]
     if not all(varying):
-        return None, notes
+        return None, []
     options = store.options
     given = store.of_given(conditions, rows).once(
         PlacedGiven, lambda: PlacedGiven(conditions, rows.n, options)
@@ -117,7 +125,7 @@ def _prepared(
         return kept.once(PlacedColumn, lambda: PlacedColumn(column, options))
 
     x, y = ([placed(column) for column in side] for side in varying)
-    notes += filter(None, (column.fixed(given) for column in x + y))
+    notes = [note for column in x + y if (note := column.fixed(given))]
     x, y = ([column for column in side if not column.fixed(given)] for side in (x, y))
     if not x or not y:
         return None, notes

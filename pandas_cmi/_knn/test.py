@@ -17,7 +17,7 @@ from .._common.sequential import Draws, Outcome, Report, drawn_to
 from .._common.workers import Workers
 from .._kernels import simd
 from . import doubts, permutation
-from .pair import KnnPair, prepare
+from .pair import KnnPair, notes_on, prepare
 
 _ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
 _TOLERANCE = 1e-10  # in nats
@@ -29,7 +29,7 @@ _MOST_ROWS_IN_FULL, _SAMPLE = 20_000, 10_000
 def run_test(
     store: ColumnStore, question: Question, workers: Workers, report: Report | None = None
 ) -> Outcome:
-    options, (pair, notes) = store.options, prepare(store, question)
+    options, pair, notes = store.options, prepare(store, question), notes_on(store, question)
     outcome = estimated(store, question, workers)
     outcome = dataclasses.replace(outcome, notes=(*notes, *outcome.notes))
     if pair is None:
@@ -54,7 +54,7 @@ def draw_further(
     Its p-value only ever falls, towards a limit that is itself valid, so a screen may stop it
     whenever it likes (Fischer, Barry and Ramdas 2024).
     """
-    pair = prepare(store, question)[0]
+    pair = prepare(store, question)
     assert pair is not None
     return drawn_to(so_far, null_draws(pair, so_far.statistic, workers), cap, 1, workers, report)
 
@@ -64,7 +64,7 @@ def estimated(store: ColumnStore, question: Question, workers: Workers) -> Outco
 
     The default test's p-value does not read it, so on a long frame a sample of the terms will do.
     """
-    pair = prepare(store, question)[0]
+    pair = prepare(store, question)
     if pair is None:
         return Outcome(store.rows(question).n, (), statistic=0.0, k=0.0)
     notes = tuple(doubts.lone_rows(pair))

@@ -22,6 +22,7 @@ from scipy import special
 from .._columns.column import CompleteColumn, doubled_ranks, normal_scores
 from .._common.codes import combine_if_any, without_gaps
 from .._regression.adjusted import MAX_CLASSES
+from .._regression.ridge.algebra import inverse_root
 from .._regression.trend import Trend
 from .layout import Layout
 from .refit import Refit
@@ -159,16 +160,19 @@ def whitened(values: np.ndarray, count: int) -> tuple[np.ndarray, list[bool]]:
 
 
 def whitening(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gram-Schmidt: the inverse Cholesky factor of (..., functions, functions), in float32.
+    """Gram-Schmidt: the inverse Cholesky factor of (functions, functions), in float32.
 
     Its rows leave of each function what those before it do not explain, at unit variance. The row
     of one that has nothing left is 0, and the second result marks all others.
     """
-    variances = np.diagonal(covariances, axis1=-2, axis2=-1).astype(float)
-    slack = _COLLINEAR * (variances + variances.sum(axis=-1, keepdims=True) + 0.01)
-    factors = np.linalg.cholesky(covariances + slack[..., None] * np.eye(variances.shape[-1]))
-    is_kept = np.diagonal(factors, axis1=-2, axis2=-1) ** 2 > 10 * slack
-    return (np.linalg.inv(factors) * is_kept[..., None]).astype(np.float32), is_kept
+    if not len(covariances):
+        return np.empty((0, 0), np.float32), np.empty(0, bool)
+    covariances = covariances.astype(float)
+    slack = _COLLINEAR * (covariances.diagonal() + (covariances.trace() + 0.01))
+    covariances.flat[:: len(slack) + 1] += slack
+    root = inverse_root(covariances)
+    is_kept = 10 * slack * root.diagonal() ** 2 < 1
+    return (root * is_kept[:, None]).astype(np.float32), is_kept
 
 
 def _levels(codes: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._columns.column import weighted_ranks
 from .._common.cache import lazy
@@ -93,13 +92,7 @@ class Layout:
 
     def set_sums(self, values: np.ndarray) -> np.ndarray:
         """From (rows, columns) to (sets, columns)."""
-        return self._members @ values
-
-    @lazy
-    def _members(self) -> sparse.csr_array:
-        ones, rows = np.ones(self.n, np.float32), np.arange(self.n, dtype=np.int32)
-        shape = len(self.set_sizes), self.n
-        return sparse.csr_array((ones, rows, self.set_bounds.astype(np.int32)), shape)
+        return np.add.reduceat(values, self.set_bounds[:-1], axis=0)
 
     def centred(self, values: np.ndarray) -> np.ndarray:
         """(rows, columns) less the mean of each set, in float32."""

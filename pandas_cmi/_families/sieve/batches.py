@@ -70,7 +70,8 @@ def make_batch(columns: Sequence[ColumnResiduals], orders: tuple[int, ...], view
     if (weights := view.given.weights) is not None:
         functions = functions * np.sqrt(weights, dtype=np.float32)
     mixed = functions[:, : bisect.bisect_left(orders, SKEW)]
-    mixed[:] = whitening((mixed @ mixed.swapaxes(1, 2)).astype(float) / rows)[0] @ mixed
+    covariances = (mixed @ mixed.swapaxes(1, 2)).astype(float) / rows
+    mixed[:] = np.array([whitening(own)[0] for own in covariances]) @ mixed
     first = functions[:, : lines.shape[1]]
     skews = ((first * first * first).sum(axis=-1, keepdims=True) / rows)[..., 0].astype(np.float32)
     if weights is not None:  # each side takes its part in what uneven weights add to a variance
