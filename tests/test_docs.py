@@ -69,6 +69,8 @@ def test_reference_lists_every_public_name():
 def test_penguins_example(run_python):
     printed = run_python((ROOT / "examples" / "penguins.py").read_text("utf-8"))
     assert re.search(r"flipper_length_mm +body_mass_g .* True 342", printed)
+    assert re.search(r"sex +direct", printed)
+    assert max(map(len, printed.splitlines())) <= 80
 
 
 @pytest.mark.slow

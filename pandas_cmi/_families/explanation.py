@@ -128,7 +128,8 @@ def explain_columns(
     swapped = (_swapped(beside[c].question, explainers[c][0]) for c in rivals)
     outcomes = runner.run([Job(question, cap, estimates=False) for question in swapped])
     for column, outcome in zip(rivals, outcomes, strict=True):
-        if outcome.pvalue > runner.store.options.alpha:
+        may_miss = any(note.kind is Kind.MAY_MISS for note in outcome.notes)
+        if outcome.pvalue > runner.store.options.alpha and not may_miss:
             roles[column] = Role.INTERCHANGEABLE
     return {c: Finding(roles[c], explainers.get(c, ()), alone[c], beside[c]) for c in family.xs}
 

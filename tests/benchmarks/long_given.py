@@ -1,9 +1,7 @@
-"""Real frames with 10 to 20 given columns, beside other tests. Writes tables of the manual.
+"""Real frames with 10 to 20 given columns, beside other tests. Writes a table of the manual.
 
-Usage: python tests/benchmarks/long_given.py [beside_peers] [speed]
+Usage: python tests/benchmarks/long_given.py
 """
-
-import time
 
 import numpy as np
 import pandas as pd
@@ -24,9 +22,9 @@ FIXED = 0.05  # an unexplained share under which `given` all but fixes y
 PLAIN = 1e-6  # a link that both peers put under this
 
 
-def ours(frame, *roles, library=pandas_cmi):
+def ours(frame, *roles):
     """A pair that cannot be tested counts as not found."""
-    return library.screen(frame, pairs=[roles], n_jobs=1).iloc[0]
+    return pandas_cmi.screen(frame, pairs=[roles], n_jobs=1).iloc[0]
 
 
 def one_question(number):
@@ -86,38 +84,5 @@ def beside_peers():
     study.publish("long-given", header, rows)
 
 
-def speed():
-    def seconds(library, frame, x, y, given):
-        start = time.perf_counter()
-        ours(frame, x, y, given[:15], library=library)
-        return time.perf_counter() - start
-
-    asked = (forests.real(number) for number in range(QUESTIONS))
-    asked = [
-        (frame[:1200], *roles)
-        for frame, roles in asked
-        if len(frame) >= 1200 and len(roles[2]) >= 15
-    ][:60]
-    with study.release() as released:
-        for _ in range(2):  # the first pass compiles
-            times = np.array(
-                [
-                    [seconds(library, *question) for library in (pandas_cmi, released)]
-                    for question in asked
-                ]
-            )
-    rows = [
-        [name, *map(study.duration, found), f"{found[0] / found[1]:.2f}"]
-        for name, found in [("Mean", times.mean(axis=0)), ("Median", np.median(times, axis=0))]
-    ]
-    header = [
-        f"{len(asked)} real tests: 15 given, 1,200 rows, one thread",
-        "Time",
-        "Version 0.3",
-        "Ratio",
-    ]
-    study.publish("long-given-speed", header, rows, f"Measured on {study.hardware()}.")
-
-
 if __name__ == "__main__":
-    study.run([beside_peers, speed])
+    study.run([beside_peers])

@@ -1,6 +1,6 @@
 """Level and power beside other tests. Writes tables of the manual.
 
-Usage: python tests/benchmarks/peers.py [links] [surveys]
+Usage: python tests/benchmarks/peers.py [links] [published]
 """
 
 import numpy as np
@@ -16,7 +16,6 @@ import scenarios
 NULLS = "weak_line nonlinear heavy_tails irrelevant_columns random_network thresholds".split()
 NULLS += ["counts", "both_categorical", "saturating_index", "rare_levels"]
 LINKS = [*scenarios.SHAPES, "counts", "opposite_signs", "shared_spread", "both_categorical"]
-SURVEYS = "survey survey_flag survey_labels survey_three_way cps_1988 gss health_insurance".split()
 
 
 def multiscale(frame, *roles):
@@ -102,21 +101,18 @@ def draw(level, power):
     figure.savefig(study.ROOT / "docs" / "img" / "peers.png", dpi=110)
 
 
-def surveys():
-    draws = {"RCoT": 40, "Pillai": 15}
+def published_test(name, seed):
+    frame = scenarios.draw(name, seed, False)
+    options = {"k": 0.2, "transform": "standardize", "detrend": False, "n_permutations": 39}
+    return frame.cmi.test(*scenarios.roles(frame), n_jobs=1, **options).pvalue.item() <= 0.05
+
+
+def published():
+    names = "paper_3_clusters", "linear_3", "linear_5"
     with study.processes() as pool:
-        level, power = (rates(pool, draws, SURVEYS, dependent) for dependent in (False, True))
-    header = [
-        "Model",
-        *(f"{test}: {what}" for what in ("false positives", "power") for test in draws),
-    ]
-    study.publish(
-        "peer-surveys",
-        header,
-        with_mean(SURVEYS, np.hstack([level, power])),
-        described(draws),
-    )
+        rows = [[f"`{n}`", study.rate(study.repeat(pool, published_test, 200, n))] for n in names]
+    study.publish("published", ["Model", "False positives at 0.05, 200 draws"], rows)
 
 
 if __name__ == "__main__":
-    study.run([links, surveys])
+    study.run([links, published])

@@ -124,7 +124,7 @@ def quiet():
     rows = [[f"`{c}`", noted.size()[c], f"{noted.mean()[c]:.2f}"] for c in CALLS]
     rows.append(["**all**", len(found), f"**{np.mean(found.text != ''):.3f}**"])
     header = [f"On {len(CLEAN)} clean real frames", "Calls", "With a note or a warning"]
-    study.publish("clean-frames", header, rows)
+    print(study.markdown(header, rows))
 
 
 def codes():

@@ -1,14 +1,12 @@
 """Errors of `effect`, `means` and other estimators. Writes tables of the manual.
 
-Usage: python tests/benchmarks/sizes.py [accuracy] [peers] [flags] [means] [real_given]
+Usage: python tests/benchmarks/sizes.py [peers] [real_given]
 """
 
 import itertools
-import time
 
 import numpy as np
 from statsmodels.api import OLS
-from statsmodels.formula.api import ols
 
 import pandas_cmi  # noqa: F401
 
@@ -18,44 +16,7 @@ import rivals
 import scenarios
 import speed
 import tables
-import truths
 from truths import TRUTHS
-
-
-def one_effect(name, n, seed):
-    frame, nats, r = TRUTHS[name](np.random.default_rng(seed), n)
-    row = frame.cmi.effect(*scenarios.roles(frame), n_jobs=1).iloc[0]
-    covers = np.nan if np.isnan(r) else row.correlation_low <= r <= row.correlation_high
-    return (
-        nats,
-        row.nats,
-        abs(row.nats - nats),
-        row.nats_low <= nats <= row.nats_high,
-        row.nats_high - row.nats_low,
-        covers,
-    )
-
-
-def accuracy():
-    with study.processes() as pool:
-        for n, draws in [(500, 100), (5000, 30)]:
-            rows = []
-            for name in TRUTHS:
-                truth, mean, error, covers, width, r = study.repeat(
-                    pool, one_effect, draws, name, n
-                ).mean(axis=0)
-                cells = (f"{value:.3f}" for value in (truth, mean, error, width))
-                rows.append([name, *cells, f"{covers:.2f}", "" if np.isnan(r) else f"{r:.2f}"])
-            header = [
-                f"{n:,} rows, {draws} draws",
-                "Truth",
-                "Mean",
-                "Mean error",
-                "Width",
-                "Covers",
-                "`correlation` covers",
-            ]
-            study.publish(f"rows-{n}", header, rows)
 
 
 def tigramite(frame, x, y, given):
@@ -117,44 +78,6 @@ def peers():
     study.publish("size-peers", ["Mean error, 500 rows, 20 draws", *ESTIMATORS], rows)
 
 
-def beside_a_logit(n, seed):
-    frame, nats, _ = truths.two_flags(np.random.default_rng(seed), n)
-    row = frame.cmi.effect(*scenarios.roles(frame), n_jobs=1).iloc[0]
-    low, high = truths.logit_interval(frame)
-    return row.nats_low <= nats <= row.nats_high, row.nats_high - row.nats_low, high - low
-
-
-def flags():
-    rows = []
-    with study.processes() as pool:
-        for n in (1000, 3000):
-            covers, ours, logit = study.repeat(pool, beside_a_logit, 100, n).mean(axis=0)
-            rows.append([f"{n:,}", f"{covers:.2f}", f"{ours:.4f}", f"{ours / logit:.2f}"])
-    study.publish("flags", ["Rows", "Covers", "Width in nats", "Times the logit's"], rows)
-
-
-def one_table(name, seed):
-    frame, options, truth = tables.confounded(np.random.default_rng(seed), **tables.MEANS[name])
-    found, gaps = frame.cmi.means("x", "y", n_jobs=1, **options), truth - truth[0]
-    line = ols("y ~ C(x) + z0 + z1 + c", frame.astype({"y": float})).fit().conf_int().iloc[1]
-    return (
-        np.mean((found.mean_low <= truth) & (truth <= found.mean_high)),
-        np.mean(((found.difference_low <= gaps) & (gaps <= found.difference_high))[1:]),
-        frame.cmi.means("x", "y", by="b", n_jobs=1, **options).pvalue_by[0] <= 0.05,
-        (found.difference_high - found.difference_low)[1] / np.ptp(line),
-    )
-
-
-def means():
-    rows = []
-    with study.processes() as pool:
-        for name, model in tables.MEANS.items():
-            *cells, width = (f"{v:.2f}" for v in study.repeat(pool, one_table, 100, name).mean(0))
-            rows.append([name, *cells, "" if model.get("curved", True) else width])
-    header = ["1,000 rows, 100 draws", "`mean` covers", "`difference` covers"]
-    study.publish("means", [*header, "`pvalue_by` ≤ 0.05", "Width over least squares'"], rows)
-
-
 def doubleml(frame, given):
     from doubleml import DoubleMLData, DoubleMLIRM
     from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
@@ -185,29 +108,20 @@ ADJUSTERS = {
 
 def on_real_columns(name, adjuster, seed):
     frame, given, truth = tables.on_real_columns(np.random.default_rng(seed), name)
-    start = time.perf_counter()
     value, low, high = ADJUSTERS[adjuster](frame, given)
-    return abs(value - truth), low <= truth <= high, time.perf_counter() - start
+    return abs(value - truth), low <= truth <= high
 
 
 def real_given():
     rows = []
     with study.processes() as pool:
         for name, adjuster in itertools.product(tables.REAL_GIVEN, ADJUSTERS):
-            error, covers, seconds = study.repeat(pool, on_real_columns, 12, name, adjuster).T
+            error, covers = study.repeat(pool, on_real_columns, 12, name, adjuster).T
             frame, given, _ = tables.on_real_columns(np.random.default_rng(0), name)
             title = f"{name}: {len(frame):,} rows, {len(given)} given"
-            figures = (
-                f"{error.mean():.2f}",
-                f"{covers.mean():.2f}",
-                study.duration(np.median(seconds)),
-            )
-            rows.append([title, adjuster, *figures])
-    header = ["Real columns, 12 draws", "Method", "Mean error", "Covers", "Time, one thread"]
-    study.publish(
-        "real-given", header, rows, f"Effects are near 4. Measured on {study.hardware()}."
-    )
+            rows.append([title, adjuster, f"{error.mean():.2f}", f"{covers.mean():.2f}"])
+    study.publish("real-given", ["Real columns, 12 draws", "Method", "Mean error", "Covers"], rows)
 
 
 if __name__ == "__main__":
-    study.run([accuracy, peers, flags, means, real_given])
+    study.run([peers, real_given])

@@ -1,15 +1,11 @@
 """What the studies and benchmarks share: processes, intervals, and tables in the docs."""
 
-import contextlib
 import functools
-import importlib
 import multiprocessing
 import os
 import platform
 import re
-import subprocess
 import sys
-import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -30,25 +26,6 @@ def processes():
         initializer=warnings.simplefilter,
         initargs=("ignore",),
     )
-
-
-@contextlib.contextmanager
-def release(commit="6928d3d"):
-    """Version 0.3.0 from the repository's history, as a package of another name."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        git = ["git", "archive", "--prefix=released/", f"{commit}:pandas_cmi"]
-        subprocess.run(
-            ["tar", "-xC", folder], input=subprocess.check_output(git, cwd=ROOT), check=True
-        )
-        # Neither its accessor nor its Numba type may take the place of ours.
-        for name, old, new in (
-            ("_api/accessor", '("cmi")', '("old")'),
-            ("_kernels/simd", "pandas_cmi.", "old."),
-        ):
-            path = Path(folder, "released", f"{name}.py")
-            path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
-        sys.path.insert(0, folder)
-        yield importlib.import_module("released")
 
 
 def repeat(pool, job, draws, *arguments):

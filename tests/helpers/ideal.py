@@ -32,11 +32,3 @@ def screen(true_pvalues, rng, has_pilot=False):
             SimpleNamespace(options=options, n=0), range(len(true_pvalues))
         )
     return outcomes, adjust(np.array([outcome.pvalue for outcome in outcomes]), options)[1]
-
-
-def false_share(tests, signals, seed):
-    """The false discovery proportion, the share of signals found, and the most draws."""
-    rng = np.random.default_rng([seed, tests, signals])
-    outcomes, found = screen(np.append(np.zeros(signals), rng.random(tests - signals)), rng)
-    most = max(outcome.drawn for outcome in outcomes)
-    return found[signals:].sum() / max(1, found.sum()), found[:signals].mean(), most

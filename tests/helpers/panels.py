@@ -241,18 +241,7 @@ def diagnoses(rng):
     return unrelated_columns(rng, "flag", rng.uniform(0.05, 0.3, 30), alike=1)
 
 
-# Package, frame, unit, time, and the pairs of x and y that are asked about.
-REAL = [
-    ("causaldata", "gapminder", "country", "year", ["gdpPercap lifeExp", "pop gdpPercap"]),
-    ("AER", "Guns", "state", "year", ["income violent", "prisoners murder", "law robbery"]),
-    ("AER", "Fatalities", "state", "year", ["beertax fatal", "unemp spirits"]),
-    ("plm", "Produc", "state", "year", ["pcap gsp", "unemp emp"]),
-    ("plm", "Cigar", "state", "year", ["price sales", "ndi pop"]),
-    ("plm", "Crime", "county", "year", ["polpc crmrte", "wmfg prbarr"]),
-    ("plm", "Gasoline", "country", "year", ["lincomep lgaspcar", "lrpmg lcarpcap"]),
-    ("plm", "Males", "nr", "year", ["union wage", "wage married"]),
-    ("plm", "SumHes", "country", "year", ["sr gdp", "gdp pop"]),
-]
+GAPMINDER = "causaldata", "gapminder", "country", "year"  # package, frame, unit and time
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""The one fit: against plain linear algebra, and on functions that are known."""
+"""The regression: against plain linear algebra, and on functions that are known."""
 
 import weakref
 

@@ -1,6 +1,6 @@
 """What y would be at each level of x, predicted for each row by a fit that has not seen it.
 
-The one fit finds a function of ``given`` beside a free effect for each level. Each level then
+The regression finds a function of ``given`` beside a free effect for each level. Each level then
 bends that function as far as its own rows show. Both steps are linear in y, so it is known what
 each row's y adds to any sum of predictions. Predictions are up to a constant for each level.
 

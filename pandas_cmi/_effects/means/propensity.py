@@ -1,4 +1,4 @@
-"""The chance of each level of x, given ``given``: a logistic ridge on the terms of the one fit."""
+"""The chance of each level of x, given ``given``: a logistic ridge on the terms that x needs."""
 
 import dataclasses
 

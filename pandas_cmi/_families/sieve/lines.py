@@ -26,7 +26,7 @@ class ColumnResiduals(NamedTuple):
 def lines_of(
     store: ColumnStore, position: int, family: Family, is_fitted: bool
 ) -> ColumnResiduals | None:
-    """Residuals of the one fit, or else the plain targets. None if nothing varies."""
+    """Residuals of the full regression, or else the plain targets. None if nothing varies."""
     question = Question((position,), (), family.given)
     rows, common = store.rows(question), store.rows(Question((), (), family.given))
     try:

@@ -61,7 +61,7 @@ def sieve(
     rows = store.rows(Question((), (), family.given))
     given = Fits(store, store.as_tested(family.given, rows), rows).given
     views = views_of(given)
-    # A pair's misfit is harmless if one side has none, so only the smaller side gets the one fit.
+    # A pair's misfit is harmless if one side has none, so only the smaller side is fitted in full.
     fitted = set() if family.rest else {*min(family.xs, family.ys, key=len)}
     progress.expect(_FIT * len(fitted) + _PAIR * family.size)
 

@@ -70,7 +70,7 @@ def test_rare_flags_that_never_meet_have_an_interval_around_0():
 
 
 def test_series_that_trend_apart_are_noted_and_their_changes_are_not(rng):
-    frame = panels.dealt(rng, *panels.REAL[0][:4], "gdpPercap lifeExp")
+    frame = panels.dealt(rng, *panels.GAPMINDER, "gdpPercap lifeExp")
     with pytest.warns(CMIWarning, match="trend or wander, each in its own way.*diff"):
         frame.cmi.lagged("x", "y", "t", time="t", groups="g", history=1)
     frame[["x", "y"]] = frame.groupby("g")[["x", "y"]].diff()
