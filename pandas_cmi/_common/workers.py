@@ -57,7 +57,8 @@ class Workers:
         if self._pool is None:
             found = function(self)
             return lambda: found
-        return self._pool.submit(function, self.serial).result
+        alone = Workers(cancelled=self._cancelled, report=self._report)
+        return self._pool.submit(function, alone).result
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         if self._pool is None:

@@ -87,7 +87,7 @@ def discover(runner: Runner, family: Family, confidence: float) -> Tested:
 
 
 def first_discoveries(runner: Runner, family: Family, trust: dict[int, float]) -> Tested:
-    """Any one will do. The family has one y.
+    """Test the candidates for one y, the most promising first, until a batch has a discovery.
 
     A column that has misled the sieve once will do so again. So ``trust`` is kept up from call to
     call: for each x that was tested, the power that took its guess to its p-value.
@@ -120,7 +120,7 @@ def promising(runner: Runner, family: Family) -> list[int]:
 
 
 def count_linked(runner: Runner, family: Family) -> int:
-    """About how many discoveries a family has, by the same."""
+    """About how many discoveries a family has, by the sieve alone."""
     guesses = _sifted(runner, family, 0).guesses
     return int(
         np.count_nonzero(guesses < _cutoff(guesses, family.size, runner.store.options) / _SLACK)

@@ -128,8 +128,7 @@ def explain_columns(
     swapped = (_swapped(beside[c].question, explainers[c][0]) for c in rivals)
     outcomes = runner.run([Job(question, cap, estimates=False) for question in swapped])
     for column, outcome in zip(rivals, outcomes, strict=True):
-        may_miss = any(note.kind is Kind.MAY_MISS for note in outcome.notes)
-        if outcome.pvalue > runner.store.options.alpha and not may_miss:
+        if outcome.pvalue > runner.store.options.alpha and not _may_have_missed(outcome):
             roles[column] = Role.INTERCHANGEABLE
     return {c: Finding(roles[c], explainers.get(c, ()), alone[c], beside[c]) for c in family.xs}
 
@@ -201,8 +200,15 @@ def _role(is_direct: bool, alone: Judged, beside: Judged) -> Role:
         return Role.UNTESTABLE
     if alone.is_discovery and not beside.is_discovery:
         is_explained = np.nan_to_num(beside.strength) < _EXPLAINED * alone.strength
+        if _may_have_missed(beside.outcome) and beside.size.strength.low > 0:
+            return Role.UNCLEAR
         return Role.EXPLAINED if is_explained and _are_comparable(alone, beside) else Role.UNCLEAR
     return Role.UNCLEAR if beside.is_discovery else Role.NO_LINK
+
+
+def _may_have_missed(outcome: Outcome) -> bool:
+    """A test that was made stricter for a poor fit cannot vouch that there is no link."""
+    return any(note.kind is Kind.MAY_MISS for note in outcome.notes)
 
 
 def _are_comparable(alone: Judged, beside: Judged) -> bool:

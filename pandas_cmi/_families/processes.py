@@ -51,21 +51,24 @@ def start_processes(count: int, store: ColumnStore) -> Iterator[Remote]:
     """They live for one call only."""
     from joblib.externals.loky import ProcessPoolExecutor
 
-    executor = ProcessPoolExecutor(min(count, _MOST_PROCESSES), initializer=_prepare_worker)
-    with connect(executor, store) as remote:
+    count = min(count, _MOST_PROCESSES)
+    executor = ProcessPoolExecutor(count, initializer=_prepare_worker, initargs=(os.getpid(),))
+    # Its queue holds two batches for each worker, and it fails to shut down while more are waiting.
+    with connect(executor, store, batches=2) as remote:
         try:
             yield remote
         finally:  # before any job is cancelled, after which joblib fails to end its workers
             executor.shutdown(kill_workers=True)
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(caller: int) -> None:
     from joblib.externals.loky import process_executor
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the caller, which then ends them
     # Our caches have a bound of their own. joblib would take them for a leak, and warn.
     process_executor._MAX_MEMORY_LEAK_SIZE = 2**62
-    threading.Thread(target=_end_with_the_caller, args=(os.getppid(),), daemon=True).start()
+    if os.name == "posix":  # elsewhere the parent may be a launcher, and its id never changes
+        threading.Thread(target=_end_with_the_caller, args=(caller,), daemon=True).start()
 
 
 def _end_with_the_caller(caller: int) -> None:

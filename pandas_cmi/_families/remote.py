@@ -13,7 +13,6 @@ from .._columns.store import ColumnStore
 from .._common.blas import one_blas_thread
 from .._common.workers import Workers, available_cpus
 
-_IN_FLIGHT_PER_WORKER = 4
 _ROW_PERMUTATIONS_PER_BATCH = 32_000_000
 _MAX_BATCH = 64
 _MAX_RESCATTERS = 3
@@ -39,16 +38,17 @@ class Task(Protocol[Result_co]):
     ) -> Result_co: ...
 
 
-def connect(executor: Any, store: ColumnStore) -> "closing[Remote]":
+def connect(executor: Any, store: ColumnStore, batches: int = 4) -> "closing[Remote]":
+    """At most so many ``batches`` for each worker are in flight."""
     if isinstance(executor, Executor):
-        return closing(_Pool(executor, store))
+        return closing(_Pool(executor, store, batches))
     if hasattr(executor, "scatter") and hasattr(executor, "nthreads"):
         if executor.asynchronous:
             raise TypeError(
                 "executor is an asynchronous Dask client, and screen must wait for its results; "
                 "use Client(address) without asynchronous=True, from a thread if need be."
             )
-        return closing(_Dask(executor, store))
+        return closing(_Dask(executor, store, batches))
     raise TypeError(
         f"executor={executor!r} is not valid: use a concurrent.futures.Executor or a "
         "dask.distributed.Client, or n_jobs= for threads."
@@ -56,8 +56,8 @@ def connect(executor: Any, store: ColumnStore) -> "closing[Remote]":
 
 
 class Remote(abc.ABC):
-    def __init__(self, store: ColumnStore) -> None:
-        self._store = store
+    def __init__(self, store: ColumnStore, batches: int) -> None:
+        self._store, self._batches = store, batches
         self._in_flight: deque[tuple[Sequence[Task], Any]] = deque()
 
     def run(self, jobs: Sequence[Task]) -> Iterator[Any]:
@@ -65,7 +65,7 @@ class Remote(abc.ABC):
         affordable = _ROW_PERMUTATIONS_PER_BATCH // max(1, self._store.n * longest)
         start = 0
         while start < len(jobs):
-            limit = _IN_FLIGHT_PER_WORKER * max(1, self._count_workers())
+            limit = self._batches * max(1, self._count_workers())
             size = max(1, min(_MAX_BATCH, affordable, -(-len(jobs) // limit)))
             batch, start = jobs[start : start + size], start + size
             self._in_flight.append((batch, self._submit(batch)))
@@ -92,8 +92,8 @@ class Remote(abc.ABC):
 class _Pool(Remote):
     """An Executor cannot address a worker, so a worker that lacks the data asks for it."""
 
-    def __init__(self, executor: Executor, store: ColumnStore) -> None:
-        super().__init__(store)
+    def __init__(self, executor: Executor, store: ColumnStore, batches: int) -> None:
+        super().__init__(store, batches)
         self._executor, self._token = executor, uuid.uuid4().hex
         self._copies_to_send = self._count_workers()
 
@@ -125,8 +125,8 @@ class _Pool(Remote):
 class _Dask(Remote):
     """Dask reruns a dead worker's tasks, but cannot remake scattered data; we send it again."""
 
-    def __init__(self, client: Any, store: ColumnStore) -> None:
-        super().__init__(store)
+    def __init__(self, client: Any, store: ColumnStore, batches: int) -> None:
+        super().__init__(store, batches)
         self._client = client
         self._scatter()
 

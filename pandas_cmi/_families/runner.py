@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
+from pickle import PicklingError
 from typing import Any, TypeVar
 
 from .._columns.store import ColumnStore
@@ -15,6 +16,8 @@ from .remote import Remote, Task, connect
 Result = TypeVar("Result")
 
 _FIRST_STRETCH = 16  # jobs; each further one is half as long as all before it
+# Some sandboxes allow no processes, or end them, and some labels cannot be sent to one.
+_NO_PROCESSES = BrokenExecutor, ImportError, NotImplementedError, OSError, PicklingError
 
 
 class Runner:
@@ -54,8 +57,8 @@ class Runner:
                 for result in self._processes().run(jobs[done:]):
                     yield result
                     done += 1
-            except (BrokenExecutor, OSError, ImportError, NotImplementedError):
-                self._may_spread = False  # some sandboxes allow no processes, or end them
+            except _NO_PROCESSES:
+                self._may_spread = False
         yield from self._in_threads(jobs[done:])
 
     def _in_threads(self, jobs: Sequence[Task[Result]]) -> Iterator[Result]:

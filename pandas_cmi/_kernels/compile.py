@@ -44,7 +44,7 @@ def when_compiling(tell: Callable[[], None]) -> contextlib.AbstractContextManage
 
     class Listener(event.Listener):
         def on_start(self, compiling: Any) -> None:
-            if compiling.data["dispatcher"].py_func.__module__.startswith(__package__):
+            if str(compiling.data["dispatcher"].py_func.__module__).startswith(__package__):
                 tell()
 
         def on_end(self, compiling: Any) -> None:

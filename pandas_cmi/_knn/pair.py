@@ -53,10 +53,7 @@ class KnnPair(Keeps):
         It is a systematic sample, in a pseudo-random order that the rows' values decide. So neither
         the seed nor the order of the rows changes it, and equal rows get their share of it.
         """
-        keys = np.zeros(self.rows.n, np.uint64)
-        for column in [*(side.column for side in self.x + self.y), *self.given.columns]:
-            marks = column.doubled_ranks() if column.is_numeric else -column.counts[column.codes]
-            keys += scrambled(marks.astype(np.uint64))
+        keys = _keys([*(side.column for side in self.x + self.y), *self.given.columns])
         asked, steps = np.zeros(len(keys), bool), (np.arange(count) + 0.5) * len(keys) / count
         asked[keys[self.given.order].argsort(kind="stable")[steps.astype(int)]] = True
         cloud = dataclasses.replace(self.cloud(workers), workers=workers, asked=asked)
@@ -146,6 +143,18 @@ def _columns(store: ColumnStore, question: Question, rows: Rows) -> list[Complet
         if count_alone(codes) > _MANY_ALONE * rows.n:
             return plain
     return recoded
+
+
+def _keys(columns: list[CompleteColumn]) -> np.ndarray:
+    """A hash of each row, from its ranks. A level is known by the ranks of all of its rows."""
+    ranks = (column.doubled_ranks().astype(np.uint64) for column in columns if column.is_numeric)
+    keys = of_numbers = np.add.reduce([*map(scrambled, ranks)])
+    for column in columns:
+        if not column.is_numeric:
+            of_levels = np.zeros(len(column.counts), np.uint64)
+            np.add.at(of_levels, column.codes, of_numbers)
+            keys = keys + scrambled(of_levels)[column.codes]
+    return keys
 
 
 def _narrowed(doubled_ranks: np.ndarray) -> tuple[np.ndarray, int]:

@@ -162,7 +162,7 @@ class FillingStore(ColumnStore):
             if not fitted.columns:  # as with a box that is ticked or blank: the gaps tell it all
                 return Reliance(*np.ones((2, len(pages))))
             by_position = dict(zip(given, others, strict=True))
-            return _reliance_of(column, fitted, by_position, pages, rows.positions)
+            return _fitted_reliance(column, fitted, by_position, pages, rows.positions)
 
         return self.cache.get(("reliance", position, given), 1000, find)
 
@@ -171,13 +171,15 @@ class FillingStore(ColumnStore):
             columns = {p: self.columns[p] for p in given if not self.columns[p].problem}
             is_placed = np.zeros(self.n, bool)
             is_placed[ColumnStore.rows(self, Question((), ())).positions] = True
-            return _filled(columns, is_placed, self._unfilled)
+            return _predicted_gaps(columns, is_placed, self._unfilled)
 
         return self.cache.get(("filling", given), 20 * self.n * len(given), fill)
 
 
 @one_blas_thread()
-def _filled(columns: Mapping[int, Column], is_placed: np.ndarray, unfilled: set[int]) -> Filling:
+def _predicted_gaps(
+    columns: Mapping[int, Column], is_placed: np.ndarray, unfilled: set[int]
+) -> Filling:
     """Step 1, by a ridge regression of each page on the normal scores and classes of the others."""
     is_known = {p: (column.codes >= 0) & is_placed for p, column in columns.items()}
     observed = {p: columns[p].on(known) for p, known in is_known.items() if known.any()}
@@ -242,7 +244,7 @@ def _together(lacking: Mapping[int, np.ndarray]) -> Iterator[tuple[int, ...]]:
 
 
 @one_blas_thread()
-def _reliance_of(
+def _fitted_reliance(
     column: CompleteColumn,
     given: ConditioningSet,
     by_position: Mapping[int, CompleteColumn],
@@ -267,7 +269,8 @@ def _reliance_of(
         ("redrawn", tuple(page.positions for page in pages)),
         functools.partial(_redrawn, basis, by_position, on_basis),
     )
-    # Redrawn values differ by twice their variance. So few rows could hide one part in as many.
+    # Half the squared difference of two draws is a variance. It starts at 1 / the rows that have
+    # the page, which is a reliance too small for them to show.
     gaps = np.array([np.count_nonzero(page.is_lacking) for page in on_basis])
     variances = 1 / np.maximum(basis.inputs.n - gaps, 1e-3)
     for fit, changes in zip(fits, _changes(fits, redrawn), strict=True):

@@ -192,8 +192,9 @@ def test_columns_that_are_passed_over_count_their_complete_rows(rng):
     assert set(frame.cmi.explain(0).n) == {100}
 
 
-def test_a_test_that_may_have_missed_a_link_makes_nothing_interchangeable():
+def test_a_test_that_may_have_missed_a_link_settles_no_role():
     """Beside the island, the fits of flipper and mass are poor, and their test is made stricter."""
     roles = load_penguins().cmi.explain("body_mass_g").set_index("x").role
     assert roles["flipper_length_mm"] == "direct"
     assert roles["island"] != "interchangeable"
+    assert roles["species"] != "explained"

@@ -4,6 +4,7 @@ import multiprocessing
 import sys
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from pickle import PicklingError
 
 import numpy as np
 import pandas as pd
@@ -65,7 +66,9 @@ def test_a_call_inside_another_pool_starts_none(frame, impatient, monkeypatch):
     assert not started
 
 
-@pytest.mark.parametrize(("batches", "error"), [(0, OSError), (2, BrokenExecutor)])
+@pytest.mark.parametrize(
+    ("batches", "error"), [(0, OSError), (0, PicklingError), (1, BrokenExecutor)]
+)
 def test_threads_finish_what_processes_cannot(frame, impatient, monkeypatch, batches, error):
     allowed = iter(range(batches))
 
@@ -92,6 +95,7 @@ def test_ctrl_c_ends_them_in_a_script_without_a_guard(run_python):
         import multiprocessing, os, signal, threading, time
         os.setpgrp()
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.excepthook = print
         print("once", flush=True)
 
         def interrupt():

@@ -1,6 +1,7 @@
 """On a long frame, the default test takes ``statistic`` from a sample of the rows."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pandas_cmi import datasets
@@ -25,6 +26,16 @@ def test_sampled_terms_are_those_of_the_whole_search(monkeypatch):
     [(some, every)] = seen
     assert len(some) == 500
     assert np.isin(some, every).all()
+
+
+def test_levels_of_equal_size_do_not_let_the_order_of_rows_decide(monkeypatch, rng):
+    monkeypatch.setattr(knn, "_MOST_ROWS_IN_FULL", 1000)
+    monkeypatch.setattr(knn, "_SAMPLE", 300)
+    arm = np.repeat(range(4), 500)
+    frame = pd.DataFrame({"arm": arm.astype(str), "y": rng.poisson(2 + arm)})
+    found = [rows.cmi.test("arm", "y").statistic.item() for rows in (frame, frame[::-1])]
+    assert found[0] == pytest.approx(found[1], abs=1e-12)
+    assert found[0] != frame.cmi.estimate("arm", "y")
 
 
 @pytest.mark.slow

@@ -153,7 +153,7 @@ class Fold:
         return Linear(weights, effects + common.absorbed)
 
     def influence(self, level: int, sums: Linear) -> np.ndarray:
-        """What each of its rows' weighted y adds to some sums times a level's coefficients."""
+        """The derivative of ``sums @ coefficients`` of a level, by each row's weighted y."""
         outcome, common, (own, bend) = self._outcome, self._common, self._bends[level]
         predicts = not outcome.has_groups
         found = np.zeros((len(sums.features), len(self._rows)))

@@ -66,7 +66,7 @@ class Levels:
 
     @lazy
     def design_effect(self) -> float:
-        """Of x, unless the units are given, and so compared only with themselves."""
+        """The design effect of x. It is 1 if the units are given, since none is then compared."""
         return (
             1
             if self.given.holds_clusters

@@ -135,7 +135,7 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
 
 
 def _without_noise(y: AdjustedColumn, given: ConditioningSet) -> list[Note]:
-    """Little is left of y; and of that next to nothing, or else much that neighbours share."""
+    """A note if ``given`` nearly fixes y: its residuals are tiny, or small and mostly misfit."""
     if not given.numeric:
         return []
     trend = y.trend(given)

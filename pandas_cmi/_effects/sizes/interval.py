@@ -25,7 +25,7 @@ class Sampling(NamedTuple):
     def error(
         self, terms: np.ndarray, information: np.ndarray | None = None
     ) -> tuple[float, float]:
-        """That of `Units.mean_error`, and how many of them make half of an interval."""
+        """The standard error of the terms' mean, and the t quantile of the interval."""
         error, freedom = self.units.mean_error(terms, information)
         left = self.freedom_left
         deviations = special.stdtrit(max(1.0, freedom * left), (1 + self.confidence) / 2)

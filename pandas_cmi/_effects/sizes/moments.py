@@ -52,7 +52,10 @@ def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> In
 
 
 def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
-    """Of the likeliest other way to be linked; or if none is likely, of all by their odds."""
+    """The information in the likeliest alternative that is no line.
+
+    If none is likelier than the null, it is their mean, weighted by their odds.
+    """
     masks = observed.prior.masks
     logs = np.where(masks @ observed.is_line.ravel(), -np.inf, observed.log_factors)
     if logs.max(initial=0) <= 0:

@@ -45,7 +45,7 @@ _REACH = 5.4  # of a coordinate, in deviations
 def neighbour_information(
     pair: Pair, sides: Sides, sampling: Sampling, workers: Workers
 ) -> Interval:
-    """Every view runs low where it is the wrong one, so the surely largest is taken."""
+    """The CMI in each of `_views`. A wrong view only runs low, so the surely largest is taken."""
     strata = _strata(pair, sides)
     is_usable = np.bincount(strata).take(strata) >= (
         1 if pair.given.groups is None else _LEAST_PEERS
@@ -102,7 +102,11 @@ def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
 
 
 def _views(pair: Pair, sides: Sides) -> Iterator[list[np.ndarray]]:
-    """The fits of labels and ties; what the link changes along; everything."""
+    """The coordinates of ``given`` in which neighbours are sought, each (rows,).
+
+    First the fitted values of the sides that are not continuous. Then those with the given number
+    along which the link changes most, and then with all given numbers.
+    """
     layout, given = sides.layout, pair.given
     if layout.is_all_exact:
         yield []
