@@ -9,6 +9,7 @@ from .._regression.conditioning_set import ConditioningSet
 from .._regression.trend import NO_NOISE
 from .expansion import MAX_JOINT
 from .far_rows import far_rows
+from .misfit import shared_misfit
 from .pair import Pair, Side
 from .plan import Plan
 
@@ -66,7 +67,10 @@ def beside_a_large_pvalue(notes: tuple[Note, ...], shrinkage: float) -> tuple[No
 
 
 def _poor_fit(pair: Pair, plan: Plan) -> list[Note]:
-    """Misfit shows; or it could not show in either side, and is large beside their noise."""
+    """Misfit that x and y share shows; or it could not show, and may be large.
+
+    It cannot show in a side that has no noise, nor in the levels of one that has too many to fit.
+    """
     given = pair.given
 
     def is_unsure(side: Side, share: float) -> bool:
@@ -76,6 +80,8 @@ def _poor_fit(pair: Pair, plan: Plan) -> list[Note]:
     if given.numeric:
         for one, other in (pair.x, pair.y), (pair.y, pair.x):
             is_poor |= is_unsure(one, NO_NOISE) and is_unsure(other, _LITTLE_NOISE)
+            if any(_has_unfitted_levels(column, given) for column in one):
+                is_poor |= shared_misfit(pair, other, other) > _VISIBLE_MISFIT
     return [Kind.POOR_FIT()] if is_poor else []
 
 

@@ -28,7 +28,10 @@ from .ridge.inputs import tamed
 
 _OUTLYING = 15.0  # median sizes of a residual, past which a row's pull on the line stops growing
 _STEPS = 8
-_CLEARLY = 0.01  # nats for each row, by which the line must be likelier
+_CLEARLY, _BY_CHANCE = (
+    0.01,
+    6.0,
+)  # nats by which the line must be likelier: for each row, and in all
 _ROWS_FOR_A_SLOPE = 5
 
 
@@ -51,7 +54,7 @@ def on_best_scale(column: CompleteColumn, given: ConditioningSet) -> CompleteCol
     scores = np.array([rival.normal_scores(given.weights) for rival in rivals])
     deviations = quick_residuals(scores, given).std(axis=1) + 1e-12
     plain, less_line = (_entropy(r) + math.log(d) for r, d in zip(rivals, deviations, strict=True))
-    return rivals[1] if less_line < plain - _CLEARLY else column
+    return rivals[1] if less_line < plain - _CLEARLY - _BY_CHANCE / given.n else column
 
 
 @one_blas_thread()
