@@ -29,7 +29,7 @@ show(
 
 table = penguins.cmi.explain("body_mass_g", given="species")
 show(
-    "explain: which of those are linked to it directly, and which only through others?",
+    "explain: which of those links are direct, and which go through others?",
     table.assign(explained_by=table.explained_by.map(", ".join))[
         ["x", "role", "explained_by", "strength"]
     ],

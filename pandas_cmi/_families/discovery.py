@@ -12,17 +12,16 @@ import numpy as np
 
 from .._columns.family import Family
 from .._columns.question import Question
-from .._columns.store import ColumnStore
 from .._common.errors import warn
 from .._common.options import AUTO_PERMUTATIONS, Options
-from .._common.sequential import Outcome, Report, pvalues_of
-from .._common.workers import Workers
-from .._effects.sizes.size import Size, measure
+from .._common.sequential import Outcome, pvalues_of
+from .._effects.sizes.size import Size
 from .correction import adjust
 from .job import Job
 from .runner import Runner
 from .schedule import past_the_floor
 from .sieve.sieve import MAX_CANDIDATES, sieve
+from .sizes import TestAndSize
 
 ALWAYS_TESTED = 100  # the sieve's first pairs; a family of no more is not sifted
 _PVALUE_OF_A_FACTOR = 0.05  # about this share of nulls, over b, has a Bayes factor of more than b
@@ -56,24 +55,6 @@ class _Queue(NamedTuple):
         """How many could have a p-value under a cutoff."""
         promising = int(np.count_nonzero(self.guesses < _SLACK * cutoff))
         return min(len(self.x), max(self.least, promising))
-
-
-class _TestThenSize(NamedTuple):
-    job: Job
-    sure: float  # a p-value at which the pair is measured too
-    confidence: float
-
-    @property
-    def allowance(self) -> int:
-        return self.job.allowance
-
-    def run(
-        self, store: ColumnStore, workers: Workers, report: Report | None = None
-    ) -> tuple[Outcome, Size | None]:
-        outcome = self.job.run(store, workers, report)
-        if outcome.pvalue <= self.sure:
-            return outcome, measure(store, self.job.question, self.confidence, workers)
-        return outcome, None
 
 
 def discover(runner: Runner, family: Family, confidence: float) -> Tested:
@@ -164,7 +145,7 @@ def _tested_in_turn(
         ]
         sure = cutoff if confidence else 0
         outcomes, sizes = zip(
-            *runner.run([_TestThenSize(j, sure, confidence or 0) for j in jobs]), strict=True
+            *runner.run([TestAndSize(j, confidence or 0, sure) for j in jobs]), strict=True
         )
         questions, untested = found.questions + questions, family.size - places.stop
         outcomes = past_the_floor(runner, questions, [*found.outcomes, *outcomes], untested)

@@ -26,7 +26,7 @@ from .job import Job
 from .runner import Runner
 from .schedule import past_the_floor
 from .sieve.ordering import Ordering
-from .sizes import ALLOWANCE
+from .sizes import ALLOWANCE, TestAndSize
 
 _MOST_OF_THE_LOSS = 0.8
 _EXPLAINED = 0.5  # of its strength alone, a column keeps less than this
@@ -68,23 +68,6 @@ class Finding(NamedTuple):
     explained_by: tuple[int, ...]
     alone: Judged
     beside: Judged
-
-
-class _TestAndSize(NamedTuple):
-    """Both at once, while the fits are at hand."""
-
-    job: Job
-    confidence: float
-
-    @property
-    def allowance(self) -> int:
-        return self.job.allowance
-
-    def run(
-        self, store: ColumnStore, workers: Workers, report: Report | None = None
-    ) -> tuple[Outcome, Size]:
-        outcome = self.job.run(store, workers, report)
-        return outcome, measure(store, self.job.question, self.confidence, workers)
 
 
 class _Explainers(NamedTuple):
@@ -150,13 +133,14 @@ def _judged(
         chosen |= set(promising(runner, Family(others, family.ys, common + direct)))
     tested = [questions[c] for c in family.xs if c in chosen]
     jobs = (Job(question, options.first_cap, estimates=False) for question in tested)
-    found = runner.run([_TestAndSize(job, confidence) for job in jobs])
+    found = runner.run([TestAndSize(job, confidence) for job in jobs])
     untested = len(questions) - len(tested)
     outcomes = past_the_floor(runner, tested, [outcome for outcome, _ in found], untested)
     adjusted, reject = adjust(pvalues_of(outcomes), options, untested)
     judged = {
-        question.x[0]: Judged(question, outcomes[i], found[i][1], adjusted[i], bool(reject[i]))
-        for i, question in enumerate(tested)
+        question.x[0]: Judged(question, outcomes[i], size, adjusted[i], bool(reject[i]))
+        for i, (question, (_, size)) in enumerate(zip(tested, found, strict=True))
+        if size is not None
     }
     for column in questions.keys() - judged.keys():
         n = store.rows(questions[column]).n
@@ -199,9 +183,8 @@ def _role(is_direct: bool, alone: Judged, beside: Judged) -> Role:
     if beside.is_untestable:
         return Role.UNTESTABLE
     if alone.is_discovery and not beside.is_discovery:
-        is_explained = np.nan_to_num(beside.strength) < _EXPLAINED * alone.strength
-        if _may_have_missed(beside.outcome) and beside.size.strength.low > 0:
-            return Role.UNCLEAR
+        left = beside.size.strength.high if _may_have_missed(beside.outcome) else beside.strength
+        is_explained = np.nan_to_num(left) < _EXPLAINED * alone.strength
         return Role.EXPLAINED if is_explained and _are_comparable(alone, beside) else Role.UNCLEAR
     return Role.UNCLEAR if beside.is_discovery else Role.NO_LINK
 

@@ -28,10 +28,8 @@ from .ridge.inputs import tamed
 
 _OUTLYING = 15.0  # median sizes of a residual, past which a row's pull on the line stops growing
 _STEPS = 8
-_CLEARLY, _BY_CHANCE = (
-    0.01,
-    6.0,
-)  # nats by which the line must be likelier: for each row, and in all
+# Nats by which the line must be likelier: so many for each row, and what chance gives in all.
+_CLEARLY, _BY_CHANCE = 0.01, 6.0
 _ROWS_FOR_A_SLOPE = 5
 
 

@@ -17,6 +17,7 @@ def pvalues(name, draws, dependent=False, n=None, **options):
     return np.array([result.pvalue.item() for result in tests])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     "linear_5 nonlinear shared_spread zero_inflated counts likert both_categorical joint "
@@ -39,6 +40,7 @@ def test_power(name):
     assert np.mean(pvalues(name, 20, dependent=True) <= 0.05) >= 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sort_by", [None, "x", "y"])
 def test_exact_under_categorical_given(sort_by):
     def pvalue(seed):

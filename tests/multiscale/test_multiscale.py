@@ -244,6 +244,7 @@ def test_power(name):
     assert np.mean(pvalues(name, 10, True) <= 0.05) >= 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_blocks", [False, True])
 @pytest.mark.parametrize("sort_by", [None, "x"])
 def test_exact_with_large_strata_beside_small_ones(sort_by, in_blocks, monkeypatch):
