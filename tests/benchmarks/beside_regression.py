@@ -13,7 +13,7 @@ import study  # isort: split
 
 import regressions
 
-DRAWS, DRAWS_IF_LONG, LINK = 100, 10, 5
+DRAWS, DRAWS_IF_LONG, LINK = 100, 40, 5
 
 
 def one_draw(name, model, seed):

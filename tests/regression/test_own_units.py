@@ -154,3 +154,14 @@ def test_an_infinite_value_is_named_where_it_costs_the_slope(df, side):
     assert size.slope.isna().item()
     assert f"'{side}' holds infinite" in size.note.item()
     assert size.correlation.item() > 0.3
+
+
+@pytest.mark.slow
+def test_the_sample_of_a_long_frame_holds_its_tails():
+    """A fit that had not seen the longest delays would be far off there, in x and y alike."""
+    drawn = [
+        regressions.draw("30,000 rows", "Poisson", seed, variant="as drawn") for seed in range(8)
+    ]
+    sizes = pd.concat(one.frame.cmi.effect("x", "y", one.given) for one in drawn)
+    assert abs(sizes.slope.mean()) < 0.025
+    assert (sizes.slope_high - sizes.slope_low).max() < 0.07

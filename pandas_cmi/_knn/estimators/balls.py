@@ -138,7 +138,7 @@ def _by_sweep(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lan
     for p, source in enumerate(sources):
         values[:first_z] = x.take(source, axis=1)
         if not p or key < first_z:
-            order = np.lexsort([values[key], strata] if len(runs) > 2 else [values[key]])
+            order = np.lexsort([values[key]] if strata is None else [values[key], strata])
             padded = np.append(order, [0] * sweep.LANES)
         own, wanted = points._replace(values=values.take(padded, axis=1)), k[p % len(k)]
         sweep.search(own, key, runs, order, np.array(wanted, np.int32), margins, scratch, out[p])

@@ -23,7 +23,7 @@ from .inputs import MOST_DENSE_LEVELS, Inputs, Term
 FOLDS = 4
 # The bias that a fit on m of n rows leaves in a test goes as sqrt(n) / m.
 _ROWS_FOR_A_ROOT, _MOST_ROWS = 100, 100_000
-_ROWS_OF_A_VALUE = 30
+_ROWS_OF_A_VALUE, _ROWS_OF_A_TAIL = 30, 150  # these are always in the sample
 _MOST_WAVES, _WAVES_IN_ALL = 6, 60
 _USUAL_WAVE = 3  # the frequency that has a height of 1; faster waves are presumed smaller
 _MOST_PRODUCTS = 36  # among more pairs, the search for terms finds those that matter
@@ -132,8 +132,9 @@ class Basis(Keeps):
 
 
 def _training_rows(columns: Sequence[CompleteColumn], absorbed: np.ndarray) -> np.ndarray | slice:
-    """A sample of a long frame, in which rare values are likelier to be.
+    """A sample of a long frame, in which rare and extreme values are likelier to be.
 
+    A fit that has not seen the tails of a skewed number is far off there, in x and y alike.
     Small absorbed levels go whole, since a lone row would teach nothing.
     """
     n, sizes = len(absorbed), np.bincount(absorbed)
@@ -145,6 +146,9 @@ def _training_rows(columns: Sequence[CompleteColumn], absorbed: np.ndarray) -> n
     for column in columns:
         if len(column.counts) <= MOST_DENSE_LEVELS:
             np.maximum(chances, (_ROWS_OF_A_VALUE / column.counts)[column.codes], out=chances)
+        if column.is_numeric:
+            ranks = column.doubled_ranks() / 2
+            np.maximum(chances, _ROWS_OF_A_TAIL / np.minimum(ranks, n + 1 - ranks), out=chances)
     return np.flatnonzero(scrambled(units.astype(np.uint64)) < chances * 2.0**64)
 
 
