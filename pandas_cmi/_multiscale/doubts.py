@@ -9,12 +9,12 @@ from .._regression.conditioning_set import ConditioningSet
 from .._regression.trend import NO_NOISE
 from .expansion import MAX_JOINT
 from .far_rows import far_rows
-from .misfit import shared_misfit
 from .pair import Pair, Side
 from .plan import Plan
 
 _VISIBLE_MISFIT = 1.25  # deviations, which few sound fits show
-_FOLLOWS = 0.93  # a share of the variance left, under which a column follows `given`
+_FOLLOWS, _FOLLOWS_CLOSELY = 0.93, 0.8  # shares of its variance that `given` leaves of a column
+_PARAMETERS_OF_ANY_FIT, _PARAMETERS_OF_A_LINE = 4, 3  # of an undersmoothed one
 _LITTLE_NOISE = 0.05  # a share of the variance left, of which even slight misfit is much
 _COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the rows
 
@@ -81,7 +81,7 @@ def _poor_fit(pair: Pair, plan: Plan) -> list[Note]:
         for one, other in (pair.x, pair.y), (pair.y, pair.x):
             is_poor |= is_unsure(one, NO_NOISE) and is_unsure(other, _LITTLE_NOISE)
             if any(_has_unfitted_levels(column, given) for column in one):
-                is_poor |= shared_misfit(pair, other, other) > _VISIBLE_MISFIT
+                is_poor |= any(_follows_in_detail(column, given) for column in other)
     return [Kind.POOR_FIT()] if is_poor else []
 
 
@@ -89,6 +89,13 @@ def _has_unfitted_levels(side: AdjustedColumn, given: ConditioningSet) -> bool:
     """Of many levels only their classes are fitted, which matters if those follow ``given``."""
     is_dealt = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
     return is_dealt and side.trend(given).noise < _FOLLOWS
+
+
+def _follows_in_detail(side: AdjustedColumn, given: ConditioningSet) -> bool:
+    """Whether ``given`` explains much of a column, with more parameters than smooth lines need."""
+    trend = side.trend(given)
+    usual = _PARAMETERS_OF_ANY_FIT + _PARAMETERS_OF_A_LINE * len(given.numeric)
+    return trend.noise < _FOLLOWS_CLOSELY and trend.leverage.sum() > usual
 
 
 def _nearly_fixed(pair: Pair) -> list[Note]:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .._regression.moran import Agreement
-from .pair import Pair, Side
+from .pair import Pair
 
 _BY_CHANCE = 0.1  # what sound fits show
 _NOISE_ACROSS = 0.15  # by which chance may hide it in the cross I
@@ -21,9 +21,8 @@ _LEFT_BY_VALUES = 4.0  # in rows, for each degree of freedom that both fits spen
 _MOST_BY_VALUES = 1.3  # deviations
 
 
-def shared_misfit(pair: Pair, one: Side, other: Side) -> float:
-    """Of two sides. For one side twice, it is the bias if the other shared all of its misfit."""
-    sides = [[t.agreement for t in pair.trends(side) if t.agreement] for side in (one, other)]
+def shared_misfit(pair: Pair) -> float:
+    sides = [[t.agreement for t in pair.trends(side) if t.agreement] for side in pair.sides]
     if not all(sides):
         return 0
     x, y, correlation = _most_alike(*sides)

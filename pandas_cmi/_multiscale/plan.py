@@ -49,7 +49,7 @@ def _planned(pair: Pair, workers: Workers) -> Plan:
     return Plan(
         is_exact=is_exact,
         rows=np.flatnonzero(~(far_rows(pair) | is_singleton)),
-        bias=shared_misfit(pair, *pair.sides),
+        bias=shared_misfit(pair),
         is_table=is_table,
         is_afresh=is_afresh,
         tile_size=given.n if is_one_tile else _TILE,

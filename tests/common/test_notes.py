@@ -79,8 +79,8 @@ def test_a_long_note_tells_what_matters_most_and_names_the_rest():
     assert text.endswith("more, which kinds() may show")
 
 
-def test_levels_that_are_too_many_to_fit_are_noted_beside_a_side_with_misfit():
+def test_levels_that_are_too_many_to_fit_are_noted_beside_a_side_that_follows_in_detail():
     """A flight's destination and distance, which share what carrier and hour say of the route."""
     nulls = (twins.draw(101, 1000, seed) for seed in range(5))
     notes = [null.cmi.test(*roles).note.item() for null, _, roles in nulls]
-    assert sum("in more detail than these rows can show" in note for note in notes) >= 3
+    assert sum("in more detail than these rows can show" in note for note in notes) >= 4
