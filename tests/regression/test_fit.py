@@ -208,7 +208,8 @@ def test_two_columns_of_many_levels(rng):
 
 
 def test_a_sample_of_a_long_frame_speaks_for_all_rows(rng, monkeypatch):
-    monkeypatch.setattr(basis, "_ROWS_FOR_A_ROOT", 20)
+    for name in "_ROWS_FOR_A_ROOT", "_ROWS_OF_A_TAIL":  # a long frame in miniature
+        monkeypatch.setattr(basis, name, getattr(basis, name) // 5)
     z, codes = (
         rng.normal(size=(10_000, 2)),
         rng.permuted(np.arange(10_000) % [[500], [200]], axis=1),
