@@ -99,4 +99,7 @@ def _expanded(
     functions = np.ascontiguousarray(functions_at(places, orders).swapaxes(1, 2))
     functions[is_tied, 0] = lines[is_tied]
     functions[is_tied, bisect.bisect_left(orders, SKEW) :] = 0
+    for own, column in zip(functions, columns, strict=True):
+        if column.squares is not None:
+            own[1] = column.squares
     return functions

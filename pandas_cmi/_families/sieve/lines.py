@@ -1,5 +1,6 @@
 """What is left of each column once ``given`` is taken out: the start of its expansion."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.fit import quick_residuals
 
 _RIDGE = 1e-3  # of a line's variance, so that columns which add up to another can be solved for
+_FAR = 2.5  # deviations, past which a square stops growing
 
 
 class ColumnResiduals(NamedTuple):
@@ -21,6 +23,7 @@ class ColumnResiduals(NamedTuple):
     values: np.ndarray  # (targets, rows) float32, with 0 in a gap
     is_present: np.ndarray | None  # None without gaps
     own: np.ndarray | None  # a tied number's own places, of which its bends are taken
+    squares: np.ndarray | None = None  # of the values, less what the other columns predict of them
 
 
 def lines_of(
@@ -58,17 +61,35 @@ def lines_of(
 def given_each_other(
     lines: dict[int, ColumnResiduals], given: ConditioningSet
 ) -> dict[int, ColumnResiduals]:
-    """Each column less its plain regression on all the others."""
-    stacked = quick_residuals(np.vstack([found.values for found in lines.values()]), given)
+    """Each column less its plain regression on all the others; and then the same of its squares.
+
+    Without the latter, a spread that all columns share would seem to link every pair.
+    """
+    values = _less_the_others([column.values for column in lines.values()], given)
+    squares = [np.minimum(np.square(own[:1] / (own[0].std() + 1e-9)), _FAR**2) for own in values]
+    squares = _less_the_others(squares, given)
+    # Bends of a column's own values would show what it shares with all the others.
+    return {
+        position: ColumnResiduals(values[i], column.is_present, None, squares[i][0])
+        for i, (position, column) in enumerate(lines.items())
+    }
+
+
+def _less_the_others(blocks: list[np.ndarray], given: ConditioningSet) -> list[np.ndarray]:
+    """For each (targets, rows) block, inv(P[own, own]) (P X)[own], with the precision matrix P.
+
+    Those are its residuals on all other blocks. Two blocks' residuals correlate as much as the
+    blocks do given the rest, but for the sign.
+    """
+    stacked = quick_residuals(np.vstack(blocks), given)
     roots = 1 if given.weights is None else np.sqrt(given.weights)
     stacked *= roots
     stacked /= np.linalg.norm(stacked, axis=1, keepdims=True) + 1e-9
     count, n = stacked.shape
     precision = np.linalg.inv(stacked @ stacked.T + (_RIDGE + (count / n) ** 2) * np.eye(count))
-    residuals, start, found = precision @ stacked, 0, {}
-    for position, old in lines.items():
-        own = slice(start, start := start + len(old.values))
-        values = np.linalg.solve(precision[own, own], residuals[own]) * np.sqrt(n) / roots
-        # Bends of a column's own values would show what it shares with all the others.
-        found[position] = old._replace(values=values.astype(np.float32), own=None)
-    return found
+    residuals = precision @ stacked * np.sqrt(n) / roots
+    edges = itertools.pairwise([0, *itertools.accumulate(map(len, blocks))])
+    return [
+        np.linalg.solve(precision[own, own], residuals[own]).astype(np.float32)
+        for own in itertools.starmap(slice, edges)
+    ]

@@ -20,6 +20,7 @@ def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, bends_both: bool) -> 
     if len(modifiers):
         lines = x.functions[:, : x.skews.shape[1]].reshape(-1, n)
         products = lines @ (y.functions[:, :1] * modifiers).reshape(-1, n).T
+        products /= _uneven_spread(lines, y.functions[:, 0], modifiers)
         varying = products.reshape(x_columns, -1, y_columns, len(modifiers)).transpose(0, 2, 3, 1)
         z[:, :, y_functions:, : varying.shape[-1]] = varying
     per_row = 1 / np.sqrt(_shared_rows(x, y, n), dtype=np.float32)[:, :, None, None]
@@ -35,6 +36,17 @@ def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, bends_both: bool) -> 
     prior = prior_of(x.orders, y.orders + (VARYING,) * len(modifiers), bends_both)
     scores = prior.score(squares.reshape(x_columns * y_columns, -1).T)
     return (scores - np.float32(np.log(prior.weights.sum()))).reshape(x_columns, y_columns)
+
+
+def _uneven_spread(x: np.ndarray, y: np.ndarray, modifiers: np.ndarray) -> np.ndarray:
+    """The deviation of x y m, if over 1: (lines of x, lines of y times modifiers).
+
+    It is large where a side varies most on the modifier's extreme rows, as a rare flag does in a
+    rare class. For unrelated sides, its square is about mean(x² m²) mean(y² m²).
+    """
+    squares = np.square(modifiers).T / modifiers.shape[1]
+    variances = (np.square(x) @ squares)[:, None] * (np.square(y) @ squares)
+    return np.sqrt(np.maximum(variances, 1)).reshape(len(x), -1)
 
 
 def _shared_rows(x: Batch, y: Batch, n: int) -> np.ndarray:
