@@ -198,10 +198,28 @@ def test_progress_is_shown(wide, capsys):
     assert "100%" in capsys.readouterr().err
 
 
-def sifted(frame, xs, ys):
+def sifted(frame, xs, ys, given=(), **family):
     options, header = opened(frame, {})
     store = load(header, range(header.width), options)
-    return sieve.sieve(store, Family(xs, ys, ()), 0, Workers(), Progress(False))
+    return sieve.sieve(store, Family(xs, ys, given, **family), 0, Workers(), Progress(False))
+
+
+def test_a_spread_that_all_columns_share_does_not_mislead_the_sieve(rng):
+    frame = noise(rng, 1500, 40) * np.exp(0.4 * rng.normal(size=(1500, 1)))
+    frame["v1"] += 0.2 * frame.v0
+    columns = tuple(range(40))
+    found = sifted(frame, columns, columns, rest=columns)
+    assert {found.x[0], found.y[0]} == {0, 1}
+    assert np.count_nonzero(found.log_factors > 8) <= 3
+
+
+def test_a_rare_flag_in_a_rare_class_does_not_outrank_a_link(rng):
+    frame = noise(rng, 2000, 2).assign(rare=np.arange(2000) < 20)
+    frame["v1"] += 0.15 * frame.v0
+    flags = pd.DataFrame(rng.random((2000, 30)) < np.where(frame.rare, 0.4, 0.002)[:, None])
+    found = sifted(pd.concat([frame, flags], axis=1), (0, *range(3, 33)), (1,), (2,))
+    assert found.x[0] == 0
+    assert found.log_factors[1:].max(initial=0) < 8
 
 
 @pytest.mark.slow
@@ -235,7 +253,11 @@ def test_one_product_gives_each_pair_its_own_score(rng):
     members, weights = [*map(np.flatnonzero, prior.masks)], prior.weights
     found = products.log_factors(x, y, along, True)
     for i, j in np.ndindex(found.shape):
-        z = np.vstack([y.functions[j], y.functions[j, 0] * along]) @ x.functions[i].T / np.sqrt(50)
+        of_x, of_y = (
+            np.mean((f[0] * along) ** 2, axis=1) for f in (x.functions[i], y.functions[j])
+        )
+        varying = y.functions[j, 0] * along / np.sqrt(np.maximum(of_x * of_y, 1))[:, None]
+        z = np.vstack([y.functions[j], varying]) @ x.functions[i].T / np.sqrt(50)
         [expected] = reference.score(z.reshape(1, -1), members, weights / weights.sum())
         assert found[i, j] == pytest.approx(expected, abs=1e-4)
 
