@@ -52,7 +52,8 @@ class Runner:
             with self._pace.watching():
                 yield from self._in_threads(stretch)
             done += len(stretch)
-        if done < len(jobs) and self._may_spread:
+        # Each process would repeat the fits that a few jobs share, as in a step of a selection.
+        if len(jobs) - done >= _FIRST_STRETCH and self._may_spread:
             try:
                 for result in self._processes().run(jobs[done:]):
                     yield result

@@ -1,10 +1,8 @@
 """Rows so far out in ``given`` that no like row can be compared with them."""
 
-import functools
-
 import numpy as np
 
-from .._columns.column import unskewed
+from .._columns.column import CompleteColumn, unskewed
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.trend import Trend
 from .pair import Pair
@@ -37,12 +35,15 @@ def far_rows(pair: Pair) -> np.ndarray:
 def _outliers(given: ConditioningSet) -> np.ndarray:
     distance = np.zeros(given.n)
     for column in given.numeric:
-        deviations = column.once("unskewed", functools.partial(unskewed, column))
-        np.maximum(distance, np.abs(deviations), out=distance)
+        np.maximum(distance, _distances(column), out=distance)
     limit = np.interp(np.log(given.n), np.log(_FAR_OUT_AT_ROWS), _FAR_OUT)
     if np.mean(distance > limit) > _MOST_FAR_OUT:
         limit = np.quantile(distance, 1 - _MOST_FAR_OUT)
     return distance > limit
+
+
+def _distances(column: CompleteColumn) -> np.ndarray:
+    return column.once("distances", lambda: np.abs(unskewed(column)).astype(np.float32))
 
 
 def _followed(trend: Trend) -> np.ndarray:

@@ -98,7 +98,8 @@ class Layout:
         """(rows, columns) less the mean of each set, in float32."""
         values = values.astype(np.float32, copy=False)
         means = (self.set_sums(self.weighted(values)) / self._set_weights).astype(np.float32)
-        return values - self.weighted(means.repeat(self.set_sizes, axis=0))
+        means = self.weighted(means.repeat(self.set_sizes, axis=0))
+        return np.subtract(values, means, out=means)
 
     @lazy
     def _set_weights(self) -> np.ndarray:

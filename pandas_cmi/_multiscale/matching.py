@@ -70,7 +70,7 @@ def prognostic_scores(side: AdjustedColumn, given: ConditioningSet) -> list[np.n
         ]
         if column.is_continuous:  # a heavily tied one has no room for a form of its own
             scores += list(_MEAN_WEIGHT * fitted_form(trend, given.basis()))
-        return [rounded(score) for score in scores]
+        return [rounded(score).astype(np.float32) for score in scores]
 
     return side.once("prognostic scores", find)
 
@@ -84,7 +84,8 @@ def principal_points(
     """
     if not coordinates or not len(rows):
         return np.empty((0, len(rows)), np.float32)
-    points = np.array([coordinate.take(rows) for coordinate in coordinates], float)
-    points = (points - Effects(parts).fitted(points, 0)).astype(np.float32)
+    points = np.array([coordinate.take(rows) for coordinate in coordinates], np.float32)
+    in_parts = Effects(parts)
+    points -= in_parts.spread((in_parts.sums(points) / in_parts.information).astype(np.float32))
     axes = lapack.dsyevd(points @ points.T, lower=True)[1][:, ::-1][:, :_MAX_AXES]
     return np.ascontiguousarray(axes.T, np.float32) @ points

@@ -63,4 +63,5 @@ def _on_all_rows(pair: Pair, plan: Plan, adjusted: AdjustedColumn, n_columns: in
             adjusted.scaled(given), adjusted.trend(given), layout, random, of_columns=n_columns
         )
 
-    return adjusted.once(("expansion", n_columns), made)
+    # On a long frame it would be the largest thing in the cache, and is a small part of the work.
+    return adjusted.once(("expansion", n_columns), made) if plan.is_afresh else made()

@@ -73,7 +73,7 @@ class ConditioningSet(Given):
     @lazy
     def scores(self) -> list[np.ndarray]:
         """The normal scores of each numeric column."""
-        return [column.once("scores", column.normal_scores) for column in self.numeric]
+        return [column.normal_scores().astype(np.float32) for column in self.numeric]
 
     @lazy
     def units(self) -> Units:

@@ -118,16 +118,12 @@ def _line(
 
 def _own_units(number: CompleteColumn) -> list[np.ndarray]:
     """The number without its wild values; and their excess, which a column may follow or not."""
-
-    def features() -> list[np.ndarray]:
-        assert number.values is not None
-        if not number.is_finite:
-            return [shrunk(tamed(number))]
-        sane = tamed(number)
-        found = [sane - median(sane), number.values - sane]
-        return [shrunk(feature) for feature in found if feature.any()]
-
-    return number.once("own units", features)
+    assert number.values is not None
+    sane = tamed(number)
+    if not number.is_finite:
+        return [shrunk(sane)]
+    found = [sane - number.once("median", lambda: median(sane)), number.values - sane]
+    return [shrunk(feature) for feature in found if feature.any()]
 
 
 def _without_ties(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:

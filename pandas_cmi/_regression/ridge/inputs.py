@@ -73,7 +73,7 @@ class Inputs:
     def cosines(self, i: int) -> np.ndarray:
         """Half a wave along a number's places, for each row."""
         cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.places(i)))
-        return cosines.take(self.codes[i])
+        return cosines.take(self.codes[i]).astype(float)
 
     def bumps(self, i: int, count: int) -> np.ndarray:
         """So many along a number's places."""
@@ -137,7 +137,9 @@ def tamed(number: CompleteColumn) -> np.ndarray:
 
     def find() -> np.ndarray:
         assert number.values is not None
-        values = number.values.clip(-_HUGE, _HUGE)
+        values = number.values
+        if np.abs(values).max() > _HUGE:
+            values = values.clip(-_HUGE, _HUGE)
         distances = np.abs(values - median(values))
         ordered = np.sort(distances[distances > 0])
         farthest = ordered[-max(2, int(_MOST_WILD * len(ordered))) :]
@@ -160,6 +162,6 @@ def _by_value(column: CompleteColumn) -> np.ndarray:
         sane = CompleteColumn(column.name, column.codes, tamed(column))
         scores, values = map(column.one_for_each, (column.normal_scores(), robustly_scaled(sane)))
         places = (scores - scores[0]) / np.ptp(scores) + np.linspace(0, 1, len(scores))
-        return np.array([scores, values, places / 2])
+        return np.array([scores, values, places / 2], np.float32)  # long frames keep many
 
     return column.once("by value", made)
