@@ -70,12 +70,15 @@ def expanded(
     layout: Layout,
     random: np.random.Generator,
     refit: Refit | None = None,
-    ranks_lines: bool = True,
 ) -> Expansion:
-    """The orthonormal functions of a whole side."""
+    """The orthonormal functions of a whole side, for rows that are flipped and not matched.
+
+    Order 1 is the residual itself. Only that has a mean of 0 at each value of ``given``: the mean
+    of its rank moves with its spread and its skew.
+    """
     own = [
         expanded_column(
-            *fit, layout, random, of_columns=len(columns), refit=refit, ranks_lines=ranks_lines
+            *fit, layout, random, of_columns=len(columns), refit=refit, ranks_lines=False
         )
         for fit in columns
     ]

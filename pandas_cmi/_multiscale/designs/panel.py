@@ -116,7 +116,7 @@ def _along_series(pair: Pair) -> Sides:
     for side, is_later in zip(pair.as_asked, (False, True), strict=True):
         columns = [(c.column, deviations.of(c.trend(pair.given), is_later)) for c in side]
         refit = deviations.refits[is_later]
-        functions.append(expanded(columns, layout, random, refit, ranks_lines=False))
+        functions.append(expanded(columns, layout, random, refit))
     x, y = functions
     # A series has a spread of its own too.
     assert pair.given.groups is not None

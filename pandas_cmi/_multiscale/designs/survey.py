@@ -85,8 +85,7 @@ def _weighted_sides(pair: Pair, units: Units) -> Sides:
     layout = Layout.of_groups(rows, sets, units.codes[rows], units.weights)
     # A heavy row pulls the fit towards itself, and heavy rows may all lean one way.
     fits = [[(c.scaled(given), c.trend(given).held_out()) for c in side] for side in pair.sides]
-    # Only a residual itself has a mean of 0 at each value of `given`, and its rank does not.
-    x, y = (expanded(side, layout, random, ranks_lines=False) for side in fits)
+    x, y = (expanded(side, layout, random) for side in fits)
     x, y = (side._replace(bins=[], levels=None) for side in (x, y))
     return Sides(x, y, layout, given, pair.seed, _freedom(pair, layout), bends_both=False)
 
