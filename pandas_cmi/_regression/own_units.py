@@ -8,20 +8,22 @@ is likelier. As in Box and Cox's choice, the likelihood counts the change of var
 References
 ----------
 Box and Cox (1964), "An analysis of transformations".
+Duan (1983), "Smearing estimate: a nonparametric retransformation method".
 Huber (1973), "Robust regression: asymptotics, conjectures and Monte Carlo".
 Vasicek (1976), "A test for normality based on sample entropy".
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .._columns.column import CompleteColumn, from_numbers, median, shrunk
+from .._columns.column import CompleteColumn, from_numbers, median, shrunk, standardized
 from .._common.blas import one_blas_thread
 from .._common.codes import scrambled
 from .conditioning_set import ConditioningSet
-from .fit import quick_residuals
+from .fit import fit_trend, quick_residuals
 from .ridge.algebra import inverse_root
 from .ridge.effects import Effects
 from .ridge.inputs import tamed
@@ -30,7 +32,8 @@ _OUTLYING = 15.0  # median sizes of a residual, past which a row's pull on the l
 _STEPS = 8
 # Nats by which the line must be likelier: so many for each row, and what chance gives in all.
 _CLEARLY, _BY_CHANCE = 0.01, 6.0
-_ROWS_FOR_A_SLOPE = 5
+_CLEARLY_SMALLER = 0.03  # the share by which a product must shrink the residuals
+_ROWS_FOR_A_SLOPE, _ROWS_FOR_AN_INTERCEPT = 5, 50
 
 
 @one_blas_thread()
@@ -64,12 +67,46 @@ def likely_line(
     The line is fitted ``beside`` some further (features, rows), but does not include them.
     """
     line = _line(values, given, beside) if given.numeric else np.zeros(len(values))
-    if not line.any():
-        return line
-    left = np.abs(quick_residuals(np.array([values, values - line]), given))
+    return line if line.any() and _gain(values, values - line, given) > 0 else np.zeros(len(values))
+
+
+class Product(NamedTuple):
+    fitted: np.ndarray  # (rows,), in own units
+    leverage: np.ndarray
+
+
+@one_blas_thread()
+def multiplicative_fit(
+    values: np.ndarray, given: ConditioningSet, line: np.ndarray
+) -> Product | None:
+    """The fit of an amount's or a count's logarithm, if that is clearly likelier than a ``line``.
+
+    Effects that multiply are a plain sum there, while in own units each modifies all the others.
+    The mean is restored by a common factor, as in Duan's (1983) smearing.
+    """
+    if len(given.columns) < 2 or not given.numeric or values.min() < 0 or not np.ptp(values):
+        return None
+    if _ROWS_FOR_AN_INTERCEPT * (given.basis().all_absorbed.codes.max() + 1) > given.n:
+        return None  # the slope is then that of a regression with fixed effects
+    logs = np.log(values + values[values > 0].min() / 2)
+
+    def retransformed(residuals: np.ndarray) -> np.ndarray:
+        fitted = np.exp(np.minimum(logs - residuals, logs.max()))
+        return fitted * values.sum() / fitted.sum()
+
+    first = retransformed(quick_residuals(logs[None], given)[0])
+    if _gain(values - line, values - first, given) < _CLEARLY_SMALLER:
+        return None
+    trend = fit_trend(standardized(logs)[:, None], given)
+    return Product(retransformed(logs.std() * trend.residuals[:, 0]), trend.leverage)
+
+
+def _gain(old: np.ndarray, new: np.ndarray, given: ConditioningSet) -> float:
+    """The mean logarithm of the factor by which the first fit's residuals have shrunk."""
+    left = np.abs(quick_residuals(np.array([old, new]), given))
     # One row's error is the same in both, and must not drown all the others.
-    plain, less_line = np.log(left + left.min(axis=0).mean() + 1e-300).mean(axis=1)
-    return line if less_line < plain else np.zeros(len(values))
+    before, after = np.log(left + left.min(axis=0).mean() + 1e-300).mean(axis=1)
+    return float(before - after)
 
 
 def line_leverage(given: ConditioningSet) -> np.ndarray:

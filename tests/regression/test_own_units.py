@@ -39,6 +39,32 @@ def test_the_slope_of_two_counts_given_the_population(link):
     assert (found.slope_high - found.slope_low).median() < 1.5
 
 
+@pytest.mark.parametrize("link", [0, 0.5])
+def test_the_slope_of_two_amounts_whose_causes_multiply(link):
+    def size(seed):
+        rng = np.random.default_rng(seed)
+        z = rng.lognormal(0, 0.7, (3, 1500))
+        x, own = z.prod(axis=0) * rng.lognormal(0, 0.05, (2, 1500))
+        frame = pd.DataFrame(dict(zip(PARTS, z, strict=True), x=x, y=own + link * x))
+        return frame.cmi.effect("x", "y", PARTS)
+
+    found = pd.concat(map(size, range(10)))
+    assert ((found.slope_low <= link) & (link <= found.slope_high)).sum() >= 8
+    assert (found.slope_high - found.slope_low).median() < 0.8
+
+
+@pytest.mark.parametrize("rows_of_a_group", [1, 4])
+def test_rare_counts_in_small_groups_are_not_linked(rows_of_a_group):
+    def pvalue(seed, link):
+        rng = np.random.default_rng(seed)
+        z, shared = rng.normal(size=(2, 4000))
+        x, y = rng.poisson(np.exp(z - 1.5 + link * shared), (2, 4000))
+        frame = pd.DataFrame({"x": x, "y": y, "z": z, "g": np.arange(4000) // rows_of_a_group})
+        return frame.cmi.test("x", "y", "z", groups="g", **QUICK).pvalue.item()
+
+    assert_level([pvalue(seed, 0) for seed in range(8)], [pvalue(0, 0.6)])
+
+
 @pytest.mark.parametrize("wild", ["z0", "x", "all"])
 def test_one_wild_value_spoils_no_test(wild):
     def pvalue(seed, is_linked):

@@ -17,7 +17,7 @@ from ..._multiscale.freedom import Freedom
 from ..._multiscale.pair import Pair
 from ..._regression.conditioning_set import ConditioningSet, Sample
 from ..._regression.fit import fit_trend
-from ..._regression.own_units import likely_line, line_leverage
+from ..._regression.own_units import likely_line, line_leverage, multiplicative_fit
 from ..._regression.trend import NO_NOISE, Trend
 from .interval import Interval, Sampling
 
@@ -88,11 +88,13 @@ def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> 
     own, groups = number.transformed("none"), given.groups
     values = shrunk(own)
     line = np.zeros(given.n) if given.sample.is_panel else likely_line(values, given)
-    left = values - line
+    product = multiplicative_fit(values, given, line)
+    left = values - (line if product is None else product.fitted)
     deviation = float(left.std()) or 1.0
     trend = fit_trend(((left - left.mean()) / deviation)[:, None], given)
-    if line.any():
-        trend = trend._replace(leverage=np.maximum(trend.leverage, line_leverage(given)))
+    if product is not None or line.any():
+        leverage = line_leverage(given) if product is None else product.leverage
+        trend = trend._replace(leverage=np.maximum(trend.leverage, leverage))
     if trend.own is not None and groups is not None and given.holds_groups and not is_lagged:
         # As with fixed effects, groups that are given have levels of their own, but not slopes.
         slopes = trend.own - group_means(trend.own, groups.codes)[groups.codes]
