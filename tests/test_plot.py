@@ -228,7 +228,7 @@ def test_pictures_count_the_results_with_a_note(rng, draw):
     assert "note" not in draw(steps.cmi.lagged("x", "y", lags=2)).get_title()
     with pytest.warns(pandas_cmi.CMIWarning, match="trend"):
         results = steps.cumsum().cmi.lagged("x", "y", lags=2)
-    assert "2 with a note" in " ".join(draw(results.assign(reject=True)).get_title().split())
+    assert "notes on 2 of these" in " ".join(draw(results.assign(reject=True)).get_title().split())
 
 
 def label_boxes(ax):

@@ -109,9 +109,12 @@ def explain_columns(
     ]
     cap = runner.store.options.first_cap
     swapped = (_swapped(beside[c].question, explainers[c][0]) for c in rivals)
-    outcomes = runner.run([Job(question, cap, estimates=False) for question in swapped])
-    for column, outcome in zip(rivals, outcomes, strict=True):
-        if outcome.pvalue > runner.store.options.alpha and not _may_have_missed(outcome):
+    found = runner.run([TestAndSize(Job(q, cap, estimates=False), confidence) for q in swapped])
+    for column, (outcome, size) in zip(rivals, found, strict=True):
+        is_null = outcome.pvalue > runner.store.options.alpha and not _may_have_missed(outcome)
+        # A weak direct column loses its p-value beside any other, but keeps its strength.
+        had = beside[explainers[column][0]].strength
+        if is_null and size is not None and size.strength.value < _EXPLAINED * had:
             roles[column] = Role.INTERCHANGEABLE
     return {c: Finding(roles[c], explainers.get(c, ()), alone[c], beside[c]) for c in family.xs}
 

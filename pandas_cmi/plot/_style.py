@@ -34,7 +34,7 @@ def set_title(ax: Axes, *lines: str, pad: float | None = None) -> None:
 def notes_text(shown: pd.DataFrame) -> list[str]:
     """A picture travels without its notes."""
     count = sum(isinstance(note, str) and note != "" for note in shown.get("note", ()))
-    return [f"{count} with a note in the table"] if count else []
+    return [f"See the table for the notes on {count} of these"] if count else []
 
 
 def is_unsized_panel(results: pd.DataFrame) -> bool:

@@ -52,7 +52,7 @@ def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> In
 
 
 def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
-    """The information in the likeliest alternative that is no line.
+    """The information in the likeliest alternative that is no line, times the chance of any.
 
     If none is likelier than the null, it is their mean, weighted by their odds.
     """
@@ -65,7 +65,8 @@ def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> I
         return Interval(value, 0, value)
     best = int(logs.argmax())
     weight = observed.prior.weights[best]
-    return _information(sides, observed, observed.mask(best), weight, sampling)
+    found = _information(sides, observed, observed.mask(best), weight, sampling)
+    return found._replace(value=found.value * special.expit(special.logsumexp(logs)))
 
 
 def _information(

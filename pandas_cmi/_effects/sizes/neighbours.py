@@ -108,10 +108,10 @@ def _views(pair: Pair, sides: Sides) -> Iterator[list[np.ndarray]]:
     along which the link changes most, and then with all given numbers.
     """
     layout, given = sides.layout, pair.given
-    if layout.is_all_exact:
+    rows, is_loose = layout.rows, ~_is_held_fixed(pair, sides)
+    if not is_loose.any():
         yield []
         return
-    rows, is_loose = layout.rows, ~layout.is_exact
     trends = [c.trend(given) for c in pair.x + pair.y if not c.column.is_continuous]
     fits = [fit for t in trends for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
     axes = principal_points(fits, rows, given.strata[rows] * ~layout.is_pooled)
@@ -133,7 +133,7 @@ def _strata(pair: Pair, sides: Sides) -> np.ndarray:
     """Rows may be neighbours only inside these."""
     layout, given = sides.layout, pair.given
     cells, strata = given.cells.take(layout.rows), given.strata.take(layout.rows)
-    strata = 1 + np.where(layout.is_exact, given.n + cells, strata)
+    strata = 1 + np.where(_is_held_fixed(pair, sides), given.n + cells, strata)
     is_merged = layout.is_pooled
     if all(side.column.is_continuous for side in pair.x + pair.y):
         is_merged = is_merged | (np.bincount(strata).take(strata) < _SMALL_STRATUM)
@@ -147,6 +147,17 @@ def _strata(pair: Pair, sides: Sides) -> np.ndarray:
     turns = np.empty(layout.n, np.int32)
     turns[shuffled[order]] = np.arange(layout.n) - bounds[:-1].repeat(np.diff(bounds))
     return combine_codes([strata, turns])
+
+
+def _is_held_fixed(pair: Pair, sides: Sides) -> np.ndarray:
+    """Rows that have enough equals in all of ``given`` to find their neighbours among those.
+
+    A tied number cuts the rows into cells in which every ball would be too wide to see a bend.
+    """
+    layout, cells = sides.layout, pair.given.cells
+    if not pair.given.numeric:
+        return layout.is_exact
+    return layout.is_exact & (np.bincount(cells)[cells[layout.rows]] >= _SMALL_STRATUM)
 
 
 def _mismatched(strata: np.ndarray, sets: np.ndarray) -> np.ndarray:
