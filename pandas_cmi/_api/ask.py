@@ -100,8 +100,8 @@ def estimate(
     Returns
     -------
     float
-        In nats: the ``statistic`` of `test` under the same options. It is not clipped,
-        so it can be negative where the truth is near 0.
+        In nats: the ``statistic`` of `test` under the same options, up to 20,000 rows. It is not
+        clipped, so it can be negative where the truth is near 0.
 
     Examples
     --------

@@ -152,10 +152,8 @@ def _rows_at(series: pd.Series, level: Any, name: str, role: str) -> np.ndarray:
     if not (rows := found.eq(True).to_numpy(bool, na_value=False)).any():
         some = ", ".join(map(repr, series.dropna().drop_duplicates().head(_SHOWN).tolist()))
         advice = f"use one such as {some}" if some else "it has no values"
-        if series.dtype.kind == "f" and series.nunique() > _SHOWN:
-            advice = (
-                "name a bin as the table's `level` shows it, or by a value that the column holds"
-            )
+        if series.dtype.kind in "iuf" and series.nunique() > _SHOWN:
+            advice = "name a bin by a number in it that the column holds, or by its Interval"
         raise ValueError(f"{role}={level!r} is no level of {name}; {advice}.")
     return rows
 

@@ -44,10 +44,20 @@ def read_amounts(series: pd.Series, table: Table, name: str, wanted: str) -> np.
     row = int(is_bad.argmax())
     advice = f"use {wanted} of at least 0, with 0 for a row that should not count."
     if np.isnan(amounts[row]) and looks_like_number(str(series.iloc[row])):
-        advice = "that is a number read as text, so read the file with decimal= or thousands=."
+        advice = f"that is a number read as text, so read the file with {_marks(series)}."
+    elif row == len(amounts) - 1 and np.isnan(amounts[row]):
+        advice += " If that last row is a footer, read the file with skipfooter=."
     elif row == 0 and isinstance(series.iloc[0], str) and np.isfinite(amounts[1:]).all():
         advice = "if that is a second header row, read the file with header= or skiprows=."
     raise ValueError(f"{name} {_shown(series, table, is_bad)}; {advice}{reading_hint(table)}")
+
+
+def _marks(series: pd.Series) -> str:
+    """Read with the wrong one of the two, the amounts would be wrong without a sign."""
+    texts = series.dropna().astype(str)
+    # A comma that groups thousands has three digits after it, and no lone 0 before it.
+    is_decimal = texts.str.contains(r"^0,|,(?:\d{1,2}|\d{4,})$").any()
+    return "decimal=','" if is_decimal else "decimal= or thousands="
 
 
 def as_amounts(series: pd.Series) -> np.ndarray:

@@ -67,7 +67,7 @@ def in_content_order(columns: Iterable[CompleteColumn]) -> list[CompleteColumn]:
 
 
 def is_y_permuted(x: list[CompleteColumn], y: list[CompleteColumn]) -> bool:
-    """A test permutes the side with the most continuous columns, whichever was named first."""
+    """A test permutes the side with the fewest categories, then tied numbers, then columns."""
 
     def reluctance(side: list[CompleteColumn]) -> tuple[object, ...]:
         return (

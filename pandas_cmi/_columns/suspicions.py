@@ -97,7 +97,8 @@ def _disguise(texts: list[str]) -> tuple[str, int]:
     # Levels come in the order of the rows, so words that lead them stand above the numbers.
     words = [text for text in filled if not _NUMBER.fullmatch(text.strip())]
     if words and words == texts[: min(len(words), _FIRST_ROWS)]:
-        offenders, advice = words, "if that is a header row, read it with header= or skiprows="
+        offenders = words
+        advice = "read it with header= or skiprows= if that is a header row, or else na_values="
     text = f"looks like numbers read as text, such as {(offenders or texts)[0]!r}; {advice}"
     return text, _MANY_CODES if all(map(str.isdigit, texts)) else _MANY_LEVELS
 

@@ -111,10 +111,12 @@ def explain_columns(
     swapped = (_swapped(beside[c].question, explainers[c][0]) for c in rivals)
     found = runner.run([TestAndSize(Job(q, cap, estimates=False), confidence) for q in swapped])
     for column, (outcome, size) in zip(rivals, found, strict=True):
-        is_null = outcome.pvalue > runner.store.options.alpha and not _may_have_missed(outcome)
+        is_found = outcome.is_at_floor or outcome.pvalue <= runner.store.options.alpha
+        if is_found or _may_have_missed(outcome):
+            continue
         # A weak direct column loses its p-value beside any other, but keeps its strength.
         had = beside[explainers[column][0]].strength
-        if is_null and size is not None and size.strength.value < _EXPLAINED * had:
+        if size is not None and size.strength.value < _EXPLAINED * had:
             roles[column] = Role.INTERCHANGEABLE
     return {c: Finding(roles[c], explainers.get(c, ()), alone[c], beside[c]) for c in family.xs}
 
@@ -159,7 +161,7 @@ def _explainers(
     alone: dict[int, Judged],
     beside: dict[int, Judged],
 ) -> dict[int, tuple[int, ...]]:
-    """For each discovery whose strength has fallen out of its interval."""
+    """For each discovery whose strength has fallen out of its interval, or under half."""
     weakened = [
         c
         for c in family.xs

@@ -20,6 +20,7 @@ from .._multiscale.plan import MOST_ROWS_PERMUTED_AFRESH
 _MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
 # A tail this small spares the plain draws, which adds at most as much to a level of 0.001 or more.
 _OVERWHELMING = 1e-6
+_ANY_TAIL = 1, 1  # every p-value is small enough, so the tail's first bound is taken
 _DRAWS_OF_AN_ESTIMATE = 300  # it takes about as long
 
 
@@ -68,7 +69,7 @@ class Job(NamedTuple):
         if self.sought:
             return multiscale.run_tail(store, self.question, self.sought, self.so_far, workers)
         if self.is_likely:
-            outcome = multiscale.run_tail(store, self.question, (1, 1), None, workers)
+            outcome = multiscale.run_tail(store, self.question, _ANY_TAIL, None, workers)
             if outcome.pvalue <= _OVERWHELMING:
                 return outcome
         return multiscale.run_test(store, self.question, workers, report)

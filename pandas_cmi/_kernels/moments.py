@@ -6,7 +6,7 @@ from . import simd
 from .compile import kernel
 
 STRIDE = 6  # columns of y whose sums are kept in registers at once
-_ROWS_IN_FLOAT32 = 256  # longer sums go on in float64
+_ROWS_AT_ONCE = 256  # rows are summed in such stretches, to limit rounding
 
 
 @kernel
@@ -26,8 +26,8 @@ def cross(
     """
     lanes = simd.width_of(x)
     for part in range(parts.size - 1):
-        for start in range(parts[part], parts[part + 1], _ROWS_IN_FLOAT32):
-            stop = min(start + _ROWS_IN_FLOAT32, parts[part + 1])
+        for start in range(parts[part], parts[part + 1], _ROWS_AT_ONCE):
+            stop = min(start + _ROWS_AT_ONCE, parts[part + 1])
             for p in range(sources.shape[0]):
                 source, sums = sources[p], out[part, p, first:]
                 for i in range(0, x.shape[1], lanes):

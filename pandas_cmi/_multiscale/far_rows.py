@@ -26,8 +26,7 @@ def far_rows(pair: Pair) -> np.ndarray:
         if not is_far.any():
             return is_far
         x, y = (np.any([_followed(t) for t in pair.trends(side)], axis=0) for side in pair.sides)
-        is_exact = given.is_exact(pair.options.k_perm) & ~given.pooled
-        return is_far & x & y & ~is_exact
+        return is_far & x & y & ~given.is_shuffled_exactly(pair.options.k_perm)
 
     return pair.once("far rows", find)
 

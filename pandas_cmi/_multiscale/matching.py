@@ -20,7 +20,7 @@ from .pair import Pair
 from .plan import Plan
 
 # The weight of a fit, in its residual deviations, beside the normal scores of `given`.
-_MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED = 10.0, 2.0
+_MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _FORM_WEIGHT = 10.0, 2.0, 10.0
 _COARSE = 0.1  # distinct values for each row
 _MAX_AXES = 10  # median splits never reach further ones
 
@@ -69,7 +69,7 @@ def prognostic_scores(side: AdjustedColumn, given: ConditioningSet) -> list[np.n
             for fitted, residuals in zip(trend.fitted.T, trend.residuals.T, strict=True)
         ]
         if column.is_continuous:  # a heavily tied one has no room for a form of its own
-            scores += list(_MEAN_WEIGHT * fitted_form(trend, given.basis()))
+            scores += list(_FORM_WEIGHT * fitted_form(trend, given.basis()))
         return [rounded(score).astype(np.float32) for score in scores]
 
     return side.once("prognostic scores", find)

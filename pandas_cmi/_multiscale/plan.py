@@ -40,7 +40,7 @@ def plan_of(pair: Pair, workers: Workers) -> Plan:
 def _planned(pair: Pair, workers: Workers) -> Plan:
     given = pair.given
     pair.fit(workers)
-    is_exact = given.is_exact(pair.options.k_perm) & ~given.pooled
+    is_exact = given.is_shuffled_exactly(pair.options.k_perm)
     has_numbers = any(column.is_numeric for column in pair.columns + given.columns)
     is_table = bool(is_exact.all()) and not has_numbers
     is_afresh = given.n <= (_MOST_TABLE_ROWS_AFRESH if is_table else MOST_ROWS_PERMUTED_AFRESH)

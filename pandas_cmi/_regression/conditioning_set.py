@@ -60,6 +60,10 @@ class ConditioningSet(Given):
             pays = len(sizes) > most * self.n
         return is_small if self.categorical and pays else np.zeros(self.n, bool)
 
+    def is_shuffled_exactly(self, k_perm: int) -> np.ndarray:
+        """Rows that trade only with their equals in all of ``given``."""
+        return self.is_exact(k_perm) & ~self.pooled
+
     @lazy
     def intercepts(self) -> np.ndarray:
         """The strata, but with the code 0 for all pooled rows."""

@@ -9,7 +9,8 @@ null. Most columns of a long ``given`` are nearly so. Hence:
 2. Each of x and y is fitted on the filled columns. Its *reliance* on some gaps is how far that fit
    moves, in residual deviations, when other likely values are put in them.
 3. The *stake* of m gaps among n rows is the bias that filling them could give the test, in its
-   deviations: m / sqrt(n) times the product of both reliances.
+   deviations: m / sqrt(n) times the product of both reliances. Under weights w, the first factor is
+   sum(w of the gaps) / sqrt(sum(w²)).
 4. The columns with the least stakes are filled, up to a total. Rows that lack any other go.
 
 The rest of the package sees only the `Rows` that a question gets.
@@ -18,7 +19,6 @@ The rest of the package sees only the `Rows` that a question gets.
 import copy
 import functools
 import hashlib
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -148,8 +148,10 @@ class FillingStore(ColumnStore):
         through_gaps = (
             x.shifts * y.shifts + (x.shifts * y.moves**2 + y.shifts * x.moves**2) / 2**0.5
         )
-        gaps = np.array([np.count_nonzero(page.is_lacking[rows.positions]) for page in pages])
-        return gaps * (x.moves * y.moves + through_gaps) / math.sqrt(max(rows.n, 1))
+        survey = self.structure.survey
+        weights = np.ones(rows.n) if survey is None else survey.weights[rows.positions]
+        gaps = np.array([weights[page.is_lacking[rows.positions]].sum() for page in pages])
+        return gaps * (x.moves * y.moves + through_gaps) / (np.linalg.norm(weights) or 1)
 
     def _reliance(self, position: int, given: tuple[int, ...]) -> Reliance:
         def find() -> Reliance:
@@ -253,7 +255,7 @@ def _fitted_reliance(
 ) -> Reliance:
     """Step 2. ``rows`` are those of the frame that the columns hold."""
     plain = given
-    if any(given.sample):  # a design changes a test's errors, and not what confounds it
+    if any(given.sample):  # the design enters through the stake and the noise, and not the fit
         plain = given.once("plain", lambda: ConditioningSet(given.columns, given.n))
     basis = plain.basis()
     mean = selected(basis, np.ascontiguousarray(targets_of(column).T[:, basis.rows]))

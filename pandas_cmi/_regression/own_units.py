@@ -8,7 +8,6 @@ is likelier. As in Box and Cox's choice, the likelihood counts the change of var
 References
 ----------
 Box and Cox (1964), "An analysis of transformations".
-Duan (1983), "Smearing estimate: a nonparametric retransformation method".
 Huber (1973), "Robust regression: asymptotics, conjectures and Monte Carlo".
 Vasicek (1976), "A test for normality based on sample entropy".
 """
@@ -32,7 +31,8 @@ _OUTLYING = 15.0  # median sizes of a residual, past which a row's pull on the l
 _STEPS = 8
 # Nats by which the line must be likelier: so many for each row, and what chance gives in all.
 _CLEARLY, _BY_CHANCE = 0.01, 6.0
-_CLEARLY_SMALLER = 0.03  # the share by which a product must shrink the residuals
+_CLEARLY_SMALLER = 0.03  # the share by which a log fit must shrink the residuals
+_SMALL_AMOUNT = 0.01  # a quantile, of which half is added, since 0 has no logarithm
 _ROWS_FOR_A_SLOPE, _ROWS_FOR_AN_INTERCEPT = 5, 50
 
 
@@ -70,7 +70,7 @@ def likely_line(
     return line if line.any() and _gain(values, values - line, given) > 0 else np.zeros(len(values))
 
 
-class Product(NamedTuple):
+class LogFit(NamedTuple):
     fitted: np.ndarray  # (rows,), in own units
     leverage: np.ndarray
 
@@ -78,17 +78,21 @@ class Product(NamedTuple):
 @one_blas_thread()
 def multiplicative_fit(
     values: np.ndarray, given: ConditioningSet, line: np.ndarray
-) -> Product | None:
-    """The fit of an amount's or a count's logarithm, if that is clearly likelier than a ``line``.
+) -> LogFit | None:
+    """The fit of an amount's or a count's logarithm, if it leaves clearly less than a ``line``.
 
     Effects that multiply are a plain sum there, while in own units each modifies all the others.
-    The mean is restored by a common factor, as in Duan's (1983) smearing.
+    A common factor restores the total.
     """
-    if len(given.columns) < 2 or not given.numeric or values.min() < 0 or not np.ptp(values):
+    if len(given.columns) < 2 or not given.numeric or values.min() < 0 < values.max():
         return None
-    if _ROWS_FOR_AN_INTERCEPT * (given.basis().all_absorbed.codes.max() + 1) > given.n:
+    if (
+        not np.ptp(values)
+        or _ROWS_FOR_AN_INTERCEPT * (given.basis().all_absorbed.codes.max() + 1) > given.n
+    ):
         return None  # the slope is then that of a regression with fixed effects
-    logs = np.log(values + values[values > 0].min() / 2)
+    sizes = np.abs(values)
+    logs = np.log(sizes + np.quantile(sizes[sizes > 0], _SMALL_AMOUNT) / 2)
 
     def retransformed(residuals: np.ndarray) -> np.ndarray:
         fitted = np.exp(np.minimum(logs - residuals, logs.max()))
@@ -98,7 +102,7 @@ def multiplicative_fit(
     if _gain(values - line, values - first, given) < _CLEARLY_SMALLER:
         return None
     trend = fit_trend(standardized(logs)[:, None], given)
-    return Product(retransformed(logs.std() * trend.residuals[:, 0]), trend.leverage)
+    return LogFit(retransformed(logs.std() * trend.residuals[:, 0]), trend.leverage)
 
 
 def _gain(old: np.ndarray, new: np.ndarray, given: ConditioningSet) -> float:

@@ -119,7 +119,7 @@ def _words(row: dict[Any, Any]) -> str:
     lead = {
         Role.INTERCHANGEABLE: "interchangeable with",
         Role.EXPLAINED: "explained by",
-    }.get(role, "unclear; in part by")
+    }.get(role, "unclear; partly explained by")
     names = texts(others)
     while len(names) > 1 and len(f"{lead} {', '.join(names)}") > _WORDS:
         names.pop()

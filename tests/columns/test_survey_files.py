@@ -116,9 +116,12 @@ def test_empty_rows_that_would_be_a_level_are_noted(rng):
     assert not read(text + ",,40\n").cmi.test("x", "y", **options).note[0]
 
 
-@pytest.mark.parametrize("write", ["{:,.1f}".format, lambda w: str(w).replace(".", ",")])
-def test_weights_read_as_text_name_the_option(survey, write):
-    with pytest.raises(ValueError, match=r"'w' is '.*,.*decimal= or thousands="):
+@pytest.mark.parametrize(
+    ("write", "advice"),
+    [("{:,.1f}".format, "thousands="), (lambda w: str(w).replace(".", ","), "decimal=','")],
+)
+def test_weights_read_as_text_name_the_option(survey, write, advice):
+    with pytest.raises(ValueError, match=rf"'w' is '.*,.*{advice}"):
         read(survey.assign(w=survey.w.map(write)).to_csv()).cmi.test("x", "y", **DESIGN)
 
 

@@ -46,6 +46,14 @@ def test_a_link_that_changes_sign_has_nats_and_no_correlation():
     assert abs(row.correlation) < 0.08
 
 
+def test_an_unrelated_tied_number_hides_no_bend(rng):
+    weeks = np.minimum(np.round(40 - rng.exponential(3, 1000)), 39)
+    frame = pd.DataFrame({"x": weeks, "y": np.cos(weeks) + 0.6 * rng.normal(size=1000)})
+    frame["z"] = rng.integers(70, size=1000)
+    alone, beside = (frame.cmi.effect("x", "y", given).strength.item() for given in (None, "z"))
+    assert beside == pytest.approx(alone, abs=0.04)
+
+
 def test_one_row_of_known_columns(df):
     result = df.cmi.effect("x", "y", confidence=0.9)
     assert result.columns.tolist() == ["x", "y", "given", *SIZES, "n", "note", *SLOPES, *BOUNDS]
@@ -104,7 +112,8 @@ def test_effects_adds_to_each_row_and_fits_each_column_once(df, monkeypatch):
     fits, selected = [], model.selected
     monkeypatch.setattr(model, "selected", lambda *a: fits.append(a) or selected(*a))
     sized = frame.cmi.effects(results)
-    assert len(fits) == 6  # of its ranks, and of its own values
+    # Of its ranks and of its own values; and for a clear slope, of y without x's part.
+    assert 6 <= len(fits) <= 6 + 2 * (sized.slope_low * sized.slope_high > 0).sum()
     pd.testing.assert_frame_equal(sized.drop(columns=SIZES + SLOPES + BOUNDS), results)
     assert (sized.nats.isna() == results.pvalue.isna()).all()
     alone = frame.cmi.effect(*sized.loc[0, ["x", "y", "given"]], categorical="g", rng=4)

@@ -198,6 +198,13 @@ def test_a_weak_direct_column_is_not_interchangeable_with_one_that_merely_follow
     assert table.set_index("x").role[["sex", "wt71"]].tolist() == ["direct", "explained"]
 
 
+def test_a_pvalue_at_its_floor_counts_as_small_at_any_level(rng):
+    age, a, b = rng.normal(size=(3, 500))
+    frame = pd.DataFrame({"age": age, "shoe": age + a, "reading": age + b})
+    assert frame.cmi.explain("reading", alpha=0.0005).role.tolist() == ["direct", "explained"]
+    assert frame.cmi.explain("reading", confidence=0.9999).strength_low[0] > 0.3
+
+
 def test_a_test_that_may_have_missed_a_link_settles_no_role():
     """Beside the island, the fits of flipper and mass are poor, and their test is made stricter."""
     roles = load_penguins().cmi.explain("body_mass_g").set_index("x").role

@@ -253,9 +253,7 @@ def test_one_product_gives_each_pair_its_own_score(rng):
     members, weights = [*map(np.flatnonzero, prior.masks)], prior.weights
     found = products.log_factors(x, y, along, True)
     for i, j in np.ndindex(found.shape):
-        of_x, of_y = (
-            np.mean((f[0] * along) ** 2, axis=1) for f in (x.functions[i], y.functions[j])
-        )
+        of_x, of_y = (np.average(along**2, 1, f[0] ** 2) for f in (x.functions[i], y.functions[j]))
         varying = y.functions[j, 0] * along / np.sqrt(np.maximum(of_x * of_y, 1))[:, None]
         z = np.vstack([y.functions[j], varying]) @ x.functions[i].T / np.sqrt(50)
         [expected] = reference.score(z.reshape(1, -1), members, weights / weights.sum())

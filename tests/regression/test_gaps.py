@@ -186,3 +186,13 @@ def test_a_box_that_is_ticked_or_blank_is_not_filled(rng):
     frame = pd.DataFrame(2 * ticked[:, None] + rng.normal(size=(300, 2)), columns=["x", "y"])
     frame["box"] = np.where(ticked, 1, np.nan)
     assert frame.cmi.screen("x", "y", "box", missing="fill").n.item() == 150
+
+
+def test_gaps_in_heavy_rows_count_by_their_weights(rng):
+    z, idle, a, b = rng.normal(size=(4, 2000))
+    is_heavy = np.arange(2000) < 20
+    frame = pd.DataFrame({"x": 0.5 * z + a, "y": 0.5 * z + b, "idle": idle})
+    frame = frame.assign(z=np.where(is_heavy, np.nan, z), w=np.where(is_heavy, 200.5, 1.5))
+    asked = "x", "y", ["z", "idle"]
+    assert frame.cmi.test(*asked, missing="fill").n.item() == 2000
+    assert frame.cmi.test(*asked, missing="fill", weights="w").n.item() == 1980

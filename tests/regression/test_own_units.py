@@ -53,6 +53,16 @@ def test_the_slope_of_two_amounts_whose_causes_multiply(link):
     assert (found.slope_high - found.slope_low).median() < 0.8
 
 
+def test_a_steep_slope_on_a_skewed_x_is_as_exact_as_that_of_least_squares():
+    def size(seed):
+        a, b, own, noise = np.random.default_rng(seed).normal(size=(4, 500))
+        x = np.exp(0.7 * a + 0.7 * b + 0.4 * own)
+        frame = pd.DataFrame({"x": x, "y": 2 * x + 5 * a + 0.1 * noise, "a": a, "b": b})
+        return frame.cmi.effect("x", "y", ["a", "b"]).slope.item()
+
+    assert np.median([abs(size(seed) - 2) for seed in range(9)]) < 0.02
+
+
 @pytest.mark.parametrize("rows_of_a_group", [1, 4])
 def test_rare_counts_in_small_groups_are_not_linked(rows_of_a_group):
     def pvalue(seed, link):

@@ -2,6 +2,8 @@
 
 References
 ----------
+Chernozhukov and others (2018), "Double/debiased machine learning for treatment and structural
+parameters".
 Robinson (1988), "Root-N-consistent semiparametric regression".
 """
 
@@ -10,9 +12,9 @@ import itertools
 
 import numpy as np
 
-from ..._columns.column import CompleteColumn, shrunk
+from ..._columns.column import CompleteColumn, from_numbers, shrunk
 from ..._common.codes import combine_codes, group_means
-from ..._multiscale.designs.design import Design
+from ..._multiscale.designs.design import Design, Fitted
 from ..._multiscale.freedom import Freedom
 from ..._multiscale.pair import Pair
 from ..._regression.conditioning_set import ConditioningSet, Sample
@@ -24,6 +26,7 @@ from .interval import Interval, Sampling
 _SPARSEST_PANEL = 4  # cells for each row
 _LEAST_KEPT = 0.02
 _LEAST_UNITS = 5  # at one time
+_CLEARLY, _MOST_REFITS = 2.0, 3  # standard errors by which a slope must have moved for a refit
 
 
 def slope_of(
@@ -46,25 +49,47 @@ def slope_of(
     )
     if trends[0].unexplained < NO_NOISE**2:
         return Interval()
-    lines = design.partial_residuals(
-        pair, list(zip(numbers, trends, strict=True)), np.arange(pair.given.n)
-    )
+
+    def regressed(y: CompleteColumn, trend: Trend, unit: float) -> np.ndarray:
+        fits = [(numbers[0], trends[0]), (y, trend)]
+        return _regressed(pair, fits, given, design, sampling) * (unit / units[0])
+
+    step, error, margin = regressed(numbers[1], trends[1], units[1])
+    slope, (x, y) = step, (number.transformed("none") for number in numbers)
+    # The two fits smooth x's part of y differently, which biases a slope by a share of it.
+    # So y is fitted again without that part (Chernozhukov and others 2018).
+    for _ in range(0 if given.is_table or is_lagged else _MOST_REFITS):
+        if not abs(step) > _CLEARLY * error:
+            break
+        rest = from_numbers("", y - slope * x)
+        if rest.is_constant or not rest.is_finite:
+            break
+        step, error, margin = regressed(rest, *_fitted(rest, given, is_lagged))
+        slope += step
+    return Interval(slope, slope - margin, slope + margin)
+
+
+def _regressed(
+    pair: Pair, fits: list[Fitted], given: ConditioningSet, design: Design, sampling: Sampling
+) -> np.ndarray:
+    """The slope of y's residuals on x's, its standard error and its margin."""
+    lines = design.partial_residuals(pair, fits, np.arange(pair.given.n))
     x = lines.x if lines.whole_x is None else lines.whole_x
     information = lines.x @ x / len(x)
     if not abs(information) > NO_NOISE**2:
-        return Interval()
+        return np.full(3, np.nan)
     slope = lines.x @ lines.y / len(x) / information
     if given is not pair.given:
-        parameters = max(trend.leverage.sum() for trend in trends)
+        parameters = max(trend.leverage.sum() for _, trend in fits)
         if not pair.given.holds_clusters:
             parameters += max(len(column.counts) for column in given.categorical)
         sampling = sampling._replace(freedom_left=Freedom(given.n, parameters).left)
     sampling = sampling.on(lines.rows)
     # Without a row of high leverage the fits would be others, and so would all residuals (HC3).
-    kept = 1 - np.maximum(*(trend.leverage[lines.rows] for trend in trends))
+    kept = 1 - np.maximum(*(trend.leverage[lines.rows] for _, trend in fits))
     terms = lines.x * (lines.y - slope * x) * kept.mean() / np.maximum(kept, _LEAST_KEPT)
-    margin = sampling.margin(terms, lines.x * x) / abs(information)
-    return Interval(*(slope + np.array([0, -margin, margin])) * (units[1] / units[0]))
+    error, deviations = sampling.error(terms, lines.x * x)
+    return np.array([slope, error / abs(information), deviations * error / abs(information)])
 
 
 def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet:
@@ -88,12 +113,12 @@ def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> 
     own, groups = number.transformed("none"), given.groups
     values = shrunk(own)
     line = np.zeros(given.n) if given.sample.is_panel else likely_line(values, given)
-    product = multiplicative_fit(values, given, line)
-    left = values - (line if product is None else product.fitted)
+    log_fit = multiplicative_fit(values, given, line)
+    left = values - (line if log_fit is None else log_fit.fitted)
     deviation = float(left.std()) or 1.0
     trend = fit_trend(((left - left.mean()) / deviation)[:, None], given)
-    if product is not None or line.any():
-        leverage = line_leverage(given) if product is None else product.leverage
+    if log_fit is not None or line.any():
+        leverage = line_leverage(given) if log_fit is None else log_fit.leverage
         trend = trend._replace(leverage=np.maximum(trend.leverage, leverage))
     if trend.own is not None and groups is not None and given.holds_groups and not is_lagged:
         # As with fixed effects, groups that are given have levels of their own, but not slopes.

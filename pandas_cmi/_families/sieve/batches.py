@@ -101,5 +101,5 @@ def _expanded(
     functions[is_tied, bisect.bisect_left(orders, SKEW) :] = 0
     for own, column in zip(functions, columns, strict=True):
         if column.squares is not None:
-            own[1] = column.squares
+            own[1] = column.squares  # order 2
     return functions

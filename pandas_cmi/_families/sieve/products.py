@@ -44,8 +44,12 @@ def _uneven_spread(x: np.ndarray, y: np.ndarray, modifiers: np.ndarray) -> np.nd
     It is large where a side varies most on the modifier's extreme rows, as a rare flag does in a
     rare class. For unrelated sides, its square is about mean(x² m²) mean(y² m²).
     """
-    squares = np.square(modifiers).T / modifiers.shape[1]
-    variances = (np.square(x) @ squares)[:, None] * (np.square(y) @ squares)
+
+    def mean_squares(lines: np.ndarray) -> np.ndarray:
+        squares = np.square(lines)  # they add up to the rows that have no gap
+        return squares @ np.square(modifiers).T / (squares.sum(axis=1, keepdims=True) + 1e-9)
+
+    variances = mean_squares(x)[:, None] * mean_squares(y)
     return np.sqrt(np.maximum(variances, 1)).reshape(len(x), -1)
 
 

@@ -1,1 +1,1 @@
-"""The sums by which the test sees a link. Each module is one scale, and `scales.py` lists them."""
+"""The sums by which the test sees a link. `scales.py` lists the scales, one module each."""
