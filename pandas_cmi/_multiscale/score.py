@@ -94,12 +94,13 @@ class Score:
         varies = variances > LEAST_VARIANCE
         self.prior, self.means = _among(prior, varies.tobytes()), means
         self.scales = varies / np.sqrt(np.maximum(variances, LEAST_VARIANCE))
-        self.floors = np.where(is_one_sided, 0, -np.inf)  # a CMI under its null mean is no evidence
+        # A CMI under its null mean is no evidence.
+        self.floors = np.where(is_one_sided, 0, -np.inf).astype(np.float32)
 
     def __call__(self, sums: np.ndarray, shrinkage: np.ndarray | float = 1.0) -> np.ndarray:
         """From (draws, sums) to (draws,). Each z is multiplied by its ``shrinkage``."""
-        z = sums - self.means
-        z *= self.scales * shrinkage
+        z = np.subtract(sums, self.means, dtype=np.float32)
+        z *= (self.scales * shrinkage).astype(np.float32)
         np.maximum(z, self.floors, out=z)
         return self.prior.score(np.square(z, out=z).T)
 

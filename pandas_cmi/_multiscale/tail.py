@@ -60,7 +60,7 @@ class Paths:
         self._steps = np.empty((blocks, sums, picks), np.float32)
         evidence.standardise(pools.sums, pools.means, score.scales, self._steps)
         staged = _staged(score.prior, len(pools.sums))
-        self._prior = staged._replace(floors=score.floors.astype(np.float32))
+        self._prior = staged._replace(floors=score.floors)
 
     def log_ratios(self, first: int, last: int) -> np.ndarray:
         """log E of some paths."""

@@ -32,7 +32,8 @@ from .shape import Shape, shape_of
 from .slope import slope_of
 
 # Of the neighbours' margin, beside no link and a strong one: a smaller excess is taken as noise.
-_CONVINCING = 1.0, 0.6
+# A table has dozens of nulls, and one margin would show a strength of 0.2 for one in thirty.
+_CONVINCING = 1.4, 0.6
 _LEAST_SHARE_OF_A_CORRELATION = 0.75
 
 
