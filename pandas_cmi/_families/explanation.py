@@ -188,7 +188,10 @@ def _role(is_direct: bool, alone: Judged, beside: Judged) -> Role:
     if beside.is_untestable:
         return Role.UNTESTABLE
     if alone.is_discovery and not beside.is_discovery:
-        left = beside.size.strength.high if _may_have_missed(beside.outcome) else beside.strength
+        # A stricter test may hide a link, but not one that the size hardly shows either.
+        is_gone = beside.strength < (1 - _MOST_OF_THE_LOSS) * alone.strength
+        is_unsure = _may_have_missed(beside.outcome) and not is_gone
+        left = beside.size.strength.high if is_unsure else beside.strength
         is_explained = np.nan_to_num(left) < _EXPLAINED * alone.strength
         return Role.EXPLAINED if is_explained and _are_comparable(alone, beside) else Role.UNCLEAR
     return Role.UNCLEAR if beside.is_discovery else Role.NO_LINK
