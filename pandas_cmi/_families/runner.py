@@ -7,7 +7,6 @@ from pickle import PicklingError
 from typing import Any, TypeVar
 
 from .._columns.store import ColumnStore
-from .._common.cache import Once
 from .._common.progress import Progress, show_progress
 from .._common.workers import ROWS_WORTH_THREADS, Workers, start_workers
 from .processes import Pace, is_inside_a_pool, start_processes
@@ -31,7 +30,8 @@ class Runner:
         # The paper's test spends its time in kernels, where threads run side by side.
         is_in_python = store.n < ROWS_WORTH_THREADS and options.method != "knn"
         self._may_spread = is_in_python and self.workers.count > 1 and not is_inside_a_pool()
-        self._pace, self._processes = Pace(self.progress), Once(self._started_processes)
+        self._pace = Pace(self.progress)
+        self._processes: Remote | None = None
 
     def run(self, jobs: Sequence[Task[Result]]) -> list[Result]:
         progress, results = self.progress, []
@@ -55,7 +55,7 @@ class Runner:
         # Each process would repeat the fits that a few jobs share, as in a step of a selection.
         if len(jobs) - done >= _FIRST_STRETCH and self._may_spread:
             try:
-                for result in self._processes().run(jobs[done:]):
+                for result in self._started_processes().run(jobs[done:]):
                     yield result
                     done += 1
             except _NO_PROCESSES:
@@ -70,7 +70,10 @@ class Runner:
         return (job.run(store, inner, self.progress.advance) for job in jobs)
 
     def _started_processes(self) -> Remote:
-        return self._stack.enter_context(start_processes(self.workers.count, self.store))
+        if self._processes is None:
+            starting = start_processes(self.workers.count, self.store)
+            self._processes = self._stack.enter_context(starting)
+        return self._processes
 
 
 @contextmanager

@@ -40,8 +40,10 @@ def matched_sides(pair: Pair, plan: Plan, workers: Workers) -> Sides:
         layout = match_rows(pair, plan, workers)
 
         def expansion_of(side: Side) -> Expansion:
-            columns = [_on_all_rows(pair, plan, column, len(side)) for column in side]
-            return joined(columns).on(layout.rows).orthonormal(layout)
+            # Each step replaces the last, which on a long frame is the largest array there is.
+            expansion = joined([_on_all_rows(pair, plan, column, len(side)) for column in side])
+            expansion = expansion.on(layout.rows)
+            return expansion.orthonormal(layout)
 
         x, y = workers.worth_it_for(pair.given.n).map(expansion_of, pair.sides)
         # Exact shuffles owe nothing to the fits.

@@ -1,6 +1,5 @@
 """All that the fit needs to know of the given columns, and of how the rows were drawn."""
 
-import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -118,9 +117,7 @@ class ConditioningSet(Given):
 
         def made() -> Basis:
             basis = self._basis_of_groups(self.groups) if self.groups else self._basis_of_rows()
-            # What it keeps refers back to it, and would hold its memory until a full collection.
-            weakref.finalize(self, basis.forget).atexit = False
-            return basis
+            return basis.freed_with(self)
 
         return self.once("basis", made)
 

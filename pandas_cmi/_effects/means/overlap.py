@@ -98,10 +98,11 @@ class Levels:
     def basis(self) -> Basis:
         given, groups = self.given, self.units.codes
         if self.has_groups:
-            return Basis(
-                given.numeric + given.categorical, absorbed=groups, is_fixed=False, units=groups
-            )
-        return ConditioningSet(given.columns, given.n, sample=Sample(survey=given.survey)).basis()
+            columns = given.numeric + given.categorical
+            basis = Basis(columns, absorbed=groups, is_fixed=False, units=groups)
+        else:
+            basis = ConditioningSet(given.columns, given.n, Sample(survey=given.survey)).basis()
+        return basis.freed_with(self)
 
     @lazy
     def families(self) -> np.ndarray:

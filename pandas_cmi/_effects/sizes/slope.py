@@ -39,7 +39,7 @@ def slope_of(
     numbers = [column.as_numeric() for column in columns]
     is_lagged, given = pair.store.structure.is_lagged, pair.given
     if not is_lagged:
-        given = given.once("fixed effects", lambda: _with_fixed_effects(pair.given))
+        given = given.once("fixed effects", lambda: _with_fixed_effects(pair.given)) or given
     trends, units = zip(
         *(
             side.once("in units", functools.partial(_fitted, number, given, is_lagged))
@@ -92,10 +92,11 @@ def _regressed(
     return np.array([slope, error / abs(information), deviations * error / abs(information)])
 
 
-def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet:
+def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet | None:
     """Beside a categorical unit, a time that names each of its rows once is a label too.
 
-    A curve in time for each unit could take up any x, so only their sum has a meaning.
+    A curve in time for each unit could take up any x, so only their sum has a meaning. None if
+    ``given`` holds no such pair.
     """
     for unit, time in itertools.permutations(given.columns, 2):
         is_full = len(unit.counts) * len(time.counts) <= _SPARSEST_PANEL * given.n
@@ -105,7 +106,7 @@ def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet:
             columns = [c.as_categorical() if c is time else c for c in given.columns]
             sample = given.sample if any(given.sample) else Sample(groups=unit)
             return ConditioningSet(columns, given.n, sample=sample)
-    return given
+    return None
 
 
 def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> tuple[Trend, float]:

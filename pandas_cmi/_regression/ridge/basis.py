@@ -7,6 +7,7 @@ the features.
 
 import functools
 import itertools
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -73,6 +74,11 @@ class Basis(Keeps):
         self.sizes = [len(block) for block in blocks]
         self.features = np.vstack(blocks)
         self.gram, self.sums = self.features @ self.features.T, self.absorbed.sums(self.features)
+
+    def freed_with(self, owner: object) -> "Basis":
+        """What it keeps refers back to it, and would hold its memory until a full collection."""
+        weakref.finalize(owner, self.forget).atexit = False
+        return self
 
     @property
     def is_sample(self) -> bool:
