@@ -168,7 +168,8 @@ def in_this_process(call, make, n, permutations, warm_up, options):
         **options,
     )
     work = functools.partial(call, make(n), permutations, **options)
-    times = [timeit.timeit(work, number=1)]
+    # The small call may not reach every kernel, so a first run can still compile.
+    times = timeit.repeat(work, number=1, repeat=1 if call is tigramite else 2)
     while sum(times) < ENOUGH_SECONDS:
         times.append(timeit.timeit(work, number=1))
     peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
