@@ -82,9 +82,9 @@ def multiplicative_fit(
     """The fit of an amount's or a count's logarithm, if it leaves clearly less than a ``line``.
 
     Effects that multiply are a plain sum there, while in own units each modifies all the others.
-    A common factor restores the total.
+    So is a size that is given as its logarithm. A common factor restores the total.
     """
-    if len(given.columns) < 2 or not given.numeric or values.min() < 0 < values.max():
+    if not given.numeric or values.min() < 0 < values.max():
         return None
     if (
         not np.ptp(values)

@@ -39,6 +39,13 @@ def test_the_slope_of_two_counts_given_the_population(link):
     assert (found.slope_high - found.slope_low).median() < 1.5
 
 
+def test_the_same_slope_given_the_logarithm_of_the_population():
+    frames = (scenarios.cases_by_county(np.random.default_rng(s), 0) for s in range(20))
+    found = pd.concat(f.assign(z0=np.log(f.z0)).cmi.effect("x", "y", "z0") for f in frames)
+    assert abs(found.slope.median()) < 0.2
+    assert (found.slope_high - found.slope_low).median() < 0.85
+
+
 @pytest.mark.parametrize("link", [0, 0.5])
 def test_the_slope_of_two_amounts_whose_causes_multiply(link):
     def size(seed):
