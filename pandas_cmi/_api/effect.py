@@ -13,7 +13,7 @@ from .._columns.labels import Header
 from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.errors import UntestableError, warn
-from .._common.notes import Subject, sentences
+from .._common.notes import Kind, Subject, sentences
 from .._common.options import MARKS, Keywords, Labels, Options
 from .._effects.residuals import residuals_of
 from .._effects.sizes.size import Size
@@ -101,7 +101,8 @@ def effects(
     Returns
     -------
     DataFrame
-        A copy with more columns, which are NaN for a pair that cannot be tested.
+        A copy with more columns, which are NaN for a pair that cannot be tested. ``note`` gains
+        any doubt that concerns only the size.
         {size_columns}
 
     Notes
@@ -124,8 +125,8 @@ def effects(
     if "missing" not in results.attrs and not options.keys() & set(MARKS):
         warn(
             "These results have lost their attrs, so their options are unknown. If they were made "
-            "with groups=, weights=, strata= or counts=, pass those again, or sizes and intervals "
-            "will be wrong. Pass groups=None if there were none."
+            "with groups=, weights=, strata=, counts= or missing=, pass those again, or sizes and "
+            "intervals will be wrong. Pass groups=None if there were none."
         )
     checked, header = opened_for_sizes(df, {**inherited, **options})
     rows = zip(results["x"], results["y"], results["given"], strict=True)
@@ -138,6 +139,9 @@ def effects(
     sizes = measure_all(store, questions, checked_level(confidence))
     warn_of(sizes, Subject.SIZE)
     sized = results.assign(**_columns(sizes), **_slopes(sizes), **_bounds(sizes))
+    if "note" in results and "n" in results:
+        notes = objects(map(_with_notes_on_size, results["note"], results["n"], sizes))
+        sized["note"] = notes.set_axis(sized.index)
     if are_links(results) and "order" in sized and "nats" not in results:
         sized["order"] = sized.pop("order")  # it is newer than the sizes, so it follows
     sized.attrs = {**results.attrs, "confidence": float(confidence)}
@@ -202,6 +206,15 @@ def checked_level(confidence: Any) -> float:
             "such as 0.95."
         )
     return float(confidence)
+
+
+def _with_notes_on_size(note: str, tested: int, size: Size) -> str:
+    """A test's note, and then what only its size has to add."""
+    own = [found for found in size.notes if found.kind in (Kind.NO_SLOPE, Kind.ORDER)]
+    if size.n != tested:
+        own.append(Kind.OTHER_ROWS(n=size.n, tested=tested))
+    texts = (sentences([found], Subject.SIZE) for found in own)
+    return "; ".join(filter(None, [note, *(text for text in texts if text not in note)]))
 
 
 def _known(header: Header, stored: Any) -> Any:

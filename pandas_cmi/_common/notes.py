@@ -65,7 +65,7 @@ class Kind(enum.Enum):
     NOT_FILLED = (
         Gravity.REMARK,
         "{lost:,} of {total:,} rows are dropped for gaps in {names}, since filling those could "
-        "bias the answer: leave such a column out of given only if it is no confounder",
+        "bias the answer: leave such a column out only if it is no confounder",
     )
     GAPS_FOLLOW = (
         Gravity.DOUBT,
@@ -137,6 +137,11 @@ class Kind(enum.Enum):
     NO_SLOPE = (
         Gravity.DOUBT,
         "{name} holds infinite or huge values, and so has no slope: replace or drop them",
+    )
+    OTHER_ROWS = (
+        Gravity.DOUBT,
+        "the size rests on {n:,} rows, and the test on {tested:,}: unless that is meant, pass the "
+        "frame and the missing= that the test had",
     )
     NO_NOISE_LEFT = (
         Gravity.DOUBT,

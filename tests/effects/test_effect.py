@@ -243,3 +243,15 @@ def test_a_weak_link_in_many_rows_has_a_positive_size_and_a_tight_interval(rng):
         assert size.strength > 0
         highs.append(size.nats_high)
     assert np.median(highs) < 0.008
+
+
+def test_effects_notes_what_only_the_size_has_to_add(rng):
+    frame = pd.DataFrame(rng.normal(size=(300, 3)), columns=["x", "y", "z"])
+    frame.loc[0, "x"], frame.loc[250:, "z"] = np.inf, np.nan
+    results = frame.cmi.test("x", "y", "z")
+    sized = frame.cmi.effects(results)
+    assert results.note[0] == ""
+    assert sized.note[0] == frame.cmi.effect("x", "y", "z").note[0] != ""
+    assert frame.cmi.effects(sized).note[0] == sized.note[0]
+    on_other_rows = frame[1:].cmi.effects(results).note[0]
+    assert on_other_rows.startswith("the size rests on 249 rows, and the test on 250")
