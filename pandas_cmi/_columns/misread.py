@@ -34,7 +34,8 @@ def reading_hint(table: Table) -> str:
         if is_comment:
             return _COMMENT
         return " Its first line looks like a title: read it with skiprows= or header=."
-    if len(labels) == 1 and is_comment and len(first) > 1:
+    has_words = is_comment and len(first) > 1
+    if has_words and (len(labels) == 1 or _has_text_above_numbers(table.head(_INSPECTED))):
         return _COMMENT
     if len(labels) == 1:
         for separator in _SEPARATORS:

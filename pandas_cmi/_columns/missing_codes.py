@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 _CODE = re.compile(
-    r"-?(9+[5-9]|([5-8])\2+|9{3,}\.\d+|99\.9+)"  # 98, -999, 77, 666, 999999.375, 99.9
+    r"-?(9+[5-9]|([5-8])\2+|([1-4])\3{2,}|9{3,}\.\d+|99\.9+)"  # 98, -999, 77, 111, 9999.375, 99.9
     r"|[6-9]|-[1-9]"
-    r"|-?(3276[78]|214748364[78])|65535|4294967295"  # the limits of integer types
+    r"|-?(12[78]|3276[78]|214748364[78])|255|65535|4294967295"  # the limits of integer types
 )
 _MOST_CODES = 9  # at one end of a column, as -1 to -9
 _APART = 2  # times the range of the other values, or the widest step between them
@@ -89,10 +89,17 @@ def _are_past_a_scale(suspects: np.ndarray, count: int, rest: np.ndarray, rows: 
 
 
 def non_answers(levels: Sequence[Any]) -> list[Any]:
-    """Those at either end of an ordered scale. In its middle, "Not sure" is a step like others."""
+    """Those at either end of an ordered scale.
+
+    In its middle, "Not sure" is a step like others, and so it is beside "Very sure".
+    """
+    texts = {level: level.replace("_", " ") for level in levels if isinstance(level, str)}
+    found = {level: _NO_ANSWER.search(text) for level, text in texts.items()}
+    answers = {word for level in texts if not found[level] for word in texts[level].lower().split()}
 
     def is_none(level: Any) -> bool:
-        return isinstance(level, str) and bool(_NO_ANSWER.search(level))
+        match = found.get(level)
+        return match is not None and match[0].lower().removeprefix("not ") not in answers
 
     first = list(itertools.takewhile(is_none, levels))
     return first + list(itertools.takewhile(is_none, levels[len(first) :][::-1]))[::-1]

@@ -192,8 +192,8 @@ def doubt_steps(levels: list[Any], numbers: np.ndarray) -> str:
         return ""
     if is_number.all():
         return (
-            "is an ordered category whose numbers do not rise, so it is counted in steps of its "
-            "order: to go by the numbers, convert it with astype(float)"
+            "is an ordered category whose numbers do not rise, so a slope counts it in steps of "
+            "its order: to go by the numbers, convert it with astype(float)"
         )
     words = [level for level, number in zip(levels, numbers, strict=True) if np.isnan(number)]
     return (

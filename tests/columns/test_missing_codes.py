@@ -38,6 +38,9 @@ def note_on(values):
         ([-9], "-9"),
         ([9], "9"),
         ([666], "666"),
+        ([111], "111"),
+        ([127], "127"),
+        ([255], "255"),
         ([999999.375], "999999.375"),
         ([-2147483648], "-2147483648"),
         ([7, 8, 9], "7, 8 and 9"),
@@ -121,6 +124,7 @@ def rated(rng):
         (8, "Not applicable"),
         (8, "Prefer not to say"),
         (8, "8. DONT KNOW"),
+        (8, "dont_know"),
         (-9, "Refusal"),
     ],
 )
@@ -143,6 +147,7 @@ def test_scales_without_such_an_end_stay_quiet(rated):
     for labels in (
         dict(enumerate(SCALE, 1)),
         dict(enumerate(["No", "Rather no", "Not sure", "Rather yes", "Yes"], 1)),
+        dict(enumerate(["Not sure", "Hardly sure", "Fairly sure", "Very sure", "Certain"], 1)),
         {1: "Very bad", 5: "Very good"},
     ):
         frame = through_stata(rated, {"x": labels})
@@ -184,7 +189,7 @@ def test_an_ordered_category_of_numbers_keeps_their_units(rng, spell):
     falling = frame.assign(x=rising.reorder_categories(rising.categories[::-1]))
     size = falling.cmi.effect("x", "y", numeric="x").iloc[0]
     assert size.slope < 0
-    assert "numbers do not rise, so it is counted in steps" in size.note
+    assert "numbers do not rise, so a slope counts it in steps" in size.note
 
 
 def test_statas_missing_values_are_gaps(rated):

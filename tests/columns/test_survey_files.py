@@ -133,7 +133,9 @@ def test_points_between_thousands_are_not_taken_for_small_weights(survey):
         frame.cmi.test("x", "y", counts="w")
 
 
-@pytest.mark.parametrize("line", ["# Wave 3", "# Wave 3, final", "# Wave 3,,,,,", "#"])
+@pytest.mark.parametrize(
+    "line", ["# Wave 3", "# Wave 3, final", "# Wave 3,,,,,", "# a,b,c,d,e,f,g", "#"]
+)
 def test_a_comment_above_the_header_is_named(survey, line):
     text = f"{line}\n{survey.to_csv(index=False)}"
     with pytest.raises(KeyError, match="comment='#'"):
