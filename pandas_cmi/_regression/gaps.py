@@ -10,7 +10,8 @@ null. Most columns of a long ``given`` are nearly so. Hence:
    moves, in residual deviations, when other likely values are put in them.
 3. The *stake* of m gaps among n rows is the bias that filling them could give the test, in its
    deviations: m / sqrt(n) times the product of both reliances. Under weights w, the first factor is
-   sum(w of the gaps) / sqrt(sum(w²)).
+   sum(w of the gaps) / sqrt(sum(w²)). The missing values may be less usual than the likely ones, so
+   a stake is at least the bias that the filled rows plainly show.
 4. The columns with the least stakes are filled, up to a total. Rows that lack any other go.
 
 The rest of the package sees only the `Rows` that a question gets.
@@ -23,7 +24,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
 from .._columns.column import Column, CompleteColumn, standardized
@@ -39,7 +40,7 @@ from .adjusted import MAX_CLASSES, Fits, targets_of
 from .conditioning_set import ConditioningSet
 from .ridge.basis import Basis
 from .ridge.effects import Effects
-from .ridge.inputs import Inputs
+from .ridge.inputs import Inputs, tamed
 from .ridge.smoother import Smoother
 from .ridge.solution import Solution
 from .spread import log_sizes
@@ -49,6 +50,7 @@ _MOST_AT_STAKE = 0.4  # deviations; with so much bias, a test at 0.05 would reje
 _TOGETHER = 0.5  # of the rows that lack either of two columns, lack both
 _PENALTY = 0.02  # of the rows, for the regression that fills
 _DRAWS, _NEAREST = 96, 0.05  # of likely values, from this share of the rows that have them
+_BY_CHANCE = 0.005  # the share of sound pages whose rows show a bias
 
 
 class Page(NamedTuple):
@@ -71,6 +73,14 @@ class Reliance(NamedTuple):
 
     moves: np.ndarray  # how far its fitted mean and spread move with the page's values
     shifts: np.ndarray  # how far its residuals are off in the rows that lack them
+    residuals: np.ndarray  # (targets, rows of the frame), with 0 in those that were not fitted
+
+    @classmethod
+    def joined(cls, columns: Sequence["Reliance"]) -> "Reliance":
+        """Of a joint variable."""
+        moves, shifts, residuals = zip(*columns, strict=True)
+        sizes = np.linalg.norm([moves, shifts], axis=1)
+        return cls(sizes[0], sizes[1], np.vstack(residuals))
 
 
 class FillingStore(ColumnStore):
@@ -140,7 +150,7 @@ class FillingStore(ColumnStore):
         rows = self._rows_with(question, pages)
         try:
             x, y = (
-                Reliance(*np.linalg.norm([self._reliance(p, question.given) for p in side], axis=0))
+                Reliance.joined([self._reliance(position, question.given) for position in side])
                 for side in (question.x, question.y)
             )
         except UntestableError:  # the question will say so itself
@@ -151,7 +161,8 @@ class FillingStore(ColumnStore):
         survey = self.structure.survey
         weights = np.ones(rows.n) if survey is None else survey.weights[rows.positions]
         gaps = np.array([weights[page.is_lacking[rows.positions]].sum() for page in pages])
-        return gaps * (x.moves * y.moves + through_gaps) / (np.linalg.norm(weights) or 1)
+        expected = gaps * (x.moves * y.moves + through_gaps) / (np.linalg.norm(weights) or 1)
+        return np.maximum(expected, _shown_bias(x.residuals, y.residuals, pages))
 
     def _reliance(self, position: int, given: tuple[int, ...]) -> Reliance:
         def find() -> Reliance:
@@ -159,14 +170,15 @@ class FillingStore(ColumnStore):
             rows = self._rows_with(question, pages)
             column, *others = self.as_tested(question.columns, rows)
             fitted = Fits(self, others, rows).given
+            zeros, unfitted = np.zeros(len(pages)), np.zeros((0, self.n))
             if column.is_constant:
-                return Reliance(*np.zeros((2, len(pages))))
+                return Reliance(zeros, zeros, unfitted)
             if not fitted.columns:  # as with a box that is ticked or blank: the gaps tell it all
-                return Reliance(*np.ones((2, len(pages))))
+                return Reliance(zeros + 1, zeros + 1, unfitted)
             by_position = dict(zip(given, others, strict=True))
             return _fitted_reliance(column, fitted, by_position, pages, rows.positions)
 
-        return self.cache.get(("reliance", position, given), 1000, find)
+        return self.cache.get(("reliance", position, given), 4 * MAX_CLASSES * self.n, find)
 
     def _filling(self, given: tuple[int, ...]) -> Filling:
         def fill() -> Filling:
@@ -267,7 +279,7 @@ def _fitted_reliance(
         Page(page.positions, page.is_lacking[rows][basis.rows], page.predicted[rows][basis.rows])
         for page in pages
     ]
-    redrawn = basis.once(
+    redrawn, weights = basis.once(
         ("redrawn", tuple(page.positions for page in pages)),
         functools.partial(_redrawn, basis, by_position, on_basis),
     )
@@ -277,13 +289,34 @@ def _fitted_reliance(
     variances = 1 / np.maximum(basis.inputs.n - gaps, 1e-3)
     for fit, changes in zip(fits, _changes(fits, redrawn), strict=True):
         noise = _noise(fit, given)
-        squares = np.square(changes).reshape(len(changes), len(pages), _DRAWS).mean(axis=2)
-        variances += (squares / 2 / noise[:, None]).sum(axis=0)
+        squares = np.square(changes).reshape(len(changes), len(pages), _DRAWS)
+        variances += ((squares * weights).mean(axis=2) / 2 / noise[:, None]).sum(axis=0)
     residuals = mean.residuals / (mean.residuals.std(axis=1, keepdims=True) + 1e-9)
     sums = np.square(residuals @ np.array([page.is_lacking for page in on_basis]).T).sum(axis=0)
     by_chance = 2 * len(residuals) * gaps
     shifts = np.sqrt(np.maximum(sums - by_chance, 0)) / np.maximum(gaps, 1)
-    return Reliance(np.sqrt(variances), shifts)
+    on_frame = np.zeros((len(residuals), len(pages[0].is_lacking)), np.float32)
+    on_frame[:, rows[basis.rows]] = residuals
+    return Reliance(np.sqrt(variances), shifts, on_frame)
+
+
+def _shown_bias(x: np.ndarray, y: np.ndarray, pages: list[Page]) -> np.ndarray:
+    """For each page, what its gaps add to the sums of products of (targets, rows), in deviations.
+
+    As in Hausman's (1978) test, the filled rows are compared with the others, and what chance
+    gives is taken off. It sees only a large bias, but needs no guess at the missing values.
+    """
+    rows = np.flatnonzero(x.any(axis=0) & y.any(axis=0))
+    if not len(rows):
+        return np.zeros(len(pages))
+    products = (x[:, None, rows] * y[:, rows]).reshape(-1, len(rows)).astype(float)
+    products -= products.mean(axis=1, keepdims=True)
+    products /= np.linalg.norm(products, axis=1, keepdims=True) + 1e-30
+    is_lacking = np.array([page.is_lacking[rows] for page in pages])
+    shares = is_lacking.mean(axis=1)
+    squares = np.square(products @ is_lacking.T).sum(axis=0)
+    by_chance = special.chdtri(len(products), _BY_CHANCE) * shares * (1 - shares)
+    return np.sqrt(np.maximum(squares - by_chance, 0)) / np.maximum(1 - shares, 1 / len(rows))
 
 
 def _noise(fit: Solution, given: ConditioningSet) -> np.ndarray:
@@ -298,17 +331,21 @@ def _noise(fit: Solution, given: ConditioningSet) -> np.ndarray:
     return noise * adjustment + 1e-12
 
 
-def _redrawn(basis: Basis, by_position: Mapping[int, CompleteColumn], pages: list[Page]) -> Inputs:
+def _redrawn(
+    basis: Basis, by_position: Mapping[int, CompleteColumn], pages: list[Page]
+) -> tuple[Inputs, np.ndarray]:
     """Some rows with a gap, page by page, and all of them again, with other likely values.
 
     A row takes those of a row that has the page, and whose prediction of it is near (Little 1988).
+    A few plain draws would miss the rare values that matter most. So unusual ones are drawn more
+    often, and the second result has the importance weights that undo it: (pages, draws).
     """
     everyone, random = (
         np.arange(len(basis.all_absorbed.codes))[basis.rows],
         np.random.default_rng(0),
     )
     rows = np.zeros((2, len(pages), _DRAWS), np.int64)
-    donors = rows.copy()
+    donors, weights = rows.copy(), np.ones(rows.shape[1:])
     for i, page in enumerate(pages):
         gaps, known = np.flatnonzero(page.is_lacking), np.flatnonzero(~page.is_lacking)
         if len(gaps) and len(known):
@@ -320,13 +357,26 @@ def _redrawn(basis: Basis, by_position: Mapping[int, CompleteColumn], pages: lis
             )
             reach = max(5, round(_NEAREST * len(known)))
             low, high = np.maximum(below - reach, 0), np.minimum(above + reach, len(known))
-            donors[:, i] = known[random.integers(low, high, (2, _DRAWS))]
+            unusual = [_unusualness(by_position[p])[everyone[known]] for p in page.positions]
+            odds = 1 + np.mean(unusual, axis=0)
+            totals = np.append(0, odds.cumsum())
+            drawn = np.searchsorted(totals, random.uniform(totals[low], totals[high], (2, _DRAWS)))
+            drawn = (drawn - 1).clip(low, high - 1)
+            donors[:, i] = known[drawn]
+            weights[i] = ((totals[high] - totals[low]) / (high - low) / odds[drawn]).prod(axis=0)
     codes = [column.codes[everyone[rows]] for column in basis.columns]
     for i, page in enumerate(pages):
         for column in map(by_position.__getitem__, page.positions):
             if column in basis.columns:
                 codes[basis.columns.index(column)][:, i] = column.codes[everyone[donors[:, i]]]
-    return Inputs.of_codes(basis.columns, [own.ravel() for own in codes])
+    return Inputs.of_codes(basis.columns, [own.ravel() for own in codes]), weights
+
+
+def _unusualness(column: CompleteColumn) -> np.ndarray:
+    """Of each row's value, 1 on average: a number's squared deviation, or a level's rarity."""
+    if column.is_numeric:
+        return np.square(standardized(tamed(column)))
+    return (len(column.codes) / len(column.counts) / column.counts)[column.codes]
 
 
 def _changes(fits: list[Solution], redrawn: Inputs) -> Iterator[np.ndarray]:

@@ -121,7 +121,8 @@ def test_by_is_never_filled():
 def test_plots_show_the_rows_of_the_test():
     frame = people(link=0.5)
     ax = pandas_cmi.plot.link(frame, "x", "y", GIVEN, missing="fill")
-    assert len(ax.collections[0].get_offsets()) == frame.strong.count()
+    tested = frame.cmi.test("x", "y", GIVEN, missing="fill").n.item()
+    assert len(frame.dropna()) < len(ax.collections[0].get_offsets()) == tested < len(frame)
     assert pandas_cmi.plot.null(frame, "x", "y", GIVEN, missing="fill").patches
     pyplot.close("all")
 
@@ -196,3 +197,29 @@ def test_gaps_in_heavy_rows_count_by_their_weights(rng):
     asked = "x", "y", ["z", "idle"]
     assert frame.cmi.test(*asked, missing="fill").n.item() == 2000
     assert frame.cmi.test(*asked, missing="fill", weights="w").n.item() == 1980
+
+
+def rows_filled(seed, draw):
+    rng = np.random.default_rng(seed)
+    values, shared, is_gap = draw(rng)
+    frame = pd.DataFrame(values).mask(is_gap).add_prefix("z")
+    x, y = shared + rng.normal(size=(2, len(frame)))
+    found = frame.assign(x=x, y=y).cmi.test("x", "y", list(frame), missing="fill")
+    return found.n.item() - len(frame.dropna())
+
+
+@pytest.mark.parametrize(("effect", "least", "most"), [(0.5, 0, 1), (0, 9, 10)])
+def test_gaps_that_hide_the_extremes_of_a_confounder_are_not_filled(effect, least, most):
+    def draw(rng):
+        values = rng.normal(size=(1000, 2))
+        return values, effect * values.sum(axis=1), np.abs(values) > 2
+
+    assert least <= sum(rows_filled(seed, draw) > 0 for seed in range(10)) <= most
+
+
+def test_a_rare_flag_that_confounds_is_not_overlooked():
+    def draw(rng):
+        flags = rng.random((10_000, 1)) < 0.003
+        return 1.0 * flags, 6 * flags[:, 0], rng.random(flags.shape) < 0.5
+
+    assert not any(rows_filled(seed, draw) for seed in range(6))
