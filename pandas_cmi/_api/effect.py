@@ -140,8 +140,8 @@ def effects(
     warn_of(sizes, Subject.SIZE)
     sized = results.assign(**_columns(sizes), **_slopes(sizes), **_bounds(sizes))
     if "note" in results and "n" in results:
-        notes = objects(map(_with_notes_on_size, results["note"], results["n"], sizes))
-        sized["note"] = notes.set_axis(sized.index)
+        notes = map(_with_notes_on_size, results["note"], results["n"], sizes)
+        sized["note"] = objects(notes, sized.index)
     if are_links(results) and "order" in sized and "nats" not in results:
         sized["order"] = sized.pop("order")  # it is newer than the sizes, so it follows
     sized.attrs = {**results.attrs, "confidence": float(confidence)}

@@ -98,7 +98,7 @@ def explain(
     is_linked = np.array([f.role is Role.DIRECT or f.beside.is_discovery for f in found], bool)
     strength, low, high = strengths([judged.size for judged in beside])
     pvalues = np.array([judged.outcome.pvalue for judged in beside], float)
-    is_at_floor = np.array([judged.outcome.is_at_floor for judged in beside], bool)
+    is_found = np.array([judged.outcome.is_found_at(1 - level) for judged in beside], bool)
     is_untestable = np.array([finding.role is Role.UNTESTABLE for finding in found], bool)
     orders = orders_of(
         header, store, [q for q, own in zip(questions, is_linked, strict=True) if own]
@@ -117,9 +117,7 @@ def explain(
             ),
             "strength": strength,
             # The test decides whether there is a link at all.
-            "strength_low": np.where(
-                is_linked & (is_at_floor | (pvalues <= 1 - level)), low, 0 * low
-            ),
+            "strength_low": np.where(is_linked & is_found, low, 0 * low),
             "strength_high": high,
             "shape": objects(
                 worded(judged.size.shape, labels) if own else ""

@@ -77,6 +77,10 @@ class Outcome:
         """Whether nothing has reached the observed value, so that more draws can lower p."""
         return not self.tail.is_final if self.tail else self.drawn > 0 and not self.reached
 
+    def is_found_at(self, level: float) -> bool:
+        """Whether p is at most the level, or as small as its draws can make it."""
+        return self.is_at_floor or self.pvalue <= level
+
 
 def pvalues_of(outcomes: Iterable[Outcome]) -> np.ndarray:
     return np.array([outcome.pvalue for outcome in outcomes], float)

@@ -111,8 +111,7 @@ def explain_columns(
     swapped = (_swapped(beside[c].question, explainers[c][0]) for c in rivals)
     found = runner.run([TestAndSize(Job(q, cap, estimates=False), confidence) for q in swapped])
     for column, (outcome, size) in zip(rivals, found, strict=True):
-        is_found = outcome.is_at_floor or outcome.pvalue <= runner.store.options.alpha
-        if is_found or _may_have_missed(outcome):
+        if outcome.is_found_at(runner.store.options.alpha) or _may_have_missed(outcome):
             continue
         # A weak direct column loses its p-value beside any other, but keeps its strength.
         had = beside[explainers[column][0]].strength

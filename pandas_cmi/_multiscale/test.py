@@ -47,7 +47,7 @@ def run_test(
         outcome = sequentially(outcome, draws, sums.pilot(), workers, report)
     else:
         outcome = drawn_to(outcome, draws, options.first_cap, None, workers, report)
-    if outcome.is_at_floor or outcome.pvalue <= options.alpha:
+    if outcome.is_found_at(options.alpha):
         return outcome
     notes = doubts.beside_a_large_pvalue(outcome.notes, design.shrinkage(pair, workers))
     return dataclasses.replace(outcome, notes=notes)

@@ -84,12 +84,9 @@ def multiplicative_fit(
     Effects that multiply are a plain sum there, while in own units each modifies all the others.
     So is a size that is given as its logarithm. A common factor restores the total.
     """
-    if not given.numeric or values.min() < 0 < values.max():
+    if not given.numeric or values.min() < 0 < values.max() or not np.ptp(values):
         return None
-    if (
-        not np.ptp(values)
-        or _ROWS_FOR_AN_INTERCEPT * (given.basis().all_absorbed.codes.max() + 1) > given.n
-    ):
+    if _ROWS_FOR_AN_INTERCEPT * (given.basis().all_absorbed.codes.max() + 1) > given.n:
         return None  # the slope is then that of a regression with fixed effects
     sizes = np.abs(values)
     logs = np.log(sizes + np.quantile(sizes[sizes > 0], _SMALL_AMOUNT) / 2)

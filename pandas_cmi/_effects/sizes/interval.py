@@ -31,8 +31,8 @@ class Sampling(NamedTuple):
         deviations = special.stdtrit(max(1.0, freedom * left), (1 + self.confidence) / 2)
         return error / math.sqrt(left), float(deviations)
 
-    def margin(self, terms: np.ndarray, information: np.ndarray | None = None) -> float:
-        return math.prod(self.error(terms, information))
+    def margin(self, terms: np.ndarray) -> float:
+        return math.prod(self.error(terms))
 
     def on(self, rows: np.ndarray) -> "Sampling":
         return self._replace(units=self.units.on(rows))
