@@ -1,4 +1,4 @@
-"""What releases 0.1.0 to 0.4.0 computed, offered and saved still holds."""
+"""What releases 0.1.0 to 0.5.0 computed, offered and saved still holds."""
 
 import json
 import warnings
@@ -13,16 +13,17 @@ import pandas_cmi
 from pandas_cmi import plot
 
 from release import program
+from release.fifth import program as fifth
 from release.fourth import program as fourth
 from release.second import program as second
 from release.third import program as third
 
-PROGRAMS = program, second, third, fourth
+PROGRAMS = program, second, third, fourth, fifth
 RECORDED = {p: json.loads((p.HERE / "recorded.json").read_text()) for p in PROGRAMS}
 READERS = {"parquet": pd.read_parquet, "csv": pd.read_csv, "json": pd.read_json}
 
 
-releases = pytest.mark.parametrize("release", RECORDED, ids=["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
+releases = pytest.mark.parametrize("release", RECORDED, ids=[f"0.{i}.0" for i in range(1, 6)])
 
 
 @pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
@@ -37,6 +38,8 @@ releases = pytest.mark.parametrize("release", RECORDED, ids=["0.1.0", "0.2.0", "
         (third, "statistics", 1e-9),
         (fourth, "plain", 1e-9),
         (fourth, "statistics", 1e-9),
+        (fifth, "plain", 1e-9),
+        (fifth, "statistics", 1e-9),
     ],
 )
 def test_numbers_have_not_moved(release, part, slack):
@@ -200,3 +203,35 @@ def test_saved_means_of_a_survey_open_whole(suffix):
     drawn = np.concatenate([line.get_ydata() for line in plot.means(stored).lines]).astype(float)
     pyplot.close("all")
     assert np.isclose(stored["mean"].to_numpy()[:, None], drawn).any(axis=1).all()
+
+
+@pytest.mark.parametrize("name", ["explain", "explain_label", "explain_survey", "explain_storable"])
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_explanations_open_whole(name, suffix):
+    stored = read(fifth, name, suffix)
+    drawn = " ".join(label.get_text() for label in plot.explanation(stored).get_yticklabels())
+    pyplot.close("all")
+    assert all(str(label) in drawn for label in stored.x[stored.role != "untestable"])
+    again = pandas_cmi.storable(stored)
+    assert again.columns.equals(stored.columns)
+    assert again.explained_by.str.startswith("(").all()
+
+
+@pytest.mark.parametrize("name", ["filled", "bounds"])
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_fillings_are_asked_again(name, suffix):
+    stored = read(fifth, name, suffix)
+    lost = {} if suffix == "parquet" else {"missing": "fill", "groups": None}
+    again = fifth.patients().cmi.effects(stored, **lost)
+    assert again.note.eq("").all()  # or the sizes would rest on other rows
+    if name == "bounds":
+        assert stored.strength_low[0] <= again.strength[0] < stored.strength_high[0]
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_saved_means_keep_their_reference(suffix):
+    stored = read(fifth, "means_reference", suffix)
+    again = fifth.patients().cmi.means("arm", "y", "age", reference="none")
+    assert again.difference.between(stored.difference_low, stored.difference_high).all()
+    assert plot.means(stored).lines
+    pyplot.close("all")
