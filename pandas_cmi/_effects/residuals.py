@@ -7,8 +7,9 @@ import numpy as np
 from .._columns.column import CompleteColumn
 from .._columns.question import Question
 from .._columns.store import ColumnStore
-from .._regression.adjusted import MAX_CLASSES, AdjustedColumn, Fits
+from .._regression.adjusted import MAX_CLASSES, Fits, targets_of
 from .._regression.conditioning_set import ConditioningSet
+from .._regression.fit import fit_trend
 
 
 class Residuals(NamedTuple):
@@ -31,14 +32,16 @@ def residuals_of(store: ColumnStore, question: Question) -> Residuals:
     values = np.full((store.n, max(1, len(examples))), np.nan)
     values[kept] = 0
     if not column.is_constant:
-        fits = Fits(store, given, rows)
-        values[kept] = _in_own_terms(fits.adjusted(column), fits.given)
+        values[kept] = _in_own_terms(column, Fits(store, given, rows).given)
     return Residuals(values, examples)
 
 
-def _in_own_terms(side: AdjustedColumn, given: ConditioningSet) -> np.ndarray:
-    """The fit's targets have unit variance. These are of normal scores, or of each indicator."""
-    column, residuals = side.column, side.trend(given).residuals
+def _in_own_terms(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
+    """The residuals of a number's normal scores, or of each level's indicator: (rows, columns).
+
+    No linear term is taken out first, as it may be for a test: the scores would be another column's.
+    """
+    residuals = fit_trend(targets_of(column, given.weights), given).residuals
     if column.is_continuous:
         return residuals
     if column.is_numeric:
