@@ -1,6 +1,6 @@
 """The threads of one call."""
 
-import itertools
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,9 +15,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUEUED_PER_THREAD = 64  # enough that one slow item does not leave the other threads idle
-ROWS_WORTH_THREADS = 3000  # inside one test
-_LEAST_ROWS_FOR_TESTS, _ROWS_FOR_A_THREAD = 800, 1000  # for tests side by side
-_TESTS_AT_ONCE = 16
+ROWS_WORTH_THREADS = 3000  # shorter tests are mostly Python, where threads wait for each other
 
 
 class Workers:
@@ -75,27 +73,6 @@ class Workers:
         while queued:
             yield queued.popleft().result()
 
-    def map_tests(
-        self, function: Callable[[Item], Result], items: Sequence[Item], rows: int
-    ) -> Iterator[Result]:
-        """`map`, for items that each work on so many rows.
-
-        Short tests spend much of their time in Python, where further threads only get in the way.
-        """
-        if rows < _LEAST_ROWS_FOR_TESTS:
-            return self.serial.map(function, items)
-        if rows >= ROWS_WORTH_THREADS:
-            return self.map(function, items)
-        running = threading.Semaphore(2 + rows // _ROWS_FOR_A_THREAD)
-
-        def some(span: tuple[int, int]) -> list[Result]:
-            with running:
-                return list(self.serial.map(function, items[slice(*span)]))
-
-        # Each result wakes the calling thread, which takes the GIL too.
-        size = max(1, min(_TESTS_AT_ONCE, len(items) // (8 * self.count)))
-        return itertools.chain.from_iterable(self.map(some, spans(len(items), size)))
-
     def tracked(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """One long pass over the rows."""
         results = []
@@ -130,10 +107,14 @@ def start_workers(n_jobs: int, fits: bool = True) -> Iterator[Workers]:
 
 
 def available_cpus() -> int:
-    """By this process's affinity, and by any container's quota."""
+    """Count the CPUs that this process may use, by its affinity and any container's quota.
+
+    joblib tells each of its workers its share in ``NUMBA_NUM_THREADS``, so that is a limit too.
+    """
     from joblib import cpu_count
 
-    return int(cpu_count())
+    count = int(cpu_count())
+    return min(count, int(os.environ.get("NUMBA_NUM_THREADS") or count))
 
 
 def spans(total: int, size: int, first: int = 0) -> list[tuple[int, int]]:

@@ -73,19 +73,20 @@ class Finding(NamedTuple):
 class _Explainers(NamedTuple):
     """Step 3 for one candidate."""
 
-    alone: Question
+    question: Question  # of the candidate alone
     ordered: list[int]  # the direct columns, the most telling first
     counts: list[int]  # how many of them may be enough, rising
     enough: float  # the strength at which they are
     least: float  # the strength beside all of them
+    confidence: float
     allowance: int = ALLOWANCE
 
     def run(
         self, store: ColumnStore, workers: Workers, report: Report | None = None
     ) -> tuple[int, ...]:
         for count in self.counts:
-            question = self.alone._replace(given=(*self.alone.given, *self.ordered[:count]))
-            strength = measure(store, question, 0.95, workers).strength
+            question = self.question._replace(given=(*self.question.given, *self.ordered[:count]))
+            strength = measure(store, question, self.confidence, workers).strength
             if strength.value <= self.enough or strength.low <= self.least:  # the rest is noise
                 return tuple(self.ordered[:count])
         return tuple(self.ordered)
@@ -99,7 +100,7 @@ def explain_columns(
     if direct:
         linked = {column for column, judged in alone.items() if judged.is_discovery}
         beside = _judged(runner, family, direct, confidence, linked | set(direct))
-    explainers = _explainers(runner, family, direct, alone, beside)
+    explainers = _explainers(runner, family, direct, alone, beside, confidence)
     roles = {c: _role(c in direct, alone[c], beside[c]) for c in family.xs}
     rivals = [
         c
@@ -159,6 +160,7 @@ def _explainers(
     direct: tuple[int, ...],
     alone: dict[int, Judged],
     beside: dict[int, Judged],
+    confidence: float,
 ) -> dict[int, tuple[int, ...]]:
     """For each discovery whose strength has fallen out of its interval, or under half."""
     weakened = [
@@ -177,7 +179,7 @@ def _explainers(
         counts = [1 + i for i, share in enumerate(taken[:-1]) if share >= _MOST_OF_THE_LOSS / 2]
         most, least = alone[column].strength, beside[column].strength
         enough = most - _MOST_OF_THE_LOSS * (most - least)
-        jobs.append(_Explainers(alone[column].question, ordered, counts, enough, least))
+        jobs.append(_Explainers(alone[column].question, ordered, counts, enough, least, confidence))
     return dict(zip(weakened, runner.run(jobs), strict=True))
 
 

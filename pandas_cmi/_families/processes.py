@@ -8,36 +8,25 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from .._columns.question import Question
 from .._columns.store import ColumnStore
-from .._common.progress import Progress
 from .remote import Remote, connect
 
 _MOST_PROCESSES = 8  # each has its own copy of the libraries, the columns and their fits
-_LEAST_WATCHED, _WORTH_A_START = 1.0, 10.0  # seconds; a process takes about three to start
+# Work is counted in rows. A test costs about as much as so many, besides its own, and one core
+# does about so many in ten seconds. A process takes three to start.
+_ROWS_OF_OVERHEAD, WORTH_PROCESSES = 1000, 3_000_000
+_GIVEN_FOR_A_TEST = 4  # so many given columns add the work of one test to a fit
 
 
-class Pace:
-    """Tells from the latest two stretches of a call's work whether it will clearly run long.
-
-    The faster one counts, since the other may have compiled kernels or made fits that all share.
-    """
-
-    def __init__(self, progress: Progress) -> None:
-        self._progress, self._watched = progress, 0.0
-        self._rates = 0.0, 0.0  # seconds for a unit of progress
-        self.will_run_long = False
-
-    @contextmanager
-    def watching(self) -> Iterator[None]:
-        start, done = time.monotonic(), self._progress.done
-        yield
-        seconds, work = time.monotonic() - start, max(self._progress.done - done, 1)
-        self._rates, self._watched = (self._rates[1], seconds / work), self._watched + seconds
-        ahead = min(self._rates) * self._progress.remaining
-        self.will_run_long = self._watched >= _LEAST_WATCHED and ahead >= _WORTH_A_START
+def work_of(questions: Sequence[Question], rows: int) -> float:
+    """Estimate the work of some tests, in rows: their own, and that of the fits they share."""
+    fits = {(position, q.given) for q in questions for position in q.x + q.y if q.given}
+    tests = len(questions) + sum(1 + len(given) / _GIVEN_FOR_A_TEST for _, given in fits)
+    return tests * (rows + _ROWS_OF_OVERHEAD)
 
 
 def is_inside_a_pool() -> bool:
@@ -57,8 +46,10 @@ def start_processes(count: int, store: ColumnStore) -> Iterator[Remote]:
     with connect(executor, store, batches=2) as remote:
         try:
             yield remote
-        finally:  # before any job is cancelled, after which joblib fails to end its workers
+        except BaseException:  # before any job is cancelled, after which joblib cannot end them
             executor.shutdown(kill_workers=True)
+            raise
+        executor.shutdown()
 
 
 def _prepare_worker(caller: int) -> None:

@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import closing, nullcontext
 from typing import Any, Protocol, TypeVar
 
+from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.blas import one_blas_thread
 from .._common.workers import Workers, available_cpus
@@ -28,6 +29,9 @@ Result_co = TypeVar("Result_co", covariant=True)
 
 class Task(Protocol[Result_co]):
     """A job of any sort. It can be pickled."""
+
+    @property
+    def question(self) -> Question: ...
 
     @property
     def allowance(self) -> int:

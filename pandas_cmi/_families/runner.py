@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 from .._columns.store import ColumnStore
 from .._common.progress import Progress, show_progress
 from .._common.workers import ROWS_WORTH_THREADS, Workers, start_workers
-from .processes import Pace, is_inside_a_pool, start_processes
+from .processes import WORTH_PROCESSES, is_inside_a_pool, start_processes, work_of
 from .remote import Remote, Task, connect
 
 Result = TypeVar("Result")
 
-_FIRST_STRETCH = 16  # jobs; each further one is half as long as all before it
+_MIN_JOBS = 16  # each process would repeat the fits that fewer jobs share
 # Some sandboxes allow no processes, or end them, and some labels cannot be sent to one.
 _NO_PROCESSES = BrokenExecutor, ImportError, NotImplementedError, OSError, PicklingError
 
@@ -28,9 +28,8 @@ class Runner:
         self.workers: Workers = stack.enter_context(start_workers(options.n_jobs, options.detrend))
         self.progress: Progress = stack.enter_context(show_progress(options.progress))
         # The paper's test spends its time in kernels, where threads run side by side.
-        is_in_python = store.n < ROWS_WORTH_THREADS and options.method != "knn"
-        self._may_spread = is_in_python and self.workers.count > 1 and not is_inside_a_pool()
-        self._pace = Pace(self.progress)
+        self._is_in_python = store.n < ROWS_WORTH_THREADS and options.method != "knn"
+        self._may_spread = self._is_in_python and self.workers.count > 1 and not is_inside_a_pool()
         self._processes: Remote | None = None
 
     def run(self, jobs: Sequence[Task[Result]]) -> list[Result]:
@@ -45,28 +44,30 @@ class Runner:
         return results
 
     def _own(self, jobs: Sequence[Task[Result]]) -> Iterator[Result]:
-        """Threads begin, stretch by stretch. Processes go on once the rest is worth their start."""
+        """Run the jobs in processes if that pays, and whatever is left in threads."""
         done = 0
-        while done < len(jobs) and self._may_spread and not self._pace.will_run_long:
-            stretch = jobs[done : done + max(_FIRST_STRETCH, done // 2)]
-            with self._pace.watching():
-                yield from self._in_threads(stretch)
-            done += len(stretch)
-        # Each process would repeat the fits that a few jobs share, as in a step of a selection.
-        if len(jobs) - done >= _FIRST_STRETCH and self._may_spread:
+        if self._may_spread and self._is_worth_processes(jobs):
             try:
-                for result in self._started_processes().run(jobs[done:]):
+                for result in self._started_processes().run(jobs):
                     yield result
                     done += 1
             except _NO_PROCESSES:
                 self._may_spread = False
         yield from self._in_threads(jobs[done:])
 
+    def _is_worth_processes(self, jobs: Sequence[Task[Result]]) -> bool:
+        """Whether they have started already, or these jobs and those announced are much work."""
+        if len(jobs) < _MIN_JOBS:
+            return False
+        work = work_of([job.question for job in jobs], self.store.n)
+        batches_ahead = self.progress.remaining / sum(job.allowance for job in jobs)
+        return self._processes is not None or work * batches_ahead >= WORTH_PROCESSES
+
     def _in_threads(self, jobs: Sequence[Task[Result]]) -> Iterator[Result]:
-        store = self.store
-        outer, inner = self.workers.shared_among(len(jobs), store.n)
+        store, threads = self.store, self.workers.serial if self._is_in_python else self.workers
+        outer, inner = threads.shared_among(len(jobs), store.n)
         if outer is self.workers:
-            return outer.map_tests(lambda job: job.run(store, inner), jobs, store.n)
+            return outer.map(lambda job: job.run(store, inner), jobs)
         return (job.run(store, inner, self.progress.advance) for job in jobs)
 
     def _started_processes(self) -> Remote:

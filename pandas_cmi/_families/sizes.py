@@ -33,6 +33,10 @@ class TestAndSize(NamedTuple):
     sure: float | None = None  # if there is one, only a p-value as small gets a size
 
     @property
+    def question(self) -> Question:
+        return self.job.question
+
+    @property
     def allowance(self) -> int:
         return self.job.allowance
 

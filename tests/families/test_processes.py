@@ -2,21 +2,22 @@
 
 import multiprocessing
 import sys
+import threading
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from pickle import PicklingError
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from pandas_cmi._common.workers import available_cpus
 from pandas_cmi._families import processes, remote, runner
 
-IMPATIENT = """
+LONG_SCREEN = """
         import numpy as np, pandas as pd, pandas_cmi
-        from pandas_cmi._families import processes
-        processes._LEAST_WATCHED = processes._WORTH_A_START = 0
         frame = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 300)))
 """
 
@@ -30,8 +31,7 @@ def frame():
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(processes, "_LEAST_WATCHED", 0)
-    monkeypatch.setattr(processes, "_WORTH_A_START", 0)
+    monkeypatch.setattr(runner, "WORTH_PROCESSES", 0)
 
 
 def watch(monkeypatch, start=processes.start_processes):
@@ -51,7 +51,6 @@ def test_processes_give_the_same_frame_and_end_with_the_call(frame, impatient, m
 
 
 def test_a_short_family_starts_none(frame, monkeypatch):
-    monkeypatch.setattr(processes, "_WORTH_A_START", 3600)
     started = watch(monkeypatch)
     assert len(frame.cmi.screen(n_jobs=2)) == 120
     assert not started
@@ -91,7 +90,7 @@ def test_threads_finish_what_processes_cannot(frame, impatient, monkeypatch, bat
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="signals a process group")
 def test_ctrl_c_ends_them_in_a_script_without_a_guard(run_python):
-    printed = run_python(f"""{IMPATIENT}
+    printed = run_python(f"""{LONG_SCREEN}
         import multiprocessing, os, signal, threading, time
         os.setpgrp()
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -111,3 +110,37 @@ def test_ctrl_c_ends_them_in_a_script_without_a_guard(run_python):
             print(len(multiprocessing.active_children()))
     """)
     assert printed.split() == ["once", "0"]
+
+
+@pytest.mark.slow
+def test_a_long_screen_exits_without_psutil_or_pgrep(run_python):
+    printed = run_python(
+        f"""
+        import sys, warnings
+        sys.modules["psutil"] = None
+        warnings.simplefilter("error")
+        {LONG_SCREEN}
+        results = frame.iloc[:, :75].cmi.screen(n_jobs=2)
+        print(len(results), "joblib.externals.loky.process_executor" in sys.modules)
+        """,
+        PATH="",
+    )
+    assert printed == "2775 True"
+
+
+@pytest.mark.slow
+def test_a_worker_of_joblib_takes_only_its_share_of_the_cpus():
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        assert joblib.Parallel(2)([joblib.delayed(available_cpus)()]) == [1]
+    joblib.externals.loky.get_reusable_executor().shutdown()
+
+
+def test_short_tests_stay_on_the_calling_thread(monkeypatch):
+    started = []
+    start = threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda t: started.append(t.name) or start(t))
+    values = np.random.default_rng(0).normal(size=(3000, 5))
+    pd.DataFrame(values[:1000]).cmi.screen(n_jobs=2)
+    assert not any(name.startswith("pandas_cmi_") for name in started)
+    pd.DataFrame(values).cmi.screen(n_jobs=2)
+    assert any(name.startswith("pandas_cmi_") for name in started)
