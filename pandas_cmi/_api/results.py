@@ -9,14 +9,17 @@ import pandas as pd
 
 from .._common.errors import warn
 from .._common.notes import Gravity, Kind, Subject, sentences
-from .._common.options import Options, validate
+from .._common.options import AUTO_PERMUTATIONS, Options, validate
 from .._common.sequential import Outcome, pvalues_of
 from .._effects.means.table import Mean
 from .._effects.sizes.size import Size
 from .._families.correction import adjust
+from .._multiscale.tail import PATHS
 from .._version import __version__
 from .docs import with_passages
 from .saved import are_links, objects, require_columns, restored
+
+_DRAWS_WITH_A_TAIL = AUTO_PERMUTATIONS + PATHS
 
 
 class Named(NamedTuple):
@@ -104,10 +107,11 @@ def correct(
         A copy with new ``pvalue_adj`` and ``reject``. Rows without a p-value are no
         part of the family.
 
-    Notes
+    Warns
     -----
-    No permutations are drawn. A p-value at its floor, 1 / (1 + ``n_permutations``), may
-    be too large for a bigger family; ``screen(pairs=...)`` draws as many as that needs.
+    CMIWarning
+        If a p-value at its floor, 1 / (1 + ``n_permutations``), is too large for this family. No
+        permutations are drawn here; ``screen(pairs=...)`` draws as many as the family needs.
 
     Examples
     --------
@@ -132,9 +136,26 @@ def correct(
     if ((pvalues < 0) | (pvalues > 1)).any():
         raise ValueError("Column 'pvalue' has values outside 0 to 1; pass a results frame.")
     adjusted, reject = adjust(pvalues, options)
+    if "n_permutations" in results:
+        _warn_if_too_coarse(pvalues, results["n_permutations"].to_numpy(float), reject, options)
     corrected = restored(results).assign(pvalue_adj=adjusted, reject=reject)
     corrected.attrs = {**results.attrs, "correction": options.correction, "alpha": options.alpha}
     return corrected
+
+
+def _warn_if_too_coarse(
+    pvalues: np.ndarray, draws: np.ndarray, reject: np.ndarray, options: Options
+) -> None:
+    """Warn if tests fail the correction only because no more permutations were drawn."""
+    # A file may have rounded a p-value up. One from a whole importance sample is at no floor.
+    is_at_floor = (pvalues * (1 + draws) < 1.001) & (draws > 0) & (draws != _DRAWS_WITH_A_TAIL)
+    at_best = adjust(np.where(is_at_floor, 0, pvalues), options)[1]
+    if count := np.count_nonzero(at_best & ~reject & is_at_floor):
+        warn(
+            f"{count} of these tests are not rejected only because their p-values are at the floor "
+            "of their permutations, and may be far smaller. Run the screen again with "
+            f"correction={options.correction!r} and alpha={options.alpha}, which refines them."
+        )
 
 
 def matrix(results: pd.DataFrame, values: str = "statistic") -> pd.DataFrame:
