@@ -116,7 +116,7 @@ def links(
         outcomes = [tested.outcomes[i] for i in found]
         tests = dict(zip(tested.questions, tested.outcomes, strict=True))
         masked = _masked(runner, family) if family.rest and not len(found) else []
-        warn_of_columns(header, store, asked, family, tests, outcomes, family.rest, masked)
+        warn_of_columns(header, store, asked, family, tests, outcomes, masked)
     orders = orders_of(header, store, questions)
     labels = {repr(label): label for label in header.named(family.given + family.rest)}
     strength, low, high = strengths(sizes)

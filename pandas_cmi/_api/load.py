@@ -49,9 +49,7 @@ def load(
         position = header.one(options.counts, "counts")
         notes = totals(header, position) + weights_as_counts(header, position)
         structure = structure._replace(notes=[*structure.notes, *notes])
-    if options.missing == "fill":
-        return FillingStore(columns, header.n, options, structure, unfilled)
-    return ColumnStore(columns, header.n, options, structure)
+    return FillingStore(columns, header.n, options, structure, unfilled)
 
 
 def _structure(

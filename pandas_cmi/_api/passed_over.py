@@ -12,11 +12,11 @@ from .._common.errors import warn
 from .._common.notes import Gravity, Kind, Note, sentences, summary
 from .._common.options import MARKS
 from .._common.sequential import Outcome
-from .._families.sieve.passed_over import few_complete, notes_on_columns
+from .._families.sieve.passed_over import notes_on_columns, rows_lost
 
 # What a test that found nothing may say of a column, each of which can hide a link.
 _TOLD = {
-    *(Kind.CONSTANT, Kind.DETERMINED, Kind.SAME_RANKS, Kind.NEARLY_FIXED, Kind.ABSORBED),
+    *(Kind.CONSTANT, Kind.DETERMINED, Kind.SAME_RANKS, Kind.NEARLY_DETERMINED),
     *(Kind.FEW_CARRIERS, Kind.OUT_OF_REACH, Kind.GAPS_FOLLOW),
 }
 
@@ -28,12 +28,11 @@ def warn_of_columns(
     family: Family,
     tests: Mapping[Question, Outcome],
     discoveries: Iterable[Outcome],
-    together: tuple[int, ...],
     first: Iterable[Note] = (),
 ) -> None:
-    """The columns that are ``together`` in every test were not named as given by the user."""
+    """Warn once of all that the ``tests`` would have said, after the notes that come ``first``."""
     notes = [*first, *notes_on_columns(store, asked, family)]
-    notes += few_complete(store, together, family.given)
+    notes += rows_lost(store, {q: found for q, found in tests.items() if found.is_tested})
     if not store.options.declared(*MARKS):
         notes += forgotten_counts(header)
     explained = {_name(note) for note in notes if note.kind is Kind.FIXED_BY_THE_REST}

@@ -112,7 +112,7 @@ def selection_with_warning(runner: Runner, header: Header, asked: Family) -> Sel
         reason = sentences(next(iter(untestable.values())).notes)
         raise UntestableError(f"No candidate can be tested: {reason}.{reading_hint(header.table)}")
     family = asked.where(lambda position: store.is_usable(position, asked.given))
-    tests = {question: found for question, found in selection.first.items() if found.is_tested}
+    tests = {question: found for question, found in selection.ends.items() if found.is_tested}
     tests |= {Question((p,), ()): found for p, found in untestable.items() if p in family.xs}
-    warn_of_columns(header, store, asked, family, tests, selection.kept.values(), selection.columns)
+    warn_of_columns(header, store, asked, family, tests, selection.kept.values())
     return selection

@@ -13,7 +13,7 @@ from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
 from .column import Column, CompleteColumn
-from .gaps import costliest, gaps_that_follow, telling_gaps, too_few_complete
+from .gaps import gaps_that_follow, telling_gaps, too_few_complete
 from .question import Question
 from .rows import Signs
 from .survey import SurveyColumns
@@ -21,7 +21,6 @@ from .survey import SurveyColumns
 Value = TypeVar("Value")
 
 MIN_ROWS = 4
-_MANY_LOST = 1 / 3  # of the rows
 _CACHE_BYTES = 2**30
 _COLUMN_BYTES, _PAIR_BYTES = 20, 300  # for each row
 
@@ -132,14 +131,8 @@ class ColumnStore:
         return notes
 
     def notes_on_gaps(self, question: Question, rows: Rows) -> list[Note]:
-        """A note if gaps in ``given`` have cost many rows. Lags lose some by their nature."""
-        if rows.n >= (1 - _MANY_LOST) * self.n or self.structure.is_lagged:
-            return []
-        wanted = self.rows(question._replace(given=()))
-        if rows.n >= (1 - _MANY_LOST) * wanted.n:
-            return []
-        names = costliest([self.columns[p] for p in question.given], wanted.positions)
-        return [Kind.ROWS_LOST(lost=wanted.n - rows.n, total=wanted.n, names=names)]
+        """Say what gaps in ``given`` have cost. This store is for lags, which lose rows anyway."""
+        return []
 
     def notes_on_order(self, question: Question) -> list[Note]:
         """For a result that rests on the order of the levels of x and y, as a correlation does."""

@@ -28,7 +28,7 @@ class Selection(NamedTuple):
     """No test here has a ``statistic``, unless its p-value needed one."""
 
     kept: Tests  # of each column that was kept, given the others
-    first: Tests  # those of the first step
+    ends: Tests  # those of the first forward step, and of the last
     untestable: dict[int, Outcome]  # by candidate
 
     @property
@@ -51,6 +51,7 @@ def select_columns(
         untestable |= {q.x[0]: found for q, found in tests.items() if not found.is_tested}
         discoveries = list(itertools.compress(tests, steps.rejected(tests, untested)))
         if not discoveries:
+            first = first | tests
             break
         best = max(discoveries, key=lambda question: tests[question].evidence)
         steps.evidence[best.x[0]] = tests[best].evidence

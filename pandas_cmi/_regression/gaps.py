@@ -47,9 +47,13 @@ from .spread import log_sizes
 from .terms.search import selected
 
 _MOST_AT_STAKE = 0.4  # deviations; with so much bias, a test at 0.05 would reject 0.068
+MANY_LOST = 1 / 3  # of the rows: past this, dropping them gets a note
+_WORTH_FILLING = 0.25  # of those, filling must save so many to be advised
 _TOGETHER = 0.5  # of the rows that lack either of two columns, lack both
 _PENALTY = 0.02  # of the rows, for the regression that fills
 _DRAWS, _NEAREST = 96, 0.05  # of likely values, from this share of the rows that have them
+_IF_EXTREME = 7  # a normal column's tails vary about so many times as much as its other values
+_ERRORS_OFF = 0.5  # standard errors off an excess variance: more keeps more rows, and more bias
 _BY_CHANCE = 0.005  # the share of sound pages whose rows show a bias
 
 
@@ -92,12 +96,19 @@ class FillingStore(ColumnStore):
         structure: Structure,
         unfilled: Sequence[int] = (),
     ) -> None:
-        """Columns that are ``unfilled`` keep their gaps, even where they are given."""
+        """It fills only under ``missing="fill"``, and otherwise says what that would save.
+
+        Columns that are ``unfilled`` keep their gaps, even where they are given.
+        """
         super().__init__(columns, n, options, structure)
         self._unfilled = set(unfilled)
         self._shared: tuple[tuple[int, ...], list[Page]] | None = None
 
     def rows(self, question: Question) -> Rows:
+        is_filled = self.options.missing == "fill"
+        return self._filled_rows(question) if is_filled else super().rows(question)
+
+    def _filled_rows(self, question: Question) -> Rows:
         question = Question(*(tuple(sorted(role)) for role in question))
         if not any(self.columns[position].has_missing for position in question.given):
             return super().rows(question)
@@ -109,18 +120,26 @@ class FillingStore(ColumnStore):
 
     def with_shared_rows(self, questions: Sequence[Question]) -> "FillingStore":
         """One that fills the same pages for every question with their ``given``."""
+        if self.options.missing != "fill":
+            return self
         given, alike = tuple(sorted(questions[0].given)), copy.copy(self)
         alike._shared = given, self._safe([q._replace(given=given) for q in questions])
         return alike
 
     def notes_on_gaps(self, question: Question, rows: Rows) -> list[Note]:
-        """The columns whose gaps still cost rows."""
+        """Name the given columns whose gaps cost rows, and advise filling only where it helps."""
         wanted = super().rows(question._replace(given=()))
-        if rows.n == wanted.n:
+        lost, is_filled = wanted.n - rows.n, self.options.missing == "fill"
+        if lost <= (0 if is_filled else MANY_LOST * wanted.n):
             return []
         unfilled = [self.columns[p] for p in question.given if p not in rows.sources]
-        names = costliest(unfilled, wanted.positions)
-        return [Kind.NOT_FILLED(lost=wanted.n - rows.n, total=wanted.n, names=names)]
+        facts = {"lost": lost, "total": wanted.n, "names": costliest(unfilled, wanted.positions)}
+        if is_filled:
+            return [Kind.NOT_FILLED(**facts)]
+        saved = self._filled_rows(question).n - rows.n if question.x and question.y else 0
+        if saved < _WORTH_FILLING * lost:
+            return [Kind.ROWS_LOST(**facts)]
+        return [Kind.COULD_BE_FILLED(saved=saved, **facts)]
 
     def _rows_with(self, question: Question, pages: list[Page]) -> Rows:
         """The rows that are complete once some pages are filled."""
@@ -283,21 +302,37 @@ def _fitted_reliance(
         ("redrawn", tuple(page.positions for page in pages)),
         functools.partial(_redrawn, basis, by_position, on_basis),
     )
-    # Half the squared difference of two draws is a variance. It starts at 1 / the rows that have
-    # the page, which is a reliance too small for them to show.
-    gaps = np.array([np.count_nonzero(page.is_lacking) for page in on_basis])
-    variances = 1 / np.maximum(basis.inputs.n - gaps, 1e-3)
+    # Half the squared difference of two draws is a variance.
+    variances = np.zeros(len(pages))
     for fit, changes in zip(fits, _changes(fits, redrawn), strict=True):
         noise = _noise(fit, given)
         squares = np.square(changes).reshape(len(changes), len(pages), _DRAWS)
         variances += ((squares * weights).mean(axis=2) / 2 / noise[:, None]).sum(axis=0)
     residuals = mean.residuals / (mean.residuals.std(axis=1, keepdims=True) + 1e-9)
-    sums = np.square(residuals @ np.array([page.is_lacking for page in on_basis]).T).sum(axis=0)
+    is_lacking = np.array([page.is_lacking for page in on_basis])
+    gaps = np.count_nonzero(is_lacking, axis=1)
+    # Missing values that are extreme show as further variance in their rows.
+    variances = _excess_variances(residuals, is_lacking).clip(variances, _IF_EXTREME * variances)
+    # Under 1 / the rows that have the page, a reliance is too small for them to show.
+    variances += 1 / np.maximum(basis.inputs.n - gaps, 1e-3)
+    sums = np.square(residuals @ is_lacking.T).sum(axis=0)
     by_chance = 2 * len(residuals) * gaps
     shifts = np.sqrt(np.maximum(sums - by_chance, 0)) / np.maximum(gaps, 1)
     on_frame = np.zeros((len(residuals), len(pages[0].is_lacking)), np.float32)
     on_frame[:, rows[basis.rows]] = residuals
     return Reliance(np.sqrt(variances), shifts, on_frame)
+
+
+def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarray:
+    """Return by how much more the residuals vary in each page's gaps than elsewhere: (pages,).
+
+    ``residuals`` are (targets, rows) of unit variance, and ``is_lacking`` is (pages, rows).
+    """
+
+    squares = np.square(residuals).sum(axis=0)
+    counts = np.maximum([is_lacking.sum(axis=1), (~is_lacking).sum(axis=1)], 1)
+    excess = is_lacking @ squares / counts[0] - ~is_lacking @ squares / counts[1]
+    return excess - _ERRORS_OFF * squares.std() * np.sqrt((1 / counts).sum(axis=0))
 
 
 def _shown_bias(x: np.ndarray, y: np.ndarray, pages: list[Page]) -> np.ndarray:

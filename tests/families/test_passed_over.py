@@ -139,4 +139,4 @@ def test_a_column_that_costs_most_rows_is_named(rng, present, is_named):
     frame["rare"] = (frame.v0 + frame.v1).where(frame.index < present)
     frame["v1"] += rng.normal(size=400)
     texts = warning_of(frame.cmi.select, "v0")[1], warning_of(frame.cmi.links, given_rest=True)[1]
-    assert [f"only {present} of 400 rows" in text for text in texts] == [is_named] * 2
+    assert [f"{400 - present} of 400 rows are dropped" in text for text in texts] == [is_named] * 2

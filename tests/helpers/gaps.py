@@ -27,3 +27,11 @@ def with_gaps(frame, x, given, pattern, rng):
             is_gap = latent > np.quantile(latent, 1 - rng.uniform(0.03, 0.25))
         gappy[label] = frame[label].mask(is_gap)
     return gappy
+
+
+def blanked_tails(rng, coupling=0.0, n=1000, is_rated=False):
+    """x and y follow z0 to z2, whose high and low values were not recorded."""
+    z = rng.normal(size=(n, 3))
+    z = np.rint(z).clip(-2, 2) if is_rated else z
+    x, y = 0.25 * z.sum(axis=1) + rng.normal(size=(2, n)) + coupling * rng.normal(size=n)
+    return pd.DataFrame(np.where(np.abs(z) > 1.3, np.nan, z)).add_prefix("z").assign(x=x, y=y)

@@ -1,6 +1,7 @@
 """What a test would say of each column of a family, found without testing its pairs."""
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,15 +13,16 @@ from ..._columns.question import Question
 from ..._columns.store import MIN_ROWS, ColumnStore
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
-from ..._multiscale.doubts import absorbed_columns
+from ..._common.sequential import Outcome
+from ..._multiscale.doubts import nearly_determined
 from ..._regression.adjusted import Fits
 from ..._regression.fit import quick_residuals
+from ..._regression.gaps import MANY_LOST
 from .lines import ColumnResiduals, given_each_other, lines_of
 
 _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
 _REPEATS = 0.2  # the same, of a column that is a near copy
 _EXACT = 1e-6  # the same, of a sum
-_FEW_COMPLETE = 2 / 3  # of the rows
 _VALUES_AT_ONCE = 4_000_000
 _MOST_FITTED = 200  # past so many suspects, the quick fit's word is taken
 _ROWS_SAMPLED, _MOST_COMPARISONS = 12, 20_000_000
@@ -40,22 +42,19 @@ def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[
     notes += [
         note for p in (*sorted(tested), *asked.given) for note in _lone(store, p, asked.given)
     ]
-    common = Question((), (), asked.given)
-    notes += store.notes_on_gaps(common, store.rows(common))
     return notes + _leaks(store, family) + _totals(store, family) + _fixed(store, family)
 
 
-def few_complete(
-    store: ColumnStore, together: tuple[int, ...], given: tuple[int, ...]
-) -> list[Note]:
-    n, total = (
-        store.rows(Question((), (), together + given)).n,
-        store.rows(Question((), (), given)).n,
-    )
-    if n >= _FEW_COMPLETE * total:
+def rows_lost(store: ColumnStore, tests: Mapping[Question, Outcome]) -> list[Note]:
+    """Say what gaps in ``given`` have cost the test that lost most, if that is many rows."""
+
+    def share_lost(question: Question) -> float:
+        return 1 - tests[question].n / max(1, store.rows(question._replace(given=())).n)
+
+    worst = max(tests, key=share_lost, default=None)
+    if worst is None or share_lost(worst) <= MANY_LOST:
         return []
-    sparsest = store.columns[min(together, key=lambda p: store.rows(Question((p,), (), given)).n)]
-    return [Kind.FEW_COMPLETE(n=n, total=total, name=sparsest.name)]
+    return store.notes_on_gaps(worst, store.rows(worst))
 
 
 def repeating_the_rest(store: ColumnStore, family: Family) -> list[int]:
@@ -148,7 +147,7 @@ def _fixed(store: ColumnStore, family: Family) -> list[Note]:
     suspects.sort()
     notes = [note for _, p in suspects[:_MOST_FITTED] for note in _by_given(store, p, family.given)]
     unfitted = (store.columns[p].name for share, p in suspects[_MOST_FITTED:] if share < _FIXED)
-    notes += [Kind.ABSORBED(name=name) for name in unfitted]
+    notes += [Kind.NEARLY_DETERMINED(name=name) for name in unfitted]
     for position, own in given_each_other(lines, given).items() if lines else ():
         if np.square(own.values).mean() < _FIXED:
             notes.append(Kind.FIXED_BY_THE_REST(name=store.columns[position].name))
@@ -168,4 +167,4 @@ def _by_given(store: ColumnStore, position: int, given: tuple[int, ...]) -> list
     fits = Fits(store, others, rows)
     side = fits.adjusted(column)
     fixed = side.fixed(fits.given)
-    return [fixed] if fixed else absorbed_columns([side], fits.given)
+    return [fixed] if fixed else nearly_determined([side], fits.given)
