@@ -59,8 +59,13 @@ class Kind(enum.Enum):
     )
     ROWS_LOST = (
         Gravity.DOUBT,
+        "{lost:,} of {total:,} rows are dropped for gaps in given, most of them in {names}: leave "
+        "out any of those that is no confounder",
+    )
+    COULD_BE_FILLED = (
+        Gravity.DOUBT,
         "{lost:,} of {total:,} rows are dropped for gaps in given, most of them in {names}: pass "
-        "missing='fill' to keep those that can safely be kept",
+        "missing='fill', which keeps {saved:,} of them",
     )
     NOT_FILLED = (
         Gravity.REMARK,
@@ -71,12 +76,6 @@ class Kind(enum.Enum):
         Gravity.DOUBT,
         "the gaps of {name}, which is given, all but give away {other}, so the rows that have it "
         "are unlike the rest: if it is recorded only once {other} is known, leave it out of given",
-    )
-    FEW_COMPLETE = (
-        Gravity.DOUBT,
-        "only {n} of {total} rows have a value in all the columns that were used together, and "
-        "{name} lacks the most, so links among the other rows are not seen: pass missing='fill', "
-        "or leave it out",
     )
     MASKED = (
         Gravity.WARNING,
@@ -101,16 +100,16 @@ class Kind(enum.Enum):
         "{name} has the same ranks as {other}, which is given, and the test sees only ranks, so it "
         "can find no link: subtract {other} from {name}, and test that difference instead",
     )
-    NEARLY_FIXED = (
+    NEARLY_DETERMINED = (
         Gravity.DOUBT,
-        "given nearly fixes the ranks of {name}, so little is left of it to test: if it is a given "
-        "column plus a small amount, subtract that column and test the difference instead",
+        "the given columns nearly determine {name}, so little is left of it to test: check them "
+        "for a copy, a multiple or a part of it",
     )
-    ABSORBED = (
+    FRAGILE_LINK = (
         Gravity.DOUBT,
-        "given fixes {name}, or nearly: it can be predicted from the given columns almost without "
-        "error, so these rows cannot tell its links from theirs. Check given for a copy or a part "
-        "of it; to take out a real confounder would ask another question",
+        "the given columns explain most of {names}, and beside that the link is so faint that a "
+        "slight error in the fit could be all of it, so {risk}: if both follow a ratio, a product "
+        "or a minimum of given columns, add that as a given column",
     )
 
     STATISTIC_ALONE = (

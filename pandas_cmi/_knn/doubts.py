@@ -71,7 +71,7 @@ def of_the_fit(pair: KnnPair) -> list[Note]:
         notes.append(Kind.POOR_FIT())
     if not is_lagged:  # a trend gets a note of its own
         fixed = (side for side in pair.x + pair.y if leaves(side, _NO_NOISE))
-        notes += [Kind.NEARLY_FIXED(name=side.column.name) for side in fixed]
+        notes += [Kind.NEARLY_DETERMINED(name=side.column.name) for side in fixed]
     return notes + too_few
 
 

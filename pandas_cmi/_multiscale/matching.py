@@ -60,7 +60,7 @@ def prognostic_scores(side: AdjustedColumn, given: ConditioningSet) -> list[np.n
     """
 
     def find() -> list[np.ndarray]:
-        column, trend = side.scaled(given), side.trend(given)
+        column, trend = side.response(given).column, side.trend(given)
         # Residuals of coarse values lie on a lattice that the mean shifts, so it still matters.
         is_fine = column.is_continuous and len(column.counts) >= _COARSE * given.n
         weight = _MEAN_WEIGHT_ONCE_REMOVED if is_fine else _MEAN_WEIGHT

@@ -9,7 +9,6 @@ from .plan import Plan
 from .pools import Pools
 from .scales.scales import Scales
 from .score import Score
-from .shrinkage import largest_z, shrinkage_of
 from .sides import Sides
 
 _VECTOR = 32  # permutations that the near scale searches at once
@@ -35,7 +34,7 @@ class PermutedSums:
         self._first = self._sums(0, _VECTOR * (_TABLE_PILOT if plan.is_table else 1))
         self.observed = self._first[0]
         self.score = self._score_from(self._first[1:])
-        self.shrinkage = shrinkage_of(plan, sides, largest_z(self.observed, self._scales.variances))
+        self.shrinkage = sides.shrinkage
 
     def draw(self, first: int, last: int) -> np.ndarray:
         return self._sums(len(self._first) + first, len(self._first) + last)
@@ -43,8 +42,9 @@ class PermutedSums:
     def pilot(self) -> tuple[int, int]:
         """It makes a valid test too, if it is standardised together with the observed sums."""
         score, pilot = self._score_from(self._first), self._first[1:]
-        observed, tolerance = score.observed(self.observed, self.shrinkage)
-        return len(pilot), int(np.count_nonzero(score(pilot) >= observed - tolerance))
+        observed = score.observed(self.observed, self.shrinkage)
+        reaches = score(pilot) >= observed.score - observed.tolerance
+        return len(pilot), int(np.count_nonzero(reaches))
 
     def _sums(self, first: int, last: int) -> np.ndarray:
         return self._scales.sums(self._block, self._block.permutations(self._seed, first, last))[0]
@@ -84,5 +84,4 @@ def permuted_pools(plan: Plan, sides: Sides, workers: Workers) -> Pools:
     for i in np.flatnonzero(scales.is_estimated):
         variances[i] = sums[:, :, i].var(axis=1).sum()
     score = Score(scales.prior, means.sum(axis=0), variances, scales.is_estimated)
-    shrinkage = shrinkage_of(plan, sides, largest_z(sums[:, 0].sum(axis=0), scales.variances))
-    return Pools(sums, means, score, shrinkage, sides.seed)
+    return Pools(sums, means, score, sides.shrinkage, sides.seed)

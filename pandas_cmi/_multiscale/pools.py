@@ -11,6 +11,7 @@ import numpy as np
 
 from .._kernels import shuffle
 from .score import Score
+from .shrinkage import Shrinkage
 
 
 class Pools(NamedTuple):
@@ -19,7 +20,7 @@ class Pools(NamedTuple):
     sums: np.ndarray  # (blocks, picks, sums) float32; pick 0 is the observed one
     means: np.ndarray  # (blocks, sums): of each pool
     score: Score
-    shrinkage: np.ndarray | float
+    shrinkage: Shrinkage
     seed: int
     batch_sizes: tuple[int, int] = 128, 512
 
@@ -34,7 +35,3 @@ class Pools(NamedTuple):
 
     def pilot(self) -> tuple[int, int]:
         return 0, 0
-
-    def evidence(self) -> float:
-        """The observed score."""
-        return self.score.observed(self.observed, self.shrinkage)[0]

@@ -17,12 +17,13 @@ Johnson (2005), "Bayes factors based on test statistics".
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg
 
 from .._common.cache import lazy
+from .shrinkage import NO_SHRINKAGE, Shrinkage
 
 _DETECTABLE = 3.0  # each alternative is tuned to an effect of about so many deviations
 _TOLERANCE = 1e-4  # expansions are float32
@@ -35,18 +36,20 @@ class Prior:
 
     masks: np.ndarray  # (alternatives, sums): which sums each one moves
     weights: np.ndarray  # (alternatives,): its prior odds against a straight line
+    is_linear: np.ndarray  # (alternatives,): it is a slope, or a difference of means among levels
 
     @classmethod
     @functools.lru_cache(maxsize=256)
-    def single(cls, size: int, weight: float) -> "Prior":
-        return cls(np.ones((1, size), bool), np.array([weight]))
+    def single(cls, size: int, weight: float, is_linear: bool = False) -> "Prior":
+        return cls(np.ones((1, size), bool), np.array([weight]), np.array([is_linear]))
 
     @classmethod
     @functools.lru_cache(maxsize=64)
     def joined(cls, parts: Sequence["Prior"]) -> "Prior":
         """For sums that are put side by side. ``parts`` is a tuple, which may be empty."""
         masks = linalg.block_diag(np.zeros((0, 0), bool), *(part.masks for part in parts))
-        return cls(masks, np.concatenate([[], *(part.weights for part in parts)]))
+        weights = np.concatenate([[], *(part.weights for part in parts)])
+        return cls(masks, weights, np.array([own for p in parts for own in p.is_linear], bool))
 
     @lazy
     def sizes(self) -> np.ndarray:
@@ -85,6 +88,18 @@ class Prior:
         return offsets[:, None], self.masks * slopes[:, None]
 
 
+class Evidence(NamedTuple):
+    """What the observed sums say against the null."""
+
+    score: float
+    z: float  # the size of the likeliest alternative, in standard errors
+
+    @property
+    def tolerance(self) -> float:
+        """How close to the score a null draw ties it."""
+        return _TOLERANCE * (1 + abs(self.score))
+
+
 class Score:
     """A prior, together with the null means and variances by which sums are standardised."""
 
@@ -97,17 +112,29 @@ class Score:
         # A CMI under its null mean is no evidence.
         self.floors = np.where(is_one_sided, 0, -np.inf).astype(np.float32)
 
-    def __call__(self, sums: np.ndarray, shrinkage: np.ndarray | float = 1.0) -> np.ndarray:
-        """From (draws, sums) to (draws,). Each z is multiplied by its ``shrinkage``."""
-        z = np.subtract(sums, self.means, dtype=np.float32)
-        z *= (self.scales * shrinkage).astype(np.float32)
-        np.maximum(z, self.floors, out=z)
+    def __call__(self, sums: np.ndarray) -> np.ndarray:
+        """Score some null draws: from (draws, sums) to (draws,)."""
+        z = self._standardised(sums)
         return self.prior.score(np.square(z, out=z).T)
 
-    def observed(self, sums: np.ndarray, shrinkage: np.ndarray | float) -> tuple[float, float]:
-        """The score of the observed (sums,), and how close to it a null draw ties it."""
-        value = float(self(sums[None], shrinkage)[0])
-        return value, _TOLERANCE * (1 + abs(value))
+    def observed(self, sums: np.ndarray, shrinkage: Shrinkage = NO_SHRINKAGE) -> Evidence:
+        """Score the observed (sums,), once they are shrunk."""
+        prior = self.prior
+        if not len(prior.weights):
+            return Evidence(0.0, 0.0)
+        chi_squares = prior.masks @ np.square(self._standardised(sums) * shrinkage.factor)
+        # Of k degrees of freedom, a link or a bias moves one. The others are noise.
+        noise = np.minimum(chi_squares, prior.sizes - 1)
+        z = np.sqrt(chi_squares - noise)
+        offsets, slopes = prior.coefficients()
+        logs = offsets + slopes * (noise + shrinkage.less_bias(z, prior.is_linear) ** 2)
+        likeliest = np.argmax(offsets + slopes * chi_squares)
+        return Evidence(float(np.logaddexp.reduce(logs)), float(z[likeliest]))
+
+    def _standardised(self, sums: np.ndarray) -> np.ndarray:
+        z = np.subtract(sums, self.means, dtype=np.float32)
+        z *= self.scales.astype(np.float32)
+        return np.maximum(z, self.floors, out=z)
 
 
 class NullSums(Protocol):
@@ -117,8 +144,7 @@ class NullSums(Protocol):
     def observed(self) -> np.ndarray: ...
 
     @property
-    def shrinkage(self) -> np.ndarray | float:
-        """The factor on each observed z."""
+    def shrinkage(self) -> Shrinkage: ...
 
     @property
     def score(self) -> Score: ...
@@ -139,4 +165,4 @@ def _among(prior: Prior, varies: bytes) -> Prior:
     """An alternative counts only those of its sums that vary."""
     masks = prior.masks & np.frombuffer(varies, bool)
     is_left = masks.any(axis=1)
-    return Prior(masks[is_left], prior.weights[is_left])
+    return Prior(masks[is_left], prior.weights[is_left], prior.is_linear[is_left])

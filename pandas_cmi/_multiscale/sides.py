@@ -13,6 +13,7 @@ from .layout import Layout
 from .matching import match_rows
 from .pair import Pair, Side
 from .plan import Plan
+from .shrinkage import NO_SHRINKAGE, Shrinkage
 
 
 class Sides(NamedTuple):
@@ -24,6 +25,7 @@ class Sides(NamedTuple):
     freedom: Freedom
     bends_both: bool = True  # whether a moment may take a bend from each side
     is_turned: bool = False  # x and y have changed places, against the pair's
+    shrinkage: Shrinkage = NO_SHRINKAGE  # of permuted sums; flips find their own
 
     def on(self, layout: Layout) -> "Sides":
         """The same rows in smaller sets."""
@@ -48,7 +50,9 @@ def matched_sides(pair: Pair, plan: Plan, workers: Workers) -> Sides:
         x, y = workers.worth_it_for(pair.given.n).map(expansion_of, pair.sides)
         # Exact shuffles owe nothing to the fits.
         parameters = shared_parameters(map(pair.trends, pair.sides), layout.rows[~layout.is_exact])
-        return Sides(x, y, layout, pair.given, pair.seed, Freedom(layout.n, parameters))
+        freedom = Freedom(layout.n, parameters)
+        shrinkage = NO_SHRINKAGE if layout.is_all_exact else Shrinkage(freedom.left**0.5, plan.bias)
+        return Sides(x, y, layout, pair.given, pair.seed, freedom, shrinkage=shrinkage)
 
     return pair.once("sides", made)
 
@@ -62,7 +66,11 @@ def _on_all_rows(pair: Pair, plan: Plan, adjusted: AdjustedColumn, n_columns: in
         layout = Layout(np.arange(given.n), whole, whole, plan.is_exact, given.pooled)
         random = np.random.default_rng(given.seed(pair.options.rng, [adjusted.column]))
         return expanded_column(
-            adjusted.scaled(given), adjusted.trend(given), layout, random, of_columns=n_columns
+            adjusted.response(given).column,
+            adjusted.trend(given),
+            layout,
+            random,
+            of_columns=n_columns,
         )
 
     # On a long frame it would be the largest thing in the cache, and is a small part of the work.

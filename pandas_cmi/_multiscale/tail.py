@@ -26,7 +26,7 @@ from .._kernels import evidence
 from .pools import Pools
 from .score import Prior
 
-_PATHS, _PATHS_PER_CALL = 255, 32
+PATHS, _PATHS_PER_CALL = 255, 32
 _TOLERANCE = 1e-3  # sums are float32
 _LARGEST_LOGARITHM = 690.0  # so that a p-value is never 0
 
@@ -37,17 +37,18 @@ def tail_of(pools: Pools, enough: float, useless: float = 1) -> Tail:
         return Tail(1.0, 0, is_final=True)
     paths = Paths(pools)
     # Shrinkage costs log E the same share that it costs the score.
-    shrunk, whole = pools.evidence(), pools.score.observed(pools.observed, 1.0)[0]
+    shrunk = pools.score.observed(pools.observed, pools.shrinkage).score
+    whole = pools.score.observed(pools.observed).score
     observed = float(paths.log_ratios(0, 1)[0])
     observed = min(observed, observed * max(shrunk, 1e-9) / max(whole, 1e-9), _LARGEST_LOGARITHM)
     observed -= _TOLERANCE
     bound = total = math.exp(-max(0, observed))
-    for first, last in spans(1 + _PATHS, _PATHS_PER_CALL, 1):
-        if not enough < bound < 1 or total > useless * (1 + _PATHS):
+    for first, last in spans(1 + PATHS, _PATHS_PER_CALL, 1):
+        if not enough < bound < 1 or total > useless * (1 + PATHS):
             return Tail(bound, first - 1, is_final=bound > enough or bound == 1)
         others = paths.log_ratios(first, last)
         total += np.exp(-others[others >= observed]).sum()
-    return Tail(float(total) / (1 + _PATHS), _PATHS, is_final=True)
+    return Tail(float(total) / (1 + PATHS), PATHS, is_final=True)
 
 
 class Paths:

@@ -15,12 +15,13 @@ Only the p-value comes from here. `_families/job.py` adds ``statistic``, from `_
 """
 
 import dataclasses
+import math
 
 import numpy as np
 
 from .._columns.question import Question
 from .._columns.store import ColumnStore
-from .._common.options import AUTO_PERMUTATIONS
+from .._common.options import AUTO_PERMUTATIONS, Options
 from .._common.sequential import Draws, Outcome, Report, drawn_to
 from .._common.workers import Workers
 from . import doubts
@@ -37,7 +38,7 @@ def run_test(
     store: ColumnStore, question: Question, workers: Workers, report: Report | None = None
 ) -> Outcome:
     """The p-value from plain null draws, which is at least 1 / (1 + their number)."""
-    options, design = store.options, design_of(store.structure)
+    options = store.options
     pair, outcome = _started(store, question, workers)
     if pair is None:
         return outcome
@@ -47,9 +48,16 @@ def run_test(
         outcome = sequentially(outcome, draws, sums.pilot(), workers, report)
     else:
         outcome = drawn_to(outcome, draws, options.first_cap, None, workers, report)
-    if outcome.is_found_at(options.alpha):
-        return outcome
-    notes = doubts.beside_a_large_pvalue(outcome.notes, design.shrinkage(pair, workers))
+    return _with_notes_on_result(outcome, pair, sums)
+
+
+def _with_notes_on_result(outcome: Outcome, pair: Pair, sums: NullSums) -> Outcome:
+    notes, alpha = outcome.notes, pair.options.alpha
+    if outcome.is_found_at(max(alpha, Options.alpha)):  # a reader may go by the usual level too
+        z = sums.score.observed(sums.observed, sums.shrinkage).z
+        notes += (*doubts.fragile_link(pair, z / math.sqrt(pair.rows.n)),)
+    else:
+        notes = doubts.beside_a_large_pvalue(notes, sums.shrinkage)
     return dataclasses.replace(outcome, notes=notes)
 
 
@@ -63,12 +71,12 @@ def null_sums(pair: Pair, workers: Workers) -> NullSums:
 
 def scored(sums: NullSums) -> Draws:
     """Step 5: from the sums of all scales to one number for each draw."""
-    observed, tolerance = sums.score.observed(sums.observed, sums.shrinkage)
+    observed = sums.score.observed(sums.observed, sums.shrinkage)
 
     def draw(first: int, last: int) -> np.ndarray:
         return sums.score(sums.draw(first, last))
 
-    return Draws(observed, tolerance, draw, sums.batch_sizes)
+    return Draws(observed.score, observed.tolerance, draw, sums.batch_sizes)
 
 
 def sequentially(
@@ -102,8 +110,11 @@ def run_tail(
         return outcome
     pair.fit(workers)
     pools = design.pools(pair, design.matched_and_expanded(pair, workers), workers)
-    evidence = so_far.evidence if so_far else pools.evidence()
-    return dataclasses.replace(outcome, evidence=evidence, tail=tail_of(pools, *sought))
+    outcome = dataclasses.replace(outcome, tail=tail_of(pools, *sought))
+    if so_far:
+        return outcome
+    evidence = pools.score.observed(pools.observed, pools.shrinkage).score
+    return _with_notes_on_result(dataclasses.replace(outcome, evidence=evidence), pair, pools)
 
 
 def _started(

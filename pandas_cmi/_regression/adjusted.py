@@ -9,7 +9,7 @@ from .._common.cache import Keeps
 from .._common.notes import Note
 from .conditioning_set import ConditioningSet, Sample
 from .fit import fit_trend
-from .own_units import on_best_scale
+from .own_units import Response, likelier_response
 from .trend import Trend
 
 MAX_CLASSES = 8  # further levels are dealt among these, so that each still counts
@@ -27,21 +27,25 @@ class AdjustedColumn(Keeps):
         """The fit of `targets_of` the column, which tests, sizes, lags and plots all read."""
 
         def fit() -> Trend:
-            column = self.scaled(given)
+            column = self.response(given).column
             return fit_trend(targets_of(column, given.weights), given, column)
 
         return self.once("trend", fit)
 
-    def scaled(self, given: ConditioningSet) -> CompleteColumn:
+    def response(self, given: ConditioningSet) -> Response:
         """The column as it is fitted and expanded: itself, or less a line in its own units."""
         if given.sample.is_panel or self._seems_fixed(given):
-            return self.column
-        return self.once("scaled", lambda: on_best_scale(self.column, given))
+            return Response(self.column)
+        return self.once("response", lambda: likelier_response(self.column, given))
+
+    def unexplained(self, given: ConditioningSet) -> float:
+        """1 - R² of the whole column, whether or not a linear term was taken out first."""
+        return self.trend(given).unexplained * self.response(given).variance_share
 
     def fixed(self, given: ConditioningSet) -> Note | None:
         """A note if ``given`` leaves nothing of the column, or nothing that ranks can show."""
         note = self._seems_fixed(given)
-        return note if note and self.trend(given).unexplained < _MAY_BE_FIXED else None
+        return note if note and self.unexplained(given) < _MAY_BE_FIXED else None
 
     def _seems_fixed(self, given: ConditioningSet) -> Note | None:
         return self.once("fixed", lambda: fixed_by(self.column, given.numeric, sees_ranks=True))

@@ -36,26 +36,35 @@ _SMALL_AMOUNT = 0.01  # a quantile, of which half is added, since 0 has no logar
 _ROWS_FOR_A_SLOPE, _ROWS_FOR_AN_INTERCEPT = 5, 50
 
 
+class Response(NamedTuple):
+    """What stands for a column in its fit: the column itself, or less a linear term."""
+
+    column: CompleteColumn
+    variance_share: float = 1.0  # its variance over the whole column's, by their entropy powers
+
+
 @one_blas_thread()
-def on_best_scale(column: CompleteColumn, given: ConditioningSet) -> CompleteColumn:
-    """A continuous column, or what is left of it beside a line.
+def likelier_response(column: CompleteColumn, given: ConditioningSet) -> Response:
+    """Take a linear term from a continuous column, if that makes its values clearly likelier.
 
     The normal scores of either go on to the fit. Its log likelihood, in the column's own units, is
     minus the entropy of what was scored, and minus the logarithm of the residuals' deviation.
     """
     if not given.numeric or not column.is_continuous or not column.is_finite:
-        return column
+        return Response(column)
     values = _without_ties(column, given)
     line = _line(values, given)
     if not line.any():
-        return column
-    rivals = from_numbers(column.name, values), from_numbers(column.name, values - line)
-    if not rivals[1].is_continuous:
-        return column
-    scores = np.array([rival.normal_scores(given.weights) for rival in rivals])
-    deviations = quick_residuals(scores, given).std(axis=1) + 1e-12
-    plain, less_line = (_entropy(r) + math.log(d) for r, d in zip(rivals, deviations, strict=True))
-    return rivals[1] if less_line < plain - _CLEARLY - _BY_CHANCE / given.n else column
+        return Response(column)
+    whole, rest = from_numbers(column.name, values), from_numbers(column.name, values - line)
+    if not rest.is_continuous:
+        return Response(column)
+    scores = np.array([rival.normal_scores(given.weights) for rival in (whole, rest)])
+    of_whole, of_rest = quick_residuals(scores, given).std(axis=1) + 1e-12
+    log_scale = _entropy(rest) - _entropy(whole)
+    if log_scale + math.log(of_rest / of_whole) < -_CLEARLY - _BY_CHANCE / given.n:
+        return Response(rest, math.exp(2 * log_scale))
+    return Response(column)
 
 
 @one_blas_thread()

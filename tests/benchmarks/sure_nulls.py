@@ -50,7 +50,7 @@ def worst(pool, found, rows):
     suspects = np.argsort(-found[:, 2], kind="stable")[:6].tolist()
     again = over_questions(pool, "ours", rows, 10 * DRAWS, suspects, first=DRAWS)
     for number, rate in zip(suspects, again, strict=True):
-        print(*question(number, rows)[:4], rate.round(3), flush=True)
+        print(number, *question(number, rows)[1:4], rate.round(3), flush=True)
     return f"{again[:, 2].max():.2f}"
 
 

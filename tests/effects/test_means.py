@@ -360,7 +360,7 @@ def test_many_small_levels_that_confound_leave_no_bias(rng, count, size, options
 def test_a_treatment_that_given_fixes_is_named(rng):
     dose = rng.integers(12, size=600)
     frame = pd.DataFrame({"x": dose > 2, "y": dose + rng.normal(size=600), "dose": dose})
-    assert frame.cmi.means("x", "y", "dose").note.str.contains("given fixes 'x'").all()
+    assert frame.cmi.means("x", "y", "dose").note.str.contains("nearly determine 'x'").all()
 
 
 def test_differences_are_taken_from_the_reference(df):

@@ -713,3 +713,17 @@ def two_totals(rng, n, w):
     """Two noisy readings of a sum of skewed parts."""
     parts = rng.lognormal(0, 1.5, (n, 3))
     return table(*parts.sum(axis=1) + noise(rng, n, 0.5 * w), parts)
+
+
+@model(3000, LIMITS)
+def shared_minimum(rng, n, w):
+    """Both follow the scarcer of two supplies."""
+    z = rng.lognormal(0, 1.5, (n, 2))
+    return table(*z.min(axis=1) + 0.2 * noise(rng, n, 0.5 * w), z)
+
+
+@model(3000, LIMITS)
+def per_head(rng, n, w):
+    """Both follow a ratio."""
+    z = rng.lognormal(0, 1, (n, 2))
+    return table(*z[:, 0] / z[:, 1] + 0.5 * noise(rng, n, 0.5 * w), z)

@@ -23,6 +23,7 @@ from pandas_cmi._multiscale.matching import principal_points
 from pandas_cmi._multiscale.refit import Refit
 from pandas_cmi._multiscale.scales import scales
 from pandas_cmi._multiscale.score import Prior, Score
+from pandas_cmi._multiscale.shrinkage import Shrinkage
 
 import reference
 import scenarios
@@ -103,13 +104,25 @@ def test_sums_by_level(moves_levels):
 def test_the_score_is_a_weighted_sum_of_bayes_factors(rng):
     members, weights = [[0], [1, 2, 3], [3], [4]], [1, 0.1, 0.3, 0.2]
     means, variances = rng.normal(size=5), np.array([4, 1, 0, 9, 2.0])
-    prior = Prior(np.array([np.isin(range(5), own) for own in members]), np.array(weights))
+    masks = np.array([np.isin(range(5), own) for own in members])
+    prior = Prior(masks, np.array(weights), np.zeros(4, bool))
     score = Score(prior, means, variances, np.arange(5) == 4)
     sums = (5 * rng.normal(size=(40, 5))).astype(np.float32)
-    z = 0.9 * (sums - means) / np.sqrt(np.where(variances, variances, np.inf))
+    z = (sums - means) / np.sqrt(np.where(variances, variances, np.inf))
     z[:, 4] = z[:, 4].clip(0)
     expected = reference.score(z, [[0], [1, 3], [3], [4]], weights)
-    assert_allclose(score(sums, 0.9), expected, rtol=1e-5, atol=1e-5)
+    assert_allclose(score(sums), expected, rtol=1e-5, atol=1e-5)
+    shrunk = reference.score(0.9 * z, [[0], [1, 3], [3], [4]], weights)
+    assert_allclose([score.observed(own, Shrinkage(0.9)).score for own in sums], shrunk, atol=1e-4)
+
+
+def test_a_bias_shrinks_one_direction_of_many_levels():
+    score = Score(Prior.single(14, 1.0, True), np.zeros(14), np.ones(14), np.zeros(14, bool))
+    spread_out, bias = np.full(14, 2.5), Shrinkage(bias=2)
+    as_if = np.sqrt(13 + (np.sqrt(14 * 2.5**2 - 13) - 1.5 * 4 / 5**0.5) ** 2) * np.eye(14)[0]
+    assert score.observed(spread_out, bias).score == pytest.approx(score(as_if[None])[0], 1e-5)
+    noise = np.full(14, 0.9)
+    assert score.observed(noise, bias) == score.observed(noise)
 
 
 def test_a_refit_is_least_squares_beside_the_sets(rng):

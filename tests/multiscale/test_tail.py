@@ -10,6 +10,7 @@ from scipy import stats
 from pandas_cmi import CMIWarning
 from pandas_cmi._multiscale.pools import Pools
 from pandas_cmi._multiscale.score import Prior, Score
+from pandas_cmi._multiscale.shrinkage import Shrinkage
 from pandas_cmi._multiscale.tail import Paths, tail_of
 
 import panels
@@ -18,10 +19,11 @@ import scenarios
 
 def pools_of(sums, seed=0):
     count, means = sums.shape[2], sums.mean(axis=1).astype(float)
-    prior = Prior(np.array([np.arange(count) == 0, np.ones(count, bool)]), np.array([1, 0.1]))
+    masks = np.array([np.arange(count) == 0, np.ones(count, bool)])
+    prior = Prior(masks, np.array([1, 0.1]), np.array([True, False]))
     variances = sums.var(axis=1).sum(axis=0).astype(float)
     score = Score(prior, means.sum(axis=0), variances, np.zeros(count, bool))
-    return Pools(sums, means, score, np.ones(count), seed)
+    return Pools(sums, means, score, Shrinkage(), seed)
 
 
 def every_path(sums):

@@ -13,7 +13,7 @@ from ..._common.codes import without_gaps
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._multiscale.designs import design_of
-from ..._multiscale.doubts import absorbed_columns, too_few_rows
+from ..._multiscale.doubts import nearly_determined, too_few_rows
 from ..._multiscale.pair import prepare
 from ..._regression.adjusted import AdjustedColumn, sample_of
 from ..._regression.conditioning_set import ConditioningSet
@@ -24,7 +24,7 @@ from .overlap import Levels
 
 _MAX_BINS, _BINS_OF_BY = 10, 4
 _MAX_LEVELS = 60
-_FIXING = Kind.DETERMINED, Kind.SAME_RANKS, Kind.ABSORBED
+_FIXING = Kind.DETERMINED, Kind.SAME_RANKS, Kind.NEARLY_DETERMINED
 _HARDLY_ANY_NOISE, _LITTLE_NOISE = 0.01, 0.1  # shares of y's variance
 _MUCH_MISFIT = 0.03  # Moran's I, beyond chance
 _LEAST_UNITS = 5  # rows or groups; a level with fewer gets a note, and no say in `pvalue_by`
@@ -103,7 +103,7 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     estimated, origin, unit = _estimated(levels, values)
     own_notes = _notes(levels, estimated[0], reference, x.name, design.unit_name)
     if pair and any(note.kind is Kind.POOR_OVERLAP for own in own_notes for note in own):
-        notes += absorbed_columns(pair.as_asked[0], pair.given)
+        notes += nearly_determined(pair.as_asked[0], pair.given)
     if pair:
         notes += _without_noise(pair.as_asked[1][0], pair.given)
     is_x_fixed = levels.is_separated or any(
@@ -138,9 +138,9 @@ def _without_noise(y: AdjustedColumn, given: ConditioningSet) -> list[Note]:
     """A note if ``given`` nearly fixes y: its residuals are tiny, or small and mostly misfit."""
     if not given.numeric:
         return []
-    trend = y.trend(given)
-    is_fixed = trend.unexplained < _HARDLY_ANY_NOISE
-    if trend.agreement and trend.unexplained < _LITTLE_NOISE:
+    trend, unexplained = y.trend(given), y.unexplained(given)
+    is_fixed = unexplained < _HARDLY_ANY_NOISE
+    if trend.agreement and unexplained < _LITTLE_NOISE:
         residuals, nearby = trend.agreement.residuals, trend.agreement.nearby
         morans_i = np.vdot(residuals, nearby) / residuals.size
         is_fixed |= morans_i > _MUCH_MISFIT + residuals.size**-0.5

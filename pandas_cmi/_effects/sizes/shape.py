@@ -7,6 +7,8 @@ import numpy as np
 
 from ..._multiscale.pair import Pair
 from ..._multiscale.scales.moments import VARYING, prior_of
+from ..._multiscale.scales.scales import Scales
+from ..._multiscale.score import LEAST_VARIANCE
 from ..._multiscale.sides import Sides
 from .interval import Interval
 from .moments import Observed
@@ -31,13 +33,15 @@ def shape_of(pair: Pair, sides: Sides, observed: Observed, correlation: Interval
         log *= 2 if word in ("bends", "varies with") and log > _CLEAR else 1
         if word not in best or log > best[word][0]:
             best[word] = log, observed.mask(i)
+    has_order = all(column.has_order for column in pair.columns)
     pattern = best.pop("pattern", (-np.inf, None))[0]
     word = max(best, key=lambda word: best[word][0], default="pattern")
+    if not has_order and word != "varies with" and _evidence_of_means(sides) > _CLEAR:
+        return Shape("differs")
     log, mask = best.get(word, (-np.inf, observed.is_line))
     share = squares[mask].sum() / len(moments.x)
     if pattern > max(0, _PATTERN * log) and share < _PLAINLY:
         return Shape("pattern")
-    has_order = all(column.has_order for column in pair.columns)
     if log < -_CLEAR:  # only bins, levels or neighbours have seen it
         return Shape("pattern" if has_order else "differs")
     if word == "varies with":
@@ -51,6 +55,19 @@ def shape_of(pair: Pair, sides: Sides, observed: Observed, correlation: Interval
     if word == "line" and is_straight:
         return Shape("rises" if correlation.value > 0 else "falls")
     return Shape("bends")
+
+
+def _evidence_of_means(sides: Sides) -> float:
+    """Return the log Bayes factor of an analysis of variance among a category's levels.
+
+    The moments alone would not do: they hold only a few classes of many levels.
+    """
+    scales = Scales(sides, without=["near"])
+    unmoved = np.arange(sides.layout.n, dtype=np.int32)[None]
+    sums = scales.sums(sides.layout.whole(), unmoved)[0, 0]
+    squares = np.square(sums) / np.maximum(scales.variances, LEAST_VARIANCE)
+    logs = scales.prior.log_factors(squares[:, None])[:, 0]
+    return float(logs[scales.prior.is_linear].max(initial=-np.inf))
 
 
 @functools.lru_cache(maxsize=256)

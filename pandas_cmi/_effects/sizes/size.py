@@ -22,6 +22,7 @@ from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.workers import Workers
 from ..._multiscale.designs import Design, design_of
+from ..._multiscale.doubts import fragile_link
 from ..._multiscale.pair import Pair, prepare
 from ..._multiscale.sides import Sides
 from .interval import Interval, Sampling
@@ -73,6 +74,8 @@ def measure(store: ColumnStore, question: Question, confidence: float, workers: 
             found = _measured(pair, design, confidence, workers)
     except UntestableError as error:
         return Size(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
+    if found[0].low > 0:
+        notes += fragile_link(pair, Size(rows.n, (), *found).strength.value)
     if not math.isnan(found[1].value):
         notes += store.notes_on_order(question)
     return Size(rows.n, tuple(notes), *found)

@@ -56,15 +56,11 @@ class Design(abc.ABC):
         """Null sums block by block, as the far tail needs them."""
         return pair.once("pools", lambda: flipped_pools(views, self.units(pair)))
 
-    def shrinkage(self, pair: Pair, workers: Workers) -> float:
-        """The factor on the observed sums that allows for a poor fit."""
-        return 1
-
     def notes(self, pair: Pair, workers: Workers) -> list[Note]:
         """What a reader should know before trusting a test or a size."""
         on_rows = self.notes_on_rows(pair)
         pair.fit(workers)
-        absorbed = doubts.absorbed_columns(pair.x + pair.y, pair.given)
+        absorbed = doubts.nearly_determined(pair.x + pair.y, pair.given)
         return absorbed + on_rows + doubts.too_few_rows(pair) + doubts.left_out(pair)
 
     @abc.abstractmethod

@@ -16,6 +16,7 @@ from ..._common.units import Units
 from ..pools import Pools
 from ..scales.scales import Scales
 from ..score import Prior, Score
+from ..shrinkage import Shrinkage
 from ..sides import Sides
 
 _MOST_FLIPS = 256  # further units share their signs
@@ -46,7 +47,7 @@ def flipped_pools(views: list[Sides], units: Units) -> Pools:
     means, is_one_sided = np.zeros(observed.shape), np.zeros(observed.shape[1], bool)
     score = Score(Prior.joined(tuple(priors)), means[0], (observed**2).sum(axis=0), is_one_sided)
     pools = np.ascontiguousarray(np.stack([observed, -observed], axis=1), np.float32)
-    return Pools(pools, means, score, np.concatenate(shrinkage), views[0].seed)
+    return Pools(pools, means, score, Shrinkage(np.concatenate(shrinkage)), views[0].seed)
 
 
 def _for_skew(parts: np.ndarray, permuted: np.ndarray) -> np.ndarray:

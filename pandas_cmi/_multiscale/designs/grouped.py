@@ -115,7 +115,8 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
 
     varying = ([c for c in side if not c.column.is_function_of(groups)] for side in pair.sides)
     fitted = [
-        [(c.scaled(given), without_own_slopes(c.trend(given))) for c in side] for side in varying
+        [(c.response(given).column, without_own_slopes(c.trend(given))) for c in side]
+        for side in varying
     ]
     if not all(fitted):
         return None

@@ -14,7 +14,6 @@ from ..permutation import PermutedSums, permuted_pools
 from ..plan import Plan, plan_of
 from ..pools import Pools
 from ..score import NullSums
-from ..shrinkage import shrinkage_of
 from ..sides import Sides, matched_sides
 from .design import Design
 
@@ -40,9 +39,6 @@ class Independent(Design):
     def pools(self, pair: Pair, views: list[Sides], workers: Workers) -> Pools:
         plan = _plan(pair, workers)
         return pair.once("pools", lambda: permuted_pools(plan, views[0], workers))
-
-    def shrinkage(self, pair: Pair, workers: Workers) -> float:
-        return shrinkage_of(_plan(pair, workers), self.sides(pair, workers))
 
     def notes(self, pair: Pair, workers: Workers) -> list[Note]:
         def find() -> list[Note]:

@@ -14,7 +14,7 @@ from ..._common.notes import Note
 from ..._common.units import Units
 from ..._common.workers import Workers
 from ..._regression.trend import Trend
-from ..doubts import absorbed_columns
+from ..doubts import nearly_determined
 from ..expansion import expanded
 from ..freedom import Freedom
 from ..layout import Layout
@@ -33,7 +33,7 @@ class Panel(Design):
     def notes(self, pair: Pair, workers: Workers) -> list[Note]:
         """No row is left out."""
         on_rows = self.notes_on_rows(pair)
-        return absorbed_columns(pair.x + pair.y, pair.given) + on_rows
+        return nearly_determined(pair.x + pair.y, pair.given) + on_rows
 
     def notes_on_rows(self, pair: Pair) -> list[Note]:
         return few_groups(pair, _stretches(pair))

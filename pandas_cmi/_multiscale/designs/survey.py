@@ -84,7 +84,9 @@ def _weighted_sides(pair: Pair, units: Units) -> Sides:
     sets = without_gaps(given.intercepts[rows])
     layout = Layout.of_groups(rows, sets, units.codes[rows], units.weights)
     # A heavy row pulls the fit towards itself, and heavy rows may all lean one way.
-    fits = [[(c.scaled(given), c.trend(given).held_out()) for c in side] for side in pair.sides]
+    fits = [
+        [(c.response(given).column, c.trend(given).held_out()) for c in side] for side in pair.sides
+    ]
     x, y = (expanded(side, layout, random) for side in fits)
     x, y = (side._replace(bins=[], levels=None) for side in (x, y))
     return Sides(x, y, layout, given, pair.seed, _freedom(pair, layout), bends_both=False)

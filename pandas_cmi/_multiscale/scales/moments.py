@@ -11,6 +11,7 @@ Shah and Peters (2020), "The hardness of conditional independence testing and th
 covariance measure".
 """
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Iterator
@@ -103,7 +104,8 @@ def prior_of(x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: b
         found.append(((x <= x_order) & (y <= y_order) & (y != VARYING) & (x + y > 3), weight))
     found = [(mask, weight) for mask, weight in found if mask.any()]
     masks = np.array([mask for mask, _ in found], bool).reshape(len(found), len(x))
-    return Prior(masks, np.array([weight for _, weight in found]))
+    is_linear = ~(masks & ((x != 1) | (y != 1))).any(axis=1)
+    return Prior(masks, np.array([weight for _, weight in found]), is_linear)
 
 
 def _whole_and_parts(mask: np.ndarray, weight: float, of_x: int) -> list[tuple[np.ndarray, float]]:
@@ -127,7 +129,11 @@ def _in_use(
     prior = prior_of(x_orders, y_orders, bends_both)
     is_used = prior.masks.any(axis=0)
     places = np.where(is_used, np.cumsum(is_used) - 1, -1).reshape(len(y_orders), len(x_orders))
-    return np.flatnonzero(is_used), places, Prior(prior.masks[:, is_used], prior.weights)
+    return (
+        np.flatnonzero(is_used),
+        places,
+        dataclasses.replace(prior, masks=prior.masks[:, is_used]),
+    )
 
 
 def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:

@@ -21,13 +21,13 @@ def scales(sides: Sides) -> Iterator[Scale]:
         if not 0 < other.orders.count(1) <= _MAX_PROFILED:
             continue
         for bins in cut.bins:
-            yield _profile(bins, other, sides.layout, cut is sides.x, _BINS_WEIGHT)
+            yield _profile(bins, other, sides.layout, cut is sides.x, is_linear=False)
         if cut.levels is not None:
-            yield _profile(cut.levels, other, sides.layout, cut is sides.x, _LEVELS_WEIGHT)
+            yield _profile(cut.levels, other, sides.layout, cut is sides.x, is_linear=True)
 
 
 def _profile(
-    levels: np.ndarray, other: Expansion, layout: Layout, moves_levels: bool, weight: float
+    levels: np.ndarray, other: Expansion, layout: Layout, moves_levels: bool, is_linear: bool
 ) -> Scale:
     values = other.leading()
     levels, count = levels.astype(np.int32, copy=False), int(levels.max()) + 1
@@ -39,4 +39,5 @@ def _profile(
     variances, seen = np.zeros((count, values.shape[1])), np.zeros(count, np.int64)
     squares = layout.set_sums(values * values).astype(float)
     sets.level_variances(levels, squares, layout.set_bounds, seen, variances)
-    return Scale(add, Prior.single(variances.size, weight), variances.ravel())
+    weight = _LEVELS_WEIGHT if is_linear else _BINS_WEIGHT
+    return Scale(add, Prior.single(variances.size, weight, is_linear), variances.ravel())
