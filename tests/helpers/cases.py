@@ -15,6 +15,7 @@ import pandas as pd
 import forests
 import gaps
 import panels
+import plain_links
 import regressions
 import scenarios
 import surveys
@@ -62,6 +63,17 @@ def twin_rows(numbers, seed, is_linked):
     return Asked(real if is_linked else null, [roles], {})
 
 
+def nearly_determined(number, seed, is_linked):
+    rng = np.random.default_rng([number, seed])
+    null, real, roles = twins.twin_rows(*twins.nearly_determined(number), 1000, rng)
+    return Asked(real if is_linked else null, [roles], {})
+
+
+def plain_link(source, seed, is_linked):
+    questions = plain_links.questions(source)
+    return Asked(plain_links.public(source), [questions[seed % len(questions)]], {})
+
+
 def long_given(numbers, seed, is_linked):
     frame, roles = (forests.real if is_linked else forests.null)(numbers[seed % len(numbers)], seed)
     return Asked(frame, [roles], {})
@@ -100,6 +112,11 @@ def with_gaps(draw, pattern, seed, is_linked):
     [([x], _, given)] = asked.pairs
     frame = gaps.with_gaps(asked.frame[:1000], x, given, pattern, rng)
     return Asked(frame, asked.pairs, {"missing": "fill"})
+
+
+def blanked_tails(seed, is_linked):
+    frame = gaps.blanked_tails(np.random.default_rng(seed), 0.4 * is_linked)
+    return Asked(frame, [scenarios.roles(frame)], {"missing": "fill"})
 
 
 def any_model(seed, is_linked):
@@ -151,6 +168,11 @@ def models():
     yield model("made to break it", "computers' prices", 60, 0, twin_rows, [189])
     for first, source in enumerate(twins.FRAMES):
         yield model("twin rows", source, 80, 32, twin_rows, range(first, 104, len(twins.FRAMES)))
+    for number, (_, x, y, _) in enumerate(twins.NEARLY_DETERMINED):
+        yield model("nearly determined", f"{x} and {y}", 40, 0, nearly_determined, number)
+    for source in plain_links.FRAMES:
+        if count := len(plain_links.questions(source)):
+            yield model("plain links", source, 0, count, plain_link, source)
     for first, source in enumerate(forests.FRAMES):
         numbers = range(first, 216, len(forests.FRAMES))
         yield model("long given", source, 24, 12, long_given, numbers)
@@ -173,6 +195,7 @@ def models():
     }
     for (name, (draw, *counts)), pattern in itertools.product(sources.items(), gaps.PATTERNS):
         yield model("filled gaps", f"{name}, gaps {pattern}", *counts, with_gaps, draw, pattern)
+    yield model("filled gaps", "blanked tails", 100, 20, blanked_tails)
     for name in CROWDED:
         yield model("screens", name, 4, 0, crowd, name)
     for kind, share in RARE:
