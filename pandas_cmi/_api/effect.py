@@ -17,7 +17,8 @@ from .._common.notes import Kind, Subject, sentences
 from .._common.options import MARKS, Keywords, Labels, Options
 from .._effects.residuals import residuals_of
 from .._effects.sizes.size import Size
-from .._families.sizes import measure_all
+from .._families.job import SizeJob
+from .._families.runner import running
 from .ask import name_of
 from .docs import with_passages
 from .load import load, load_series, opened_for_sizes, refuse_filling
@@ -197,6 +198,11 @@ def residuals(
     return pd.DataFrame(
         by_original_row(values, header.counts), header.table.index, pd.Index(objects(labels))
     )
+
+
+def measure_all(store: ColumnStore, questions: Sequence[Question], confidence: float) -> list[Size]:
+    with running(store) as runner:
+        return runner.run([SizeJob(q, confidence, wants_slope=True) for q in questions])
 
 
 def checked_level(confidence: Any) -> float:

@@ -20,10 +20,10 @@ from .._effects.sizes.shape import Shape
 from .._effects.sizes.size import Size
 from .._families.correction import adjust
 from .._families.discovery import count_linked, discover
+from .._families.job import SizeJob
 from .._families.runner import Runner, running
 from .._families.schedule import warn_if_few_groups, warn_if_out_of_reach
 from .._families.sieve.passed_over import repeating_the_rest
-from .._families.sizes import SizeJob
 from .docs import with_passages
 from .effect import strengths
 from .load import load, opened

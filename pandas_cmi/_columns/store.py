@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import itertools
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +18,9 @@ from .question import Question
 from .rows import Signs
 from .survey import SurveyColumns
 
-Value = TypeVar("Value")
-
 MIN_ROWS = 4
 _CACHE_BYTES = 2**30
-_COLUMN_BYTES, _PAIR_BYTES = 20, 300  # for each row
+_COLUMN_BYTES = 20  # for each row
 
 
 class Structure(NamedTuple):
@@ -64,7 +62,6 @@ class ColumnStore:
         budget = _CACHE_BYTES // 32 if structure.is_lagged else _CACHE_BYTES
         self.cache = Cache(budget)
         self._givens = SecondChanceCache(Cache(min(budget, _CACHE_BYTES // 8)), self.cache)
-        self._pairs = Cache(_CACHE_BYTES // 32)
 
     def rows(self, question: Question) -> Rows:
         """Those that have a value in each of its columns."""
@@ -114,8 +111,9 @@ class ColumnStore:
 
         return self._kept(("witness", id(column)), rows, with_gaps_as_values)
 
-    def notes_on(self, question: Question, columns: list[CompleteColumn]) -> list[Note]:
-        """What is odd about a question's ``columns``, whatever is then done with them."""
+    def notes_on(self, question: Question) -> list[Note]:
+        """What is odd about a question's columns, whatever is then done with them."""
+        columns = self.complete(question.columns, self.rows(question))
         noted = self._needed(tuple(sorted(question.columns)))
         notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]
         notes += [Kind.CONSTANT(name=c.name) for c in columns if c.is_constant]
@@ -156,10 +154,6 @@ class ColumnStore:
         """The same for its fits of a column on those."""
         size = (160 if column.is_numeric else 320) * rows.n
         return self.cache.get((rows.key, frozenset(given), column), size, Keeps)
-
-    def recent_pair(self, key: Hashable, rows: Rows, prepare: Callable[[], Value]) -> Value:
-        """The latest few are kept, since a test is often followed by its tail or its size."""
-        return self._pairs.get(key, _PAIR_BYTES * (rows.n + 10_000), prepare)
 
     def _needed(self, positions: tuple[int, ...]) -> list[Column]:
         return [*(self.columns[position] for position in positions), *self.structure.marks]

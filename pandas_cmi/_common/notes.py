@@ -107,7 +107,7 @@ class Kind(enum.Enum):
     )
     FRAGILE_LINK = (
         Gravity.DOUBT,
-        "the given columns explain most of {names}, and beside that the link is so faint that a "
+        "the link of {names} is so faint, beside what the given columns explain of them, that a "
         "slight error in the fit could be all of it, so {risk}: if both follow a ratio, a product "
         "or a minimum of given columns, add that as a given column",
     )

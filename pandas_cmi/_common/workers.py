@@ -83,7 +83,8 @@ class Workers:
         return results
 
     def run(self, function: Callable[[Item], object], items: Iterable[Item]) -> None:
-        deque(self.map(function, items), maxlen=0)
+        for _ in self.map(function, items):
+            pass
 
 
 @contextmanager

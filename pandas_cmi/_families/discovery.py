@@ -4,8 +4,6 @@ Pairs are tested in the sieve's order, for as long as one could be a discovery. 
 not tested counts with a p-value of 1, so the sieve can cost a link but never add one.
 """
 
-from collections import deque
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +15,14 @@ from .._common.options import AUTO_PERMUTATIONS, Options
 from .._common.sequential import Outcome, pvalues_of
 from .._effects.sizes.size import Size
 from .correction import adjust
-from .job import Job
+from .job import TestAndSizeJob
 from .runner import Runner
 from .schedule import past_the_floor
 from .sieve.sieve import MAX_CANDIDATES, sieve
-from .sizes import TestAndSize
 
 ALWAYS_TESTED = 100  # the sieve's first pairs; a family of no more is not sifted
 _PVALUE_OF_A_FACTOR = 0.05  # about this share of nulls, over b, has a Bayes factor of more than b
 _SLACK = 20  # a pair is tested if its guessed p-value is within this factor of a discovery's
-_LIKELY = 1e-8  # a guessed p-value, under which a pair's tail is tried before any plain draw
 # When any one discovery will do: pairs that are not worth sifting, and the first to be tested.
 _FEW, _FIRST_BATCH = 4, 2
 _GIVEN_FOR_A_TEST = 3
@@ -63,8 +59,7 @@ def discover(runner: Runner, family: Family, confidence: float) -> Tested:
         queue = _listed(family)
     else:
         queue = _sifted(runner, family, ALWAYS_TESTED)
-    steps = _tested_in_turn(runner, family, queue, ALWAYS_TESTED, confidence)
-    return deque(steps, maxlen=1).pop()
+    return _test_in_order(runner, family, queue, ALWAYS_TESTED, confidence)
 
 
 def first_discoveries(runner: Runner, family: Family, trust: dict[int, float]) -> Tested:
@@ -82,9 +77,7 @@ def first_discoveries(runner: Runner, family: Family, trust: dict[int, float]) -
         expected = queue.guesses ** np.array([trust.get(x, 1) for x in guesses])
         order = np.argsort(expected, kind="stable")
         queue = _Queue(queue.x[order], queue.y[order], expected[order], least)
-    for found in _tested_in_turn(runner, family, queue, batch, None):
-        if adjust(pvalues_of(found.outcomes), runner.store.options, found.untested)[1].any():
-            break
+    found = _test_in_order(runner, family, queue, batch, None)
     for ([x], _, _), outcome in zip(found.questions, found.outcomes, strict=True):
         if not outcome.is_at_floor and guesses.get(x, 1) < outcome.pvalue:
             trust[x] = max(_LEAST_TRUST, np.log(outcome.pvalue) / np.log(guesses[x]))
@@ -119,49 +112,40 @@ def _sifted(runner: Runner, family: Family, least: int) -> _Queue:
     return _Queue(x, y, _PVALUE_OF_A_FACTOR * np.exp(-logs.astype(float).clip(max=700)), least)
 
 
-def _tested_in_turn(
+def _test_in_order(
     runner: Runner, family: Family, queue: _Queue, batch: int, confidence: float | None
-) -> Iterator[Tested]:
-    """What is known at first, and after each batch. Without a ``confidence``, none is measured."""
-    options, guesses, found = runner.store.options, queue.guesses, Tested([], [], [], family.size)
+) -> Tested:
+    """Test the queue batch by batch, for as long as a further pair could be a discovery.
+
+    Without a ``confidence``, no link is measured, and the first discovery ends it.
+    """
+    options, guesses, tested = runner.store.options, queue.guesses, Tested([], [], [], family.size)
+    cutoff = _cutoff(guesses, family.size, options)
+    _warn_if_long(queue.frontier(cutoff))
+    # Where no p-value that plain draws can give would do, only the tail is sought.
+    seeks_tail = family.size > ALWAYS_TESTED and _SLACK * cutoff < 2 / (1 + AUTO_PERMUTATIONS)
+    seeks_tail &= options.method != "knn" and options.n_permutations == "auto"
     while True:
-        yield found
-        done, pvalues = len(found.outcomes), pvalues_of(found.outcomes)
+        done, pvalues = len(tested.outcomes), pvalues_of(tested.outcomes)
         cutoff = _cutoff(np.append(pvalues, guesses[done:]), family.size, options)
         frontier = queue.frontier(cutoff)
+        if confidence is None and adjust(pvalues, options, tested.untested)[1].any():
+            return tested
         if done >= frontier or _is_misled(pvalues, guesses, cutoff):
-            return
-        if not done:
-            _warn_if_long(frontier)
-            seeks_tail = family.size > ALWAYS_TESTED and _SLACK * cutoff < 2 / (
-                1 + AUTO_PERMUTATIONS
-            )
+            return tested
         runner.progress.expect((frontier - done) * options.first_cap)
-        places = range(done, min(frontier, done + max(batch, done // 2)))
-        questions = [family.question(int(queue.x[i]), int(queue.y[i])) for i in places]
+        stop = min(frontier, done + max(batch, done // 2))
+        questions = [family.question(int(queue.x[i]), int(queue.y[i])) for i in range(done, stop)]
+        tail = (cutoff / _SLACK, 2 * cutoff) if seeks_tail else None
+        sized_below = cutoff if confidence else 0
         jobs = [
-            _job(question, guesses[i], cutoff, seeks_tail, options)
-            for question, i in zip(questions, places, strict=True)
+            TestAndSizeJob(q, options.first_cap, confidence or 0, sized_below, tail)
+            for q in questions
         ]
-        sure = cutoff if confidence else 0
-        outcomes, sizes = zip(
-            *runner.run([TestAndSize(j, confidence or 0, sure) for j in jobs]), strict=True
-        )
-        questions, untested = found.questions + questions, family.size - places.stop
-        outcomes = past_the_floor(runner, questions, [*found.outcomes, *outcomes], untested)
-        found = Tested(questions, outcomes, [*found.sizes, *sizes], untested)
-
-
-def _job(
-    question: Question, guess: float, cutoff: float, seeks_tail: bool, options: Options
-) -> Job:
-    """Where no p-value that plain draws can give would do, only the tail is sought."""
-    job = Job(question, options.first_cap, estimates=False)
-    if options.method == "knn" or options.n_permutations != "auto":
-        return job
-    if seeks_tail:
-        return job._replace(sought=(cutoff / _SLACK, 2 * cutoff))
-    return job._replace(is_likely=bool(0 < guess < _LIKELY))
+        outcomes, sizes = zip(*runner.run(jobs), strict=True)
+        questions, untested = tested.questions + questions, family.size - stop
+        outcomes = past_the_floor(runner, questions, [*tested.outcomes, *outcomes], untested)
+        tested = Tested(questions, outcomes, [*tested.sizes, *sizes], untested)
 
 
 def _cutoff(pvalues: np.ndarray, size: int, options: Options) -> float:

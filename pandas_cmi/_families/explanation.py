@@ -19,14 +19,13 @@ from .._columns.store import ColumnStore
 from .._common.notes import Kind
 from .._common.sequential import Outcome, Report, pvalues_of
 from .._common.workers import Workers
-from .._effects.sizes.size import Size, measure
+from .._effects.sizes.size import Size
 from .correction import adjust
 from .discovery import ALWAYS_TESTED, promising
-from .job import Job
+from .job import SizeJob, TestAndSizeJob
 from .runner import Runner
 from .schedule import past_the_floor
 from .sieve.ordering import Ordering
-from .sizes import ALLOWANCE, TestAndSize
 
 _MOST_OF_THE_LOSS = 0.8
 _EXPLAINED = 0.5  # of its strength alone, a column keeps less than this
@@ -79,14 +78,14 @@ class _Explainers(NamedTuple):
     enough: float  # the strength at which they are
     least: float  # the strength beside all of them
     confidence: float
-    allowance: int = ALLOWANCE
+    allowance: int = 200
 
     def run(
         self, store: ColumnStore, workers: Workers, report: Report | None = None
     ) -> tuple[int, ...]:
         for count in self.counts:
             question = self.question._replace(given=(*self.question.given, *self.ordered[:count]))
-            strength = measure(store, question, self.confidence, workers).strength
+            strength = SizeJob(question, self.confidence).run(store, workers).strength
             if strength.value <= self.enough or strength.low <= self.least:  # the rest is noise
                 return tuple(self.ordered[:count])
         return tuple(self.ordered)
@@ -110,7 +109,7 @@ def explain_columns(
     ]
     cap = runner.store.options.first_cap
     swapped = (_swapped(beside[c].question, explainers[c][0]) for c in rivals)
-    found = runner.run([TestAndSize(Job(q, cap, estimates=False), confidence) for q in swapped])
+    found = runner.run([TestAndSizeJob(q, cap, confidence) for q in swapped])
     for column, (outcome, size) in zip(rivals, found, strict=True):
         if outcome.is_found_at(runner.store.options.alpha) or _may_have_missed(outcome):
             continue
@@ -137,8 +136,7 @@ def _judged(
         chosen = wanted | (chosen - usable)
         chosen |= set(promising(runner, Family(others, family.ys, common + direct)))
     tested = [questions[c] for c in family.xs if c in chosen]
-    jobs = (Job(question, options.first_cap, estimates=False) for question in tested)
-    found = runner.run([TestAndSize(job, confidence) for job in jobs])
+    found = runner.run([TestAndSizeJob(q, options.first_cap, confidence) for q in tested])
     untested = len(questions) - len(tested)
     outcomes = past_the_floor(runner, tested, [outcome for outcome, _ in found], untested)
     adjusted, reject = adjust(pvalues_of(outcomes), options, untested)

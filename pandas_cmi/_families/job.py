@@ -1,4 +1,4 @@
-"""One step of one test, as a piece of work that any thread or process can take."""
+"""The pieces of work that any thread or process can take. Each is one operation on a question."""
 
 import contextlib
 import dataclasses
@@ -8,75 +8,79 @@ from typing import NamedTuple
 
 from .._columns.question import Question
 from .._columns.store import ColumnStore
-from .._common.blas import one_blas_thread
 from .._common.errors import UntestableError
 from .._common.notes import Kind
 from .._common.sequential import Outcome, Report
 from .._common.workers import Workers
+from .._effects.sizes.size import Size, measure
 from .._knn import test as knn
 from .._multiscale import test as multiscale
 from .._multiscale.plan import MOST_ROWS_PERMUTED_AFRESH
 
+# A job's allowance is its most work, in null draws, which is what progress is reported in.
+_DRAWS_OF_AN_ESTIMATE, _DRAWS_OF_A_SIZE = 300, 200
 _MAX_PASSES = 6  # over all rows: five of the estimate, and the blocks
-# A tail this small spares the plain draws, which adds at most as much to a level of 0.001 or more.
-_OVERWHELMING = 1e-6
-_ANY_TAIL = 1, 1  # every p-value is small enough, so the tail's first bound is taken
-_DRAWS_OF_AN_ESTIMATE = 300  # it takes about as long
 
 
-class Job(NamedTuple):
+class TestJob(NamedTuple):
+    """Test a question by plain null draws, with either method."""
+
     question: Question
-    cap: int  # on the null draws
-    so_far: Outcome | None = None  # of a test that is taken further
-    # The rest are for the default test.
-    # If only the tail is sought: a p-value that is small enough, and one too large to be of use.
-    sought: tuple[float, float] | None = None
-    estimates: bool = True  # whether `statistic` is wanted, which the p-value does without
-    is_likely: bool = False  # the tail is worth trying first
-
-    @property
-    def allowance(self) -> int:
-        """Of null draws, which is what progress is reported in."""
-        return self.cap - (self.so_far.drawn if self.so_far and self.sought is None else 0)
+    allowance: int
+    wants_statistic: bool = True  # the default test's p-value does without it
 
     def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
-        method = self._knn if store.options.method == "knn" else self._multiscale
         try:
-            with one_blas_thread() if store.options.detrend else contextlib.nullcontext():
-                return method(store, workers, report)
+            if store.options.method == "knn":
+                return knn.run_test(store, self.question, workers, report)
+            return self._default_test(store, workers, report)
         except UntestableError as error:
-            return Outcome(store.rows(self.question).n, (Kind.UNTESTABLE(reason=str(error)),))
+            return _untestable(store, self.question, error)
 
-    def _knn(self, store: ColumnStore, workers: Workers, report: Report | None) -> Outcome:
-        if self.so_far is None:
-            return knn.run_test(store, self.question, workers, report)
-        return knn.draw_further(store, self.question, self.so_far, self.cap, workers, report)
-
-    def _multiscale(self, store: ColumnStore, workers: Workers, report: Report | None) -> Outcome:
+    def _default_test(self, store: ColumnStore, workers: Workers, report: Report | None) -> Outcome:
         if report and store.rows(self.question).n > MOST_ROWS_PERMUTED_AFRESH:
             # There the passes over the rows take the time, and the draws none.
             advance, report = report, None
             workers = workers.reporting(lambda share: advance(share * self.allowance / _MAX_PASSES))
-        if self.so_far or not self.estimates:
-            return self._pvalue(store, workers, report)
-        # The two share no fit, so they can run side by side.
-        estimate = workers.worth_it_for(store.n).started(
-            functools.partial(knn.estimated, store, self.question)
-        )
-        return _with_estimate(self._pvalue(store, workers, report), estimate())
+        estimate = None
+        if self.wants_statistic:  # it shares no fit with the p-value, so the two run side by side
+            estimated = functools.partial(knn.estimated, store, self.question)
+            estimate = workers.worth_it_for(store.n).started(estimated)
+        prepared = multiscale.prepare(store, self.question, workers)
+        result = multiscale.run_test(prepared, workers, report)
+        return _with_estimate(result, estimate()) if estimate else result
 
-    def _pvalue(self, store: ColumnStore, workers: Workers, report: Report | None) -> Outcome:
-        if self.sought:
-            return multiscale.run_tail(store, self.question, self.sought, self.so_far, workers)
-        if self.is_likely:
-            outcome = multiscale.run_tail(store, self.question, _ANY_TAIL, None, workers)
-            if outcome.pvalue <= _OVERWHELMING:
-                return outcome
-        return multiscale.run_test(store, self.question, workers, report)
+
+class TailJob(NamedTuple):
+    """Refine a default test's p-value that is at the floor of its plain draws."""
+
+    question: Question
+    allowance: int
+    so_far: Outcome
+    enough: float  # a p-value that needs no further work
+
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
+        prepared = multiscale.prepare(store, self.question, workers)
+        return multiscale.run_tail(prepared, self.enough, 1, self.so_far, workers)
+
+
+class MoreDrawsJob(NamedTuple):
+    """The same for the paper's test, which draws on up to a higher cap."""
+
+    question: Question
+    cap: int
+    so_far: Outcome
+
+    @property
+    def allowance(self) -> int:
+        return self.cap - self.so_far.drawn
+
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
+        return knn.draw_further(store, self.question, self.so_far, self.cap, workers, report)
 
 
 class EstimateJob(NamedTuple):
-    """Adds ``statistic`` to a default test that was run without it."""
+    """Add ``statistic`` to a default test that was run without it."""
 
     question: Question
     outcome: Outcome
@@ -85,8 +89,58 @@ class EstimateJob(NamedTuple):
     def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
         if not math.isnan(self.outcome.statistic):
             return self.outcome
-        with one_blas_thread():
-            return _with_estimate(self.outcome, knn.estimated(store, self.question, workers))
+        return _with_estimate(self.outcome, knn.estimated(store, self.question, workers))
+
+
+class SizeJob(NamedTuple):
+    """Measure how large a link is."""
+
+    question: Question
+    confidence: float
+    wants_slope: bool = False  # which takes fits of its own
+    allowance: int = _DRAWS_OF_A_SIZE
+
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Size:
+        try:
+            prepared = multiscale.prepare(store, self.question, workers)
+            return measure(prepared, self.confidence, workers, self.wants_slope)
+        except UntestableError as error:
+            untestable = _untestable(store, self.question, error)
+            return Size(untestable.n, untestable.notes)
+
+
+class TestAndSizeJob(NamedTuple):
+    """Test a question, and measure its link while the matched rows are at hand."""
+
+    question: Question
+    allowance: int
+    confidence: float
+    sized_below: float = math.inf  # a larger p-value gets no size
+    # Where no p-value of plain draws would do, only the tail is sought: one that is small enough,
+    # and one that is too large to be of use.
+    tail: tuple[float, float] | None = None
+
+    def run(
+        self, store: ColumnStore, workers: Workers, report: Report | None = None
+    ) -> tuple[Outcome, Size | None]:
+        if store.options.method != "knn":
+            with contextlib.suppress(UntestableError):  # each job below gives its own reason
+                prepared = multiscale.prepare(store, self.question, workers)
+                if self.tail:
+                    result = multiscale.run_tail(prepared, *self.tail, None, workers)
+                else:
+                    result = multiscale.run_test(prepared, workers, report)
+                if result.pvalue > self.sized_below:
+                    return result, None
+                return result, measure(prepared, self.confidence, workers)
+        result = TestJob(self.question, self.allowance, False).run(store, workers, report)
+        if result.pvalue > self.sized_below:
+            return result, None
+        return result, SizeJob(self.question, self.confidence).run(store, workers)
+
+
+def _untestable(store: ColumnStore, question: Question, error: UntestableError) -> Outcome:
+    return Outcome(store.rows(question).n, (Kind.UNTESTABLE(reason=str(error)),))
 
 
 def _with_estimate(outcome: Outcome, estimate: Outcome) -> Outcome:

@@ -6,7 +6,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any, Protocol, TypeVar
 
 from .._columns.question import Question
@@ -40,6 +40,11 @@ class Task(Protocol[Result_co]):
     def run(
         self, store: ColumnStore, workers: Workers, report: Callable[[float], None] | None = None
     ) -> Result_co: ...
+
+
+def limited_blas(store: ColumnStore) -> AbstractContextManager[None]:
+    """Hold the BLAS to one thread, unless the call makes no fits."""
+    return one_blas_thread() if store.options.detrend else nullcontext()
 
 
 def connect(executor: Any, store: ColumnStore, batches: int = 4) -> "closing[Remote]":
@@ -175,7 +180,7 @@ class _Jobs:
         self._jobs = jobs
 
     def run(self, store: ColumnStore) -> list[Any]:
-        with one_blas_thread() if store.options.detrend else nullcontext():  # once for all
+        with limited_blas(store):  # once for all
             return [job.run(store, Workers()) for job in self._jobs]
 
 

@@ -10,7 +10,7 @@ from .._columns.store import ColumnStore
 from .._common.progress import Progress, show_progress
 from .._common.workers import ROWS_WORTH_THREADS, Workers, start_workers
 from .processes import WORTH_PROCESSES, is_inside_a_pool, start_processes, work_of
-from .remote import Remote, Task, connect
+from .remote import Remote, Task, connect, limited_blas
 
 Result = TypeVar("Result")
 
@@ -66,9 +66,13 @@ class Runner:
     def _in_threads(self, jobs: Sequence[Task[Result]]) -> Iterator[Result]:
         store, threads = self.store, self.workers.serial if self._is_in_python else self.workers
         outer, inner = threads.shared_among(len(jobs), store.n)
-        if outer is self.workers:
-            return outer.map(lambda job: job.run(store, inner), jobs)
-        return (job.run(store, inner, self.progress.advance) for job in jobs)
+        report = None if outer is self.workers else self.progress.advance
+
+        def run(job: Task[Result]) -> Result:
+            with limited_blas(store):  # some builds keep a limit for each thread
+                return job.run(store, inner, report)
+
+        return outer.map(run, jobs)
 
     def _started_processes(self) -> Remote:
         if self._processes is None:

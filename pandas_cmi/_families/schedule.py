@@ -12,7 +12,7 @@ from .._common.options import AUTO_PERMUTATIONS, MAX_PERMUTATIONS, Options
 from .._common.sequential import Outcome, pvalues_of
 from .._multiscale.designs import design_of
 from .correction import adjust, level_for_one
-from .job import Job
+from .job import MoreDrawsJob, TailJob, TestJob
 from .runner import Runner, running
 
 _SIGN_PATTERNS_NEEDED = 16
@@ -30,45 +30,56 @@ def run_family(
 
 def run_tests(runner: Runner, questions: Sequence[Question], estimates: bool) -> list[Outcome]:
     cap = runner.store.options.first_cap
-    outcomes = runner.run([Job(question, cap, estimates=estimates) for question in questions])
+    outcomes = runner.run([TestJob(question, cap, estimates) for question in questions])
     return past_the_floor(runner, questions, outcomes)
 
 
 def past_the_floor(
     runner: Runner, questions: Sequence[Question], outcomes: Sequence[Outcome], untested: int = 0
 ) -> list[Outcome]:
-    """Take further the tests that no draw has reached, while their floor blocks a rejection.
+    """Refine the p-values that are too coarse for the correction.
 
-    The default test seeks its tail at once. The paper's test doubles its draws, again and again.
+    A test that none of B draws reached has p = 1 / (B + 1). If that is not rejected, the default
+    test estimates its tail, and the paper's test doubles its draws, again and again. ``untested``
+    further members of the family count with p = 1.
     """
-    options, found = runner.store.options, list(outcomes)
-
-    def at_floor() -> np.ndarray:
-        return np.array([outcome.is_at_floor for outcome in found], bool)
-
-    def blocked() -> np.ndarray:
-        return at_floor() & ~adjust(pvalues_of(found), options, untested)[1]
-
-    def could_help() -> bool:
-        at_best = np.where(at_floor(), 1 / (1 + _MOST_DOUBLED), pvalues_of(found))
-        return bool(adjust(at_best, options, untested)[1][at_floor()].any())
-
-    def go_on(chosen: np.ndarray, cap: int, sought: tuple[float, float] | None = None) -> None:
-        pending = np.flatnonzero(chosen).tolist()
-        jobs = [Job(questions[i], cap, found[i], sought) for i in pending]
-        for i, outcome in zip(pending, runner.run(jobs), strict=True):
-            found[i] = outcome
-
-    if options.n_permutations != "auto" or not at_floor().any():
-        return found
+    options, results = runner.store.options, list(outcomes)
+    if options.n_permutations != "auto" or not (blocked := _blocked(results, options, untested)):
+        return results
     cap = AUTO_PERMUTATIONS
-    if options.method == "knn":
-        while cap < _MOST_DOUBLED and blocked().any() and could_help():
-            cap = 2 * cap + 1
-            go_on(at_floor(), cap)
-    elif (is_blocked := blocked()).any():
-        go_on(is_blocked, cap, sought=(level_for_one(len(found) + untested, options), 1.0))
-    return found
+    if options.method != "knn":
+        enough = level_for_one(len(results) + untested, options)
+        tails = runner.run([TailJob(questions[i], cap, results[i], enough) for i in blocked])
+        return _replaced(results, blocked, tails)
+    while cap < _MOST_DOUBLED and blocked and _more_draws_help(results, options, untested):
+        cap, chosen = 2 * cap + 1, np.flatnonzero(_at_floor(results)).tolist()
+        further = runner.run([MoreDrawsJob(questions[i], cap, results[i]) for i in chosen])
+        results = _replaced(results, chosen, further)
+        blocked = _blocked(results, options, untested)
+    return results
+
+
+def _at_floor(results: list[Outcome]) -> np.ndarray:
+    return np.array([result.is_at_floor for result in results], bool)
+
+
+def _blocked(results: list[Outcome], options: Options, untested: int) -> list[int]:
+    """Return the indices of the tests that are at their floor, and not rejected."""
+    if not (is_at_floor := _at_floor(results)).any():
+        return []
+    return np.flatnonzero(is_at_floor & ~adjust(pvalues_of(results), options, untested)[1]).tolist()
+
+
+def _more_draws_help(results: list[Outcome], options: Options, untested: int) -> bool:
+    """Say whether any test at its floor would be rejected, if no further draw reached it."""
+    is_at_floor = _at_floor(results)
+    at_best = np.where(is_at_floor, 1 / (1 + _MOST_DOUBLED), pvalues_of(results))
+    return bool(adjust(at_best, options, untested)[1][is_at_floor].any())
+
+
+def _replaced(results: list[Outcome], indices: list[int], new: list[Outcome]) -> list[Outcome]:
+    by_index = dict(zip(indices, new, strict=True))
+    return [by_index.get(i, result) for i, result in enumerate(results)]
 
 
 def warn_if_few_groups(n_tests: int, store: ColumnStore) -> None:

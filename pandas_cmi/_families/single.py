@@ -13,8 +13,8 @@ from .._common.workers import Workers
 from .._knn import doubts
 from .._knn import pair as knn_pair
 from .._knn import test as knn
-from .._multiscale import pair as multiscale_pair
 from .._multiscale import test as multiscale
+from .._multiscale.designs import design_of
 from .runner import running
 
 
@@ -45,8 +45,7 @@ def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
         )
     with running(store) as runner:
         workers, progress = runner.workers, runner.progress
-        _prepared_with_warnings(store, question)
-        draws = _knn_draws(store, question, workers)
+        draws = _knn_draws(_prepared_with_warnings(store, question), workers)
         if draws is None:
             return np.zeros(options.first_cap)
         progress.expect(options.first_cap)
@@ -59,30 +58,34 @@ def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
 def judged_draws(store: ColumnStore, question: Question) -> tuple[float, np.ndarray]:
     """The value that a test's p-value is of, and the first of its null draws."""
     options = store.options
-    method = _knn_draws if options.method == "knn" else _multiscale_draws
     with running(store) as runner:
         workers = runner.workers
-        draws = method(store, question, workers)
+        if options.method == "knn":
+            draws = _knn_draws(knn_pair.prepare(store, question)[0], workers)
+        else:
+            draws = _multiscale_draws(store, question, workers)
         if draws is None:
             return 0.0, np.zeros(options.first_cap)
         return draws.observed, np.concatenate([*draws.stream(0, options.first_cap, workers)])
 
 
-def _knn_draws(store: ColumnStore, question: Question, workers: Workers) -> Draws | None:
-    pair = knn_pair.prepare(store, question)
+def _knn_draws(pair: knn_pair.KnnPair | None, workers: Workers) -> Draws | None:
     if pair is None:
         return None
     return knn.null_draws(pair, pair.terms(workers).means()[0], workers)
 
 
 def _multiscale_draws(store: ColumnStore, question: Question, workers: Workers) -> Draws | None:
-    pair = multiscale_pair.prepare(store, question)[0]
-    return None if pair is None else multiscale.scored(multiscale.null_sums(pair, workers))
+    _, _, pair, _, views = multiscale.prepare(store, question, workers)
+    if pair is None:
+        return None
+    return multiscale.scored(design_of(store.structure).null_sums(pair, views, workers))
 
 
 def _prepared_with_warnings(store: ColumnStore, question: Question) -> knn_pair.KnnPair | None:
     """These calls return no ``note``, so they warn of what it would say of the estimate."""
-    pair, notes = knn_pair.prepare(store, question), knn_pair.notes_on(store, question)
+    pair, determined = knn_pair.prepare(store, question)
+    notes = store.notes_on(question) + determined
     if pair is not None:
         notes += doubts.lone_rows(pair)
         if (signs := store.structure.signs) and signs.times is not None:

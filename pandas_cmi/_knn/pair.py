@@ -1,8 +1,6 @@
 """A question as a cloud of points, ready to be estimated."""
 
 import dataclasses
-import functools
-import weakref
 
 import numpy as np
 
@@ -36,8 +34,7 @@ class KnnPair(Keeps):
     ) -> None:
         super().__init__()
         self.x, self.y, self.given, self.rows = x, y, given, rows
-        self.options = store.options
-        self.store: ColumnStore = weakref.proxy(store)  # which keeps this pair
+        self.store, self.options = store, store.options
 
     def seed(self, sides: list[PlacedColumn]) -> int:
         return self.given.seed(self.options.rng, (side.column for side in sides))
@@ -87,27 +84,12 @@ class KnnPair(Keeps):
         )
 
 
-def prepare(store: ColumnStore, question: Question) -> KnnPair | None:
-    """There is no pair if x or y has nothing to tell, so that the CMI is 0."""
-    return _recent(store, question)[0]
+def prepare(store: ColumnStore, question: Question) -> tuple[KnnPair | None, list[Note]]:
+    """Return the pair, and a note on each column that ``given`` determines.
 
-
-def notes_on(store: ColumnStore, question: Question) -> list[Note]:
-    """What is odd about the columns, and why there is no pair if there is none."""
-    columns = _columns(store, question, store.rows(question))
-    return store.notes_on(question, columns) + _recent(store, question)[1]
-
-
-def _recent(store: ColumnStore, question: Question) -> tuple[KnnPair | None, list[Note]]:
+    There is no pair if x or y is constant or determined, so that the CMI is 0.
+    """
     rows = store.rows(question)
-    make = functools.partial(_prepared, store, question, rows)
-    return store.recent_pair(("knn", question), rows, make)
-
-
-def _prepared(
-    store: ColumnStore, question: Question, rows: Rows
-) -> tuple[KnnPair | None, list[Note]]:
-    """With a note on each column that ``given`` fixes."""
     *sides, conditions = question.split(_columns(store, question, rows))
     varying = [in_content_order(c for c in side if not c.is_constant) for side in sides]
     if not all(varying):

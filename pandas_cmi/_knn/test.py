@@ -17,7 +17,7 @@ from .._common.sequential import Draws, Outcome, Report, drawn_to
 from .._common.workers import Workers
 from .._kernels import simd
 from . import doubts, permutation
-from .pair import KnnPair, notes_on, prepare
+from .pair import KnnPair, prepare
 
 _ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
 _TOLERANCE = 1e-10  # in nats
@@ -29,13 +29,13 @@ _MOST_ROWS_IN_FULL, _SAMPLE = 20_000, 10_000
 def run_test(
     store: ColumnStore, question: Question, workers: Workers, report: Report | None = None
 ) -> Outcome:
-    options, pair, notes = store.options, prepare(store, question), notes_on(store, question)
-    outcome = estimated(store, question, workers)
-    outcome = dataclasses.replace(outcome, notes=(*notes, *outcome.notes))
+    options, (pair, determined) = store.options, prepare(store, question)
+    notes = store.notes_on(question) + determined
     if pair is None:
-        return outcome
-    notes = doubts.of_the_fit(pair) + doubts.of_the_rows(pair)
-    outcome = dataclasses.replace(outcome, notes=(*outcome.notes, *notes))
+        return Outcome(store.rows(question).n, tuple(notes), statistic=0.0, k=0.0)
+    outcome = _estimate(pair, workers)
+    notes += [*outcome.notes, *doubts.of_the_fit(pair), *doubts.of_the_rows(pair)]
+    outcome = dataclasses.replace(outcome, notes=tuple(notes))
     draws = null_draws(pair, outcome.statistic, workers)
     enough = _ENOUGH_REACHED if options.n_permutations == "auto" else None
     return drawn_to(outcome, draws, options.first_cap, enough, workers, report)
@@ -54,21 +54,25 @@ def draw_further(
     Its p-value only ever falls, towards a limit that is itself valid, so a screen may stop it
     whenever it likes (Fischer, Barry and Ramdas 2024).
     """
-    pair = prepare(store, question)
+    pair = prepare(store, question)[0]
     assert pair is not None
     return drawn_to(so_far, null_draws(pair, so_far.statistic, workers), cap, 1, workers, report)
 
 
 def estimated(store: ColumnStore, question: Question, workers: Workers) -> Outcome:
-    """The estimate, which is the mean of the rows' terms, and the median of their k.
+    """Return ``statistic`` and ``k``, with no draws."""
+    if (pair := prepare(store, question)[0]) is None:
+        return Outcome(store.rows(question).n, (), statistic=0.0, k=0.0)
+    return _estimate(pair, workers)
+
+
+def _estimate(pair: KnnPair, workers: Workers) -> Outcome:
+    """Take the mean of the rows' terms, and the median of their k.
 
     The default test's p-value does not read it, so on a long frame a sample of the terms will do.
     """
-    pair = prepare(store, question)
-    if pair is None:
-        return Outcome(store.rows(question).n, (), statistic=0.0, k=0.0)
     notes = tuple(doubts.lone_rows(pair))
-    is_default = store.options.method != "knn" and store.options.estimator == "msinf"
+    is_default = pair.options.method != "knn" and pair.options.estimator == "msinf"
     if is_default and pair.rows.n > _MOST_ROWS_IN_FULL and pair.cloud(workers).n_numeric:
         terms = pair.sampled_terms(_SAMPLE, workers)
     else:

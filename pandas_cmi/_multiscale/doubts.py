@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from .._columns.column import CompleteColumn
 from .._columns.dependent_rows import TestedColumns, dependent_rows
+from .._columns.store import ColumnStore
 from .._common.notes import Kind, Note
-from .._regression.adjusted import MAX_CLASSES, AdjustedColumn
+from .._regression.adjusted import MAX_CLASSES, FittedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.trend import NO_NOISE
 from .expansion import MAX_JOINT
-from .far_rows import far_rows
 from .pair import Pair, Side
 from .plan import Plan
 from .shrinkage import Shrinkage
@@ -24,16 +25,9 @@ _COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the row
 _FRAGILE = 0.04
 
 
-def of_matched_rows(pair: Pair, plan: Plan) -> list[Note]:
-    notes = nearly_determined(pair.x + pair.y, pair.given)
-    if plan.is_exact.all():
-        return notes
-    return notes + _poor_fit(pair, plan) + too_few_rows(pair) + left_out(pair)
-
-
-def nearly_determined(columns: Side, given: ConditioningSet) -> list[Note]:
+def nearly_determined(columns: Side) -> list[Note]:
     """Name the columns of which their fit leaves next to nothing."""
-    fixed = (side for side in columns if side.unexplained(given) < NO_NOISE)
+    fixed = (side for side in columns if side.unexplained < NO_NOISE)
     return [Kind.NEARLY_DETERMINED(name=side.column.name) for side in fixed]
 
 
@@ -46,7 +40,7 @@ def fragile_link(pair: Pair, strength: float) -> list[Note]:
     given = pair.given
     if given.is_shuffled_exactly(pair.options.k_perm).all():
         return []
-    u_x, u_y = (min(1, *(column.unexplained(given) for column in side)) for side in pair.sides)
+    u_x, u_y = (min(1, *(column.noise for column in side)) for side in pair.sides)
     if strength * math.sqrt(u_x * u_y) >= _FRAGILE * math.sqrt((1 - u_x) * (1 - u_y)):
         return []
     return [Kind.FRAGILE_LINK(names=" and ".join(sorted(c.name for c in pair.columns)))]
@@ -57,7 +51,7 @@ def too_few_rows(pair: Pair) -> list[Note]:
     given = pair.given
     if given.is_exact(pair.options.k_perm).all():
         return []
-    return given.too_few_rows(pair.store.structure.is_lagged, bool(given.pooled.any()))
+    return given.too_few_rows(pair.structure.is_lagged, bool(given.pooled.any()))
 
 
 def wide_sides(pair: Pair) -> list[Note]:
@@ -66,42 +60,44 @@ def wide_sides(pair: Pair) -> list[Note]:
 
 
 def left_out(pair: Pair) -> list[Note]:
-    count = int(np.count_nonzero(far_rows(pair)))
+    count = int(np.count_nonzero(pair.is_far))
     return [Kind.LEFT_OUT(count=count, n=pair.given.n)] if count else []
 
 
-def of_dependent_rows(pair: Pair) -> list[Note]:
-    adjusted = {side.column: side for side in pair.x + pair.y}
+def of_dependent_rows(store: ColumnStore, pair: Pair) -> list[Note]:
+    fitted = {side.column: side for side in pair.x + pair.y}
+
+    def residuals(column: CompleteColumn) -> CompleteColumn:
+        is_fitted = pair.given.columns and column.is_continuous
+        return fitted[column].standardised_residuals if is_fitted else column
+
     x, y = ([side.column for side in sides] for sides in pair.sides)
-    tested = TestedColumns(x, y, pair.given, lambda c: adjusted[c].residual_column(pair.given))
-    return dependent_rows(pair.store, pair.rows, tested)
+    return dependent_rows(store, pair.rows, TestedColumns(x, y, pair.given, residuals))
 
 
-def beside_a_large_pvalue(notes: tuple[Note, ...], shrinkage: Shrinkage) -> tuple[Note, ...]:
+def beside_a_large_pvalue(notes: list[Note], shrinkage: Shrinkage) -> list[Note]:
     """Beside a large p-value, the risk of a poor fit is that it has hidden a link."""
     if not shrinkage.bias or shrinkage.overall > _COSTLY:
         return notes
-    return (*(note for note in notes if note.kind is not Kind.POOR_FIT), Kind.MAY_MISS())
+    return [*(note for note in notes if note.kind is not Kind.POOR_FIT), Kind.MAY_MISS()]
 
 
-def _poor_fit(pair: Pair, plan: Plan) -> list[Note]:
+def poor_fit(pair: Pair, plan: Plan) -> list[Note]:
     """Misfit that x and y share shows; or it could not, in levels that are too many to fit."""
     given, is_poor = pair.given, plan.bias > _VISIBLE_MISFIT
     for one, other in (pair.sides, pair.sides[::-1]) if given.numeric else ():
-        if any(_has_unfitted_levels(column, given) for column in one):
+        if any(_has_unfitted_levels(column) for column in one):
             is_poor |= any(_follows_in_detail(column, given) for column in other)
     return [Kind.POOR_FIT()] if is_poor else []
 
 
-def _has_unfitted_levels(side: AdjustedColumn, given: ConditioningSet) -> bool:
+def _has_unfitted_levels(side: FittedColumn) -> bool:
     """Of many levels only their classes are fitted, which matters if those follow ``given``."""
     is_dealt = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
-    return is_dealt and side.trend(given).noise < _FOLLOWS
+    return is_dealt and side.trend.noise < _FOLLOWS
 
 
-def _follows_in_detail(side: AdjustedColumn, given: ConditioningSet) -> bool:
+def _follows_in_detail(side: FittedColumn, given: ConditioningSet) -> bool:
     """Whether ``given`` explains much of a column, with more parameters than smooth lines need."""
-    trend = side.trend(given)
     usual = _PARAMETERS_OF_ANY_FIT + _PARAMETERS_OF_A_LINE * len(given.numeric)
-    noise = trend.noise * side.response(given).variance_share
-    return noise < _FOLLOWS_CLOSELY and trend.leverage.sum() > usual
+    return side.noise < _FOLLOWS_CLOSELY and side.trend.leverage.sum() > usual

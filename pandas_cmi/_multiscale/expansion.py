@@ -192,11 +192,11 @@ def _residuals(
     """Those that are ranked, on the layout's rows."""
     residuals = trend.residuals[:, 0]
     if layout.is_all_exact:
-        return trend.scaled(residuals)[layout.rows]
+        return trend.over_spread(residuals)[layout.rows]
     if len(column.counts) < len(column.codes):
         residuals = _jittered(column, residuals, random)
     if column.is_continuous:
-        residuals = trend.scaled(residuals)
+        residuals = trend.over_spread(residuals)
     residuals = residuals[layout.rows]
     return residuals if refit is None else refit.residuals(residuals[:, None])[:, 0]
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._columns.column import CompleteColumn, unskewed
+from .._regression.adjusted import FittedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.trend import Trend
-from .pair import Pair
 
 # Robust deviations from the median. More rows make a test keener, so that a milder
 # outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
@@ -14,21 +14,18 @@ _MOST_FAR_OUT = 0.15  # of the rows
 _FOLLOWED = 2.0  # residual deviations between a row's fit and the usual one
 
 
-def far_rows(pair: Pair) -> np.ndarray:
+def far_rows(
+    x: list[FittedColumn], y: list[FittedColumn], given: ConditioningSet, k_perm: int
+) -> np.ndarray:
     """Marks the outliers of a given number that the fits of x and y both follow.
 
     Misfit grows with the distance from the usual fit, and misleads only if both sides have it.
     """
-
-    def find() -> np.ndarray:
-        given = pair.given
-        is_far = given.once("outliers", lambda: _outliers(given))
-        if not is_far.any():
-            return is_far
-        x, y = (np.any([_followed(t) for t in pair.trends(side)], axis=0) for side in pair.sides)
-        return is_far & x & y & ~given.is_shuffled_exactly(pair.options.k_perm)
-
-    return pair.once("far rows", find)
+    is_far = given.once("outliers", lambda: _outliers(given))
+    if not is_far.any():
+        return is_far
+    by_x, by_y = (np.any([_followed(column.trend) for column in side], axis=0) for side in (x, y))
+    return is_far & by_x & by_y & ~given.is_shuffled_exactly(k_perm)
 
 
 def _outliers(given: ConditioningSet) -> np.ndarray:

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from .._common.codes import group_rows, rounded, without_gaps
 from .._common.workers import Workers
 from .._kernels import tree
-from .._regression.adjusted import AdjustedColumn
+from .._regression.adjusted import FittedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.form import fitted_form
 from .._regression.ridge.effects import Effects
@@ -43,8 +43,9 @@ def match_rows(pair: Pair, plan: Plan, workers: Workers) -> Layout:
     loose = rows[: len(rows) - np.count_nonzero(is_exact.take(rows))]
     coordinates = list(given.scores)
     if len(loose):
-        pair.for_each_column(lambda column: prognostic_scores(column, given), workers)
-        coordinates += [score for c in pair.x + pair.y for score in prognostic_scores(c, given)]
+        threads = workers.worth_it_for(given.n)
+        for scores in threads.map(lambda column: prognostic_scores(column, given), pair.x + pair.y):
+            coordinates += scores
     points = principal_points(coordinates, loose, parts.take(loose))
     codes, stack = np.empty((2, len(rows)), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
     # This also reorders `loose`, and with it `rows`, of which it is a view.
@@ -53,14 +54,14 @@ def match_rows(pair: Pair, plan: Plan, workers: Workers) -> Layout:
     return Layout(rows, matched, tiles, is_exact.take(rows), given.pooled.take(rows))
 
 
-def prognostic_scores(side: AdjustedColumn, given: ConditioningSet) -> list[np.ndarray]:
+def prognostic_scores(side: FittedColumn, given: ConditioningSet) -> list[np.ndarray]:
     """What ``given`` predicts of a column, each (rows,): its mean, and its form.
 
     Each is in units of its own noise, and not ranked: a fit that predicts nothing must vanish.
     """
 
     def find() -> list[np.ndarray]:
-        column, trend = side.response(given).column, side.trend(given)
+        column, trend = side.response, side.trend
         # Residuals of coarse values lie on a lattice that the mean shifts, so it still matters.
         is_fine = column.is_continuous and len(column.counts) >= _COARSE * given.n
         weight = _MEAN_WEIGHT_ONCE_REMOVED if is_fine else _MEAN_WEIGHT

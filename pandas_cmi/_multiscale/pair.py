@@ -1,73 +1,78 @@
-"""A question made ready: both sides, with their fits on ``given``."""
+"""Step 1: keep a question's complete rows, and regress x and y on ``given``."""
 
-import functools
-import weakref
-from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from .._columns.column import CompleteColumn
 from .._columns.given import in_content_order, is_y_permuted
 from .._columns.question import Question
-from .._columns.store import ColumnStore, Rows
-from .._common.cache import Keeps, lazy
+from .._columns.store import ColumnStore, Rows, Structure
 from .._common.notes import Note
+from .._common.options import Options
 from .._common.workers import Workers
-from .._regression.adjusted import AdjustedColumn, Fits
+from .._regression.adjusted import Fits, FittedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.trend import Trend
+from .far_rows import far_rows
 
-Side = list[AdjustedColumn]  # x or y: one column, or several as a joint variable
+Side = list[FittedColumn]  # x or y: one column, or several as a joint variable
 
 
-class Pair(Keeps):
-    """x is the side that is permuted, whichever the user named first."""
+class Pair(NamedTuple):
+    """Both sides with their fits. x is the side that is permuted, whichever was named first."""
 
-    def __init__(
-        self, x: Side, y: Side, given: ConditioningSet, store: ColumnStore, rows: Rows
-    ) -> None:
-        super().__init__()
-        self.as_asked = x, y
-        self.is_swapped = is_y_permuted([c.column for c in x], [c.column for c in y])
-        self.x, self.y = self.sides = (y, x) if self.is_swapped else (x, y)
-        self.given, self.rows, self.options = given, rows, store.options
-        self.store: ColumnStore = weakref.proxy(store)  # which keeps this pair
+    x: Side
+    y: Side
+    is_swapped: bool  # x is what the user named y
+    given: ConditioningSet
+    is_far: np.ndarray  # (rows,): outliers in `given`, which take no part
+    seed: int
+    rows: Rows
+    options: Options
+    structure: Structure
+
+    @property
+    def sides(self) -> tuple[Side, Side]:
+        return self.x, self.y
+
+    @property
+    def as_asked(self) -> tuple[Side, Side]:
+        return (self.y, self.x) if self.is_swapped else (self.x, self.y)
 
     @property
     def columns(self) -> list[CompleteColumn]:
-        return [side.column for side in self.x + self.y]
-
-    @lazy
-    def seed(self) -> int:
-        return self.given.seed(self.options.rng, self.columns)
-
-    def fit(self, workers: Workers) -> None:
-        """Make the `trends` side by side, where a thread for each is worth it."""
-        self.for_each_column(lambda column: column.trend(self.given), workers)
+        return [fitted.column for fitted in self.x + self.y]
 
     def trends(self, side: Side | None = None) -> list[Trend]:
-        """The fit of each column of a side, or of both."""
-        return [column.trend(self.given) for column in side or self.x + self.y]
-
-    def for_each_column(self, work: Callable[[AdjustedColumn], object], workers: Workers) -> None:
-        workers.worth_it_for(self.given.n).run(work, self.x + self.y)
+        """Return the fit of each column of a side, or of both."""
+        return [fitted.trend for fitted in side or self.x + self.y]
 
 
-def prepare(store: ColumnStore, question: Question) -> tuple[Pair | None, list[Note]]:
-    """There is no pair if x or y has nothing to tell, so that the CMI is 0."""
-    rows = store.rows(question)
-    make = functools.partial(_prepared, store, question, rows)
-    pair, notes = store.recent_pair(("multiscale", question), rows, make)
-    return pair, list(notes)
+def fit_pair(
+    store: ColumnStore, question: Question, workers: Workers
+) -> tuple[Pair | None, list[Note]]:
+    """Return the pair, and a note on each column that ``given`` determines.
 
+    There is no pair if x or y is constant or determined, so that the CMI is 0.
+    """
+    rows, options = store.rows(question), store.options
+    *sides, conditions = question.split(store.as_tested(question.columns, rows))
+    x_columns, y_columns = (in_content_order(c for c in s if not c.is_constant) for s in sides)
+    if not x_columns or not y_columns:
+        return None, []
 
-def _prepared(store: ColumnStore, question: Question, rows: Rows) -> tuple[Pair | None, list[Note]]:
-    columns = store.as_tested(question.columns, rows)
-    notes = store.notes_on(question, columns)
-    *sides, conditions = question.split(columns)
-    varying = [in_content_order(c for c in side if not c.is_constant) for side in sides]
-    if not all(varying):
-        return None, notes
     fits = Fits(store, conditions, rows)
-    x, y = ([fits.adjusted(column) for column in side] for side in varying)
-    notes += filter(None, (column.fixed(fits.given) for column in x + y))
-    x, y = ([column for column in side if not column.fixed(fits.given)] for side in (x, y))
-    return (Pair(x, y, fits.given, store, rows) if x and y else None), notes
+    fitted = list(workers.worth_it_for(rows.n).map(fits.of, x_columns + y_columns))
+    notes = [column.determined for column in fitted if column.determined]
+    x = [column for column in fitted[: len(x_columns)] if not column.determined]
+    y = [column for column in fitted[len(x_columns) :] if not column.determined]
+    if not x or not y:
+        return None, notes
+
+    is_swapped = is_y_permuted([c.column for c in x], [c.column for c in y])
+    x, y = (y, x) if is_swapped else (x, y)
+    given = fits.given
+    is_far = far_rows(x, y, given, options.k_perm)
+    seed = given.seed(options.rng, (c.column for c in x + y))
+    return Pair(x, y, is_swapped, given, is_far, seed, rows, options, store.structure), notes

@@ -1,14 +1,17 @@
 """Null draws when rows are independent: x is permuted inside each matched set."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._common.workers import Workers
+from .layout import Block
 from .plan import Plan
 from .pools import Pools
-from .scales.scales import Scales
+from .scales import Scales
 from .score import Score
+from .shrinkage import NO_SHRINKAGE, Shrinkage
 from .sides import Sides
 
 _VECTOR = 32  # permutations that the near scale searches at once
@@ -20,43 +23,60 @@ _PIECES, _LEAST_PIECES = 16, 4
 _DEPTHS, _ROWS_IN_POOLS = (2, 8), 2000  # in vectors; and rows times vectors
 
 
-class PermutedSums:
-    """`NullSums` of which each draw permutes all rows afresh.
+class PermutedSums(NamedTuple):
+    """`NullSums` of which each draw permutes all rows afresh."""
 
-    Permutation 0 moves nothing. The next few are a *pilot*, which gives the null mean and variance
-    of the near scale. Those of all other sums are known exactly.
-    """
+    scales: Scales
+    block: Block
+    seed: int
+    first: np.ndarray  # (permutations, sums): the observed sums, and then those of the pilot
+    score: Score
+    shrinkage: Shrinkage
+    batch_sizes: tuple[int, int] = _VECTOR, 4 * _VECTOR
 
-    batch_sizes = _VECTOR, 4 * _VECTOR
-
-    def __init__(self, plan: Plan, sides: Sides) -> None:
-        self._scales, self._block, self._seed = Scales(sides), sides.layout.whole(), sides.seed
-        self._first = self._sums(0, _VECTOR * (_TABLE_PILOT if plan.is_table else 1))
-        self.observed = self._first[0]
-        self.score = self._score_from(self._first[1:])
-        self.shrinkage = sides.shrinkage
+    @property
+    def observed(self) -> np.ndarray:
+        return self.first[0]
 
     def draw(self, first: int, last: int) -> np.ndarray:
-        return self._sums(len(self._first) + first, len(self._first) + last)
+        done = len(self.first)
+        sources = self.block.permutations(self.seed, done + first, done + last)
+        return self.scales.sums(self.block, sources)[0]
 
     def pilot(self) -> tuple[int, int]:
         """It makes a valid test too, if it is standardised together with the observed sums."""
-        score, pilot = self._score_from(self._first), self._first[1:]
+        score, pilot = _score_from(self.scales, self.first), self.first[1:]
         observed = score.observed(self.observed, self.shrinkage)
         reaches = score(pilot) >= observed.score - observed.tolerance
         return len(pilot), int(np.count_nonzero(reaches))
 
-    def _sums(self, first: int, last: int) -> np.ndarray:
-        return self._scales.sums(self._block, self._block.permutations(self._seed, first, last))[0]
 
-    def _score_from(self, sample: np.ndarray) -> Score:
-        scales = self._scales
-        means, variances = np.zeros(sample.shape[1]), scales.variances.copy()
-        for i in np.flatnonzero(scales.is_estimated):
-            own = sample[:, i].astype(float)
-            means[i] = own.sum() / len(own)
-            variances[i] = (own - means[i]) @ (own - means[i]) / len(own)
-        return Score(scales.prior, means, variances, scales.is_estimated)
+def permuted_sums(plan: Plan, sides: Sides) -> PermutedSums:
+    """Add up the observed sums, and those of a few *pilot* permutations.
+
+    The pilot gives the null mean and variance of the near scale. Those of all other sums are known.
+    """
+    scales, block = Scales(sides), sides.layout.whole()
+    count = _VECTOR * (_TABLE_PILOT if plan.is_table else 1)
+    first = scales.sums(block, block.permutations(sides.seed, 0, count))[0]
+    score = _score_from(scales, first[1:])
+    return PermutedSums(scales, block, sides.seed, first, score, _shrinkage(plan, sides))
+
+
+def _score_from(scales: Scales, sample: np.ndarray) -> Score:
+    """Standardise by the known variances, and where there are none by a (draws, sums) sample."""
+    means, variances = np.zeros(sample.shape[1]), scales.variances.copy()
+    for i in np.flatnonzero(scales.is_estimated):
+        own = sample[:, i].astype(float)
+        means[i] = own.sum() / len(own)
+        variances[i] = (own - means[i]) @ (own - means[i]) / len(own)
+    return Score(scales.prior, means, variances, scales.is_estimated)
+
+
+def _shrinkage(plan: Plan, sides: Sides) -> Shrinkage:
+    if sides.layout.is_all_exact:
+        return NO_SHRINKAGE
+    return Shrinkage(math.sqrt(sides.freedom.left), plan.bias)
 
 
 def permuted_pools(plan: Plan, sides: Sides, workers: Workers) -> Pools:
@@ -84,4 +104,4 @@ def permuted_pools(plan: Plan, sides: Sides, workers: Workers) -> Pools:
     for i in np.flatnonzero(scales.is_estimated):
         variances[i] = sums[:, :, i].var(axis=1).sum()
     score = Score(scales.prior, means.sum(axis=0), variances, scales.is_estimated)
-    return Pools(sums, means, score, sides.shrinkage, sides.seed)
+    return Pools(sums, means, score, _shrinkage(plan, sides), sides.seed)

@@ -4,9 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from .._common.workers import Workers
 from .._regression.conditioning_set import ConditioningSet
-from .far_rows import far_rows
 from .misfit import shared_misfit
 from .pair import Pair
 
@@ -33,13 +31,9 @@ class Plan:
         return max(least, most / (1 + self.bias))
 
 
-def plan_of(pair: Pair, workers: Workers) -> Plan:
-    return pair.once("plan", lambda: _planned(pair, workers))
-
-
-def _planned(pair: Pair, workers: Workers) -> Plan:
+def plan_of(pair: Pair) -> Plan:
+    """Decide which rows are matched, how closely, and how they are permuted."""
     given = pair.given
-    pair.fit(workers)
     is_exact = given.is_shuffled_exactly(pair.options.k_perm)
     has_numbers = any(column.is_numeric for column in pair.columns + given.columns)
     is_table = bool(is_exact.all()) and not has_numbers
@@ -48,7 +42,7 @@ def _planned(pair: Pair, workers: Workers) -> Plan:
     is_singleton = given.once("singletons", lambda: _singletons(given))
     return Plan(
         is_exact=is_exact,
-        rows=np.flatnonzero(~(far_rows(pair) | is_singleton)),
+        rows=np.flatnonzero(~(pair.is_far | is_singleton)),
         bias=shared_misfit(pair),
         is_table=is_table,
         is_afresh=is_afresh,

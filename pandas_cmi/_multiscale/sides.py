@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.workers import Workers
-from .._regression.adjusted import AdjustedColumn
+from .._regression.adjusted import FittedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .expansion import Expansion, expanded_column, joined
 from .freedom import Freedom, shared_parameters
@@ -13,7 +13,6 @@ from .layout import Layout
 from .matching import match_rows
 from .pair import Pair, Side
 from .plan import Plan
-from .shrinkage import NO_SHRINKAGE, Shrinkage
 
 
 class Sides(NamedTuple):
@@ -25,7 +24,7 @@ class Sides(NamedTuple):
     freedom: Freedom
     bends_both: bool = True  # whether a moment may take a bend from each side
     is_turned: bool = False  # x and y have changed places, against the pair's
-    shrinkage: Shrinkage = NO_SHRINKAGE  # of permuted sums; flips find their own
+    plan: Plan | None = None  # by which the rows were matched, if they were
 
     def on(self, layout: Layout) -> "Sides":
         """The same rows in smaller sets."""
@@ -37,27 +36,22 @@ class Sides(NamedTuple):
 
 def matched_sides(pair: Pair, plan: Plan, workers: Workers) -> Sides:
     """Match the rows, and expand each side on them."""
+    layout = match_rows(pair, plan, workers)
 
-    def made() -> Sides:
-        layout = match_rows(pair, plan, workers)
+    def expansion_of(side: Side) -> Expansion:
+        # Each step replaces the last, which on a long frame is the largest array there is.
+        expansion = joined([_on_all_rows(pair, plan, column, len(side)) for column in side])
+        expansion = expansion.on(layout.rows)
+        return expansion.orthonormal(layout)
 
-        def expansion_of(side: Side) -> Expansion:
-            # Each step replaces the last, which on a long frame is the largest array there is.
-            expansion = joined([_on_all_rows(pair, plan, column, len(side)) for column in side])
-            expansion = expansion.on(layout.rows)
-            return expansion.orthonormal(layout)
-
-        x, y = workers.worth_it_for(pair.given.n).map(expansion_of, pair.sides)
-        # Exact shuffles owe nothing to the fits.
-        parameters = shared_parameters(map(pair.trends, pair.sides), layout.rows[~layout.is_exact])
-        freedom = Freedom(layout.n, parameters)
-        shrinkage = NO_SHRINKAGE if layout.is_all_exact else Shrinkage(freedom.left**0.5, plan.bias)
-        return Sides(x, y, layout, pair.given, pair.seed, freedom, shrinkage=shrinkage)
-
-    return pair.once("sides", made)
+    x, y = workers.worth_it_for(pair.given.n).map(expansion_of, pair.sides)
+    # Exact shuffles owe nothing to the fits.
+    parameters = shared_parameters(map(pair.trends, pair.sides), layout.rows[~layout.is_exact])
+    freedom = Freedom(layout.n, parameters)
+    return Sides(x, y, layout, pair.given, pair.seed, freedom, plan=plan)
 
 
-def _on_all_rows(pair: Pair, plan: Plan, adjusted: AdjustedColumn, n_columns: int) -> Expansion:
+def _on_all_rows(pair: Pair, plan: Plan, adjusted: FittedColumn, n_columns: int) -> Expansion:
     """The expansion of one of a side's ``n_columns``, which all pairs of a screen share."""
     given = pair.given
 
@@ -66,8 +60,8 @@ def _on_all_rows(pair: Pair, plan: Plan, adjusted: AdjustedColumn, n_columns: in
         layout = Layout(np.arange(given.n), whole, whole, plan.is_exact, given.pooled)
         random = np.random.default_rng(given.seed(pair.options.rng, [adjusted.column]))
         return expanded_column(
-            adjusted.response(given).column,
-            adjusted.trend(given),
+            adjusted.response,
+            adjusted.trend,
             layout,
             random,
             of_columns=n_columns,

@@ -5,7 +5,7 @@ import numpy as np
 from .._columns.column import CompleteColumn, from_numbers
 from .._columns.determined import fixed_by
 from .._columns.store import ColumnStore, Rows
-from .._common.cache import Keeps
+from .._common.cache import Keeps, lazy
 from .._common.notes import Note
 from .conditioning_set import ConditioningSet, Sample
 from .fit import fit_trend
@@ -16,54 +16,39 @@ MAX_CLASSES = 8  # further levels are dealt among these, so that each still coun
 _MAY_BE_FIXED = 0.1  # the share of the variance that the fit leaves
 
 
-class AdjustedColumn(Keeps):
-    """``given`` is passed to each method and not kept, so that a cache can drop it."""
+class FittedColumn(Keeps):
+    """A column with its regression on ``given``, which tests, sizes and means all read."""
 
-    def __init__(self, column: CompleteColumn) -> None:
+    def __init__(
+        self, column: CompleteColumn, response: Response, trend: Trend, determined: Note | None
+    ) -> None:
         super().__init__()
-        self.column = column
+        self.column, self.trend = column, trend
+        self.response = response.column  # what was fitted: the column, or less a linear term
+        # 1 - R² of the whole column; and the same, adjusted for the degrees of freedom.
+        self.unexplained = trend.unexplained * response.variance_share
+        self.noise = trend.noise * response.variance_share
+        # A note if `given` leaves nothing of the column, or nothing that ranks can show.
+        self.determined = determined if self.unexplained < _MAY_BE_FIXED else None
 
-    def trend(self, given: ConditioningSet) -> Trend:
-        """The fit of `targets_of` the column, which tests, sizes, lags and plots all read."""
+    @lazy
+    def standardised_residuals(self) -> CompleteColumn:
+        """(x - mean) / spread of a number."""
+        return from_numbers("", self.trend.over_spread(self.trend.residuals[:, 0]))
 
-        def fit() -> Trend:
-            column = self.response(given).column
-            return fit_trend(targets_of(column, given.weights), given, column)
 
-        return self.once("trend", fit)
-
-    def response(self, given: ConditioningSet) -> Response:
-        """The column as it is fitted and expanded: itself, or less a line in its own units."""
-        if given.sample.is_panel or self._seems_fixed(given):
-            return Response(self.column)
-        return self.once("response", lambda: likelier_response(self.column, given))
-
-    def unexplained(self, given: ConditioningSet) -> float:
-        """1 - R² of the whole column, whether or not a linear term was taken out first."""
-        return self.trend(given).unexplained * self.response(given).variance_share
-
-    def fixed(self, given: ConditioningSet) -> Note | None:
-        """A note if ``given`` leaves nothing of the column, or nothing that ranks can show."""
-        note = self._seems_fixed(given)
-        return note if note and self.unexplained(given) < _MAY_BE_FIXED else None
-
-    def _seems_fixed(self, given: ConditioningSet) -> Note | None:
-        return self.once("fixed", lambda: fixed_by(self.column, given.numeric, sees_ranks=True))
-
-    def residual_column(self, given: ConditioningSet) -> CompleteColumn:
-        """(x - mean) / spread of a continuous column. Any other stays as it is."""
-
-        def detrended() -> CompleteColumn:
-            trend = self.trend(given)
-            return from_numbers("", trend.scaled(trend.residuals[:, 0]))
-
-        if not given.columns or not self.column.is_continuous:
-            return self.column
-        return self.once("residual column", detrended)
+def fit_column(column: CompleteColumn, given: ConditioningSet) -> FittedColumn:
+    """Choose the scale on which a column is fitted, and regress its `targets_of` on ``given``."""
+    determined = fixed_by(column, given.numeric, sees_ranks=True)
+    response = Response(column)
+    if not (determined or given.sample.is_panel):
+        response = likelier_response(column, given)
+    trend = fit_trend(targets_of(response.column, given.weights), given, response.column)
+    return FittedColumn(column, response, trend, determined)
 
 
 class Fits:
-    """One ``given`` on one set of rows, and the columns that are adjusted for it."""
+    """One ``given`` on one set of rows, and the store's cache of the columns fitted on it."""
 
     def __init__(self, store: ColumnStore, columns: list[CompleteColumn], rows: Rows) -> None:
         def conditioning_set() -> ConditioningSet:
@@ -72,9 +57,10 @@ class Fits:
         self._store, self._columns, self._rows = store, columns, rows
         self.given = store.of_given(columns, rows).once(ConditioningSet, conditioning_set)
 
-    def adjusted(self, column: CompleteColumn) -> AdjustedColumn:
+    def of(self, column: CompleteColumn) -> FittedColumn:
+        """Fit a column, unless another pair has done so."""
         kept = self._store.of_column(column, self._columns, self._rows)
-        return kept.once(AdjustedColumn, lambda: AdjustedColumn(column))
+        return kept.once(FittedColumn, lambda: fit_column(column, self.given))
 
 
 def sample_of(store: ColumnStore, given: list[CompleteColumn], rows: Rows) -> Sample:

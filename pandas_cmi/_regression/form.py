@@ -19,7 +19,7 @@ _WAVES = 3, 4  # half-periods of the first odd and even cosines past a mean and 
 @one_blas_thread()
 def fitted_form(trend: Trend, basis: Basis) -> np.ndarray:
     """The regression of sqrt(2) cos(k pi u) on ``given``, for each residual's rank u: (2, rows)."""
-    ranks = doubled_ranks(trend.scaled(trend.residuals[:, 0]))
+    ranks = doubled_ranks(trend.over_spread(trend.residuals[:, 0]))
     targets = np.sqrt(2) * np.cos(np.pi * np.outer(_WAVES, ranks / (2 * len(ranks) + 2)))
     fit = selected(basis, targets[:, basis.rows])
     left = targets - fit.model.predicted(fit.coefficients)

@@ -43,6 +43,6 @@ class Trend(NamedTuple):
         kept = np.maximum(1 - self.leverage, _LEAST_KEPT)[:, None]
         return self._replace(residuals=self.residuals / kept)
 
-    def scaled(self, residuals: np.ndarray) -> np.ndarray:
+    def over_spread(self, residuals: np.ndarray) -> np.ndarray:
         """Some (rows,) over the fitted spread."""
         return residuals * np.exp(-self.log_spread)

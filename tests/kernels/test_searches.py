@@ -22,8 +22,7 @@ from frames import GIVEN, SIDES, labels, mixed
 
 def prepare(frame, roles, **options):
     store, question = _load_question("", frame, *roles, {"detrend": False} | options)
-    pair = knn_pair.prepare(store, question)
-    pair.store = store  # or else nothing would keep it
+    pair = knn_pair.prepare(store, question)[0]
     return pair
 
 

@@ -15,13 +15,12 @@ from pandas_cmi._common.workers import Workers
 from pandas_cmi._kernels import moments, shuffle, simd, tree
 from pandas_cmi._multiscale import pair as pairs
 from pandas_cmi._multiscale import permutation as permuted
-from pandas_cmi._multiscale import plan
+from pandas_cmi._multiscale import plan, scales
 from pandas_cmi._multiscale import sides as matching
 from pandas_cmi._multiscale.expansion import whitened
 from pandas_cmi._multiscale.layout import Layout
 from pandas_cmi._multiscale.matching import principal_points
 from pandas_cmi._multiscale.refit import Refit
-from pandas_cmi._multiscale.scales import scales
 from pandas_cmi._multiscale.score import Prior, Score
 from pandas_cmi._multiscale.shrinkage import Shrinkage
 
@@ -33,15 +32,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
 
 
 def prepare(frame, roles):
-    store, question = _load_question("", frame, *roles, {})
-    pair = pairs.prepare(store, question)[0]
-    pair.store = store  # or else nothing would keep it
-    return pair
+    return pairs.fit_pair(*_load_question("", frame, *roles, {}), Workers())[0]
 
 
 def matched(frame, roles):
     pair = prepare(frame, roles)
-    planned = dataclasses.replace(plan.plan_of(pair, Workers()), bias=0)
+    planned = dataclasses.replace(plan.plan_of(pair), bias=0)
     return matching.matched_sides(pair, planned, Workers())
 
 

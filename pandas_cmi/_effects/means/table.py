@@ -12,10 +12,11 @@ from ..._common.blas import one_blas_thread
 from ..._common.codes import without_gaps
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
+from ..._common.workers import Workers
 from ..._multiscale.designs import design_of
 from ..._multiscale.doubts import nearly_determined, too_few_rows
-from ..._multiscale.pair import prepare
-from ..._regression.adjusted import AdjustedColumn, sample_of
+from ..._multiscale.pair import fit_pair
+from ..._regression.adjusted import FittedColumn, sample_of
 from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.own_units import likely_line
 from .aipw import adjusted_means
@@ -87,9 +88,10 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
             f"{len(spans) * len(by_spans)} means of {rows.n:,} rows would take too long; "
             "merge levels, or take a sample."
         )
-    pair, notes = prepare(store, question)
+    pair, determined = fit_pair(store, question, Workers())
+    notes = store.notes_on(question) + determined
     if pair:
-        notes += design.notes_on_rows(pair) + too_few_rows(pair)
+        notes += design.notes_on_rows(store, pair) + too_few_rows(pair)
     conditions = [*columns.values(), CompleteColumn("", parts, None).as_categorical()]
     sample = sample_of(store, [*columns.values()], rows)
     given = ConditioningSet(conditions, rows.n, sample=sample)
@@ -103,7 +105,7 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     estimated, origin, unit = _estimated(levels, values)
     own_notes = _notes(levels, estimated[0], reference, x.name, design.unit_name)
     if pair and any(note.kind is Kind.POOR_OVERLAP for own in own_notes for note in own):
-        notes += nearly_determined(pair.as_asked[0], pair.given)
+        notes += nearly_determined(pair.as_asked[0])
     if pair:
         notes += _without_noise(pair.as_asked[1][0], pair.given)
     is_x_fixed = levels.is_separated or any(
@@ -134,11 +136,11 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     return table
 
 
-def _without_noise(y: AdjustedColumn, given: ConditioningSet) -> list[Note]:
+def _without_noise(y: FittedColumn, given: ConditioningSet) -> list[Note]:
     """A note if ``given`` nearly fixes y: its residuals are tiny, or small and mostly misfit."""
     if not given.numeric:
         return []
-    trend, unexplained = y.trend(given), y.unexplained(given)
+    trend, unexplained = y.trend, y.unexplained
     is_fixed = unexplained < _HARDLY_ANY_NOISE
     if trend.agreement and unexplained < _LITTLE_NOISE:
         residuals, nearby = trend.agreement.residuals, trend.agreement.nearby

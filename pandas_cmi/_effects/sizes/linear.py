@@ -7,7 +7,7 @@ import numpy as np
 from ..._multiscale.designs.design import Design, PartialResiduals
 from ..._multiscale.pair import Pair
 from ..._multiscale.sides import Sides
-from ..._regression.adjusted import AdjustedColumn, targets_of
+from ..._regression.adjusted import FittedColumn, fit_column, targets_of
 from ..._regression.trend import Trend
 from .interval import Interval, Sampling
 
@@ -34,12 +34,12 @@ def partial_correlation(lines: PartialResiduals | None, sampling: Sampling) -> I
     return Interval(*np.clip(np.array(found) / max(told, 0.1), -1, 1))
 
 
-def _rising_trend(pair: Pair, side: AdjustedColumn) -> Trend:
-    numbers, trend = side.column.as_numeric(), side.trend(pair.given)
+def _rising_trend(pair: Pair, side: FittedColumn) -> Trend:
+    numbers, trend = side.column.as_numeric(), side.trend
     if side.column.is_numeric:
         return trend
     if len(numbers.counts) > 2:
-        return side.once("rising", lambda: AdjustedColumn(numbers).trend(pair.given))
+        return side.once("rising", lambda: fit_column(numbers, pair.given).trend)
     sign = np.sign(targets_of(side.column)[:, 0] @ (numbers.codes - numbers.codes.mean()))
     own = None if trend.own is None else sign * trend.own
     return trend._replace(residuals=sign * trend.residuals, own=own)

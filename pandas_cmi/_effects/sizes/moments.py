@@ -19,8 +19,8 @@ from ..._multiscale.scales.moments import (
     Moments,
     moments_of,
     prior_of,
+    skew_corrected_squares,
 )
-from ..._multiscale.scales.skew import skew_corrected_squares
 from ..._multiscale.score import LEAST_VARIANCE, Prior
 from ..._multiscale.sides import Sides
 from .interval import Interval, Sampling

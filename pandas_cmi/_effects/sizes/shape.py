@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._multiscale.pair import Pair
+from ..._multiscale.scales import Scales
 from ..._multiscale.scales.moments import VARYING, prior_of
-from ..._multiscale.scales.scales import Scales
 from ..._multiscale.score import LEAST_VARIANCE
 from ..._multiscale.sides import Sides
 from .interval import Interval

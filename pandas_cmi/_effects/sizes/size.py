@@ -15,19 +15,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._columns.question import Question
-from ..._columns.store import ColumnStore
 from ..._common.blas import one_blas_thread
-from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.workers import Workers
-from ..._multiscale.designs import Design, design_of
+from ..._multiscale.designs import design_of
+from ..._multiscale.designs.design import PartialResiduals
 from ..._multiscale.doubts import fragile_link
-from ..._multiscale.pair import Pair, prepare
+from ..._multiscale.pair import Pair
 from ..._multiscale.sides import Sides
+from ..._multiscale.test import Prepared, notes_on_data
 from .interval import Interval, Sampling
 from .linear import gaussian_information, information_of, partial_correlation, straight_lines
-from .moments import line_information, observe, other_information
+from .moments import Observed, line_information, observe, other_information
 from .neighbours import neighbour_information
 from .shape import Shape, shape_of
 from .slope import slope_of
@@ -62,64 +61,57 @@ class Size(NamedTuple):
         return Interval(*found)
 
 
-def measure(store: ColumnStore, question: Question, confidence: float, workers: Workers) -> Size:
-    """All but the slope, which takes fits of its own."""
-    rows, design = store.rows(question), design_of(store.structure)
-    try:
-        pair, notes = prepare(store, question)
-        if pair is None:
-            return Size(rows.n, tuple(notes), Interval(0, 0, 0))
-        with one_blas_thread():
-            notes += design.notes(pair, workers)
-            found = _measured(pair, design, confidence, workers)
-    except UntestableError as error:
-        return Size(rows.n, (Kind.UNTESTABLE(reason=str(error)),))
-    if found[0].low > 0:
-        notes += fragile_link(pair, Size(rows.n, (), *found).strength.value)
-    if not math.isnan(found[1].value):
-        notes += store.notes_on_order(question)
-    return Size(rows.n, tuple(notes), *found)
-
-
-def with_slope(
-    size: Size, store: ColumnStore, question: Question, confidence: float, workers: Workers
+@one_blas_thread()
+def measure(
+    prepared: Prepared, confidence: float, workers: Workers, wants_slope: bool = False
 ) -> Size:
-    if math.isnan(size.nats.value):
-        return size
-    rows, design = store.rows(question), design_of(store.structure)
-    if (pair := prepare(store, question)[0]) is None:
-        return size
-    with one_blas_thread():
-        sampling = _sampling(pair, design, design.sides(pair, workers), confidence)
-        columns = store.complete(question.x + question.y, rows)
-        notes = [Kind.NO_SLOPE(name=column.name) for column in columns if not column.is_finite]
-        slope = slope_of(pair, columns, design, sampling)
-        return size._replace(slope=slope, notes=(*size.notes, *notes))
+    """Measure a link: its information, its correlation, its shape, and if wanted its slope."""
+    store, question, pair, _, views = prepared
+    if pair is None:
+        return Size(prepared.n, tuple(notes_on_data(prepared)), Interval(0, 0, 0))
+    design = design_of(store.structure)
+    sides = design.sides_to_measure(pair, views, workers)
+    sampling = Sampling(design.units(pair), design.freedom(pair, sides).left, confidence)
+    lines = straight_lines(pair, design, sides.layout.rows)
+    correlation = partial_correlation(lines, sampling)
+    observed = observe(sides)
+    on_matched_rows = sampling.on(sides.layout.rows)
+    bound = _lower_bound(pair, sides, observed, lines, correlation, on_matched_rows)
+    any_shape = neighbour_information(pair, sides, on_matched_rows, workers)
+    nats = _joined(bound, any_shape, has_detail=any(column.is_numeric for column in pair.columns))
+    value, low, high = np.maximum(nats, 0)
+    nats = Interval(value, min(low, value), max(high, value))
+    size = Size(prepared.n, (), nats, correlation, shape_of(pair, sides, observed, correlation))
+    columns = store.complete(question.x + question.y, pair.rows)
+    if wants_slope:
+        size = size._replace(slope=slope_of(pair, columns, design, sampling))
+
+    notes = notes_on_data(prepared)
+    if nats.low > 0:
+        notes += fragile_link(pair, size.strength.value)
+    if not math.isnan(correlation.value):
+        notes += store.notes_on_order(question)
+    if wants_slope:
+        notes += [Kind.NO_SLOPE(name=column.name) for column in columns if not column.is_finite]
+    return size._replace(notes=tuple(notes))
 
 
-def _sampling(pair: Pair, design: Design, sides: Sides, confidence: float) -> Sampling:
-    return Sampling(design.units(pair), design.freedom(pair, sides).left, confidence)
-
-
-def _measured(
-    pair: Pair, design: Design, confidence: float, workers: Workers
-) -> tuple[Interval, Interval, Shape]:
-    sides = design.sides(pair, workers)
-    rows, everyone = sides.layout.rows, _sampling(pair, design, sides, confidence)
-    sampling, lines = everyone.on(rows), straight_lines(pair, design, rows)
-    observed, correlation = observe(sides), partial_correlation(lines, everyone)
+def _lower_bound(
+    pair: Pair,
+    sides: Sides,
+    observed: Observed,
+    lines: PartialResiduals | None,
+    correlation: Interval,
+    sampling: Sampling,
+) -> Interval:
+    """Return the information in the linear part of a link, or in its likeliest other moments."""
     if not any(all(c.column.is_continuous for c in side) for side in pair.sides):
         line = line_information(sides, observed, sampling)
     elif lines and lines.whole_x is not None and not np.isnan(correlation.value):
         line = information_of(correlation)
     else:
         line = gaussian_information(sides, sampling)
-    bound = Interval(*np.maximum(line, other_information(sides, observed, sampling)))
-    has_detail = any(column.is_numeric for column in pair.columns)
-    nats = _joined(bound, neighbour_information(pair, sides, sampling, workers), has_detail)
-    value, low, high = np.maximum(nats, 0)
-    shape = shape_of(pair, sides, observed, correlation)
-    return Interval(value, min(low, value), max(high, value)), correlation, shape
+    return Interval(*np.maximum(line, other_information(sides, observed, sampling)))
 
 
 def _joined(bound: Interval, any_shape: Interval, has_detail: bool) -> Interval:

@@ -37,7 +37,7 @@ def slope_of(
     if len(columns) > 2 or not all(has_units):
         return Interval()
     numbers = [column.as_numeric() for column in columns]
-    is_lagged, given = pair.store.structure.is_lagged, pair.given
+    is_lagged, given = pair.structure.is_lagged, pair.given
     if not is_lagged:
         given = given.once("fixed effects", lambda: _with_fixed_effects(pair.given)) or given
     trends, units = zip(

@@ -43,10 +43,11 @@ def lines_of(
         is_present = rows.mask if common.mask is None else rows.mask[common.mask]
     places = slice(None) if is_present is None else is_present
     if is_fitted:
-        fits = Fits(store, given, rows)
-        trend = fits.adjusted(column).trend(fits.given)
+        trend = Fits(store, given, rows).of(column).trend
         residuals = trend.residuals
-        residuals = trend.scaled(residuals[:, 0])[:, None] if column.is_continuous else residuals
+        residuals = (
+            trend.over_spread(residuals[:, 0])[:, None] if column.is_continuous else residuals
+        )
     else:
         residuals = targets_of(column)
     values = np.zeros((residuals.shape[1], common.n), np.float32)

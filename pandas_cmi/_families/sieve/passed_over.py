@@ -164,7 +164,5 @@ def _by_given(store: ColumnStore, position: int, given: tuple[int, ...]) -> list
         column, *others = store.as_tested((position, *given), rows)
     except UntestableError:
         return []
-    fits = Fits(store, others, rows)
-    side = fits.adjusted(column)
-    fixed = side.fixed(fits.given)
-    return [fixed] if fixed else nearly_determined([side], fits.given)
+    fitted = Fits(store, others, rows).of(column)
+    return [fitted.determined] if fitted.determined else nearly_determined([fitted])

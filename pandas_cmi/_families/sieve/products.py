@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..._multiscale.scales.moments import VARYING, prior_of
-from ..._multiscale.scales.skew import skew_corrected_squares
+from ..._multiscale.scales.moments import VARYING, prior_of, skew_corrected_squares
 from .batches import Batch
 
 _SKEWED = 1.0  # in both sides, or else a sum is near enough to normal

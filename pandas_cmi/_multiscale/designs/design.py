@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._columns.column import CompleteColumn
-from ..._columns.store import Structure
+from ..._columns.store import ColumnStore, Structure
 from ..._common.notes import Kind, Note
 from ..._common.units import Units
 from ..._common.workers import Workers
@@ -15,11 +15,10 @@ from .. import doubts
 from ..freedom import Freedom
 from ..layout import Layout
 from ..pair import Pair
-from ..plan import plan_of
 from ..pools import Pools
 from ..refit import Refit
 from ..score import NullSums
-from ..sides import Sides, matched_sides
+from ..sides import Sides
 from .flips import count_flips, flipped_pools
 
 Fitted = tuple[CompleteColumn, Trend]
@@ -54,17 +53,15 @@ class Design(abc.ABC):
 
     def pools(self, pair: Pair, views: list[Sides], workers: Workers) -> Pools:
         """Null sums block by block, as the far tail needs them."""
-        return pair.once("pools", lambda: flipped_pools(views, self.units(pair)))
+        return flipped_pools(views, self.units(pair))
 
-    def notes(self, pair: Pair, workers: Workers) -> list[Note]:
+    def notes(self, store: ColumnStore, pair: Pair, views: list[Sides]) -> list[Note]:
         """What a reader should know before trusting a test or a size."""
-        on_rows = self.notes_on_rows(pair)
-        pair.fit(workers)
-        absorbed = doubts.nearly_determined(pair.x + pair.y, pair.given)
-        return absorbed + on_rows + doubts.too_few_rows(pair) + doubts.left_out(pair)
+        notes = doubts.nearly_determined(pair.x + pair.y) + self.notes_on_rows(store, pair)
+        return notes + doubts.too_few_rows(pair) + doubts.left_out(pair)
 
     @abc.abstractmethod
-    def notes_on_rows(self, pair: Pair) -> list[Note]:
+    def notes_on_rows(self, store: ColumnStore, pair: Pair) -> list[Note]:
         """Those of them that are about the sample, and not about a fit."""
 
     def out_of_reach(self, pair: Pair) -> list[Note]:
@@ -82,9 +79,9 @@ class Design(abc.ABC):
         """The signs that a null draw of any pair can choose, if that is known."""
         return None
 
-    def sides(self, pair: Pair, workers: Workers) -> Sides:
-        """From which a link is sized."""
-        return matched_sides(pair, plan_of(pair, workers), workers)
+    def sides_to_measure(self, pair: Pair, views: list[Sides], workers: Workers) -> Sides:
+        """Return the one view from which a link is sized."""
+        return views[0]
 
     def freedom(self, pair: Pair, sides: Sides) -> Freedom:
         """For the error of a size, which pays for the strata's intercepts too."""

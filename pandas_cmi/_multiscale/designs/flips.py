@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._common.units import Units
 from ..pools import Pools
-from ..scales.scales import Scales
+from ..scales import Scales
 from ..score import Prior, Score
 from ..shrinkage import Shrinkage
 from ..sides import Sides

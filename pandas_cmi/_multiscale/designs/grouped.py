@@ -7,22 +7,23 @@ groups.
 import numpy as np
 
 from ..._columns.column import CompleteColumn, from_numbers, standardized
-from ..._columns.store import Structure
+from ..._columns.store import ColumnStore, Structure
 from ..._common.codes import group_means, group_rows, without_gaps
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.units import Units
 from ..._common.workers import Workers
-from ..._regression.adjusted import AdjustedColumn, targets_of
+from ..._regression.adjusted import FittedColumn, targets_of
 from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.trend import Trend
 from ..expansion import expanded
-from ..far_rows import far_rows
 from ..freedom import Freedom, shared_parameters
 from ..layout import Layout
 from ..pair import Pair
+from ..plan import plan_of
+from ..pools import Pools
 from ..refit import Refit
-from ..sides import Sides
+from ..sides import Sides, matched_sides
 from .design import Design, Fitted
 
 LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
@@ -38,15 +39,31 @@ class Grouped(Design):
         return Units.unweighted(_groups_of(pair).codes)
 
     def matched_and_expanded(self, pair: Pair, workers: Workers) -> list[Sides]:
-        return pair.once("views", lambda: _views(pair))
+        groups = _groups_of(pair)
+        views = _inside_groups(pair, groups), _among_groups(pair, groups)
+        return [view for view in views if view]
 
-    def notes(self, pair: Pair, workers: Workers) -> list[Note]:
-        notes = super().notes(pair, workers)
+    def pools(self, pair: Pair, views: list[Sides], workers: Workers) -> Pools:
+        if not views:
+            groups = _groups_of(pair)
+            raise UntestableError(
+                f"the {len(groups.counts)} groups of {groups.name} are too few for what is given, "
+                "or do not differ in x and y: a side that is constant in each needs two groups "
+                "for each given column and level"
+            )
+        return super().pools(pair, views, workers)
+
+    def sides_to_measure(self, pair: Pair, views: list[Sides], workers: Workers) -> Sides:
+        """A size is of all rows together, matched as if they were independent."""
+        return matched_sides(pair, plan_of(pair), workers)
+
+    def notes(self, store: ColumnStore, pair: Pair, views: list[Sides]) -> list[Note]:
+        notes = super().notes(store, pair, views)
         if not pair.given.holds_groups:
             notes += _too_few_to_compare(pair, _groups_of(pair))
         return notes
 
-    def notes_on_rows(self, pair: Pair) -> list[Note]:
+    def notes_on_rows(self, store: ColumnStore, pair: Pair) -> list[Note]:
         return few_groups(pair, _groups_of(pair))
 
     def most_flips(self, structure: Structure) -> int:
@@ -90,18 +107,6 @@ def _groups_of(pair: Pair) -> CompleteColumn:
     return enough_groups(pair.given.groups)
 
 
-def _views(pair: Pair) -> list[Sides]:
-    groups = _groups_of(pair)
-    views = [view for view in (_inside_groups(pair, groups), _among_groups(pair, groups)) if view]
-    if not views:
-        raise UntestableError(
-            f"the {len(groups.counts)} groups of {groups.name} are too few for what is given, "
-            "or do not differ in x and y: a side that is constant in each needs two groups "
-            "for each given column and level"
-        )
-    return views
-
-
 def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     """Each group is a matched set, so each row is seen against its group's mean."""
     given = pair.given
@@ -114,13 +119,10 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
         return trend._replace(residuals=trend.residuals - slopes)
 
     varying = ([c for c in side if not c.column.is_function_of(groups)] for side in pair.sides)
-    fitted = [
-        [(c.response(given).column, without_own_slopes(c.trend(given))) for c in side]
-        for side in varying
-    ]
+    fitted = [[(c.response, without_own_slopes(c.trend)) for c in side] for side in varying]
     if not all(fitted):
         return None
-    kept = np.flatnonzero(~far_rows(pair))
+    kept = np.flatnonzero(~pair.is_far)
     rows = kept[group_rows(groups.codes[kept], len(kept))[0]]
     layout = Layout.of_groups(rows, without_gaps(groups.codes[rows]), groups.codes[rows])
     parameters = shared_parameters(([trend for _, trend in side] for side in fitted), rows)
@@ -133,7 +135,7 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
 
 def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     """Each group as one row: the mean of its residuals."""
-    given, kept = pair.given, ~far_rows(pair)
+    given, kept = pair.given, ~pair.is_far
     present, codes = np.unique(groups.codes[kept], return_inverse=True)
     count = len(present)
     if given.holds_groups or _too_few_to_compare(pair, groups):
@@ -141,10 +143,10 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     layout = Layout.of_groups(np.arange(count), np.zeros(count, np.int32), present)
     refit = Refit.on(_features_of_groups(pair, groups, kept, codes), layout)
 
-    def as_one_row(side: AdjustedColumn) -> Fitted | None:
+    def as_one_row(side: FittedColumn) -> Fitted | None:
         if np.ptp(group_means(targets_of(side.column), groups.codes), axis=0).max() < _BALANCED:
             return None
-        residuals = group_means(side.trend(given).residuals[kept], codes)
+        residuals = group_means(side.trend.residuals[kept], codes)
         residuals = refit.residuals(layout.centred(residuals)).astype(float)
         if residuals.std() < _BALANCED:
             return None

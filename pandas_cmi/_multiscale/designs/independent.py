@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from ..._columns.store import ColumnStore
 from ..._common.codes import combine_codes
 from ..._common.errors import UntestableError
 from ..._common.notes import Note
@@ -10,7 +11,7 @@ from ..._common.units import Units
 from ..._common.workers import Workers
 from .. import doubts
 from ..pair import Pair
-from ..permutation import PermutedSums, permuted_pools
+from ..permutation import permuted_pools, permuted_sums
 from ..plan import Plan, plan_of
 from ..pools import Pools
 from ..score import NullSums
@@ -25,29 +26,29 @@ class Independent(Design):
         return pair.given.units
 
     def matched_and_expanded(self, pair: Pair, workers: Workers) -> list[Sides]:
-        return [self.sides(pair, workers)]
-
-    def sides(self, pair: Pair, workers: Workers) -> Sides:
-        return matched_sides(pair, _plan(pair, workers), workers)
+        plan = plan_of(pair)
+        if len(plan.rows) < 2:
+            raise UntestableError(
+                "nearly every row is alone in its level of a given column, so none can be "
+                "compared; merge rare levels, or leave that column out"
+            )
+        return [matched_sides(pair, plan, workers)]
 
     def null_sums(self, pair: Pair, views: list[Sides], workers: Workers) -> NullSums:
-        plan = _plan(pair, workers)
-        if plan.is_afresh:
-            return PermutedSums(plan, views[0])
-        return self.pools(pair, views, workers)
+        plan = _plan_of(views)
+        return permuted_sums(plan, views[0]) if plan.is_afresh else self.pools(pair, views, workers)
 
     def pools(self, pair: Pair, views: list[Sides], workers: Workers) -> Pools:
-        plan = _plan(pair, workers)
-        return pair.once("pools", lambda: permuted_pools(plan, views[0], workers))
+        return permuted_pools(_plan_of(views), views[0], workers)
 
-    def notes(self, pair: Pair, workers: Workers) -> list[Note]:
-        def find() -> list[Note]:
-            return doubts.of_matched_rows(pair, _plan(pair, workers)) + self.notes_on_rows(pair)
+    def notes(self, store: ColumnStore, pair: Pair, views: list[Sides]) -> list[Note]:
+        notes, plan = doubts.nearly_determined(pair.x + pair.y), _plan_of(views)
+        if not plan.is_exact.all():
+            notes += doubts.poor_fit(pair, plan) + doubts.too_few_rows(pair) + doubts.left_out(pair)
+        return notes + self.notes_on_rows(store, pair)
 
-        return list(pair.once("notes", find))
-
-    def notes_on_rows(self, pair: Pair) -> list[Note]:
-        return doubts.of_dependent_rows(pair)
+    def notes_on_rows(self, store: ColumnStore, pair: Pair) -> list[Note]:
+        return doubts.of_dependent_rows(store, pair)
 
     def _log_rivals(self, pair: Pair) -> float:
         """The permutations inside the strata, less those that only exchange equal values."""
@@ -60,11 +61,6 @@ class Independent(Design):
         return log_permutations(strata) - max(map(log_permutations, ties))
 
 
-def _plan(pair: Pair, workers: Workers) -> Plan:
-    plan = plan_of(pair, workers)
-    if len(plan.rows) < 2:
-        raise UntestableError(
-            "nearly every row is alone in its level of a given column, so none can be compared; "
-            "merge rare levels, or leave that column out"
-        )
-    return plan
+def _plan_of(views: list[Sides]) -> Plan:
+    assert views[0].plan is not None
+    return views[0].plan

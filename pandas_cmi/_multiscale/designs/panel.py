@@ -9,6 +9,7 @@ Bover 1995).
 import numpy as np
 
 from ..._columns.column import CompleteColumn
+from ..._columns.store import ColumnStore
 from ..._common.errors import UntestableError
 from ..._common.notes import Note
 from ..._common.units import Units
@@ -30,23 +31,18 @@ _IDENTIFIED = 1.0  # deviations by which a feature's past must predict its futur
 
 
 class Panel(Design):
-    def notes(self, pair: Pair, workers: Workers) -> list[Note]:
+    def notes(self, store: ColumnStore, pair: Pair, views: list[Sides]) -> list[Note]:
         """No row is left out."""
-        on_rows = self.notes_on_rows(pair)
-        return nearly_determined(pair.x + pair.y, pair.given) + on_rows
+        return nearly_determined(pair.x + pair.y) + self.notes_on_rows(store, pair)
 
-    def notes_on_rows(self, pair: Pair) -> list[Note]:
+    def notes_on_rows(self, store: ColumnStore, pair: Pair) -> list[Note]:
         return few_groups(pair, _stretches(pair))
 
     def matched_and_expanded(self, pair: Pair, workers: Workers) -> list[Sides]:
-        return [self.sides(pair, workers)]
+        return [_along_series(pair)]
 
     def units(self, pair: Pair) -> Units:
         return Units.unweighted(_stretches(pair).codes)
-
-    def sides(self, pair: Pair, workers: Workers) -> Sides:
-        pair.fit(workers)
-        return pair.once("sides", lambda: _along_series(pair))
 
     def freedom(self, pair: Pair, sides: Sides) -> Freedom:
         return sides.freedom
@@ -114,7 +110,7 @@ def _along_series(pair: Pair) -> Sides:
     deviations, random = Deviations(pair), np.random.default_rng(pair.seed)
     layout, functions = deviations.layout, []
     for side, is_later in zip(pair.as_asked, (False, True), strict=True):
-        columns = [(c.column, deviations.of(c.trend(pair.given), is_later)) for c in side]
+        columns = [(c.column, deviations.of(c.trend, is_later)) for c in side]
         refit = deviations.refits[is_later]
         functions.append(expanded(columns, layout, random, refit))
     x, y = functions

@@ -13,7 +13,7 @@ Lumley and Scott (2013), "Two-sample rank tests under complex sampling".
 import numpy as np
 
 from ..._columns.column import CompleteColumn
-from ..._columns.store import Structure
+from ..._columns.store import ColumnStore, Structure
 from ..._common.codes import combine_codes, group_rows, without_gaps
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
@@ -21,7 +21,6 @@ from ..._common.units import Units
 from ..._common.workers import Workers
 from ..._regression.conditioning_set import ConditioningSet
 from ..expansion import expanded
-from ..far_rows import far_rows
 from ..freedom import Freedom, shared_parameters
 from ..layout import Layout
 from ..pair import Pair
@@ -41,7 +40,7 @@ class Survey(Design):
         strata = structure.survey.strata
         return len(strata) - int(np.count_nonzero(np.bincount(strata) > 1)) + 1
 
-    def notes_on_rows(self, pair: Pair) -> list[Note]:
+    def notes_on_rows(self, store: ColumnStore, pair: Pair) -> list[Note]:
         units, notes = self.units(pair), []
         if lonely := int(np.count_nonzero(np.bincount(units.sampling_strata) == 1)):
             notes.append(Kind.LONELY_UNITS(count=lonely))
@@ -53,7 +52,7 @@ class Survey(Design):
         return notes
 
     def matched_and_expanded(self, pair: Pair, workers: Workers) -> list[Sides]:
-        return [self.sides(pair, workers)]
+        return [_weighted_sides(pair, self.units(pair))]
 
     def units(self, pair: Pair) -> Units:
         units = pair.given.survey
@@ -68,10 +67,6 @@ class Survey(Design):
             )
         return units
 
-    def sides(self, pair: Pair, workers: Workers) -> Sides:
-        pair.fit(workers)
-        return pair.once("sides", lambda: _weighted_sides(pair, self.units(pair)))
-
     def freedom(self, pair: Pair, sides: Sides) -> Freedom:
         return sides.freedom
 
@@ -79,14 +74,12 @@ class Survey(Design):
 def _weighted_sides(pair: Pair, units: Units) -> Sides:
     """The matched sets are the strata of ``given``, and serve only to centre the functions."""
     given, random = pair.given, np.random.default_rng(pair.seed)
-    kept = np.flatnonzero(~far_rows(pair))
+    kept = np.flatnonzero(~pair.is_far)
     rows = kept[group_rows(given.intercepts[kept], len(kept))[0]]
     sets = without_gaps(given.intercepts[rows])
     layout = Layout.of_groups(rows, sets, units.codes[rows], units.weights)
     # A heavy row pulls the fit towards itself, and heavy rows may all lean one way.
-    fits = [
-        [(c.response(given).column, c.trend(given).held_out()) for c in side] for side in pair.sides
-    ]
+    fits = [[(c.response, c.trend.held_out()) for c in side] for side in pair.sides]
     x, y = (expanded(side, layout, random) for side in fits)
     x, y = (side._replace(bins=[], levels=None) for side in (x, y))
     return Sides(x, y, layout, given, pair.seed, _freedom(pair, layout), bends_both=False)

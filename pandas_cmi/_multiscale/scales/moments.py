@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._columns.column import CompleteColumn
 from ..._kernels import moments, simd
@@ -25,7 +26,6 @@ from ..expansion import MAX_ORDER, SKEW, TAILS
 from ..layout import Block
 from ..score import LEAST_VARIANCE, Prior
 from ..sides import Sides
-from .scale import Scale
 
 VARYING = 0  # the order of y's first function times a given column or level
 # Prior odds for a pair of orders, either way round. A line takes about half of the level, so that
@@ -52,6 +52,7 @@ FINE = {
     (MAX_ORDER, MAX_ORDER): 0.02,
 }
 _MOST_PARTS = 64
+_NEGLIGIBLE_SKEW = 1e-2
 
 
 class Moments(NamedTuple):
@@ -65,18 +66,26 @@ class Moments(NamedTuple):
     variances: np.ndarray  # of each moment, under permutation
 
 
-def scales(sides: Sides) -> Iterator[Scale]:
+class MomentScale(NamedTuple):
+    x: np.ndarray  # (rows, functions), padded for the kernel
+    y: np.ndarray
+    places: np.ndarray  # (functions of y, functions of x): each one's index among the sums, or -1
+    prior: Prior
+    variances: np.ndarray
+
+    def add(self, block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        x, y = block.of(self.x), block.of(self.y)
+        scratch = np.empty((moments.STRIDE, simd.width(x.dtype)), np.float32)
+        moments.cross(x, y, self.places, start, block.parts, sources, scratch, out)
+
+
+def scales(sides: Sides) -> Iterator[MomentScale]:
     found = moments_of(sides)
     used, places, prior = _in_use(found.x_orders, found.y_orders, sides.bends_both)
     if not len(used):
         return
     x, y = simd.padded(found.x, np.float32), simd.padded(found.y, np.float32, moments.STRIDE)
-
-    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
-        scratch = np.empty((moments.STRIDE, simd.width(x.dtype)), np.float32)
-        moments.cross(block.of(x), block.of(y), places, start, block.parts, sources, scratch, out)
-
-    yield Scale(add, prior, found.variances.take(used))
+    yield MomentScale(x, y, places, prior, found.variances.take(used))
 
 
 def moments_of(sides: Sides) -> Moments:
@@ -147,3 +156,12 @@ def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
     is_kept = variances > LEAST_VARIANCE
     columns = list(itertools.compress(modifiers.columns, is_kept))
     return products[:, is_kept] / np.sqrt(variances[is_kept]), columns
+
+
+def skew_corrected_squares(z: np.ndarray, skew: np.ndarray) -> np.ndarray:
+    """Twice the log likelihood ratio of a Poisson sum with that skewness; z**2 if it has none."""
+    excess = np.maximum(z * skew, -1)
+    is_plain = np.abs(excess) < _NEGLIGIBLE_SKEW
+    excess = np.where(is_plain, 1, excess)
+    share = 2 * (special.xlog1py(1 + excess, excess) - excess) / excess**2
+    return z * z * np.where(is_plain, 1, share)

@@ -7,6 +7,7 @@ with the permutation, and neither do the row's neighbours in y and ``given``.
 import functools
 import threading
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,45 +20,43 @@ from ..._knn.estimators import msinf
 from ..._knn.estimators.cloud import PointCloud, Variable
 from ..._knn.estimators.formulas import digamma
 from ..._regression.conditioning_set import ConditioningSet
-from ..layout import Block
+from ..layout import Block, Layout
 from ..matching import principal_points
 from ..plan import MOST_ROWS_IN_A_TILE
 from ..score import Prior
 from ..sides import Sides
-from .scale import Scale
 
 _PRIOR = Prior.single(1, 0.2)
+_ESTIMATED = np.full(1, np.nan)  # the variance of its one sum
 _MAX_GIVEN = 6  # in more, no neighbour is near; the matched sets account for all
 _DIGAMMA = digamma(np.arange(MOST_ROWS_IN_A_TILE + 1))
 
 
-def scales(sides: Sides) -> Iterator[Scale]:
-    """Pooled rows take no part: their neighbours would come from other strata."""
-    if sides.layout.is_pooled.all():
-        return
-    is_table = not (sides.x.ranks or sides.y.ranks) and sides.layout.is_all_exact
-    yield (_of_a_table if is_table else _of_numbers)(sides)
+class NearInTable(NamedTuple):
+    """Between categories, neighbours are the rows of one cell, in a tile of any size."""
 
+    sides: Sides
+    prior: Prior = _PRIOR
+    variances: np.ndarray = _ESTIMATED
 
-def _of_a_table(sides: Sides) -> Scale:
-    """Neighbours are the rows of one cell, in a tile of any size."""
-
-    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+    def add(self, block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
         no_numbers = np.empty((0, sources.shape[1]), np.int16)
         x, y, tiles = (
             Variable(no_numbers, None if codes is None else without_gaps(block.of(codes)))
-            for codes in (sides.x.codes, sides.y.codes, sides.layout.tiles)
+            for codes in (self.sides.x.codes, self.sides.y.codes, self.sides.layout.tiles)
         )
         terms = msinf.terms(PointCloud(x, y, tiles).permuted(sources, Workers()), Options()).values
         out[:, :, start] = np.add.reduceat(terms, block.parts[:-1], axis=1).T
 
-    return Scale(add, _PRIOR, np.full(1, np.nan))
 
+class NearInRanks(NamedTuple):
+    layout: Layout
+    points: bits.Points  # the ranks of x, `given` and y inside each tile
+    prior: Prior = _PRIOR
+    variances: np.ndarray = _ESTIMATED
 
-def _of_numbers(sides: Sides) -> Scale:
-    layout, points = sides.layout, _points(sides)
-
-    def add(block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+    def add(self, block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
+        layout, points = self.layout, self.points
         tiles = near.Tiles(
             starts_of(block.of(layout.tiles)), block.of(layout.is_pooled), block.parts
         )
@@ -68,7 +67,13 @@ def _of_numbers(sides: Sides) -> Scale:
         near.add_terms(own, tiles, sources, _DIGAMMA, *room, sums)
         out[:, :, start] = sums
 
-    return Scale(add, _PRIOR, np.full(1, np.nan))
+
+def scales(sides: Sides) -> Iterator[NearInTable | NearInRanks]:
+    """Pooled rows take no part: their neighbours would come from other strata."""
+    if sides.layout.is_pooled.all():
+        return
+    is_table = not (sides.x.ranks or sides.y.ranks) and sides.layout.is_all_exact
+    yield NearInTable(sides) if is_table else NearInRanks(sides.layout, _points(sides))
 
 
 @functools.lru_cache(maxsize=32)
