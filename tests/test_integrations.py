@@ -47,7 +47,8 @@ def test_selector_options(df, features):
     with pytest.warns(CMIWarning, match="numbers read as text"):
         integrations.CMISelector(method="screen").fit(features.assign(x=df.x.astype(str)), df.y)
     array, classes = features[["noise", "z"]].to_numpy(), (df.z > 0).astype(int)
-    on_array = integrations.CMISelector(target="categorical").fit(array, classes)
+    with pytest.warns(CMIWarning, match="'target'"):  # it is a band of z
+        on_array = integrations.CMISelector(target="categorical").fit(array, classes)
     assert on_array.get_feature_names_out().tolist() == ["x1"]
     assert on_array.transform(array).shape == (len(df), 1)
 

@@ -9,7 +9,7 @@ import pytest
 import pandas_cmi
 
 LAYERS = ["_kernels", "_common", "_columns", "_regression", "_knn", "_multiscale", "_effects"]
-LAYERS += ["_families", "_api"]
+LAYERS += ["_families", "_selection", "_api"]
 
 
 PACKAGE = Path(pandas_cmi.__file__).parent

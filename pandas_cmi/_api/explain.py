@@ -6,18 +6,19 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from .._columns.family import Family
 from .._columns.frames import Frame
+from .._common.notes import sentences
 from .._common.options import Keywords, Labels
-from .._families.explanation import Finding, Role, explain_columns
 from .._families.runner import running
+from .._selection.explain import Finding, Role, explain_columns
+from .._selection.select import Selector
 from .docs import with_passages
 from .effect import checked_level, strengths
 from .links import orders_of, with_order_notes, worded
 from .load import opened
-from .results import attrs_of, notes_of
+from .results import attrs_of
 from .saved import objects
-from .select import load_candidates, selection_with_warning
+from .select import load_candidates, selection_store, warn_of_selection
 
 
 @with_passages
@@ -89,10 +90,12 @@ def explain(
     (checked, header), level = opened(df, options), checked_level(confidence)
     header.one(y, "y")
     store, asked = load_candidates(header, y, candidates, given, checked)
-    with running(store, executor) as runner:
-        direct = selection_with_warning(runner, header, asked).columns
-        family = Family(asked.xs, asked.ys, asked.given)
-        found = sorted(explain_columns(runner, family, direct, level).values(), key=_place)
+    with running(selection_store(store, asked), executor) as runner:
+        selector = Selector(runner, asked)
+        selection = selector.select()
+        warn_of_selection(header, runner.store, asked, selection)
+        found = sorted(explain_columns(selector, selection, level), key=_place)
+    direct = selection.columns
     beside = [finding.beside for finding in found]
     questions = [judged.question for judged in beside]
     is_linked = np.array([f.role is Role.DIRECT or f.beside.is_discovery for f in found], bool)
@@ -130,7 +133,10 @@ def explain(
             "pvalue": pvalues,
             "pvalue_adj": np.array([judged.adjusted for judged in beside], float),
             "n": np.array([judged.outcome.n for judged in beside], np.int64),
-            "note": notes_of([with_order_notes(judged.outcome, judged.size) for judged in beside]),
+            "note": objects(
+                sentences([*f.notes, *with_order_notes(f.beside.outcome, f.beside.size).notes])
+                for f in found
+            ),
         }
     )
     results.loc[is_untestable, results.select_dtypes(float).columns.drop("strength_alone")] = np.nan

@@ -14,9 +14,9 @@ from .._common.errors import UntestableError
 from .._common.notes import sentences
 from .._common.options import Keywords, Labels, Options
 from .._families.job import EstimateJob
-from .._families.runner import Runner, running
+from .._families.runner import running
 from .._families.schedule import warn_if_few_groups
-from .._families.selection import Selection, select_columns
+from .._selection.select import Selection, Selector
 from .ask import name_of
 from .docs import with_passages
 from .load import load, opened
@@ -78,8 +78,11 @@ def select(
     """
     checked, header = opened(df, options)
     store, asked = load_candidates(header, y, candidates, given, checked)
-    with running(store, executor) as runner:
-        tests = selection_with_warning(runner, header, asked).kept
+    with running(selection_store(store, asked), executor) as runner:
+        selection = Selector(runner, asked).select()
+        warn_of_selection(header, runner.store, asked, selection)
+    tests = selection.kept
+    with running(store, executor) as runner:  # in the frame's own order, as `estimate` has it
         outcomes = runner.run([EstimateJob(*test) for test in tests.items()])
     names = [name_of(header, question, None, y) for question in tests]
     return by_evidence(results_frame(names, outcomes, checked))
@@ -104,15 +107,20 @@ def load_candidates(
     return store, Family(pool, target, common)
 
 
-def selection_with_warning(runner: Runner, header: Header, asked: Family) -> Selection:
+def selection_store(store: ColumnStore, asked: Family) -> ColumnStore:
+    """The paper's test selects on the rows as they are, so that its numbers never move."""
+    return store if store.options.method == "knn" else store.for_selection(asked.ys)
+
+
+def warn_of_selection(
+    header: Header, store: ColumnStore, asked: Family, selection: Selection
+) -> None:
     """One warning sums up what the tests would have said of the columns."""
-    store, selection = runner.store, select_columns(runner, asked.ys, asked.xs, asked.given)
     untestable = selection.untestable
     if asked.xs and len(untestable) == len(asked.xs):
         reason = sentences(next(iter(untestable.values())).notes)
         raise UntestableError(f"No candidate can be tested: {reason}.{reading_hint(header.table)}")
     family = asked.where(lambda position: store.is_usable(position, asked.given))
-    tests = {question: found for question, found in selection.ends.items() if found.is_tested}
+    tests = {question: found for question, found in selection.passed.items() if found.is_tested}
     tests |= {Question((p,), ()): found for p, found in untestable.items() if p in family.xs}
     warn_of_columns(header, store, asked, family, tests, selection.kept.values())
-    return selection

@@ -58,8 +58,9 @@ def dependent_rows(store: ColumnStore, rows: Rows, tested: TestedColumns) -> lis
         return [Kind.DUPLICATES(copies=copies, n=given.n)]
     if level:
         return [Kind.SUBJECTS(names=names, level=level.name)]
-    times = None if signs.times is None else signs.times[rows.positions]
-    return [Kind.SERIAL(names=names)] if _is_serial(tested, times) else []
+    times = signs.frame_rows if signs.times is None else signs.times
+    order = np.arange(rows.n) if times is None else np.argsort(times[rows.positions], kind="stable")
+    return [Kind.SERIAL(names=names)] if _is_serial(tested, order, signs.times is not None) else []
 
 
 def _on_both_sides(
@@ -107,23 +108,22 @@ def _subjects(tested: TestedColumns, levels: list[CompleteColumn]) -> CompleteCo
     return None
 
 
-def _is_serial(tested: TestedColumns, times: np.ndarray | None) -> bool:
-    """Whether a row is more like the next than like others.
+def _is_serial(tested: TestedColumns, order: np.ndarray, has_times: bool) -> bool:
+    """Whether, in some ``order``, a row is more like the next than like others.
 
     Without a time index, those others are a few steps on: sorting independent rows makes
     all rows nearby alike, and not the next one more than the rest.
     """
     n = tested.given.n
-    if times is None and n < _LEAST_ROWS:
+    if not has_times and n < _LEAST_ROWS:
         return False
-    order = slice(None) if times is None else np.argsort(times, kind="stable")
 
     def closeness(series: np.ndarray, is_numeric: bool) -> float:
         def apart(a: np.ndarray, b: np.ndarray) -> float:
             return float(np.mean((a - b) ** 2 if is_numeric else a != b))
 
         series = series[order]
-        if times is None:
+        if not has_times:
             far = np.mean([apart(series[step:], series[:-step]) for step in _FAR_STEPS])
         elif is_numeric:
             far = 2 * series.var()
@@ -133,12 +133,12 @@ def _is_serial(tested: TestedColumns, times: np.ndarray | None) -> bool:
 
     if _on_both_sides(tested, "serial", closeness, _DEVIATIONS / math.sqrt(n)) <= _LEAST_PRODUCT:
         return False
-    return times is not None or not _is_sorted(tested.x + tested.y)
+    return has_times or not _is_sorted(tested.x + tested.y, order)
 
 
-def _is_sorted(columns: list[CompleteColumn]) -> bool:
+def _is_sorted(columns: list[CompleteColumn], order: np.ndarray) -> bool:
     """By one of these columns, if only in long runs, or by keys that leave them all in runs."""
-    steps = [np.sign(np.diff(column.codes)) for column in columns]
+    steps = [np.sign(np.diff(column.codes[order])) for column in columns]
     if any(abs(step.sum()) >= (1 - 2 * _RARE_CHANGE) * np.abs(step).sum() for step in steps):
         return True
     lengths = (np.diff(np.flatnonzero(np.r_[1, step, 1])) for step in steps)

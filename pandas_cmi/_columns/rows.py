@@ -26,6 +26,16 @@ class Signs(NamedTuple):
     times: np.ndarray | None = None  # the rank of each row's time, if the index has one
     index_levels: tuple[Column, ...] = ()  # those that repeat, and so may be subjects
     records: Records = Records()
+    frame_rows: np.ndarray | None = None  # where each row stood in the frame, if they were sorted
+
+    def taken(self, order: np.ndarray) -> "Signs":
+        witnesses, copies = self.records
+        return Signs(
+            None if self.times is None else self.times[order],
+            tuple(level.taken(order) for level in self.index_levels),
+            Records(tuple(c.taken(order) for c in witnesses), copies and copies.taken(order)),
+            order,
+        )
 
 
 def read_signs(header: Header, columns: Iterable[Column], for_tests: bool) -> Signs:

@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import itertools
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .._common.options import Options
 from .column import Column, CompleteColumn
 from .gaps import gaps_that_follow, telling_gaps, too_few_complete
 from .question import Question
+from .row_order import canonical_order
 from .rows import Signs
 from .survey import SurveyColumns
 
@@ -33,6 +34,11 @@ class Structure(NamedTuple):
     is_lagged: bool = False  # the columns are shifted copies of series
     is_panel: bool = False  # of many short series, whose labels are the last given column
     notes: Sequence[Note] = ()  # they hold for every question
+    target: tuple[str, ...] = ()  # the names of y, if the store serves a selection
+
+    @property
+    def is_selection(self) -> bool:
+        return bool(self.target)
 
 
 class Rows(NamedTuple):
@@ -70,6 +76,23 @@ class ColumnStore:
             return Rows(None, self.n, b"")
         mask = np.logical_and.reduce(present)
         return Rows(mask, int(mask.sum()), hashlib.sha256(np.packbits(mask).data).digest())
+
+    def for_selection(self, y: tuple[int, ...]) -> Self:
+        """Return a store whose tests serve a selection for y, with its rows in canonical order."""
+        structure, target = self.structure, [self.columns[position] for position in y]
+        others = [column for p, column in self.columns.items() if p not in y]
+        order = canonical_order(target, [*others, *structure.marks, *_weights(structure)])
+        survey, signs = structure.survey, structure.signs
+        marks = [column.taken(order) for column in structure.marks]
+        structure = structure._replace(
+            marks=marks,
+            survey=survey
+            and SurveyColumns(marks, survey.weights[order], survey.units[order], survey.strata),
+            signs=signs and signs.taken(order),
+            target=tuple(column.name for column in target),
+        )
+        columns = {position: column.taken(order) for position, column in self.columns.items()}
+        return type(self)(columns, self.n, self.options, structure)
 
     def with_shared_rows(self, questions: Sequence[Question]) -> "ColumnStore":
         """One in which a column's rows are about those that such questions would get."""
@@ -170,3 +193,10 @@ class ColumnStore:
         self, key: Hashable, rows: Rows, make: Callable[[], CompleteColumn]
     ) -> CompleteColumn:
         return self.cache.get((rows.key, key), _COLUMN_BYTES * rows.n, make)
+
+
+def _weights(structure: Structure) -> list[Column]:
+    if structure.survey is None:
+        return []
+    weights = structure.survey.weights
+    return [Column("", np.unique(weights, return_inverse=True)[1], weights)]

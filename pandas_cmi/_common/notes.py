@@ -83,6 +83,16 @@ class Kind(enum.Enum):
         "Columns that say much the same mask each other{such_as}: explain(y) finds the few that "
         "matter to one column, and what explains the others",
     )
+    FEW_LEFT = (
+        Gravity.DOUBT,
+        "missing values in the direct columns leave {n:,} of the {total:,} rows of {name}, too few "
+        "to tell whether they explain its link: leave the sparsest of them out of candidates=",
+    )
+    UNSETTLED = (
+        Gravity.REMARK,
+        "{name} is linked alone, and these rows are too few to tell whether the direct columns "
+        "explain that: use more rows",
+    )
     PASSED_OVER = (
         Gravity.REMARK,
         "it showed no sign of a link among so many candidates, and was neither tested nor sized: "

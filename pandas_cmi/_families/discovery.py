@@ -26,7 +26,6 @@ _SLACK = 20  # a pair is tested if its guessed p-value is within this factor of 
 # When any one discovery will do: pairs that are not worth sifting, and the first to be tested.
 _FEW, _FIRST_BATCH = 4, 2
 _GIVEN_FOR_A_TEST = 3
-_LEAST_TRUST = 0.05  # a later choice may bring out a link that was not there before
 # The search ends once this many tests, and so many for each promising one, have been run.
 _FRUITLESS_TESTS, _TESTS_FOR_A_LEAD, _PROMISING = 300, 4, 0.01
 _LONG_SEARCH = 30_000  # tests
@@ -62,26 +61,13 @@ def discover(runner: Runner, family: Family, confidence: float) -> Tested:
     return _test_in_order(runner, family, queue, ALWAYS_TESTED, confidence)
 
 
-def first_discoveries(runner: Runner, family: Family, trust: dict[int, float]) -> Tested:
-    """Test the candidates for one y, the most promising first, until a batch has a discovery.
-
-    A column that has misled the sieve once will do so again. So ``trust`` is kept up from call to
-    call: for each x that was tested, the power that took its guess to its p-value.
-    """
+def first_discoveries(runner: Runner, family: Family) -> Tested:
+    """Test the candidates for one y, the most promising first, until a batch has a discovery."""
     if family.size <= _FEW:
-        queue, batch, guesses = _listed(family), _FEW, {}
-    else:  # a test costs more with each given column, and a selection asks again at every step
-        least = ALWAYS_TESTED // (1 + len(family.given) // _GIVEN_FOR_A_TEST)
-        queue, batch = _sifted(runner, family, least), _FIRST_BATCH
-        guesses = dict(zip(queue.x.tolist(), queue.guesses, strict=True))
-        expected = queue.guesses ** np.array([trust.get(x, 1) for x in guesses])
-        order = np.argsort(expected, kind="stable")
-        queue = _Queue(queue.x[order], queue.y[order], expected[order], least)
-    found = _test_in_order(runner, family, queue, batch, None)
-    for ([x], _, _), outcome in zip(found.questions, found.outcomes, strict=True):
-        if not outcome.is_at_floor and guesses.get(x, 1) < outcome.pvalue:
-            trust[x] = max(_LEAST_TRUST, np.log(outcome.pvalue) / np.log(guesses[x]))
-    return found
+        return _test_in_order(runner, family, _listed(family), _FEW, None)
+    # A test costs more with each given column, and a selection asks again at every step.
+    least = ALWAYS_TESTED // (1 + len(family.given) // _GIVEN_FOR_A_TEST)
+    return _test_in_order(runner, family, _sifted(runner, family, least), _FIRST_BATCH, None)
 
 
 def promising(runner: Runner, family: Family) -> list[int]:
@@ -89,7 +75,7 @@ def promising(runner: Runner, family: Family) -> list[int]:
     if family.size <= ALWAYS_TESTED:
         return list(family.xs)
     queue = _sifted(runner, family, ALWAYS_TESTED)
-    cutoff = _cutoff(queue.guesses, family.size, runner.store.options)
+    cutoff = cutoff_of(queue.guesses, family.size, runner.store.options)
     return queue.x[: queue.frontier(cutoff)].tolist()
 
 
@@ -97,7 +83,7 @@ def count_linked(runner: Runner, family: Family) -> int:
     """About how many discoveries a family has, by the sieve alone."""
     guesses = _sifted(runner, family, 0).guesses
     return int(
-        np.count_nonzero(guesses < _cutoff(guesses, family.size, runner.store.options) / _SLACK)
+        np.count_nonzero(guesses < cutoff_of(guesses, family.size, runner.store.options) / _SLACK)
     )
 
 
@@ -120,14 +106,14 @@ def _test_in_order(
     Without a ``confidence``, no link is measured, and the first discovery ends it.
     """
     options, guesses, tested = runner.store.options, queue.guesses, Tested([], [], [], family.size)
-    cutoff = _cutoff(guesses, family.size, options)
+    cutoff = cutoff_of(guesses, family.size, options)
     _warn_if_long(queue.frontier(cutoff))
     # Where no p-value that plain draws can give would do, only the tail is sought.
     seeks_tail = family.size > ALWAYS_TESTED and _SLACK * cutoff < 2 / (1 + AUTO_PERMUTATIONS)
     seeks_tail &= options.method != "knn" and options.n_permutations == "auto"
     while True:
         done, pvalues = len(tested.outcomes), pvalues_of(tested.outcomes)
-        cutoff = _cutoff(np.append(pvalues, guesses[done:]), family.size, options)
+        cutoff = cutoff_of(np.append(pvalues, guesses[done:]), family.size, options)
         frontier = queue.frontier(cutoff)
         if confidence is None and adjust(pvalues, options, tested.untested)[1].any():
             return tested
@@ -148,7 +134,7 @@ def _test_in_order(
         tested = Tested(questions, outcomes, [*tested.sizes, *sizes], untested)
 
 
-def _cutoff(pvalues: np.ndarray, size: int, options: Options) -> float:
+def cutoff_of(pvalues: np.ndarray, size: int, options: Options) -> float:
     """The most that a further discovery's p-value could be, under any correction."""
     if options.correction is None:
         return options.alpha

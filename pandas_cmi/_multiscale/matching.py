@@ -15,6 +15,7 @@ from .._regression.adjusted import FittedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.form import fitted_form
 from .._regression.ridge.effects import Effects
+from .._regression.terms.search import Search
 from .layout import Layout
 from .pair import Pair
 from .plan import Plan
@@ -70,7 +71,8 @@ def prognostic_scores(side: FittedColumn, given: ConditioningSet) -> list[np.nda
             for fitted, residuals in zip(trend.fitted.T, trend.residuals.T, strict=True)
         ]
         if column.is_continuous:  # a heavily tied one has no room for a form of its own
-            scores += list(_FORM_WEIGHT * fitted_form(trend, given.basis()))
+            search = Search.ALL if side.search is Search.ALL else Search.NONE
+            scores += list(_FORM_WEIGHT * fitted_form(trend, given.basis(), search))
         return [rounded(score).astype(np.float32) for score in scores]
 
     return side.once("prognostic scores", find)

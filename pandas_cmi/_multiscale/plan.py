@@ -20,6 +20,7 @@ class Plan:
     is_exact: np.ndarray  # rows that are shuffled only among their equals in all of `given`
     rows: np.ndarray  # those that are matched: all that have a like row
     bias: float  # that misfit may give the test, in deviations
+    is_cautious: bool  # the sums are shrunk for that bias, as everywhere but in a selection
     is_table: bool  # all columns are labels, and every row is exact
     is_afresh: bool  # each draw permutes all rows; or else it recombines permuted blocks
     tile_size: int
@@ -44,6 +45,7 @@ def plan_of(pair: Pair) -> Plan:
         is_exact=is_exact,
         rows=np.flatnonzero(~(pair.is_far | is_singleton)),
         bias=shared_misfit(pair),
+        is_cautious=not pair.structure.is_selection,
         is_table=is_table,
         is_afresh=is_afresh,
         tile_size=given.n if is_one_tile else _TILE,

@@ -88,7 +88,7 @@ class Prior:
         return offsets[:, None], self.masks * slopes[:, None]
 
 
-class Evidence(NamedTuple):
+class ObservedScore(NamedTuple):
     """What the observed sums say against the null."""
 
     score: float
@@ -117,11 +117,11 @@ class Score:
         z = self._standardised(sums)
         return self.prior.score(np.square(z, out=z).T)
 
-    def observed(self, sums: np.ndarray, shrinkage: Shrinkage = NO_SHRINKAGE) -> Evidence:
+    def observed(self, sums: np.ndarray, shrinkage: Shrinkage = NO_SHRINKAGE) -> ObservedScore:
         """Score the observed (sums,), once they are shrunk."""
         prior = self.prior
         if not len(prior.weights):
-            return Evidence(0.0, 0.0)
+            return ObservedScore(0.0, 0.0)
         chi_squares = prior.masks @ np.square(self._standardised(sums) * shrinkage.factor)
         # Of k degrees of freedom, a link or a bias moves one. The others are noise.
         noise = np.minimum(chi_squares, prior.sizes - 1)
@@ -129,7 +129,7 @@ class Score:
         offsets, slopes = prior.coefficients()
         logs = offsets + slopes * (noise + shrinkage.less_bias(z, prior.is_linear) ** 2)
         likeliest = np.argmax(offsets + slopes * chi_squares)
-        return Evidence(float(np.logaddexp.reduce(logs)), float(z[likeliest]))
+        return ObservedScore(float(np.logaddexp.reduce(logs)), float(z[likeliest]))
 
     def _standardised(self, sums: np.ndarray) -> np.ndarray:
         z = np.subtract(sums, self.means, dtype=np.float32)

@@ -26,6 +26,11 @@ class Sides(NamedTuple):
     is_turned: bool = False  # x and y have changed places, against the pair's
     plan: Plan | None = None  # by which the rows were matched, if they were
 
+    def largest_correlation(self) -> float:
+        """Return the largest partial correlation of a leading function of x with one of y."""
+        products = self.x.leading().T @ self.y.leading()
+        return float(np.abs(products).max(initial=0)) / self.layout.n
+
     def on(self, layout: Layout) -> "Sides":
         """The same rows in smaller sets."""
         if len(layout.set_sizes) == len(self.layout.set_sizes):

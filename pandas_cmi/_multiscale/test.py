@@ -130,7 +130,9 @@ def _with_notes(result: Outcome, prepared: Prepared, sums: NullSums | None) -> O
         # A reader may go by the usual level, however small alpha is.
         if result.is_found_at(max(pair.options.alpha, Options.alpha)):
             z = sums.score.observed(sums.observed, sums.shrinkage).z
-            notes += doubts.fragile_link(pair, z / math.sqrt(result.n))
+            # Few groups keep z small however strong the link, so its correlation counts too.
+            strength = max(z / math.sqrt(result.n), prepared.views[0].largest_correlation())
+            notes += doubts.fragile_link(pair, strength)
         else:
             notes = doubts.beside_a_large_pvalue(notes, sums.shrinkage)
     return dataclasses.replace(result, notes=tuple(notes))

@@ -10,20 +10,28 @@ from .._common.notes import Note
 from .conditioning_set import ConditioningSet, Sample
 from .fit import fit_trend
 from .own_units import Response, likelier_response
+from .ridge.basis import ROWS_PER_ROOT, ROWS_PER_ROOT_IN_SELECTION
+from .terms.search import Search
 from .trend import Trend
 
 MAX_CLASSES = 8  # further levels are dealt among these, so that each still counts
 _MAY_BE_FIXED = 0.1  # the share of the variance that the fit leaves
+_MIN_KEPT = 0.1  # 1 less a leverage, under which a fit has only echoed its row
 
 
 class FittedColumn(Keeps):
     """A column with its regression on ``given``, which tests, sizes and means all read."""
 
     def __init__(
-        self, column: CompleteColumn, response: Response, trend: Trend, determined: Note | None
+        self,
+        column: CompleteColumn,
+        response: Response,
+        trend: Trend,
+        determined: Note | None,
+        search: Search,
     ) -> None:
         super().__init__()
-        self.column, self.trend = column, trend
+        self.column, self.trend, self.search = column, trend, search
         self.response = response.column  # what was fitted: the column, or less a linear term
         # 1 - R² of the whole column; and the same, adjusted for the degrees of freedom.
         self.unexplained = trend.unexplained * response.variance_share
@@ -37,14 +45,27 @@ class FittedColumn(Keeps):
         return from_numbers("", self.trend.over_spread(self.trend.residuals[:, 0]))
 
 
-def fit_column(column: CompleteColumn, given: ConditioningSet) -> FittedColumn:
+def fit_column(column: CompleteColumn, given: ConditioningSet, search: Search) -> FittedColumn:
     """Choose the scale on which a column is fitted, and regress its `targets_of` on ``given``."""
     determined = fixed_by(column, given.numeric, sees_ranks=True)
     response = Response(column)
     if not (determined or given.sample.is_panel):
         response = likelier_response(column, given)
-    trend = fit_trend(targets_of(response.column, given.weights), given, response.column)
-    return FittedColumn(column, response, trend, determined)
+    trend = fit_trend(targets_of(response.column, given.weights), given, response.column, search)
+    return FittedColumn(column, response, trend, determined, search)
+
+
+def held_out_error(fitted: FittedColumn, given: ConditioningSet) -> float:
+    """Return the leave-one-out 1 - R² of a fit: the mean of (residual / (1 - leverage))².
+
+    A row that is alone in its stratum cannot be predicted, and counts as 1.
+    """
+    kept = 1 - fitted.trend.leverage
+    if given.groups is None:
+        kept -= ~given.pooled / np.bincount(given.strata)[given.strata]
+    squares = np.square(fitted.trend.residuals).mean(axis=1) / np.maximum(kept, _MIN_KEPT) ** 2
+    squares *= fitted.unexplained / (fitted.trend.unexplained + 1e-300)
+    return float(np.average(np.where(kept > _MIN_KEPT, squares, 1), weights=given.weights))
 
 
 class Fits:
@@ -52,15 +73,19 @@ class Fits:
 
     def __init__(self, store: ColumnStore, columns: list[CompleteColumn], rows: Rows) -> None:
         def conditioning_set() -> ConditioningSet:
-            return ConditioningSet(columns, rows.n, sample_of(store, columns, rows))
+            size = ROWS_PER_ROOT_IN_SELECTION if store.structure.is_selection else ROWS_PER_ROOT
+            return ConditioningSet(columns, rows.n, sample_of(store, columns, rows), size)
 
         self._store, self._columns, self._rows = store, columns, rows
         self.given = store.of_given(columns, rows).once(ConditioningSet, conditioning_set)
 
     def of(self, column: CompleteColumn) -> FittedColumn:
         """Fit a column, unless another pair has done so."""
+        search, target = Search.ALL, self._store.structure.target
+        if target:  # a sound fit of one side is enough, and in a selection all tests share y's
+            search = Search.SMOOTH if column.name in target else Search.NONE
         kept = self._store.of_column(column, self._columns, self._rows)
-        return kept.once(FittedColumn, lambda: fit_column(column, self.given))
+        return kept.once(FittedColumn, lambda: fit_column(column, self.given, search))
 
 
 def sample_of(store: ColumnStore, given: list[CompleteColumn], rows: Rows) -> Sample:

@@ -10,7 +10,7 @@ from .._common.cache import lazy
 from .._common.codes import without_gaps
 from .._common.units import Units
 from .groups import one_row_a_group
-from .ridge.basis import Basis
+from .ridge.basis import ROWS_PER_ROOT, Basis
 from .ridge.inputs import MOST_DENSE_LEVELS
 
 # An intercept for each stratum spends one row on it. Past this share of the rows, it pays to pool;
@@ -41,8 +41,9 @@ class Modifiers(NamedTuple):
 
 
 class ConditioningSet(Given):
-    def __init__(self, columns: list[CompleteColumn], n: int, sample: Sample = _SIMPLE) -> None:
+    def __init__(self, columns: list[CompleteColumn], n: int, sample: Sample = _SIMPLE, rows_per_root: int = ROWS_PER_ROOT) -> None:
         super().__init__(columns, n)
+        self._rows_per_root = rows_per_root
         self.sample, self.groups, self.survey = sample, sample.groups, sample.survey
         self.weights = None if self.survey is None else self.survey.weights
 
@@ -129,6 +130,7 @@ class ConditioningSet(Given):
             is_fixed=self.holds_groups,
             units=groups.codes,
             has_groups=True,
+            rows_per_root=self._rows_per_root,
         )
 
     def _basis_of_rows(self) -> Basis:
@@ -150,6 +152,7 @@ class ConditioningSet(Given):
             units=clusters.codes if clusters else self.cells,
             weights=self.weights,
             clusters=clusters.codes if clusters and not self.holds_clusters else None,
+            rows_per_root=self._rows_per_root,
         )
 
     @lazy

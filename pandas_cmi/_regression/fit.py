@@ -15,7 +15,7 @@ from .ridge.effects import Effects, backfitted
 from .ridge.smoother import Smoother
 from .ridge.solution import Solution
 from .spread import fit_spread
-from .terms.search import selected
+from .terms.search import Search, selected
 from .trend import Trend
 
 # The best penalties for prediction are divided by this. Signal that is left in both x and y reads
@@ -35,17 +35,20 @@ class Split(NamedTuple):
 
 @one_blas_thread()
 def fit_trend(
-    targets: np.ndarray, given: ConditioningSet, column: CompleteColumn | None = None
+    targets: np.ndarray,
+    given: ConditioningSet,
+    column: CompleteColumn | None = None,
+    search: Search = Search.ALL,
 ) -> Trend:
     """``targets`` are (rows, targets), of about unit variance.
 
     If they stand for a ``column`` whose rows will be matched, they get a spread and an agreement.
     """
     if given.groups is not None:
-        return _with_groups(targets, given, given.groups)
+        return _with_groups(targets, given, given.groups, search)
     if given.is_table:
         return Trend.plain(targets - rounded(_stratum_means(targets.T, given).T))
-    return _regressed(targets, given.basis(), None if given.survey else column)
+    return _regressed(targets, given.basis(), None if given.survey else column, search)
 
 
 def quick_residuals(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
@@ -66,14 +69,16 @@ def _stratum_means(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
     return Effects(given.strata, roots).fitted(values * roots, 0) / roots
 
 
-def _regressed(targets: np.ndarray, basis: Basis, column: CompleteColumn | None) -> Trend:
+def _regressed(
+    targets: np.ndarray, basis: Basis, column: CompleteColumn | None, search: Search
+) -> Trend:
     """Residuals are of the undersmoothed fit, and fitted values of the one that predicts best.
 
     Fitted values that followed the noise would tie the rows that are matched on them together.
     """
     middle = np.average(targets, axis=0, weights=None if basis.roots is None else basis.roots**2)
     centred = np.ascontiguousarray(basis.weighted((targets - middle).T, slice(None)))
-    best = selected(basis, centred[:, basis.rows])
+    best = selected(basis, centred[:, basis.rows], search=search)
     loose = best.loosened(*UNDERSMOOTHING)
     both = np.vstack([best.coefficients, loose.coefficients])
     fitted, smooth = np.split(best.model.predicted(both), 2)
@@ -131,7 +136,9 @@ def split_by_levels(values: np.ndarray, fit: Solution) -> Split:
     return Split(shared, values - residuals - shared, residuals, kept)
 
 
-def _with_groups(targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn) -> Trend:
+def _with_groups(
+    targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn, search: Search
+) -> Trend:
     """Rows are fitted beside their groups' own effects, and then those effects among groups.
 
     A fit that took all rows as independent would trace each group's own level, and leave nothing
@@ -139,7 +146,7 @@ def _with_groups(targets: np.ndarray, given: ConditioningSet, groups: CompleteCo
     """
     varies_inside = (groups.one_for_each(targets)[groups.codes] != targets).any()
     if varies_inside:
-        trend = _regressed(targets, given.basis(), None)
+        trend = _regressed(targets, given.basis(), None, search)
     else:
         centred = targets - targets.mean(axis=0)
         trend = Trend.plain(0 * centred)._replace(own=centred)
@@ -148,7 +155,7 @@ def _with_groups(targets: np.ndarray, given: ConditioningSet, groups: CompleteCo
     residuals = trend.residuals + trend.own
     means = rounded(group_means(residuals, groups.codes))
     unit, of_groups = means.std(axis=0) + 1e-9, given.among_groups
-    among = fit_trend(means / unit, of_groups)
+    among = fit_trend(means / unit, of_groups, search=search)
     fitted = (means - unit * among.residuals)[groups.codes]
     intercepts = len(np.unique(of_groups.strata[~of_groups.pooled]))
     return trend._replace(

@@ -53,7 +53,7 @@ _TOGETHER = 0.5  # of the rows that lack either of two columns, lack both
 _PENALTY = 0.02  # of the rows, for the regression that fills
 _DRAWS, _NEAREST = 96, 0.05  # of likely values, from this share of the rows that have them
 _IF_EXTREME = 7  # a normal column's tails vary about so many times as much as its other values
-_ERRORS_OFF = 0.5  # standard errors off an excess variance: more keeps more rows, and more bias
+_SCALE = 30  # distinct values; a column with more is a measurement, and no rating
 _BY_CHANCE = 0.005  # the share of sound pages whose rows show a bias
 
 
@@ -312,7 +312,11 @@ def _fitted_reliance(
     is_lacking = np.array([page.is_lacking for page in on_basis])
     gaps = np.count_nonzero(is_lacking, axis=1)
     # Missing values that are extreme show as further variance in their rows.
-    variances = _excess_variances(residuals, is_lacking).clip(variances, _IF_EXTREME * variances)
+    excess, errors = _excess_variances(residuals, is_lacking)
+    # Those who skip a rating often vary more anyway, so there it counts only if extremes could show.
+    is_measured = [max(len(by_position[p].counts) for p in page.positions) > _SCALE for page in pages]
+    excess = (excess - errors / 2) * ((_IF_EXTREME * variances > errors) | is_measured)
+    variances = excess.clip(variances, _IF_EXTREME * variances)
     # Under 1 / the rows that have the page, a reliance is too small for them to show.
     variances += 1 / np.maximum(basis.inputs.n - gaps, 1e-3)
     sums = np.square(residuals @ is_lacking.T).sum(axis=0)
@@ -324,7 +328,7 @@ def _fitted_reliance(
 
 
 def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarray:
-    """Return by how much more the residuals vary in each page's gaps than elsewhere: (pages,).
+    """Return how much more the residuals vary in each page's gaps, with its error: (2, pages).
 
     ``residuals`` are (targets, rows) of unit variance, and ``is_lacking`` is (pages, rows).
     """
@@ -332,7 +336,7 @@ def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarr
     squares = np.square(residuals).sum(axis=0)
     counts = np.maximum([is_lacking.sum(axis=1), (~is_lacking).sum(axis=1)], 1)
     excess = is_lacking @ squares / counts[0] - ~is_lacking @ squares / counts[1]
-    return excess - _ERRORS_OFF * squares.std() * np.sqrt((1 / counts).sum(axis=0))
+    return np.array([excess, squares.std() * np.sqrt((1 / counts).sum(axis=0))])
 
 
 def _shown_bias(x: np.ndarray, y: np.ndarray, pages: list[Page]) -> np.ndarray:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._api.saved import require_columns, restored
-from .._families.explanation import Role
+from .._selection.explain import Role
 from ._style import (
     BLUE,
     GREY,

@@ -135,7 +135,8 @@ def test_limits_are_refused_at_once():
 
 def test_correct_makes_one_family(df):
     parts = pd.concat([df.cmi.screen(y="x"), df.assign(x=np.nan).cmi.screen(y="x")])
-    corrected = pandas_cmi.correct(parts, "bonferroni", alpha=0.001)
+    with pytest.warns(pandas_cmi.CMIWarning, match="3 of these tests.*at the floor"):
+        corrected = pandas_cmi.correct(parts, "bonferroni", alpha=0.001)
     np.testing.assert_allclose(corrected.pvalue_adj, np.minimum(3 * parts.pvalue, 1))
     assert parts.reject.any()
     assert not corrected.reject.any()

@@ -64,7 +64,7 @@ def test_the_planted_links_are_found_sized_and_named(wide, found):
     )
 
 
-@pytest.mark.filterwarnings("ignore:the given columns nearly determine .w.")
+@pytest.mark.filterwarnings("ignore:the given columns nearly determine .[wx].")
 def test_a_small_family_is_that_of_screen(df):
     frame = df.assign(w=df.z**2 + df.x, noise=np.random.default_rng(1).random(200))
     for arguments in ({}, {"y": "y", "given": "g"}, {"x": ["y", "x"]}, {"given_rest": True}):

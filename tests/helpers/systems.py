@@ -46,3 +46,48 @@ def marks(table, truth):
     roles = [row.role in truth[row.x][0] for row in rows]
     known = [row for row in rows if truth[row.x][1]]
     return np.mean(roles), np.mean([row.explained_by == truth[row.x][1] for row in known])
+
+
+CAUSES = {"z0", "z1", "z2"}
+# What y and a gauge of it both make of three causes, and the rows.
+GAUGES = {
+    "a sum": (lambda z: 2 * z.sum(axis=1), 500),
+    "a sum, 150 rows": (lambda z: 2 * z.sum(axis=1), 150),
+    "a sum, 3,000 rows": (lambda z: 2 * z.sum(axis=1), 3000),
+    "uneven parts": (lambda z: z @ [3, 2, 1], 500),
+    "squares": (lambda z: 1.4 * np.square(z).sum(axis=1), 500),
+    "steps": (lambda z: 4 * (z > 0).sum(axis=1), 500),
+    "a product": (lambda z: 2 * z.sum(axis=1) + 1.5 * z[:, 0] * z[:, 1], 500),
+    "a plateau": (lambda z: 5 * np.tanh(z.sum(axis=1) / 2), 500),
+}
+
+
+def gauge(rng, name="a sum"):
+    """y has three causes among eight columns. The gauge reads their effect, and adds nothing."""
+    effect, n = GAUGES[name]
+    z = rng.normal(size=(n, 8))
+    total = effect(z[:, :3])
+    readings = {"gauge": total + 0.6 * rng.normal(size=n), "y": total + rng.normal(size=n)}
+    return pd.DataFrame(z).add_prefix("z").assign(**readings)
+
+
+def filled_if_won(rng, n=800):
+    """The budget is noise, but is mostly entered once a deal is won."""
+    size = rng.normal(size=n)
+    won = rng.logistic(size=n) < 1.2 * size
+    is_entered = rng.random(n) < np.where(won, 0.95, 0.05)
+    budget = np.where(is_entered, rng.lognormal(size=n), np.nan)
+    return pd.DataFrame({"size": size, "budget": budget, "won": won})
+
+
+def oversampled(rng, n=600):
+    """A rare y with the causes z0 and z1, balanced by points between rare neighbours (SMOTE)."""
+    z = rng.normal(size=(n, 12))
+    y = rng.logistic(size=n) < 1.2 * (z[:, 0] + z[:, 1]) - 3.3
+    rare, added = z[y], n - 2 * y.sum()
+    nearest = np.square(rare[:, None] - rare).sum(axis=2).argsort(axis=1)[:, 1:6]
+    start = rng.integers(len(rare), size=added)
+    end = nearest[start, rng.integers(5, size=added)]
+    between = rare[start] + rng.random((added, 1)) * (rare[end] - rare[start])
+    frame = pd.DataFrame(np.vstack([z, between])).add_prefix("z")
+    return frame.assign(y=np.append(y, np.ones(added, bool)))

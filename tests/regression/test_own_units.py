@@ -1,5 +1,7 @@
 """Where a plain regression is right, so are we: skewed given columns, and no cliffs."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,9 +109,10 @@ def test_one_wild_given_value_moves_no_size(value, rng):
 def test_changes_that_should_not_matter_do_not(variant):
     drawn = regressions.draw("heavy tails", "linear", 0, link=8, variant=variant)
     frame, given, options = drawn[:3]
-    assert frame.cmi.test("x", "y", given, **options)[["reject", "note"]].values.tolist() == [
-        [1, ""]
-    ]
+    result = frame.cmi.test("x", "y", given, **options).iloc[0]
+    assert result.reject
+    # Heavy tails explain most of both columns, so that the link may count as fragile.
+    assert re.fullmatch("(the link of 'x' and 'y' is so faint[^;]*)?", result.note)
     size = frame.cmi.effect("x", "y", given, **options).iloc[0]
     assert 0 < size.slope_low < drawn.slope < size.slope_high < size.slope_low + 0.16
     means = frame.cmi.means("t", "yt", given, **options).iloc[1]

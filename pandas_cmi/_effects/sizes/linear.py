@@ -39,7 +39,7 @@ def _rising_trend(pair: Pair, side: FittedColumn) -> Trend:
     if side.column.is_numeric:
         return trend
     if len(numbers.counts) > 2:
-        return side.once("rising", lambda: fit_column(numbers, pair.given).trend)
+        return side.once("rising", lambda: fit_column(numbers, pair.given, side.search).trend)
     sign = np.sign(targets_of(side.column)[:, 0] @ (numbers.codes - numbers.codes.mean()))
     own = None if trend.own is None else sign * trend.own
     return trend._replace(residuals=sign * trend.residuals, own=own)

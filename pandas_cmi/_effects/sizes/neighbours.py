@@ -27,6 +27,7 @@ _K = 5
 _K_FOR_LABELS = 20  # with nothing numeric in x or y, there is no detail to resolve
 _MISMATCHED_ROWS, _MAX_MISMATCHES = 3000, 7  # in all; enough to pin the offset down
 _MAX_ROWS = 100_000  # more would take long, and a ball's blur would outweigh what they add
+_MAX_ROWS_IN_SELECTION = 8000  # `explain` sizes every column twice
 _FAINTLY = 0.3  # the weight of all given columns, beside normal scores of x and y
 _MAX_FAINT, _MAX_FAINT_ROWS = 6, 20_000
 _MAX_FITS = 2
@@ -50,8 +51,8 @@ def neighbour_information(
     is_usable = np.bincount(strata).take(strata) >= (
         1 if pair.given.groups is None else _LEAST_PEERS
     )
-    if len(strata) > _MAX_ROWS:
-        is_usable &= np.arange(len(strata)) // _RUN % -(-len(strata) // _MAX_ROWS) == 0
+    max_rows = _MAX_ROWS_IN_SELECTION if pair.structure.is_selection else _MAX_ROWS
+    is_usable &= np.arange(len(strata)) // _RUN % -(-len(strata) // max_rows) == 0
     if (weights := sides.layout.weights) is not None:  # thinned to a sample of equal chances
         chances = weights / np.quantile(weights, _HEAVY)
         is_usable &= np.random.default_rng(sides.seed).random(len(strata)) < chances

@@ -53,6 +53,8 @@ def shape_of(pair: Pair, sides: Sides, observed: Observed, correlation: Interval
         return Shape("differs")
     is_straight = correlation.value**2 > _MOSTLY_STRAIGHT * share or observed.is_line.sum() == 1
     if word == "line" and is_straight:
+        if correlation.low < 0 < correlation.high:
+            return Shape("pattern")
         return Shape("rises" if correlation.value > 0 else "falls")
     return Shape("bends")
 

@@ -22,8 +22,10 @@ from .effects import Effects
 from .inputs import MOST_DENSE_LEVELS, Inputs, Term
 
 FOLDS = 4
-# The bias that a fit on m of n rows leaves in a test goes as sqrt(n) / m.
-_ROWS_FOR_A_ROOT, _MOST_ROWS = 100, 100_000
+# The bias that a fit on m of n rows leaves in a test goes as sqrt(n) / m, so m is a multiple of
+# sqrt(n). A selection makes dozens of fits, and takes a smaller multiple to save time.
+ROWS_PER_ROOT, ROWS_PER_ROOT_IN_SELECTION = 100, 40
+_MIN_SAMPLE, _MOST_ROWS = 5000, 100_000
 _ROWS_OF_A_VALUE, _ROWS_OF_A_TAIL = 30, 150  # these are always in the sample
 _MOST_WAVES, _WAVES_IN_ALL = 6, 60
 _USUAL_WAVE = 3  # the frequency that has a height of 1; faster waves are presumed smaller
@@ -41,6 +43,7 @@ class Basis(Keeps):
         has_groups: bool = False,
         weights: np.ndarray | None = None,
         clusters: np.ndarray | None = None,
+        rows_per_root: int = ROWS_PER_ROOT,
     ) -> None:
         """The numeric columns come first. All arrays have an entry for each row.
 
@@ -55,6 +58,8 @@ class Basis(Keeps):
         clusters
             Codes of rows that are alike but get no effects, so that what varies only among them is
             weak evidence.
+        rows_per_root
+            Of n rows, the fit learns from about so many times sqrt(n).
         """
         super().__init__()
         self.columns, self.is_fixed, self.has_groups = columns, is_fixed, has_groups
@@ -63,7 +68,7 @@ class Basis(Keeps):
             self.roots = np.sqrt(weights / np.average(weights, weights=weights))
         self.all_absorbed = Effects(absorbed, self.roots)
         # All that follows is of the rows that the fit learns from.
-        self.rows = _training_rows(columns, absorbed)
+        self.rows = _training_rows(columns, absorbed, rows_per_root)
         self.inputs = self.inputs_of(self.rows)
         self.absorbed = self._effects_of(absorbed)
         self.clusters = None if clusters is None else self._effects_of(clusters)
@@ -137,14 +142,14 @@ class Basis(Keeps):
         return bool(np.abs(values - self.absorbed.fitted(values, 0)).max() > 1e-6)
 
 
-def _training_rows(columns: Sequence[CompleteColumn], absorbed: np.ndarray) -> np.ndarray | slice:
+def _training_rows(columns: Sequence[CompleteColumn], absorbed: np.ndarray, rows_per_root: int) -> np.ndarray | slice:
     """A sample of a long frame, in which rare and extreme values are likelier to be.
 
     A fit that has not seen the tails of a skewed number is far off there, in x and y alike.
     Small absorbed levels go whole, since a lone row would teach nothing.
     """
     n, sizes = len(absorbed), np.bincount(absorbed)
-    share = min(_ROWS_FOR_A_ROOT * np.sqrt(n), _MOST_ROWS) / n
+    share = np.clip(rows_per_root * np.sqrt(n), _MIN_SAMPLE, _MOST_ROWS) / n
     if share >= 1:
         return slice(None)
     units = np.where((share * sizes < FOLDS)[absorbed], n + absorbed, np.arange(n))

@@ -4,6 +4,7 @@ A term's columns, thresholds and directions come from the rows that *choose*. It
 whether it is worth judging, come from all rows. Each round has another fold as its *judges*.
 """
 
+import enum
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -32,6 +33,17 @@ _CONFIRMED = 0.3
 _MUCH_LESS = 0.95  # of the noise
 
 
+class Search(enum.Enum):
+    """Which further terms a fit looks for."""
+
+    ALL = enum.auto()
+    # A selection's: none for a number's very values, which would make it an identifier. To save
+    # time, it also ends with the first round that hardly lowers the noise.
+    SMOOTH = enum.auto()
+    DENSE = enum.auto()  # the same, and none with too many levels for a matrix
+    NONE = enum.auto()
+
+
 class _Offer(NamedTuple):
     proposer: Proposer
     term: Term
@@ -41,10 +53,15 @@ class _Offer(NamedTuple):
     penalty: float
 
 
-def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -> Solution:
+def selected(
+    basis: Basis, targets: np.ndarray, start: Smoother | None = None, search: Search = Search.ALL
+) -> Solution:
     """The best fit of (targets, rows), on the rows that the basis learns from."""
     fit = Solution.first(start or Smoother.first(basis), targets)
-    everyone: list[Proposer] = [TableProposer(basis, targets), box_proposals, direction_proposals]
+    if search is Search.NONE:
+        return fit
+    tables = TableProposer(basis, targets, by_values=search is Search.ALL)
+    everyone: list[Proposer] = [tables, box_proposals, direction_proposals]
     proposers = everyone
     made: dict[Term, Candidate | Effects] = {}  # a refused term often comes again
     for turn in range(_MOST_ROUNDS):
@@ -56,6 +73,7 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
         offers = [
             _Offer(proposer, term, made[term], 1 + _PRICE * log_rivals, *fit.evidence(made[term]))
             for proposer, term, log_rivals in proposed
+            if search is not Search.DENSE or isinstance(made[term], Candidate)
         ]
         offers = [offer for offer in offers if offer.evidence > offer.price]
         if not offers:
@@ -63,11 +81,11 @@ def selected(basis: Basis, targets: np.ndarray, start: Smoother | None = None) -
         offers.sort(key=lambda offer: round(offer.price - offer.evidence, 6))
         grown, gain = _admitted(fit, offers, judges=np.flatnonzero(~chooses))
         # One that had nothing to offer will have nothing again, unless the noise had hidden it.
-        proposers = everyone
-        if grown.noise > _MUCH_LESS * fit.noise:
+        proposers, is_slight = everyone, grown.noise > _MUCH_LESS * fit.noise
+        if is_slight:
             proposers = [p for p in everyone if any(offer.proposer is p for offer in offers)]
         fit = fit if grown is fit else grown.retuned()
-        if gain < _WORTH_A_ROUND:
+        if gain < _WORTH_A_ROUND or (is_slight and search is not Search.ALL):
             break
     return fit
 

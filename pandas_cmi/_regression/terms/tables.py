@@ -105,6 +105,8 @@ class Cuts:
         codes = [np.zeros(inputs.n), *(inputs.bins(*found) for found in self.cuts[1:])]
         self.codes = np.array(codes, np.int32)  # (cuts, rows)
         self.sizes = self.codes.max(axis=1).astype(np.int64) + 1
+        is_whole = [cut.bins is None and cut.column < inputs.n_numeric for cut in self.cuts]
+        self.is_by_values = np.array(is_whole) & (self.sizes > 2 * _BINS[_MEDIUM])
         along = basis.weighted(np.vstack([np.ones(inputs.n), inputs.scores]))
         self.slopes = along.astype(np.float32)  # (1 + numbers, rows)
 
@@ -173,7 +175,8 @@ class Cuts:
 class TableProposer:
     """For one column."""
 
-    def __init__(self, basis: Basis, targets: np.ndarray) -> None:
+    def __init__(self, basis: Basis, targets: np.ndarray, by_values: bool) -> None:
+        """Unless ``by_values``, no table has the very values of a number with many."""
         self._cuts = cuts = basis.once("cuts", lambda: Cuts(basis))
         singles = TableList.of(cuts.of[: basis.inputs.count, _MEDIUM, None])
         centred = (targets - targets.mean(axis=1, keepdims=True)) / (targets.std() + 1e-30)
@@ -184,6 +187,10 @@ class TableProposer:
             self._families = cuts.families(ranked)
         else:  # a few columns come in only so many orders, which all targets share
             self._families = basis.once(ranked.tobytes(), lambda: cuts.families(ranked))
+        if not by_values:
+            self._families = [
+                f.where(~cuts.is_by_values[f.cuts].any(axis=1)) for f in self._families
+            ]
 
     def __call__(self, fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
         """Those with the best score tests. Tables that the fit has are grown, and not repeated."""
