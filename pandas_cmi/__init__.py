@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from ._api import accessor as _accessor  # noqa: F401
+from . import _accessor  # noqa: F401
 from ._api.ask import estimate, null_distribution, pointwise, test
 from ._api.describe import entropy, kinds
 from ._api.effect import effect, effects, residuals
@@ -16,6 +16,7 @@ from ._api.saved import storable
 from ._api.screen import screen
 from ._api.select import select
 from ._common.errors import CMIWarning
+from ._summary.tables import summary
 from ._version import __version__
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "screen",
     "select",
     "storable",
+    "summary",
     "test",
 ]
 

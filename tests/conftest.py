@@ -13,6 +13,7 @@ import pandas_cmi  # noqa: F401  (registers the accessor)
 from frames import confounded
 
 os.environ["MPLBACKEND"] = "agg"
+os.environ["COLUMNS"] = "100"  # summaries fit the terminal
 settings.register_profile(
     "seeded",
     derandomize=True,

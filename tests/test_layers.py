@@ -9,7 +9,7 @@ import pytest
 import pandas_cmi
 
 LAYERS = ["_kernels", "_common", "_columns", "_regression", "_knn", "_multiscale", "_effects"]
-LAYERS += ["_families", "_selection", "_api"]
+LAYERS += ["_families", "_selection", "_api", "_summary"]
 
 
 PACKAGE = Path(pandas_cmi.__file__).parent
@@ -34,7 +34,7 @@ def imported_by(layer):
 def test_imports_point_down(layer):
     imported = imported_by(layer)
     assert not imported & set(LAYERS[LAYERS.index(layer) + 1 :])
-    assert ("pandas" in imported) == (layer in ("_columns", "_api"))
+    assert ("pandas" in imported) == (layer in ("_columns", "_api", "_summary"))
     assert ("numba" in imported) == (layer == "_kernels")
 
 

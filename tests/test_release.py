@@ -235,3 +235,16 @@ def test_saved_means_keep_their_reference(suffix):
     assert again.difference.between(stored.difference_low, stored.difference_high).all()
     assert plot.means(stored).lines
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "parquet"])
+def test_every_saved_result_has_a_summary(suffix):
+    if suffix == "parquet":
+        pytest.importorskip("pyarrow")
+    paths = [p for p in (program.HERE).rglob(f"*.{suffix}") if p.stem != "recorded"]
+    assert len(paths) > 25
+    for path in paths:
+        summary = getattr(pd, f"read_{suffix}")(path).cmi.summary()
+        assert "?" in str(summary)
+        assert max(map(len, str(summary).splitlines())) <= 100
+        assert "<table" in summary._repr_html_()

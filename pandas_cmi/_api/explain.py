@@ -1,20 +1,32 @@
 """What drives y, and what only seems to."""
 
+import dataclasses
+import math
 from collections.abc import Hashable
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from .._columns.convert import plain
+from .._columns.counts import as_amounts
 from .._columns.frames import Frame
-from .._common.notes import sentences
+from .._columns.labels import Header
+from .._columns.question import Question
+from .._columns.store import ColumnStore
+from .._columns.times import holds_times
+from .._common.notes import DETERMINING, Kind, Note, sentences
 from .._common.options import Keywords, Labels
 from .._families.runner import running
+from .._selection.additive import Columns
 from .._selection.explain import Finding, Role, explain_columns
+from .._selection.importance import Importance, importances
+from .._selection.leaks import ROW_NUMBER, leaks
+from .._selection.notes import own_notes, without_redundancy
 from .._selection.select import Selector
+from .directions import Directions, level_text, notes_on_order
 from .docs import with_passages
 from .effect import checked_level, strengths
-from .links import orders_of, with_order_notes, worded
 from .load import opened
 from .results import attrs_of
 from .saved import objects
@@ -35,7 +47,7 @@ def explain(
     """Tell the columns that are linked to y directly from those that only seem to be.
 
     The direct columns are those of `select`. Every candidate is then tested and sized twice:
-    alone, and beside the direct columns.
+    alone, and given the direct columns. `summary` prints the result.
 
     Parameters
     ----------
@@ -43,7 +55,7 @@ def explain(
     y : label
         The target, a number or a category.
     candidates : list of labels, optional
-        By default all other columns.
+        By default all other columns. A row number is then untestable.
     given : label or list of labels, optional
         Columns that are accounted for throughout, "alone" too.
     confidence : float, default 0.95
@@ -60,16 +72,20 @@ def explain(
         A row for each candidate, in ``x``. Its ``role`` is one of these, in this order:
 
         - "direct": `select` keeps it.
-        - "interchangeable": it could take the place of the direct column in ``explained_by``.
-        - "explained": linked alone, but not beside the direct columns, which take over half of
-          its strength.
-        - "unclear": any other link, alone or beside them.
+        - "interchangeable": it could take the place of the direct columns in ``explained_by``.
+        - "weak": a discovery given the direct columns, but too faint for `select`.
+        - "explained": linked alone, but not given the columns in ``explained_by``, which take over
+          half of its strength.
+        - "unclear": linked alone, and these rows cannot tell more; ``note`` says why.
         - "no link found".
         - "untestable": see ``note``.
 
-        ``explained_by`` holds the fewest direct columns that take away most of what its link has
-        lost, the most telling first. ``strength_alone`` is without the direct columns. All else is
-        beside them, as in `links`: ``strength_high`` says how large a link could still be hidden.
+        ``strength_alone`` is without the direct columns. The other sizes and the p-values are given
+        them, as in `links`: ``strength_high`` says how large a link could still be hidden.
+
+        A direct column also has its ``share`` of y's variation; the shares add up to the held-out
+        R². As x goes from ``x_from`` to ``x_to``, y's adjusted mean, or the rate of ``outcome``,
+        goes from ``mean_from`` by ``change``, between ``change_low`` and ``change_high``.
 
     Notes
     -----
@@ -93,61 +109,106 @@ def explain(
     with running(selection_store(store, asked), executor) as runner:
         selector = Selector(runner, asked)
         selection = selector.select()
-        warn_of_selection(header, runner.store, asked, selection)
-        found = sorted(explain_columns(selector, selection, level), key=_place)
-    direct = selection.columns
-    beside = [finding.beside for finding in found]
-    questions = [judged.question for judged in beside]
-    is_linked = np.array([f.role is Role.DIRECT or f.beside.is_discovery for f in found], bool)
-    strength, low, high = strengths([judged.size for judged in beside])
-    pvalues = np.array([judged.outcome.pvalue for judged in beside], float)
-    is_found = np.array([judged.outcome.is_found_at(1 - level) for judged in beside], bool)
-    is_untestable = np.array([finding.role is Role.UNTESTABLE for finding in found], bool)
-    orders = orders_of(
-        header, store, [q for q, own in zip(questions, is_linked, strict=True) if own]
-    )
-    each_order = iter(orders)
-    labels = {header.name(p): header.labels[p] for p in asked.given + direct}
+        findings = explain_columns(selector, selection, level)
+    direct, leaked = selection.columns, leaks(store, asked)
+    row_numbers = [p for p in asked.xs if store.columns[p].problem == ROW_NUMBER]
+    warn_of_selection(header, runner.store, asked, selection, leaked, shown=row_numbers)
+    matters = importances(runner.store, asked, direct, level)
+    findings.sort(key=lambda finding: _place(finding, matters))
+
+    given_direct = [finding.beside for finding in findings]
+    questions = [judged.question for judged in given_direct]
+    is_linked = np.array([finding.is_linked for finding in findings], bool)
+    is_found = np.array([judged.outcome.is_found_at(1 - level) for judged in given_direct], bool)
+    strength, low, high = strengths([judged.size for judged in given_direct])
+    sizes = [finding.beside.size if finding.is_linked else None for finding in findings]
+    directions = Directions(header, store, questions, sizes)
     results = pd.DataFrame(
         {
             "x": objects(header.labels[question.x[0]] for question in questions),
             "y": objects(header.labels[question.y[0]] for question in questions),
             "given": objects(header.named(question.given) for question in questions),
-            "role": objects(finding.role.value for finding in found),
-            "explained_by": objects(header.named(finding.explained_by) for finding in found),
+            "role": objects(finding.role.value for finding in findings),
+            "explained_by": objects(header.named(finding.explained_by) for finding in findings),
             "strength_alone": np.array(
-                [np.nan if f.alone.is_untestable else f.alone.strength for f in found], float
+                [np.nan if f.alone.is_untestable else f.alone.strength for f in findings], float
             ),
             "strength": strength,
             # The test decides whether there is a link at all.
             "strength_low": np.where(is_linked & is_found, low, 0 * low),
             "strength_high": high,
-            "shape": objects(
-                worded(judged.size.shape, labels) if own else ""
-                for judged, own in zip(beside, is_linked, strict=True)
-            ),
-            "order": objects(
-                "; ".join(filter(None, next(each_order).values())) if own else ""
-                for own in is_linked
-            ),
-            "pvalue": pvalues,
-            "pvalue_adj": np.array([judged.adjusted for judged in beside], float),
-            "n": np.array([judged.outcome.n for judged in beside], np.int64),
-            "note": objects(
-                sentences([*f.notes, *with_order_notes(f.beside.outcome, f.beside.size).notes])
-                for f in found
-            ),
+            "shape": directions.shapes,
+            "order": directions.orders,
+            "pvalue": np.array([judged.outcome.pvalue for judged in given_direct], float),
+            "pvalue_adj": np.array([judged.adjusted for judged in given_direct], float),
+            "n": np.array([judged.outcome.n for judged in given_direct], np.int64),
+            "note": objects(_note(store, finding, direct, leaked) for finding in findings),
+            **_importance_columns(header, store, questions, matters),
         }
     )
+    is_untestable = results["role"] == Role.UNTESTABLE.value
     results.loc[is_untestable, results.select_dtypes(float).columns.drop("strength_alone")] = np.nan
-    results.attrs = attrs_of(checked) | {"confidence": level}
-    results.attrs["orders"] = {
-        str(header.labels[p]): order for own in orders for p, order in own.items()
-    }
+    results.attrs = attrs_of(checked) | {"confidence": level, "orders": directions.by_column}
     return results
 
 
-def _place(finding: Finding) -> tuple[float, ...]:
-    """By role, and then by falling strength."""
-    sizes = np.nan_to_num([finding.beside.strength, finding.alone.strength], nan=-1)
+def _note(
+    store: ColumnStore, finding: Finding, direct: Columns, leaked: dict[int, list[Note]]
+) -> str:
+    question, test, size = finding.beside[:3]
+    name = store.columns[question.x[0]].name
+    is_determined = any(note.kind in DETERMINING and note.column == name for note in test.notes)
+    if finding.role is Role.INTERCHANGEABLE and is_determined:
+        notes = *without_redundancy(test).notes, Kind.COPY(name=name)
+        test = dataclasses.replace(test, notes=notes)
+    notes = own_notes(store, question, test, direct, leaked, finding.is_linked)
+    return sentences([*finding.notes, *notes, *notes_on_order(size)])
+
+
+def _importance_columns(
+    header: Header, store: ColumnStore, questions: list[Question], matters: dict[int, Importance]
+) -> dict[str, Any]:
+    """The shares and the changes, with codes turned into the user's own values."""
+
+    def value(position: int, code: int | None) -> Any:
+        if code is None:
+            return None
+        row = int(np.argmax(store.columns[position].codes == code))
+        return plain(header.series(position)).iloc[[row]].tolist()[0]
+
+    def text(position: int, code: int | None) -> str | None:
+        return None if code is None else level_text(value(position, code))
+
+    rows = [(q.x[0], q.y[0], matters.get(q.x[0], Importance())) for q in questions]
+    origin = _origin(header, store, questions[0].y[0]) if questions else 0
+    change, low, high = np.reshape([own.change for *_, own in rows], (-1, 3)).T + 0 * origin
+    return {
+        "share": np.array([own.share for *_, own in rows], float),
+        "x_from": objects(text(x, own.x_from) for x, _, own in rows),
+        "x_to": objects(text(x, own.x_to) for x, _, own in rows),
+        "outcome": objects(value(y, own.outcome) for _, y, own in rows),
+        "mean_from": np.array([origin + own.mean_from for *_, own in rows], float),
+        "change": change,
+        "change_low": low,
+        "change_high": high,
+    }
+
+
+def _origin(header: Header, store: ColumnStore, position: int) -> float:
+    """What a column's stored values lack of its own, as huge integers do. Times have no mean."""
+    values, series = store.columns[position].values, header.series(position)
+    if values is None or holds_times(series):
+        return 0 if values is None else math.nan
+    row = int(store.columns[position].codes.argmax())
+    return (
+        float(np.nan_to_num(as_amounts(series.iloc[[row]])[0] - values[row]))
+        if np.isfinite(values[row])
+        else 0
+    )
+
+
+def _place(finding: Finding, matters: dict[int, Importance]) -> tuple[float, ...]:
+    """By role, and then by falling share and strength."""
+    share = matters.get(finding.alone.question.x[0], Importance()).share
+    sizes = np.nan_to_num([share, finding.beside.strength, finding.alone.strength], nan=-1)
     return list(Role).index(finding.role), *-sizes

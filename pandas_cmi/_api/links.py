@@ -1,34 +1,30 @@
 """The discoveries of a family, sized and described."""
 
-import dataclasses
-import numbers
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from .._columns.convert import plain
 from .._columns.family import Family
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._columns.store import ColumnStore
-from .._common.notes import Kind, Note
+from .._common.notes import Kind, Note, sentences
 from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels
-from .._common.sequential import Outcome, pvalues_of
-from .._effects.sizes.shape import Shape
-from .._effects.sizes.size import Size
+from .._common.sequential import pvalues_of
 from .._families.correction import adjust
 from .._families.discovery import count_linked, discover
 from .._families.job import SizeJob
 from .._families.runner import Runner, running
 from .._families.schedule import warn_if_few_groups, warn_if_out_of_reach
 from .._families.sieve.passed_over import repeating_the_rest
+from .directions import Directions, notes_on_order
 from .docs import with_passages
 from .effect import strengths
 from .load import load, opened
 from .passed_over import warn_of_columns
-from .results import attrs_of, notes_of
+from .results import attrs_of
 from .saved import objects
 from .screen import check_given_rest, family_of, with_layout
 
@@ -117,14 +113,16 @@ def links(
         tests = dict(zip(tested.questions, tested.outcomes, strict=True))
         masked = _masked(runner, family) if family.rest and not len(found) else []
         warn_of_columns(header, store, asked, family, tests, outcomes, masked)
-    orders = orders_of(header, store, questions)
-    labels = {repr(label): label for label in header.named(family.given + family.rest)}
+    directions = Directions(header, store, questions, sizes)
+    notes = (
+        sentences([*o.notes, *notes_on_order(s)]) for o, s in zip(outcomes, sizes, strict=True)
+    )
     strength, low, high = strengths(sizes)
     results = pd.DataFrame(
         {
             "x": objects(header.labels[question.x[0]] for question in questions),
             "y": objects(header.labels[question.y[0]] for question in questions),
-            "shape": objects(worded(size.shape, labels) for size in sizes),
+            "shape": directions.shapes,
             "strength": strength,
             "strength_low": low,
             "strength_high": high,
@@ -133,15 +131,13 @@ def links(
             "pvalue_adj": adjusted[found],
             "n": np.array([outcome.n for outcome in outcomes], np.int64),
             "given": objects(header.named(question.given) for question in questions),
-            "note": notes_of([*map(with_order_notes, outcomes, sizes)]),
-            "order": objects("; ".join(filter(None, own.values())) for own in orders),
+            "note": objects(notes),
+            "order": directions.orders,
         }
     ).sort_values(["strength", "pvalue"], ascending=[False, True], kind="stable", ignore_index=True)
     n_tests = tested.untested + int(np.isfinite(pvalues).sum())
     results.attrs = attrs_of(checked) | {"confidence": _CONFIDENCE, "n_tests": n_tests}
-    results.attrs["orders"] = {
-        str(header.labels[p]): order for own in orders for p, order in own.items()
-    }
+    results.attrs["orders"] = directions.by_column
     return with_layout(results, header, asked.screened, x is None and y is None)
 
 
@@ -168,37 +164,3 @@ def _testable(header: Header, store: ColumnStore, asked: Family, given_rest: boo
     if family.size:
         header.checked(next(iter(family)))
     return family
-
-
-def with_order_notes(outcome: Outcome, size: Size) -> Outcome:
-    """The test takes no order of levels, but the shape and the correlation do."""
-    on_order = (note for note in size.notes if note.kind is Kind.ORDER)
-    return dataclasses.replace(outcome, notes=(*outcome.notes, *on_order))
-
-
-def worded(shape: Shape, labels: dict[str, Any]) -> str:
-    return f"{shape.word} {labels[shape.along]}" if shape.along else shape.word
-
-
-def orders_of(
-    header: Header, store: ColumnStore, questions: list[Question]
-) -> list[dict[int, str]]:
-    """For each question, the `_order` of those of its x and y that need one."""
-    orders = ({p: _order(header, store, q, p) for p in q.x + q.y} for q in questions)
-    return [{position: order for position, order in own.items() if order} for own in orders]
-
-
-def _order(header: Header, store: ColumnStore, question: Question, position: int) -> str:
-    """From which level to which a category of two rises. Rising numbers and flags need no word."""
-    codes, mask = store.columns[position].codes, store.rows(question).mask
-    if store.columns[position].values is not None:
-        return ""
-    rows = np.arange(len(codes)) if mask is None else np.flatnonzero(mask)
-    firsts = rows[np.unique(codes[rows], return_index=True)[1]]
-    levels = plain(header.series(position)).iloc[firsts].tolist() if len(firsts) == 2 else []
-    are_numbers = (isinstance(v, numbers.Number | np.bool_) and pd.notna(v) for v in levels)
-    if all(are_numbers) and levels == sorted(levels):
-        return ""
-    return " \u2192 ".join(
-        "(missing)" if pd.isna(level) is True else str(level) for level in levels
-    )

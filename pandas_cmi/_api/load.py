@@ -13,9 +13,9 @@ from .._columns.labels import Header
 from .._columns.rows import counted_rows, empty_last_row, read_groups, read_signs, refuse_gaps
 from .._columns.store import ColumnStore, Structure
 from .._columns.survey import read_survey
-from .._columns.tables import totals, weights_as_counts
+from .._columns.tables import forgotten_counts, totals, weights_as_counts
 from .._columns.time_order import read_timeline
-from .._common.options import Options, validate
+from .._common.options import MARKS, Options, validate
 from .._families.series import Series
 from .._regression.gaps import FillingStore
 
@@ -42,19 +42,20 @@ def load(
 ) -> ColumnStore:
     columns = read_columns(header, positions, options)
     refuse_gaps(columns.values(), options, counted_rows(header, options))
-    structure = _structure(header, columns.values(), options, for_tests)
+    structure = _structure(header, options, for_tests)
     if options.missing == "category" and options.weights is None:
         structure = structure._replace(notes=empty_last_row(header, columns.values()))
     if options.counts is not None:
         position = header.one(options.counts, "counts")
         notes = totals(header, position) + weights_as_counts(header, position)
         structure = structure._replace(notes=[*structure.notes, *notes])
+    elif for_tests and not options.declared(*MARKS):
+        notes = forgotten_counts(header, besides=columns)
+        structure = structure._replace(notes=[*structure.notes, *notes])
     return FillingStore(columns, header.n, options, structure, unfilled)
 
 
-def _structure(
-    header: Header, columns: Iterable[Column], options: Options, for_tests: bool
-) -> Structure:
+def _structure(header: Header, options: Options, for_tests: bool) -> Structure:
     groups = read_groups(header, options)
     marks = [groups] if groups else []
     if options.declared("weights", "strata"):
@@ -65,7 +66,7 @@ def _structure(
             return Structure(marks, survey=survey)
     if groups or header.counts is not None:
         return Structure(marks, has_groups=groups is not None)
-    return Structure(marks, signs=read_signs(header, columns, for_tests))
+    return Structure(marks, signs=read_signs(header, for_tests))
 
 
 def refuse_survey(options: Options, call: str, reason: str) -> None:

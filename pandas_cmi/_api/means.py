@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._columns.convert import plain as plain_series
+from .._columns.counts import as_amounts
 from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.times import holds_times
@@ -103,7 +104,7 @@ def means(
         raise TypeError(
             f"y: {header.name(of_y)} holds times; turn them into days or seconds first."
         )
-    numbers = _numbers(header.series(of_y)) if is_number else np.full(store.n, np.nan)
+    numbers = as_amounts(header.series(of_y)) if is_number else np.full(store.n, np.nan)
     chosen, baseline = (
         None if own is None else _rows_at(header.series(of_x), own, header.name(of_x), role)
         for role, own in (("among", among), ("reference", reference))
@@ -174,14 +175,6 @@ def _complement(row: Mean) -> Mean:
     )
 
 
-def _numbers(series: pd.Series) -> np.ndarray:
-    series = plain_series(series)
-    numbers = pd.to_numeric(
-        series if series.dtype.kind in "iuf" else series.astype(object), errors="coerce"
-    )
-    return numbers.to_numpy(float, na_value=np.nan)
-
-
 def _labels(header: Header, position: int | None, spans: list[Span | None]) -> pd.Series:
     if position is None:
         return objects(spans)
@@ -189,7 +182,7 @@ def _labels(header: Header, position: int | None, spans: list[Span | None]) -> p
 
     @functools.cache
     def ordered() -> np.ndarray:
-        return np.unique(_numbers(series))
+        return np.unique(as_amounts(series))
 
     @functools.cache
     def label(span: Span) -> Any:

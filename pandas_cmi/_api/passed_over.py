@@ -9,16 +9,13 @@ from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._columns.tables import forgotten_counts
 from .._common.errors import warn
-from .._common.notes import Gravity, Kind, Note, sentences, summary
+from .._common.notes import DETERMINING, Gravity, Kind, Note, sentences, summary
 from .._common.options import MARKS
 from .._common.sequential import Outcome
 from .._families.sieve.passed_over import notes_on_columns, rows_lost
 
 # What a test that found nothing may say of a column, each of which can hide a link.
-_TOLD = {
-    *(Kind.CONSTANT, Kind.DETERMINED, Kind.SAME_RANKS, Kind.NEARLY_DETERMINED),
-    *(Kind.FEW_CARRIERS, Kind.OUT_OF_REACH, Kind.GAPS_FOLLOW),
-}
+_TOLD = {*DETERMINING, Kind.CONSTANT, Kind.FEW_CARRIERS, Kind.OUT_OF_REACH, Kind.LEAK}
 
 
 def warn_of_columns(
@@ -35,19 +32,15 @@ def warn_of_columns(
     notes += rows_lost(store, {q: found for q, found in tests.items() if found.is_tested})
     if not store.options.declared(*MARKS):
         notes += forgotten_counts(header)
-    explained = {_name(note) for note in notes if note.kind is Kind.FIXED_BY_THE_REST}
-    explained |= {dict(n.facts)["other"] for n in notes if n.kind is Kind.GAPS_TELL}
+    explained = {note.column for note in notes if note.kind is Kind.FIXED_BY_THE_REST}
+    explained |= {dict(n.facts)["other"] for n in notes if n.kind is Kind.LEAK}
     for question, outcome in tests.items():
         if not outcome.is_tested:
             name = " with ".join(map(header.name, question.x + question.y))
             notes.append(Kind.SKIPPED(name=name, reason=sentences(outcome.notes)))
-        notes += [n for n in outcome.notes if n.kind in _TOLD and _name(n) not in explained]
+        notes += [n for n in outcome.notes if n.kind in _TOLD and n.column not in explained]
     notes += [n for found in discoveries for n in found.notes if n.kind.gravity is Gravity.WARNING]
     if hint := reading_hint(header.table):  # then the columns' own faults are beside the point
         warn(f"The frame may have been misread.{hint}")
     elif notes:
         warn(summary(notes))
-
-
-def _name(note: Note) -> str:
-    return str(dict(note.facts).get("name"))

@@ -143,14 +143,21 @@ def correct(
     return corrected
 
 
+def is_at_floor(pvalues: Any, draws: Any) -> Any:
+    """Whether each p-value is only a bound, as 1 / (1 + draws) is.
+
+    A file may have rounded it up. One from a whole importance sample is no bound.
+    """
+    return (pvalues * (1 + draws) < 1.001) & (draws > 0) & (draws != _DRAWS_WITH_A_TAIL)
+
+
 def _warn_if_too_coarse(
     pvalues: np.ndarray, draws: np.ndarray, reject: np.ndarray, options: Options
 ) -> None:
     """Warn if tests fail the correction only because no more permutations were drawn."""
-    # A file may have rounded a p-value up. One from a whole importance sample is at no floor.
-    is_at_floor = (pvalues * (1 + draws) < 1.001) & (draws > 0) & (draws != _DRAWS_WITH_A_TAIL)
-    at_best = adjust(np.where(is_at_floor, 0, pvalues), options)[1]
-    if count := np.count_nonzero(at_best & ~reject & is_at_floor):
+    is_floor = is_at_floor(pvalues, draws)
+    at_best = adjust(np.where(is_floor, 0, pvalues), options)[1]
+    if count := np.count_nonzero(at_best & ~reject & is_floor):
         warn(
             f"{count} of these tests are not rejected only because their p-values are at the floor "
             "of their permutations, and may be far smaller. Run the screen again with "

@@ -53,8 +53,12 @@ def storable(results: pd.DataFrame) -> pd.DataFrame:
         return _with(results, {name: map(_level_as_text, results[name]) for name in _LEVELS})
     require_columns(results, *_LABELS)
     results = restored(results)
-    names = [name for name in _LABELS + _TUPLES if name in results]
-    return _with(results, {name: map(_as_text, results[name]) for name in names})
+    texts: dict[str, Any] = {
+        n: map(_as_text, results[n]) for n in _LABELS + _TUPLES if n in results
+    }
+    if "outcome" in results:
+        texts["outcome"] = map(_level_as_text, results["outcome"])
+    return _with(results, texts)
 
 
 def restored(results: pd.DataFrame) -> pd.DataFrame:
@@ -89,6 +93,11 @@ def require_columns(results: pd.DataFrame, *columns: str) -> None:
                 f"The results have no column {column!r}; pass a frame from test, screen or links."
                 + suggestion(column, results.columns)
             )
+
+
+def check_top(top: int | None) -> None:
+    if top is not None and (not isinstance(top, int | np.integer) or top < 1):
+        raise ValueError(f"top={top!r} is not valid: use a positive integer, or None for all.")
 
 
 def objects(values: Iterable[Any], index: pd.Index | None = None) -> pd.Series:

@@ -1,5 +1,8 @@
 """Variable selection."""
 
+import dataclasses
+import itertools
+from collections.abc import Container
 from typing import Any, Unpack
 
 import pandas as pd
@@ -11,11 +14,13 @@ from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.errors import UntestableError
-from .._common.notes import sentences
+from .._common.notes import Note, sentences
 from .._common.options import Keywords, Labels, Options
 from .._families.job import EstimateJob
 from .._families.runner import running
 from .._families.schedule import warn_if_few_groups
+from .._selection.leaks import barred_if_identifier, leaks
+from .._selection.notes import own_notes, without_redundancy
 from .._selection.select import Selection, Selector
 from .ask import name_of
 from .docs import with_passages
@@ -36,9 +41,8 @@ def select(
 ) -> pd.DataFrame:
     """Find the columns that carry information on y which the others do not.
 
-    Each forward step screens the remaining candidates given those kept, and keeps the
-    discovery with the strongest evidence. Backward steps then drop the weakest column
-    until each is a discovery given the others.
+    It adds the discovery with the strongest evidence, drops any column that is no discovery given
+    the others, and swaps a proxy for its causes, until nothing changes.
 
     Parameters
     ----------
@@ -46,8 +50,8 @@ def select(
     y : label or list of labels
         The target.
     candidates : list of labels, optional
-        By default all other columns. One warning sums up those that cannot be tested, and all
-        else that `screen` would note of them.
+        By default all other columns but identifiers. One warning sums up those that cannot be
+        tested or that give y away, and all else that `screen` would note of them.
     given : label or list of labels, optional
         Columns that are accounted for throughout.
     {executor}
@@ -65,8 +69,9 @@ def select(
 
     Notes
     -----
-    The p-values are optimistic, because the same rows chose the columns. Causes that
-    tell nothing one at a time, as in an exclusive or, are missed.
+    The p-values are optimistic, because the same rows chose the columns. Unlike `test`, it does not
+    allow for a poor fit; a column that this could explain has a note. Causes that tell nothing one
+    at a time, as in an exclusive or, are missed.
 
     Examples
     --------
@@ -80,8 +85,12 @@ def select(
     store, asked = load_candidates(header, y, candidates, given, checked)
     with running(selection_store(store, asked), executor) as runner:
         selection = Selector(runner, asked).select()
-        warn_of_selection(header, runner.store, asked, selection)
-    tests = selection.kept
+    leaked = leaks(store, asked)
+    warn_of_selection(header, runner.store, asked, selection, leaked)
+    tests = {
+        q: dataclasses.replace(test, notes=own_notes(store, q, test, selection.columns, leaked))
+        for q, test in selection.kept.items()
+    }
     with running(store, executor) as runner:  # in the frame's own order, as `estimate` has it
         outcomes = runner.run([EstimateJob(*test) for test in tests.items()])
     names = [name_of(header, question, None, y) for question in tests]
@@ -102,6 +111,11 @@ def load_candidates(
     header.refuse_marks(options, pool + target)
     header.refuse_repeats(pool + target + common, "is a candidate and also in y or given")
     store = load(header, pool + target + common, options)
+    if candidates is None:
+        store.columns = {
+            **store.columns,
+            **{p: barred_if_identifier(store.columns[p]) for p in pool},
+        }
     store.complete(question.columns, store.rows(question))  # raises if they are unfit
     warn_if_few_groups(len(pool), store)
     return store, Family(pool, target, common)
@@ -113,14 +127,22 @@ def selection_store(store: ColumnStore, asked: Family) -> ColumnStore:
 
 
 def warn_of_selection(
-    header: Header, store: ColumnStore, asked: Family, selection: Selection
+    header: Header,
+    store: ColumnStore,
+    asked: Family,
+    selection: Selection,
+    leaked: dict[int, list[Note]],
+    shown: Container[int] = (),
 ) -> None:
-    """One warning sums up what the tests would have said of the columns."""
+    """Sum up in one warning what the tests would have said of the columns not ``shown``."""
     untestable = selection.untestable
     if asked.xs and len(untestable) == len(asked.xs):
         reason = sentences(next(iter(untestable.values())).notes)
         raise UntestableError(f"No candidate can be tested: {reason}.{reading_hint(header.table)}")
+    asked = asked.where(lambda position: position not in shown)
     family = asked.where(lambda position: store.is_usable(position, asked.given))
-    tests = {question: found for question, found in selection.passed.items() if found.is_tested}
+    every = selection.passed | selection.kept
+    tests = {q: without_redundancy(test) for q, test in every.items() if test.is_tested}
     tests |= {Question((p,), ()): found for p, found in untestable.items() if p in family.xs}
-    warn_of_columns(header, store, asked, family, tests, selection.kept.values())
+    first = itertools.chain(*leaked.values())
+    warn_of_columns(header, store, asked, family, tests, selection.kept.values(), first)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.codes import combine_codes
 from .._common.notes import Kind, Note
 from .column import CompleteColumn
-from .duplicates import count_copies, is_a_table_of_combinations
+from .duplicates import has_copies
 from .given import Given
-from .records import COARSE, Records
 from .store import ColumnStore, Rows
 
 _DEVIATIONS = 3  # by which each side must pass chance
@@ -32,6 +32,7 @@ class TestedColumns(NamedTuple):
     y: list[CompleteColumn]
     given: Given
     residuals: Callable[[CompleteColumn], CompleteColumn]  # of a column, by the test's own fit
+    both: str  # x and y, as a note names them
 
     @property
     def names(self) -> set[str]:
@@ -39,23 +40,17 @@ class TestedColumns(NamedTuple):
 
 
 def dependent_rows(store: ColumnStore, rows: Rows, tested: TestedColumns) -> list[Note]:
-    """The first that shows: a frequency table, duplicates, subjects, or a time series."""
-    signs, sides, given = store.structure.signs, tested.x + tested.y, tested.given
+    """Note the first that shows: duplicates, subjects, or a time series."""
+    signs, names = store.structure.signs, tested.both
     if signs is None:
         return []
-    columns, names = sides + given.columns, ", ".join(sorted(column.name for column in sides))
-    if is_a_table_of_combinations(columns):
-        return [Kind.FREQUENCIES(names=", ".join(sorted(column.name for column in columns)))]
-    is_coarse = sum(len(column.counts) <= COARSE for column in columns) >= 2
-    witnesses, records = signs.records if is_coarse else Records()
-    others = [store.witness(c, rows) for c in witnesses if c.name not in tested.names]
-    level = _subjects(tested, [store.witness(column, rows) for column in signs.index_levels])
-    copies = count_copies(sides, given.columns, others)
-    for record, more in (records and store.witness(records, rows), []), (level, others):
-        if record and not copies and all(c.is_function_of(record) for c in sides + more):
-            copies = given.n - len(record.counts)
-    if copies:
-        return [Kind.DUPLICATES(copies=copies, n=given.n)]
+    if signs.copies:
+        return [Kind.DUPLICATES(copies=signs.copies, n=store.n, subset=signs.but_for)]
+    sides = tested.x + tested.y
+    level = _subjects(tested, [store.index_level(column, rows) for column in signs.index_levels])
+    if has_copies(sides) or (level and all(column.is_function_of(level) for column in sides)):
+        distinct = int(combine_codes([column.codes for column in sides]).max()) + 1
+        return [Kind.DUPLICATES(copies=rows.n - distinct, n=rows.n, subset=f" in {names}")]
     if level:
         return [Kind.SUBJECTS(names=names, level=level.name)]
     times = signs.frame_rows if signs.times is None else signs.times

@@ -8,6 +8,7 @@ from .column import CompleteColumn, median, standardized
 _ROUNDING = 1e-9  # of a column's typical deviation
 # Twice the step leaves a smooth curve four times as far from a chord, and noise no farther.
 _SMOOTH_GROWTH = 2.0
+_LINEAR = 0.9999  # a correlation that only rounding keeps from 1
 
 
 def fixed_by(column: CompleteColumn, given: list[CompleteColumn], sees_ranks: bool) -> Note | None:
@@ -20,8 +21,18 @@ def fixed_by(column: CompleteColumn, given: list[CompleteColumn], sees_ranks: bo
     if _is_function_of(column, given):
         return Kind.DETERMINED(name=column.name)
     if sees_ranks and (twin := _shares_ranks_with(column, given)):
-        return Kind.SAME_RANKS(name=column.name, other=twin.name)
+        kind = Kind.MULTIPLE if _is_multiple_of(column, twin) else Kind.SAME_RANKS
+        return kind(name=column.name, other=twin.name)
     return None
+
+
+def _is_multiple_of(column: CompleteColumn, other: CompleteColumn) -> bool:
+    """Whether it is nearly linear in the other, with a slope that subtracting would not undo."""
+    if not (column.is_finite and other.is_finite):
+        return False
+    x, y = (c.transformed("none") for c in (other, column))
+    is_linear = abs(standardized(x) @ standardized(y)) / len(x) > _LINEAR
+    return bool(is_linear and not np.isclose(np.ptp(x), np.ptp(y), rtol=0.01, atol=0))
 
 
 def _shares_ranks_with(

@@ -34,7 +34,7 @@ def telling_gaps(column: Column, other: Column) -> list[Note]:
     if np.ptp(beside) or np.mean(elsewhere == beside[0]) > 0.5:
         return []
     log_chance = len(beside) * math.log(np.mean(other.codes[is_known] == beside[0]))
-    return [Kind.GAPS_TELL(name=column.name, other=other.name)] if log_chance < -_SURPRISE else []
+    return [Kind.LEAK(name=column.name, other=other.name)] if log_chance < -_SURPRISE else []
 
 
 def gaps_that_follow(column: Column, other: Column) -> list[Note]:
@@ -51,7 +51,7 @@ def gaps_that_follow(column: Column, other: Column) -> list[Note]:
         below = np.cumsum(sizes - 2 * gaps)
         errors = min(gaps.sum() + below.min(), (sizes - gaps).sum() - below.max())
     is_told = errors < _FEW_ERRORS * fewer
-    return [Kind.GAPS_FOLLOW(name=column.name, other=other.name)] if is_told else []
+    return [Kind.LEAK(name=column.name, other=other.name)] if is_told else []
 
 
 def costliest(columns: list[Column], rows: np.ndarray) -> str:

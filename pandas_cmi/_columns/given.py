@@ -54,10 +54,11 @@ class Given(Keeps):
         if count <= (2 if is_lagged else 1):  # one past value of each side is the least
             return []
         if self.n < ROWS_PER_NUMERIC_GIVEN * count:
-            return [Kind.FEW_ROWS(rows=self.n, columns=count)]
+            return [Kind.FEW_ROWS(rows=f"{self.n} rows", columns=count)]
         stratum = int(sizes @ sizes) // self.n  # as a typical row sees it
         if stratum < _STRATUM_ROWS_PER_NUMERIC_GIVEN * count and not pools_strata:
-            return [Kind.FEW_ROWS_IN_LEVELS(rows=stratum, columns=count)]
+            rows = f"about {stratum} rows in each combination of the given categories"
+            return [Kind.FEW_ROWS(rows=rows, columns=count)]
         return []
 
 

@@ -1,5 +1,6 @@
 """How a frame's rows hang together: what the user has declared, and signs of what they have not."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -13,8 +14,8 @@ from .._common.options import NO_REPLICATES, Options
 from .column import Column
 from .convert import convert
 from .counts import as_amounts
+from .duplicates import copies_among
 from .labels import Header
-from .records import Records, read_records
 from .times import holds_times, read_times
 
 _NEARLY_ALL = 0.8
@@ -25,24 +26,36 @@ class Signs(NamedTuple):
 
     times: np.ndarray | None = None  # the rank of each row's time, if the index has one
     index_levels: tuple[Column, ...] = ()  # those that repeat, and so may be subjects
-    records: Records = Records()
+    copies: int = 0  # rows of the frame that repeat an earlier one, if chance does not explain them
+    but_for: str = ""  # the identifiers in which those rows differ, as a note names them
     frame_rows: np.ndarray | None = None  # where each row stood in the frame, if they were sorted
 
     def taken(self, order: np.ndarray) -> "Signs":
-        witnesses, copies = self.records
-        return Signs(
-            None if self.times is None else self.times[order],
-            tuple(level.taken(order) for level in self.index_levels),
-            Records(tuple(c.taken(order) for c in witnesses), copies and copies.taken(order)),
-            order,
-        )
+        times = None if self.times is None else self.times[order]
+        levels = tuple(level.taken(order) for level in self.index_levels)
+        return self._replace(times=times, index_levels=levels, frame_rows=order)
 
 
-def read_signs(header: Header, columns: Iterable[Column], for_tests: bool) -> Signs:
+def read_signs(header: Header, for_tests: bool) -> Signs:
     times = _ranks_in_time(header.table.index)
-    if not for_tests:
+    if not for_tests or not header.n:
         return Signs(times)
-    return Signs(times, _repeating_levels(header.table.index), read_records(header, columns))
+    keys: list[str] = []
+
+    def codes_of_columns() -> Iterator[np.ndarray]:
+        """A join gives each copy of a record an identifier of its own, so those are left out."""
+        for position in range(header.width):
+            series = header.series(position)
+            with contextlib.suppress(TypeError, ValueError, NotImplementedError):  # as for lists
+                codes = pd.factorize(series)[0] + 1
+                if codes.max() < header.n or series.dtype.kind == "f" or len(keys) > 1:
+                    yield codes
+                else:
+                    keys.append(header.name(position))
+
+    copies = copies_among(codes_of_columns(), header.n)
+    but_for = f" but for {' and '.join(sorted(keys))}" if keys else ""
+    return Signs(times, _repeating_levels(header.table.index), copies, but_for)
 
 
 def counted_rows(header: Header, options: Options) -> np.ndarray | None:

@@ -125,14 +125,14 @@ class ColumnStore:
     def marks(self, rows: Rows) -> list[CompleteColumn]:
         return [self._on(c, ("mark", i), rows) for i, c in enumerate(self.structure.marks)]
 
-    def witness(self, column: Column, rows: Rows) -> CompleteColumn:
+    def index_level(self, column: Column, rows: Rows) -> CompleteColumn:
         """A column that is not tested, in which a gap is one more value."""
 
         def with_gaps_as_values() -> CompleteColumn:
             codes = column.codes + column.has_missing
             return dataclasses.replace(column, codes=codes).on(rows.mask)
 
-        return self._kept(("witness", id(column)), rows, with_gaps_as_values)
+        return self._kept(("index", id(column)), rows, with_gaps_as_values)
 
     def notes_on(self, question: Question) -> list[Note]:
         """What is odd about a question's columns, whatever is then done with them."""

@@ -28,8 +28,11 @@ NAMED_FOR_TIME = re.compile(
     re.IGNORECASE,
 )
 _NAMED_AS_KEY = re.compile(
-    r"(?:ID|[a-z]Id)$|(?i:(?:^|[_.\s])(?:id|idno|key|no|nr|number|parcel|serial|order|rownames)$)"
+    r"[a-z]I[dD]$|(?i:(?:^|[_.\s])(?:idno|key|no|nr|number|parcel|serial|order|row|rownames|index"
+    r"|(?:p|u|case|cust|customer|emp|hh|object|patient|person|row|subj|subject|user)?id)$)"
+    r"|^Unnamed: 0$"
 )
+_NAMED_FOR_A_SCALE = re.compile(r"rank|time|elapsed|second|minute|hour|day|week|month|year", re.I)
 _MISSING_MARKS = {
     "",
     *"? ?? - -- --- . .. \u2013 \u2014 na n/a n.a. n.a k.a. nan null missing".split(),
@@ -217,13 +220,14 @@ def _differ_by_rounding(distinct: np.ndarray) -> bool:
     return bool(np.ptp(distinct) <= _ROUNDING * size or (size < _ROUNDING and has_few_bits))
 
 
-def doubt_identifier(name: str, values: np.ndarray) -> str:
+def doubt_identifier(name: str, values: np.ndarray, in_any_order: bool = False) -> str:
     """A note on whole numbers that all differ: they count the rows, or are named like a key."""
     if len(values) < _LEAST_IDENTIFIED or (values != np.rint(values)).any():
         return ""
-    label = name.strip("'\"")
+    label, values = name.strip("'\""), np.sort(values) if in_any_order else values
     counts_rows = values[0] in (0, 1) and (np.diff(values) == 1).all()
-    if _NAMED_AS_KEY.search(label) or (counts_rows and not NAMED_FOR_TIME.search(label)):
+    is_scale = NAMED_FOR_TIME.search(label) or _NAMED_FOR_A_SCALE.search(label)
+    if _NAMED_AS_KEY.search(label) or (counts_rows and not is_scale):
         return (
             "looks like an identifier or a row number, whose links only show how the rows were "
             "numbered: leave it out, unless its size means something"

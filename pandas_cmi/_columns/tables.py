@@ -1,6 +1,7 @@
 """Signs that a frame is a frequency table, and that such a table holds its own totals."""
 
 import math
+from collections.abc import Container
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from .convert import convert, plain
 from .labels import Header
 
 _MOST_COLUMNS, _MOST_LEVELS, _MOSTLY_FULL = 12, 200, 0.5
+_MOST_CELLS = 20_000  # a longer frame is not searched for counts, which would take long
 _MANY_PATTERNS, _LARGE_COUNT = 100, 10
 _NAMES_OF_TOTALS = {"all", "sum", "total"}
 
@@ -19,7 +21,10 @@ def is_table_of(header: Header, position: int) -> bool:
     """Whether a column holds counts, beside which each combination of the others has one row."""
     if not 2 < len(header.labels) <= _MOST_COLUMNS or not header.n:
         return False
-    counts = convert(header.series(position), "", None, False)
+    series = plain(header.series(position))
+    if series.dtype.kind == "f" and np.modf(series.to_numpy(float, na_value=0))[0].any():
+        return False
+    counts = convert(series, "", None, False)
     if counts.values is None or counts.note or counts.codes.max() < 2:
         return False
     if not (counts.values >= 0).all() or (counts.values != np.rint(counts.values)).any():
@@ -35,9 +40,11 @@ def is_table_of(header: Header, position: int) -> bool:
     return len(np.unique(combine_codes(codes))) == header.n
 
 
-def forgotten_counts(header: Header) -> list[Note]:
-    wide = len(header.labels) > _MOST_COLUMNS
-    found = (i for i in range(header.width * (not wide)) if is_table_of(header, i))
+def forgotten_counts(header: Header, besides: Container[int] = ()) -> list[Note]:
+    """Name any column, ``besides`` some, that holds the counts of a frequency table."""
+    if len(header.labels) > _MOST_COLUMNS or header.n > _MOST_CELLS:
+        return []
+    found = (i for i in range(header.width) if i not in besides and is_table_of(header, i))
     return [Kind.UNCOUNTED(name=header.name(position)) for position in found]
 
 

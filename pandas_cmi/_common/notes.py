@@ -1,4 +1,7 @@
-"""What a result says about itself. A note is a kind and its facts; only this file words it."""
+"""What a result says about itself. A note is a kind and its facts, worded when it is shown.
+
+What is wrong with a single column is worded where it is found, and comes here as one fact.
+"""
 
 import enum
 import re
@@ -22,7 +25,7 @@ class Subject(enum.Enum):
 
 
 _MOST_NAMED, _MOST_CAUSES = 10, 15
-_LONGEST, _MOST_BRIEF = 350, 3  # letters of the notes that are told whole; and further notes
+_MOST_COLUMN_NOTES = 3  # in one row of results
 _INDEPENDENT = "but independent rows are assumed, so {risk}"
 
 
@@ -36,9 +39,9 @@ class Kind(enum.Enum):
     ORDER = Gravity.DOUBT, "the correlation rests on the order of {name}, which {suspicion}"
     GAPS_AS_LEVEL = (
         Gravity.DOUBT,
-        "the gaps of {name} are one level under missing='category', but rows with a gap in a given "
-        "column are not alike in it, so {risk}: use missing='drop', unless a gap is an answer of "
-        "its own",
+        "the missing values of {name} are one level under missing='category', but rows that lack a "
+        "given column are not alike in it, so {risk}: use missing='drop', unless a missing value "
+        "is an answer of its own",
     )
     EMPTY_ROWS = (
         Gravity.DOUBT,
@@ -50,32 +53,40 @@ class Kind(enum.Enum):
         Gravity.REMARK,
         "{name} is a function of the given columns, and has nothing more to tell",
     )
-    GAPS_TELL = (
+    MULTIPLE = (
+        Gravity.REMARK,
+        "{name} is a multiple of {other} but for rounding, and has nothing more to tell: use only "
+        "one of them",
+    )
+    COPY = (
+        Gravity.REMARK,
+        "{name} is a multiple or a near copy of what it is interchangeable with: keep either one",
+    )
+    RECODING = (
+        Gravity.WARNING,
+        "{name} is a function of {other}, or {other} of it, as a copy, a logarithm or bands are: "
+        "if one was computed from the other, leave {name} out",
+    )
+    LEAK = (
         Gravity.DOUBT,
-        "the missing values of {name} give away {other}: {other} is the same in all rows where "
-        "{name} is not missing. A test uses only those rows, so it cannot see this link. If "
-        "{name} is recorded only once {other} is known, it is a leak, so leave it out; otherwise "
-        "test a column that says whether it is missing",
+        "the missing values of {name} give away {other}, or nearly, so the rows that have it are "
+        "unlike the rest: if it is recorded only once {other} is known, it is a leak, so leave it "
+        "out. Otherwise use a column that says whether it is missing",
     )
     ROWS_LOST = (
         Gravity.DOUBT,
-        "{lost:,} of {total:,} rows are dropped for gaps in given, most of them in {names}: leave "
-        "out any of those that is no confounder",
+        "{lost:,} of {total:,} rows are dropped for missing values in {names}: leave out any of "
+        "those that is no confounder",
     )
     COULD_BE_FILLED = (
         Gravity.DOUBT,
-        "{lost:,} of {total:,} rows are dropped for gaps in given, most of them in {names}: pass "
+        "{lost:,} of {total:,} rows are dropped for missing values in {names}: pass "
         "missing='fill', which keeps {saved:,} of them",
     )
     NOT_FILLED = (
         Gravity.REMARK,
-        "{lost:,} of {total:,} rows are dropped for gaps in {names}, since filling those could "
-        "bias the answer: leave such a column out only if it is no confounder",
-    )
-    GAPS_FOLLOW = (
-        Gravity.DOUBT,
-        "the gaps of {name}, which is given, all but give away {other}, so the rows that have it "
-        "are unlike the rest: if it is recorded only once {other} is known, leave it out of given",
+        "{lost:,} of {total:,} rows are dropped for missing values in {names}, since filling those "
+        "could bias the answer: leave such a column out only if it is no confounder",
     )
     MASKED = (
         Gravity.WARNING,
@@ -93,6 +104,11 @@ class Kind(enum.Enum):
         "{name} is linked alone, and these rows are too few to tell whether the direct columns "
         "explain that: use more rows",
     )
+    DOUBTFUL_DRIVER = (
+        Gravity.DOUBT,
+        "the link of {names} is faint, and could be only what the fit on the other columns has "
+        "missed: confirm it with test(), which is stricter",
+    )
     PASSED_OVER = (
         Gravity.REMARK,
         "it showed no sign of a link among so many candidates, and was neither tested nor sized: "
@@ -100,9 +116,8 @@ class Kind(enum.Enum):
     )
     FIXED_BY_THE_REST = (
         Gravity.DOUBT,
-        "the other columns fix {name}: it can be computed from them. With given_rest, that hides "
-        "real links and makes false ones among these columns. If they are dummies of one column, "
-        "use that original column instead, and if they are parts and their total, leave the total "
+        "{name} can be computed from the other columns, which under given_rest hides real links "
+        "and makes false ones: use the original column in place of its dummies, or leave a total "
         "out",
     )
     SAME_RANKS = (
@@ -134,9 +149,8 @@ class Kind(enum.Enum):
     )
     LEFT_OUT = (
         Gravity.REMARK,
-        "{count} of {n} rows are left out of the test, because they are outliers in a given "
-        "column and x and y both follow it there, so no like rows can be compared with them. The "
-        "result is about the other rows: to ask about these, test them by themselves",
+        "{count} of {n} rows are left out of the test, because they are outliers in a given column "
+        "that {names} both follow: to ask about those rows, test them by themselves",
     )
     WIDE_SIDE = (
         Gravity.REMARK,
@@ -154,41 +168,35 @@ class Kind(enum.Enum):
     )
     NO_NOISE_LEFT = (
         Gravity.DOUBT,
-        "given fixes {name}, or nearly, as it does a model's score. What is left of it is mostly "
-        "what the fit has missed, so {risk}: judge the size of a difference, and not its p-value",
+        "the given columns nearly determine {name}, as they do a model's score. What is left of it "
+        "is mostly what the fit has missed, so {risk}: judge the size of a difference, and not its "
+        "p-value",
     )
     NOT_AMONG_GROUPS = (
         Gravity.DOUBT,
         "the {count} groups are too few for the {lines} given numbers and levels that are constant "
-        "in each, so x and y were compared only inside groups, and a link among them is not seen: "
+        "in each, so {names} were compared only inside groups, and a link among them is not seen: "
         "put fewer such columns in given",
     )
     FEW_ROWS = (
         Gravity.DOUBT,
-        "{rows} rows are too few for {columns} numeric given columns, so {risk}: keep only the "
-        "likeliest confounders in given, about one for every 50 rows",
-    )
-    FEW_ROWS_IN_LEVELS = (
-        Gravity.DOUBT,
-        "about {rows} rows in each combination of the given categories are too few for {columns} "
-        "numeric given columns, so {risk}: merge levels, or put fewer columns in given",
+        "{rows} are too few for {columns} numeric given columns, so {risk}: keep only the "
+        "likeliest confounders in given",
     )
     POOR_FIT = (
         Gravity.DOUBT,
-        "x and y both depend on given in more detail than these rows can show, and what was "
-        "missed can look like a link, so {risk}: confirm the link on more rows. If a given column "
-        "holds numbers that are really labels, list it in categorical=",
+        "{names} both depend on the given columns in more detail than these rows can show, and "
+        "what was missed can look like a link, so {risk}: confirm the link on more rows",
     )
     MAY_MISS = (
         Gravity.DOUBT,
-        "x and y both depend on given in more detail than these rows can show. The test was made "
-        "stricter to allow for that, so a link may have been missed: use more rows, or take "
-        "columns that are no confounders out of given",
+        "{names} both depend on the given columns in more detail than these rows can show. The "
+        "test was made stricter to allow for that, so a link may have been missed: use more rows",
     )
 
     OUT_OF_REACH = (
         Gravity.WARNING,
-        "the {units} in which x and y vary are too few to reach alpha={alpha}, however strong the "
+        "the {units} in which {names} vary are too few to reach alpha={alpha}, however strong the "
         "link, so finding none means nothing: use more {units}, or plan with a larger alpha",
     )
     POOR_OVERLAP = (
@@ -245,15 +253,10 @@ class Kind(enum.Enum):
     )
     DUPLICATES = (
         Gravity.WARNING,
-        f"{{copies}} of {{n}} rows are duplicates, {_INDEPENDENT}: if each is an observation "
-        "of its own, as in an expanded frequency table, the result stands (to avoid this warning, "
-        "pass counts= on the table itself). If records were repeated, use drop_duplicates(), or "
-        "groups= with their identifier",
-    )
-    FREQUENCIES = (
-        Gravity.DOUBT,
-        "every combination of {names} occurs equally often, as in a frequency table: if a column "
-        "says how often each row occurred, pass it as counts=",
+        f"{{copies}} of {{n}} rows are duplicates{{subset}}, {_INDEPENDENT}: if records were "
+        "repeated, use drop_duplicates(), or groups= with their identifier. If each row is an "
+        "observation of its own, as in an expanded frequency table, the result stands (counts= on "
+        "the table itself avoids this warning)",
     )
     UNCOUNTED = (
         Gravity.WARNING,
@@ -278,8 +281,8 @@ class Kind(enum.Enum):
     )
     SERIAL = (
         Gravity.WARNING,
-        f"{{names}} are serially correlated, {_INDEPENDENT}: use lagged() for a time series, or "
-        "groups= for repeated measures",
+        f"neighbouring rows are alike in {{names}}, {_INDEPENDENT}: pass groups= if the rows come "
+        "in batches, such as towns or subjects, or use lagged() for a time series",
     )
     TREND = (
         Gravity.WARNING,
@@ -300,8 +303,8 @@ class Kind(enum.Enum):
 
     GAPS = (
         Gravity.DOUBT,
-        "the step of {name} was taken to be {step}, so {lost} of {n} rows follow a gap and are "
-        "lost: if that is wrong, check how the dates were read, as with dayfirst=",
+        "the step of {name} was taken to be {step}, so {lost} of {n} rows follow a skipped step "
+        "and are lost: if that is wrong, check how the dates were read, as with dayfirst=",
     )
     OTHER_STEPS = (
         Gravity.DOUBT,
@@ -325,27 +328,28 @@ class Note(NamedTuple):
     kind: Kind
     facts: tuple[tuple[str, Any], ...]
 
+    @property
+    def column(self) -> str | None:
+        """The name of the one column that it is about, if there is one."""
+        return dict(self.facts).get("name")
+
+    def text(self, subject: Subject = Subject.TEST) -> str:
+        return self.kind.template.format(risk=subject.value, **dict(self.facts))
+
+
+# A column of which the given ones leave nothing, or next to nothing.
+DETERMINING = Kind.DETERMINED, Kind.MULTIPLE, Kind.SAME_RANKS, Kind.NEARLY_DETERMINED
+
 
 def sentences(
     notes: Iterable[Note], subject: Subject = Subject.TEST, least: Gravity = Gravity.REMARK
 ) -> str:
-    """The notes of at least some gravity, each once, and the gravest first.
-
-    The first is told whole, and so is every warning. Once the text is long, others get a clause.
-    """
+    """Join the notes of at least some gravity, each once, and the gravest first."""
     chosen = [note for note in dict.fromkeys(notes) if note.kind.gravity >= least]
-    whole: list[str] = []
-    brief: list[str] = []
-    for note in sorted(chosen, key=lambda note: (-note.kind.gravity, note.kind is Kind.COLUMN)):
-        text = note.kind.template.format(risk=subject.value, **dict(note.facts))
-        has_room = not brief and sum(map(len, whole)) + len(text) <= _LONGEST
-        if not whole or has_room or note.kind.gravity >= Gravity.WARNING:
-            whole.append(text)
-        else:
-            brief.append(re.split(r"(?<=[a-z)'])[:,.;] (?!')", text, maxsplit=1)[0])
-    if len(brief) > _MOST_BRIEF:
-        brief[_MOST_BRIEF:] = [f"and {len(brief) - _MOST_BRIEF} more, which kinds() may show"]
-    return "; ".join(whole + brief)
+    cut = [note for note in chosen if note.kind is Kind.COLUMN][_MOST_COLUMN_NOTES:]
+    chosen.sort(key=lambda note: (-note.kind.gravity, note.kind is Kind.COLUMN))
+    texts = [note.text(subject) for note in chosen if note not in cut]
+    return "; ".join(texts + [f"kinds() has notes on {len(cut)} more of these columns"] * bool(cut))
 
 
 def summary(notes: Iterable[Note]) -> str:
@@ -365,5 +369,7 @@ def summary(notes: Iterable[Note]) -> str:
         likewise = f" The same goes for {', '.join(others[:_MOST_NAMED])}{more}." * bool(others)
         lines.append(f"{sentences([found[first]])}.{likewise}")
     if len(lines) > _MOST_CAUSES:
-        lines[_MOST_CAUSES:] = ["There are more causes: see kinds()."]
+        lines[_MOST_CAUSES:] = [
+            f"There are {len(lines) - _MOST_CAUSES} more causes: screen() notes them pair by pair."
+        ]
     return "\n".join(lines)

@@ -44,7 +44,9 @@ def lone_rows(pair: KnnPair) -> list[Note]:
 def of_the_rows(pair: KnnPair) -> list[Note]:
     placed = {side.column: side for side in pair.x + pair.y}
     x, y = ([side.column for side in sides] for sides in (pair.x, pair.y))
-    tested = TestedColumns(x, y, pair.given, lambda column: placed[column].residuals(pair.given))
+    tested = TestedColumns(
+        x, y, pair.given, lambda column: placed[column].residuals(pair.given), _names(pair)
+    )
     return dependent_rows(pair.store, pair.rows, tested)
 
 
@@ -68,7 +70,7 @@ def of_the_fit(pair: KnnPair) -> list[Note]:
 
     notes = []
     if misleads(pair.x, pair.y) or misleads(pair.y, pair.x) or _jumps_are_missed(pair):
-        notes.append(Kind.POOR_FIT())
+        notes.append(Kind.POOR_FIT(names=_names(pair)))
     if not is_lagged:  # a trend gets a note of its own
         fixed = (side for side in pair.x + pair.y if leaves(side, _NO_NOISE))
         notes += [Kind.NEARLY_DETERMINED(name=side.column.name) for side in fixed]
@@ -99,3 +101,7 @@ def _intraclass(residuals: np.ndarray, number: CompleteColumn) -> float:
     products = np.square(np.bincount(number.codes, residuals)).sum() - squares
     correlation = products / pairs / (squares / len(residuals) + 1e-30)
     return max(0.0, float(correlation) - _BEYOND_CHANCE * math.sqrt(2 / pairs))
+
+
+def _names(pair: KnnPair) -> str:
+    return " and ".join(sorted(side.column.name for side in pair.x + pair.y))

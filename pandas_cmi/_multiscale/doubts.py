@@ -23,6 +23,8 @@ _COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the row
 # The share of what the fits explain that they may well have missed. Empirical: false links between
 # columns that follow a minimum or a ratio stay under it.
 _FRAGILE = 0.04
+_STRONG = 0.3  # a partial correlation that misfit has not been seen to give
+_SHRUNK_AWAY, _CONVINCING = 2.5, 4.0  # standard errors: `test` would find no link; or surely one
 
 
 def nearly_determined(columns: Side) -> list[Note]:
@@ -38,12 +40,14 @@ def fragile_link(pair: Pair, strength: float) -> list[Note]:
     m sqrt((1 - u_x) (1 - u_y) / (u_x u_y)), for the unexplained shares u. This solves for m.
     """
     given = pair.given
-    if given.is_shuffled_exactly(pair.options.k_perm).all():
+    if strength > _STRONG or given.is_shuffled_exactly(pair.options.k_perm).all():
+        return []
+    if pair.structure.is_panel:  # most of what is explained is each series' level, and that exactly
         return []
     u_x, u_y = (min(1, *(column.noise for column in side)) for side in pair.sides)
     if strength * math.sqrt(u_x * u_y) >= _FRAGILE * math.sqrt((1 - u_x) * (1 - u_y)):
         return []
-    return [Kind.FRAGILE_LINK(names=" and ".join(sorted(c.name for c in pair.columns)))]
+    return [Kind.FRAGILE_LINK(names=pair.names)]
 
 
 def too_few_rows(pair: Pair) -> list[Note]:
@@ -61,7 +65,7 @@ def wide_sides(pair: Pair) -> list[Note]:
 
 def left_out(pair: Pair) -> list[Note]:
     count = int(np.count_nonzero(pair.is_far))
-    return [Kind.LEFT_OUT(count=count, n=pair.given.n)] if count else []
+    return [Kind.LEFT_OUT(count=count, n=pair.given.n, names=pair.names)] if count else []
 
 
 def of_dependent_rows(store: ColumnStore, pair: Pair) -> list[Note]:
@@ -72,14 +76,30 @@ def of_dependent_rows(store: ColumnStore, pair: Pair) -> list[Note]:
         return fitted[column].standardised_residuals if is_fitted else column
 
     x, y = ([side.column for side in sides] for sides in pair.sides)
-    return dependent_rows(store, pair.rows, TestedColumns(x, y, pair.given, residuals))
+    return dependent_rows(store, pair.rows, TestedColumns(x, y, pair.given, residuals, pair.names))
 
 
-def beside_a_large_pvalue(notes: list[Note], shrinkage: Shrinkage) -> list[Note]:
+def beside_a_large_pvalue(pair: Pair, notes: list[Note], shrinkage: Shrinkage) -> list[Note]:
     """Beside a large p-value, the risk of a poor fit is that it has hidden a link."""
     if not shrinkage.bias or shrinkage.overall > _COSTLY:
         return notes
-    return [*(note for note in notes if note.kind is not Kind.POOR_FIT), Kind.MAY_MISS()]
+    return [
+        *(note for note in notes if note.kind is not Kind.POOR_FIT),
+        Kind.MAY_MISS(names=pair.names),
+    ]
+
+
+def in_a_selection(pair: Pair, notes: list[Note], z: float, bias: float) -> list[Note]:
+    """Replace the notes on the fits by one, if a link of ``z`` standard errors could be misfit.
+
+    A selection has not shrunk z for the ``bias``, so this asks what would be left if it had.
+    """
+    kinds = {note.kind for note in notes}
+    shrunk = Shrinkage(bias=bias).less_bias(np.array([z]), np.array([True]))[0]
+    is_rough = bool(kinds & {Kind.POOR_FIT, Kind.FEW_ROWS}) or shrunk < _SHRUNK_AWAY <= z
+    is_doubtful = z > 0 and (Kind.FRAGILE_LINK in kinds or (is_rough and shrunk < _CONVINCING))
+    others = [n for n in notes if n.kind not in (Kind.POOR_FIT, Kind.FEW_ROWS, Kind.FRAGILE_LINK)]
+    return others + [Kind.DOUBTFUL_DRIVER(names=pair.names)] * bool(is_doubtful)
 
 
 def poor_fit(pair: Pair, plan: Plan) -> list[Note]:
@@ -88,7 +108,7 @@ def poor_fit(pair: Pair, plan: Plan) -> list[Note]:
     for one, other in (pair.sides, pair.sides[::-1]) if given.numeric else ():
         if any(_has_unfitted_levels(column) for column in one):
             is_poor |= any(_follows_in_detail(column, given) for column in other)
-    return [Kind.POOR_FIT()] if is_poor else []
+    return [Kind.POOR_FIT(names=pair.names)] if is_poor else []
 
 
 def _has_unfitted_levels(side: FittedColumn) -> bool:

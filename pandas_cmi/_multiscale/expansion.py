@@ -211,7 +211,7 @@ def _jittered(
     """
     below = (np.cumsum(column.counts) - column.counts)[column.codes]
     ranks = below + 0.5 + random.random(len(below)) * column.counts[column.codes]
-    scores = column.normal_scores()
+    scores = normal_scores(column.doubled_ranks())
     moved = (special.ndtri(ranks / (len(ranks) + 1)) - scores) / scores.std()
     return residuals + np.where(column.counts[column.codes] > 1, moved, 0)
 

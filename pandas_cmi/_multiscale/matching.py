@@ -23,6 +23,7 @@ from .plan import Plan
 # The weight of a fit, in its residual deviations, beside the normal scores of `given`.
 _MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _FORM_WEIGHT = 10.0, 2.0, 10.0
 _COARSE = 0.1  # distinct values for each row
+_BLUR = 0.2  # of the first axis: more mixes more tied values, but matches them less closely
 _MAX_AXES = 10  # median splits never reach further ones
 
 
@@ -38,7 +39,8 @@ def match_rows(pair: Pair, plan: Plan, workers: Workers) -> Layout:
         return without_gaps(np.where(is_exact, 1 + given.n + given.cells, given.intercepts))
 
     parts = given.once(("parts", pair.options.k_perm), in_parts)
-    rows = np.random.default_rng(pair.seed).permutation(plan.rows)
+    random = np.random.default_rng(pair.seed)
+    rows = random.permutation(plan.rows)
     order, bounds = group_rows(parts.take(rows), len(rows))
     rows = rows.take(order)
     loose = rows[: len(rows) - np.count_nonzero(is_exact.take(rows))]
@@ -48,6 +50,9 @@ def match_rows(pair: Pair, plan: Plan, workers: Workers) -> Layout:
         for scores in threads.map(lambda column: prognostic_scores(column, given), pair.x + pair.y):
             coordinates += scores
     points = principal_points(coordinates, loose, parts.take(loose))
+    if plan.is_blurred.any():
+        noise = random.normal(size=points.shape) * plan.is_blurred.take(loose)
+        points += (_BLUR * points[:1].std() * noise).astype(np.float32)
     codes, stack = np.empty((2, len(rows)), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
     # This also reorders `loose`, and with it `rows`, of which it is a view.
     tree.cut(points, loose, bounds, (plan.tile_size, float(plan.set_size)), stack, codes)

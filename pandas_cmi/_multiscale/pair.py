@@ -44,6 +44,12 @@ class Pair(NamedTuple):
     def columns(self) -> list[CompleteColumn]:
         return [fitted.column for fitted in self.x + self.y]
 
+    @property
+    def names(self) -> str:
+        """Both sides as a note names them: sorted, but with a selection's target last."""
+        names = sorted(column.name for column in self.columns)
+        return " and ".join(sorted(names, key=self.structure.target.__contains__))
+
     def trends(self, side: Side | None = None) -> list[Trend]:
         """Return the fit of each column of a side, or of both."""
         return [fitted.trend for fitted in side or self.x + self.y]

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from .._regression.conditioning_set import ConditioningSet
+from .._regression.terms.tables import FEW_VALUES
 from .misfit import shared_misfit
 from .pair import Pair
 
@@ -18,6 +19,7 @@ MOST_ROWS_IN_A_TILE = 2 * _TILE  # of a frame that is not cut
 @dataclasses.dataclass(frozen=True)
 class Plan:
     is_exact: np.ndarray  # rows that are shuffled only among their equals in all of `given`
+    is_blurred: np.ndarray  # rows that would be, but for a selection: see `plan_of`
     rows: np.ndarray  # those that are matched: all that have a like row
     bias: float  # that misfit may give the test, in deviations
     is_cautious: bool  # the sums are shrunk for that bias, as everywhere but in a selection
@@ -33,9 +35,16 @@ class Plan:
 
 
 def plan_of(pair: Pair) -> Plan:
-    """Decide which rows are matched, how closely, and how they are permuted."""
+    """Decide which rows are matched, how closely, and how they are permuted.
+
+    Among rows that tie in a town's tax rate, nothing else about towns varies. So in a selection, a
+    number with many values counts only by its size, and its ties are blurred.
+    """
     given = pair.given
     is_exact = given.is_shuffled_exactly(pair.options.k_perm)
+    could_identify = any(len(column.counts) > FEW_VALUES for column in given.numeric)
+    is_blurred = is_exact & could_identify & pair.structure.is_selection
+    is_exact &= ~is_blurred
     has_numbers = any(column.is_numeric for column in pair.columns + given.columns)
     is_table = bool(is_exact.all()) and not has_numbers
     is_afresh = given.n <= (_MOST_TABLE_ROWS_AFRESH if is_table else MOST_ROWS_PERMUTED_AFRESH)
@@ -43,6 +52,7 @@ def plan_of(pair: Pair) -> Plan:
     is_singleton = given.once("singletons", lambda: _singletons(given))
     return Plan(
         is_exact=is_exact,
+        is_blurred=is_blurred,
         rows=np.flatnonzero(~(pair.is_far | is_singleton)),
         bias=shared_misfit(pair),
         is_cautious=not pair.structure.is_selection,

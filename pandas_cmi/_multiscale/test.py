@@ -127,6 +127,7 @@ def _with_notes(result: Outcome, prepared: Prepared, sums: NullSums | None) -> O
     notes, pair = notes_on_data(prepared), prepared.pair
     if pair and sums:
         notes += design_of(pair.structure).out_of_reach(pair) + doubts.wide_sides(pair)
+        z = 0.0
         # A reader may go by the usual level, however small alpha is.
         if result.is_found_at(max(pair.options.alpha, Options.alpha)):
             z = sums.score.observed(sums.observed, sums.shrinkage).z
@@ -134,5 +135,8 @@ def _with_notes(result: Outcome, prepared: Prepared, sums: NullSums | None) -> O
             strength = max(z / math.sqrt(result.n), prepared.views[0].largest_correlation())
             notes += doubts.fragile_link(pair, strength)
         else:
-            notes = doubts.beside_a_large_pvalue(notes, sums.shrinkage)
+            notes = doubts.beside_a_large_pvalue(pair, notes, sums.shrinkage)
+        if pair.structure.is_selection:
+            plan = prepared.views[0].plan
+            notes = doubts.in_a_selection(pair, notes, z, plan.bias if plan else 0)
     return dataclasses.replace(result, notes=tuple(notes))

@@ -9,7 +9,7 @@ from .._common.cache import Keeps, lazy
 from .._common.notes import Note
 from .conditioning_set import ConditioningSet, Sample
 from .fit import fit_trend
-from .own_units import Response, likelier_response
+from .own_units import Response, likelier_response, unranked_if_likelier
 from .ridge.basis import ROWS_PER_ROOT, ROWS_PER_ROOT_IN_SELECTION
 from .terms.search import Search
 from .trend import Trend
@@ -51,6 +51,8 @@ def fit_column(column: CompleteColumn, given: ConditioningSet, search: Search) -
     response = Response(column)
     if not (determined or given.sample.is_panel):
         response = likelier_response(column, given)
+        if search is Search.SMOOTH:
+            response = unranked_if_likelier(response, given)
     trend = fit_trend(targets_of(response.column, given.weights), given, response.column, search)
     return FittedColumn(column, response, trend, determined, search)
 

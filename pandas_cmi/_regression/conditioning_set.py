@@ -41,7 +41,13 @@ class Modifiers(NamedTuple):
 
 
 class ConditioningSet(Given):
-    def __init__(self, columns: list[CompleteColumn], n: int, sample: Sample = _SIMPLE, rows_per_root: int = ROWS_PER_ROOT) -> None:
+    def __init__(
+        self,
+        columns: list[CompleteColumn],
+        n: int,
+        sample: Sample = _SIMPLE,
+        rows_per_root: int = ROWS_PER_ROOT,
+    ) -> None:
         super().__init__(columns, n)
         self._rows_per_root = rows_per_root
         self.sample, self.groups, self.survey = sample, sample.groups, sample.survey

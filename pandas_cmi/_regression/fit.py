@@ -78,7 +78,7 @@ def _regressed(
     """
     middle = np.average(targets, axis=0, weights=None if basis.roots is None else basis.roots**2)
     centred = np.ascontiguousarray(basis.weighted((targets - middle).T, slice(None)))
-    best = selected(basis, centred[:, basis.rows], search=search)
+    best = selected(basis, centred[:, basis.rows], None, search)
     loose = best.loosened(*UNDERSMOOTHING)
     both = np.vstack([best.coefficients, loose.coefficients])
     fitted, smooth = np.split(best.model.predicted(both), 2)

@@ -53,7 +53,7 @@ _TOGETHER = 0.5  # of the rows that lack either of two columns, lack both
 _PENALTY = 0.02  # of the rows, for the regression that fills
 _DRAWS, _NEAREST = 96, 0.05  # of likely values, from this share of the rows that have them
 _IF_EXTREME = 7  # a normal column's tails vary about so many times as much as its other values
-_SCALE = 30  # distinct values; a column with more is a measurement, and no rating
+_RATING = 30  # distinct values; a column with more is a measurement
 _BY_CHANCE = 0.005  # the share of sound pages whose rows show a bias
 
 
@@ -313,9 +313,9 @@ def _fitted_reliance(
     gaps = np.count_nonzero(is_lacking, axis=1)
     # Missing values that are extreme show as further variance in their rows.
     excess, errors = _excess_variances(residuals, is_lacking)
-    # Those who skip a rating often vary more anyway, so there it counts only if extremes could show.
-    is_measured = [max(len(by_position[p].counts) for p in page.positions) > _SCALE for page in pages]
-    excess = (excess - errors / 2) * ((_IF_EXTREME * variances > errors) | is_measured)
+    # Those who skip a rating often vary more anyway, so it counts only if extremes could show.
+    values = np.array([max(len(by_position[p].counts) for p in page.positions) for page in pages])
+    excess = (excess - errors / 2) * ((_IF_EXTREME * variances > errors) | (values > _RATING))
     variances = excess.clip(variances, _IF_EXTREME * variances)
     # Under 1 / the rows that have the page, a reliance is too small for them to show.
     variances += 1 / np.maximum(basis.inputs.n - gaps, 1e-3)

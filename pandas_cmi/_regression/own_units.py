@@ -67,6 +67,33 @@ def likelier_response(column: CompleteColumn, given: ConditioningSet) -> Respons
     return Response(column)
 
 
+class _Unranked(CompleteColumn):
+    """A number that is fitted as it is: its standardised values stand for its normal scores."""
+
+    def normal_scores(self, weights: np.ndarray | None = None) -> np.ndarray:
+        return standardized(self.transformed("none"))
+
+
+@one_blas_thread()
+def unranked_if_likelier(response: Response, given: ConditioningSet) -> Response:
+    """Fit a continuous response in its own units, if that makes its values likelier.
+
+    Causes that add up in those units interact in normal scores, where a proxy of their sum then
+    seems to add to them. The likelihoods are those of `likelier_response`.
+    """
+    ranked = response.column
+    if len(given.columns) < 2 or not ranked.is_continuous or not ranked.is_finite:
+        return response
+    unranked = _Unranked(ranked.name, ranked.codes, ranked.values)
+    targets = np.array([ranked.normal_scores(given.weights), unranked.normal_scores()])
+    of_ranked, of_unranked = quick_residuals(targets, given).std(axis=1) + 1e-12
+    # The log of its deviation, over that of a normal column with the same entropy.
+    log_scale = _entropy(from_numbers("", targets[0])) - _entropy(from_numbers("", targets[1]))
+    if log_scale + math.log(of_unranked / of_ranked) < 0:
+        return Response(unranked, response.variance_share * math.exp(2 * log_scale))
+    return response
+
+
 @one_blas_thread()
 def likely_line(
     values: np.ndarray, given: ConditioningSet, beside: np.ndarray | None = None

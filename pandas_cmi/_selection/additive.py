@@ -218,7 +218,7 @@ def _link(of_x: np.ndarray, crossed: np.ndarray, of_y: np.ndarray, dof: float) -
 
 
 def _log_pvalue(squares: np.ndarray, dof: float) -> float:
-    """By Bartlett's chi-squared, from squared partial correlations; far out, by Chernoff's bound."""
+    """Test squared partial correlations by Bartlett's chi-squared, or Chernoff's bound on it."""
     rank, k = min(squares.shape), squares.size
     chi_square = -(dof - len(squares) / 2) * rank * math.log(max(1 - squares.sum() / rank, 1e-12))
     if (pvalue := special.chdtrc(k, chi_square)) > 1e-300:

@@ -18,7 +18,8 @@ import numpy as np
 from .._columns.family import Family
 from .._columns.question import Question
 from .._columns.store import ColumnStore
-from .._common.notes import Kind, Note
+from .._common.notes import DETERMINING, Kind, Note
+from .._common.options import Options
 from .._common.sequential import Outcome, Report, pvalues_of
 from .._common.workers import Workers
 from .._effects.sizes.size import Size
@@ -32,7 +33,6 @@ from .select import TAKEN_OVER, Selection, Selector
 _EXPLAINED = 0.5  # of its strength alone, an explained column keeps less than this
 _MIN_ROWS_LEFT = 0.8  # with fewer of its rows, a link may be lost for want of them
 _NEARLY_ALL = 0.05  # of what a column adds: so little left is worth a test on any number of rows
-_DETERMINED = Kind.DETERMINED, Kind.SAME_RANKS, Kind.NEARLY_DETERMINED
 
 
 class Role(enum.Enum):
@@ -72,6 +72,11 @@ class Finding(NamedTuple):
     alone: Judged
     beside: Judged
     notes: tuple[Note, ...] = ()  # on the role itself
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether a link is claimed given the direct columns."""
+        return self.role is Role.DIRECT or self.beside.is_discovery
 
 
 def explain_columns(selector: Selector, selection: Selection, confidence: float) -> list[Finding]:
@@ -195,11 +200,13 @@ def _why_unclear(
     [column] = alone.question.x
     name = model.name(column)
     for note in beside.outcome.notes:
-        if note.kind in _DETERMINED and dict(note.facts)["name"] == name:
+        if note.kind in DETERMINING and note.column == name:
             return (note,)
     rules_it_out = beside.size.strength.high < alone.strength
     if beside.outcome.n < _MIN_ROWS_LEFT * alone.outcome.n and not rules_it_out:
         return (Kind.FEW_LEFT(name=name, n=beside.outcome.n, total=alone.outcome.n),)
+    if beside.outcome.pvalue <= Options.alpha:  # another seed might make it a discovery
+        return (Kind.UNSETTLED(name=name),)
     is_halved = np.nan_to_num(beside.strength) < _EXPLAINED * alone.strength
     if is_halved and not rules_it_out and column in model.candidates:  # it may be so by chance
         modelled = model.among_candidates(direct)

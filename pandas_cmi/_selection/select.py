@@ -84,7 +84,10 @@ class Selector:
             swapped = self._swap(grown)
             if swapped == kept or (kept := self._without_doubtful(swapped)) == grown:
                 break
-        return Selection(self._backward(kept, self._count - len(kept)), passed, self._untestable)
+        tests = self._backward(kept, self._count - len(kept))
+        final = tuple(question.x[0] for question in tests)
+        dropped = self.tests([self.question((c,), final) for c in without(kept, *final)])
+        return Selection(tests, passed | dropped, self._untestable)
 
     def question(self, x: Columns, given: Columns) -> Question:
         return Question(x, self.family.ys, self.family.given + given)
@@ -145,7 +148,7 @@ class Selector:
         return tests | dict(zip(found.questions, found.outcomes, strict=True)), found.untested
 
     def _swap(self, kept: Columns) -> Columns:
-        """Replace each column that is no discovery given its substitutes, if they predict better."""
+        """Replace a column that is no discovery given its substitutes, if they predict better."""
         for column in sorted(set(kept) - self._swapped, key=self._evidence.__getitem__):
             self._swapped.add(column)
             if not (added := without(self.substitutes(column, kept), *self._untestable)):
@@ -156,7 +159,8 @@ class Selector:
                 continue
             jobs = [ErrorJob(self.question((), given)) for given in (kept, swapped)]
             before, after = self.runner.run(jobs)
-            if after < before * (1 - math.sqrt(2 / test.n)):  # by a standard error
+            # One column for another is a toss, unless it wins by a standard error.
+            if after < before * (1 - math.sqrt(2 / test.n) * (len(added) == 1)):
                 self._evidence |= dict.fromkeys(added, 0.0)
                 kept = swapped
         return kept

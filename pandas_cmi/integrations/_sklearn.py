@@ -87,6 +87,8 @@ class CMISelector(SelectorMixin, BaseEstimator):
         self.results_ = _METHODS[self.method](frame, y=name, given=self.given, **options)
         if len(skipped := self.results_[self.results_["pvalue"].isna()]):
             warn(f"Skipped {skipped['x'].tolist()}, as untestable: {skipped['note'].iloc[0]}.")
+        if self.method == "select":
+            _warn_of_notes(self.results_)
         header = Header(frame)
         kept = {*self.results_["x"][self.results_.get("reject", slice(None))]}
         kept |= {*header.named(header.find(self.given, "given"))}
@@ -99,6 +101,8 @@ class CMISelector(SelectorMixin, BaseEstimator):
             return super().transform(_as_objects(X))
         check_is_fitted(self)
         validate_data(self, as_pandas(X[:0]), skip_check_array=True, reset=False)
+        if not self.support_.any():  # as scikit-learn says it of an array
+            warn("No features were selected: no column is linked to y clearly enough.")
         if isinstance(X, pd.DataFrame):
             return X.iloc[:, self.support_]
         names = X.column_names if hasattr(X, "column_names") else X.columns
@@ -128,6 +132,12 @@ class CMISelector(SelectorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = tags.target_tags.required = True
         return tags
+
+
+def _warn_of_notes(results: pd.DataFrame) -> None:
+    """A pipeline shows no results frame, so the notes on the kept columns come as one warning."""
+    if notes := dict.fromkeys(results["note"][results["note"] != ""]):
+        warn("Some of the columns that were kept have a note in results_:\n" + "\n".join(notes))
 
 
 def _check_order(X: Any, y: Any) -> None:

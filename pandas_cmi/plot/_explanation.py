@@ -1,47 +1,29 @@
 """The picture of `explain`."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
 
-from .._api.saved import require_columns, restored
+from .._api.saved import check_top, require_columns, restored
 from .._selection.explain import Role
-from ._style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    check_top,
-    listed,
-    new_axes,
-    notes_text,
-    plain_legend,
-    set_title,
-    text,
-    texts,
-    with_orders,
-)
+from .._summary import words
+from .._summary.words import listed, text
+from ._style import BLUE, GREY, new_axes, set_title, with_orders
 
-_MARKS: dict[str, dict[str, Any]] = {
-    Role.DIRECT.value: {"marker": "o", "color": BLUE},
-    Role.INTERCHANGEABLE.value: {"marker": "D", "color": ORANGE, "markersize": 5},
-}
-_OTHER_MARK: dict[str, Any] = {"marker": "o", "color": "#555555", "markersize": 4.5}
-_ALONE: dict[str, Any] = {"marker": "o", "color": GREY, "mfc": "white", "markersize": 6}
-_WORDS = 46  # letters of what explains a column
-_INCHES_FOR_A_LETTER, _INCHES_FOR_A_ROW = 0.068, 0.25
+_INCHES_FOR_A_LETTER, _INCHES_FOR_A_ROW = 0.068, 0.27
+_NOTED = " *"
 
 
 def explanation(table: pd.DataFrame, top: int | None = 25, ax: Axes | None = None) -> Axes:
-    """Show each column's strength alone and beside the direct columns, and what explains it.
+    """Show each direct column's share of y's variation and its change, and the others' roles.
 
     Parameters
     ----------
     table : DataFrame
-        From `explain`, fresh or saved.
+        From `explain`, fresh or saved. One without shares, as from release 0.5, shows strengths.
     top : int or None, default 25
         The most columns to show: the direct ones, and then those that are strongest alone. The
         title counts the others. None shows all that could be tested.
@@ -57,41 +39,46 @@ def explanation(table: pd.DataFrame, top: int | None = 25, ax: Axes | None = Non
     require_columns(table, "x", "y", "given", "explained_by", "strength_alone", "strength")
     check_top(top)
     table = restored(table).reset_index(drop=True)
-    shown = _shown(table, top)
-    names, words = with_orders(shown["x"], table), [_words(row) for row in shown.to_dict("records")]
+    size = "share" if "share" in table and table["share"].notna().any() else "strength"
+    shown = _shown(table, size, top)
+    rows, is_direct = shown.to_dict("records"), (shown["role"] == Role.DIRECT.value).tolist()
+    names = words.texts(shown["x"]) if size == "share" else with_orders(shown["x"], table)
+    remarks = [_remark(row) + _NOTED * bool(row.get("note")) for row in rows]
     if ax is None:
-        letters = max(map(len, names)) + max(map(len, words))
-        height = 1.75 + _INCHES_FOR_A_ROW * max(3, len(shown))
-        ax = new_axes(4.3 + _INCHES_FOR_A_LETTER * letters, height)
-    for place, row in enumerate(shown.to_dict("records")):
-        _draw_row(ax, place, row)
-    is_direct = (shown["role"] == Role.DIRECT.value).tolist()
+        letters = max(map(len, names)) + max(map(len, remarks))
+        height = 1.5 + _INCHES_FOR_A_ROW * max(3, len(shown))
+        ax = new_axes(3.2 + _INCHES_FOR_A_LETTER * max(letters, 45), height)
+
+    sizes = shown[size].fillna(0)
+    bars = ax.barh(range(len(shown)), sizes, 0.66, color=np.where(is_direct, BLUE, GREY))
+    if size == "share":
+        ax.bar_label(bars, shown[size].map(words.percent), padding=3, fontsize=9)
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set_yticks(range(len(shown)), names, parse_math=False, fontsize=9)
-    for place, (label, own) in enumerate(zip(ax.get_yticklabels(), words, strict=True)):
-        label.set_fontweight("bold" if is_direct[place] else "normal")
-        style: dict[str, Any] = {"fontsize": 9, "color": "black" if is_direct[place] else "#444444"}
+    for i, label in enumerate(ax.get_yticklabels()):
+        style: dict[str, Any] = {"fontsize": 9, "color": "black" if is_direct[i] else "#555555"}
+        label.set(fontweight="bold" if is_direct[i] else "normal", **style)
         at = ax.get_yaxis_transform()
-        ax.text(1.02, place, own, transform=at, va="center", parse_math=False, **style)
+        ax.text(1.02, i, remarks[i], transform=at, va="center", parse_math=False, **style)
     roles = shown["role"].to_numpy()
     for last in np.flatnonzero(roles[1:] != roles[:-1]):
         ax.axhline(last + 0.5, color="#cccccc", linewidth=0.6)
-    largest = np.nanmax(shown[["strength_alone", "strength_high"]].to_numpy(float), initial=0.1)
-    ax.set(xlim=(-0.02 * largest, 1.05 * largest), ylim=(len(shown) - 0.4, -0.6))
-    ax.set_xlabel("strength of the link, from 0 to 1", fontsize=9)
+    ax.set(xlim=(0, 1.2 * max(sizes.max(), 0.02)), ylim=(len(shown) - 0.4, -0.6))
+    along = "share of the variation" if size == "share" else "strength, given the direct columns"
+    ax.set_xlabel(along, fontsize=9)
     ax.tick_params(axis="x", labelsize=9)
     ax.tick_params(axis="y", length=0)
-    ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.grid(axis="x", color="#e6e6e6", linewidth=0.6)
-    ax.set_axisbelow(True)
-    _add_key_and_title(ax, table, shown)
+    ax.locator_params(axis="x", nbins=4)
+    ax.spines[["top", "right"]].set_visible(False)
+    _add_title(ax, table, shown)
     return ax
 
 
-def _shown(table: pd.DataFrame, top: int | None) -> pd.DataFrame:
-    """Role by role: the direct columns by their strength, and the others by theirs alone."""
+def _shown(table: pd.DataFrame, size: str, top: int | None) -> pd.DataFrame:
+    """Role by role: the direct columns by their size, and the others by their strength alone."""
     ranks = table["role"].map({role.value: i for i, role in enumerate(Role)})
-    size = table["strength"].where(ranks == 0, table["strength_alone"])
-    tested = table.assign(rank=ranks, size=size)[table["role"] != Role.UNTESTABLE.value]
+    sizes = table[size].where(ranks == 0, table["strength_alone"])
+    tested = table.assign(rank=ranks, size=sizes)[table["role"] != Role.UNTESTABLE.value]
     if tested.empty:
         raise ValueError("The table holds no tested column to plot; see its `note` column.")
     tier = np.select([tested["rank"] == 0, tested["role"] == Role.NO_LINK.value], [0, 2], 1)
@@ -99,50 +86,27 @@ def _shown(table: pd.DataFrame, top: int | None) -> pd.DataFrame:
     return chosen.iloc[:top].sort_values(["rank", "size"], ascending=[True, False], kind="stable")
 
 
-def _draw_row(ax: Axes, place: int, row: dict[Any, Any]) -> None:
-    mark = _MARKS.get(row["role"], _OTHER_MARK)
-    alone, beside = row["strength_alone"], row["strength"]
-    ax.plot([alone, beside], [place, place], ":", color="#999999", linewidth=0.9)
-    limits = row["strength_low"], row["strength_high"]
-    ax.plot(limits, [place, place], color=mark["color"], linewidth=1.8, solid_capstyle="butt")
-    ax.plot(alone, place, **_ALONE)
-    ax.plot(beside, place, **mark)
-
-
-def _words(row: dict[Any, Any]) -> str:
+def _remark(row: dict[Any, Any]) -> str:
+    """A direct column's change in words, or else its role."""
     role, others = Role(row["role"]), row["explained_by"]
+    if role is Role.DIRECT and pd.notna(row.get("change")):
+        what = "mean" if pd.isna(row["outcome"]) else f'"{text(row["outcome"], 20)}"'
+        first, second = (text(value, 24) for value in words.values_compared(row))
+        return f"from {first} to {second}: {what} goes from {words.means_compared(row)}"
     if role is Role.DIRECT:
-        shape = row.get("shape", "")
-        return textwrap.shorten(f"direct; {shape}" if shape else "direct", _WORDS, placeholder="…")
-    if not others:
-        return role.value
-    lead = {
-        Role.INTERCHANGEABLE: "interchangeable with",
-        Role.EXPLAINED: "explained by",
-    }.get(role, "unclear; partly explained by")
-    names = texts(others)
-    while len(names) > 1 and len(f"{lead} {', '.join(names)}") > _WORDS:
-        names.pop()
-    more = f" and {len(others) - len(names)} more" if len(names) < len(others) else ""
-    return f"{lead} {', '.join(names)}{more}"
+        return f"direct; {text(row['shape'])}" if row.get("shape") else "direct"
+    if role is Role.INTERCHANGEABLE:
+        return f"interchangeable with {listed(others)}"
+    return f"explained by {listed(others)}" if role is Role.EXPLAINED and others else role.value
 
 
-def _add_key_and_title(ax: Axes, table: pd.DataFrame, shown: pd.DataFrame) -> None:
-    level = table.attrs.get("confidence")
-    interval = f"{100 * level:g}% interval" if level else "interval"
-    handles = [
-        Line2D([], [], linestyle="", label="alone", **_ALONE),
-        Line2D([], [], label=f"beside the direct columns, with its {interval}", **_OTHER_MARK),
-    ]
-    plain_legend(ax, handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
-    direct = set(table["x"][table["role"] == Role.DIRECT.value])
-    common = tuple(label for label in table["given"].iloc[0] if label not in direct)
+def _add_title(ax: Axes, table: pd.DataFrame, shown: pd.DataFrame) -> None:
     order = table.attrs.get("orders", {}).get(str(table["y"].iloc[0]))
-    title = f"What is linked to {text(table['y'].iloc[0])}" + (f" ({text(order)})" if order else "")
+    is_ordered = order and "share" not in table
     hidden = table["role"].drop(shown.index).value_counts()
     counts = [f"{role.value} ({hidden[role.value]})" for role in Role if role.value in hidden]
     remarks = [f"not shown: {', '.join(counts)}"] if counts else []
-    remarks += notes_text(shown)
-    set_title(
-        ax, title + (f", given {listed(common)}" if common else ""), "; ".join(remarks), pad=24
-    )
+    if "note" in shown and shown["note"].any():
+        remarks.append(f"{_NOTED.strip()} has a note in the table")
+    title = words.question_of(table) + f" ({text(order)})" * bool(is_ordered)
+    set_title(ax, title, *remarks)

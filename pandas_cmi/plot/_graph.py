@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
+from .._api.saved import check_top
+from .._summary.words import given_text
 from ._layout import by_links, clearest_bend, parted
 from ._style import (
     BLUE,
     GREY,
     ORANGE,
-    check_top,
-    given_text,
     new_axes,
     notes_text,
     plain_legend,

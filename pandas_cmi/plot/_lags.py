@@ -7,22 +7,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from .._api.saved import check_top
+from .._summary.words import given_text, texts
 from ._style import (
     BLUE,
     GREY,
     MARKERS,
     NATS,
     PALETTE,
-    check_top,
     discovery_text,
-    given_text,
     is_unsized_panel,
     new_axes,
     notes_text,
     plain_legend,
     set_title,
     tested_rows,
-    texts,
 )
 
 _MOST_LINES = 3

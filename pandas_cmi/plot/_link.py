@@ -15,8 +15,9 @@ from .._columns.column import Column
 from .._columns.convert import plain
 from .._columns.frames import Frame
 from .._common.options import Keywords, Labels
+from .._summary.words import listed, text, texts
 from ._means import means as draw_means
-from ._style import BLUE, GREY, ORANGE, listed, new_axes, set_levels, set_title, text, texts
+from ._style import BLUE, GREY, ORANGE, new_axes, set_levels, set_title
 
 _MANY_ROWS = 3000  # more points would hide each other
 _SMOOTHED_ROWS = 200  # means of so many runs of rows stand for all in the smooth

@@ -7,17 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._api.saved import objects, require_columns
-from ._style import (
-    GREY,
-    MARKERS,
-    PALETTE,
-    listed,
-    new_axes,
-    plain_legend,
-    set_levels,
-    set_title,
-    texts,
-)
+from .._summary.words import listed, texts
+from ._style import GREY, MARKERS, PALETTE, new_axes, plain_legend, set_levels, set_title
 
 _SPREAD = 0.4  # of the space between levels, over which the lines' points are set apart
 

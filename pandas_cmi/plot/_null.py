@@ -11,7 +11,8 @@ from .._api.load import load, opened
 from .._columns.frames import Frame
 from .._common.options import Keywords, Labels
 from .._families.single import judged_draws
-from ._style import BLUE, NATS, ORANGE, given_text, new_axes, set_title, text
+from .._summary.words import given_text, text
+from ._style import BLUE, NATS, ORANGE, new_axes, set_title
 
 _LINEAR = 2.0  # scores past this are drawn on a logarithmic scale
 

@@ -10,20 +10,18 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 
 from .. import matrix
-from .._api.saved import are_links
+from .._api.saved import are_links, check_top
+from .._summary.words import given_text, texts
 from ._style import (
     BLUE,
     GREY,
     NATS,
-    check_top,
     discovery_text,
-    given_text,
     is_unsized_panel,
     new_axes,
     notes_text,
     set_title,
     tested_rows,
-    texts,
     with_orders,
 )
 

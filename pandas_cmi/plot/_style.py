@@ -1,6 +1,5 @@
 """Colours, titles and labels that all plots share."""
 
-import collections
 import textwrap
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -12,13 +11,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from .._api.saved import are_links, require_columns, restored
+from .._summary.words import text, texts
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
 BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#808080"
 NATS = "conditional mutual information (nats)"
 MARKERS = "osD^v<>p"
-_MAX_LABEL, _TITLE_LINE = 44, 70
+_TITLE_LINE = 70
 _MOST_WRAPPED = 5  # long labels of an axis; more are slanted
 
 
@@ -42,17 +42,6 @@ def is_unsized_panel(results: pd.DataFrame) -> bool:
     return "lag" in results and "nats" not in results and results.attrs.get("groups") is not None
 
 
-def given_text(results: pd.DataFrame) -> str:
-    sets = set(map(tuple, results["given"]))
-    if len(sets) == 1:
-        return f" given {only}" if (only := listed(sets.pop())) else ""
-    roles = zip(results["x"], results["y"], results["given"], strict=True)
-    if len({frozenset([x, y, *given]) for x, y, given in roles}) > 1:
-        return " given columns that vary by pair"
-    is_selection = "columns" not in results.attrs and len(set(results["y"])) == 1
-    return " given the others that were selected" if is_selection else " given all other columns"
-
-
 def with_orders(labels: Iterable[Hashable], results: pd.DataFrame) -> list[str]:
     """Each column's name, and which way is up if it has two levels."""
     labels, orders = list(labels), results.attrs.get("orders", {})
@@ -61,33 +50,6 @@ def with_orders(labels: Iterable[Hashable], results: pd.DataFrame) -> list[str]:
         f"{name} ({text(order)})" if order else name
         for name, order in zip(texts(labels), found, strict=True)
     ]
-
-
-def listed(labels: Any) -> str:
-    """Whole names as far as they fit, and then how many more there are."""
-    names = texts(labels) if isinstance(labels, tuple | list) else [text(labels)]
-    fitting = int(np.searchsorted(np.cumsum([len(name) + 2 for name in names]), _TITLE_LINE - 15))
-    if fitting >= len(names) - 1:
-        return ", ".join(names)
-    return f"{', '.join(names[:fitting])} and {len(names) - fitting} more"
-
-
-def texts(labels: Iterable[Hashable]) -> list[str]:
-    """Labels that would look alike once shortened stay whole."""
-    wholes = [_whole(label) for label in labels]
-    alike = collections.Counter(map(text, set(wholes)))
-    return [whole if alike[text(whole)] > 1 else text(whole) for whole in wholes]
-
-
-def text(label: object) -> str:
-    """Long labels lose their middle, since they tend to differ at the ends."""
-    whole, half = _whole(label), _MAX_LABEL // 2
-    return whole if len(whole) <= _MAX_LABEL else f"{whole[:half]}\u2026{whole[1 - half :]}"
-
-
-def _whole(label: object) -> str:
-    whole = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    return " ".join(whole.split())
 
 
 def set_levels(ax: Axes, places: range, labels: list[str]) -> None:
@@ -106,11 +68,6 @@ def discovery_text(results: pd.DataFrame) -> str:
         return "discovery"
     correction = results.attrs.get("correction") or "uncorrected"
     return f"discovery ({correction}, {results.attrs['alpha']})"
-
-
-def check_top(top: int | None) -> None:
-    if top is not None and (not isinstance(top, int | np.integer) or top < 1):
-        raise ValueError(f"top={top!r} is not valid: use a positive integer, or None for all.")
 
 
 def tested_rows(results: pd.DataFrame) -> pd.DataFrame:

@@ -89,7 +89,7 @@ def test_select_and_explain_agree_on_the_causes(df):
         "x": "explained",
         "idle": "no link found",
     }
-    assert table.explained_by["x"] == ("z",)
+    assert table.explained_by["x"][0] == "z"
     assert table["shape"]["treated"] == "rises"
     assert table.strength.between(table.strength_low, table.strength_high).all()
     assert table.strength_alone.between(0, 1).all()

@@ -76,7 +76,9 @@ def forward_backward(frame, y):
     is_table = all(dtype == "category" for dtype in frame.dtypes)
 
     def pvalue(x, given):
-        return g_squared(frame, x, y, given) if is_table else rivals.regression(frame, [x], [y], given)
+        return (
+            g_squared(frame, x, y, given) if is_table else rivals.regression(frame, [x], [y], given)
+        )
 
     kept = []
     while others := [label for label in frame.columns.drop(y) if label not in kept]:

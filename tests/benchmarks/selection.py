@@ -127,7 +127,9 @@ def blankets():
         for selector in SELECTORS:
             draws = 30 if selector == "ipss" else 120
             each = (study.repeat(pool, one_blanket, draws, selector, n) for n in (500, 5000))
-            rows.append([selector, draws, *(f"{m:.3f}" for f in each for m in np.nanmean(f, axis=0))])
+            rows.append(
+                [selector, draws, *(f"{m:.3f}" for f in each for m in np.nanmean(f, axis=0))]
+            )
     header = ["Selector", "Blankets", "500 rows: precision", "F1", "5,000 rows: precision", "F1"]
     study.publish("blankets", header, rows)
 

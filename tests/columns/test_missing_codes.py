@@ -225,7 +225,7 @@ def test_gaps_as_a_level_of_a_given_column_are_noted(rng):
     x, y = 1.5 * site + rng.normal(size=(2, 500))
     whole = pd.DataFrame({"site": np.array(list("abc"))[site], "x": x, "y": y})
     frame = whole.assign(site=whole.site.mask(rng.random(500) < 0.2))
-    said, options = "rows with a gap in a given column are not alike in it", {"missing": "category"}
+    said, options = "rows that lack a given column are not alike in it", {"missing": "category"}
     found, labelled = frame.cmi.test("x", "y", "site", **options), frame.fillna("lost")
     assert said in found.note[0]
     assert_frame_equal(found.assign(note=""), labelled.cmi.test("x", "y", "site").assign(note=""))

@@ -163,7 +163,7 @@ def test_a_newest_first_file_gets_a_warning(series):
 def test_day_first_dates_that_were_read_month_first(series):
     misread = pd.to_datetime(MONTHS.strftime("%d/%m/%Y"), format="%m/%d/%Y")
     note = lagged(series.assign(t=misread), time="t").note[0]
-    assert "step of 't' was taken to be 1 day, so 10 of 120 rows follow a gap" in note
+    assert "step of 't' was taken to be 1 day, so 10 of 120 rows follow a skipped step" in note
 
 
 def test_series_that_are_dated_on_different_days():
@@ -241,7 +241,7 @@ def test_counted_steps_are_exact_and_a_stray_day_is_told(rng):
     with pytest.raises(ValueError, match="irregular"):
         frame.assign(t=np.cumsum(rng.choice([4, 5, 6], 240))).cmi.lagged(time="t")
     days = pd.bdate_range("2020", periods=239).append(pd.DatetimeIndex(["2020-03-07"]))
-    assert "follow a gap" in frame.set_axis(days).cmi.lagged(history=1).note[0]
+    assert "follow a skipped step" in frame.set_axis(days).cmi.lagged(history=1).note[0]
     with pytest.raises(ValueError, match=r"repeats.*reset_index"):
         pd.concat([frame, frame], keys=["2020-01", "2020-02"]).cmi.lagged()
 

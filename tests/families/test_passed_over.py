@@ -78,7 +78,7 @@ def test_dummies_that_fix_each_other_are_named(rng, width):
     city = rng.choice(list("abc"), 400)
     frame = pd.get_dummies(noise(rng, width, 400).assign(city=city))
     text = warning_of(frame.assign(v0=frame.v0 + (city == "a")).cmi.links, given_rest=True)[1]
-    assert re.fullmatch("the other columns fix 'city_a'.*original.*'city_b', 'city_c'.", text)
+    assert re.fullmatch("'city_a' can be computed.*original.*'city_b', 'city_c'.", text)
 
 
 @pytest.mark.parametrize("width", [2, 150])

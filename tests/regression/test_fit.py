@@ -208,7 +208,7 @@ def test_two_columns_of_many_levels(rng):
 
 
 def test_a_sample_of_a_long_frame_speaks_for_all_rows(rng, monkeypatch):
-    for name in "_ROWS_FOR_A_ROOT", "_ROWS_OF_A_TAIL":  # a long frame in miniature
+    for name in "_MIN_SAMPLE", "_ROWS_OF_A_TAIL":  # a long frame in miniature
         monkeypatch.setattr(basis, name, getattr(basis, name) // 5)
     z, codes = (
         rng.normal(size=(10_000, 2)),
@@ -216,16 +216,18 @@ def test_a_sample_of_a_long_frame_speaks_for_all_rows(rng, monkeypatch):
     )
     truth = np.sin(2 * z[:, 0]) + (z[:, 1] > 0) + effects_of(codes[0], 0) + effects_of(codes[1], 1)
     values, conditions = truth + NOISE * rng.normal(size=10_000), given(z, *codes)
+    conditions = ConditioningSet(conditions.columns, conditions.n, rows_per_root=20)
     trend = fit_trend(values[:, None], conditions, from_numbers("", values))
     assert conditions.basis().inputs.n < 2500
     assert trend.unexplained == pytest.approx(NOISE**2, rel=0.15)
 
 
 def test_the_sample_holds_the_rare_levels(rng, monkeypatch):
-    monkeypatch.setattr(basis, "_ROWS_FOR_A_ROOT", 10)
+    monkeypatch.setattr(basis, "_MIN_SAMPLE", 0)
     flags = np.arange(10_000) // 3 == np.arange(6)[:, None]
     values = 8 * flags.sum(axis=0) + rng.normal(size=10_000)
     conditions = given(rng.normal(size=(10_000, 1)), *rng.integers(60, size=(2, 10_000)), *flags)
+    conditions = ConditioningSet(conditions.columns, conditions.n, rows_per_root=10)
     assert np.abs(fit_trend(values[:, None], conditions).residuals[:18]).max() < 4
 
 

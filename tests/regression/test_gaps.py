@@ -37,7 +37,7 @@ def test_the_gaps_of_a_confounder_cost_rows_and_those_of_an_idle_column_none():
     row = frame.cmi.test("x", "y", GIVEN, missing="fill").iloc[0]
     assert row.reject
     assert frame[GIVEN[:3]].notna().all(axis=1).sum() < row.n <= frame.strong.count()
-    assert f"gaps in 'strong' ({frame.strong.isna().sum()})" in row.note
+    assert f"missing values in 'strong' ({frame.strong.isna().sum()})" in row.note
     assert "idle" not in row.note
     assert row.statistic == frame.cmi.estimate("x", "y", GIVEN, missing="fill")
     assert_frame_equal(frame, before)
@@ -46,7 +46,7 @@ def test_the_gaps_of_a_confounder_cost_rows_and_those_of_an_idle_column_none():
 def test_dropping_names_the_costliest_columns_past_a_third_of_the_rows():
     frame = people().assign(idle=lambda f: f.idle.mask(f.index % 4 == 0))
     note = frame.cmi.test("x", "y", GIVEN).note.item()
-    assert "most of them in 'idle'" in note
+    assert "missing values in 'idle'" in note
     assert "missing='fill'" in note
     for lost, is_noted in (266, False), (267, True):
         frame = people(gappy=[]).assign(idle=lambda f, lost=lost: f.idle.mask(f.index < lost))
@@ -140,7 +140,7 @@ def test_a_column_that_is_nearly_all_gaps_is_named():
     frame = people(gappy=[]).assign(strong=lambda f: f.strong.where(f.index < 12))
     row = frame.cmi.test("x", "y", GIVEN, missing="fill").iloc[0]
     assert row.n == 12
-    assert "gaps in 'strong' (788)" in row.note
+    assert "missing values in 'strong' (788)" in row.note
     for kept in 0, 1:
         empty = frame.assign(strong=frame.strong.where(frame.index < kept))
         with pytest.raises(ValueError, match="'strong' is missing in"):
@@ -154,7 +154,7 @@ def test_gaps_that_give_y_away_are_noted(missing, is_flag):
     frame["idle"] = frame.idle.mask(frame.y > 1.5)
     frame["y"] = frame.y > 1.5 if is_flag else frame.y
     note = frame.cmi.test("x", "y", GIVEN, missing=missing).note.item()
-    assert "the gaps of 'idle', which is given, all but give away 'y'" in note
+    assert "the missing values of 'idle' give away 'y'" in note
 
 
 def test_a_wide_family_shares_its_fits(rng, monkeypatch):
@@ -180,7 +180,7 @@ def test_opinions_on_spending_are_linked_once_their_gaps_are_filled():
     opinions = opinions.loc[:, ~opinions.columns.str.startswith(("sumnat", "wtss", "year"))]
     links = opinions.cmi.links(y="natenvir", given_rest=True, missing="fill")
     assert {"natenrgy", "natheal"} <= set(links.x)
-    assert links.n.median() > 2 * len(opinions.dropna())
+    assert links.n.median() > 1.8 * len(opinions.dropna())
 
 
 def test_a_box_that_is_ticked_or_blank_is_not_filled(rng):

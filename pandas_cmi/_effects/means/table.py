@@ -11,7 +11,7 @@ from ..._columns.store import ColumnStore
 from ..._common.blas import one_blas_thread
 from ..._common.codes import without_gaps
 from ..._common.errors import UntestableError
-from ..._common.notes import Kind, Note
+from ..._common.notes import DETERMINING, Kind, Note
 from ..._common.workers import Workers
 from ..._multiscale.designs import design_of
 from ..._multiscale.doubts import nearly_determined, too_few_rows
@@ -25,7 +25,6 @@ from .overlap import Levels
 
 _MAX_BINS, _BINS_OF_BY = 10, 4
 _MAX_LEVELS = 60
-_FIXING = Kind.DETERMINED, Kind.SAME_RANKS, Kind.NEARLY_DETERMINED
 _HARDLY_ANY_NOISE, _LITTLE_NOISE = 0.01, 0.1  # shares of y's variance
 _MUCH_MISFIT = 0.03  # Moran's I, beyond chance
 _LEAST_UNITS = 5  # rows or groups; a level with fewer gets a note, and no say in `pvalue_by`
@@ -109,7 +108,7 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     if pair:
         notes += _without_noise(pair.as_asked[1][0], pair.given)
     is_x_fixed = levels.is_separated or any(
-        note.kind in _FIXING and dict(note.facts)["name"] == x.name for note in notes
+        note.kind in DETERMINING and note.column == x.name for note in notes
     )
     for outcome, own, estimates in zip(outcomes, values, estimated, strict=True):
         means, differences, pvalues, pvalue_by = _compared(

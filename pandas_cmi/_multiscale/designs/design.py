@@ -69,7 +69,7 @@ class Design(abc.ABC):
         alpha = pair.options.alpha
         if alpha >= _USUAL_LEVEL or self._log_rivals(pair) >= -np.log(alpha):
             return []
-        return [Kind.OUT_OF_REACH(units=self.unit_name, alpha=alpha)]
+        return [Kind.OUT_OF_REACH(units=self.unit_name, alpha=alpha, names=pair.names)]
 
     def _log_rivals(self, pair: Pair) -> float:
         """The logarithm of the number of ways in which a null draw can turn out."""

@@ -173,7 +173,7 @@ def _too_few_to_compare(pair: Pair, groups: CompleteColumn) -> list[Note]:
         len(groups.counts),
     )
     is_enough = _GROUPS_FOR_A_LINE * (lines + 1) <= count
-    return [] if is_enough else [Kind.NOT_AMONG_GROUPS(count=count, lines=lines)]
+    return [] if is_enough else [Kind.NOT_AMONG_GROUPS(count=count, lines=lines, names=pair.names)]
 
 
 def _features_of_groups(

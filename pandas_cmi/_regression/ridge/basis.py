@@ -142,7 +142,9 @@ class Basis(Keeps):
         return bool(np.abs(values - self.absorbed.fitted(values, 0)).max() > 1e-6)
 
 
-def _training_rows(columns: Sequence[CompleteColumn], absorbed: np.ndarray, rows_per_root: int) -> np.ndarray | slice:
+def _training_rows(
+    columns: Sequence[CompleteColumn], absorbed: np.ndarray, rows_per_root: int
+) -> np.ndarray | slice:
     """A sample of a long frame, in which rare and extreme values are likelier to be.
 
     A fit that has not seen the tails of a skewed number is far off there, in x and y alike.

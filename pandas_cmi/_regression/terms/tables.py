@@ -23,6 +23,7 @@ from ..ridge.solution import Solution
 
 _BINS = 3, 6, 16, 48, 144, math.inf  # the first two are for crossing
 _COARSE, _MEDIUM = 0, 1
+FEW_VALUES = 2 * _BINS[_MEDIUM]  # a number with no more is a rating or a count, and no identifier
 # The columns that explain most are crossed: in pairs, in triples, and finely.
 _IN_PAIRS, _IN_TRIPLES, _FINELY = 30, 14, 5
 _MOST_DENSE = 128  # features of one term
@@ -106,7 +107,7 @@ class Cuts:
         self.codes = np.array(codes, np.int32)  # (cuts, rows)
         self.sizes = self.codes.max(axis=1).astype(np.int64) + 1
         is_whole = [cut.bins is None and cut.column < inputs.n_numeric for cut in self.cuts]
-        self.is_by_values = np.array(is_whole) & (self.sizes > 2 * _BINS[_MEDIUM])
+        self.is_by_values = np.array(is_whole) & (self.sizes > FEW_VALUES)
         along = basis.weighted(np.vstack([np.ones(inputs.n), inputs.scores]))
         self.slopes = along.astype(np.float32)  # (1 + numbers, rows)
 

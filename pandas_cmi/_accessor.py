@@ -6,15 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from .ask import estimate, null_distribution, pointwise, test
-from .describe import entropy, kinds
-from .effect import effect, effects, residuals
-from .explain import explain
-from .lagged import lagged
-from .links import links
-from .means import means
-from .screen import screen
-from .select import select
+from ._api.ask import estimate, null_distribution, pointwise, test
+from ._api.describe import entropy, kinds
+from ._api.effect import effect, effects, residuals
+from ._api.explain import explain
+from ._api.lagged import lagged
+from ._api.links import links
+from ._api.means import means
+from ._api.screen import screen
+from ._api.select import select
+from ._summary.tables import summary
 
 
 def _method(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,3 +51,4 @@ class Accessor:
     means = _method(means)
     residuals = _method(residuals)
     lagged = _method(lagged)
+    summary = _method(summary)

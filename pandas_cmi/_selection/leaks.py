@@ -1,0 +1,59 @@
+"""Candidates that would pass for drivers, though they only give y away or number the rows."""
+
+import dataclasses
+
+import numpy as np
+
+from .._columns.column import Column, CompleteColumn
+from .._columns.family import Family
+from .._columns.gaps import gaps_that_follow
+from .._columns.store import ColumnStore
+from .._columns.suspicions import doubt_identifier
+from .._common.notes import Kind, Note
+
+ROW_NUMBER = "looks like an identifier or a row number: name it in candidates= to test it anyway"
+_MIN_ROWS = 10  # off the commonest value; fewer can be separated by chance
+_NEAR_COPY = 0.9995  # a rank correlation that only rounding keeps from 1
+
+
+def barred_if_identifier(column: Column) -> Column:
+    """Make a number untestable if it only names the rows, as a text identifier is."""
+    is_unique = column.codes.max(initial=-1) + 1 == len(column.codes)
+    if column.values is None or not is_unique:
+        return column
+    if not doubt_identifier(column.name, column.values, in_any_order=True):
+        return column
+    return dataclasses.replace(column, problem=ROW_NUMBER, note="")
+
+
+def leaks(store: ColumnStore, family: Family) -> dict[int, list[Note]]:
+    """For each candidate, note if it recodes y, or if its being missing gives y away."""
+    notes: dict[int, list[Note]] = {position: [] for position in family.xs}
+    for y in map(store.columns.__getitem__, family.ys):
+        for position in family.xs:
+            x = store.columns[position]
+            if x.has_missing:
+                notes[position] += gaps_that_follow(x, y)
+            both = (x.codes >= 0) & (y.codes >= 0)
+            if not x.problem and both.any() and _is_recoding(x.on(both), y.on(both)):
+                notes[position].append(Kind.RECODING(name=x.name, other=y.name))
+    return notes
+
+
+def _is_recoding(x: CompleteColumn, y: CompleteColumn) -> bool:
+    """Whether one is a monotone function of the other, or cuts it into bands, or merges levels."""
+    n = len(x.codes)
+    if n - max(x.counts.max(), y.counts.max()) < _MIN_ROWS:
+        return False
+    if x.is_numeric and y.is_numeric and abs(np.corrcoef(x.codes, y.codes)[0, 1]) > _NEAR_COPY:
+        return True
+    coarse, fine = sorted([x, y], key=lambda column: (len(column.counts), column.is_numeric))
+    if not coarse.is_function_of(fine):
+        return False
+    if len(fine.counts) <= n / _MIN_ROWS:  # so many rows for each value do not agree by chance
+        return True
+    steps = np.diff(fine.one_for_each(coarse.codes))
+    if coarse.is_numeric and fine.is_numeric:
+        return bool((steps >= 0).all() or (steps <= 0).all())
+    is_banded = np.count_nonzero(steps) < min(len(coarse.counts), n / _MIN_ROWS)
+    return bool(fine.is_numeric and is_banded)

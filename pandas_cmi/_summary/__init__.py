@@ -1,0 +1,1 @@
+"""Results as a person reads them. `tables.py` lays each kind out, and `report.py` prints it."""
