@@ -67,7 +67,14 @@ def changes_of(
             ends = sorted(ends) if ends[0] != ends[1] else [0, len(codes) - 1]
         first, second = (moved[end] for end in ends)
         start = means[outcome] + fit.coefficients[outcome, used] @ (first - observed).mean(axis=1)
-        change = _interval(model, fit, outcome, used, second - first, confidence)
+        value, error, dof = _estimate(model, fit, outcome, used, second - first)
+        # The largest of several differences that are about as large must be surer. They overlap,
+        # so they count by the root of their number, which is empirical.
+        differences = curves[outcome, :, None] - curves[outcome]
+        rivals = np.count_nonzero(differences[differences > 0] > differences.max() - error)
+        tail = (1 - confidence) / 2 / math.sqrt(max(1, rivals))
+        margin = error * special.stdtrit(max(dof, 1), 1 - tail)
+        change = Interval(value, value - margin, value + margin)
         examples = column.one_for_each(np.arange(len(column.codes)))[codes[ends]]
         changes[position] = Change((examples[0], examples[1]), outcome, float(start), change)
     return changes
@@ -120,17 +127,17 @@ def _features_at(
     return np.split(features, len(codes), axis=1)
 
 
-def _interval(
+def _estimate(
     model: DriverModel,
     fit: Solution,
     outcome: int,
     used: np.ndarray,
     differences: np.ndarray,
-    confidence: float,
-) -> Interval:
-    """Estimate the mean over rows of ``coefficients @ differences``, for the ``used`` features.
+) -> tuple[float, float, float]:
+    """Return the mean of ``coefficients @ differences``, its standard error, and that one's dof.
 
-    Its variance has three parts: the noise of y, the bias of the penalties, and the averaged rows.
+    ``differences`` are (``used`` features, rows). The variance has three parts: the noise of y, the
+    bias of the penalties, and the rows that are averaged over.
     """
     smoother, residuals = fit.smoother, fit.residuals[outcome]
     contrast, no_levels = (
@@ -146,5 +153,4 @@ def _interval(
     squared_bias = noise * smoother.ridge @ smoother.solved(contrast, no_levels)[0] ** 2
     effects = fit.coefficients[outcome, used] @ differences
     variance = inflation * error**2 + squared_bias + effects.var() / min(len(effects), units.size)
-    margin = special.stdtrit(max(dof, 1), (1 + confidence) / 2) * math.sqrt(variance)
-    return Interval(*(effects.mean() + np.array([0, -margin, margin])))
+    return float(effects.mean()), math.sqrt(variance), dof
