@@ -71,7 +71,7 @@ def changes_of(
         # The largest of several differences that are about as large must be surer. They overlap,
         # so they count by the root of their number, which is empirical.
         differences = curves[outcome, :, None] - curves[outcome]
-        rivals = np.count_nonzero(differences[differences > 0] > differences.max() - error)
+        rivals = int(np.sum(differences[differences > 0] > differences.max() - error))
         tail = (1 - confidence) / 2 / math.sqrt(max(1, rivals))
         margin = error * special.stdtrit(max(dof, 1), 1 - tail)
         change = Interval(value, value - margin, value + margin)

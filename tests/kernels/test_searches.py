@@ -88,21 +88,6 @@ def test_a_few_permutations_are_swept(x, y, given, monkeypatch):
     assert_permutations_agree(mixed(awkward=True), labels(x, y, given), "msinf", "rank", 3, k=6)
 
 
-@pytest.mark.parametrize("given", GIVEN)
-@pytest.mark.parametrize(("closed", "floor"), [(False, 0), (True, 300)])
-@pytest.mark.parametrize("sides", [("numeric", "numeric"), ("joint", "categorical")])
-def test_a_sweep_counts_as_lanes_do(sides, given, closed, floor, monkeypatch):
-    pair = prepare(mixed(900, awkward=True), labels(*sides, given))
-    sources = donors.draw(donors.scheme_of(pair, Workers()), 1, 0, balls._SWEPT_SAMPLES)
-    cloud = pair.cloud(Workers()).permuted(sources, Workers())
-    k = k_of(5, cluster_sizes(cloud))
-    assert balls.a_sweep_is_faster(cloud, 5)
-    found = balls.search(cloud, k, closed=closed, floor=floor)
-    monkeypatch.setattr(balls, "_SWEPT_SAMPLES", len(sources) - 1)
-    assert not balls.a_sweep_is_faster(cloud, 5)
-    assert_array_equal(found, balls.search(cloud, k, closed=closed, floor=floor))
-
-
 @pytest.mark.parametrize("transform", ["rank", "none"])
 @pytest.mark.parametrize("awkward", [False, True])
 @pytest.mark.parametrize("bitmaps", [False, True])

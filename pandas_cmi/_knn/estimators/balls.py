@@ -1,8 +1,7 @@
 """The search that all estimators share: a radius for each row, and the rows inside it.
 
 All paths give the same integers: contingency counts when nothing is numeric, vector lanes for a
-batch of permutations, a sweep for a few of them, bitmaps for one sample of small strata, and trees
-for all else.
+batch of permutations, bitmaps for one sample of small strata, and trees for all else.
 """
 
 import functools
@@ -13,14 +12,13 @@ import numpy as np
 
 from ..._common.codes import starts_of
 from ..._common.workers import spans
-from ..._kernels import bits, lanes, simd, sweep
+from ..._kernels import bits, lanes, simd
 from .cloud import PointCloud, Variable, cluster_sizes
 from .forest import Space
 
 _PAIRS_PER_CALL = 20_000_000  # row pairs times vectors: short enough for Ctrl-C
 _BITMAP_ROWS, _BITMAP_BYTES = 1500, 2**25  # a larger index leaves the processor's cache
 _ROWS_SHARING_AN_INDEX = 256  # of small strata
-_SWEPT_SAMPLES, _SWEPT_K, _SWEPT_ROWS = 8, 20, 4000  # its time grows with each of them
 
 
 class Balls(NamedTuple):
@@ -47,8 +45,6 @@ def search(cloud: PointCloud, k: np.ndarray, *, closed: bool = True, floor: floa
     metric = _metric(cloud.x.numbers.dtype, cloud.rounding, closed, floor)
     if cloud.sources is None or (cloud.x.codes is None and not len(cloud.x.numbers)):
         return (_by_bitmaps if bitmaps_are_faster(cloud) else _by_trees)(cloud, k, metric)
-    if a_sweep_is_faster(cloud, int(k.max())):
-        return _by_sweep(cloud, cloud.sources, k, metric)
     if lanes_are_faster(cloud, int(k.max())):
         return _by_lanes(cloud, cloud.sources, k, metric)
     each = (
@@ -77,12 +73,6 @@ def lanes_are_faster(cloud: PointCloud, k: int) -> bool:
     if cloud.sources is not None:
         lanes_used = min(lanes_used, len(cloud.sources))
     return scan * stratum / lanes_used < dims * (600 + 2.5 * k)
-
-
-def a_sweep_is_faster(cloud: PointCloud, k: int) -> bool:
-    if cloud.x.numbers.dtype != np.int16 or cloud.shape[0] > _SWEPT_SAMPLES or k > _SWEPT_K:
-        return False
-    return cloud.largest_stratum <= _SWEPT_ROWS
 
 
 def bitmaps_are_faster(cloud: PointCloud) -> bool:
@@ -126,23 +116,6 @@ def _by_bitmaps(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls
     out, margins = np.zeros((5, 1, cloud.n), np.int32), (int(metric.floor), int(metric.shrink))
     bits.search(points, runs, np.array(k[0], np.int32), margins, index, out.reshape(5, -1))
     return Balls(out[0].astype(np.int16), *out[1:])
-
-
-def _by_sweep(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lanes.Metric) -> Balls:
-    points = _points(cloud.x, cloud.z.without_codes(), cloud.y, np.int16)
-    values, first_z, strata = points.values, points.first_z, cloud.z.codes
-    key = first_z if len(cloud.z.numbers) + len(cloud.y.numbers) else 0
-    runs = np.array([0, cloud.n]) if strata is None else starts_of(strata)
-    out, scratch = np.empty((len(sources), 5, cloud.n), np.int32), sweep.SweepScratch.for_k(k.max())
-    x, margins = values[:first_z].copy(), (int(metric.floor), int(metric.shrink))
-    for p, source in enumerate(sources):
-        values[:first_z] = x.take(source, axis=1)
-        if not p or key < first_z:
-            order = np.lexsort([values[key]] if strata is None else [values[key], strata])
-            padded = np.append(order, [0] * sweep.LANES)
-        own, wanted = points._replace(values=values.take(padded, axis=1)), k[p % len(k)]
-        sweep.search(own, key, runs, order, np.array(wanted, np.int32), margins, scratch, out[p])
-    return Balls(out[:, 0].astype(np.int16), *out.swapaxes(0, 1)[1:])
 
 
 def _by_trees(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
