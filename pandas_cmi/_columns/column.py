@@ -107,7 +107,7 @@ class CompleteColumn(Keeps):
 
     def doubled_ranks(self) -> np.ndarray:
         """Twice the average ranks, which are whole numbers."""
-        return _ranks_of_levels(self.counts).astype(np.int32).take(self.codes)
+        return ranks_of_codes(self.codes)
 
     def one_for_each(self, values: np.ndarray) -> np.ndarray:
         """For each code, the value of one row that has it."""

@@ -8,7 +8,7 @@ from .._columns.store import ColumnStore
 from .._common.codes import combine_if_any
 from .._common.errors import UntestableError
 from .._common.workers import Workers, start_workers
-from .estimators import entropy
+from .estimators import ENTROPY_K, entropy
 from .estimators.cloud import PointCloud, Variable
 
 
@@ -18,7 +18,7 @@ def conditional_entropy(store: ColumnStore, question: Question) -> float:
     columns = store.complete(question.columns, rows)
     x, given = columns[: len(question.x)], columns[len(question.x) :]
     given = [column for column in given if not column.is_constant]
-    k = store.options.k or entropy.DEFAULT_K
+    k = store.options.k or ENTROPY_K
     with start_workers(store.options.n_jobs, fits=False) as workers:
         return _entropy(x + given, k, workers) - (_entropy(given, k, workers) if given else 0.0)
 
@@ -36,7 +36,7 @@ def _entropy(columns: list[CompleteColumn], k: float, workers: Workers) -> float
     codes = combine_if_any([column.codes for column in columns if not column.is_numeric])
     variable = Variable(numbers.reshape(len(numeric), len(columns[0].codes)), codes)
     cloud = PointCloud(variable, variable.emptied(), variable.emptied(), workers=workers)
-    value = float(entropy.terms(cloud, k).means()[0])
+    value = float(entropy(cloud, k).means()[0])
     if not np.isfinite(value):
         raise UntestableError(
             f"{', '.join(column.name for column in numeric)}: more than k={k} rows share their "

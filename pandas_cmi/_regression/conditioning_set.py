@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._columns.column import CompleteColumn, standardized
+from .._columns.column import CompleteColumn, from_numbers, robustly_scaled, standardized
 from .._columns.given import Given
 from .._common.cache import lazy
-from .._common.codes import without_gaps
+from .._common.codes import group_means, rounded, without_gaps
 from .._common.units import Units
-from .groups import one_row_a_group
 from .ridge.basis import ROWS_PER_ROOT, Basis
 from .ridge.inputs import MOST_DENSE_LEVELS
 
@@ -117,7 +116,7 @@ class ConditioningSet(Given):
     @lazy
     def among_groups(self) -> "ConditioningSet":
         assert self.groups is not None
-        return ConditioningSet(one_row_a_group(self.columns, self.groups), len(self.groups.counts))
+        return ConditioningSet(_one_row_a_group(self.columns, self.groups), len(self.groups.counts))
 
     def basis(self) -> Basis:
         """The features on which every column is regressed."""
@@ -177,3 +176,18 @@ class ConditioningSet(Given):
             found += [(column, classes == i) for i in range(count if count > 2 else 1)]
         values = np.reshape([standardized(1.0 * values) for _, values in found], (-1, self.n))
         return Modifiers([column for column, _ in found], np.array(values.T, np.float32, order="C"))
+
+
+def _one_row_a_group(columns: list[CompleteColumn], groups: CompleteColumn) -> list[CompleteColumn]:
+    """Take each group as one row. Numbers become their means.
+
+    Categories that change inside a group are left out.
+    """
+    found = []
+    for column in columns:
+        if column.is_numeric:
+            means = group_means(robustly_scaled(column)[:, None], groups.codes)[:, 0]
+            found.append(from_numbers(column.name, rounded(means)))
+        elif column.is_function_of(groups):
+            found.append(CompleteColumn(column.name, groups.one_for_each(column.codes), None))
+    return found

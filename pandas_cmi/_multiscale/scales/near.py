@@ -45,7 +45,7 @@ class NearInTable(NamedTuple):
             Variable(no_numbers, None if codes is None else without_gaps(block.of(codes)))
             for codes in (self.sides.x.codes, self.sides.y.codes, self.sides.layout.tiles)
         )
-        terms = msinf.terms(PointCloud(x, y, tiles).permuted(sources, Workers()), Options()).values
+        terms = msinf(PointCloud(x, y, tiles).permuted(sources, Workers()), Options()).values
         out[:, :, start] = np.add.reduceat(terms, block.parts[:-1], axis=1).T
 
 
