@@ -5,9 +5,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from .._columns.checks.misread import reading_hint
 from .._columns.column import Column
 from .._columns.frames import Frame
-from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._common.options import Keywords, Labels
 from .._knn.entropy import conditional_entropy

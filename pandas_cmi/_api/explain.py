@@ -14,7 +14,7 @@ from .._columns.frames import Frame
 from .._columns.labels import Header
 from .._columns.question import Question
 from .._columns.store import ColumnStore
-from .._columns.times import holds_times
+from .._columns.time.parsing import holds_times
 from .._common.notes import DETERMINING, Kind, Note, sentences
 from .._common.options import Keywords, Labels
 from .._families.runner import running

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._columns.checks.frequency_tables import forgotten_counts, totals, weights_as_counts
 from .._columns.column import Column
 from .._columns.convert import ColumnKind, convert
 from .._columns.frames import Frame
@@ -13,8 +14,7 @@ from .._columns.labels import Header
 from .._columns.rows import counted_rows, empty_last_row, read_groups, read_signs, refuse_gaps
 from .._columns.store import ColumnStore, Structure
 from .._columns.survey import read_survey
-from .._columns.tables import forgotten_counts, totals, weights_as_counts
-from .._columns.time_order import read_timeline
+from .._columns.time.order import read_timeline
 from .._common.options import MARKS, Options, validate
 from .._families.series import Series
 from .._regression.gaps import FillingStore

@@ -11,7 +11,7 @@ from .._columns.convert import plain as plain_series
 from .._columns.counts import as_amounts
 from .._columns.frames import Frame
 from .._columns.labels import Header
-from .._columns.times import holds_times
+from .._columns.time.parsing import holds_times
 from .._common.notes import Subject
 from .._common.options import Keywords, Labels
 from .._effects.means.table import Asked, Mean, Span, means_of

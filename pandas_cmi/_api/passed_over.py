@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 
+from .._columns.checks.frequency_tables import forgotten_counts
+from .._columns.checks.misread import reading_hint
 from .._columns.family import Family
 from .._columns.labels import Header
-from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._columns.store import ColumnStore
-from .._columns.tables import forgotten_counts
 from .._common.errors import warn
 from .._common.notes import DETERMINING, Gravity, Kind, Note, sentences, summary
 from .._common.options import MARKS

@@ -6,10 +6,10 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from .._columns.checks.misread import reading_hint
 from .._columns.family import Family
 from .._columns.frames import Frame
 from .._columns.labels import Header
-from .._columns.misread import reading_hint
 from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.errors import warn

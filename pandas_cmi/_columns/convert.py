@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .column import Column
-from .suspicions import (
+from .checks.values import (
     doubt_codes,
     doubt_identifier,
     doubt_levels,
@@ -24,6 +23,7 @@ from .suspicions import (
     doubt_steps,
     doubt_total,
 )
+from .column import Column
 
 ColumnKind = Literal["numeric", "categorical"]
 

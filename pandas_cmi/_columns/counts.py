@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from .._common.options import MAX_ROWS
+from .checks.misread import reading_hint
+from .checks.values import doubt_thousands, looks_like_number
 from .convert import plain
 from .frames import Table
-from .misread import reading_hint
-from .suspicions import doubt_thousands, looks_like_number
 
 
 def read_counts(series: pd.Series, table: Table, name: str) -> np.ndarray:

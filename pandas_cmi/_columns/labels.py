@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._common.errors import suggestion
 from .._common.options import MARKS, MAX_COLUMNS, MAX_ROWS, Options
+from .checks.misread import reading_hint
 from .counts import read_counts
 from .frames import Frame, Table
-from .misread import reading_hint
 from .question import Question
 
 

@@ -11,12 +11,12 @@ from .._common.codes import combine_codes
 from .._common.errors import UntestableError, warn
 from .._common.notes import Kind, Note
 from .._common.options import NO_REPLICATES, Options
+from .checks.duplicates import copies_among
 from .column import Column
 from .convert import convert
 from .counts import as_amounts
-from .duplicates import copies_among
 from .labels import Header
-from .times import holds_times, read_times
+from .time.parsing import holds_times, read_times
 
 _NEARLY_ALL = 0.8
 

@@ -12,8 +12,8 @@ from .._common.cache import Cache, Keeps, SecondChanceCache
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
+from .checks.missing import gaps_that_follow, telling_gaps, too_few_complete
 from .column import Column, CompleteColumn
-from .gaps import gaps_that_follow, telling_gaps, too_few_complete
 from .question import Question
 from .row_order import canonical_order
 from .rows import Signs

@@ -8,12 +8,12 @@ from .._common.codes import combine_codes, without_gaps
 from .._common.errors import warn
 from .._common.options import Options
 from .._common.units import Units
+from .checks.frequency_tables import is_table_of
+from .checks.values import doubt_thousands
 from .column import Column
 from .counts import read_amounts
 from .labels import Header
 from .rows import read_groups, weights_position
-from .suspicions import doubt_thousands
-from .tables import is_table_of
 
 _SMALLEST = 1e-12  # of the largest weight: a row with less adds nothing, and its square underflows
 _MANY_ONES, _LEAST_ROWS = 0.1, 4

@@ -9,9 +9,9 @@ import numpy as np
 from .._columns.column import Column
 from .._columns.given import ROWS_PER_NUMERIC_GIVEN
 from .._columns.question import Question
-from .._columns.shifted import ShiftedColumns
 from .._columns.store import ColumnStore, Structure
-from .._columns.timeline import Timeline
+from .._columns.time.shifted import ShiftedColumns
+from .._columns.time.timeline import Timeline
 from .._common.errors import UntestableError
 from .._common.notes import Note
 from .._common.options import Options

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._columns.checks.determined import fixed_by
 from .._columns.column import CompleteColumn, from_numbers, standardized
-from .._columns.determined import fixed_by
 from .._columns.given import Given
 from .._common.cache import Keeps, lazy
 from .._common.codes import group_rows, without_gaps

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from .._columns.checks.dependent_rows import TestedColumns, dependent_rows
 from .._columns.column import CompleteColumn
-from .._columns.dependent_rows import TestedColumns, dependent_rows
 from .._columns.given import count_alone, many_alone
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from .._columns.checks.dependent_rows import TestedColumns, dependent_rows
 from .._columns.column import CompleteColumn
-from .._columns.dependent_rows import TestedColumns, dependent_rows
 from .._columns.store import ColumnStore
 from .._common.notes import Kind, Note
 from .._regression.adjusted import MAX_CLASSES, FittedColumn

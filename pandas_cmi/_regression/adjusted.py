@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._columns.checks.determined import fixed_by
 from .._columns.column import CompleteColumn, from_numbers
-from .._columns.determined import fixed_by
 from .._columns.store import ColumnStore, Rows
 from .._common.cache import Keeps, lazy
 from .._common.notes import Note

@@ -27,8 +27,8 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
+from .._columns.checks.missing import costliest
 from .._columns.column import Column, CompleteColumn, standardized
-from .._columns.gaps import costliest
 from .._columns.question import Question
 from .._columns.store import ColumnStore, Rows, Structure
 from .._common.blas import one_blas_thread

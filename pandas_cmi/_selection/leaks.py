@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
+from .._columns.checks.missing import gaps_that_follow
+from .._columns.checks.values import doubt_identifier
 from .._columns.column import Column, CompleteColumn
 from .._columns.family import Family
-from .._columns.gaps import gaps_that_follow
 from .._columns.store import ColumnStore
-from .._columns.suspicions import doubt_identifier
 from .._common.notes import Kind, Note
 
 ROW_NUMBER = "looks like an identifier or a row number: name it in candidates= to test it anyway"

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..._columns.checks.missing import telling_gaps, too_few_complete
 from ..._columns.column import Column, standardized
 from ..._columns.family import Family
-from ..._columns.gaps import telling_gaps, too_few_complete
 from ..._columns.given import many_alone
 from ..._columns.question import Question
 from ..._columns.store import MIN_ROWS, ColumnStore

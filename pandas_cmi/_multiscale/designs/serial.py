@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._columns.column import Column, doubled_ranks, normal_scores
-from ..._columns.timeline import Timeline
+from ..._columns.time.timeline import Timeline
 from ..._common.codes import group_means, without_gaps
 from ..._common.notes import Kind, Note
 from .grouped import ENOUGH_GROUPS

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._common.notes import Kind, Note
-from .column import CompleteColumn, median, standardized
+from ..._common.notes import Kind, Note
+from ..column import CompleteColumn, median, standardized
 
 _ROUNDING = 1e-9  # of a column's typical deviation
 # Twice the step leaves a smooth curve four times as far from a chord, and noise no farther.

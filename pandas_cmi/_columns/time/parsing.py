@@ -8,9 +8,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from .._common.errors import warn
-from .convert import convert, plain
-from .suspicions import looks_like_date
+from ..._common.errors import warn
+from ..checks.values import looks_like_date
+from ..convert import convert, plain
 
 _ISO = re.compile(
     r"\d{4}-\d\d(-\d\d([T ]\d\d(:?\d\d(:?\d\d([.,]\d+)?)?)? ?(Z|[-+]\d\d(:?\d\d)?)?)?)?"

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._common.codes import combine_codes
-from .column import CompleteColumn
+from ..._common.codes import combine_codes
+from ..column import CompleteColumn
 
 _MIN_SHARE, _MIN_PAIRS = 0.05, 20  # of the rows, and in all: fewer copies hardly move a p-value
 _MAX_COPIES = 8  # a commoner row may be an answer that many give

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._common.notes import Kind, Note
-from .column import Column
+from ..._common.notes import Kind, Note
+from ..column import Column
 
 _SURPRISE = 10  # minus the logarithm of a chance
 _LEAST_GAPS, _FEW_ERRORS = 20, 0.25  # rows; and a share of the errors of a blind guess

@@ -6,10 +6,10 @@ from collections.abc import Container
 import numpy as np
 import pandas as pd
 
-from .._common.codes import combine_codes
-from .._common.notes import Kind, Note
-from .convert import convert, plain
-from .labels import Header
+from ..._common.codes import combine_codes
+from ..._common.notes import Kind, Note
+from ..convert import convert, plain
+from ..labels import Header
 
 _MOST_COLUMNS, _MOST_LEVELS, _MOSTLY_FULL = 12, 200, 0.5
 _MOST_CELLS = 20_000  # a longer frame is not searched for counts, which would take long

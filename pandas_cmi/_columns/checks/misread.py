@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .frames import Table
+from ..frames import Table
 
 _SEPARATORS = ";\t|,"
 _HEADER_ROWS = 5  # a header is looked for in so many first rows

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .convert import convert
+from ..convert import convert
 
 _JITTER = 0.25  # of a step: stamps come late or are rounded, and a day may have 23 hours
 _DRIFT = 0.01  # the same for each further step of a gap

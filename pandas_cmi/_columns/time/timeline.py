@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._common.notes import Kind, Note
+from ..._common.notes import Kind, Note
+from ..convert import convert
 from .calendars import steps_of
-from .convert import convert
 
 # Gaps get a note past this share of the rows; or past a smaller one if the rows cover so little
 # of their span that the step itself is in doubt.

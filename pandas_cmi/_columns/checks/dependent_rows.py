@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.codes import combine_codes
-from .._common.notes import Kind, Note
-from .column import CompleteColumn
+from ..._common.codes import combine_codes
+from ..._common.notes import Kind, Note
+from ..column import CompleteColumn
+from ..given import Given
+from ..store import ColumnStore, Rows
 from .duplicates import has_copies
-from .given import Given
-from .store import ColumnStore, Rows
 
 _DEVIATIONS = 3  # by which each side must pass chance
 _LEAST_PRODUCT = 0.05  # of the two correlations; twice that is the excess in a test's variance

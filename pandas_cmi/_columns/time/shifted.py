@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.cache import Cache
-from .._common.codes import scrambled
-from .column import Column
-from .question import Question
+from ..._common.cache import Cache
+from ..._common.codes import scrambled
+from ..column import Column
+from ..question import Question
 from .timeline import Timeline
 
 _COPIES_KEPT = 64

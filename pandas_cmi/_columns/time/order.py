@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common.errors import warn
-from .._common.options import Options
-from .column import Column
-from .convert import convert
-from .labels import Header
-from .rows import index_levels, refuse_gaps
-from .suspicions import NAMED_FOR_TIME
+from ..._common.errors import warn
+from ..._common.options import Options
+from ..checks.values import NAMED_FOR_TIME
+from ..column import Column
+from ..convert import convert
+from ..labels import Header
+from ..rows import index_levels, refuse_gaps
+from .parsing import holds_times, month_numbers, read_times
 from .timeline import Clock, Timeline
-from .times import holds_times, month_numbers, read_times
 
 _NEARLY_ALL = 0.8
 _YEARS, _QUARTER = (1800, 2200), 3
