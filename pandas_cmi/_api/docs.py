@@ -33,8 +33,9 @@ categorical, numeric : label or list of labels, optional
     Columns whose inferred kind is overridden.
 missing : {"drop", "raise", "category", "fill"}, default "drop"
     "drop" leaves out the rows that miss one of this test's columns. "category"
-    keeps a missing category as a level, and still drops missing numbers. "fill" fills the gaps
-    of each given column that is too weak a confounder to bias the answer, and drops the others.
+    keeps a missing category as a level, and still drops missing numbers. "fill" fills the missing
+    values of each given column that is too weak a confounder to bias the answer, and drops the
+    others.
 counts : label, optional
     A column of whole numbers that says how often each row occurred.""",
     "method_options": """\

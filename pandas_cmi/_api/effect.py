@@ -181,7 +181,7 @@ def residuals(
     refuse_filling(
         checked,
         "residuals",
-        "whether a gap can be filled depends on both x and y; use missing='drop', or plot.link",
+        "whether a missing value can be filled depends on both x and y; use missing='drop', or plot.link",
     )
     if column is None or header.is_several(column):
         raise TypeError("column takes one label; call residuals once for each.")

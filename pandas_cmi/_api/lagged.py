@@ -55,8 +55,8 @@ def lagged(
     history : int or "auto", default "auto"
         Past values of each series to account for. "auto" takes from 1 to 6, as each needs.
     time : label, optional
-        Times, ISO dates as text, periods or numbers, at regular steps; gaps are allowed. By
-        default a time index, or else the order of the rows.
+        Times, ISO dates as text, periods or numbers, at regular steps; skipped steps are allowed.
+        By default a time index, or else the order of the rows.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         As for `screen`.
     {method_options}

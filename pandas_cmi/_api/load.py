@@ -11,13 +11,13 @@ from .._columns.column import Column
 from .._columns.convert import ColumnKind, convert
 from .._columns.frames import Frame
 from .._columns.labels import Header
-from .._columns.rows import counted_rows, empty_last_row, read_groups, read_signs, refuse_gaps
+from .._columns.rows import counted_rows, empty_last_row, read_groups, read_signs, refuse_missing
 from .._columns.store import ColumnStore, Structure
 from .._columns.survey import read_survey
 from .._columns.time.order import read_timeline
 from .._common.options import MARKS, Options, validate
 from .._families.series import Series
-from .._regression.gaps import FillingStore
+from .._regression.filling import FillingStore
 
 
 def opened(df: Frame, keywords: Any) -> tuple[Options, Header]:
@@ -41,7 +41,7 @@ def load(
     unfilled: Sequence[int] = (),
 ) -> ColumnStore:
     columns = read_columns(header, positions, options)
-    refuse_gaps(columns.values(), options, counted_rows(header, options))
+    refuse_missing(columns.values(), options, counted_rows(header, options))
     structure = _structure(header, options, for_tests)
     if options.missing == "category" and options.weights is None:
         structure = structure._replace(notes=empty_last_row(header, columns.values()))
@@ -97,7 +97,7 @@ def load_series(header: Header, positions: Iterable[int], time: Any, options: Op
             "changes over time, pass them as x or y."
         )
     columns, groups = read_columns(header, positions, options), read_groups(header, options)
-    refuse_gaps(columns.values(), options)
+    refuse_missing(columns.values(), options)
     return Series(columns, read_timeline(header, time, groups, options), groups, options)
 
 

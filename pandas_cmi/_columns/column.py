@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._common.cache import Keeps, lazy
-from .._common.codes import without_gaps
+from .._common.codes import compact_codes
 from .._common.errors import UntestableError
 
 # These define what a column is, for both tests, so the released numbers of `_knn` rest on them.
@@ -34,7 +34,7 @@ class Column:
     is_ordered: bool = False  # categorical, but with levels whose order means something
     is_declared: bool = False  # the user has named its kind
     order_note: str = ""  # holds only where the order of its levels is used
-    gap_level: np.ndarray | None = None  # marks the rows whose gaps were made a level
+    missing_level: np.ndarray | None = None  # marks the rows whose missing values were made a level
 
     @lazy
     def has_missing(self) -> bool:
@@ -44,17 +44,21 @@ class Column:
         """Some rows, where -1 stands for a missing one."""
         codes = np.append(self.codes, -1).astype(np.int32)[rows]
         if (present := codes >= 0).any():
-            codes[present] = without_gaps(codes[present])
+            codes[present] = compact_codes(codes[present])
         values = None if self.values is None else np.append(self.values, np.nan)[rows]
-        gap_level = None if self.gap_level is None else np.append(self.gap_level, False)[rows]
-        return dataclasses.replace(self, codes=codes, values=values, gap_level=gap_level)
+        missing_level = (
+            None if self.missing_level is None else np.append(self.missing_level, False)[rows]
+        )
+        return dataclasses.replace(self, codes=codes, values=values, missing_level=missing_level)
 
     def on(self, rows: np.ndarray | None) -> "CompleteColumn":
         """The rows that a mask keeps, coded as if there had been no others."""
         codes = self.codes if rows is None else self.codes[rows]
         if self.values is not None:
             values = self.values if rows is None else self.values[rows]
-            return CompleteColumn(self.name, codes if rows is None else without_gaps(codes), values)
+            return CompleteColumn(
+                self.name, codes if rows is None else compact_codes(codes), values
+            )
         return _categorical(self.name, codes, self.is_ordered)
 
 

@@ -61,23 +61,23 @@ def convert(
         column = dataclasses.replace(column, is_declared=True)
     if not missing_is_level:
         return column
-    gaps = np.count_nonzero((column.codes if counted is None else column.codes[counted]) < 0)
-    return _with_gaps_as_level(column, int(gaps)) if gaps else column
+    n_missing = np.count_nonzero((column.codes if counted is None else column.codes[counted]) < 0)
+    return _with_missing_as_level(column, int(n_missing)) if n_missing else column
 
 
-def _with_gaps_as_level(column: Column, gaps: int) -> Column:
+def _with_missing_as_level(column: Column, n_missing: int) -> Column:
     """A number with two values is tested as a category, so it can have such a level too."""
     is_flag = column.codes.max() == 1 and not column.is_declared
     if column.values is not None and not is_flag:
         note = (
-            f"is a number, so its {gaps} gaps are dropped despite missing='category': fill them, "
+            f"is a number, so its {n_missing} missing values are dropped despite missing='category': fill them, "
             "or cut it into bands"
         )
         return dataclasses.replace(column, note=column.note or note)
-    is_gap = column.codes < 0
-    codes = np.where(is_gap, column.codes.max() + 1, column.codes)
+    is_missing = column.codes < 0
+    codes = np.where(is_missing, column.codes.max() + 1, column.codes)
     return dataclasses.replace(
-        column, codes=codes, values=None, is_ordered=False, order_note="", gap_level=is_gap
+        column, codes=codes, values=None, is_ordered=False, order_note="", missing_level=is_missing
     )
 
 

@@ -40,7 +40,7 @@ class Table:
         if self._is_polars:
             return _from_polars(frame.to_series(position))
         by_label = isinstance(label, str) and frame.columns.is_unique  # three times as fast
-        return _with_stata_gaps(frame[label] if by_label else frame.iloc[:, position])
+        return _with_stata_missing(frame[label] if by_label else frame.iloc[:, position])
 
     def are_empty(self, is_asked: np.ndarray) -> np.ndarray:
         """Which of some marked rows have nothing in any column, like a line of bare separators."""
@@ -79,7 +79,7 @@ def as_pandas(data: Any) -> pd.DataFrame:
     )
 
 
-def _with_stata_gaps(series: pd.Series) -> pd.Series:
+def _with_stata_missing(series: pd.Series) -> pd.Series:
     """``read_stata(convert_missing=True)`` makes objects of the missing values . and .a to .z."""
     if series.dtype != object or StataMissingValue not in set(map(type, series.to_numpy())):
         return series

@@ -73,9 +73,9 @@ def weights_position(header: Header, options: Options) -> int:
 
 
 def empty_last_row(header: Header, columns: Iterable[Column]) -> list[Note]:
-    """Bare separators below a file's data are alike in all columns, once gaps are a level."""
+    """Bare separators below a file's data are alike in all columns, once missing values are a level."""
     if header.counts is not None or not all(
-        column.gap_level is not None and column.gap_level[-1] for column in columns
+        column.missing_level is not None and column.missing_level[-1] for column in columns
     ):
         return []
     is_empty = header.table.are_empty(np.arange(header.n) == header.n - 1)
@@ -97,7 +97,7 @@ def read_groups(header: Header, options: Options, role: str = "groups") -> Colum
                 f"{role}: {part.name} is missing in {header.n} of {header.n} rows, "
                 "so fill it or leave it out."
             )
-    refuse_gaps(parts, options, counted)
+    refuse_missing(parts, options, counted)
     if len(parts) < 2 or not header.n:
         return parts[0] if parts else None
     is_missing = np.logical_or.reduce([part.codes < 0 for part in parts])
@@ -132,15 +132,15 @@ def _warn_of_stages(parts: list[Column], strata: Column | None, name: str) -> No
         )
 
 
-def refuse_gaps(
+def refuse_missing(
     columns: Iterable[Column], options: Options, counted: np.ndarray | None = None
 ) -> None:
     for column in columns if options.missing == "raise" else ():
-        if gaps := np.count_nonzero(
+        if n_missing := np.count_nonzero(
             (column.codes if counted is None else column.codes[counted]) < 0
         ):
             raise ValueError(
-                f"{column.name} is missing in {gaps} rows, and "
+                f"{column.name} is missing in {n_missing} rows, and "
                 "missing='raise'; fill them, or use missing='drop'."
             )
 

@@ -12,7 +12,7 @@ from .._common.cache import Cache, Keeps, SecondChanceCache
 from .._common.errors import UntestableError
 from .._common.notes import Kind, Note
 from .._common.options import Options
-from .checks.missing import gaps_that_follow, telling_gaps, too_few_complete
+from .checks.missing import leaking_missingness, predictable_missingness, too_few_complete
 from .column import Column, CompleteColumn
 from .question import Question
 from .row_order import canonical_order
@@ -27,7 +27,9 @@ _COLUMN_BYTES = 20  # for each row
 class Structure(NamedTuple):
     """How the rows hang together."""
 
-    marks: Sequence[Column] = ()  # they describe the rows; a row with a gap in one is left out
+    marks: Sequence[
+        Column
+    ] = ()  # they describe the rows; a row with a missing value in one is left out
     has_groups: bool = False  # the first mark holds them
     survey: SurveyColumns | None = None
     signs: Signs | None = None  # None where rows repeat or follow each other on purpose
@@ -126,13 +128,13 @@ class ColumnStore:
         return [self._on(c, ("mark", i), rows) for i, c in enumerate(self.structure.marks)]
 
     def index_level(self, column: Column, rows: Rows) -> CompleteColumn:
-        """A column that is not tested, in which a gap is one more value."""
+        """A column that is not tested, in which a missing value is one more value."""
 
-        def with_gaps_as_values() -> CompleteColumn:
+        def with_missing_as_value() -> CompleteColumn:
             codes = column.codes + column.has_missing
             return dataclasses.replace(column, codes=codes).on(rows.mask)
 
-        return self._kept(("index", id(column)), rows, with_gaps_as_values)
+        return self._kept(("index", id(column)), rows, with_missing_as_value)
 
     def notes_on(self, question: Question) -> list[Note]:
         """What is odd about a question's columns, whatever is then done with them."""
@@ -140,19 +142,19 @@ class ColumnStore:
         noted = self._needed(tuple(sorted(question.columns)))
         notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]
         notes += [Kind.CONSTANT(name=c.name) for c in columns if c.is_constant]
-        notes += [*self.structure.notes, *self.notes_on_gaps(question, self.rows(question))]
-        notes += self._gaps_as_levels(question)
+        notes += [*self.structure.notes, *self.notes_on_dropped_rows(question, self.rows(question))]
+        notes += self._missing_as_levels(question)
         x, y, _ = question.split(columns)
         if any(all(column.is_constant for column in side) for side in (x, y)):
             for one, other in itertools.permutations(question.x + question.y, 2):
-                notes += telling_gaps(self.columns[one], self.columns[other])
+                notes += leaking_missingness(self.columns[one], self.columns[other])
         for position, other in itertools.product(question.given, question.x + question.y):
             if self.columns[position].has_missing and not self.structure.is_lagged:
-                notes += gaps_that_follow(self.columns[position], self.columns[other])
+                notes += predictable_missingness(self.columns[position], self.columns[other])
         return notes
 
-    def notes_on_gaps(self, question: Question, rows: Rows) -> list[Note]:
-        """Say what gaps in ``given`` have cost. This store is for lags, which lose rows anyway."""
+    def notes_on_dropped_rows(self, question: Question, rows: Rows) -> list[Note]:
+        """Say what missing values in ``given`` have cost. This store is for lags, which lose rows anyway."""
         return []
 
     def notes_on_order(self, question: Question) -> list[Note]:
@@ -160,12 +162,12 @@ class ColumnStore:
         columns = (self.columns[position] for position in question.x + question.y)
         return [Kind.ORDER(name=c.name, suspicion=c.order_note) for c in columns if c.order_note]
 
-    def _gaps_as_levels(self, question: Question) -> list[Note]:
+    def _missing_as_levels(self, question: Question) -> list[Note]:
         return [
-            Kind.GAPS_AS_LEVEL(name=column.name)
+            Kind.MISSING_AS_LEVEL(name=column.name)
             for column in map(self.columns.__getitem__, sorted(question.given))
-            if column.gap_level is not None
-            and column.gap_level[self.rows(question).positions].any()
+            if column.missing_level is not None
+            and column.missing_level[self.rows(question).positions].any()
         ]
 
     def of_given(self, given: list[CompleteColumn], rows: Rows) -> Keeps:

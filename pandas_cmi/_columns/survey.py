@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.codes import combine_codes, without_gaps
+from .._common.codes import combine_codes, compact_codes
 from .._common.errors import warn
 from .._common.options import Options
 from .._common.units import Units
@@ -20,7 +20,7 @@ _MANY_ONES, _LEAST_ROWS = 0.1, 4
 
 
 class SurveyColumns(NamedTuple):
-    marks: list[Column]  # a row with a gap in one of these adds nothing
+    marks: list[Column]  # a row with a missing value in one of these adds nothing
     weights: np.ndarray
     units: np.ndarray  # of each row, or -1
     strata: np.ndarray  # of each unit
@@ -33,7 +33,7 @@ class SurveyColumns(NamedTuple):
         np.minimum.at(of_stratum, self.strata, first)
         order = np.lexsort([first, of_stratum[self.strata]])
         strata = of_stratum[self.strata[order]]
-        strata, weights = without_gaps(strata[strata < len(rows)]), self.weights[rows]
+        strata, weights = compact_codes(strata[strata < len(rows)]), self.weights[rows]
         return Units(order.argsort()[self.units[rows]], strata, weights / weights.mean())
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 GRID = 2.0**-24
 
 
-def without_gaps(codes: np.ndarray) -> np.ndarray:
+def compact_codes(codes: np.ndarray) -> np.ndarray:
     """Number the codes that occur from 0, in their order."""
     return ((np.bincount(codes) > 0).cumsum(dtype=np.int32) - 1).take(codes)
 
@@ -36,7 +36,7 @@ def combine_codes(codes: Sequence[np.ndarray]) -> np.ndarray:
 
 def _renumbered(codes: np.ndarray, size: int) -> np.ndarray:
     if size < 4 * len(codes):
-        return without_gaps(codes)
+        return compact_codes(codes)
     return np.unique(codes, return_inverse=True)[1].astype(np.int32)
 
 
@@ -69,7 +69,7 @@ def indicators(codes: np.ndarray, count: int, values: np.ndarray | None = None) 
 
 
 def group_means(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """From values (rows, columns) and codes without gaps, to (codes, columns)."""
+    """From values (rows, columns) and codes without unused ones, to (codes, columns)."""
     sizes = np.bincount(codes)
     return np.array([np.bincount(codes, column) / sizes for column in values.T]).T
 

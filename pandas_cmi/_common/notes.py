@@ -37,7 +37,7 @@ class Kind(enum.Enum):
     SKIPPED = Gravity.REFUSAL, "Skipped {name}, which cannot be tested: {reason}"
     COLUMN = Gravity.DOUBT, "{name} {suspicion}"
     ORDER = Gravity.DOUBT, "the correlation rests on the order of {name}, which {suspicion}"
-    GAPS_AS_LEVEL = (
+    MISSING_AS_LEVEL = (
         Gravity.DOUBT,
         "the missing values of {name} are one level under missing='category', but rows that lack a "
         "given column are not alike in it, so {risk}: use missing='drop', unless a missing value "
@@ -301,7 +301,7 @@ class Kind(enum.Enum):
         "do not account for, so {risk}: raise history=, or put its season in given",
     )
 
-    GAPS = (
+    SKIPPED_STEPS = (
         Gravity.DOUBT,
         "the step of {name} was taken to be {step}, so {lost} of {n} rows follow a skipped step "
         "and are lost: if that is wrong, check how the dates were read, as with dayfirst=",

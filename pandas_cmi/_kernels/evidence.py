@@ -11,7 +11,7 @@ from .shuffle import below, start
 
 _UNTILTED = 0.01  # the share of each pick that is left to chance, so that no weight is huge
 _RESOLUTION = 2**23
-_FARTHEST = 50.0  # larger gaps count as this, lest the result be subnormal, which is very slow
+_FARTHEST = 50.0  # larger spacings count as this, lest the result be subnormal, which is very slow
 
 
 class StagedPrior(NamedTuple):
@@ -37,9 +37,9 @@ def standardise(sums: np.ndarray, means: np.ndarray, scales: np.ndarray, out: np
 
 
 @helper
-def _decayed(gap: float) -> float:
+def _decayed(shortfall: float) -> float:
     """``exp(-gap)`` to within 1e-13. It vectorises, which the C library's does not."""
-    step, value = min(gap, _FARTHEST) * (-1 / 64), 1.0
+    step, value = min(shortfall, _FARTHEST) * (-1 / 64), 1.0
     for order in range(10, 0, -1):
         value = 1 + value * (step * (1 / order))
     for _ in range(6):

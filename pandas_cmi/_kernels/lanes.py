@@ -70,11 +70,15 @@ def _fixed_distances(
     for j in range(start, stop, simd.width_of(y)):
         distance = simd.full_like(y, 0)
         for column in range(z.shape[0]):
-            distance = simd.maximum(distance, simd.gap(simd.load(z, (column, j)), z[column, row]))
+            distance = simd.maximum(
+                distance, simd.absolute_difference(simd.load(z, (column, j)), z[column, row])
+            )
         simd.store(distances, (Z, j), distance)
         for column in range(y.shape[0]):
-            distance = simd.maximum(distance, simd.gap(simd.load(y, (column, j)), y[column, row]))
-        mismatch = simd.gap(simd.load(codes, (j,)), codes[row])
+            distance = simd.maximum(
+                distance, simd.absolute_difference(simd.load(y, (column, j)), y[column, row])
+            )
+        mismatch = simd.absolute_difference(simd.load(codes, (j,)), codes[row])
         simd.store(distances, (YZ, j), simd.if_above(mismatch, 0, far, distance))
 
 
@@ -99,7 +103,7 @@ def _join(
     for column in range(x.shape[0]):
         centre = simd.load(x, (column, row, 0))
         for j in range(near.size):
-            distance = simd.gap(simd.load(x, (column, near[j], 0)), centre)
+            distance = simd.absolute_difference(simd.load(x, (column, near[j], 0)), centre)
             if column >= n_numeric:
                 distance = simd.if_above(distance, 0, far, 0)
             if column == 0:
@@ -139,7 +143,7 @@ def _count_both(
     centre = simd.load(x, (0, row, 0))
     joined = fixed = simd.full_like(kept, 0)
     for j in range(near.size):
-        distance = simd.gap(simd.load(x, (0, near[j], 0)), centre)
+        distance = simd.absolute_difference(simd.load(x, (0, near[j], 0)), centre)
         if not is_numeric:
             distance = simd.if_above(distance, 0, far, 0)
         own = simd.full_like(kept, kept[j])

@@ -122,7 +122,7 @@ class _Emitter:
     def minimum(self, a: Any, b: Any) -> Any:
         return self.if_above(b, a, a, b)
 
-    def gap(self, a: Any, b: Any) -> Any:
+    def absolute_difference(self, a: Any, b: Any) -> Any:
         difference = self.subtract(a, b)
         return self.maximum(difference, self.subtract(self.constant(0), difference))
 
@@ -264,7 +264,7 @@ scale = _lanewise(_Emitter.scale)
 add_product = _lanewise(_Emitter.add_product)  # total + a * b
 maximum = _lanewise(_Emitter.maximum)
 minimum = _lanewise(_Emitter.minimum)
-gap = _lanewise(_Emitter.gap)  # |a - b|
+absolute_difference = _lanewise(_Emitter.absolute_difference)  # |a - b|
 midpoint = _lanewise(_Emitter.midpoint)  # low <= midpoint < high
 if_above = _lanewise(_Emitter.if_above)  # then if a > b else otherwise
 tally_above = _lanewise(_Emitter.tally_above)  # count + (a > b)

@@ -156,8 +156,10 @@ def _box_distances(forest: Forest, node: int, place: int) -> tuple[Any, Any]:
 def _distances(points: np.ndarray, place: int, j: int, stop: int, far: Any) -> Any:
     distance = simd.full_like(points, 0)
     for column in range(points.shape[0]):
-        gap = simd.gap(simd.load(points, (column, j)), points[column, place])
-        distance = simd.maximum(distance, gap)
+        absolute_difference = simd.absolute_difference(
+            simd.load(points, (column, j)), points[column, place]
+        )
+        distance = simd.maximum(distance, absolute_difference)
     return simd.keep_first(distance, stop - j, far)
 
 

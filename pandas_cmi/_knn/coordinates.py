@@ -6,7 +6,7 @@ from .._columns.checks.determined import fixed_by
 from .._columns.column import CompleteColumn, from_numbers, standardized
 from .._columns.given import Given
 from .._common.cache import Keeps, lazy
-from .._common.codes import group_rows, without_gaps
+from .._common.codes import compact_codes, group_rows
 from .._common.notes import Note
 from .._common.options import Options
 from .detrending.by_stratum import Detrended, fit_by_stratum
@@ -14,7 +14,7 @@ from .estimators import transform_of
 
 _FITTED_LEVELS = 6  # the commonest of a category
 _MAY_BE_FIXED = 0.1  # the share of the variance that detrending leaves
-_FAR_GAP = 0.2  # of the rows, between the average ranks of neighbouring values
+_WIDE_SPACING = 0.2  # of the rows, between the average ranks of neighbouring values
 _LEAST_MASS = 5  # rows
 
 
@@ -96,17 +96,17 @@ class PlacedColumn(Keeps):
 
 
 def _far_masses(column: CompleteColumn) -> np.ndarray | None:
-    """Codes for small runs of values that a wide gap in rank sets apart, if there are any.
+    """Codes for small runs of values that a wide spacing in rank sets apart, if there are any.
 
     A row's ball must leave a run of fewer rows than k, and then takes in a far larger mass.
     """
     n = len(column.codes)
-    is_gap = column.counts[1:] + column.counts[:-1] > 2 * _FAR_GAP * n
-    if not is_gap.any():
+    is_jump = column.counts[1:] + column.counts[:-1] > 2 * _WIDE_SPACING * n
+    if not is_jump.any():
         return None
-    runs = np.concatenate([[0], np.cumsum(is_gap)])
+    runs = np.concatenate([[0], np.cumsum(is_jump)])
     sizes = np.bincount(runs, column.counts)
     is_small = (sizes >= _LEAST_MASS) & (sizes <= 2 * np.sqrt(n) + 1)
     if not is_small.any():
         return None
-    return without_gaps(np.where(is_small[runs], runs + 1, 0))[column.codes]
+    return compact_codes(np.where(is_small[runs], runs + 1, 0))[column.codes]

@@ -20,7 +20,7 @@ import numpy as np
 from scipy import special
 
 from .._columns.column import CompleteColumn, doubled_ranks, normal_scores
-from .._common.codes import combine_if_any, without_gaps
+from .._common.codes import combine_if_any, compact_codes
 from .._regression.adjusted import MAX_CLASSES
 from .._regression.ridge.algebra import inverse_root
 from .._regression.trend import Trend
@@ -179,7 +179,7 @@ def whitening(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _levels(codes: np.ndarray) -> np.ndarray:
-    return without_gaps(codes) % _MAX_LEVELS
+    return compact_codes(codes) % _MAX_LEVELS
 
 
 def _residuals(
@@ -223,7 +223,7 @@ def _bins(column: CompleteColumn, codes: np.ndarray, places: np.ndarray) -> list
         return [(places * count).astype(np.int32)] if count >= _FEWEST_BINS else []
     if len(column.counts) > count:
         codes = (np.cumsum(column.counts) * count // (len(column.codes) + 1))[codes]
-    return [without_gaps(codes)]
+    return [compact_codes(codes)]
 
 
 @functools.cache

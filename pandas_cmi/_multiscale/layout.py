@@ -12,7 +12,7 @@ import numpy as np
 
 from .._columns.column import weighted_ranks
 from .._common.cache import lazy
-from .._common.codes import group_rows, starts_of, without_gaps
+from .._common.codes import compact_codes, group_rows, starts_of
 from .._kernels import shuffle
 
 
@@ -143,7 +143,7 @@ class Layout:
         owners = np.arange(len(cuts)).repeat(cuts)
         steps = np.arange(len(owners)) - (cuts.cumsum() - cuts)[owners]
         starts = self.set_bounds[owners] - (-steps * self.set_sizes[owners] // cuts[owners])
-        pieces, sizes = without_gaps(starts // size), np.append(starts[1:], self.n) - starts
+        pieces, sizes = compact_codes(starts // size), np.append(starts[1:], self.n) - starts
         runs = starts_of(self.tiles[starts], pieces)
         tiles = np.arange(len(runs) - 1).repeat(runs[1:] - runs[:-1])
         codes = np.array([np.arange(len(starts)), tiles, pieces], np.int32).repeat(sizes, axis=1)

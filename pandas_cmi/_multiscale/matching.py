@@ -8,7 +8,7 @@ Hansen (2008), "The prognostic analogue of the propensity score".
 import numpy as np
 from scipy.linalg import lapack
 
-from .._common.codes import group_rows, rounded, without_gaps
+from .._common.codes import compact_codes, group_rows, rounded
 from .._common.workers import Workers
 from .._kernels import tree
 from .._regression.adjusted import FittedColumn
@@ -36,7 +36,7 @@ def match_rows(pair: Pair, plan: Plan, workers: Workers) -> Layout:
 
     def in_parts() -> np.ndarray:
         """The pooled rows come first, then the other strata, then the exact cells."""
-        return without_gaps(np.where(is_exact, 1 + given.n + given.cells, given.intercepts))
+        return compact_codes(np.where(is_exact, 1 + given.n + given.cells, given.intercepts))
 
     parts = given.once(("parts", pair.options.k_perm), in_parts)
     random = np.random.default_rng(pair.seed)

@@ -7,7 +7,7 @@ import numpy as np
 from .._columns.column import CompleteColumn, from_numbers, robustly_scaled, standardized
 from .._columns.given import Given
 from .._common.cache import lazy
-from .._common.codes import group_means, rounded, without_gaps
+from .._common.codes import compact_codes, group_means, rounded
 from .._common.units import Units
 from .ridge.basis import ROWS_PER_ROOT, Basis
 from .ridge.inputs import MOST_DENSE_LEVELS
@@ -96,7 +96,7 @@ class ConditioningSet(Given):
         """The groups, or a survey's units if they hold several rows."""
         if self.survey is None or np.bincount(self.survey.codes).max() == 1:
             return self.groups
-        return CompleteColumn("", without_gaps(self.survey.codes), None)
+        return CompleteColumn("", compact_codes(self.survey.codes), None)
 
     @lazy
     def holds_clusters(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._common.codes import scrambled, without_gaps
+from .._common.codes import compact_codes, scrambled
 
 
 def folds_of(units: np.ndarray, count: int, levels: np.ndarray | None = None) -> np.ndarray:
@@ -11,7 +11,7 @@ def folds_of(units: np.ndarray, count: int, levels: np.ndarray | None = None) ->
     Units are dealt in a fixed pseudo-random order. With ``levels``, one for each row, they are
     dealt level by level, so that each fold has its share of each.
     """
-    units = without_gaps(units)
+    units = compact_codes(units)
     keys = [scrambled(np.arange(1, units.max() + 2, dtype=np.uint64))]
     if levels is not None:
         first_rows = np.zeros(units.max() + 1, np.int64)  # so that a level's name cannot matter

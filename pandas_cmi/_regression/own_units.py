@@ -201,7 +201,7 @@ def _own_units(number: CompleteColumn) -> list[np.ndarray]:
 
 
 def _without_ties(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
-    """Each tied value is spread evenly over the gap around it, or a line would shift a lattice.
+    """Each tied value is spread evenly over the spacing around it, or a line would shift a lattice.
 
     Rows that agree in the column and in all of ``given`` stay tied.
     """
@@ -209,15 +209,17 @@ def _without_ties(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
     values = shrunk(column.values)
     if column.counts.max() == 1:
         return values
-    gaps = np.diff(column.one_for_each(values))
-    widths = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) * (column.counts > 1)
+    spacings = np.diff(column.one_for_each(values))
+    widths = np.minimum(np.append(spacings, np.inf), np.append(np.inf, spacings)) * (
+        column.counts > 1
+    )
     keys = given.cells.astype(np.uint64) * np.uint64(len(widths)) + column.codes.astype(np.uint64)
     uniform = scrambled(keys + np.frombuffer(column.digest, np.uint64, 1)) / 2.0**64
     return values + widths[column.codes] * (uniform - 0.5)
 
 
 def _entropy(column: CompleteColumn) -> float:
-    """Up to a constant: the mean logarithm of the gaps between quantiles."""
+    """Up to a constant: the mean logarithm of the spacings between quantiles."""
     assert column.values is not None
     ordered = column.one_for_each(column.values).repeat(column.counts)
     step = max(int(column.counts.max()), round(len(ordered) ** (1 / 3)))

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from .._columns.checks.missing import gaps_that_follow
+from .._columns.checks.missing import predictable_missingness
 from .._columns.checks.values import doubt_identifier
 from .._columns.column import Column, CompleteColumn
 from .._columns.family import Family
@@ -33,7 +33,7 @@ def leaks(store: ColumnStore, family: Family) -> dict[int, list[Note]]:
         for position in family.xs:
             x = store.columns[position]
             if x.has_missing:
-                notes[position] += gaps_that_follow(x, y)
+                notes[position] += predictable_missingness(x, y)
             both = (x.codes >= 0) & (y.codes >= 0)
             if not x.problem and both.any() and _is_recoding(x.on(both), y.on(both)):
                 notes[position].append(Kind.RECODING(name=x.name, other=y.name))

@@ -46,7 +46,7 @@ def register_causal_learn(
     Returns
     -------
     data : ndarray
-        The stand-in: numbers, codes for other values, and NaN for gaps. Pass it on
+        The stand-in: numbers, codes for other values, and NaN for missing values. Pass it on
         unchanged. Columns named by `groups`, `weights`, `strata` or `counts` are no
         variables, and are left out.
     name : str

@@ -25,7 +25,7 @@ _METHODS: dict[str, Any] = {"select": select, "screen": screen, "links": links}
 class CMISelector(SelectorMixin, BaseEstimator):
     """Keep the columns that carry information on the target.
 
-    A DataFrame may mix numbers, strings and gaps, and comes out as a DataFrame with
+    A DataFrame may mix numbers, strings and missing values, and comes out as a DataFrame with
     its dtypes intact. So may a polars frame or an Arrow table.
 
     Parameters

@@ -135,7 +135,7 @@ class _Side:
             texts(unexplained.columns[order]),
         )
         found = pd.Index(unexplained.columns[order]).get_indexer(pd.Index(values.astype(object)))
-        self.codes = np.where(found < 0, len(order) - 1, found)  # the rarest, or a gap
+        self.codes = np.where(found < 0, len(order) - 1, found)  # the rarest, or a missing value
 
 
 def _in_order(levels: list[Any], values: pd.Series) -> list[int]:

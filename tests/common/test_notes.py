@@ -51,7 +51,10 @@ def test_rows_that_are_left_out_are_told(rng):
 
 def test_gaps_in_a_number_are_no_category(df):
     frame = df.assign(x=df.x.mask(df.index < 9))
-    assert "'x' is a number, so its 9 gaps" in frame.cmi.test("x", "y", missing="category").note[0]
+    assert (
+        "'x' is a number, so its 9 missing values"
+        in frame.cmi.test("x", "y", missing="category").note[0]
+    )
     assert frame.cmi.test("x", "y").note[0] == ""
 
 

@@ -8,7 +8,7 @@ from ..._common.notes import Kind, Note
 from ..column import Column
 
 _SURPRISE = 10  # minus the logarithm of a chance
-_LEAST_GAPS, _FEW_ERRORS = 20, 0.25  # rows; and a share of the errors of a blind guess
+_LEAST_MISSING, _FEW_ERRORS = 20, 0.25  # rows; and a share of the errors of a blind guess
 _MOST_NAMED = 3
 
 
@@ -25,7 +25,7 @@ def too_few_complete(columns: list[Column], n: int, least: int) -> str:
     )
 
 
-def telling_gaps(column: Column, other: Column) -> list[Note]:
+def leaking_missingness(column: Column, other: Column) -> list[Note]:
     """Another column is constant where this one has values, and mostly differs where it has not."""
     is_present, is_known = column.codes >= 0, other.codes >= 0
     beside, elsewhere = other.codes[is_present & is_known], other.codes[~is_present & is_known]
@@ -37,19 +37,19 @@ def telling_gaps(column: Column, other: Column) -> list[Note]:
     return [Kind.LEAK(name=column.name, other=other.name)] if log_chance < -_SURPRISE else []
 
 
-def gaps_that_follow(column: Column, other: Column) -> list[Note]:
-    """Whether a row has a gap in a given column can be told from x or y, almost without error."""
+def predictable_missingness(column: Column, other: Column) -> list[Note]:
+    """Whether a row has a missing value in a given column can be told from x or y, almost without error."""
     is_known = other.codes >= 0
-    is_gap, codes = column.codes[is_known] < 0, other.codes[is_known]
-    fewer = min(np.count_nonzero(is_gap), np.count_nonzero(~is_gap))
-    if fewer < _LEAST_GAPS:
+    is_missing, codes = column.codes[is_known] < 0, other.codes[is_known]
+    fewer = min(np.count_nonzero(is_missing), np.count_nonzero(~is_missing))
+    if fewer < _LEAST_MISSING:
         return []
-    gaps, sizes = np.bincount(codes, is_gap), np.bincount(codes)
+    n_missing, sizes = np.bincount(codes, is_missing), np.bincount(codes)
     if other.values is None:  # each level guesses its commoner case
-        errors = np.minimum(gaps, sizes - gaps).sum() + len(sizes)
+        errors = np.minimum(n_missing, sizes - n_missing).sum() + len(sizes)
     else:  # the best threshold, either way round
-        below = np.cumsum(sizes - 2 * gaps)
-        errors = min(gaps.sum() + below.min(), (sizes - gaps).sum() - below.max())
+        below = np.cumsum(sizes - 2 * n_missing)
+        errors = min(n_missing.sum() + below.min(), (sizes - n_missing).sum() - below.max())
     is_told = errors < _FEW_ERRORS * fewer
     return [Kind.LEAK(name=column.name, other=other.name)] if is_told else []
 

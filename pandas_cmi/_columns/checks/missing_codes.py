@@ -15,7 +15,7 @@ _CODE = re.compile(
 _MOST_CODES = 9  # at one end of a column, as -1 to -9
 _APART = 2  # times the range of the other values, or the widest step between them
 _PILE = 3  # rows: fewer on a value may be outliers
-_MANY = 10  # rows: a gap that should hold more is not empty by chance
+_MANY = 10  # rows: a spacing that should hold more is not empty by chance
 _RARE = 0.2  # of the rows
 
 _NO_ANSWER = re.compile(
@@ -60,18 +60,19 @@ def _are_apart(suspects: np.ndarray, count: int, rest: np.ndarray, rows: np.ndar
     nearest, edge = (suspects[-1], rest[0]) if is_below else (suspects[0], rest[-1])
     if is_below != (nearest < 0):  # codes lie further from 0 than answers do
         return False
-    gap, steps = abs(nearest - edge), np.diff(rest)
+    spacing, steps = abs(nearest - edge), np.diff(rest)
     if 0 < nearest < 10:
         return _are_past_a_scale(suspects, count, rest, rows)
     # The only negative values, unless they go on in the column's own steps, as -1, 0, 1 do.
-    is_only_negative = is_below and edge >= 0 and gap > 1 and gap != steps[0]
+    is_only_negative = is_below and edge >= 0 and spacing > 1 and spacing != steps[0]
     if nearest <= -99 and is_only_negative:
         return True
-    if abs(nearest) > 10 and gap > _APART * np.ptp(rest):
+    if abs(nearest) > 10 and spacing > _APART * np.ptp(rest):
         return True
-    # Were the suspects answers, the values in the gap would have about as many rows as they have.
-    is_piled = count >= _PILE and (gap - 1) * count / len(suspects) > _MANY
-    return bool(is_piled and (is_only_negative or gap > _APART * steps.max()))
+    # Were the suspects answers, the values in the spacing would have about as many rows as they
+    # have.
+    is_piled = count >= _PILE and (spacing - 1) * count / len(suspects) > _MANY
+    return bool(is_piled and (is_only_negative or spacing > _APART * steps.max()))
 
 
 def _are_past_a_scale(suspects: np.ndarray, count: int, rest: np.ndarray, rows: np.ndarray) -> bool:

@@ -180,7 +180,7 @@ def doubt_scale(levels: list[Any], used: list[Any]) -> str:
         return ""
     return (
         f"has {_listed(map(repr, found))} at an end of its order, where that counts as the most "
-        "extreme answer: if it is no answer, make it a gap with cat.remove_categories"
+        "extreme answer: if it is no answer, make it a missing value with cat.remove_categories"
     )
 
 
@@ -202,7 +202,7 @@ def doubt_steps(levels: list[Any], numbers: np.ndarray) -> str:
     return (
         f"has {_listed(map(repr, words[-_MOST_SHOWN:]))} among its numbers, so it is counted in "
         "steps of its order, and not in its own units: give such levels a number with "
-        "cat.rename_categories, or make them gaps with cat.remove_categories"
+        "cat.rename_categories, or make them missing values with cat.remove_categories"
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..convert import convert
 
 _JITTER = 0.25  # of a step: stamps come late or are rounded, and a day may have 23 hours
-_DRIFT = 0.01  # the same for each further step of a gap
+_DRIFT = 0.01  # the same for each further step of a skip
 _MOST_EXACT_STEP = 10  # whole numbers that are closer than this were counted, and not rounded
 _MOSTLY = 0.5  # of the rows must follow the one before by one step
 _DAYS_TO_MISS_A_WEEKEND = 10
@@ -35,18 +35,18 @@ class Steps(NamedTuple):
 
 
 def steps_of(times: pd.Series, continues: np.ndarray) -> Steps:
-    """For rows in order: the grid with the fewest gaps, or else the one that comes nearest."""
+    """For rows in order: the grid with the fewest skipped steps, or else the one that comes nearest."""
     fits = [_fitted(reading, continues) for reading in _readings(times)]
     return min(fits, key=lambda fit: fit[0])[1]
 
 
 def _fitted(reading: Reading, continues: np.ndarray) -> tuple[tuple[Any, ...], Steps]:
-    gaps = np.diff(reading.values)[continues]
-    usual = np.sort(gaps)[(len(gaps) - 1) // 2]
-    is_usual = np.abs(gaps - usual) <= (0 if reading.is_exact else 0.4 * usual)
-    step = gaps[is_usual].mean() if usual > 0 else 1.0
-    counts = np.maximum(1, np.rint(gaps / step))
-    errors = np.abs(gaps / step - counts)
+    spacings = np.diff(reading.values)[continues]
+    usual = np.sort(spacings)[(len(spacings) - 1) // 2]
+    is_usual = np.abs(spacings - usual) <= (0 if reading.is_exact else 0.4 * usual)
+    step = spacings[is_usual].mean() if usual > 0 else 1.0
+    counts = np.maximum(1, np.rint(spacings / step))
+    errors = np.abs(spacings / step - counts)
     # Whole months and days are counted exactly.
     is_stray = errors > (1e-9 if reading.is_exact else _JITTER + _DRIFT * (counts - 1))
     if np.mean(counts == 1) < _MOSTLY:

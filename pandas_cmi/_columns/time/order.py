@@ -12,7 +12,7 @@ from ..checks.values import NAMED_FOR_TIME
 from ..column import Column
 from ..convert import convert
 from ..labels import Header
-from ..rows import index_levels, refuse_gaps
+from ..rows import index_levels, refuse_missing
 from .parsing import holds_times, month_numbers, read_times
 from .timeline import Clock, Timeline
 
@@ -37,7 +37,7 @@ def read_timeline(header: Header, time: Any, groups: Column | None, options: Opt
         values, name = timed[0], "the time index"
     try:
         times = read_times(values, name)
-        refuse_gaps([convert(times, name, None, False)], options)
+        refuse_missing([convert(times, name, None, False)], options)
         return Timeline(header.n, Clock(times, name, index), codes)
     except (TypeError, ValueError) as error:
         if time is None:

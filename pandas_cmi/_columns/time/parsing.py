@@ -42,7 +42,7 @@ def holds_times(values: pd.Series) -> bool:
 
 
 def read_times(values: pd.Series, name: str) -> pd.Series:
-    """Instants, durations, periods or numbers, with gaps where they are missing."""
+    """Instants, durations, periods or numbers, with skipped steps where they are missing."""
     values = plain(values).reset_index(drop=True)
     if isinstance(values.dtype, pd.CategoricalDtype):
         used = values.cat.remove_unused_categories().cat

@@ -9,9 +9,9 @@ from ..._common.notes import Kind, Note
 from ..convert import convert
 from .calendars import steps_of
 
-# Gaps get a note past this share of the rows; or past a smaller one if the rows cover so little
-# of their span that the step itself is in doubt.
-_MANY_GAPS, _SOME_GAPS, _SPARSE = 0.15, 0.05, 0.1
+# Skipped steps get a note past this share of the rows; or past a smaller one if the rows cover so
+# little of their span that the step itself is in doubt.
+_MANY_SKIPS, _SOME_SKIPS, _SPARSE = 0.15, 0.05, 0.1
 
 
 class Clock(NamedTuple):
@@ -48,9 +48,9 @@ class Timeline:
                 some = {"count": int(has_none.sum()), "total": len(np.unique(self.groups))}
                 self.notes.append(Kind.OTHER_STEPS(step=self.step, **some))
             lost = np.mean(counts > 1)
-            if lost > (_SOME_GAPS if _SPARSE * counts.mean() > 1 else _MANY_GAPS):
+            if lost > (_SOME_SKIPS if _SPARSE * counts.mean() > 1 else _MANY_SKIPS):
                 facts = {"lost": int(np.sum(counts > 1)), "n": len(self.order), "step": self.step}
-                self.notes.append(Kind.GAPS(name=clock.name, **facts))
+                self.notes.append(Kind.SKIPPED_STEPS(name=clock.name, **facts))
         self._places = np.concatenate([[0], np.cumsum(steps)])[: len(self.order)]
 
     @property

@@ -54,20 +54,20 @@ class Predictions:
         origins += np.einsum("lof,lf->lo", effects, centres.absorbed)
         effects = basis.of_all_levels(effects, absorbed)
         # By how much each level's weighted rows differ from the population, in each feature.
-        gaps = np.zeros((*levels.shape, weights.shape[-1]))
+        imbalances = np.zeros((*levels.shape, weights.shape[-1]))
         for piece, features in outcome.features_of(rows):
             self._add(
                 piece, weights @ features + effects[..., absorbed[piece]] - origins[..., None]
             )
             for level in range(levels.shape[1]):
-                gaps[:, level] += self._imbalance(level, piece) @ features.T
+                imbalances[:, level] += self._imbalance(level, piece) @ features.T
         known = np.unique(absorbed[basis.rows])
         for level in range(levels.shape[1]):
             imbalance = self._imbalance(level, rows)
             whole = imbalance.sum(axis=1)[:, None]
             of_levels = imbalance @ indicators(absorbed[rows], effects.shape[-1]).T
             sums = Linear(
-                gaps[:, level] - whole * centres.features[level],
+                imbalances[:, level] - whole * centres.features[level],
                 of_levels.toarray()[:, known] - whole * centres.absorbed[level],
             )
             through = basis.weighted(fold.influence(level, sums), self._seen[learns])

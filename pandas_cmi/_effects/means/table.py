@@ -9,7 +9,7 @@ from ..._columns.column import CompleteColumn
 from ..._columns.question import Question
 from ..._columns.store import ColumnStore
 from ..._common.blas import one_blas_thread
-from ..._common.codes import without_gaps
+from ..._common.codes import compact_codes
 from ..._common.errors import UntestableError
 from ..._common.notes import DETERMINING, Kind, Note
 from ..._common.workers import Workers
@@ -233,7 +233,7 @@ def _cut(column: CompleteColumn, bins: int, kept: np.ndarray) -> tuple[np.ndarra
     if not column.is_numeric or len(examples) <= _MAX_BINS:
         return codes, [Span(row, None) for row in examples]
     middles = np.cumsum(ordered.counts) - ordered.counts / 2
-    bin_of = without_gaps((middles * bins // len(codes)).astype(np.int64))
+    bin_of = compact_codes((middles * bins // len(codes)).astype(np.int64))
     edges = np.flatnonzero(np.diff(bin_of, prepend=-1, append=-1))
     return bin_of[codes], [Span(examples[a], examples[b - 1]) for a, b in itertools.pairwise(edges)]
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._columns.column import normal_scores, ranks_of_codes, standardized
-from ..._common.codes import combine_codes, group_rows, starts_of, without_gaps
+from ..._common.codes import combine_codes, compact_codes, group_rows, starts_of
 from ..._common.workers import Workers
 from ..._knn.estimators.balls import Balls, search
 from ..._knn.estimators.cloud import PointCloud, Variable, cluster_sizes
@@ -60,7 +60,7 @@ def neighbour_information(
     if len(usable) < 2:
         return Interval(0, 0, np.inf)
     order = usable[group_rows(strata[usable], len(usable))[0]]
-    strata, sampling = without_gaps(strata[order]), sampling.on(order)
+    strata, sampling = compact_codes(strata[order]), sampling.on(order)
     sampling = sampling._replace(units=sampling.units._replace(weights=np.ones(len(order))))
     is_matched = pair.given.groups is None and weights is None
     runs = sides.layout.sets[order] if is_matched else np.arange(len(order)) // _RUN
@@ -71,7 +71,7 @@ def neighbour_information(
                 [normal_scores(ranks_of_codes(ranks.take(order))) for ranks in side.ranks],
                 len(order),
             ),
-            None if side.codes is None else without_gaps(side.codes[order]),
+            None if side.codes is None else compact_codes(side.codes[order]),
         )
         for side in (sides.x, sides.y)
     )
@@ -138,7 +138,7 @@ def _strata(pair: Pair, sides: Sides) -> np.ndarray:
     is_merged = layout.is_pooled
     if all(side.column.is_continuous for side in pair.x + pair.y):
         is_merged = is_merged | (np.bincount(strata).take(strata) < _SMALL_STRATUM)
-    strata = without_gaps(strata * ~(is_merged | given.holds_groups))
+    strata = compact_codes(strata * ~(is_merged | given.holds_groups))
     if pair.given.groups is None:
         return strata
     # One row of each group to a stratum: its own group's rows would be too near.

@@ -63,7 +63,7 @@ def make_batch(columns: Sequence[ColumnResiduals], orders: tuple[int, ...], view
         functions = _expanded(columns, view.residuals(lines[:, 0]), orders, is_present)
     if is_present is None:
         functions = view.residuals(functions)
-    else:  # a gap counts as the mean, and then as nothing
+    else:  # a missing value counts as the mean, and then as nothing
         present, rows = is_present[:, None], is_present.sum(axis=1)[:, None, None]
         means = np.sum(functions, axis=-1, keepdims=True, where=present) / rows
         functions = view.residuals((functions - means.astype(np.float32)) * present) * present

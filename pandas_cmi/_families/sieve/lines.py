@@ -20,8 +20,8 @@ _FAR = 2.5  # deviations, past which a square stops growing
 class ColumnResiduals(NamedTuple):
     """On the rows that have all of ``given``."""
 
-    values: np.ndarray  # (targets, rows) float32, with 0 in a gap
-    is_present: np.ndarray | None  # None without gaps
+    values: np.ndarray  # (targets, rows) float32, with 0 in a missing value
+    is_present: np.ndarray | None  # None without missing values
     own: np.ndarray | None  # a tied number's own places, of which its bends are taken
     squares: np.ndarray | None = None  # of the values, less what the other columns predict of them
 

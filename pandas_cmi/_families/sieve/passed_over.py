@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._columns.checks.missing import telling_gaps, too_few_complete
+from ..._columns.checks.missing import leaking_missingness, too_few_complete
 from ..._columns.column import Column, standardized
 from ..._columns.family import Family
 from ..._columns.given import many_alone
@@ -17,7 +17,7 @@ from ..._common.sequential import Outcome
 from ..._multiscale.doubts import nearly_determined
 from ..._regression.adjusted import Fits
 from ..._regression.fit import quick_residuals
-from ..._regression.gaps import MANY_LOST
+from ..._regression.filling import MANY_LOST
 from .lines import ColumnResiduals, given_each_other, lines_of
 
 _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
@@ -46,7 +46,7 @@ def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[
 
 
 def rows_lost(store: ColumnStore, tests: Mapping[Question, Outcome]) -> list[Note]:
-    """Say what gaps in ``given`` have cost the test that lost most, if that is many rows."""
+    """Say what missing values in ``given`` have cost the test that lost most, if that is many rows."""
 
     def share_lost(question: Question) -> float:
         return 1 - tests[question].n / max(1, store.rows(question._replace(given=())).n)
@@ -54,7 +54,7 @@ def rows_lost(store: ColumnStore, tests: Mapping[Question, Outcome]) -> list[Not
     worst = max(tests, key=share_lost, default=None)
     if worst is None or share_lost(worst) <= MANY_LOST:
         return []
-    return store.notes_on_gaps(worst, store.rows(worst))
+    return store.notes_on_dropped_rows(worst, store.rows(worst))
 
 
 def repeating_the_rest(store: ColumnStore, family: Family) -> list[int]:
@@ -109,16 +109,16 @@ def _leaks(store: ColumnStore, family: Family) -> list[Note]:
     """A few of a column's rows rule out nearly all others."""
     notes = []
     for ones, others in dict.fromkeys([(family.xs, family.ys), (family.ys, family.xs)]):
-        gappy = [c for c in map(store.columns.__getitem__, ones) if c.has_missing]
-        coarse = [c for c in map(store.columns.__getitem__, others) if gappy and _repeats(c)]
+        incomplete = [c for c in map(store.columns.__getitem__, ones) if c.has_missing]
+        coarse = [c for c in map(store.columns.__getitem__, others) if incomplete and _repeats(c)]
         if not coarse:
             continue
         codes = np.array([column.codes for column in coarse]).T
-        for column in gappy[: _MOST_COMPARISONS // len(coarse)]:
+        for column in incomplete[: _MOST_COMPARISONS // len(coarse)]:
             present = np.flatnonzero(column.codes >= 0)
             seen = codes[present[:: 1 + len(present) // _ROWS_SAMPLED]]
             for i in np.flatnonzero(((seen == seen.max(axis=0)) | (seen < 0)).all(axis=0)):
-                notes += telling_gaps(column, coarse[i])
+                notes += leaking_missingness(column, coarse[i])
     return notes
 
 
@@ -141,7 +141,8 @@ def _fixed(store: ColumnStore, family: Family) -> list[Note]:
             residuals = quick_residuals(np.vstack([own.values for own in some.values()]), given)
             parts = np.split(residuals, np.cumsum([len(own.values) for own in some.values()])[:-1])
             for (position, own), part in zip(some.items(), parts, strict=True):
-                # The quick fit takes a gap for a value, so only a real fit can clear such a column.
+                # The quick fit takes a missing value for a value, so only a real fit can clear such
+                # a column.
                 if _share(part, own) < (_SUSPECT if own.is_present is None else 1 - _SUSPECT):
                     suspects.append((_share(part, own), position))
     suspects.sort()

@@ -45,7 +45,7 @@ def _uneven_spread(x: np.ndarray, y: np.ndarray, modifiers: np.ndarray) -> np.nd
     """
 
     def mean_squares(lines: np.ndarray) -> np.ndarray:
-        squares = np.square(lines)  # they add up to the rows that have no gap
+        squares = np.square(lines)  # they add up to the rows that have no missing value
         return squares @ np.square(modifiers).T / (squares.sum(axis=1, keepdims=True) + 1e-9)
 
     variances = mean_squares(x)[:, None] * mean_squares(y)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._columns.column import CompleteColumn, robustly_scaled
 from ..._common.cache import Once
-from ..._common.codes import indicators, scrambled, without_gaps
+from ..._common.codes import compact_codes, indicators, scrambled
 
 _MAX_TRAINING_CELLS = 10_000  # bounds a fit's cost; the test's refit takes over from there
 _MAX_LEVELS = 24  # levels with effects of their own, over all categorical columns
@@ -97,7 +97,7 @@ class Dictionary:
 
     def _prepare_centring(self, strata: np.ndarray) -> None:
         weights = self.sizes[self.training]
-        self._strata = without_gaps(strata)
+        self._strata = compact_codes(strata)
         totals = np.bincount(self._strata, weights)
         self._shares = indicators(self._strata, len(totals), weights / totals[self._strata])
         self._root_weights, self._n_strata = np.sqrt(weights), len(totals)

@@ -16,7 +16,7 @@ _KNOT_LEVELS = special.ndtr(np.linspace(-3, 3, 11))
 _FIRST_SHARPNESS = 1.5  # the mean squared distance of a cell from the middle
 _SHARPENING = 2**0.5  # in each round
 _MEMORY = 0.1  # the weight of the old metric in the new, so that no direction is lost
-_RAMP_WIDTH, _LEAST_RAMP_WIDTH = 0.7, 0.02  # of the gap to the next knot; and where knots tie
+_RAMP_WIDTH, _LEAST_RAMP_WIDTH = 0.7, 0.02  # of the spacing to the next knot; and where knots tie
 _LEAST_EXPONENT = -50  # far cells would give subnormal numbers, which are very slow
 _CACHED_VALUES = 50_000
 
@@ -42,8 +42,8 @@ class Radial:
         places = _KNOT_LEVELS * (len(index) - 1)
         low, high = np.floor(places + 1e-6).astype(int), np.ceil(places - 1e-6).astype(int)
         knots = (index[low] + index[high]).T / 2
-        gaps = np.diff(knots)
-        widths = _RAMP_WIDTH * np.minimum(gaps[:, 1:], gaps[:, :-1]) + _LEAST_RAMP_WIDTH
+        spacings = np.diff(knots)
+        widths = _RAMP_WIDTH * np.minimum(spacings[:, 1:], spacings[:, :-1]) + _LEAST_RAMP_WIDTH
         self._slopes = directions.repeat(widths.shape[1], axis=1) / widths.ravel()
         self._shifts = (knots[:, 1:-1] / widths).ravel()
         self.group_sizes = [len(centres), *[widths.shape[1]] * n_directions]

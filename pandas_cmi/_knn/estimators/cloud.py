@@ -15,7 +15,7 @@ class Variable(NamedTuple):
     """Any number of numeric columns, and one code for all the categorical ones."""
 
     numbers: np.ndarray  # (columns, rows)
-    codes: np.ndarray | None  # (rows,) int32, from 0 without gaps
+    codes: np.ndarray | None  # (rows,) int32, from 0 without unused ones
 
     def without_codes(self) -> "Variable":
         return Variable(self.numbers, None)

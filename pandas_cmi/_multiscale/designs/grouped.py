@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._columns.column import CompleteColumn, from_numbers, standardized
 from ..._columns.store import ColumnStore, Structure
-from ..._common.codes import group_means, group_rows, without_gaps
+from ..._common.codes import compact_codes, group_means, group_rows
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.units import Units
@@ -124,7 +124,7 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
         return None
     kept = np.flatnonzero(~pair.is_far)
     rows = kept[group_rows(groups.codes[kept], len(kept))[0]]
-    layout = Layout.of_groups(rows, without_gaps(groups.codes[rows]), groups.codes[rows])
+    layout = Layout.of_groups(rows, compact_codes(groups.codes[rows]), groups.codes[rows])
     parameters = shared_parameters(([trend for _, trend in side] for side in fitted), rows)
     freedom = Freedom(layout.n - len(layout.set_sizes), parameters)
     random = np.random.default_rng(pair.seed)

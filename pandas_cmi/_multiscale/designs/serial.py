@@ -7,7 +7,7 @@ from scipy import special
 
 from ..._columns.column import Column, doubled_ranks, normal_scores
 from ..._columns.time.timeline import Timeline
-from ..._common.codes import group_means, without_gaps
+from ..._common.codes import compact_codes, group_means
 from ..._common.notes import Kind, Note
 from .grouped import ENOUGH_GROUPS
 
@@ -44,7 +44,7 @@ def serial_notes(
         return []  # flipping whole series is proof against all that they do not share
     n, length = int(np.isfinite(residuals).sum()), timeline.typical_length
     lags = range(1, 1 + min(_LONGEST_SEASON, length // 4))
-    # Gaps leave some lags only a few pairs.
+    # Skipped steps leave some lags only a few pairs.
     deviations = {lag: abs(autocorrelation(residuals, lag)) * math.sqrt(pairs(lag)) for lag in lags}
     # The past stands in for most of a trend, and what it leaves must be judged by that.
     clock = timeline.periods.astype(float)
@@ -72,7 +72,7 @@ def _wander_apart(column: Column, timeline: Timeline) -> bool:
     if is_known.sum() < 2:
         return False
     series, periods = (
-        without_gaps(codes[is_known]) for codes in (timeline.groups, timeline.periods)
+        compact_codes(codes[is_known]) for codes in (timeline.groups, timeline.periods)
     )
     values = normal_scores(doubled_ranks(column.codes[timeline.order][is_known]))[:, None]
     for codes in (series, periods, series, periods, series):

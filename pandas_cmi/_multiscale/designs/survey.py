@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._columns.column import CompleteColumn
 from ..._columns.store import ColumnStore, Structure
-from ..._common.codes import combine_codes, group_rows, without_gaps
+from ..._common.codes import combine_codes, compact_codes, group_rows
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.units import Units
@@ -76,7 +76,7 @@ def _weighted_sides(pair: Pair, units: Units) -> Sides:
     given, random = pair.given, np.random.default_rng(pair.seed)
     kept = np.flatnonzero(~pair.is_far)
     rows = kept[group_rows(given.intercepts[kept], len(kept))[0]]
-    sets = without_gaps(given.intercepts[rows])
+    sets = compact_codes(given.intercepts[rows])
     layout = Layout.of_groups(rows, sets, units.codes[rows], units.weights)
     # A heavy row pulls the fit towards itself, and heavy rows may all lean one way.
     fits = [[(c.response, c.trend.held_out()) for c in side] for side in pair.sides]

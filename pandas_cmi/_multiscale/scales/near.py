@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._columns.column import doubled_ranks
-from ..._common.codes import starts_of, without_gaps
+from ..._common.codes import compact_codes, starts_of
 from ..._common.options import Options
 from ..._common.workers import Workers
 from ..._kernels import bits, near, sets
@@ -42,7 +42,7 @@ class NearInTable(NamedTuple):
     def add(self, block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
         no_numbers = np.empty((0, sources.shape[1]), np.int16)
         x, y, tiles = (
-            Variable(no_numbers, None if codes is None else without_gaps(block.of(codes)))
+            Variable(no_numbers, None if codes is None else compact_codes(block.of(codes)))
             for codes in (self.sides.x.codes, self.sides.y.codes, self.sides.layout.tiles)
         )
         terms = msinf(PointCloud(x, y, tiles).permuted(sources, Workers()), Options()).values

@@ -16,7 +16,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from ..._columns.column import CompleteColumn
 from ..._common.cache import Keeps
-from ..._common.codes import scrambled, without_gaps
+from ..._common.codes import compact_codes, scrambled
 from ..folds import folds_of
 from .effects import Effects
 from .inputs import MOST_DENSE_LEVELS, Inputs, Term
@@ -115,7 +115,7 @@ class Basis(Keeps):
         return found
 
     def _effects_of(self, codes: np.ndarray) -> Effects:
-        return self.weighted(Effects(without_gaps(codes[self.rows])))
+        return self.weighted(Effects(compact_codes(codes[self.rows])))
 
     def _terms(self) -> Iterator[Term]:
         numbers = [i for i in range(self.inputs.n_numeric) if self._needs_terms(i)]

@@ -143,10 +143,10 @@ def tamed(number: CompleteColumn) -> np.ndarray:
         distances = np.abs(values - median(values))
         ordered = np.sort(distances[distances > 0])
         farthest = ordered[-max(2, int(_MOST_WILD * len(ordered))) :]
-        is_gap = farthest[1:] / _WILD > farthest[:-1]
-        if not is_gap.any():
+        is_jump = farthest[1:] / _WILD > farthest[:-1]
+        if not is_jump.any():
             return values
-        sane = values[distances <= farthest[is_gap.argmax()]]
+        sane = values[distances <= farthest[is_jump.argmax()]]
         return values.clip(sane.min(), sane.max())
 
     return number.once("tamed", find)

@@ -1,17 +1,17 @@
-"""``missing="fill"``: gaps in a given column are filled, if that cannot bias the answer.
+"""``missing="fill"``: missing values in a given column are filled, if that cannot bias the answer.
 
 A row whose confounder was filled still has x and y linked through its true value. But if x *or* y
 is unrelated to a given column beside the others, its value does not matter, and a null stays a
 null. Most columns of a long ``given`` are nearly so. Hence:
 
-1. Each gap gets the observed value that is nearest to what the other given columns predict. That
-   uses neither x nor y, so all pairs share it.
-2. Each of x and y is fitted on the filled columns. Its *reliance* on some gaps is how far that fit
-   moves, in residual deviations, when other likely values are put in them.
-3. The *stake* of m gaps among n rows is the bias that filling them could give the test, in its
-   deviations: m / sqrt(n) times the product of both reliances. Under weights w, the first factor is
-   sum(w of the gaps) / sqrt(sum(w²)). The missing values may be less usual than the likely ones, so
-   a stake is at least the bias that the filled rows plainly show.
+1. Each missing value gets the observed value that is nearest to what the other given columns
+   predict. That uses neither x nor y, so all pairs share it.
+2. Each of x and y is fitted on the filled columns. Its *reliance* on some missing values is how far
+   that fit moves, in residual deviations, when other likely values are put in them.
+3. The *stake* of m missing values among n rows is the bias that filling them could give the test,
+   in its deviations: m / sqrt(n) times the product of both reliances. Under weights w, the first
+   factor is sum(w of the missing values) / sqrt(sum(w²)). The missing values may be less usual than
+   the likely ones, so a stake is at least the bias that the filled rows plainly show.
 4. The columns with the least stakes are filled, up to a total. Rows that lack any other go.
 
 The rest of the package sees only the `Rows` that a question gets.
@@ -58,7 +58,7 @@ _BY_CHANCE = 0.005  # the share of sound pages whose rows show a bias
 
 
 class Page(NamedTuple):
-    """Given columns whose gaps come together, as on a page that was skipped. Often just one."""
+    """Given columns whose missing values come together, as on a page that was skipped. Often just one."""
 
     positions: tuple[int, ...]
     is_lacking: np.ndarray  # (rows of the frame,): in any of them
@@ -69,7 +69,9 @@ class Filling(NamedTuple):
     """Of one ``given``."""
 
     pages: list[Page]
-    sources: dict[int, np.ndarray]  # for a column with gaps, the row whose value each row takes
+    sources: dict[
+        int, np.ndarray
+    ]  # for a column with missing values, the row whose value each row takes
 
 
 class Reliance(NamedTuple):
@@ -98,7 +100,7 @@ class FillingStore(ColumnStore):
     ) -> None:
         """It fills only under ``missing="fill"``, and otherwise says what that would save.
 
-        Columns that are ``unfilled`` keep their gaps, even where they are given.
+        Columns that are ``unfilled`` keep their missing values, even where they are given.
         """
         super().__init__(columns, n, options, structure)
         self._unfilled = set(unfilled)
@@ -126,8 +128,8 @@ class FillingStore(ColumnStore):
         alike._shared = given, self._safe([q._replace(given=given) for q in questions])
         return alike
 
-    def notes_on_gaps(self, question: Question, rows: Rows) -> list[Note]:
-        """Name the given columns whose gaps cost rows, and advise filling only where it helps."""
+    def notes_on_dropped_rows(self, question: Question, rows: Rows) -> list[Note]:
+        """Name the given columns whose missing values cost rows, and advise filling only where it helps."""
         wanted = super().rows(question._replace(given=()))
         lost, is_filled = wanted.n - rows.n, self.options.missing == "fill"
         if lost <= (0 if is_filled else MANY_LOST * wanted.n):
@@ -162,9 +164,10 @@ class FillingStore(ColumnStore):
         return [pages[i] for i in order[stakes[order].cumsum() <= _MOST_AT_STAKE]]
 
     def _stakes(self, question: Question, pages: list[Page]) -> np.ndarray:
-        """Beside the link through the true values, there is one through the gaps themselves.
+        """Beside the link through the true values, there is one through the missing values themselves.
 
-        Where one side is off in the rows with a gap, the other may be off too, or more spread.
+        Where one side is off in the rows with a missing value, the other may be off too, or more
+        spread.
         """
         rows = self._rows_with(question, pages)
         try:
@@ -174,13 +177,15 @@ class FillingStore(ColumnStore):
             )
         except UntestableError:  # the question will say so itself
             return np.zeros(len(pages))
-        through_gaps = (
+        through_missingness = (
             x.shifts * y.shifts + (x.shifts * y.moves**2 + y.shifts * x.moves**2) / 2**0.5
         )
         survey = self.structure.survey
         weights = np.ones(rows.n) if survey is None else survey.weights[rows.positions]
-        gaps = np.array([weights[page.is_lacking[rows.positions]].sum() for page in pages])
-        expected = gaps * (x.moves * y.moves + through_gaps) / (np.linalg.norm(weights) or 1)
+        n_missing = np.array([weights[page.is_lacking[rows.positions]].sum() for page in pages])
+        expected = (
+            n_missing * (x.moves * y.moves + through_missingness) / (np.linalg.norm(weights) or 1)
+        )
         return np.maximum(expected, _shown_bias(x.residuals, y.residuals, pages))
 
     def _reliance(self, position: int, given: tuple[int, ...]) -> Reliance:
@@ -192,7 +197,9 @@ class FillingStore(ColumnStore):
             zeros, unfitted = np.zeros(len(pages)), np.zeros((0, self.n))
             if column.is_constant:
                 return Reliance(zeros, zeros, unfitted)
-            if not fitted.columns:  # as with a box that is ticked or blank: the gaps tell it all
+            if (
+                not fitted.columns
+            ):  # as with a box that is ticked or blank: the missing values tell it all
                 return Reliance(zeros + 1, zeros + 1, unfitted)
             by_position = dict(zip(given, others, strict=True))
             return _fitted_reliance(column, fitted, by_position, pages, rows.positions)
@@ -204,13 +211,13 @@ class FillingStore(ColumnStore):
             columns = {p: self.columns[p] for p in given if not self.columns[p].problem}
             is_placed = np.zeros(self.n, bool)
             is_placed[ColumnStore.rows(self, Question((), ())).positions] = True
-            return _predicted_gaps(columns, is_placed, self._unfilled)
+            return _predicted_values(columns, is_placed, self._unfilled)
 
         return self.cache.get(("filling", given), 20 * self.n * len(given), fill)
 
 
 @one_blas_thread()
-def _predicted_gaps(
+def _predicted_values(
     columns: Mapping[int, Column], is_placed: np.ndarray, unfilled: set[int]
 ) -> Filling:
     """Step 1, by a ridge regression of each page on the normal scores and classes of the others."""
@@ -245,7 +252,7 @@ def _predicted_gaps(
 
 
 def _features(column: CompleteColumn, is_known: np.ndarray) -> np.ndarray:
-    """A number's normal scores, or a category's indicators: standardised, with 0 in a gap."""
+    """A number's normal scores, or a category's indicators: standardised, with 0 in a missing value."""
     if column.is_numeric:
         known = [column.normal_scores()]
     else:
@@ -268,8 +275,8 @@ def _likeliest(column: CompleteColumn, predicted: np.ndarray) -> np.ndarray:
 
 def _together(lacking: Mapping[int, np.ndarray]) -> Iterator[tuple[int, ...]]:
     """The columns of each page. They cannot stand in for each other, so they are judged as one."""
-    gaps = np.array(list(lacking.values()), np.float32)
-    both = gaps @ gaps.T
+    masks = np.array(list(lacking.values()), np.float32)
+    both = masks @ masks.T
     either = both.diagonal() + both.diagonal()[:, None] - both
     count, pages = connected_components(sparse.csr_array(both > _TOGETHER * either), False)
     for page in range(count):
@@ -310,7 +317,7 @@ def _fitted_reliance(
         variances += ((squares * weights).mean(axis=2) / 2 / noise[:, None]).sum(axis=0)
     residuals = mean.residuals / (mean.residuals.std(axis=1, keepdims=True) + 1e-9)
     is_lacking = np.array([page.is_lacking for page in on_basis])
-    gaps = np.count_nonzero(is_lacking, axis=1)
+    n_missing = np.count_nonzero(is_lacking, axis=1)
     # Missing values that are extreme show as further variance in their rows.
     excess, errors = _excess_variances(residuals, is_lacking)
     # Those who skip a rating often vary more anyway, so it counts only if extremes could show.
@@ -318,17 +325,17 @@ def _fitted_reliance(
     excess = (excess - errors / 2) * ((_IF_EXTREME * variances > errors) | (values > _RATING))
     variances = excess.clip(variances, _IF_EXTREME * variances)
     # Under 1 / the rows that have the page, a reliance is too small for them to show.
-    variances += 1 / np.maximum(basis.inputs.n - gaps, 1e-3)
+    variances += 1 / np.maximum(basis.inputs.n - n_missing, 1e-3)
     sums = np.square(residuals @ is_lacking.T).sum(axis=0)
-    by_chance = 2 * len(residuals) * gaps
-    shifts = np.sqrt(np.maximum(sums - by_chance, 0)) / np.maximum(gaps, 1)
+    by_chance = 2 * len(residuals) * n_missing
+    shifts = np.sqrt(np.maximum(sums - by_chance, 0)) / np.maximum(n_missing, 1)
     on_frame = np.zeros((len(residuals), len(pages[0].is_lacking)), np.float32)
     on_frame[:, rows[basis.rows]] = residuals
     return Reliance(np.sqrt(variances), shifts, on_frame)
 
 
 def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarray:
-    """Return how much more the residuals vary in each page's gaps, with its error: (2, pages).
+    """Return how much more the residuals vary in each page's missing values, with its error: (2, pages).
 
     ``residuals`` are (targets, rows) of unit variance, and ``is_lacking`` is (pages, rows).
     """
@@ -340,7 +347,7 @@ def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarr
 
 
 def _shown_bias(x: np.ndarray, y: np.ndarray, pages: list[Page]) -> np.ndarray:
-    """For each page, what its gaps add to the sums of products of (targets, rows), in deviations.
+    """For each page, what its missing values add to the sums of products of (targets, rows), in deviations.
 
     As in Hausman's (1978) test, the filled rows are compared with the others, and what chance
     gives is taken off. It sees only a large bias, but needs no guess at the missing values.
@@ -373,7 +380,7 @@ def _noise(fit: Solution, given: ConditioningSet) -> np.ndarray:
 def _redrawn(
     basis: Basis, by_position: Mapping[int, CompleteColumn], pages: list[Page]
 ) -> tuple[Inputs, np.ndarray]:
-    """Some rows with a gap, page by page, and all of them again, with other likely values.
+    """Some rows with a missing value, page by page, and all of them again, with other likely values.
 
     A row takes those of a row that has the page, and whose prediction of it is near (Little 1988).
     A few plain draws would miss the rare values that matter most. So unusual ones are drawn more
@@ -386,10 +393,10 @@ def _redrawn(
     rows = np.zeros((2, len(pages), _DRAWS), np.int64)
     donors, weights = rows.copy(), np.ones(rows.shape[1:])
     for i, page in enumerate(pages):
-        gaps, known = np.flatnonzero(page.is_lacking), np.flatnonzero(~page.is_lacking)
-        if len(gaps) and len(known):
+        lacking, known = np.flatnonzero(page.is_lacking), np.flatnonzero(~page.is_lacking)
+        if len(lacking) and len(known):
             known = known[np.argsort(page.predicted[known], kind="stable")]
-            rows[:, i] = chosen = np.resize(random.permutation(gaps), _DRAWS)
+            rows[:, i] = chosen = np.resize(random.permutation(lacking), _DRAWS)
             below, above = (
                 np.searchsorted(page.predicted[known], page.predicted[chosen], side)
                 for side in ("left", "right")
