@@ -116,12 +116,12 @@ def explain(
     matters = importances(runner.store, asked, direct, level)
     findings.sort(key=lambda finding: _place(finding, matters))
 
-    given_direct = [finding.beside for finding in findings]
+    given_direct = [finding.given_direct for finding in findings]
     questions = [judged.question for judged in given_direct]
     is_linked = np.array([finding.is_linked for finding in findings], bool)
     is_found = np.array([judged.outcome.is_found_at(1 - level) for judged in given_direct], bool)
     strength, low, high = strengths([judged.size for judged in given_direct])
-    sizes = [finding.beside.size if finding.is_linked else None for finding in findings]
+    sizes = [finding.given_direct.size if finding.is_linked else None for finding in findings]
     directions = Directions(header, store, questions, sizes)
     results = pd.DataFrame(
         {
@@ -155,7 +155,7 @@ def explain(
 def _note(
     store: ColumnStore, finding: Finding, direct: Columns, leaked: dict[int, list[Note]]
 ) -> str:
-    question, test, size = finding.beside[:3]
+    question, test, size = finding.given_direct[:3]
     name = store.columns[question.x[0]].name
     is_determined = any(note.kind in DETERMINING and note.column == name for note in test.notes)
     if finding.role is Role.INTERCHANGEABLE and is_determined:
@@ -210,5 +210,5 @@ def _origin(header: Header, store: ColumnStore, position: int) -> float:
 def _place(finding: Finding, matters: dict[int, Importance]) -> tuple[float, ...]:
     """By role, and then by falling share and strength."""
     share = matters.get(finding.alone.question.x[0], Importance()).share
-    sizes = np.nan_to_num([share, finding.beside.strength, finding.alone.strength], nan=-1)
+    sizes = np.nan_to_num([share, finding.given_direct.strength, finding.alone.strength], nan=-1)
     return list(Role).index(finding.role), *-sizes

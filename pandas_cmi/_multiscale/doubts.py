@@ -79,7 +79,7 @@ def of_dependent_rows(store: ColumnStore, pair: Pair) -> list[Note]:
     return dependent_rows(store, pair.rows, TestedColumns(x, y, pair.given, residuals, pair.names))
 
 
-def beside_a_large_pvalue(pair: Pair, notes: list[Note], shrinkage: Shrinkage) -> list[Note]:
+def for_a_large_pvalue(pair: Pair, notes: list[Note], shrinkage: Shrinkage) -> list[Note]:
     """Beside a large p-value, the risk of a poor fit is that it has hidden a link."""
     if not shrinkage.bias or shrinkage.overall > _COSTLY:
         return notes

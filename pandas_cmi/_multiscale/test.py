@@ -135,7 +135,7 @@ def _with_notes(result: Outcome, prepared: Prepared, sums: NullSums | None) -> O
             strength = max(z / math.sqrt(result.n), prepared.views[0].largest_correlation())
             notes += doubts.fragile_link(pair, strength)
         else:
-            notes = doubts.beside_a_large_pvalue(pair, notes, sums.shrinkage)
+            notes = doubts.for_a_large_pvalue(pair, notes, sums.shrinkage)
         if pair.structure.is_selection:
             plan = prepared.views[0].plan
             notes = doubts.in_a_selection(pair, notes, z, plan.bias if plan else 0)

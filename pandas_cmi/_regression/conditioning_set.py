@@ -109,7 +109,7 @@ class ConditioningSet(Given):
         return self.groups is not None and self.holds_clusters
 
     @property
-    def beside_groups(self) -> list[CompleteColumn]:
+    def other_categories(self) -> list[CompleteColumn]:
         """The categorical columns, but for the groups themselves."""
         return [c for c in self.categorical if not self.groups or c.digest != self.groups.digest]
 
@@ -130,7 +130,7 @@ class ConditioningSet(Given):
     def _basis_of_groups(self, groups: CompleteColumn) -> Basis:
         """Each group has an intercept: a fixed one if the groups are given, or else shrunk."""
         return Basis(
-            [*self.numeric, *self.beside_groups, groups],
+            [*self.numeric, *self.other_categories, groups],
             absorbed=groups.codes,
             is_fixed=self.holds_groups,
             units=groups.codes,

@@ -1,7 +1,7 @@
 """``missing="fill"``: missing values in a given column are filled, if that cannot bias the answer.
 
 A row whose confounder was filled still has x and y linked through its true value. But if x *or* y
-is unrelated to a given column beside the others, its value does not matter, and a null stays a
+is unrelated to a given column given the others, its value does not matter, and a null stays a
 null. Most columns of a long ``given`` are nearly so. Hence:
 
 1. Each missing value gets the observed value that is nearest to what the other given columns

@@ -139,7 +139,7 @@ def split_by_levels(values: np.ndarray, fit: Solution) -> Split:
 def _with_groups(
     targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn, search: Search
 ) -> Trend:
-    """Rows are fitted beside their groups' own effects, and then those effects among groups.
+    """Rows are fitted together with their groups' own effects, and then those effects among groups.
 
     A fit that took all rows as independent would trace each group's own level, and leave nothing
     to compare groups by. So the residuals keep that level, unless the groups are given.

@@ -96,13 +96,13 @@ def unranked_if_likelier(response: Response, given: ConditioningSet) -> Response
 
 @one_blas_thread()
 def likely_line(
-    values: np.ndarray, given: ConditioningSet, beside: np.ndarray | None = None
+    values: np.ndarray, given: ConditioningSet, adjusted_for: np.ndarray | None = None
 ) -> np.ndarray:
     """For values that are fitted in their own units: the line, or 0 if the fit is better without.
 
-    The line is fitted ``beside`` some further (features, rows), but does not include them.
+    The line is fitted ``adjusted_for`` some further (features, rows), but does not include them.
     """
-    line = _line(values, given, beside) if given.numeric else np.zeros(len(values))
+    line = _line(values, given, adjusted_for) if given.numeric else np.zeros(len(values))
     return line if line.any() and _gain(values, values - line, given) > 0 else np.zeros(len(values))
 
 
@@ -160,7 +160,7 @@ def line_leverage(given: ConditioningSet) -> np.ndarray:
 
 
 def _line(
-    values: np.ndarray, given: ConditioningSet, beside: np.ndarray | None = None
+    values: np.ndarray, given: ConditioningSet, adjusted_for: np.ndarray | None = None
 ) -> np.ndarray:
     """Huber's regression on the given numbers and categories; the numbers' part of it, (rows,)."""
     basis, groups = given.basis(), given.groups
@@ -171,7 +171,7 @@ def _line(
     if not slopes or _ROWS_FOR_A_SLOPE * len(slopes) > given.n:
         return np.zeros(given.n)
     rows, others = basis.rows, basis.inputs.points[basis.inputs.n_numeric :]
-    further = np.empty((0, given.n)) if beside is None else beside
+    further = np.empty((0, given.n)) if adjusted_for is None else adjusted_for
     table = np.vstack([values[rows], *(slope[rows] for slope in slopes), others, further[:, rows]])
     table -= table.mean(axis=1, keepdims=True)
     levels, weights = basis.absorbed.codes, np.ones(table.shape[1])

@@ -70,39 +70,43 @@ class Finding(NamedTuple):
     role: Role
     explained_by: Columns
     alone: Judged
-    beside: Judged
+    given_direct: Judged
     notes: tuple[Note, ...] = ()  # on the role itself
 
     @property
     def is_linked(self) -> bool:
         """Whether a link is claimed given the direct columns."""
-        return self.role is Role.DIRECT or self.beside.is_discovery
+        return self.role is Role.DIRECT or self.given_direct.is_discovery
 
 
 def explain_columns(selector: Selector, selection: Selection, confidence: float) -> list[Finding]:
     """Return a finding for each of the selector's candidates."""
     direct, candidates = selection.columns, selector.family.xs
-    alone = beside = _judged(selector, (), confidence, set(direct), {})
+    alone = given_direct = _judged(selector, (), confidence, set(direct), {})
     if direct:
         linked = {column for column in candidates if alone[column].is_discovery}
         known = selection.kept | selection.passed
-        beside = _judged(selector, direct, confidence, linked | set(direct), known)
-    others = tuple(c for c in without(candidates, *direct) if not beside[c].is_untestable)
+        given_direct = _judged(selector, direct, confidence, linked | set(direct), known)
+    others = tuple(c for c in without(candidates, *direct) if not given_direct[c].is_untestable)
     replaced = _interchangeable(selector, direct, others)
-    lost = [c for c in without(others, *replaced) if alone[c].is_discovery > beside[c].is_discovery]
-    doubts = {c: _why_unclear(selector.model, direct, alone[c], beside[c]) for c in lost}
+    lost = [
+        c
+        for c in without(others, *replaced)
+        if alone[c].is_discovery > given_direct[c].is_discovery
+    ]
+    doubts = {c: _why_unclear(selector.model, direct, alone[c], given_direct[c]) for c in lost}
     removed = {column: alone[column] for column in lost if not doubts[column]}
-    explainers = _explainers(selector, direct, removed, beside, confidence)
+    explainers = _explainers(selector, direct, removed, given_direct, confidence)
 
     def finding(column: int) -> Finding:
-        tests = alone[column], beside[column]
+        tests = alone[column], given_direct[column]
         if column in direct:
             return Finding(Role.DIRECT, (), *tests)
         if column not in others:
             return Finding(Role.UNTESTABLE, (), *tests)
         if column in replaced:
             return Finding(Role.INTERCHANGEABLE, replaced[column], *tests)
-        if beside[column].is_discovery:
+        if given_direct[column].is_discovery:
             return Finding(Role.WEAK, (), *tests)
         if column in explainers:
             return Finding(Role.EXPLAINED, explainers[column], *tests)
@@ -194,20 +198,20 @@ def _interchangeable(selector: Selector, direct: Columns, others: Columns) -> di
 
 
 def _why_unclear(
-    model: AdditiveModel, direct: Columns, alone: Judged, beside: Judged
+    model: AdditiveModel, direct: Columns, alone: Judged, given_direct: Judged
 ) -> tuple[Note, ...]:
     """Say why the loss of a discovery does not show that the direct columns explain it, if so."""
     [column] = alone.question.x
     name = model.name(column)
-    for note in beside.outcome.notes:
+    for note in given_direct.outcome.notes:
         if note.kind in DETERMINING and note.column == name:
             return (note,)
-    rules_it_out = beside.size.strength.high < alone.strength
-    if beside.outcome.n < _MIN_ROWS_LEFT * alone.outcome.n and not rules_it_out:
-        return (Kind.FEW_LEFT(name=name, n=beside.outcome.n, total=alone.outcome.n),)
-    if beside.outcome.pvalue <= Options.alpha:  # another seed might make it a discovery
+    rules_it_out = given_direct.size.strength.high < alone.strength
+    if given_direct.outcome.n < _MIN_ROWS_LEFT * alone.outcome.n and not rules_it_out:
+        return (Kind.FEW_LEFT(name=name, n=given_direct.outcome.n, total=alone.outcome.n),)
+    if given_direct.outcome.pvalue <= Options.alpha:  # another seed might make it a discovery
         return (Kind.UNSETTLED(name=name),)
-    is_halved = np.nan_to_num(beside.strength) < _EXPLAINED * alone.strength
+    is_halved = np.nan_to_num(given_direct.strength) < _EXPLAINED * alone.strength
     if is_halved and not rules_it_out and column in model.candidates:  # it may be so by chance
         modelled = model.among_candidates(direct)
         before, after = (model.link((column,), given).strength for given in ((), modelled))
@@ -219,12 +223,12 @@ def _explainers(
     selector: Selector,
     direct: Columns,
     alone: dict[int, Judged],
-    beside: dict[int, Judged],
+    given_direct: dict[int, Judged],
     confidence: float,
 ) -> dict[int, Columns]:
     """Return the fewest direct columns that remove the link of each column in ``alone``."""
     options, jobs = selector.runner.store.options, []
-    pvalues = pvalues_of(judged.outcome for judged in beside.values())
+    pvalues = pvalues_of(judged.outcome for judged in given_direct.values())
     level = cutoff_of(pvalues, len(pvalues), options)
     for column, judged in alone.items():
         ordered, count = _most_telling_first(selector.model, column, direct, level)

@@ -28,12 +28,12 @@ def too_few_complete(columns: list[Column], n: int, least: int) -> str:
 def leaking_missingness(column: Column, other: Column) -> list[Note]:
     """Another column is constant where this one has values, and mostly differs where it has not."""
     is_present, is_known = column.codes >= 0, other.codes >= 0
-    beside, elsewhere = other.codes[is_present & is_known], other.codes[~is_present & is_known]
-    if not len(beside) or not len(elsewhere):
+    observed, elsewhere = other.codes[is_present & is_known], other.codes[~is_present & is_known]
+    if not len(observed) or not len(elsewhere):
         return []
-    if np.ptp(beside) or np.mean(elsewhere == beside[0]) > 0.5:
+    if np.ptp(observed) or np.mean(elsewhere == observed[0]) > 0.5:
         return []
-    log_chance = len(beside) * math.log(np.mean(other.codes[is_known] == beside[0]))
+    log_chance = len(observed) * math.log(np.mean(other.codes[is_known] == observed[0]))
     return [Kind.LEAK(name=column.name, other=other.name)] if log_chance < -_SURPRISE else []
 
 

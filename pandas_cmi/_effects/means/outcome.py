@@ -1,8 +1,8 @@
 """What y would be at each level of x, predicted for each row by a fit that has not seen it.
 
-The regression finds a function of ``given`` beside a free effect for each level. Each level then
-bends that function as far as its own rows show. Both steps are linear in y, so it is known what
-each row's y adds to any sum of predictions. Predictions are up to a constant for each level.
+The regression finds a function of ``given`` together with a free effect for each level. Each level
+then bends that function as far as its own rows show. Both steps are linear in y, so it is known
+what each row's y adds to any sum of predictions. Predictions are up to a constant for each level.
 
 References
 ----------

@@ -32,7 +32,7 @@ _MAX_VALUES = 100_000_000  # rows times levels of x times levels of `by`
 # Overlap is poor if so much of the population lacks a counterpart, or if so few of a level's rows
 # carry its mean.
 _MANY_LACKING, _FEW_EFFECTIVE = 0.1, 0.1
-_LACKING_BESIDE_NOISE = 0.7  # a share times the root of the rows; less is lost in their noise
+_LACKING_OVER_NOISE = 0.7  # a share times the root of the rows; less is lost in their noise
 
 
 class Span(NamedTuple):
@@ -166,7 +166,7 @@ def _estimated(levels: Levels, y: np.ndarray) -> tuple[list[Estimates], float, f
     lines = np.zeros(y.shape)
     if not is_rate:
         flags = 1.0 * (levels.codes == np.arange(1, levels.shape[1])[:, None])
-        lines[0] = likely_line(y[0], levels.given, beside=flags)
+        lines[0] = likely_line(y[0], levels.given, adjusted_for=flags)
         lines -= lines.mean()
     middles, deviation = y.mean(axis=1, keepdims=True), float((y - lines).std(axis=1).max()) or 1.0
     found = adjusted_means(levels, (y - middles) / deviation, lines / deviation)
@@ -202,7 +202,7 @@ def _notes(
     levels: Levels, estimates: Estimates, reference: int, name: str, units: str
 ) -> list[list[Note]]:
     found, rows = [], estimates.effective_rows.reshape(levels.shape)
-    many = np.maximum(_MANY_LACKING, _LACKING_BESIDE_NOISE / np.sqrt(rows))
+    many = np.maximum(_MANY_LACKING, _LACKING_OVER_NOISE / np.sqrt(rows))
     is_poor = (levels.lacking > many) | (rows < _FEW_EFFECTIVE * levels.effective_rows())
     for cell in np.ndindex(levels.shape):
         notes, count = [], int(levels.counts[cell])

@@ -147,7 +147,7 @@ def _before(values: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndar
 def _features(pair: Pair) -> np.ndarray:
     given = pair.given
     found = list(given.scores)
-    for column in given.beside_groups:
+    for column in given.other_categories:
         if len(column.counts) <= _MAX_LEVELS:
             found += [column.codes == level for level in range(1, len(column.counts))]
     found += [trend.fitted[:, 0] for trend in pair.trends()]

@@ -1,8 +1,8 @@
 """The features of one ``given``, with their Gram matrix. All columns that are fitted share them.
 
 They are a constant, lines and cosine waves along each number, the levels of each category, and the
-products of two numbers. One factor is *absorbed*: its levels, however many, are solved for beside
-the features.
+products of two numbers. One factor is *absorbed*: its levels, however many, are solved for together
+with the features.
 """
 
 import functools

@@ -87,7 +87,7 @@ def backfitted(
     wide: Sequence[tuple[Effects, float]],
     guesses: Sequence[np.ndarray] = (),
 ) -> list[np.ndarray]:
-    """The effects u of some penalised terms W, beside a smoother with the hat matrix H.
+    """The effects u of some penalised terms W, adjusted for a smoother with the hat matrix H.
 
     They solve (W (I - H) W' + penalties) u = W (I - H) y, by conjugate gradients. ``residuals`` is
     (I - H) y. ``sums_left(W' u, u)`` is W (I - H) W' u, term by term. The first terms may have

@@ -94,7 +94,7 @@ class Smoother:
         return np.dot(self._whitened(crossed, sums), self.root)
 
     def effects(self, sums: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """Of the absorbed levels, from the targets' sums by level, beside some coefficients."""
+        """Of the absorbed levels, from the targets' sums by level, given some coefficients."""
         sums = sums - coefficients @ self.model.sums
         return sums / (self.absorbed.information + self.penalties.absorbed)
 
