@@ -239,10 +239,10 @@ class Kind(enum.Enum):
         "others. With so few, a real link is easily missed, and an interval may be too short: "
         "merge rare levels, or use more groups",
     )
-    LITTLE_FREEDOM = (
+    FEW_DOF = (
         Gravity.DOUBT,
         "the {count} sampling units (the groups=, or else the rows) are so few, or their weights "
-        "so uneven, that they leave about {freedom} degrees of freedom, and only a strong link "
+        "so uneven, that they leave about {dof} degrees of freedom, and only a strong link "
         "can be found: add more waves of the survey, or cap the largest weights at the price of "
         "some bias",
     )

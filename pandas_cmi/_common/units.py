@@ -103,7 +103,7 @@ class Units(NamedTuple):
         left = np.maximum(1 - factors * centred(shares), _LEAST_LEFT)
         return np.sqrt(factors) * centred(totals) / left
 
-    def freedom(self, variances: np.ndarray) -> np.ndarray:
+    def dof(self, variances: np.ndarray) -> np.ndarray:
         """Satterthwaite's degrees of freedom, sum(v)² / sum(v² m / (m - 1)).
 
         v is what each unit is expected to add to a variance, and m counts those of its stratum that
@@ -126,7 +126,7 @@ class Units(NamedTuple):
         shares = weights if information is None else np.abs(self.totals(information))
         shares, totals = shares / shares.sum(), self.totals(terms)
         errors = self.jackknife((totals - shares * totals.sum()) / len(terms), shares)
-        return math.sqrt(errors @ errors), float(self.freedom(weights * shares))
+        return math.sqrt(errors @ errors), float(self.dof(weights * shares))
 
     def unrelated_error(self, x: np.ndarray, y: np.ndarray) -> float:
         """The standard error of the mean of x y, if x's rows were dealt anew, or else its units.

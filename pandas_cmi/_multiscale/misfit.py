@@ -70,8 +70,8 @@ def _by_values(x: Agreement, y: Agreement, cells_for_a_row: float) -> float:
     It is 4 r min(1, dof / sqrt(rows)), up to 1.3, for the correlation r of those effects in x and
     in y, and their degrees of freedom as far as rows are unique. The constants are empirical.
     """
-    freedom = float(np.linalg.norm(x.rough) * np.linalg.norm(y.rough)) * cells_for_a_row
-    shared = abs(_correlation(x.rough, y.rough)) * min(1, freedom / math.sqrt(len(x.rough)))
+    dof = float(np.linalg.norm(x.rough) * np.linalg.norm(y.rough)) * cells_for_a_row
+    shared = abs(_correlation(x.rough, y.rough)) * min(1, dof / math.sqrt(len(x.rough)))
     return min(_MOST_BY_VALUES, _LEFT_BY_VALUES * shared)
 
 

@@ -76,7 +76,7 @@ def _score_from(scales: Scales, sample: np.ndarray) -> Score:
 def _shrinkage(plan: Plan, sides: Sides) -> Shrinkage:
     if sides.layout.is_all_exact:
         return NO_SHRINKAGE
-    return Shrinkage(math.sqrt(sides.freedom.left), plan.bias * plan.is_cautious)
+    return Shrinkage(math.sqrt(sides.dof.left), plan.bias * plan.is_cautious)
 
 
 def permuted_pools(plan: Plan, sides: Sides, workers: Workers) -> Pools:

@@ -7,8 +7,8 @@ import numpy as np
 from .._common.workers import Workers
 from .._regression.adjusted import FittedColumn
 from .._regression.conditioning_set import ConditioningSet
+from .dof import DegreesOfFreedom, shared_parameters
 from .expansion import Expansion, expanded_column, joined
-from .freedom import Freedom, shared_parameters
 from .layout import Layout
 from .matching import match_rows
 from .pair import Pair, Side
@@ -21,7 +21,7 @@ class Sides(NamedTuple):
     layout: Layout
     given: ConditioningSet
     seed: int
-    freedom: Freedom
+    dof: DegreesOfFreedom
     bends_both: bool = True  # whether a moment may take a bend from each side
     is_turned: bool = False  # x and y have changed places, against the pair's
     plan: Plan | None = None  # by which the rows were matched, if they were
@@ -52,8 +52,8 @@ def matched_sides(pair: Pair, plan: Plan, workers: Workers) -> Sides:
     x, y = workers.worth_it_for(pair.given.n).map(expansion_of, pair.sides)
     # Exact shuffles owe nothing to the fits.
     parameters = shared_parameters(map(pair.trends, pair.sides), layout.rows[~layout.is_exact])
-    freedom = Freedom(layout.n, parameters)
-    return Sides(x, y, layout, pair.given, pair.seed, freedom, plan=plan)
+    dof = DegreesOfFreedom(layout.n, parameters)
+    return Sides(x, y, layout, pair.given, pair.seed, dof, plan=plan)
 
 
 def _on_all_rows(pair: Pair, plan: Plan, adjusted: FittedColumn, n_columns: int) -> Expansion:

@@ -97,7 +97,7 @@ def _regressed(
         log_spread=log_spread,
         leverage=leverage,
         own=rounded(split.own.T) if basis.has_groups else None,
-        freedom_among=float(loose.smoother.freedom @ loose.model.shares_among),
+        dof_among=float(loose.smoother.dof @ loose.model.shares_among),
         agreement=agreement_of(loose, best) if column else None,
     )
 
@@ -162,5 +162,5 @@ def _with_groups(
         fitted=trend.fitted + fitted,
         residuals=residuals - fitted,
         own=trend.own if varies_inside else None,
-        freedom_among=float(among.leverage.sum()) + intercepts,
+        dof_among=float(among.leverage.sum()) + intercepts,
     )

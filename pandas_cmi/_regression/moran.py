@@ -91,8 +91,8 @@ def _rough(fit: Solution) -> np.ndarray:
     fitted = fit.model.fitted(np.where(is_dense[fit.model.owners], fit.coefficients, 0))
     fitted += sum(itertools.compress(fit.wide_fits, is_wide))
     fitted -= fit.basis.absorbed.fitted(fitted, 0)
-    freedom = np.append(fit.smoother.freedom, fit.wide_freedoms)[is_rough].sum()
-    return fitted * np.sqrt(freedom / (np.square(fitted).sum(axis=1, keepdims=True) + 1e-9))
+    dof = np.append(fit.smoother.dof, fit.wide_dofs)[is_rough].sum()
+    return fitted * np.sqrt(dof / (np.square(fitted).sum(axis=1, keepdims=True) + 1e-9))
 
 
 @functools.lru_cache(maxsize=4)

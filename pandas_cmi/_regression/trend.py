@@ -7,7 +7,7 @@ import numpy as np
 from .moran import Agreement
 
 NO_NOISE = 0.002  # a residual share of variance so small that it may all be misfit
-_LEAST_FREEDOM = 0.05
+_LEAST_DOF_SHARE = 0.05
 _LEAST_KEPT = 0.3
 
 
@@ -19,7 +19,7 @@ class Trend(NamedTuple):
     log_spread: np.ndarray  # (rows,): of the first target
     leverage: np.ndarray  # (rows,): the diagonal of the hat matrix, without fixed intercepts
     own: np.ndarray | None = None  # (rows, targets): what each group's level and slopes explain
-    freedom_among: float = 0  # parameters that were fitted to the means of groups or clusters
+    dof_among: float = 0  # parameters that were fitted to the means of groups or clusters
     agreement: Agreement | None = None  # of the residuals of neighbouring rows
 
     @classmethod
@@ -36,7 +36,7 @@ class Trend(NamedTuple):
     @property
     def noise(self) -> float:
         """The same, adjusted for the fit's degrees of freedom."""
-        return self.unexplained / max(1 - self.leverage.mean(), _LEAST_FREEDOM)
+        return self.unexplained / max(1 - self.leverage.mean(), _LEAST_DOF_SHARE)
 
     def held_out(self) -> "Trend":
         """With the residuals e / (1 - leverage), which are those of a fit without each row."""

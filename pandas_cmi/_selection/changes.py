@@ -148,7 +148,7 @@ def _estimate(
     influence, n = smoother.transposed(contrast, no_levels)[0], len(residuals)
     units = model.units.on(np.arange(model.rows.n)[model.basis.rows])
     error, dof = units.mean_error(n * influence * residuals, influence**2 + 1e-300)
-    inflation = n / max(1, n - smoother.freedom.sum() - smoother.absorbed_freedom)
+    inflation = n / max(1, n - smoother.dof.sum() - smoother.absorbed_dof)
     noise = inflation * (residuals @ residuals) / model.basis.n
     squared_bias = noise * smoother.ridge @ smoother.solved(contrast, no_levels)[0] ** 2
     effects = fit.coefficients[outcome, used] @ differences

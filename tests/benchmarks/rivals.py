@@ -41,8 +41,8 @@ def regression(frame, x, y, given):
     left = [v - z @ np.linalg.lstsq(z, v)[0] for v in (numbers(frame, x), numbers(frame, y))]
     a, b = (linalg.orth(values, 1e-8) for values in left)
     correlations = linalg.svdvals(a.T @ b).clip(0, 1 - 1e-12)
-    freedom = len(frame) - np.linalg.matrix_rank(z) - (a.shape[1] + b.shape[1] + 1) / 2
-    return stats.chi2.sf(-freedom * np.log1p(-(correlations**2)).sum(), a.shape[1] * b.shape[1])
+    dof = len(frame) - np.linalg.matrix_rank(z) - (a.shape[1] + b.shape[1] + 1) / 2
+    return stats.chi2.sf(-dof * np.log1p(-(correlations**2)).sum(), a.shape[1] * b.shape[1])
 
 
 def scores(frame, label):

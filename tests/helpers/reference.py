@@ -266,7 +266,7 @@ def jackknife(totals, shares, strata):
     return found
 
 
-def freedom(variances, strata):
+def dof(variances, strata):
     """Satterthwaite's, where each stratum that has several units spends one on its mean."""
     sizes = np.bincount(strata, variances > 0)[strata]
     return variances.sum() ** 2 / np.sum(variances**2 * sizes / np.maximum(sizes - 1, 1))

@@ -635,8 +635,8 @@ def tails_follow_x(rng, n, w):
     """The larger x, the heavier the tails of y, at one mean and variance."""
     z, s = confounders(rng, n, 3)
     own = rng.normal(size=(2, n))
-    freedom = 3 + np.exp(1.5 - 2 * own[int(not w)])
-    return table(s + own[0], s + rng.standard_t(freedom) * np.sqrt(1 - 2 / freedom), z)
+    dof = 3 + np.exp(1.5 - 2 * own[int(not w)])
+    return table(s + own[0], s + rng.standard_t(dof) * np.sqrt(1 - 2 / dof), z)
 
 
 @model(2000, TAILS)

@@ -49,7 +49,7 @@ def test_the_smoother_is_a_ridge_regression(solution):
     features, penalties = spelt_out(solution)
     fitted = reference.ridge(features, penalties, solution.targets, slice(None))
     assert_allclose(solution.residuals, solution.targets - fitted, atol=1e-6)
-    spent = solution.smoother.freedom.sum() + solution.smoother.absorbed_freedom
+    spent = solution.smoother.dof.sum() + solution.smoother.absorbed_dof
     hat = reference.ridge(features, penalties, np.eye(240), slice(None))
     assert spent == pytest.approx(hat.trace(), abs=1e-2)
 

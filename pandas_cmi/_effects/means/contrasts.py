@@ -28,7 +28,7 @@ class Estimates(NamedTuple):
 
     def limits(self, confidence: float) -> np.ndarray:
         """The values, and their lower and upper limits."""
-        down, up = self._margins(_deviations(self._freedom(self.variances), confidence))
+        down, up = self._margins(_deviations(self._dof(self.variances), confidence))
         return np.array([self.values, self.values - down, self.values + up])
 
     def differences(
@@ -38,7 +38,7 @@ class Estimates(NamedTuple):
         of_baselines = {name: getattr(self, name)[baselines] for name in self._fields[:5]}
         others = self._replace(**of_baselines)
         values = self.values - others.values
-        freedom = self._freedom(self.variances + others.variances)
+        dof = self._dof(self.variances + others.variances)
         together = np.einsum("ij,ij->i", self.errors, others.errors)
         together /= self._standard_errors * others._standard_errors + 1e-300
         is_other = baselines != np.arange(len(values))
@@ -53,8 +53,8 @@ class Estimates(NamedTuple):
             middle = (low + high) / 2
             reaches = np.where(values > 0, *margins(middle)) >= np.abs(values)
             low, high = np.where(reaches, low, middle), np.where(reaches, middle, high)
-        down, up = margins(_deviations(freedom, confidence))
-        pvalues = np.where(is_other, 2 * special.stdtr(freedom, -low), np.nan)
+        down, up = margins(_deviations(dof, confidence))
+        pvalues = np.where(is_other, 2 * special.stdtr(dof, -low), np.nan)
         return np.array([values, values - down, values + up]), pvalues
 
     def pvalue(self, contrasts: np.ndarray) -> float:
@@ -65,10 +65,11 @@ class Estimates(NamedTuple):
         extra = np.hypot(self.extra, self.is_rate / np.maximum(self.effective_rows, 1))
         errors = contrasts @ np.hstack([self.errors, np.diag(extra)])
         inverse, rank = linalg.pinvh(errors @ errors.T, return_rank=True)
-        freedom = self._freedom(contrasts**2 @ self.variances)
-        # Estimates from separate rows have separate variances, and their freedom adds up.
-        most = self._freedom(np.sign(self.variances.sum(axis=0)))
-        total = min(most, (rank + 1) / 2 / np.mean(1 / freedom))
+        dof = self._dof(contrasts**2 @ self.variances)
+        # Estimates from separate rows have separate variances, and their degrees of freedom adds
+        # up.
+        most = self._dof(np.sign(self.variances.sum(axis=0)))
+        total = min(most, (rank + 1) / 2 / np.mean(1 / dof))
         if not rank or total <= rank:
             return np.nan
         values = contrasts @ self.values
@@ -79,8 +80,8 @@ class Estimates(NamedTuple):
     def _standard_errors(self) -> np.ndarray:
         return np.hypot(np.linalg.norm(self.errors, axis=1), self.extra)
 
-    def _freedom(self, variances: np.ndarray) -> np.ndarray:
-        return np.clip(self.units.freedom(variances), 1, 1e9)
+    def _dof(self, variances: np.ndarray) -> np.ndarray:
+        return np.clip(self.units.dof(variances), 1, 1e9)
 
     def _margins(self, deviations: np.ndarray) -> np.ndarray:
         """Down and up. A rate's are Wilson's, for as many rows as would give its error."""
@@ -93,14 +94,14 @@ class Estimates(NamedTuple):
         return np.array([half - shift, half + shift]) / (1 + pull)
 
 
-def _deviations(freedom: np.ndarray, confidence: float) -> np.ndarray:
-    return special.stdtrit(freedom, (1 + confidence) / 2)
+def _deviations(dof: np.ndarray, confidence: float) -> np.ndarray:
+    return special.stdtrit(dof, (1 + confidence) / 2)
 
 
 def interactions(sizes: np.ndarray) -> np.ndarray:
     """Contrasts that are 0 if the filled cells of a table are additive in its rows and columns.
 
-    Each has one of the smallest cells to itself, so that it has that cell's freedom.
+    Each has one of the smallest cells to itself, so that it has that cell's degrees of freedom.
     """
     rows, columns = np.nonzero(sizes)
     additive = np.hstack([np.eye(len(sizes))[rows], np.eye(sizes.shape[1])[columns]])

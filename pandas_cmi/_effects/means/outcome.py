@@ -139,9 +139,9 @@ class Fold:
             self._bends.append((own, Smoother(outcome.model.on(rows[own]), penalties)))
 
     @property
-    def freedom(self) -> float:
+    def dof(self) -> float:
         smoothers = [self._common, *(smoother for _, smoother in self._bends)]
-        return sum(s.freedom[1:].sum() + s.absorbed_freedom - 1 for s in smoothers)
+        return sum(s.dof[1:].sum() + s.absorbed_dof - 1 for s in smoothers)
 
     def coefficients(self) -> Linear:
         """Of shape (levels, outcomes, ...)."""

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..._common.codes import indicators
 from ..._common.units import Units
-from ..._multiscale.freedom import Freedom
+from ..._multiscale.dof import DegreesOfFreedom
 from ..._regression.folds import folds_of
 from .outcome import Fold, Linear, OutcomeModel
 from .overlap import Levels
@@ -35,8 +35,8 @@ class Predictions:
         for learns, rows in _splits(levels, self._seen):
             self._predict(fold := Fold(outcome, learns), learns, rows)
         # A table has no folds, so its residuals are of rows that the fit has seen.
-        parameters = fold.freedom * levels.design_effect if levels.is_table else 0
-        left = Freedom(len(self._seen), parameters).left
+        parameters = fold.dof * levels.design_effect if levels.is_table else 0
+        left = DegreesOfFreedom(len(self._seen), parameters).left
         self.inflation = np.maximum(outcome.kept**2 * left, _LEAST_KEPT) ** -0.5
 
     def influence(self, part: int, level: int) -> np.ndarray:

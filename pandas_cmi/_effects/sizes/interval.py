@@ -19,16 +19,16 @@ class Sampling(NamedTuple):
     """How the rows were drawn, and how sure an interval must be."""
 
     units: Units
-    freedom_left: float  # the share of the degrees of freedom that the fits have left
+    dof_share: float  # the share of the degrees of freedom that the fits have left
     confidence: float
 
     def error(
         self, terms: np.ndarray, information: np.ndarray | None = None
     ) -> tuple[float, float]:
         """The standard error of the terms' mean, and the t quantile of the interval."""
-        error, freedom = self.units.mean_error(terms, information)
-        left = self.freedom_left
-        deviations = special.stdtrit(max(1.0, freedom * left), (1 + self.confidence) / 2)
+        error, dof = self.units.mean_error(terms, information)
+        left = self.dof_share
+        deviations = special.stdtrit(max(1.0, dof * left), (1 + self.confidence) / 2)
         return error / math.sqrt(left), float(deviations)
 
     def margin(self, terms: np.ndarray) -> float:

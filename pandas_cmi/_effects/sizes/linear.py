@@ -56,14 +56,12 @@ def gaussian_information(sides: Sides, sampling: Sampling) -> Interval:
         return Interval(0, 0, 0)
     x_axes, sizes, y_axes = np.linalg.svd(x.T @ y / len(x), full_matrices=False)
     first = _correlation(x @ x_axes[:, 0], y @ y_axes[0], sampling)
-    freedom = max(
-        1.0, (sides.layout.effective_n - len(sides.layout.set_sizes)) * sampling.freedom_left
-    )
-    by_chance = x.shape[1] * y.shape[1] / (2 * freedom)
+    dof = max(1.0, (sides.layout.effective_n - len(sides.layout.set_sizes)) * sampling.dof_share)
+    by_chance = x.shape[1] * y.shape[1] / (2 * dof)
     others = _nats(sizes[1:]).sum()
     value, low, high = _nats(np.maximum(first, 0)) + others
     # The first correlation is the best of several, if only of two signs.
-    return Interval(value - by_chance, low - 2 * by_chance + 0.8 / freedom, high)
+    return Interval(value - by_chance, low - 2 * by_chance + 0.8 / dof, high)
 
 
 def information_of(correlation: Interval) -> Interval:

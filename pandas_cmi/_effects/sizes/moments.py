@@ -90,9 +90,9 @@ def _information(
     sizes = layout.set_sizes[:, None]
     cubes, others = (layout.set_sums(layout.weighted(v * v * v, -0.5)) for v in moments[:2])
     cubes *= sizes / np.maximum((sizes - 1) * (sizes - 2), 1)
-    freedom = max(1, layout.n - len(sizes))
+    dof = max(1, layout.n - len(sizes))
     # Uneven weights make a sum vary more than the rows that it stands for would.
-    unweighted = deviations if layout.weights is None else np.sqrt(freedom)
+    unweighted = deviations if layout.weights is None else np.sqrt(dof)
     skews = (others.T @ cubes)[mask] / unweighted**3
 
     def limit(chance: float) -> float:
@@ -108,5 +108,5 @@ def _information(
     by_chance = len(z) * (inflation if sampling.units.size < layout.n else 1)
     lengths = np.sqrt(np.maximum([chi**2 - by_chance, low * inflation, high * inflation], 0))
     scaled = lengths[:, None] * (z / np.linalg.norm(z) * deviations / unweighted)
-    shares = skew_corrected_squares(scaled, skews).sum(axis=1) / freedom
+    shares = skew_corrected_squares(scaled, skews).sum(axis=1) / dof
     return Interval(*((shares if len(z) == 1 else np.log1p(shares)) / 2).tolist())

@@ -71,7 +71,7 @@ def measure(
         return Size(prepared.n, tuple(notes_on_data(prepared)), Interval(0, 0, 0))
     design = design_of(store.structure)
     sides = design.sides_to_measure(pair, views, workers)
-    sampling = Sampling(design.units(pair), design.freedom(pair, sides).left, confidence)
+    sampling = Sampling(design.units(pair), design.dof(pair, sides).left, confidence)
     lines = straight_lines(pair, design, sides.layout.rows)
     correlation = partial_correlation(lines, sampling)
     observed = observe(sides)

@@ -15,7 +15,7 @@ import numpy as np
 from ..._columns.column import CompleteColumn, from_numbers, shrunk
 from ..._common.codes import combine_codes, group_means
 from ..._multiscale.designs.design import Design, Fitted
-from ..._multiscale.freedom import Freedom
+from ..._multiscale.dof import DegreesOfFreedom
 from ..._multiscale.pair import Pair
 from ..._regression.conditioning_set import ConditioningSet, Sample
 from ..._regression.fit import fit_trend
@@ -83,7 +83,7 @@ def _regressed(
         parameters = max(trend.leverage.sum() for _, trend in fits)
         if not pair.given.holds_clusters:
             parameters += max(len(column.counts) for column in given.categorical)
-        sampling = sampling._replace(freedom_left=Freedom(given.n, parameters).left)
+        sampling = sampling._replace(dof_share=DegreesOfFreedom(given.n, parameters).left)
     sampling = sampling.on(lines.rows)
     # Without a row of high leverage the fits would be others, and so would all residuals (HC3).
     kept = 1 - np.maximum(*(trend.leverage[lines.rows] for _, trend in fits))

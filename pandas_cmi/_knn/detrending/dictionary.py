@@ -101,7 +101,7 @@ class Dictionary:
         totals = np.bincount(self._strata, weights)
         self._shares = indicators(self._strata, len(totals), weights / totals[self._strata])
         self._root_weights, self._n_strata = np.sqrt(weights), len(totals)
-        self.freedom = int(weights.sum()) - len(totals)
+        self.dof = int(weights.sum()) - len(totals)
 
     def centred(self, features: np.ndarray) -> np.ndarray:
         """Weight training cells and take out each stratum's mean, which fits its intercept."""

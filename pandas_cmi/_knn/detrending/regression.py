@@ -65,7 +65,7 @@ def fit_mean(dictionary: Dictionary, targets: np.ndarray, is_continuous: bool = 
     The fit starts smooth, and gains detail and jumps only where its residuals ask for them.
     """
     means, total = _cell_means(dictionary, targets)
-    evidence = Evidence(dictionary.gram, dictionary.features.T @ means, total, dictionary.freedom)
+    evidence = Evidence(dictionary.gram, dictionary.features.T @ means, total, dictionary.dof)
     model = (_plain_model if dictionary.is_easy else _radial_model)(dictionary, means, evidence)
     detail = 0
     for finer in range(1, _MAX_DETAIL + dictionary.is_easy + 1):
@@ -94,7 +94,7 @@ def fit_mean(dictionary: Dictionary, targets: np.ndarray, is_continuous: bool = 
         is_poor |= _is_poor(dictionary, signs - signs.mean(axis=0))
     # A very flexible fit hides it too, by absorbing the neighbours' agreement.
     is_poor |= bool(
-        detail and not dictionary.is_easy and leverage.sum() > _STRAINED * dictionary.freedom
+        detail and not dictionary.is_easy and leverage.sum() > _STRAINED * dictionary.dof
     )
     return MeanFit(fitted, (leverage / dictionary.sizes)[dictionary.cells], is_poor)
 
@@ -184,7 +184,7 @@ def fit_spread(dictionary: Dictionary, fitted: np.ndarray, log_sizes: np.ndarray
     raw = side_by_side(groups)
     features = dictionary.centred(raw)
     means, total = _cell_means(dictionary, log_sizes[:, None])
-    evidence = Evidence(features.T @ features, features.T @ means, total, dictionary.freedom)
+    evidence = Evidence(features.T @ features, features.T @ means, total, dictionary.dof)
     sizes = [group.shape[1] for group in groups]
     ridge = fit_ridge(evidence, sizes, np.full(len(sizes), _SPREAD_PENALTY), 2 * _STEPS)
     return _predict(dictionary, [raw], ridge, groups_at)[:, 0]

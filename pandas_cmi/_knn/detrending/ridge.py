@@ -15,7 +15,7 @@ class Evidence(NamedTuple):
     gram: np.ndarray  # (features, features)
     cross: np.ndarray  # (features, targets)
     total: float  # the targets' sum of squares
-    freedom: int  # rows, less one for each stratum
+    dof: int  # rows, less one for each stratum
 
 
 class Ridge(NamedTuple):
@@ -28,7 +28,7 @@ class Ridge(NamedTuple):
 
 def fit_ridge(evidence: Evidence, sizes: list[int], penalties: np.ndarray, steps: int) -> Ridge:
     """Climb the marginal likelihood for some steps. Useless groups are penalised away."""
-    gram, cross, total, freedom = evidence
+    gram, cross, total, dof = evidence
     groups = np.repeat(np.arange(len(sizes)), sizes)
     least = _LEAST_PENALTY * (gram.diagonal() + 1)
     for _ in range(steps):
@@ -41,7 +41,7 @@ def fit_ridge(evidence: Evidence, sizes: list[int], penalties: np.ndarray, steps
         determined = np.maximum(1 - penalty * np.einsum("ij,ij->j", root, root), 1e-12)
         size = (coefficients**2).sum(axis=1)
         unexplained = max(total - np.vdot(coefficients, cross) - penalty @ size, 1e-9 * total)
-        spare = max(freedom - determined.sum(), 1)
+        spare = max(dof - determined.sum(), 1)
         noise = unexplained / spare
         used, squares = (np.bincount(groups, part, len(sizes)) for part in (determined, size))
         penalties = (noise * used / (squares + 1e-30)).clip(*_PENALTY_RANGE)

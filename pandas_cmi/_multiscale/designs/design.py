@@ -12,7 +12,7 @@ from ..._common.units import Units
 from ..._common.workers import Workers
 from ..._regression.trend import Trend
 from .. import doubts
-from ..freedom import Freedom
+from ..dof import DegreesOfFreedom
 from ..layout import Layout
 from ..pair import Pair
 from ..pools import Pools
@@ -83,10 +83,10 @@ class Design(abc.ABC):
         """Return the one view from which a link is sized."""
         return views[0]
 
-    def freedom(self, pair: Pair, sides: Sides) -> Freedom:
+    def dof(self, pair: Pair, sides: Sides) -> DegreesOfFreedom:
         """For the error of a size, which pays for the strata's intercepts too."""
         intercepts = np.count_nonzero(np.bincount(pair.given.intercepts[sides.layout.rows]))
-        return sides.freedom._replace(parameters=sides.freedom.parameters + intercepts)
+        return sides.dof._replace(parameters=sides.dof.parameters + intercepts)
 
     def partial_residuals(
         self, pair: Pair, fits: list[Fitted], rows: np.ndarray

@@ -40,7 +40,7 @@ def flipped_pools(views: list[Sides], units: Units) -> Pools:
         totals[np.unique(places)] = scales.sums(sides.layout.whole(places), unmoved)[:, 0]
         parts.append(_without_strata(totals.T, merged, sizes, variances).T)
         priors.append(scales.prior)
-        shrinkage.append(np.sqrt(sides.freedom.left) * _for_skew(parts[-1], scales.variances))
+        shrinkage.append(np.sqrt(sides.dof.left) * _for_skew(parts[-1], scales.variances))
     observed = np.hstack(parts)  # (units, sums)
     if len(observed) > _MOST_FLIPS:
         observed = np.array([observed[i::_MOST_FLIPS].sum(axis=0) for i in range(_MOST_FLIPS)])

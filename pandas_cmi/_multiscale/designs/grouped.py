@@ -16,8 +16,8 @@ from ..._common.workers import Workers
 from ..._regression.adjusted import FittedColumn, targets_of
 from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.trend import Trend
+from ..dof import DegreesOfFreedom, shared_parameters
 from ..expansion import expanded
-from ..freedom import Freedom, shared_parameters
 from ..layout import Layout
 from ..pair import Pair
 from ..plan import plan_of
@@ -69,11 +69,11 @@ class Grouped(Design):
     def most_flips(self, structure: Structure) -> int:
         return int(structure.marks[0].codes.max(initial=-1)) + 1
 
-    def freedom(self, pair: Pair, sides: Sides) -> Freedom:
+    def dof(self, pair: Pair, sides: Sides) -> DegreesOfFreedom:
         # Levels that lie inside the groups cost a clustered error nothing.
-        freedom = sides.freedom if pair.given.holds_groups else super().freedom(pair, sides)
-        among = max(trend.freedom_among for trend in pair.trends())
-        return freedom._replace(clusters=len(_groups_of(pair).counts), cluster_parameters=among)
+        dof = sides.dof if pair.given.holds_groups else super().dof(pair, sides)
+        among = max(trend.dof_among for trend in pair.trends())
+        return dof._replace(clusters=len(_groups_of(pair).counts), cluster_parameters=among)
 
 
 def enough_groups(groups: CompleteColumn) -> CompleteColumn:
@@ -126,11 +126,11 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     rows = kept[group_rows(groups.codes[kept], len(kept))[0]]
     layout = Layout.of_groups(rows, compact_codes(groups.codes[rows]), groups.codes[rows])
     parameters = shared_parameters(([trend for _, trend in side] for side in fitted), rows)
-    freedom = Freedom(layout.n - len(layout.set_sizes), parameters)
+    dof = DegreesOfFreedom(layout.n - len(layout.set_sizes), parameters)
     random = np.random.default_rng(pair.seed)
     x, y = (expanded(side, layout, random) for side in fitted)
     # Unrelated series that each wander from their start have spreads that grow together.
-    return Sides(x, y, layout, given, pair.seed, freedom, bends_both=False)
+    return Sides(x, y, layout, given, pair.seed, dof, bends_both=False)
 
 
 def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
@@ -158,11 +158,11 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     fitted = [[fit for fit in map(as_one_row, side) if fit] for side in pair.sides]
     if not all(fitted):
         return None
-    parameters = min(max(t.freedom_among for t in pair.trends(side)) for side in pair.sides)
-    freedom = Freedom(count, max(parameters, refit.parameters + 1))
+    parameters = min(max(t.dof_among for t in pair.trends(side)) for side in pair.sides)
+    dof = DegreesOfFreedom(count, max(parameters, refit.parameters + 1))
     random = np.random.default_rng(pair.seed)
     x, y = (expanded(side, layout, random, refit)._replace(bins=[]) for side in fitted)
-    return Sides(x, y, layout, ConditioningSet([], count), pair.seed, freedom, bends_both=False)
+    return Sides(x, y, layout, ConditioningSet([], count), pair.seed, dof, bends_both=False)
 
 
 def _too_few_to_compare(pair: Pair, groups: CompleteColumn) -> list[Note]:

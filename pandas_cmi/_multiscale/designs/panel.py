@@ -15,9 +15,9 @@ from ..._common.notes import Note
 from ..._common.units import Units
 from ..._common.workers import Workers
 from ..._regression.trend import Trend
+from ..dof import DegreesOfFreedom
 from ..doubts import nearly_determined
 from ..expansion import expanded
-from ..freedom import Freedom
 from ..layout import Layout
 from ..pair import Pair
 from ..refit import Refit, orthonormal
@@ -44,8 +44,8 @@ class Panel(Design):
     def units(self, pair: Pair) -> Units:
         return Units.unweighted(_stretches(pair).codes)
 
-    def freedom(self, pair: Pair, sides: Sides) -> Freedom:
-        return sides.freedom
+    def dof(self, pair: Pair, sides: Sides) -> DegreesOfFreedom:
+        return sides.dof
 
     def partial_residuals(
         self, pair: Pair, fits: list[Fitted], rows: np.ndarray
@@ -118,9 +118,9 @@ def _along_series(pair: Pair) -> Sides:
     assert pair.given.groups is not None
     bends = less_later(y.values, pair.given.groups.codes[layout.rows]).astype(np.float32)
     y = y._replace(values=np.where(np.greater(y.orders, 1), bends, y.values), bins=[], levels=None)
-    freedom = Freedom(layout.n, deviations.refits[0].parameters)
+    dof = DegreesOfFreedom(layout.n, deviations.refits[0].parameters)
     return Sides(
-        x, y, layout, pair.given, pair.seed, freedom, bends_both=False, is_turned=pair.is_swapped
+        x, y, layout, pair.given, pair.seed, dof, bends_both=False, is_turned=pair.is_swapped
     )
 
 

@@ -20,8 +20,8 @@ from ..._common.notes import Kind, Note
 from ..._common.units import Units
 from ..._common.workers import Workers
 from ..._regression.conditioning_set import ConditioningSet
+from ..dof import DegreesOfFreedom, shared_parameters
 from ..expansion import expanded
-from ..freedom import Freedom, shared_parameters
 from ..layout import Layout
 from ..pair import Pair
 from ..sides import Sides
@@ -29,7 +29,7 @@ from .design import Design
 from .flips import count_flips
 from .grouped import LEAST_GROUPS, NUMBERED_AFRESH, few_carriers
 
-_ENOUGH_FREEDOM = 7  # one wave of NHANES has about 9
+_ENOUGH_DOF = 7  # one wave of NHANES has about 9
 
 
 class Survey(Design):
@@ -44,9 +44,9 @@ class Survey(Design):
         units, notes = self.units(pair), []
         if lonely := int(np.count_nonzero(np.bincount(units.sampling_strata) == 1)):
             notes.append(Kind.LONELY_UNITS(count=lonely))
-        freedom = float(units.freedom(units.totals(units.weights) ** 2))
-        if freedom < _ENOUGH_FREEDOM:
-            notes.append(Kind.LITTLE_FREEDOM(count=units.size, freedom=round(freedom)))
+        dof = float(units.dof(units.totals(units.weights) ** 2))
+        if dof < _ENOUGH_DOF:
+            notes.append(Kind.FEW_DOF(count=units.size, dof=round(dof)))
         if len(np.unique(units.codes)) < pair.given.n:
             notes += few_carriers(pair, units.codes)
         return notes
@@ -67,8 +67,8 @@ class Survey(Design):
             )
         return units
 
-    def freedom(self, pair: Pair, sides: Sides) -> Freedom:
-        return sides.freedom
+    def dof(self, pair: Pair, sides: Sides) -> DegreesOfFreedom:
+        return sides.dof
 
 
 def _weighted_sides(pair: Pair, units: Units) -> Sides:
@@ -82,27 +82,27 @@ def _weighted_sides(pair: Pair, units: Units) -> Sides:
     fits = [[(c.response, c.trend.held_out()) for c in side] for side in pair.sides]
     x, y = (expanded(side, layout, random) for side in fits)
     x, y = (side._replace(bins=[], levels=None) for side in (x, y))
-    return Sides(x, y, layout, given, pair.seed, _freedom(pair, layout), bends_both=False)
+    return Sides(x, y, layout, given, pair.seed, _dof(pair, layout), bends_both=False)
 
 
-def _freedom(pair: Pair, layout: Layout) -> Freedom:
+def _dof(pair: Pair, layout: Layout) -> DegreesOfFreedom:
     given = pair.given
     parameters = shared_parameters(map(pair.trends, pair.sides), layout.rows)
     if given.holds_clusters:  # levels that lie inside the units cost their totals nothing
-        return Freedom(layout.effective_n, parameters)
-    freedom = Freedom(layout.effective_n, parameters + len(layout.set_sizes))
+        return DegreesOfFreedom(layout.effective_n, parameters)
+    dof = DegreesOfFreedom(layout.effective_n, parameters + len(layout.set_sizes))
     if given.clusters is None:
-        return freedom
-    among = _intercepts_among(given, given.clusters) + max(t.freedom_among for t in pair.trends())
+        return dof
+    among = _intercepts_among(given, given.clusters) + max(t.dof_among for t in pair.trends())
     # That counts as far as x and y vary among the units, and not only among their rows.
     for side in pair.sides:
         effect = max(given.units.design_effect(t.residuals[:, 0]) for t in pair.trends(side))
         among *= 1 - 1 / effect
-    return freedom._replace(clusters=len(given.clusters.counts), cluster_parameters=among)
+    return dof._replace(clusters=len(given.clusters.counts), cluster_parameters=among)
 
 
 def _intercepts_among(given: ConditioningSet, clusters: CompleteColumn) -> float:
-    """What the strata's intercepts take of the units' freedom: the trace of both projections."""
+    """What the strata's intercepts take of the units' degrees of freedom: the trace of both projections."""
     weights, cells = given.units.weights, combine_codes([given.intercepts, clusters.codes])
     of_cell, of_stratum, of_unit = (
         np.bincount(codes, weights)[codes] for codes in (cells, given.intercepts, clusters.codes)

@@ -132,19 +132,19 @@ class Smoother:
         return Leverage(values + np.einsum("ij,ij->j", whitened, whitened), centred)
 
     @lazy
-    def freedom(self) -> np.ndarray:
+    def dof(self) -> np.ndarray:
         """Each term's effective degrees of freedom: its part of the trace of H."""
         each = 1 - self.ridge * np.einsum("ij,ij->j", self.root, self.root)
         return np.bincount(self.model.owners, each.clip(1e-12))
 
     @lazy
-    def absorbed_freedom(self) -> float:
+    def absorbed_dof(self) -> float:
         """The same of the absorbed levels."""
         sizes, penalty = self.absorbed.information, self.penalties.absorbed
-        freedom = (sizes / (sizes + penalty)).sum()
+        dof = (sizes / (sizes + penalty)).sum()
         if penalty:  # the features take up a part of what is shrunk
-            freedom -= penalty * np.square(self.root @ self.shrunk_means).sum()
-        return max(float(freedom), 1e-12)
+            dof -= penalty * np.square(self.root @ self.shrunk_means).sum()
+        return max(float(dof), 1e-12)
 
     def _whitened(self, crossed: np.ndarray, sums: np.ndarray) -> np.ndarray:
         return products(crossed - sums @ self.shrunk_means.T, self.root)
@@ -154,20 +154,20 @@ def tuned(
     smoother: Smoother,
     targets: np.ndarray,
     steps: int = _STEPS,
-    used_freedom: float = 0,
+    used_dof: float = 0,
     known_noise: float | None = None,
 ) -> Smoother:
     """Climb the marginal likelihood, by MacKay's fixed point for each term:
 
         penalty = noise * degrees of freedom / sum of squared coefficients.
 
-    The targets have lost ``used_freedom`` to other terms. A penalty of 0 stays 0.
+    The targets have lost ``used_dof`` to other terms. A penalty of 0 stays 0.
     """
     model, n = smoother.model, smoother.absorbed.information.sum()
     crossed, sums = model.products(targets), smoother.absorbed.sums(targets)
     total = float(np.vdot(targets, targets))
     for _ in range(steps):
-        penalties, freedom = smoother.penalties, smoother.freedom
+        penalties, dof = smoother.penalties, smoother.dof
         coefficients = smoother.solved(crossed, sums)
         effects = smoother.effects(sums, coefficients)
         squares, of_levels = np.square(coefficients).sum(axis=0), float(np.vdot(effects, effects))
@@ -175,18 +175,18 @@ def tuned(
         if noise is None:
             left = total - np.vdot(coefficients, crossed) - np.vdot(effects, sums)
             left -= smoother.ridge @ squares + penalties.absorbed * of_levels
-            spare = n - used_freedom - freedom.sum() - smoother.absorbed_freedom
+            spare = n - used_dof - dof.sum() - smoother.absorbed_dof
             noise = max(float(left), 1e-9 * total) / max(spare, 1) + 1e-30
         signal = np.bincount(model.owners, squares) / noise
         if model.clusters is not None and known_noise is None:
             excess = model.clusters.design_effect(smoother.residuals(targets, coefficients)) - 1
             signal /= 1 + excess * model.shares_among
         families = model.families
-        usual = (np.bincount(families, signal) / np.bincount(families, freedom))[families]
-        learnt = (freedom + _BORROWED) / (signal + _BORROWED * usual + 1e-30)
+        usual = (np.bincount(families, signal) / np.bincount(families, dof))[families]
+        learnt = (dof + _BORROWED) / (signal + _BORROWED * usual + 1e-30)
         terms, absorbed = np.where(penalties.terms > 0, learnt.clip(*PENALTY_RANGE), 0), 0.0
         if penalties.absorbed:
-            absorbed = smoother.absorbed_freedom * noise / (of_levels + 1e-30)
+            absorbed = smoother.absorbed_dof * noise / (of_levels + 1e-30)
             absorbed = float(np.clip(absorbed, *PENALTY_RANGE))
         smoother = Smoother(model, Penalties(terms, absorbed))
     return smoother

@@ -44,11 +44,11 @@ class Solution:
             terms = [(term.effects, term.penalty) for term in wide]
             self._effects = backfitted(self._sums_left, smoother.residuals(targets), terms, guesses)
         self.wide_fits = [w.effects.spread(own) for w, own in zip(wide, self._effects, strict=True)]
-        self.wide_freedoms = [float(term.effects.leverage(term.penalty).sum()) for term in wide]
+        self.wide_dofs = [float(term.effects.leverage(term.penalty).sum()) for term in wide]
         self.rest = targets - sum(self.wide_fits)  # what the smoother is applied to
         self.coefficients = smoother.coefficients(self.rest)
         self.residuals = smoother.residuals(self.rest, self.coefficients)
-        used = smoother.freedom.sum() + smoother.absorbed_freedom + sum(self.wide_freedoms)
+        used = smoother.dof.sum() + smoother.absorbed_dof + sum(self.wide_dofs)
         squares = np.vdot(self.residuals, self.residuals) / len(targets)
         self.noise = float(squares / max(self.basis.n - used, 1))  # the variance of an error
 
@@ -69,13 +69,11 @@ class Solution:
     def retuned(self) -> "Solution":
         """After terms have joined. The wide ones take the same step as those in `tuned`."""
         wide = []
-        for term, fitted, freedom in zip(
-            self.wide, self.wide_fits, self.wide_freedoms, strict=True
-        ):
+        for term, fitted, dof in zip(self.wide, self.wide_fits, self.wide_dofs, strict=True):
             effects = term.effects.sums(fitted) / term.effects.information
-            penalty = self.noise * freedom * len(effects) / (np.square(effects).sum() + 1e-30)
+            penalty = self.noise * dof * len(effects) / (np.square(effects).sum() + 1e-30)
             wide.append(term._replace(penalty=float(np.clip(penalty, *PENALTY_RANGE))))
-        used = sum(self.wide_freedoms)
+        used = sum(self.wide_dofs)
         smoother = tuned(self.smoother, self.rest, _STEPS_FROM_A_GOOD_START, used)
         return Solution(smoother, wide, self.targets, self._effects)
 

@@ -206,10 +206,10 @@ class TableProposer:
         # The fit has taken the margins of a crossing out already.
         sizes = cuts.sizes[tables.cuts.T]
         margins = 1 + np.where(tables.cuts[:, 1] != _NO_CUT, (sizes - 1).sum(axis=0), 0)
-        freedom = np.maximum(expected * (1 - margins / sizes.prod(axis=0)), 1)
+        dof = np.maximum(expected * (1 - margins / sizes.prod(axis=0)), 1)
         # The log likelihood ratio of a chi-squared whose scale is raised to fit.
-        ratios = np.maximum(found / freedom, 1)
-        logs = freedom * (ratios - 1 - np.log(ratios)) / 2 - _PRICE * log_rivals
+        ratios = np.maximum(found / dof, 1)
+        logs = dof * (ratios - 1 - np.log(ratios)) / 2 - _PRICE * log_rivals
         best = np.argsort(-logs.round(6), kind="stable")[: np.count_nonzero(logs > 0)]
         proposals = (
             Proposal(cuts.term(tables.cuts[i].tolist(), int(tables.slopes[i])), log_rivals[i])

@@ -83,7 +83,7 @@ def test_the_jackknife_is_that_of_leaving_units_out(rng):
     factors = (np.where(strata[codes] == strata[g], 1.5, 1) * (codes != g) for g in range(9))
     others = np.array([np.average(values, weights=weights * factor) for factor in factors])
     assert_allclose(units.jackknife(totals, shares), (mean - others) * np.sqrt(2 / 3))
-    assert units.freedom(np.ones(9)) == pytest.approx(6)
+    assert units.dof(np.ones(9)) == pytest.approx(6)
 
 
 def test_errors_of_many_estimates_with_a_lone_and_an_empty_unit(rng):
@@ -92,7 +92,7 @@ def test_errors_of_many_estimates_with_a_lone_and_an_empty_unit(rng):
     shares = np.array([0.02, 0.03, 0, 0.93, 0.01, 0.01])
     assert_allclose(units.jackknife(totals, shares), reference.jackknife(totals, shares, strata))
     variances = totals**2 * (shares > 0)
-    assert_allclose(units.freedom(variances), [reference.freedom(v, strata) for v in variances])
+    assert_allclose(units.dof(variances), [reference.dof(v, strata) for v in variances])
 
 
 @pytest.mark.parametrize("strata", [[0] * 7, [0, 0, 0, 1, 2, 2, 2]])
@@ -102,7 +102,7 @@ def test_errors_of_a_mean(strata, rng):
     totals, shares, sizes = (np.bincount(codes, own, 7) for own in (terms, information, weights))
     shares = np.abs(shares) / np.abs(shares).sum()
     errors = reference.jackknife((totals / 60 - shares * terms.mean())[None], shares, strata)
-    expected = np.linalg.norm(errors), reference.freedom(shares * sizes, strata)
+    expected = np.linalg.norm(errors), reference.dof(shares * sizes, strata)
     assert_allclose(units.mean_error(terms, information), expected)
     for x in terms, terms + 3 * (codes - 2.5):  # rows decide, and then units
         y = y + x - terms

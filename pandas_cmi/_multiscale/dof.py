@@ -1,8 +1,8 @@
 """The degrees of freedom that the fits leave: one formula, for every design, test and interval.
 
-Residuals from p parameters on n rows have lost the share p / n of their freedom. A sum of their
-products then varies n / (n - p) times as much as its terms suggest. With clusters, the same goes
-for the parameters that were fitted to the clusters' means.
+Residuals from p parameters on n rows have lost the share p / n of their degrees of freedom. A sum
+of their products then varies n / (n - p) times as much as its terms suggest. With clusters, the
+same goes for the parameters that were fitted to the clusters' means.
 
 References
 ----------
@@ -21,7 +21,7 @@ from .._regression.trend import Trend
 _LEAST_LEFT = 0.1
 
 
-class Freedom(NamedTuple):
+class DegreesOfFreedom(NamedTuple):
     rows: float
     parameters: float
     clusters: float = math.inf
