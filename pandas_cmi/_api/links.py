@@ -11,14 +11,14 @@ from .._columns.labels import Header
 from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.notes import Kind, Note, sentences
-from .._common.options import MAX_SIFTED_PAIRS, Keywords, Labels
+from .._common.options import MAX_PRESCREENED_PAIRS, Keywords, Labels
 from .._common.sequential import pvalues_of
 from .._families.correction import adjust
 from .._families.discovery import count_linked, discover
 from .._families.job import SizeJob
+from .._families.prescreen.passed_over import repeating_the_rest
 from .._families.runner import Runner, running
 from .._families.schedule import warn_if_few_groups, warn_if_out_of_reach
-from .._families.sieve.passed_over import repeating_the_rest
 from .directions import Directions, notes_on_order
 from .docs import with_passages
 from .effect import strengths
@@ -45,8 +45,8 @@ def links(
 ) -> pd.DataFrame:
     """Find the linked pairs among many, and say how strong each is and what shape it has.
 
-    A quick sieve ranks all pairs. Each that could be a discovery then gets the test of
-    `test`, and the correction is over the whole family, so the sieve can cost a link but
+    A quick prescreen ranks all pairs. Each that could be a discovery then gets the test of
+    `test`, and the correction is over the whole family, so the prescreen can cost a link but
     never add one.
 
     Parameters
@@ -90,9 +90,9 @@ def links(
     checked, header = opened(df, options)
     check_given_rest(given_rest)
     asked = family_of(header, x, y, header.find(given, "given"), checked)
-    if asked.size > MAX_SIFTED_PAIRS:
+    if asked.size > MAX_PRESCREENED_PAIRS:
         raise ValueError(
-            f"The family has {asked.size:,} pairs, and the limit is {MAX_SIFTED_PAIRS:,}; "
+            f"The family has {asked.size:,} pairs, and the limit is {MAX_PRESCREENED_PAIRS:,}; "
             "narrow x= or y=."
         )
     header.refuse_marks(checked, asked.screened)

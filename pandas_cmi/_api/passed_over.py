@@ -12,7 +12,7 @@ from .._common.errors import warn
 from .._common.notes import DETERMINING, Gravity, Kind, Note, sentences, summary
 from .._common.options import MARKS
 from .._common.sequential import Outcome
-from .._families.sieve.passed_over import notes_on_columns, rows_lost
+from .._families.prescreen.passed_over import notes_on_columns, rows_lost
 
 # What a test that found nothing may say of a column, each of which can hide a link.
 _TOLD = {*DETERMINING, Kind.CONSTANT, Kind.FEW_CARRIERS, Kind.OUT_OF_REACH, Kind.LEAK}

@@ -14,7 +14,7 @@ from .errors import suggestion
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 500  # in one test
 MAX_PAIRS = 2_000_000
-MAX_SIFTED_PAIRS = 5_000_000_000  # all those of 100,000 columns
+MAX_PRESCREENED_PAIRS = 5_000_000_000  # all those of 100,000 columns
 MAX_PERMUTATIONS = 10_000_000
 MAX_K_PERM = 1000
 AUTO_PERMUTATIONS = 999  # the most that "auto" draws, unless a correction needs more

@@ -1,7 +1,7 @@
 """The discoveries of a family too large to test whole.
 
-Pairs are tested in the sieve's order, for as long as one could be a discovery. A pair that is
-not tested counts with a p-value of 1, so the sieve can cost a link but never add one.
+Pairs are tested in the prescreen's order, for as long as one could be a discovery. A pair that is
+not tested counts with a p-value of 1, so the prescreen can cost a link but never add one.
 """
 
 from typing import NamedTuple
@@ -16,14 +16,14 @@ from .._common.sequential import Outcome, pvalues_of
 from .._effects.sizes.size import Size
 from .correction import adjust
 from .job import TestAndSizeJob
+from .prescreen.prescreen import MAX_CANDIDATES, prescreen
 from .runner import Runner
 from .schedule import past_the_floor
-from .sieve.sieve import MAX_CANDIDATES, sieve
 
-ALWAYS_TESTED = 100  # the sieve's first pairs; a family of no more is not sifted
+ALWAYS_TESTED = 100  # the prescreen's first pairs; a family of no more is not prescreened
 _PVALUE_OF_A_FACTOR = 0.05  # about this share of nulls, over b, has a Bayes factor of more than b
 _SLACK = 20  # a pair is tested if its guessed p-value is within this factor of a discovery's
-# When any one discovery will do: pairs that are not worth sifting, and the first to be tested.
+# When any one discovery will do: pairs that are not worth prescreening, and the first to be tested.
 _FEW, _FIRST_BATCH = 4, 2
 _GIVEN_FOR_A_TEST = 3
 # The search ends once this many tests, and so many for each promising one, have been run.
@@ -57,7 +57,7 @@ def discover(runner: Runner, family: Family, confidence: float) -> Tested:
     if family.size <= ALWAYS_TESTED:
         queue = _listed(family)
     else:
-        queue = _sifted(runner, family, ALWAYS_TESTED)
+        queue = _prescreened(runner, family, ALWAYS_TESTED)
     return _test_in_order(runner, family, queue, ALWAYS_TESTED, confidence)
 
 
@@ -67,21 +67,21 @@ def first_discoveries(runner: Runner, family: Family) -> Tested:
         return _test_in_order(runner, family, _listed(family), _FEW, None)
     # A test costs more with each given column, and a selection asks again at every step.
     least = ALWAYS_TESTED // (1 + len(family.given) // _GIVEN_FOR_A_TEST)
-    return _test_in_order(runner, family, _sifted(runner, family, least), _FIRST_BATCH, None)
+    return _test_in_order(runner, family, _prescreened(runner, family, least), _FIRST_BATCH, None)
 
 
 def promising(runner: Runner, family: Family) -> list[int]:
-    """The x of each pair that could be a discovery, by the sieve alone."""
+    """The x of each pair that could be a discovery, by the prescreen alone."""
     if family.size <= ALWAYS_TESTED:
         return list(family.xs)
-    queue = _sifted(runner, family, ALWAYS_TESTED)
+    queue = _prescreened(runner, family, ALWAYS_TESTED)
     cutoff = cutoff_of(queue.guesses, family.size, runner.store.options)
     return queue.x[: queue.frontier(cutoff)].tolist()
 
 
 def count_linked(runner: Runner, family: Family) -> int:
-    """About how many discoveries a family has, by the sieve alone."""
-    guesses = _sifted(runner, family, 0).guesses
+    """About how many discoveries a family has, by the prescreen alone."""
+    guesses = _prescreened(runner, family, 0).guesses
     return int(
         np.count_nonzero(guesses < cutoff_of(guesses, family.size, runner.store.options) / _SLACK)
     )
@@ -92,9 +92,9 @@ def _listed(family: Family) -> _Queue:
     return _Queue(x, y, np.zeros(len(x)), len(x))
 
 
-def _sifted(runner: Runner, family: Family, least: int) -> _Queue:
+def _prescreened(runner: Runner, family: Family, least: int) -> _Queue:
     store = runner.store.with_shared_rows(family.some_pairs())
-    logs, x, y = sieve(store, family, least, runner.workers, runner.progress)
+    logs, x, y = prescreen(store, family, least, runner.workers, runner.progress)
     return _Queue(x, y, _PVALUE_OF_A_FACTOR * np.exp(-logs.astype(float).clip(max=700)), least)
 
 
@@ -144,7 +144,7 @@ def cutoff_of(pvalues: np.ndarray, size: int, options: Options) -> float:
 
 
 def _is_misled(pvalues: np.ndarray, guesses: np.ndarray, cutoff: float) -> bool:
-    """Where the sieve is misled, all pairs pass it, and their tests would take days."""
+    """Where the prescreen is misled, all pairs pass it, and their tests would take days."""
     done = len(pvalues)
     if done < _FRUITLESS_TESTS + _TESTS_FOR_A_LEAD * np.count_nonzero(
         pvalues <= max(_PROMISING, cutoff)

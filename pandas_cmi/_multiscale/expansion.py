@@ -3,7 +3,8 @@
 A number is expanded in the *place* u of its residual, which is its rank between 0 and 1. Order 1 is
 the normal score of u, order 2 that score's square, and order k from 3 on is cos(k pi u). Hermite's
 third and fourth polynomials of the score follow, for the skew and the tails. A category has the
-residuals of its indicators, all of order 1. The sieve expands its columns by the same functions.
+residuals of its indicators, all of order 1. The prescreen expands its columns by the same
+functions.
 
 References
 ----------

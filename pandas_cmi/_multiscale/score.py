@@ -6,8 +6,8 @@ k of the standardised sums z have normal means of variance v. Against the null, 
     log B = -k / 2 log(1 + v) + v / (2 (1 + v)) sum(z²).
 
 Any function that treats the observed sums like the permuted ones gives a valid p-value, with no
-correction for the many looks. The weights and v decide only the power. Sizes and the sieve judge
-their sums by the same `Prior`.
+correction for the many looks. The weights and v decide only the power. Sizes and the prescreen
+judge their sums by the same `Prior`.
 
 References
 ----------

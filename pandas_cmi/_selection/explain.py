@@ -52,7 +52,7 @@ class Judged(NamedTuple):
 
     question: Question
     outcome: Outcome
-    size: Size  # NaN if the sieve passed it over
+    size: Size  # NaN if the prescreen passed it over
     adjusted: float
     is_discovery: bool
 

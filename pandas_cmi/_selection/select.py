@@ -136,7 +136,7 @@ class Selector:
 
     def _tests_of_candidates(self, remaining: Columns, kept: Columns) -> tuple[Tests, int]:
         """Test them until one is a discovery, the most promising first; and count the others."""
-        if self._is_published or len(self.family.ys) > 1:  # the sieve takes single columns
+        if self._is_published or len(self.family.ys) > 1:  # the prescreen takes single columns
             questions = [self.question((column,), kept) for column in remaining]
             results = run_tests(self.runner, questions, estimates=False)
             return dict(zip(questions, results, strict=True)), 0

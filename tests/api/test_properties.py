@@ -289,7 +289,7 @@ def test_any_frame_gives_links_or_one_of_our_errors(frame, given, is_grouped, gi
     with mock.patch.object(discovery, "ALWAYS_TESTED", 1), contextlib.suppress(UntestableError):
         found = with_groups(frame).cmi.links(
             alpha=0.5, **options
-        )  # even these few pairs are sifted
+        )  # even these few pairs are prescreened
         assert found.pvalue_adj.between(0, 0.5, "right").all()
         assert found.strength.between(0, 1).all()
 

@@ -1,4 +1,4 @@
-"""`links`, and the sieve behind it."""
+"""`links`, and the prescreen behind it."""
 
 import io
 import multiprocessing
@@ -22,7 +22,7 @@ from pandas_cmi._common.progress import Progress
 from pandas_cmi._common.workers import Workers
 from pandas_cmi._families import discovery
 from pandas_cmi._families.correction import adjust
-from pandas_cmi._families.sieve import batches, products, sieve
+from pandas_cmi._families.prescreen import batches, prescreen, products
 from pandas_cmi._multiscale.scales import moments
 
 import reference
@@ -97,7 +97,7 @@ def test_a_sieve_that_ranks_at_random_adds_no_link(rng, monkeypatch):
     def random_factors(x, y, *_):
         return rng.exponential(8, (len(x.functions), len(y.functions))).astype(np.float32)
 
-    monkeypatch.setattr(sieve, "log_factors", random_factors)
+    monkeypatch.setattr(prescreen, "log_factors", random_factors)
     with pytest.warns(CMIWarning, match="search stopped after"):
         assert noise(rng, 60, 80).cmi.links(alpha=0.01).empty
 
@@ -202,7 +202,9 @@ def test_progress_is_shown(wide, capsys):
 def sifted(frame, xs, ys, given=(), **family):
     options, header = opened(frame, {})
     store = load(header, range(header.width), options)
-    return sieve.sieve(store, Family(xs, ys, given, **family), 0, Workers(), Progress(False))
+    return prescreen.prescreen(
+        store, Family(xs, ys, given, **family), 0, Workers(), Progress(False)
+    )
 
 
 def test_a_spread_that_all_columns_share_does_not_mislead_the_sieve(rng):
@@ -225,7 +227,7 @@ def test_a_rare_flag_in_a_rare_class_does_not_outrank_a_link(rng):
 
 @pytest.mark.slow
 def test_no_table_of_all_pairs_is_held(rng, monkeypatch):
-    monkeypatch.setattr(sieve, "MAX_CANDIDATES", 1000)
+    monkeypatch.setattr(prescreen, "MAX_CANDIDATES", 1000)
     frame, columns = noise(rng, 24, 3000) > 0, tuple(range(3000))
     tracemalloc.start()
     assert len(sifted(frame, columns, columns).x) == 1000
@@ -235,8 +237,8 @@ def test_no_table_of_all_pairs_is_held(rng, monkeypatch):
 
 
 def test_batches_cover_each_pair_of_the_family_once(rng, monkeypatch):
-    monkeypatch.setattr(sieve, "_LEAST_LOG_FACTOR", -np.inf)
-    monkeypatch.setattr(sieve, "_BATCH_FUNCTIONS", 30)
+    monkeypatch.setattr(prescreen, "_LEAST_LOG_FACTOR", -np.inf)
+    monkeypatch.setattr(prescreen, "_BATCH_FUNCTIONS", 30)
     frame = noise(rng, 150, 20).assign(v3=lambda f: f.v3 > 0, v9=lambda f: f.v9.round().astype(str))
     xs, ys = tuple(range(14, -1, -1)), tuple(range(6, 20))
     found, family = sifted(frame, xs, ys), Family(xs, ys, ())

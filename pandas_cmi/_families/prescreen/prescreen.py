@@ -54,7 +54,7 @@ class _Columns(NamedTuple):
     lines: list[ColumnResiduals]
 
 
-def sieve(
+def prescreen(
     store: ColumnStore, family: Family, least: int, workers: Workers, progress: Progress
 ) -> Candidates:
     """A family of no more than ``least`` pairs is only put in order."""
