@@ -24,8 +24,8 @@ _MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _SPREAD_WEIGHT = 10.0, 2.0, 4.0
 _COARSE = 0.1  # distinct values for each row
 _LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample stand out
 _ROWS_THAT_SEE_TAILS = 2000  # with fewer, leverage alone finds the rows that mislead this test
-_FAR_OUT, _FAR_OUT_AT_ROWS = (8.0, 4.0), (500, 4000)  # robust deviations from the median
-_MOST_FAR_OUT = 0.15  # of the rows
+_OUTLYING, _OUTLYING_AT_ROWS = (8.0, 4.0), (500, 4000)  # robust deviations from the median
+_MOST_OUTLYING = 0.15  # of the rows
 _QUERIES_PER_CALL = 100_000  # rows times columns squared: short enough for Ctrl-C
 
 
@@ -50,23 +50,23 @@ def _scheme(pair: KnnPair, workers: Workers) -> Scheme:
     given, k_perm, n = pair.given, pair.options.k_perm, pair.rows.n
     order = given.order
     is_exact, strata = given.is_exact(k_perm)[order], given.strata[order]
-    coordinates, is_far = given.coordinates, np.zeros(n, bool)
+    coordinates, is_outlier = given.coordinates, np.zeros(n, bool)
     if pair.options.detrend and not is_exact.all():
         coordinates = [column.normal_scores()[order] for column in given.numeric]
         for side in pair.x:
             scores = _prognostic_scores(side.column, side.fit(given))
             coordinates += [score[order] for score in scores]
-        is_far = _without_donors(given, [side.fit(given) for side in pair.x])[order] & ~is_exact
+        is_outlier = _without_donors(given, [side.fit(given) for side in pair.x])[order] & ~is_exact
     # In a stratum of at most k_perm rows, every row is every other's donor.
-    is_small = (np.bincount(strata, ~is_far)[strata] <= k_perm) & ~is_far
+    is_small = (np.bincount(strata, ~is_outlier)[strata] <= k_perm) & ~is_outlier
     groups = np.where(is_small, n + strata, given.cells[order])
-    is_grouped = is_exact | is_small | is_far
+    is_grouped = is_exact | is_small | is_outlier
     tied, loose = np.flatnonzero(is_grouped), np.flatnonzero(~is_grouped)
     by_group, bounds = group_rows(groups[tied], len(tied))
     donors = np.empty((0, k_perm), np.int32)
     if len(loose):
         points = _points(coordinates, strata, pair.seed(pair.x))
-        donors = _nearest(points, loose, np.flatnonzero(~is_far), k_perm, workers)
+        donors = _nearest(points, loose, np.flatnonzero(~is_outlier), k_perm, workers)
     return Scheme(tied[by_group].astype(np.int32), bounds, loose.astype(np.int32), donors)
 
 
@@ -89,17 +89,17 @@ def _without_donors(given: Given, fits: list[Detrended]) -> np.ndarray:
 
     More rows make the test keener, so that a milder outlier already misleads it.
     """
-    is_far = np.zeros(given.n, bool)
+    is_outlier = np.zeros(given.n, bool)
     for fit in fits:
         limit = max(np.clip(100 / given.n, 0.05, 0.2), _LEVERAGE_RATIO * fit.leverage.mean())
-        is_far |= fit.leverage > limit
+        is_outlier |= fit.leverage > limit
     if given.n > _ROWS_THAT_SEE_TAILS:
         distance = np.max([np.abs(robustly_scaled(column)) for column in given.numeric], axis=0)
-        limit = np.interp(np.log(given.n), np.log(_FAR_OUT_AT_ROWS), _FAR_OUT)
-        if np.mean(distance > limit) > _MOST_FAR_OUT:
-            limit = np.quantile(distance, 1 - _MOST_FAR_OUT)
-        is_far |= distance > limit
-    return is_far
+        limit = np.interp(np.log(given.n), np.log(_OUTLYING_AT_ROWS), _OUTLYING)
+        if np.mean(distance > limit) > _MOST_OUTLYING:
+            limit = np.quantile(distance, 1 - _MOST_OUTLYING)
+        is_outlier |= distance > limit
+    return is_outlier
 
 
 def _points(coordinates: list[np.ndarray], strata: np.ndarray, seed: int) -> np.ndarray:

@@ -64,7 +64,7 @@ def wide_sides(pair: Pair) -> list[Note]:
 
 
 def left_out(pair: Pair) -> list[Note]:
-    count = int(np.count_nonzero(pair.is_far))
+    count = int(np.count_nonzero(pair.is_outlier))
     return [Kind.LEFT_OUT(count=count, n=pair.given.n, names=pair.names)] if count else []
 
 

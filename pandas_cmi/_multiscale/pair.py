@@ -14,7 +14,7 @@ from .._common.workers import Workers
 from .._regression.adjusted import Fits, FittedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.trend import Trend
-from .far_rows import far_rows
+from .covariate_outliers import covariate_outliers
 
 Side = list[FittedColumn]  # x or y: one column, or several as a joint variable
 
@@ -26,7 +26,7 @@ class Pair(NamedTuple):
     y: Side
     is_swapped: bool  # x is what the user named y
     given: ConditioningSet
-    is_far: np.ndarray  # (rows,): outliers in `given`, which take no part
+    is_outlier: np.ndarray  # (rows,): outliers in `given`, which take no part
     seed: int
     rows: Rows
     options: Options
@@ -79,6 +79,6 @@ def fit_pair(
     is_swapped = is_y_permuted([c.column for c in x], [c.column for c in y])
     x, y = (y, x) if is_swapped else (x, y)
     given = fits.given
-    is_far = far_rows(x, y, given, options.k_perm)
+    is_outlier = covariate_outliers(x, y, given, options.k_perm)
     seed = given.seed(options.rng, (c.column for c in x + y))
-    return Pair(x, y, is_swapped, given, is_far, seed, rows, options, store.structure), notes
+    return Pair(x, y, is_swapped, given, is_outlier, seed, rows, options, store.structure), notes

@@ -53,7 +53,7 @@ def plan_of(pair: Pair) -> Plan:
     return Plan(
         is_exact=is_exact,
         is_blurred=is_blurred,
-        rows=np.flatnonzero(~(pair.is_far | is_singleton)),
+        rows=np.flatnonzero(~(pair.is_outlier | is_singleton)),
         bias=shared_misfit(pair),
         is_cautious=not pair.structure.is_selection,
         is_table=is_table,

@@ -122,7 +122,7 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     fitted = [[(c.response, without_own_slopes(c.trend)) for c in side] for side in varying]
     if not all(fitted):
         return None
-    kept = np.flatnonzero(~pair.is_far)
+    kept = np.flatnonzero(~pair.is_outlier)
     rows = kept[group_rows(groups.codes[kept], len(kept))[0]]
     layout = Layout.of_groups(rows, compact_codes(groups.codes[rows]), groups.codes[rows])
     parameters = shared_parameters(([trend for _, trend in side] for side in fitted), rows)
@@ -135,7 +135,7 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
 
 def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     """Each group as one row: the mean of its residuals."""
-    given, kept = pair.given, ~pair.is_far
+    given, kept = pair.given, ~pair.is_outlier
     present, codes = np.unique(groups.codes[kept], return_inverse=True)
     count = len(present)
     if given.holds_groups or _too_few_to_compare(pair, groups):

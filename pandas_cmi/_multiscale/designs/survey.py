@@ -74,7 +74,7 @@ class Survey(Design):
 def _weighted_sides(pair: Pair, units: Units) -> Sides:
     """The matched sets are the strata of ``given``, and serve only to centre the functions."""
     given, random = pair.given, np.random.default_rng(pair.seed)
-    kept = np.flatnonzero(~pair.is_far)
+    kept = np.flatnonzero(~pair.is_outlier)
     rows = kept[group_rows(given.intercepts[kept], len(kept))[0]]
     sets = compact_codes(given.intercepts[rows])
     layout = Layout.of_groups(rows, sets, units.codes[rows], units.weights)

@@ -9,32 +9,32 @@ from .._regression.trend import Trend
 
 # Robust deviations from the median. More rows make a test keener, so that a milder
 # outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
-_FAR_OUT, _FAR_OUT_AT_ROWS = (8.0, 4.0), (500, 4000)
-_MOST_FAR_OUT = 0.15  # of the rows
+_OUTLYING, _OUTLYING_AT_ROWS = (8.0, 4.0), (500, 4000)
+_MOST_OUTLYING = 0.15  # of the rows
 _FOLLOWED = 2.0  # residual deviations between a row's fit and the usual one
 
 
-def far_rows(
+def covariate_outliers(
     x: list[FittedColumn], y: list[FittedColumn], given: ConditioningSet, k_perm: int
 ) -> np.ndarray:
     """Marks the outliers of a given number that the fits of x and y both follow.
 
     Misfit grows with the distance from the usual fit, and misleads only if both sides have it.
     """
-    is_far = given.once("outliers", lambda: _outliers(given))
-    if not is_far.any():
-        return is_far
+    is_outlier = given.once("outliers", lambda: _outliers(given))
+    if not is_outlier.any():
+        return is_outlier
     by_x, by_y = (np.any([_followed(column.trend) for column in side], axis=0) for side in (x, y))
-    return is_far & by_x & by_y & ~given.is_shuffled_exactly(k_perm)
+    return is_outlier & by_x & by_y & ~given.is_shuffled_exactly(k_perm)
 
 
 def _outliers(given: ConditioningSet) -> np.ndarray:
     distance = np.zeros(given.n)
     for column in given.numeric:
         np.maximum(distance, _distances(column), out=distance)
-    limit = np.interp(np.log(given.n), np.log(_FAR_OUT_AT_ROWS), _FAR_OUT)
-    if np.mean(distance > limit) > _MOST_FAR_OUT:
-        limit = np.quantile(distance, 1 - _MOST_FAR_OUT)
+    limit = np.interp(np.log(given.n), np.log(_OUTLYING_AT_ROWS), _OUTLYING)
+    if np.mean(distance > limit) > _MOST_OUTLYING:
+        limit = np.quantile(distance, 1 - _MOST_OUTLYING)
     return distance > limit
 
 
