@@ -40,7 +40,7 @@ from .adjusted import MAX_CLASSES, Fits, targets_of
 from .conditioning_set import ConditioningSet
 from .ridge.basis import Basis
 from .ridge.effects import Effects
-from .ridge.inputs import Inputs, tamed
+from .ridge.inputs import Inputs, winsorised
 from .ridge.smoother import Smoother
 from .ridge.solution import Solution
 from .spread import log_sizes
@@ -421,7 +421,7 @@ def _redrawn(
 def _unusualness(column: CompleteColumn) -> np.ndarray:
     """Of each row's value, 1 on average: a number's squared deviation, or a level's rarity."""
     if column.is_numeric:
-        return np.square(standardized(tamed(column)))
+        return np.square(standardized(winsorised(column)))
     return (len(column.codes) / len(column.counts) / column.counts)[column.codes]
 
 

@@ -25,7 +25,7 @@ from .conditioning_set import ConditioningSet
 from .fit import fit_trend, quick_residuals
 from .ridge.algebra import inverse_root
 from .ridge.effects import Effects
-from .ridge.inputs import tamed
+from .ridge.inputs import winsorised
 
 _OUTLYING = 15.0  # median sizes of a residual, past which a row's pull on the line stops growing
 _STEPS = 8
@@ -191,12 +191,12 @@ def _line(
 
 
 def _own_units(number: CompleteColumn) -> list[np.ndarray]:
-    """The number without its wild values; and their excess, which a column may follow or not."""
+    """The number without its outliers; and their excess, which a column may follow or not."""
     assert number.values is not None
-    sane = tamed(number)
+    inliers = winsorised(number)
     if not number.is_finite:
-        return [shrunk(sane)]
-    found = [sane - number.once("median", lambda: median(sane)), number.values - sane]
+        return [shrunk(inliers)]
+    found = [inliers - number.once("median", lambda: median(inliers)), number.values - inliers]
     return [shrunk(feature) for feature in found if feature.any()]
 
 

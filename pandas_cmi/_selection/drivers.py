@@ -14,7 +14,7 @@ from .._columns.column import CompleteColumn, standardized
 from .._columns.store import ColumnStore, Rows
 from .._regression.adjusted import Fits
 from .._regression.ridge.basis import ROWS_PER_ROOT_IN_SELECTION, Basis
-from .._regression.ridge.inputs import MOST_DENSE_LEVELS, Inputs, Term, tamed
+from .._regression.ridge.inputs import MOST_DENSE_LEVELS, Inputs, Term, winsorised
 from .._regression.ridge.model import Model
 from .._regression.ridge.smoother import Smoother
 from .._regression.ridge.solution import Solution
@@ -82,7 +82,7 @@ class DriverModel:
         """Each number in its own units, and the indicators that the basis has no room for."""
         for i, column in enumerate(self.basis.columns):
             if column.is_numeric:
-                values = column.one_for_each(standardized(tamed(column)))
+                values = column.one_for_each(standardized(winsorised(column)))
                 yield Term(functools.partial(_by_code, i, values[None]), "lines")
             elif i not in self.basis.inputs.with_indicators and column is not absorbed:
                 classes = column.one_for_each(column.dealt(_MAX_INDICATORS))

@@ -10,7 +10,7 @@ from ..._common.cache import lazy
 
 MOST_DENSE_LEVELS = 64  # a column with more has its effects solved for without a matrix
 _MOST_INDICATORS = 256  # of all columns together
-_WILD, _MOST_WILD = 20, 0.05  # times as far as the next value; and their share at most
+_OUTLYING, _MOST_OUTLYING = 20, 0.05  # times as far as the next value; and their share at most
 _HUGE = 1e300
 _BEND, _REACH = 4, 0.55  # bumps along an index lie closest in its middle, and span its tails
 _FARTHEST = 100  # squared widths; past that, a bump would be subnormal, which is very slow
@@ -129,10 +129,10 @@ def _bumps(places: np.ndarray, out: np.ndarray) -> np.ndarray:
     return np.exp(out, out=out)
 
 
-def tamed(number: CompleteColumn) -> np.ndarray:
-    """Its values, with each *wild* one replaced by the nearest that is not.
+def winsorised(number: CompleteColumn) -> np.ndarray:
+    """Its values, with each outlier replaced by the nearest that is not.
 
-    A few values are wild if they lie many times as far from the median as all the others do.
+    A few values are outliers if they lie many times as far from the median as all the others do.
     """
 
     def find() -> np.ndarray:
@@ -142,14 +142,14 @@ def tamed(number: CompleteColumn) -> np.ndarray:
             values = values.clip(-_HUGE, _HUGE)
         distances = np.abs(values - median(values))
         ordered = np.sort(distances[distances > 0])
-        farthest = ordered[-max(2, int(_MOST_WILD * len(ordered))) :]
-        is_jump = farthest[1:] / _WILD > farthest[:-1]
+        farthest = ordered[-max(2, int(_MOST_OUTLYING * len(ordered))) :]
+        is_jump = farthest[1:] / _OUTLYING > farthest[:-1]
         if not is_jump.any():
             return values
-        sane = values[distances <= farthest[is_jump.argmax()]]
-        return values.clip(sane.min(), sane.max())
+        inliers = values[distances <= farthest[is_jump.argmax()]]
+        return values.clip(inliers.min(), inliers.max())
 
-    return number.once("tamed", find)
+    return number.once("winsorised", find)
 
 
 def _by_value(column: CompleteColumn) -> np.ndarray:
@@ -159,8 +159,10 @@ def _by_value(column: CompleteColumn) -> np.ndarray:
     """
 
     def made() -> np.ndarray:
-        sane = CompleteColumn(column.name, column.codes, tamed(column))
-        scores, values = map(column.one_for_each, (column.normal_scores(), robustly_scaled(sane)))
+        inliers = CompleteColumn(column.name, column.codes, winsorised(column))
+        scores, values = map(
+            column.one_for_each, (column.normal_scores(), robustly_scaled(inliers))
+        )
         places = (scores - scores[0]) / np.ptp(scores) + np.linspace(0, 1, len(scores))
         return np.array([scores, values, places / 2], np.float32)  # long frames keep many
 
