@@ -9,7 +9,7 @@ from .._columns.labels import Header
 from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.errors import warn
-from .._common.notes import DETERMINING, Gravity, Kind, Note, sentences, summary
+from .._common.notes import DETERMINING, Kind, Note, Severity, sentences, summary
 from .._common.options import MARKS
 from .._common.sequential import Outcome
 from .._families.prescreen.passed_over import notes_on_columns, rows_lost
@@ -39,7 +39,9 @@ def warn_of_columns(
             name = " with ".join(map(header.name, question.x + question.y))
             notes.append(Kind.SKIPPED(name=name, reason=sentences(outcome.notes)))
         notes += [n for n in outcome.notes if n.kind in _TOLD and n.column not in explained]
-    notes += [n for found in discoveries for n in found.notes if n.kind.gravity is Gravity.WARNING]
+    notes += [
+        n for found in discoveries for n in found.notes if n.kind.severity is Severity.WARNING
+    ]
     if hint := reading_hint(header.table):  # then the columns' own faults are beside the point
         warn(f"The frame may have been misread.{hint}")
     elif notes:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import warn
-from .._common.notes import Gravity, Kind, Subject, sentences
+from .._common.notes import Kind, Severity, Subject, sentences
 from .._common.options import AUTO_PERMUTATIONS, Options, validate
 from .._common.sequential import Outcome, pvalues_of
 from .._effects.means.table import Mean
@@ -70,10 +70,10 @@ def by_evidence(results: pd.DataFrame) -> pd.DataFrame:
 def warn_of(outcomes: Sequence[Outcome | Size | Mean], subject: Subject = Subject.TEST) -> None:
     """One warning, however many tests have a reason for it."""
     tested = (o.notes for o in outcomes if not any(n.kind is Kind.UNTESTABLE for n in o.notes))
-    doubts = [text for notes in tested if (text := sentences(notes, subject, Gravity.WARNING))]
-    if doubts:
-        others = f" See `note`: {len(doubts)} tests have such a doubt." if len(doubts) > 1 else ""
-        warn(f"{doubts[0]}.{others}")
+    texts = [text for notes in tested if (text := sentences(notes, subject, Severity.WARNING))]
+    if texts:
+        others = f" See `note`: {len(texts)} tests have such a doubt." if len(texts) > 1 else ""
+        warn(f"{texts[0]}.{others}")
 
 
 def attrs_of(options: Options) -> dict[Hashable, Any]:

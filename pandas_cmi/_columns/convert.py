@@ -14,14 +14,14 @@ import pandas as pd
 from pandas.api import types
 
 from .checks.values import (
-    doubt_codes,
-    doubt_identifier,
-    doubt_levels,
-    doubt_numbers,
-    doubt_scale,
-    doubt_spelling,
-    doubt_steps,
-    doubt_total,
+    check_codes,
+    check_identifier,
+    check_levels,
+    check_numbers,
+    check_scale,
+    check_spelling,
+    check_steps,
+    check_total,
 )
 from .column import Column
 
@@ -124,13 +124,13 @@ def _convert(series: pd.Series, name: str, wanted: ColumnKind | None) -> Column:
             return Column(name, codes if is_category else _rising(codes, levels), is_ordered=True)
         else:
             if wanted == "categorical":
-                note, problem = doubt_spelling([v for v in levels if isinstance(v, str)]), ""
+                note, problem = check_spelling([v for v in levels if isinstance(v, str)]), ""
             else:
-                note, problem = doubt_levels(levels, int((codes >= 0).sum()), declared=is_category)
+                note, problem = check_levels(levels, int((codes >= 0).sum()), declared=is_category)
             codes = codes if is_category else _rising(codes, levels)
             column = Column(name, codes, note=note, problem=problem, is_ordered=is_ordered)
             if is_ordered:
-                return dataclasses.replace(column, order_note=_doubt_order(series, codes, levels))
+                return dataclasses.replace(column, order_note=_check_order(series, codes, levels))
             return column
     return Column(name, column.codes) if wanted == "categorical" else column
 
@@ -138,16 +138,16 @@ def _convert(series: pd.Series, name: str, wanted: ColumnKind | None) -> Column:
 def _from_ordered(series: pd.Series, name: str, codes: np.ndarray, used: list[Any]) -> Column:
     """In the units of its levels if they are rising numbers, and else in steps of its order."""
     if (values := _rising_numbers(used)) is not None:
-        return _numeric(name, codes, values, doubt_numbers(values, codes))
+        return _numeric(name, codes, values, check_numbers(values, codes))
     levels, steps = series.cat.categories.tolist(), series.cat.codes.to_numpy(float)
-    note = doubt_steps(levels, _numbers_among(levels)) or doubt_scale(levels, used)
+    note = check_steps(levels, _numbers_among(levels)) or check_scale(levels, used)
     return Column(name, codes, np.where(codes < 0, np.nan, steps), note)
 
 
-def _doubt_order(series: pd.Series, codes: np.ndarray, used: list[Any]) -> str:
+def _check_order(series: pd.Series, codes: np.ndarray, used: list[Any]) -> str:
     if (values := _rising_numbers(used)) is not None:
-        return doubt_codes(values, codes)
-    return doubt_scale(series.cat.categories.tolist(), used)
+        return check_codes(values, codes)
+    return check_scale(series.cat.categories.tolist(), used)
 
 
 def _rising_numbers(levels: list[Any]) -> np.ndarray | None:
@@ -199,9 +199,9 @@ def _from_array(name: str, array: np.ndarray, missing: np.ndarray, unit: float =
         distinct = (distinct - distinct[:1]).astype(np.uint64)
     with np.errstate(over="ignore"):
         floats = distinct.astype(np.float64) * (unit or 1)
-    note = "" if unit else doubt_numbers(floats, codes)
+    note = "" if unit else check_numbers(floats, codes)
     if not note and not unit and len(floats) == len(codes):
-        note = doubt_identifier(name, floats[codes])
+        note = check_identifier(name, floats[codes])
     return _numeric(name, codes, floats, note)
 
 
@@ -215,12 +215,12 @@ def _from_exact(name: str, codes: np.ndarray, exact: list[Any]) -> Column:
     ):
         distinct = [value - distinct[0] for value in distinct]
     floats = np.array([_to_float(value) for value in distinct])
-    return _numeric(name, codes, floats, doubt_numbers(floats, codes))
+    return _numeric(name, codes, floats, check_numbers(floats, codes))
 
 
 def _numeric(name: str, codes: np.ndarray, distinct: np.ndarray, note: str) -> Column:
     values = np.append(distinct + 0.0, np.nan)[codes]  # -0.0 becomes 0.0
-    return Column(name, codes, values, note or doubt_total(values))
+    return Column(name, codes, values, note or check_total(values))
 
 
 def _to_float(value: Any) -> float:

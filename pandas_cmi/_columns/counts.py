@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._common.options import MAX_ROWS
 from .checks.misread import reading_hint
-from .checks.values import doubt_thousands, looks_like_number
+from .checks.values import check_thousands, looks_like_number
 from .convert import plain
 from .frames import Table
 
@@ -14,8 +14,8 @@ def read_counts(series: pd.Series, table: Table, name: str) -> np.ndarray:
     """Checked before anything of their total size is allocated."""
     counts = np.nan_to_num(read_amounts(series, table, f"counts: {name}", "whole numbers"))
     if (is_broken := counts != np.rint(counts)).any():
-        if doubt := doubt_thousands(counts):
-            raise ValueError(f"counts: {name} {doubt}.")
+        if problem := check_thousands(counts):
+            raise ValueError(f"counts: {name} {problem}.")
         raise ValueError(
             f"counts: {name} {_shown(series, table, is_broken)}; use whole numbers of at least 0, "
             "which say how often each row was observed. If each row is one observation, and these "

@@ -140,7 +140,7 @@ class ColumnStore:
         """What is odd about a question's columns, whatever is then done with them."""
         columns = self.complete(question.columns, self.rows(question))
         noted = self._needed(tuple(sorted(question.columns)))
-        notes = [Kind.COLUMN(name=c.name, suspicion=c.note) for c in noted if c.note]
+        notes = [Kind.COLUMN(name=c.name, problem=c.note) for c in noted if c.note]
         notes += [Kind.CONSTANT(name=c.name) for c in columns if c.is_constant]
         notes += [*self.structure.notes, *self.notes_on_dropped_rows(question, self.rows(question))]
         notes += self._missing_as_levels(question)
@@ -160,7 +160,7 @@ class ColumnStore:
     def notes_on_order(self, question: Question) -> list[Note]:
         """For a result that rests on the order of the levels of x and y, as a correlation does."""
         columns = (self.columns[position] for position in question.x + question.y)
-        return [Kind.ORDER(name=c.name, suspicion=c.order_note) for c in columns if c.order_note]
+        return [Kind.ORDER(name=c.name, problem=c.order_note) for c in columns if c.order_note]
 
     def _missing_as_levels(self, question: Question) -> list[Note]:
         return [

@@ -9,7 +9,7 @@ from .._common.errors import warn
 from .._common.options import Options
 from .._common.units import Units
 from .checks.frequency_tables import is_table_of
-from .checks.values import doubt_thousands
+from .checks.values import check_thousands
 from .column import Column
 from .counts import read_amounts
 from .labels import Header
@@ -66,8 +66,8 @@ def _read_weights(header: Header, options: Options) -> tuple[np.ndarray, np.ndar
     weights = np.nan_to_num(read)
     if header.n and not weights.any():
         raise ValueError(f"weights: {name} is 0 in every row, so no row is left; pass another.")
-    if header.n and (doubt := doubt_thousands(weights)):
-        warn(f"weights: {name} {doubt}.")
+    if header.n and (problem := check_thousands(weights)):
+        warn(f"weights: {name} {problem}.")
     if not options.declared("groups", "strata") and _look_like_counts(weights, header, position):
         warn(
             f"weights: {name} looks like counts. If a row stands for so many observations that "

@@ -7,10 +7,10 @@ import numpy as np
 from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.errors import warn
-from .._common.notes import Gravity, Kind, sentences
+from .._common.notes import Kind, Severity, sentences
 from .._common.sequential import Draws
 from .._common.workers import Workers
-from .._knn import doubts
+from .._knn import diagnostics
 from .._knn import pair as knn_pair
 from .._knn import test as knn
 from .._multiscale import test as multiscale
@@ -87,11 +87,11 @@ def _prepared_with_warnings(store: ColumnStore, question: Question) -> knn_pair.
     pair, determined = knn_pair.prepare(store, question)
     notes = store.notes_on(question) + determined
     if pair is not None:
-        notes += doubts.lone_rows(pair)
+        notes += diagnostics.lone_rows(pair)
         if (signs := store.structure.signs) and signs.times is not None:
-            notes += doubts.of_the_rows(pair)
+            notes += diagnostics.of_the_rows(pair)
     grave = (
-        n for n in notes if n.kind.gravity >= Gravity.WARNING or n.kind is Kind.STATISTIC_ALONE
+        n for n in notes if n.kind.severity >= Severity.WARNING or n.kind is Kind.STATISTIC_ALONE
     )
     if text := sentences(grave):
         warn(text)

@@ -16,7 +16,7 @@ from .._columns.store import ColumnStore
 from .._common.sequential import Draws, Outcome, Report, drawn_to
 from .._common.workers import Workers
 from .._kernels import simd
-from . import doubts, permutation
+from . import diagnostics, permutation
 from .pair import KnnPair, prepare
 
 _ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
@@ -34,7 +34,7 @@ def run_test(
     if pair is None:
         return Outcome(store.rows(question).n, tuple(notes), statistic=0.0, k=0.0)
     outcome = _estimate(pair, workers)
-    notes += [*outcome.notes, *doubts.of_the_fit(pair), *doubts.of_the_rows(pair)]
+    notes += [*outcome.notes, *diagnostics.of_the_fit(pair), *diagnostics.of_the_rows(pair)]
     outcome = dataclasses.replace(outcome, notes=tuple(notes))
     draws = null_draws(pair, outcome.statistic, workers)
     enough = _ENOUGH_REACHED if options.n_permutations == "auto" else None
@@ -71,7 +71,7 @@ def _estimate(pair: KnnPair, workers: Workers) -> Outcome:
 
     The default test's p-value does not read it, so on a long frame a sample of the terms will do.
     """
-    notes = tuple(doubts.lone_rows(pair))
+    notes = tuple(diagnostics.lone_rows(pair))
     is_default = pair.options.method != "knn" and pair.options.estimator == "msinf"
     if is_default and pair.rows.n > _MOST_ROWS_IN_FULL and pair.cloud(workers).n_numeric:
         terms = pair.sampled_terms(_SAMPLE, workers)

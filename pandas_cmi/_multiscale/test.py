@@ -8,7 +8,7 @@
 5. **Score** each draw by a mean of Bayes factors: `score.py`. The observed sums are shrunk first,
    for what the draws do not imitate: `shrinkage.py`.
 6. **Count** the draws that reach the observed score: `_common/sequential.py`, or `tail.py`.
-7. **Note** what a reader should know: `doubts.py`.
+7. **Note** what a reader should know: `diagnostics.py`.
 
 Steps 2 to 4 depend on how the rows were sampled, so the pair's design takes them. The above is
 `designs/independent.py`. The other designs flip the signs of whole groups, and permute nothing.
@@ -28,7 +28,7 @@ from .._common.notes import Note
 from .._common.options import AUTO_PERMUTATIONS, Options
 from .._common.sequential import Draws, Outcome, Report, drawn_to
 from .._common.workers import Workers
-from . import doubts
+from . import diagnostics
 from .designs import design_of
 from .pair import Pair, fit_pair
 from .score import NullSums
@@ -126,17 +126,17 @@ def _with_notes(result: Outcome, prepared: Prepared, sums: NullSums | None) -> O
     """Add the notes on the data, and those that depend on whether a link was found."""
     notes, pair = notes_on_data(prepared), prepared.pair
     if pair and sums:
-        notes += design_of(pair.structure).out_of_reach(pair) + doubts.wide_sides(pair)
+        notes += design_of(pair.structure).out_of_reach(pair) + diagnostics.wide_sides(pair)
         z = 0.0
         # A reader may go by the usual level, however small alpha is.
         if result.is_found_at(max(pair.options.alpha, Options.alpha)):
             z = sums.score.observed(sums.observed, sums.shrinkage).z
             # Few groups keep z small however strong the link, so its correlation counts too.
             strength = max(z / math.sqrt(result.n), prepared.views[0].largest_correlation())
-            notes += doubts.fragile_link(pair, strength)
+            notes += diagnostics.fragile_link(pair, strength)
         else:
-            notes = doubts.for_a_large_pvalue(pair, notes, sums.shrinkage)
+            notes = diagnostics.for_a_large_pvalue(pair, notes, sums.shrinkage)
         if pair.structure.is_selection:
             plan = prepared.views[0].plan
-            notes = doubts.in_a_selection(pair, notes, z, plan.bias if plan else 0)
+            notes = diagnostics.in_a_selection(pair, notes, z, plan.bias if plan else 0)
     return dataclasses.replace(result, notes=tuple(notes))

@@ -94,8 +94,8 @@ def explain_columns(selector: Selector, selection: Selection, confidence: float)
         for c in without(others, *replaced)
         if alone[c].is_discovery > given_direct[c].is_discovery
     ]
-    doubts = {c: _why_unclear(selector.model, direct, alone[c], given_direct[c]) for c in lost}
-    removed = {column: alone[column] for column in lost if not doubts[column]}
+    why_unclear = {c: _why_unclear(selector.model, direct, alone[c], given_direct[c]) for c in lost}
+    removed = {column: alone[column] for column in lost if not why_unclear[column]}
     explainers = _explainers(selector, direct, removed, given_direct, confidence)
 
     def finding(column: int) -> Finding:
@@ -111,7 +111,7 @@ def explain_columns(selector: Selector, selection: Selection, confidence: float)
         if column in explainers:
             return Finding(Role.EXPLAINED, explainers[column], *tests)
         if column in lost:
-            return Finding(Role.UNCLEAR, (), *tests, doubts[column])
+            return Finding(Role.UNCLEAR, (), *tests, why_unclear[column])
         return Finding(Role.NO_LINK, (), *tests)
 
     return [finding(column) for column in candidates]

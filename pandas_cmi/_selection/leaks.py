@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from .._columns.checks.missing import predictable_missingness
-from .._columns.checks.values import doubt_identifier
+from .._columns.checks.values import check_identifier
 from .._columns.column import Column, CompleteColumn
 from .._columns.family import Family
 from .._columns.store import ColumnStore
@@ -21,7 +21,7 @@ def barred_if_identifier(column: Column) -> Column:
     is_unique = column.codes.max(initial=-1) + 1 == len(column.codes)
     if column.values is None or not is_unique:
         return column
-    if not doubt_identifier(column.name, column.values, in_any_order=True):
+    if not check_identifier(column.name, column.values, in_any_order=True):
         return column
     return dataclasses.replace(column, problem=ROW_NUMBER, note="")
 

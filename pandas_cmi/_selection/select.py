@@ -42,7 +42,7 @@ Tests = dict[Question, Outcome]
 _BATCH = 2  # the fewest columns that a backward step tests at once
 _MAX_MODELLED = 200  # candidates of the additive model: the most promising ones
 _MAX_PASSES = 3
-_BEYOND_DOUBT = 25  # a log Bayes factor; such a column is tested only once the others have settled
+_OVERWHELMING = 25  # a log Bayes factor; such a column is tested only once the others have settled
 TAKEN_OVER = 0.5  # substitutes leave less than this share of what a column adds
 
 
@@ -78,11 +78,11 @@ class Selector:
         if self._is_published:
             kept, passed = self._forward(())
             return Selection(self._backward(kept, untested=0), passed, self._untestable)
-        kept = self._without_doubtful(self._start())
+        kept = self._without_weak(self._start())
         for _ in range(_MAX_PASSES):
             grown, passed = self._forward(kept)
             swapped = self._swap(grown)
-            if swapped == kept or (kept := self._without_doubtful(swapped)) == grown:
+            if swapped == kept or (kept := self._without_weak(swapped)) == grown:
                 break
         tests = self._backward(kept, self._count - len(kept))
         final = tuple(question.x[0] for question in tests)
@@ -165,11 +165,11 @@ class Selector:
                 kept = swapped
         return kept
 
-    def _without_doubtful(self, kept: Columns) -> Columns:
+    def _without_weak(self, kept: Columns) -> Columns:
         """Take backward steps among only those columns whose evidence is not overwhelming."""
         while True:
-            doubtful = tuple(column for column in kept if self._evidence[column] < _BEYOND_DOUBT)
-            tests, has_failed = self._tests_of_kept(doubtful, kept, self._count - len(kept))
+            weak = tuple(column for column in kept if self._evidence[column] < _OVERWHELMING)
+            tests, has_failed = self._tests_of_kept(weak, kept, self._count - len(kept))
             if not has_failed:
                 return kept
             kept = without(kept, _weakest(tests))

@@ -10,7 +10,7 @@ from .._api.ask import outcome_of
 from .._api.load import opened
 from .._columns.frames import as_pandas
 from .._common.errors import warn
-from .._common.notes import Gravity, Kind, Note, sentences
+from .._common.notes import Kind, Note, Severity, sentences
 from .._common.options import AUTO_PERMUTATIONS, Keywords, validate
 
 FLOOR = 1 / (1 + AUTO_PERMUTATIONS)  # of a p-value, unless a smaller level asks for more draws
@@ -53,7 +53,7 @@ class Memo:
         for note in notes:
             topic = note.kind, dict(note.facts).get("name")
             is_lost = note.kind is Kind.DETERMINED
-            if is_lost or note.kind.gravity >= Gravity.DOUBT:
+            if is_lost or note.kind.severity >= Severity.CAUTION:
                 advice = ", so it may lose real edges: keep only one of such columns"
                 text = sentences([note]) + (advice if is_lost else "")
                 self.tell_once(topic, f"In the test of {question}, {text}.")

@@ -57,7 +57,7 @@ _CALENDAR = (
 _DATE = re.compile(rf"(?:[a-z]{{3,9}}, )?(?:{_CALENDAR})(?:[t ,]+{_TIME})?|{_TIME}", re.IGNORECASE)
 
 
-def doubt_levels(levels: list[Any], n: int, declared: bool) -> tuple[str, str]:
+def check_levels(levels: list[Any], n: int, declared: bool) -> tuple[str, str]:
     """A note on a categorical column of n values, and the problem that bars it, if any.
 
     A ``declared`` category is taken at its word unless it is an identifier.
@@ -75,7 +75,7 @@ def doubt_levels(levels: list[Any], n: int, declared: bool) -> tuple[str, str]:
         )
     if disguise and len(levels) > (_MANY_CODES if declared else 2 if limit == _MANY_LEVELS else 10):
         return f"is taken as {len(levels)} categories, but {disguise}", ""
-    return doubt_spelling([level for level in levels if isinstance(level, str)]), ""
+    return check_spelling([level for level in levels if isinstance(level, str)]), ""
 
 
 def looks_like_date(text: str) -> bool:
@@ -106,7 +106,7 @@ def _disguise(texts: list[str]) -> tuple[str, int]:
     return text, _MANY_CODES if all(map(str.isdigit, texts)) else _MANY_LEVELS
 
 
-def doubt_spelling(texts: list[str]) -> str:
+def check_spelling(texts: list[str]) -> str:
     notes: list[str] = []
     spellings: dict[str, str] = {}
     for text in sorted(texts):
@@ -134,7 +134,7 @@ def _difference(one: str, other: str) -> str:
     return f"which are one label in two spellings or encodings ({one!a} and {other!a})"
 
 
-def doubt_total(values: np.ndarray) -> str:
+def check_total(values: np.ndarray) -> str:
     """A note on a numeric column in which one value is the sum of all the others."""
     present = values[np.isfinite(values)]
     if len(present) < _ROWS_FOR_A_TOTAL or not np.abs(present).max() < 1e300:
@@ -152,7 +152,7 @@ def doubt_total(values: np.ndarray) -> str:
     return f"has the sum of all its other values in {place}, which looks like a total"
 
 
-def doubt_numbers(distinct: np.ndarray, codes: np.ndarray) -> str:
+def check_numbers(distinct: np.ndarray, codes: np.ndarray) -> str:
     """A note on a numeric column, from its distinct values in rising order, and each row's."""
     if 1 < len(distinct) <= _ROUNDED_VALUES and _differ_by_rounding(distinct):
         return (
@@ -161,10 +161,10 @@ def doubt_numbers(distinct: np.ndarray, codes: np.ndarray) -> str:
         )
     if len(distinct) < 3 or not -1e15 < distinct[0] <= distinct[-1] < 1e15:
         return ""
-    return doubt_codes(distinct, codes) or doubt_thousands(np.abs(distinct))
+    return check_codes(distinct, codes) or check_thousands(np.abs(distinct))
 
 
-def doubt_codes(distinct: np.ndarray, codes: np.ndarray) -> str:
+def check_codes(distinct: np.ndarray, codes: np.ndarray) -> str:
     if not (found := missing_codes(distinct, codes)):
         return ""
     return (
@@ -173,7 +173,7 @@ def doubt_codes(distinct: np.ndarray, codes: np.ndarray) -> str:
     )
 
 
-def doubt_scale(levels: list[Any], used: list[Any]) -> str:
+def check_scale(levels: list[Any], used: list[Any]) -> str:
     """A note on the order of a category, of whose ``levels`` only some are ``used``."""
     found = [level for level in non_answers(levels) if level in used]
     if not found or len(used) < 3:  # the order of two levels only decides a sign
@@ -184,7 +184,7 @@ def doubt_scale(levels: list[Any], used: list[Any]) -> str:
     )
 
 
-def doubt_steps(levels: list[Any], numbers: np.ndarray) -> str:
+def check_steps(levels: list[Any], numbers: np.ndarray) -> str:
     """A note on an ordered category that is counted in steps, though some levels are ``numbers``.
 
     The other levels have NaN there.
@@ -220,7 +220,7 @@ def _differ_by_rounding(distinct: np.ndarray) -> bool:
     return bool(np.ptp(distinct) <= _ROUNDING * size or (size < _ROUNDING and has_few_bits))
 
 
-def doubt_identifier(name: str, values: np.ndarray, in_any_order: bool = False) -> str:
+def check_identifier(name: str, values: np.ndarray, in_any_order: bool = False) -> str:
     """A note on whole numbers that all differ: they count the rows, or are named like a key."""
     if len(values) < _LEAST_IDENTIFIED or (values != np.rint(values)).any():
         return ""
@@ -235,7 +235,7 @@ def doubt_identifier(name: str, values: np.ndarray, in_any_order: bool = False) 
     return ""
 
 
-def doubt_thousands(sizes: np.ndarray) -> str:
+def check_thousands(sizes: np.ndarray) -> str:
     """Read with the wrong separator, 950 and 1.200 become 950 and 1.2."""
     if not 100 <= sizes.max() < 1000:
         return ""

@@ -14,7 +14,7 @@ from ..._common.errors import UntestableError
 from ..._common.notes import DETERMINING, Kind, Note
 from ..._common.workers import Workers
 from ..._multiscale.designs import design_of
-from ..._multiscale.doubts import nearly_determined, too_few_rows
+from ..._multiscale.diagnostics import nearly_determined, too_few_rows
 from ..._multiscale.pair import fit_pair
 from ..._regression.adjusted import FittedColumn, sample_of
 from ..._regression.conditioning_set import ConditioningSet

@@ -20,7 +20,7 @@ from ..._common.notes import Kind, Note
 from ..._common.workers import Workers
 from ..._multiscale.designs import design_of
 from ..._multiscale.designs.design import PartialResiduals
-from ..._multiscale.doubts import fragile_link
+from ..._multiscale.diagnostics import fragile_link
 from ..._multiscale.pair import Pair
 from ..._multiscale.sides import Sides
 from ..._multiscale.test import Prepared, notes_on_data

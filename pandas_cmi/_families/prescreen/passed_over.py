@@ -14,7 +14,7 @@ from ..._columns.store import MIN_ROWS, ColumnStore
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
 from ..._common.sequential import Outcome
-from ..._multiscale.doubts import nearly_determined
+from ..._multiscale.diagnostics import nearly_determined
 from ..._regression.adjusted import Fits
 from ..._regression.fit import quick_residuals
 from ..._regression.filling import MANY_LOST
@@ -35,7 +35,7 @@ def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[
         if position not in tested:
             notes.append(_skipped(store, position, asked.given))
     columns = [store.columns[p] for p in (*sorted(tested), *asked.given)] + [*store.structure.marks]
-    notes += [Kind.COLUMN(name=c.name, suspicion=c.note) for c in columns if c.note]
+    notes += [Kind.COLUMN(name=c.name, problem=c.note) for c in columns if c.note]
     for position in (*sorted(tested), *asked.given):
         if _is_constant(store, position, asked.given):
             notes.append(Kind.CONSTANT(name=store.columns[position].name))

@@ -11,7 +11,7 @@ from ..._common.notes import Kind, Note
 from ..._common.units import Units
 from ..._common.workers import Workers
 from ..._regression.trend import Trend
-from .. import doubts
+from .. import diagnostics
 from ..dof import DegreesOfFreedom
 from ..layout import Layout
 from ..pair import Pair
@@ -57,8 +57,8 @@ class Design(abc.ABC):
 
     def notes(self, store: ColumnStore, pair: Pair, views: list[Sides]) -> list[Note]:
         """What a reader should know before trusting a test or a size."""
-        notes = doubts.nearly_determined(pair.x + pair.y) + self.notes_on_rows(store, pair)
-        return notes + doubts.too_few_rows(pair) + doubts.left_out(pair)
+        notes = diagnostics.nearly_determined(pair.x + pair.y) + self.notes_on_rows(store, pair)
+        return notes + diagnostics.too_few_rows(pair) + diagnostics.left_out(pair)
 
     @abc.abstractmethod
     def notes_on_rows(self, store: ColumnStore, pair: Pair) -> list[Note]:

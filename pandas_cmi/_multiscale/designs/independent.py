@@ -9,7 +9,7 @@ from ..._common.errors import UntestableError
 from ..._common.notes import Note
 from ..._common.units import Units
 from ..._common.workers import Workers
-from .. import doubts
+from .. import diagnostics
 from ..pair import Pair
 from ..permutation import permuted_pools, permuted_sums
 from ..plan import Plan, plan_of
@@ -42,13 +42,17 @@ class Independent(Design):
         return permuted_pools(_plan_of(views), views[0], workers)
 
     def notes(self, store: ColumnStore, pair: Pair, views: list[Sides]) -> list[Note]:
-        notes, plan = doubts.nearly_determined(pair.x + pair.y), _plan_of(views)
+        notes, plan = diagnostics.nearly_determined(pair.x + pair.y), _plan_of(views)
         if not plan.is_exact.all():
-            notes += doubts.poor_fit(pair, plan) + doubts.too_few_rows(pair) + doubts.left_out(pair)
+            notes += (
+                diagnostics.poor_fit(pair, plan)
+                + diagnostics.too_few_rows(pair)
+                + diagnostics.left_out(pair)
+            )
         return notes + self.notes_on_rows(store, pair)
 
     def notes_on_rows(self, store: ColumnStore, pair: Pair) -> list[Note]:
-        return doubts.of_dependent_rows(store, pair)
+        return diagnostics.of_dependent_rows(store, pair)
 
     def _log_rivals(self, pair: Pair) -> float:
         """The permutations inside the strata, less those that only exchange equal values."""

@@ -15,8 +15,8 @@ from ..._common.notes import Note
 from ..._common.units import Units
 from ..._common.workers import Workers
 from ..._regression.trend import Trend
+from ..diagnostics import nearly_determined
 from ..dof import DegreesOfFreedom
-from ..doubts import nearly_determined
 from ..expansion import expanded
 from ..layout import Layout
 from ..pair import Pair
