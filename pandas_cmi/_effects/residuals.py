@@ -9,7 +9,7 @@ from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._regression.adjusted import MAX_CLASSES, Fits, targets_of
 from .._regression.conditioning_set import ConditioningSet
-from .._regression.fit import fit_trend
+from .._regression.regress import fit_targets
 
 
 class Residuals(NamedTuple):
@@ -41,7 +41,7 @@ def _in_own_terms(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
 
     No linear term is taken out first, as for a test, or the scores would be another column's.
     """
-    residuals = fit_trend(targets_of(column, given.weights), given).residuals
+    residuals = fit_targets(targets_of(column, given.weights), given).residuals
     if column.is_continuous:
         return residuals
     if column.is_numeric:

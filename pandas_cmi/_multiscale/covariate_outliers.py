@@ -5,7 +5,7 @@ import numpy as np
 from .._columns.column import CompleteColumn, unskewed
 from .._regression.adjusted import FittedColumn
 from .._regression.conditioning_set import ConditioningSet
-from .._regression.trend import Trend
+from .._regression.fit import Fit
 
 # Robust deviations from the median. More rows make a test keener, so that a milder
 # outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
@@ -24,7 +24,7 @@ def covariate_outliers(
     is_outlier = given.once("outliers", lambda: _outliers(given))
     if not is_outlier.any():
         return is_outlier
-    by_x, by_y = (np.any([_followed(column.trend) for column in side], axis=0) for side in (x, y))
+    by_x, by_y = (np.any([_followed(column.fit) for column in side], axis=0) for side in (x, y))
     return is_outlier & by_x & by_y & ~given.is_shuffled_exactly(k_perm)
 
 
@@ -42,6 +42,6 @@ def _distances(column: CompleteColumn) -> np.ndarray:
     return column.once("distances", lambda: np.abs(unskewed(column)).astype(np.float32))
 
 
-def _followed(trend: Trend) -> np.ndarray:
-    distances = np.abs(trend.fitted - np.median(trend.fitted, axis=0))
-    return (distances > _FOLLOWED * trend.residuals.std(axis=0)).any(axis=1)
+def _followed(fit: Fit) -> np.ndarray:
+    distances = np.abs(fit.fitted - np.median(fit.fitted, axis=0))
+    return (distances > _FOLLOWED * fit.residuals.std(axis=0)).any(axis=1)

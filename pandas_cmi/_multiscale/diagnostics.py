@@ -10,7 +10,7 @@ from .._columns.store import ColumnStore
 from .._common.notes import Kind, Note
 from .._regression.adjusted import MAX_CLASSES, FittedColumn
 from .._regression.conditioning_set import ConditioningSet
-from .._regression.trend import NO_NOISE
+from .._regression.fit import NO_NOISE
 from .expansion import MAX_JOINT
 from .pair import Pair, Side
 from .plan import Plan
@@ -114,10 +114,10 @@ def poor_fit(pair: Pair, plan: Plan) -> list[Note]:
 def _has_unfitted_levels(side: FittedColumn) -> bool:
     """Of many levels only their classes are fitted, which matters if those follow ``given``."""
     is_dealt = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
-    return is_dealt and side.trend.noise < _FOLLOWS
+    return is_dealt and side.fit.noise < _FOLLOWS
 
 
 def _follows_in_detail(side: FittedColumn, given: ConditioningSet) -> bool:
     """Whether ``given`` explains much of a column, with more parameters than smooth lines need."""
     usual = _PARAMETERS_OF_ANY_FIT + _PARAMETERS_OF_A_LINE * len(given.numeric)
-    return side.noise < _FOLLOWS_CLOSELY and side.trend.leverage.sum() > usual
+    return side.noise < _FOLLOWS_CLOSELY and side.fit.leverage.sum() > usual

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._regression.trend import Trend
+from .._regression.fit import Fit
 
 _LEAST_LEFT = 0.1
 
@@ -35,9 +35,9 @@ class DegreesOfFreedom(NamedTuple):
         return max(_LEAST_LEFT, of_rows * of_clusters)
 
 
-def shared_parameters(sides: Iterable[Iterable[Trend]], rows: np.ndarray) -> float:
+def shared_parameters(sides: Iterable[Iterable[Fit]], rows: np.ndarray) -> float:
     """The trace of the hat matrix on some rows, for the side whose fit has the smaller one.
 
     Only the parameters that both fits use tie their residuals together.
     """
-    return float(min(max(trend.leverage.take(rows).sum() for trend in side) for side in sides))
+    return float(min(max(fit.leverage.take(rows).sum() for fit in side) for side in sides))

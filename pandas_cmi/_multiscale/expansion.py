@@ -23,8 +23,8 @@ from scipy import special
 from .._columns.column import CompleteColumn, doubled_ranks, normal_scores
 from .._common.codes import combine_if_any, compact_codes
 from .._regression.adjusted import MAX_CLASSES
+from .._regression.fit import Fit
 from .._regression.ridge.algebra import inverse_root
-from .._regression.trend import Trend
 from .layout import Layout
 from .refit import Refit
 
@@ -67,7 +67,7 @@ class Expansion(NamedTuple):
 
 
 def expanded(
-    columns: Sequence[tuple[CompleteColumn, Trend]],
+    columns: Sequence[tuple[CompleteColumn, Fit]],
     layout: Layout,
     random: np.random.Generator,
     refit: Refit | None = None,
@@ -88,7 +88,7 @@ def expanded(
 
 def expanded_column(
     column: CompleteColumn,
-    trend: Trend,
+    fit: Fit,
     layout: Layout,
     random: np.random.Generator,
     *,
@@ -100,11 +100,11 @@ def expanded_column(
 
     Unless it ``ranks_lines``, order 1 is the residual itself, as it always is for tied numbers.
     """
-    codes, lines = column.codes[layout.rows], trend.residuals[layout.rows].astype(np.float32)
+    codes, lines = column.codes[layout.rows], fit.residuals[layout.rows].astype(np.float32)
     if not column.is_numeric:
         levels = _levels(codes) if codes.max() >= MAX_CLASSES else None
         return Expansion(lines, (1,) * lines.shape[1], [], levels, [], codes)
-    ranks = doubled_ranks(_residuals(column, trend, layout, refit, random))
+    ranks = doubled_ranks(_residuals(column, fit, layout, refit, random))
     places = layout.places(ranks)
     orders = orders_for(
         layout.effective_n,
@@ -185,19 +185,19 @@ def _levels(codes: np.ndarray) -> np.ndarray:
 
 def _residuals(
     column: CompleteColumn,
-    trend: Trend,
+    fit: Fit,
     layout: Layout,
     refit: Refit | None,
     random: np.random.Generator,
 ) -> np.ndarray:
     """Those that are ranked, on the layout's rows."""
-    residuals = trend.residuals[:, 0]
+    residuals = fit.residuals[:, 0]
     if layout.is_all_exact:
-        return trend.over_spread(residuals)[layout.rows]
+        return fit.over_spread(residuals)[layout.rows]
     if len(column.counts) < len(column.codes):
         residuals = _jittered(column, residuals, random)
     if column.is_continuous:
-        residuals = trend.over_spread(residuals)
+        residuals = fit.over_spread(residuals)
     residuals = residuals[layout.rows]
     return residuals if refit is None else refit.residuals(residuals[:, None])[:, 0]
 

@@ -67,17 +67,17 @@ def prognostic_scores(side: FittedColumn, given: ConditioningSet) -> list[np.nda
     """
 
     def find() -> list[np.ndarray]:
-        column, trend = side.response, side.trend
+        column, fit = side.response, side.fit
         # Residuals of coarse values lie on a lattice that the mean shifts, so it still matters.
         is_fine = column.is_continuous and len(column.counts) >= _COARSE * given.n
         weight = _MEAN_WEIGHT_ONCE_REMOVED if is_fine else _MEAN_WEIGHT
         scores = [
             weight * fitted / (residuals.std() + 1e-3)
-            for fitted, residuals in zip(trend.fitted.T, trend.residuals.T, strict=True)
+            for fitted, residuals in zip(fit.fitted.T, fit.residuals.T, strict=True)
         ]
         if column.is_continuous:  # a heavily tied one has no room for a form of its own
             search = Search.ALL if side.search is Search.ALL else Search.NONE
-            scores += list(_FORM_WEIGHT * fitted_form(trend, given.basis(), search))
+            scores += list(_FORM_WEIGHT * fitted_form(fit, given.basis(), search))
         return [rounded(score).astype(np.float32) for score in scores]
 
     return side.once("prognostic scores", find)

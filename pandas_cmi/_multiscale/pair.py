@@ -13,7 +13,7 @@ from .._common.options import Options
 from .._common.workers import Workers
 from .._regression.adjusted import Fits, FittedColumn
 from .._regression.conditioning_set import ConditioningSet
-from .._regression.trend import Trend
+from .._regression.fit import Fit
 from .covariate_outliers import covariate_outliers
 
 Side = list[FittedColumn]  # x or y: one column, or several as a joint variable
@@ -50,9 +50,9 @@ class Pair(NamedTuple):
         names = sorted(column.name for column in self.columns)
         return " and ".join(sorted(names, key=self.structure.target.__contains__))
 
-    def trends(self, side: Side | None = None) -> list[Trend]:
+    def fits_of(self, side: Side | None = None) -> list[Fit]:
         """Return the fit of each column of a side, or of both."""
-        return [fitted.trend for fitted in side or self.x + self.y]
+        return [fitted.fit for fitted in side or self.x + self.y]
 
 
 def fit_pair(

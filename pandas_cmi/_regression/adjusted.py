@@ -8,11 +8,11 @@ from .._columns.store import ColumnStore, Rows
 from .._common.cache import Keeps, lazy
 from .._common.notes import Note
 from .conditioning_set import ConditioningSet, Sample
-from .fit import fit_trend
+from .fit import Fit
 from .own_units import Response, likelier_response, unranked_if_likelier
+from .regress import fit_targets
 from .ridge.basis import ROWS_PER_ROOT, ROWS_PER_ROOT_IN_SELECTION
 from .terms.search import Search
-from .trend import Trend
 
 MAX_CLASSES = 8  # further levels are dealt among these, so that each still counts
 _MAY_BE_FIXED = 0.1  # the share of the variance that the fit leaves
@@ -26,23 +26,23 @@ class FittedColumn(Keeps):
         self,
         column: CompleteColumn,
         response: Response,
-        trend: Trend,
+        fit: Fit,
         determined: Note | None,
         search: Search,
     ) -> None:
         super().__init__()
-        self.column, self.trend, self.search = column, trend, search
+        self.column, self.fit, self.search = column, fit, search
         self.response = response.column  # what was fitted: the column, or less a linear term
         # 1 - R² of the whole column; and the same, adjusted for the degrees of freedom.
-        self.unexplained = trend.unexplained * response.variance_share
-        self.noise = trend.noise * response.variance_share
+        self.unexplained = fit.unexplained * response.variance_share
+        self.noise = fit.noise * response.variance_share
         # A note if `given` leaves nothing of the column, or nothing that ranks can show.
         self.determined = determined if self.unexplained < _MAY_BE_FIXED else None
 
     @lazy
     def standardised_residuals(self) -> CompleteColumn:
         """(x - mean) / spread of a number."""
-        return from_numbers("", self.trend.over_spread(self.trend.residuals[:, 0]))
+        return from_numbers("", self.fit.over_spread(self.fit.residuals[:, 0]))
 
 
 def fit_column(column: CompleteColumn, given: ConditioningSet, search: Search) -> FittedColumn:
@@ -53,8 +53,8 @@ def fit_column(column: CompleteColumn, given: ConditioningSet, search: Search) -
         response = likelier_response(column, given)
         if search is Search.SMOOTH:
             response = unranked_if_likelier(response, given)
-    trend = fit_trend(targets_of(response.column, given.weights), given, response.column, search)
-    return FittedColumn(column, response, trend, determined, search)
+    fit = fit_targets(targets_of(response.column, given.weights), given, response.column, search)
+    return FittedColumn(column, response, fit, determined, search)
 
 
 def held_out_error(fitted: FittedColumn, given: ConditioningSet) -> float:
@@ -62,11 +62,11 @@ def held_out_error(fitted: FittedColumn, given: ConditioningSet) -> float:
 
     A row that is alone in its stratum cannot be predicted, and counts as 1.
     """
-    kept = 1 - fitted.trend.leverage
+    kept = 1 - fitted.fit.leverage
     if given.groups is None:
         kept -= ~given.pooled / np.bincount(given.strata)[given.strata]
-    squares = np.square(fitted.trend.residuals).mean(axis=1) / np.maximum(kept, _MIN_KEPT) ** 2
-    squares *= fitted.unexplained / (fitted.trend.unexplained + 1e-300)
+    squares = np.square(fitted.fit.residuals).mean(axis=1) / np.maximum(kept, _MIN_KEPT) ** 2
+    squares *= fitted.unexplained / (fitted.fit.unexplained + 1e-300)
     return float(np.average(np.where(kept > _MIN_KEPT, squares, 1), weights=given.weights))
 
 

@@ -1,166 +1,48 @@
-"""What ``given`` predicts of a column: its mean, its spread, and signs of what was missed."""
+"""What a fit says of a column: its mean, its spread, and how far to trust them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._columns.column import CompleteColumn
-from .._common.blas import one_blas_thread
-from .._common.codes import group_means, rounded
-from .._common.workers import spans
-from .conditioning_set import ConditioningSet
-from .moran import agreement_of
-from .ridge.basis import Basis
-from .ridge.effects import Effects, backfitted
-from .ridge.smoother import Smoother
-from .ridge.solution import Solution
-from .spread import fit_spread
-from .terms.search import Search, selected
-from .trend import Trend
+from .moran import Agreement
 
-# The best penalties for prediction are divided by this. Signal that is left in both x and y reads
-# as dependence, while noise that is fitted by mistake only costs degrees of freedom.
-UNDERSMOOTHING = 3, 10  # for features, and for the effects of many levels
-_ROWS_IN_CACHE = 512  # with all of their features
+NO_NOISE = 0.002  # a residual share of variance so small that it may all be misfit
+_LEAST_DOF_SHARE = 0.05
+_LEAST_KEPT = 0.3
 
 
-class Split(NamedTuple):
-    """Values of all rows, as the sum of three parts. Each is (targets, rows), or broadcasts."""
+class Fit(NamedTuple):
+    """The model: target = mean(given) + spread(given) * error, for targets of unit variance."""
 
-    shared: np.ndarray  # the wide terms that are a function of `given`
-    own: np.ndarray  # the absorbed levels, and the groups' own slopes
-    residuals: np.ndarray
-    kept: np.ndarray  # (rows,): 1 less the leverage of the shared part
+    fitted: np.ndarray  # (rows, targets): the mean, up to a constant for each intercept
+    residuals: np.ndarray  # the same shape
+    log_spread: np.ndarray  # (rows,): of the first target
+    leverage: np.ndarray  # (rows,): the diagonal of the hat matrix, without fixed intercepts
+    own: np.ndarray | None = None  # (rows, targets): what each group's level and slopes explain
+    dof_among: float = 0  # parameters that were fitted to the means of groups or clusters
+    agreement: Agreement | None = None  # of the residuals of neighbouring rows
 
+    @classmethod
+    def plain(cls, residuals: np.ndarray) -> "Fit":
+        """Of a fit that has no features."""
+        zeros = np.zeros(len(residuals))
+        return cls(0 * residuals, residuals, zeros, zeros)
 
-@one_blas_thread()
-def fit_trend(
-    targets: np.ndarray,
-    given: ConditioningSet,
-    column: CompleteColumn | None = None,
-    search: Search = Search.ALL,
-) -> Trend:
-    """``targets`` are (rows, targets), of about unit variance.
+    @property
+    def unexplained(self) -> float:
+        """The share of the variance that is left: 1 - R²."""
+        return float(np.vdot(self.residuals, self.residuals)) / self.residuals.size
 
-    If they stand for a ``column`` whose rows will be matched, they get a spread and an agreement.
-    """
-    if given.groups is not None:
-        return _with_groups(targets, given, given.groups, search)
-    if given.is_table:
-        return Trend.plain(targets - rounded(_stratum_means(targets.T, given).T))
-    return _regressed(targets, given.basis(), None if given.survey else column, search)
+    @property
+    def noise(self) -> float:
+        """The same, adjusted for the fit's degrees of freedom."""
+        return self.unexplained / max(1 - self.leverage.mean(), _LEAST_DOF_SHARE)
 
+    def held_out(self) -> "Fit":
+        """With the residuals e / (1 - leverage), which are those of a fit without each row."""
+        kept = np.maximum(1 - self.leverage, _LEAST_KEPT)[:, None]
+        return self._replace(residuals=self.residuals / kept)
 
-def quick_residuals(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
-    """Of many (columns, rows) at once, from the fit with which each of them would start."""
-    if given.is_table:
-        return values - _stratum_means(values, given)
-    basis = given.basis()
-    smoother = basis.once("quick", lambda: Smoother.first(basis).loosened(*UNDERSMOOTHING))
-    values = basis.weighted(values, slice(None))
-    left = values - smoother.model.predicted(smoother.coefficients(values[:, basis.rows]))
-    return basis.unweighted(left - basis.all_absorbed.fitted(left, smoother.penalties.absorbed))
-
-
-def _stratum_means(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
-    if given.weights is None:
-        return Effects(given.strata).fitted(values, 0)
-    roots = np.sqrt(given.weights)
-    return Effects(given.strata, roots).fitted(values * roots, 0) / roots
-
-
-def _regressed(
-    targets: np.ndarray, basis: Basis, column: CompleteColumn | None, search: Search
-) -> Trend:
-    """Residuals are of the undersmoothed fit, and fitted values of the one that predicts best.
-
-    Fitted values that followed the noise would tie the rows that are matched on them together.
-    """
-    middle = np.average(targets, axis=0, weights=None if basis.roots is None else basis.roots**2)
-    centred = np.ascontiguousarray(basis.weighted((targets - middle).T, slice(None)))
-    best = selected(basis, centred[:, basis.rows], None, search)
-    loose = best.loosened(*UNDERSMOOTHING)
-    both = np.vstack([best.coefficients, loose.coefficients])
-    fitted, smooth = np.split(best.model.predicted(both), 2)
-    split = split_by_levels(centred - smooth, loose)
-    of_features = _leverage_of_features(loose)
-    of_levels = basis.all_absorbed.leverage(loose.smoother.penalties.absorbed)
-    leverage = 1 - (1 - of_features - of_levels) * split.kept
-    log_spread = np.zeros(len(targets))
-    if column and column.is_numeric:
-        log_spread = fit_spread(basis, split.residuals[0], fitted[0], leverage)
-    if basis.is_fixed or basis.has_groups:  # tests compare rows inside these, and so allow for them
-        leverage = 1 - (1 - of_features) * split.kept
-    return Trend(
-        fitted=rounded(basis.unweighted(fitted).T),
-        residuals=targets - rounded(targets - basis.unweighted(split.residuals).T),
-        log_spread=log_spread,
-        leverage=leverage,
-        own=rounded(split.own.T) if basis.has_groups else None,
-        dof_among=float(loose.smoother.dof @ loose.model.shares_among),
-        agreement=agreement_of(loose, best) if column else None,
-    )
-
-
-def _leverage_of_features(fit: Solution) -> np.ndarray:
-    """For all rows. One that the fit has not learnt from has none."""
-    basis = fit.basis
-    pieces = (np.arange(*span) for span in spans(basis.inputs.n, _ROWS_IN_CACHE))
-    found = np.zeros(len(basis.all_absorbed.codes))
-    found[basis.rows] = np.concatenate([fit.smoother.leverage(rows).values for rows in pieces])
-    return found
-
-
-def split_by_levels(values: np.ndarray, fit: Solution) -> Split:
-    """``values`` are the targets of all rows, less what the fit's features predict."""
-    basis, wide, fits = fit.basis, fit.wide, fit.wide_fits
-
-    def within_levels(some: np.ndarray) -> np.ndarray:
-        return some - basis.all_absorbed.fitted(some, fit.smoother.penalties.absorbed)
-
-    def sums_left(some: np.ndarray, _: object) -> list[np.ndarray]:
-        left = within_levels(some)
-        return [term.effects.sums(left) for term in wide]
-
-    if wide and basis.is_sample:  # a sample knows few of many levels, so they are fitted again
-        everyone = basis.inputs_of(slice(None))
-        wide = [term._replace(effects=basis.made(term.term, everyone)) for term in wide]
-        effects = [(term.effects, term.penalty) for term in wide]
-        found = backfitted(sums_left, within_levels(values), effects)
-        fits = [term.effects.spread(own) for term, own in zip(wide, found, strict=True)]
-    residuals = within_levels(values - sum(fits))
-    shared, kept = np.zeros(()), np.ones(())
-    for term, part in zip(wide, fits, strict=True):
-        if not term.term.is_own:
-            shared, kept = shared + part, kept * (1 - term.effects.leverage(term.penalty))
-    return Split(shared, values - residuals - shared, residuals, kept)
-
-
-def _with_groups(
-    targets: np.ndarray, given: ConditioningSet, groups: CompleteColumn, search: Search
-) -> Trend:
-    """Rows are fitted together with their groups' own effects, and then those effects among groups.
-
-    A fit that took all rows as independent would trace each group's own level, and leave nothing
-    to compare groups by. So the residuals keep that level, unless the groups are given.
-    """
-    varies_inside = (groups.one_for_each(targets)[groups.codes] != targets).any()
-    if varies_inside:
-        trend = _regressed(targets, given.basis(), None, search)
-    else:
-        centred = targets - targets.mean(axis=0)
-        trend = Trend.plain(0 * centred)._replace(own=centred)
-    if given.holds_groups:
-        return trend
-    residuals = trend.residuals + trend.own
-    means = rounded(group_means(residuals, groups.codes))
-    unit, of_groups = means.std(axis=0) + 1e-9, given.among_groups
-    among = fit_trend(means / unit, of_groups, search=search)
-    fitted = (means - unit * among.residuals)[groups.codes]
-    intercepts = len(np.unique(of_groups.strata[~of_groups.pooled]))
-    return trend._replace(
-        fitted=trend.fitted + fitted,
-        residuals=residuals - fitted,
-        own=trend.own if varies_inside else None,
-        dof_among=float(among.leverage.sum()) + intercepts,
-    )
+    def over_spread(self, residuals: np.ndarray) -> np.ndarray:
+        """Some (rows,) over the fitted spread."""
+        return residuals * np.exp(-self.log_spread)

@@ -8,22 +8,22 @@ import numpy as np
 
 from .._columns.column import doubled_ranks
 from .._common.blas import one_blas_thread
-from .fit import split_by_levels
+from .fit import Fit
+from .regress import split_by_levels
 from .ridge.basis import Basis
 from .terms.search import Search, selected
-from .trend import Trend
 
 _WAVES = 3, 4  # half-periods of the first odd and even cosines past a mean and a spread
 
 
 @one_blas_thread()
-def fitted_form(trend: Trend, basis: Basis, search: Search) -> np.ndarray:
+def fitted_form(fit: Fit, basis: Basis, search: Search) -> np.ndarray:
     """The regression of sqrt(2) cos(k pi u) on ``given``, for each residual's rank u: (2, rows)."""
-    ranks = doubled_ranks(trend.over_spread(trend.residuals[:, 0]))
+    ranks = doubled_ranks(fit.over_spread(fit.residuals[:, 0]))
     targets = np.sqrt(2) * np.cos(np.pi * np.outer(_WAVES, ranks / (2 * len(ranks) + 2)))
-    fit = selected(basis, targets[:, basis.rows], search=search)
-    left = targets - fit.model.predicted(fit.coefficients)
-    fitted = targets - split_by_levels(left, fit).residuals
+    solution = selected(basis, targets[:, basis.rows], search=search)
+    left = targets - solution.model.predicted(solution.coefficients)
+    fitted = targets - split_by_levels(left, solution).residuals
     if basis.is_fixed:  # the strata's own means are not shrunk, and would be mostly noise
         fitted -= basis.all_absorbed.fitted(fitted, 0)
     return fitted

@@ -22,7 +22,7 @@ from .._columns.column import CompleteColumn, from_numbers, median, shrunk, stan
 from .._common.blas import one_blas_thread
 from .._common.codes import scrambled
 from .conditioning_set import ConditioningSet
-from .fit import fit_trend, quick_residuals
+from .regress import fit_targets, quick_residuals
 from .ridge.algebra import inverse_root
 from .ridge.effects import Effects
 from .ridge.inputs import winsorised
@@ -134,8 +134,8 @@ def multiplicative_fit(
     first = retransformed(quick_residuals(logs[None], given)[0])
     if _gain(values - line, values - first, given) < _CLEARLY_SMALLER:
         return None
-    trend = fit_trend(standardized(logs)[:, None], given)
-    return LogFit(retransformed(logs.std() * trend.residuals[:, 0]), trend.leverage)
+    fit = fit_targets(standardized(logs)[:, None], given)
+    return LogFit(retransformed(logs.std() * fit.residuals[:, 0]), fit.leverage)
 
 
 def _gain(old: np.ndarray, new: np.ndarray, given: ConditioningSet) -> float:

@@ -18,7 +18,7 @@ from scipy import special
 
 from .._columns.column import CompleteColumn
 from .._effects.sizes.interval import Interval
-from .._regression.fit import UNDERSMOOTHING
+from .._regression.regress import UNDERSMOOTHING
 from .._regression.ridge.inputs import Inputs
 from .._regression.ridge.smoother import Smoother
 from .._regression.ridge.solution import Solution

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pandas_cmi
-from pandas_cmi._regression import fit as model
+from pandas_cmi._regression import regress as model
 
 import panels
 import scenarios

@@ -13,7 +13,7 @@ from pandas_cmi import CMIWarning
 from pandas_cmi._columns import store
 from pandas_cmi._knn.detrending import by_stratum
 from pandas_cmi._regression import adjusted
-from pandas_cmi._regression import fit as model
+from pandas_cmi._regression import regress as model
 
 import ideal
 import scenarios
@@ -203,8 +203,10 @@ def test_select_says_what_it_cannot_test(df):
 def test_a_small_cache_costs_no_second_fit_of_many_columns_against_few(has_gaps, rng, monkeypatch):
     frame = pd.DataFrame(rng.normal(size=(100, 16)))
     frame.iloc[:, :12] = frame.iloc[:, :12].mask(np.eye(100, 12, dtype=bool) & has_gaps)
-    fitted, fit = [], adjusted.fit_trend
-    monkeypatch.setattr(adjusted, "fit_trend", lambda *own: fitted.append(own[2].name) or fit(*own))
+    fitted, fit = [], adjusted.fit_targets
+    monkeypatch.setattr(
+        adjusted, "fit_targets", lambda *own: fitted.append(own[2].name) or fit(*own)
+    )
     monkeypatch.setattr(store, "_CACHE_BYTES", 150_000)
     frame.cmi.screen(list(range(12)), [12, 13, 14], 15, correction=None)
     assert fitted.count("5") == 1

@@ -159,8 +159,8 @@ def test_gaps_that_give_y_away_are_noted(missing, is_flag):
 
 def test_a_wide_family_shares_its_fits(rng, monkeypatch):
     frame = people().join(pd.DataFrame(rng.normal(size=(800, 40))))
-    fits, fit = [], adjusted.fit_trend
-    monkeypatch.setattr(adjusted, "fit_trend", lambda *own: fits.append(1) or fit(*own))
+    fits, fit = [], adjusted.fit_targets
+    monkeypatch.setattr(adjusted, "fit_targets", lambda *own: fits.append(1) or fit(*own))
     assert frame.cmi.links(range(40), range(40), GIVEN, missing="fill").attrs["n_tests"] == 780
     assert len(fits) < 2 * 40
 

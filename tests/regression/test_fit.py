@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 from pandas_cmi._columns.column import CompleteColumn, from_numbers
 from pandas_cmi._kernels import terms
-from pandas_cmi._regression import fit as model
+from pandas_cmi._regression import regress as model
 from pandas_cmi._regression.conditioning_set import ConditioningSet, Sample
-from pandas_cmi._regression.fit import fit_trend, quick_residuals
+from pandas_cmi._regression.regress import fit_targets, quick_residuals
 from pandas_cmi._regression.ridge import algebra, basis
 from pandas_cmi._regression.ridge.effects import Effects
 from pandas_cmi._regression.ridge.inputs import Proposal, Term, along_index, slope_along_index
@@ -98,7 +98,7 @@ def test_boxes_hold_the_rows_inside_all_of_their_faces(rng):
 
 def test_a_basis_is_freed_with_its_given(rng):
     own = given(rng.normal(size=(300, 3)))
-    fit_trend(rng.normal(size=(300, 1)), own, own.numeric[0])
+    fit_targets(rng.normal(size=(300, 1)), own, own.numeric[0])
     features = weakref.ref(own.basis().features)
     del own
     assert features() is None
@@ -193,7 +193,7 @@ def test_the_mean_is_recovered(name, rng):
     z, c = rng.normal(size=(5, N)), rng.integers(4, size=(5, N))
     z[4] = np.rint(8 * z[4]) / 8
     truth, errors = FUNCTIONS[name](z, c), NOISE * rng.normal(size=N)
-    trend = fit_trend((truth + errors)[:, None], given(z.T, *c))
+    trend = fit_targets((truth + errors)[:, None], given(z.T, *c))
     assert np.var(trend.fitted[:, 0] - truth) < 0.25 * NOISE**2
     assert trend.leverage.mean() < 0.2
 
@@ -202,7 +202,7 @@ def test_two_columns_of_many_levels(rng):
     codes = rng.permuted(np.arange(6000) % [[700], [400]], axis=1)
     truth = effects_of(codes[0], 0) + effects_of(codes[1], 1)
     errors = NOISE * rng.normal(size=6000)
-    trend = fit_trend((truth + errors)[:, None], given(np.empty((6000, 0)), *codes))
+    trend = fit_targets((truth + errors)[:, None], given(np.empty((6000, 0)), *codes))
     assert abs(np.corrcoef(trend.residuals[:, 0], truth)[0, 1]) < 0.02
     assert trend.leverage.sum() == pytest.approx(1100, rel=0.1)
 
@@ -217,7 +217,7 @@ def test_a_sample_of_a_long_frame_speaks_for_all_rows(rng, monkeypatch):
     truth = np.sin(2 * z[:, 0]) + (z[:, 1] > 0) + effects_of(codes[0], 0) + effects_of(codes[1], 1)
     values, conditions = truth + NOISE * rng.normal(size=10_000), given(z, *codes)
     conditions = ConditioningSet(conditions.columns, conditions.n, rows_per_root=20)
-    trend = fit_trend(values[:, None], conditions, from_numbers("", values))
+    trend = fit_targets(values[:, None], conditions, from_numbers("", values))
     assert conditions.basis().inputs.n < 2500
     assert trend.unexplained == pytest.approx(NOISE**2, rel=0.15)
 
@@ -228,19 +228,19 @@ def test_the_sample_holds_the_rare_levels(rng, monkeypatch):
     values = 8 * flags.sum(axis=0) + rng.normal(size=10_000)
     conditions = given(rng.normal(size=(10_000, 1)), *rng.integers(60, size=(2, 10_000)), *flags)
     conditions = ConditioningSet(conditions.columns, conditions.n, rows_per_root=10)
-    assert np.abs(fit_trend(values[:, None], conditions).residuals[:18]).max() < 4
+    assert np.abs(fit_targets(values[:, None], conditions).residuals[:18]).max() < 4
 
 
 def test_many_small_levels_that_explain_nothing_take_nothing(rng):
     levels = np.unique(rng.integers(5000, size=5000), return_inverse=True)[1]
-    trend = fit_trend(rng.normal(size=(5000, 1)), given(np.empty((5000, 0)), levels))
+    trend = fit_targets(rng.normal(size=(5000, 1)), given(np.empty((5000, 0)), levels))
     assert trend.unexplained > 0.8
 
 
 def test_the_spread_is_recovered(rng):
     z = rng.normal(size=(N, 2))
     values = z[:, 1] + np.exp(0.4 * z[:, 0]) * rng.normal(size=N)
-    trend = fit_trend(values[:, None], given(z), from_numbers("", values))
+    trend = fit_targets(values[:, None], given(z), from_numbers("", values))
     assert np.corrcoef(trend.log_spread, z[:, 0])[0, 1] > 0.95
 
 
@@ -262,7 +262,9 @@ def test_neighbours_agree_only_where_the_fit_has_missed_something(rng):
 
     def agreement(values):
         return (
-            np.vdot(*fit_trend(values[:, None], conditions, from_numbers("", values)).agreement[:2])
+            np.vdot(
+                *fit_targets(values[:, None], conditions, from_numbers("", values)).agreement[:2]
+            )
             / N**0.5
         )
 
@@ -289,7 +291,7 @@ def test_with_groups_a_curve_is_traced_but_not_their_own_levels():
     columns = [from_numbers("", column) for column in z.T]
     conditions = ConditioningSet(columns, 900, sample=Sample(CompleteColumn("", groups, None)))
     truth = np.sin(2 * z[:, 0]) + z[:, 1]
-    trend = fit_trend((truth + level[groups] + NOISE * rng.normal(size=900))[:, None], conditions)
+    trend = fit_targets((truth + level[groups] + NOISE * rng.normal(size=900))[:, None], conditions)
     left = trend.residuals.reshape(60, 15)
     assert left.var(axis=1, ddof=1).mean() == pytest.approx(NOISE**2, rel=0.15)
     assert np.corrcoef(left.mean(axis=1), level)[0, 1] > 0.85

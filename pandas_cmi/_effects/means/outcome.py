@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._columns.column import standardized
 from ..._common.workers import spans
-from ..._regression.fit import UNDERSMOOTHING, split_by_levels
+from ..._regression.regress import UNDERSMOOTHING, split_by_levels
 from ..._regression.ridge.basis import Basis
 from ..._regression.ridge.inputs import Inputs, Term
 from ..._regression.ridge.model import Model

@@ -139,10 +139,10 @@ def _without_noise(y: FittedColumn, given: ConditioningSet) -> list[Note]:
     """A note if ``given`` nearly fixes y: its residuals are tiny, or small and mostly misfit."""
     if not given.numeric:
         return []
-    trend, unexplained = y.trend, y.unexplained
+    fit, unexplained = y.fit, y.unexplained
     is_fixed = unexplained < _HARDLY_ANY_NOISE
-    if trend.agreement and unexplained < _LITTLE_NOISE:
-        residuals, nearby = trend.agreement.residuals, trend.agreement.nearby
+    if fit.agreement and unexplained < _LITTLE_NOISE:
+        residuals, nearby = fit.agreement.residuals, fit.agreement.nearby
         morans_i = np.vdot(residuals, nearby) / residuals.size
         is_fixed |= morans_i > _MUCH_MISFIT + residuals.size**-0.5
     return [Kind.NO_NOISE_LEFT(name=y.column.name)] if is_fixed else []

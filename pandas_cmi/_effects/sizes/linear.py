@@ -8,7 +8,7 @@ from ..._multiscale.designs.design import Design, PartialResiduals
 from ..._multiscale.pair import Pair
 from ..._multiscale.sides import Sides
 from ..._regression.adjusted import FittedColumn, fit_column, targets_of
-from ..._regression.trend import Trend
+from ..._regression.fit import Fit
 from .interval import Interval, Sampling
 
 _NEARLY_ONE = 1 - 1e-9
@@ -19,7 +19,7 @@ def straight_lines(pair: Pair, design: Design, rows: np.ndarray) -> PartialResid
     """Of normal scores; None unless each side is one column with an order."""
     if len(pair.columns) > 2 or not all(column.has_order for column in pair.columns):
         return None
-    fits = [(side.column.as_numeric(), _rising_trend(pair, side)) for [side] in pair.as_asked]
+    fits = [(side.column.as_numeric(), _rising_fit(pair, side)) for [side] in pair.as_asked]
     return design.partial_residuals(pair, fits, rows)
 
 
@@ -34,15 +34,15 @@ def partial_correlation(lines: PartialResiduals | None, sampling: Sampling) -> I
     return Interval(*np.clip(np.array(found) / max(told, 0.1), -1, 1))
 
 
-def _rising_trend(pair: Pair, side: FittedColumn) -> Trend:
-    numbers, trend = side.column.as_numeric(), side.trend
+def _rising_fit(pair: Pair, side: FittedColumn) -> Fit:
+    numbers, fit = side.column.as_numeric(), side.fit
     if side.column.is_numeric:
-        return trend
+        return fit
     if len(numbers.counts) > 2:
-        return side.once("rising", lambda: fit_column(numbers, pair.given, side.search).trend)
+        return side.once("rising", lambda: fit_column(numbers, pair.given, side.search).fit)
     sign = np.sign(targets_of(side.column)[:, 0] @ (numbers.codes - numbers.codes.mean()))
-    own = None if trend.own is None else sign * trend.own
-    return trend._replace(residuals=sign * trend.residuals, own=own)
+    own = None if fit.own is None else sign * fit.own
+    return fit._replace(residuals=sign * fit.residuals, own=own)
 
 
 def gaussian_information(sides: Sides, sampling: Sampling) -> Interval:

@@ -113,8 +113,8 @@ def _views(pair: Pair, sides: Sides) -> Iterator[list[np.ndarray]]:
     if not is_loose.any():
         yield []
         return
-    trends = [c.trend for c in pair.x + pair.y if not c.column.is_continuous]
-    fits = [fit for t in trends for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
+    fits_of = [c.fit for c in pair.x + pair.y if not c.column.is_continuous]
+    fits = [fit for t in fits_of for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
     axes = principal_points(fits, rows, given.strata[rows] * ~layout.is_pooled)
     base = [_FIT_WEIGHT * axis * is_loose for axis in axes[:_MAX_FITS]]
     yield base

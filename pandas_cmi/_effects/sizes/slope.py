@@ -18,9 +18,9 @@ from ..._multiscale.designs.design import Design, Fitted
 from ..._multiscale.dof import DegreesOfFreedom
 from ..._multiscale.pair import Pair
 from ..._regression.conditioning_set import ConditioningSet, Sample
-from ..._regression.fit import fit_trend
+from ..._regression.fit import NO_NOISE, Fit
 from ..._regression.own_units import likely_line, line_leverage, multiplicative_fit
-from ..._regression.trend import NO_NOISE, Trend
+from ..._regression.regress import fit_targets
 from .interval import Interval, Sampling
 
 _SPARSEST_PANEL = 4  # cells for each row
@@ -40,21 +40,21 @@ def slope_of(
     is_lagged, given = pair.structure.is_lagged, pair.given
     if not is_lagged:
         given = given.once("fixed effects", lambda: _with_fixed_effects(pair.given)) or given
-    trends, units = zip(
+    both_fits, units = zip(
         *(
             side.once("in units", functools.partial(_fitted, number, given, is_lagged))
             for [side], number in zip(pair.as_asked, numbers, strict=True)
         ),
         strict=True,
     )
-    if trends[0].unexplained < NO_NOISE**2:
+    if both_fits[0].unexplained < NO_NOISE**2:
         return Interval()
 
-    def regressed(y: CompleteColumn, trend: Trend, unit: float) -> np.ndarray:
-        fits = [(numbers[0], trends[0]), (y, trend)]
+    def regressed(y: CompleteColumn, fit: Fit, unit: float) -> np.ndarray:
+        fits = [(numbers[0], both_fits[0]), (y, fit)]
         return _regressed(pair, fits, given, design, sampling) * (unit / units[0])
 
-    step, error, margin = regressed(numbers[1], trends[1], units[1])
+    step, error, margin = regressed(numbers[1], both_fits[1], units[1])
     slope, (x, y) = step, (number.transformed("none") for number in numbers)
     # The two fits smooth x's part of y differently, which biases a slope by a share of it.
     # So y is fitted again without that part (Chernozhukov and others 2018).
@@ -80,13 +80,13 @@ def _regressed(
         return np.full(3, np.nan)
     slope = lines.x @ lines.y / len(x) / information
     if given is not pair.given:
-        parameters = max(trend.leverage.sum() for _, trend in fits)
+        parameters = max(fit.leverage.sum() for _, fit in fits)
         if not pair.given.holds_clusters:
             parameters += max(len(column.counts) for column in given.categorical)
         sampling = sampling._replace(dof_share=DegreesOfFreedom(given.n, parameters).left)
     sampling = sampling.on(lines.rows)
     # Without a row of high leverage the fits would be others, and so would all residuals (HC3).
-    kept = 1 - np.maximum(*(trend.leverage[lines.rows] for _, trend in fits))
+    kept = 1 - np.maximum(*(fit.leverage[lines.rows] for _, fit in fits))
     terms = lines.x * (lines.y - slope * x) * kept.mean() / np.maximum(kept, _LEAST_KEPT)
     error, deviations = sampling.error(terms, lines.x * x)
     return np.array([slope, error / abs(information), deviations * error / abs(information)])
@@ -109,7 +109,7 @@ def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet | None:
     return None
 
 
-def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> tuple[Trend, float]:
+def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> tuple[Fit, float]:
     """The fit of a number's very values, and the size of the fit's unit in the number's own."""
     own, groups = number.transformed("none"), given.groups
     values = shrunk(own)
@@ -117,12 +117,12 @@ def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> 
     log_fit = multiplicative_fit(values, given, line)
     left = values - (line if log_fit is None else log_fit.fitted)
     deviation = float(left.std()) or 1.0
-    trend = fit_trend(((left - left.mean()) / deviation)[:, None], given)
+    fit = fit_targets(((left - left.mean()) / deviation)[:, None], given)
     if log_fit is not None or line.any():
         leverage = line_leverage(given) if log_fit is None else log_fit.leverage
-        trend = trend._replace(leverage=np.maximum(trend.leverage, leverage))
-    if trend.own is not None and groups is not None and given.holds_groups and not is_lagged:
+        fit = fit._replace(leverage=np.maximum(fit.leverage, leverage))
+    if fit.own is not None and groups is not None and given.holds_groups and not is_lagged:
         # As with fixed effects, groups that are given have levels of their own, but not slopes.
-        slopes = trend.own - group_means(trend.own, groups.codes)[groups.codes]
-        trend = trend._replace(residuals=trend.residuals + slopes)
-    return trend, deviation * float(np.ptp(own) / np.ptp(values))
+        slopes = fit.own - group_means(fit.own, groups.codes)[groups.codes]
+        fit = fit._replace(residuals=fit.residuals + slopes)
+    return fit, deviation * float(np.ptp(own) / np.ptp(values))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._multiscale.expansion import SKEW, functions_at, whitening
 from ..._regression.conditioning_set import ConditioningSet
-from ..._regression.fit import quick_residuals
+from ..._regression.regress import quick_residuals
 from ..._regression.ridge.effects import Effects
 from .lines import ColumnResiduals
 

@@ -11,7 +11,7 @@ from ..._columns.store import ColumnStore
 from ..._common.errors import UntestableError
 from ..._regression.adjusted import Fits, targets_of
 from ..._regression.conditioning_set import ConditioningSet
-from ..._regression.fit import quick_residuals
+from ..._regression.regress import quick_residuals
 
 _RIDGE = 1e-3  # of a line's variance, so that columns which add up to another can be solved for
 _FAR = 2.5  # deviations, past which a square stops growing
@@ -43,11 +43,9 @@ def lines_of(
         is_present = rows.mask if common.mask is None else rows.mask[common.mask]
     places = slice(None) if is_present is None else is_present
     if is_fitted:
-        trend = Fits(store, given, rows).of(column).trend
-        residuals = trend.residuals
-        residuals = (
-            trend.over_spread(residuals[:, 0])[:, None] if column.is_continuous else residuals
-        )
+        fit = Fits(store, given, rows).of(column).fit
+        residuals = fit.residuals
+        residuals = fit.over_spread(residuals[:, 0])[:, None] if column.is_continuous else residuals
     else:
         residuals = targets_of(column)
     values = np.zeros((residuals.shape[1], common.n), np.float32)

@@ -16,8 +16,8 @@ from ..._common.notes import Kind, Note
 from ..._common.sequential import Outcome
 from ..._multiscale.diagnostics import nearly_determined
 from ..._regression.adjusted import Fits
-from ..._regression.fit import quick_residuals
 from ..._regression.filling import MANY_LOST
+from ..._regression.regress import quick_residuals
 from .lines import ColumnResiduals, given_each_other, lines_of
 
 _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves

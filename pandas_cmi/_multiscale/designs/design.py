@@ -10,7 +10,7 @@ from ..._columns.store import ColumnStore, Structure
 from ..._common.notes import Kind, Note
 from ..._common.units import Units
 from ..._common.workers import Workers
-from ..._regression.trend import Trend
+from ..._regression.fit import Fit
 from .. import diagnostics
 from ..dof import DegreesOfFreedom
 from ..layout import Layout
@@ -21,7 +21,7 @@ from ..score import NullSums
 from ..sides import Sides
 from .flips import count_flips, flipped_pools
 
-Fitted = tuple[CompleteColumn, Trend]
+Fitted = tuple[CompleteColumn, Fit]
 
 _USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enough
 
@@ -94,11 +94,11 @@ class Design(abc.ABC):
         """Each fit has errors of its own, which would blur a tight link. So both lose both fits."""
         # In one order, so that neither their roles nor their dtypes change a digit.
         order = sorted(range(2), key=lambda i: fits[i][0].digest)
-        trends, rows = [fits[i][1] for i in order], np.sort(rows)
+        fits_of, rows = [fits[i][1] for i in order], np.sort(rows)
         whole = np.zeros(len(rows), np.int32)
         layout = Layout.of_groups(rows, whole, whole, pair.given.weights)
-        residuals = np.hstack([trend.residuals[rows] for trend in trends])
-        fitted = np.array([trend.fitted[rows, 0] for trend in trends], np.float32)
+        residuals = np.hstack([fit.residuals[rows] for fit in fits_of])
+        fitted = np.array([fit.fitted[rows, 0] for fit in fits_of], np.float32)
         residuals = Refit.on(fitted, layout).residuals(layout.centred(layout.weighted(residuals)))
         x, y = (residuals[:, i].astype(float) for i in order)  # some BLAS round by alignment
         return PartialResiduals(x, y, rows)

@@ -15,7 +15,7 @@ from ..._common.units import Units
 from ..._common.workers import Workers
 from ..._regression.adjusted import FittedColumn, targets_of
 from ..._regression.conditioning_set import ConditioningSet
-from ..._regression.trend import Trend
+from ..._regression.fit import Fit
 from ..dof import DegreesOfFreedom, shared_parameters
 from ..expansion import expanded
 from ..layout import Layout
@@ -72,7 +72,7 @@ class Grouped(Design):
     def dof(self, pair: Pair, sides: Sides) -> DegreesOfFreedom:
         # Levels that lie inside the groups cost a clustered error nothing.
         dof = sides.dof if pair.given.holds_groups else super().dof(pair, sides)
-        among = max(trend.dof_among for trend in pair.trends())
+        among = max(fit.dof_among for fit in pair.fits_of())
         return dof._replace(clusters=len(_groups_of(pair).counts), cluster_parameters=among)
 
 
@@ -111,21 +111,21 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     """Each group is a matched set, so each row is seen against its group's mean."""
     given = pair.given
 
-    def without_own_slopes(trend: Trend) -> Trend:
+    def without_own_slopes(fit: Fit) -> Fit:
         # Bends are functions of a row's own value, so its group's level stays in.
-        if trend.own is None or given.holds_groups:
-            return trend
-        slopes = trend.own - group_means(trend.own, groups.codes)[groups.codes]
-        return trend._replace(residuals=trend.residuals - slopes)
+        if fit.own is None or given.holds_groups:
+            return fit
+        slopes = fit.own - group_means(fit.own, groups.codes)[groups.codes]
+        return fit._replace(residuals=fit.residuals - slopes)
 
     varying = ([c for c in side if not c.column.is_function_of(groups)] for side in pair.sides)
-    fitted = [[(c.response, without_own_slopes(c.trend)) for c in side] for side in varying]
+    fitted = [[(c.response, without_own_slopes(c.fit)) for c in side] for side in varying]
     if not all(fitted):
         return None
     kept = np.flatnonzero(~pair.is_outlier)
     rows = kept[group_rows(groups.codes[kept], len(kept))[0]]
     layout = Layout.of_groups(rows, compact_codes(groups.codes[rows]), groups.codes[rows])
-    parameters = shared_parameters(([trend for _, trend in side] for side in fitted), rows)
+    parameters = shared_parameters(([fit for _, fit in side] for side in fitted), rows)
     dof = DegreesOfFreedom(layout.n - len(layout.set_sizes), parameters)
     random = np.random.default_rng(pair.seed)
     x, y = (expanded(side, layout, random) for side in fitted)
@@ -146,19 +146,19 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     def as_one_row(side: FittedColumn) -> Fitted | None:
         if np.ptp(group_means(targets_of(side.column), groups.codes), axis=0).max() < _BALANCED:
             return None
-        residuals = group_means(side.trend.residuals[kept], codes)
+        residuals = group_means(side.fit.residuals[kept], codes)
         residuals = refit.residuals(layout.centred(residuals)).astype(float)
         if residuals.std() < _BALANCED:
             return None
         if side.column.is_numeric and count >= _GROUPS_FOR_A_BEND:
-            return from_numbers("", residuals[:, 0]), Trend.plain(residuals)
+            return from_numbers("", residuals[:, 0]), Fit.plain(residuals)
         # Expanded as a category, it has only its lines.
-        return CompleteColumn("", np.zeros(count, np.int32), None), Trend.plain(residuals)
+        return CompleteColumn("", np.zeros(count, np.int32), None), Fit.plain(residuals)
 
     fitted = [[fit for fit in map(as_one_row, side) if fit] for side in pair.sides]
     if not all(fitted):
         return None
-    parameters = min(max(t.dof_among for t in pair.trends(side)) for side in pair.sides)
+    parameters = min(max(t.dof_among for t in pair.fits_of(side)) for side in pair.sides)
     dof = DegreesOfFreedom(count, max(parameters, refit.parameters + 1))
     random = np.random.default_rng(pair.seed)
     x, y = (expanded(side, layout, random, refit)._replace(bins=[]) for side in fitted)
@@ -196,7 +196,7 @@ def _features_of_groups(
         (required if column.is_function_of(groups) else optional).extend(own)
     if count >= _GROUPS_FOR_A_BEND:  # a small group's mean is noisier, in x and y alike
         required.append(1 / groups.counts[groups.codes])
-        required += [trend.fitted[:, 0] for trend in pair.trends()]
+        required += [fit.fitted[:, 0] for fit in pair.fits_of()]
 
     def means_of(features: list[np.ndarray]) -> np.ndarray:
         # A fit that is flat but for rounding must not be scaled up into a feature.

@@ -14,7 +14,7 @@ from ..._common.errors import UntestableError
 from ..._common.notes import Note
 from ..._common.units import Units
 from ..._common.workers import Workers
-from ..._regression.trend import Trend
+from ..._regression.fit import Fit
 from ..diagnostics import nearly_determined
 from ..dof import DegreesOfFreedom
 from ..expansion import expanded
@@ -95,13 +95,13 @@ class Deviations:
         past, future = x_axes.T[kept] @ past / agreement[kept, None], y_axes[kept] @ future
         self.refits = Refit(past, future), Refit(future, past)
 
-    def of(self, trend: Trend, is_later: bool) -> Trend:
-        values = trend.residuals if trend.own is None else trend.residuals + trend.own
+    def of(self, fit: Fit, is_later: bool) -> Fit:
+        values = fit.residuals if fit.own is None else fit.residuals + fit.own
         less = less_later if is_later else less_earlier
-        return trend._replace(residuals=less(values, self._series))
+        return fit._replace(residuals=less(values, self._series))
 
-    def line(self, trend: Trend, is_later: bool) -> np.ndarray:
-        values = self.layout.centred(self.of(trend, is_later).residuals[self.layout.rows])
+    def line(self, fit: Fit, is_later: bool) -> np.ndarray:
+        values = self.layout.centred(self.of(fit, is_later).residuals[self.layout.rows])
         return self.refits[is_later].residuals(values)[:, 0].astype(float)
 
 
@@ -110,7 +110,7 @@ def _along_series(pair: Pair) -> Sides:
     deviations, random = Deviations(pair), np.random.default_rng(pair.seed)
     layout, functions = deviations.layout, []
     for side, is_later in zip(pair.as_asked, (False, True), strict=True):
-        columns = [(c.column, deviations.of(c.trend, is_later)) for c in side]
+        columns = [(c.column, deviations.of(c.fit, is_later)) for c in side]
         refit = deviations.refits[is_later]
         functions.append(expanded(columns, layout, random, refit))
     x, y = functions
@@ -150,5 +150,5 @@ def _features(pair: Pair) -> np.ndarray:
     for column in given.other_categories:
         if len(column.counts) <= _MAX_LEVELS:
             found += [column.codes == level for level in range(1, len(column.counts))]
-    found += [trend.fitted[:, 0] for trend in pair.trends()]
+    found += [fit.fitted[:, 0] for fit in pair.fits_of()]
     return np.column_stack(found).astype(float)
