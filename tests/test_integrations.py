@@ -129,7 +129,7 @@ def test_causal_learn_writes_and_reads_its_cache(pc, df, tmp_path, monkeypatch):
         return pc(data, 0.05, name, cache_path=str(tmp_path / "cache.json")).G.graph
 
     first = search(df)
-    monkeypatch.delattr("pandas_cmi.integrations._memo.outcome_of")
+    monkeypatch.delattr("pandas_cmi.integrations._memo.result_of")
     assert (search(df) == first).all()
     with pytest.raises(ValueError, match="other data"):
         search(df.assign(x=df.x.mask(df.index == 100, 0)))

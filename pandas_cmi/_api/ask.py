@@ -13,7 +13,7 @@ from .._columns.store import ColumnStore
 from .._common.errors import UntestableError
 from .._common.notes import sentences
 from .._common.options import Keywords, Labels, Options
-from .._common.sequential import Outcome
+from .._common.sequential import TestResult
 from .._families import single
 from .._families.schedule import run_family
 from .docs import with_passages
@@ -76,9 +76,9 @@ def test(
     """
     checked, header = opened(df, options)
     question = header.question(x, y, given)
-    outcome = outcome_of(header, question, checked)
-    warn_of([outcome])
-    return results_frame([name_of(header, question, x, y)], [outcome], checked)
+    result = result_of(header, question, checked)
+    warn_of([result])
+    return results_frame([name_of(header, question, x, y)], [result], checked)
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # or pytest collects it wherever imported
@@ -178,12 +178,12 @@ def null_distribution(
     return single.null_distribution(*_load_question("null_distribution", df, x, y, given, options))
 
 
-def outcome_of(header: Header, question: Question, options: Options) -> Outcome:
+def result_of(header: Header, question: Question, options: Options) -> TestResult:
     header.refuse_marks(options, question.x + question.y)
-    [outcome] = run_family(load(header, question.columns, options), [question])
-    if not outcome.is_tested:
-        raise UntestableError(sentences(outcome.notes))
-    return outcome
+    [result] = run_family(load(header, question.columns, options), [question])
+    if not result.is_tested:
+        raise UntestableError(sentences(result.notes))
+    return result
 
 
 def name_of(header: Header, question: Question, x: object, y: object) -> Named:

@@ -119,7 +119,7 @@ def explain(
     given_direct = [finding.given_direct for finding in findings]
     questions = [judged.question for judged in given_direct]
     is_linked = np.array([finding.is_linked for finding in findings], bool)
-    is_found = np.array([judged.outcome.is_found_at(1 - level) for judged in given_direct], bool)
+    is_found = np.array([judged.result.is_found_at(1 - level) for judged in given_direct], bool)
     strength, low, high = strengths([judged.size for judged in given_direct])
     sizes = [finding.given_direct.size if finding.is_linked else None for finding in findings]
     directions = Directions(header, store, questions, sizes)
@@ -139,9 +139,9 @@ def explain(
             "strength_high": high,
             "shape": directions.shapes,
             "order": directions.orders,
-            "pvalue": np.array([judged.outcome.pvalue for judged in given_direct], float),
+            "pvalue": np.array([judged.result.pvalue for judged in given_direct], float),
             "pvalue_adj": np.array([judged.adjusted for judged in given_direct], float),
-            "n": np.array([judged.outcome.n for judged in given_direct], np.int64),
+            "n": np.array([judged.result.n for judged in given_direct], np.int64),
             "note": objects(_note(store, finding, direct, leaked) for finding in findings),
             **_importance_columns(header, store, questions, matters),
         }

@@ -114,23 +114,23 @@ def lagged(
     serial_notes = {p: series.notes_on(p, common, histories[p]) for p in tested}
     asked = list(itertools.product(pairs, steps))
     questions = [series.question(pair, lag, histories) for pair, lag in asked]
-    outcomes = [
+    test_results = [
         dataclasses.replace(
-            outcome,
+            result,
             notes=(
-                *outcome.notes,
+                *result.notes,
                 *serial_notes[pair.x[0]],
                 *serial_notes[pair.y[0]],
                 *series.timeline.notes,
             ),
         )
-        for (pair, _), outcome in zip(
+        for (pair, _), result in zip(
             asked, run_family(series.store(), questions, executor), strict=True
         )
     ]
-    warn_of(outcomes)
+    warn_of(test_results)
     results = results_frame(
-        [name_of(header, pair, None, None) for pair, _ in asked], outcomes, checked
+        [name_of(header, pair, None, None) for pair, _ in asked], test_results, checked
     )
     results["lag"] = np.array([lag for _, lag in asked], np.int64)
     results.attrs["columns"] = [str(header.labels[position]) for position in tested]

@@ -102,20 +102,20 @@ def links(
     warn_if_few_groups(family.size, store)
     with running(store, executor) as runner:
         tested = discover(runner, family, _CONFIDENCE)
-        pvalues = pvalues_of(tested.outcomes)
+        pvalues = pvalues_of(tested.test_results)
         adjusted, reject = adjust(pvalues, checked, tested.untested)
         found = np.flatnonzero(reject)
         unsized = [SizeJob(tested.questions[i], _CONFIDENCE) for i in found if not tested.sizes[i]]
         later = iter(runner.run(unsized))
         sizes = [tested.sizes[i] or next(later) for i in found]
         questions = [tested.questions[i] for i in found]
-        outcomes = [tested.outcomes[i] for i in found]
-        tests = dict(zip(tested.questions, tested.outcomes, strict=True))
+        test_results = [tested.test_results[i] for i in found]
+        tests = dict(zip(tested.questions, tested.test_results, strict=True))
         masked = _masked(runner, family) if family.rest and not len(found) else []
-        warn_of_columns(header, store, asked, family, tests, outcomes, masked)
+        warn_of_columns(header, store, asked, family, tests, test_results, masked)
     directions = Directions(header, store, questions, sizes)
     notes = (
-        sentences([*o.notes, *notes_on_order(s)]) for o, s in zip(outcomes, sizes, strict=True)
+        sentences([*o.notes, *notes_on_order(s)]) for o, s in zip(test_results, sizes, strict=True)
     )
     strength, low, high = strengths(sizes)
     results = pd.DataFrame(
@@ -129,7 +129,7 @@ def links(
             "correlation": np.array([size.correlation.value for size in sizes], float),
             "pvalue": pvalues[found],
             "pvalue_adj": adjusted[found],
-            "n": np.array([outcome.n for outcome in outcomes], np.int64),
+            "n": np.array([result.n for result in test_results], np.int64),
             "given": objects(header.named(question.given) for question in questions),
             "note": objects(notes),
             "order": directions.orders,

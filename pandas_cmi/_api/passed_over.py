@@ -11,7 +11,7 @@ from .._columns.store import ColumnStore
 from .._common.errors import warn
 from .._common.notes import DETERMINING, Kind, Note, Severity, sentences, summary
 from .._common.options import MARKS
-from .._common.sequential import Outcome
+from .._common.sequential import TestResult
 from .._families.prescreen.passed_over import notes_on_columns, rows_lost
 
 # What a test that found nothing may say of a column, each of which can hide a link.
@@ -23,8 +23,8 @@ def warn_of_columns(
     store: ColumnStore,
     asked: Family,
     family: Family,
-    tests: Mapping[Question, Outcome],
-    discoveries: Iterable[Outcome],
+    tests: Mapping[Question, TestResult],
+    discoveries: Iterable[TestResult],
     first: Iterable[Note] = (),
 ) -> None:
     """Warn once of all that the ``tests`` would have said, after the notes that come ``first``."""
@@ -34,11 +34,11 @@ def warn_of_columns(
         notes += forgotten_counts(header)
     explained = {note.column for note in notes if note.kind is Kind.FIXED_BY_THE_REST}
     explained |= {dict(n.facts)["other"] for n in notes if n.kind is Kind.LEAK}
-    for question, outcome in tests.items():
-        if not outcome.is_tested:
+    for question, result in tests.items():
+        if not result.is_tested:
             name = " with ".join(map(header.name, question.x + question.y))
-            notes.append(Kind.SKIPPED(name=name, reason=sentences(outcome.notes)))
-        notes += [n for n in outcome.notes if n.kind in _TOLD and n.column not in explained]
+            notes.append(Kind.SKIPPED(name=name, reason=sentences(result.notes)))
+        notes += [n for n in result.notes if n.kind in _TOLD and n.column not in explained]
     notes += [
         n for found in discoveries for n in found.notes if n.kind.severity is Severity.WARNING
     ]

@@ -10,7 +10,7 @@ import pandas as pd
 from .._common.errors import warn
 from .._common.notes import Kind, Severity, Subject, sentences
 from .._common.options import AUTO_PERMUTATIONS, Options, validate
-from .._common.sequential import Outcome, pvalues_of
+from .._common.sequential import TestResult, pvalues_of
 from .._effects.means.table import Mean
 from .._effects.sizes.size import Size
 from .._families.correction import adjust
@@ -31,20 +31,20 @@ class Named(NamedTuple):
 
 
 def results_frame(
-    names: Sequence[Named], outcomes: Sequence[Outcome], options: Options
+    names: Sequence[Named], test_results: Sequence[TestResult], options: Options
 ) -> pd.DataFrame:
-    pvalues = pvalues_of(outcomes)
+    pvalues = pvalues_of(test_results)
     adjusted, reject = adjust(pvalues, options)
     frame = labels_frame(
         names,
-        statistic=np.array([outcome.statistic for outcome in outcomes], float),
+        statistic=np.array([result.statistic for result in test_results], float),
         pvalue=pvalues,
         pvalue_adj=adjusted,
         reject=reject,
-        n=np.array([outcome.n for outcome in outcomes], np.int64),
-        k=np.array([outcome.k for outcome in outcomes], float),
-        n_permutations=np.array([outcome.permutations for outcome in outcomes], np.int64),
-        note=notes_of(outcomes),
+        n=np.array([result.n for result in test_results], np.int64),
+        k=np.array([result.k for result in test_results], float),
+        n_permutations=np.array([result.permutations for result in test_results], np.int64),
+        note=notes_of(test_results),
     )
     frame.attrs = attrs_of(options)
     return frame
@@ -56,9 +56,9 @@ def labels_frame(names: Sequence[Named], **columns: Any) -> pd.DataFrame:
 
 
 def notes_of(
-    outcomes: Sequence[Outcome | Size | Mean], subject: Subject = Subject.TEST
+    test_results: Sequence[TestResult | Size | Mean], subject: Subject = Subject.TEST
 ) -> pd.Series:
-    return objects(sentences(outcome.notes, subject) for outcome in outcomes)
+    return objects(sentences(result.notes, subject) for result in test_results)
 
 
 def by_evidence(results: pd.DataFrame) -> pd.DataFrame:
@@ -67,9 +67,11 @@ def by_evidence(results: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def warn_of(outcomes: Sequence[Outcome | Size | Mean], subject: Subject = Subject.TEST) -> None:
+def warn_of(
+    test_results: Sequence[TestResult | Size | Mean], subject: Subject = Subject.TEST
+) -> None:
     """One warning, however many tests have a reason for it."""
-    tested = (o.notes for o in outcomes if not any(n.kind is Kind.UNTESTABLE for n in o.notes))
+    tested = (o.notes for o in test_results if not any(n.kind is Kind.UNTESTABLE for n in o.notes))
     texts = [text for notes in tested if (text := sentences(notes, subject, Severity.WARNING))]
     if texts:
         others = f" See `note`: {len(texts)} tests have such a doubt." if len(texts) > 1 else ""

@@ -40,7 +40,7 @@ def storable(results: pd.DataFrame) -> pd.DataFrame:
     DataFrame
         A copy in which ``x``, ``y`` and ``given`` are text. `correct`, `matrix`, `effects`
         and the plots read that text as the labels that it stands for. In a table of `means`,
-        ``by``, ``level`` and ``outcome`` are text.
+        ``by``, ``level`` and ``result`` are text.
 
     Examples
     --------

@@ -93,13 +93,13 @@ def screen(
         _warn_if_slow(len(questions), store.n)
     if hint := reading_hint(header.table):
         warn(f"The frame may have been misread.{hint}")
-    outcomes = run_family(store, questions, executor)
-    warn_of(outcomes)
+    test_results = run_family(store, questions, executor)
+    warn_of(test_results)
     names = [
         name_of(header, question, pair[0], pair[1])
         for question, pair in zip(questions, written, strict=True)
     ]
-    results = by_evidence(results_frame(names, outcomes, checked))
+    results = by_evidence(results_frame(names, test_results, checked))
     return with_layout(results, header, screened, x is None and y is None and pairs is None)
 
 

@@ -92,9 +92,9 @@ def select(
         for q, test in selection.kept.items()
     }
     with running(store, executor) as runner:  # in the frame's own order, as `estimate` has it
-        outcomes = runner.run([EstimateJob(*test) for test in tests.items()])
+        test_results = runner.run([EstimateJob(*test) for test in tests.items()])
     names = [name_of(header, question, None, y) for question in tests]
-    return by_evidence(results_frame(names, outcomes, checked))
+    return by_evidence(results_frame(names, test_results, checked))
 
 
 def load_candidates(

@@ -44,8 +44,8 @@ class Tail(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Outcome:
-    """How far a test has got."""
+class TestResult:
+    """A test's null draws so far, with the p-value that they give."""
 
     n: int
     notes: tuple[Note, ...]
@@ -82,50 +82,50 @@ class Outcome:
         return self.is_at_floor or self.pvalue <= level
 
 
-def pvalues_of(outcomes: Iterable[Outcome]) -> np.ndarray:
-    return np.array([outcome.pvalue for outcome in outcomes], float)
+def pvalues_of(test_results: Iterable[TestResult]) -> np.ndarray:
+    return np.array([result.pvalue for result in test_results], float)
 
 
 def drawn_to(
-    outcome: Outcome,
+    result: TestResult,
     draws: Draws,
     cap: int,
     enough: int | None,
     workers: Workers,
     report: Report | None = None,
-) -> Outcome:
+) -> TestResult:
     """Go on until there are ``cap`` draws, or until ``enough`` have reached the observed value."""
-    outcome = dataclasses.replace(outcome, evidence=draws.observed)
-    while outcome.drawn < cap and not outcome.stopped:
+    result = dataclasses.replace(result, evidence=draws.observed)
+    while result.drawn < cap and not result.stopped:
         last = cap
         if enough is not None:
-            last = min(cap, outcome.drawn + _next_stretch(draws, outcome, enough, workers.count))
-        for null in draws.stream(outcome.drawn, last, workers):
-            if not outcome.stopped:
-                outcome = _counted(outcome, draws, null, enough)
+            last = min(cap, result.drawn + _next_stretch(draws, result, enough, workers.count))
+        for null in draws.stream(result.drawn, last, workers):
+            if not result.stopped:
+                result = _counted(result, draws, null, enough)
             if report is not None:
                 report(len(null))
-    return outcome
+    return result
 
 
-def _counted(outcome: Outcome, draws: Draws, null: np.ndarray, enough: int | None) -> Outcome:
+def _counted(result: TestResult, draws: Draws, null: np.ndarray, enough: int | None) -> TestResult:
     """Count in stream order, so that the result does not depend on the batches."""
     # A draw for which the statistic is not defined counts against rejection.
     reaches = (null >= draws.observed - draws.tolerance) | ~np.isfinite(null)
-    running = outcome.reached + np.cumsum(reaches)
+    running = result.reached + np.cumsum(reaches)
     used, stopped = len(null), False
     if enough is not None and running[-1] >= enough:
         used, stopped = int(np.searchsorted(running, enough)) + 1, True
     return dataclasses.replace(
-        outcome, drawn=outcome.drawn + used, reached=int(running[used - 1]), stopped=stopped
+        result, drawn=result.drawn + used, reached=int(running[used - 1]), stopped=stopped
     )
 
 
-def _next_stretch(draws: Draws, outcome: Outcome, enough: int, threads: int) -> int:
+def _next_stretch(draws: Draws, result: TestResult, enough: int, threads: int) -> int:
     """About as many draws as stopping will take. Only the time depends on this."""
     least, most = draws.batch_sizes
-    expected = (enough - outcome.reached) * (outcome.drawn + 2) / (outcome.reached + 1)
-    wanted = min(expected, max(outcome.drawn, most * threads)) if outcome.drawn else 1
+    expected = (enough - result.reached) * (result.drawn + 2) / (result.reached + 1)
+    wanted = min(expected, max(result.drawn, most * threads)) if result.drawn else 1
     return math.ceil(wanted / (least * threads)) * least * threads
 
 

@@ -12,7 +12,7 @@ from .._columns.family import Family
 from .._columns.question import Question
 from .._common.errors import warn
 from .._common.options import AUTO_PERMUTATIONS, Options
-from .._common.sequential import Outcome, pvalues_of
+from .._common.sequential import TestResult, pvalues_of
 from .._effects.sizes.size import Size
 from .correction import adjust
 from .job import TestAndSizeJob
@@ -33,7 +33,7 @@ _LONG_SEARCH = 30_000  # tests
 
 class Tested(NamedTuple):
     questions: list[Question]
-    outcomes: list[Outcome]
+    test_results: list[TestResult]
     sizes: list[Size | None]  # of sure discoveries, measured while their sides were at hand
     untested: int
 
@@ -112,7 +112,7 @@ def _test_in_order(
     seeks_tail = family.size > ALWAYS_TESTED and _SLACK * cutoff < 2 / (1 + AUTO_PERMUTATIONS)
     seeks_tail &= options.method != "knn" and options.n_permutations == "auto"
     while True:
-        done, pvalues = len(tested.outcomes), pvalues_of(tested.outcomes)
+        done, pvalues = len(tested.test_results), pvalues_of(tested.test_results)
         cutoff = cutoff_of(np.append(pvalues, guesses[done:]), family.size, options)
         frontier = queue.frontier(cutoff)
         if confidence is None and adjust(pvalues, options, tested.untested)[1].any():
@@ -128,10 +128,12 @@ def _test_in_order(
             TestAndSizeJob(q, options.first_cap, confidence or 0, sized_below, tail)
             for q in questions
         ]
-        outcomes, sizes = zip(*runner.run(jobs), strict=True)
+        test_results, sizes = zip(*runner.run(jobs), strict=True)
         questions, untested = tested.questions + questions, family.size - stop
-        outcomes = past_the_floor(runner, questions, [*tested.outcomes, *outcomes], untested)
-        tested = Tested(questions, outcomes, [*tested.sizes, *sizes], untested)
+        test_results = past_the_floor(
+            runner, questions, [*tested.test_results, *test_results], untested
+        )
+        tested = Tested(questions, test_results, [*tested.sizes, *sizes], untested)
 
 
 def cutoff_of(pvalues: np.ndarray, size: int, options: Options) -> float:

@@ -10,7 +10,7 @@ from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.errors import UntestableError
 from .._common.notes import Kind
-from .._common.sequential import Outcome, Report
+from .._common.sequential import Report, TestResult
 from .._common.workers import Workers
 from .._effects.sizes.size import Size, measure
 from .._knn import test as knn
@@ -29,7 +29,7 @@ class TestJob(NamedTuple):
     allowance: int
     wants_statistic: bool = True  # the default test's p-value does without it
 
-    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> TestResult:
         try:
             if store.options.method == "knn":
                 return knn.run_test(store, self.question, workers, report)
@@ -37,7 +37,9 @@ class TestJob(NamedTuple):
         except UntestableError as error:
             return _untestable(store, self.question, error)
 
-    def _default_test(self, store: ColumnStore, workers: Workers, report: Report | None) -> Outcome:
+    def _default_test(
+        self, store: ColumnStore, workers: Workers, report: Report | None
+    ) -> TestResult:
         if report and store.rows(self.question).n > MOST_ROWS_PERMUTED_AFRESH:
             # There the passes over the rows take the time, and the draws none.
             advance, report = report, None
@@ -56,10 +58,10 @@ class TailJob(NamedTuple):
 
     question: Question
     allowance: int
-    so_far: Outcome
+    so_far: TestResult
     enough: float  # a p-value that needs no further work
 
-    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> TestResult:
         prepared = multiscale.prepare(store, self.question, workers)
         return multiscale.run_tail(prepared, self.enough, 1, self.so_far, workers)
 
@@ -69,13 +71,13 @@ class MoreDrawsJob(NamedTuple):
 
     question: Question
     cap: int
-    so_far: Outcome
+    so_far: TestResult
 
     @property
     def allowance(self) -> int:
         return self.cap - self.so_far.drawn
 
-    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> TestResult:
         return knn.draw_further(store, self.question, self.so_far, self.cap, workers, report)
 
 
@@ -83,13 +85,13 @@ class EstimateJob(NamedTuple):
     """Add ``statistic`` to a default test that was run without it."""
 
     question: Question
-    outcome: Outcome
+    result: TestResult
     allowance: int = _DRAWS_OF_AN_ESTIMATE
 
-    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> Outcome:
-        if not math.isnan(self.outcome.statistic):
-            return self.outcome
-        return _with_estimate(self.outcome, knn.estimated(store, self.question, workers))
+    def run(self, store: ColumnStore, workers: Workers, report: Report | None = None) -> TestResult:
+        if not math.isnan(self.result.statistic):
+            return self.result
+        return _with_estimate(self.result, knn.estimated(store, self.question, workers))
 
 
 class SizeJob(NamedTuple):
@@ -122,7 +124,7 @@ class TestAndSizeJob(NamedTuple):
 
     def run(
         self, store: ColumnStore, workers: Workers, report: Report | None = None
-    ) -> tuple[Outcome, Size | None]:
+    ) -> tuple[TestResult, Size | None]:
         if store.options.method != "knn":
             with contextlib.suppress(UntestableError):  # each job below gives its own reason
                 prepared = multiscale.prepare(store, self.question, workers)
@@ -139,13 +141,13 @@ class TestAndSizeJob(NamedTuple):
         return result, SizeJob(self.question, self.confidence).run(store, workers)
 
 
-def _untestable(store: ColumnStore, question: Question, error: UntestableError) -> Outcome:
-    return Outcome(store.rows(question).n, (Kind.UNTESTABLE(reason=str(error)),))
+def _untestable(store: ColumnStore, question: Question, error: UntestableError) -> TestResult:
+    return TestResult(store.rows(question).n, (Kind.UNTESTABLE(reason=str(error)),))
 
 
-def _with_estimate(outcome: Outcome, estimate: Outcome) -> Outcome:
+def _with_estimate(result: TestResult, estimate: TestResult) -> TestResult:
     """What concerns only ``statistic`` is no note on a test whose p-value does not use it."""
     notes = (note for note in estimate.notes if note.kind is not Kind.STATISTIC_ALONE)
     return dataclasses.replace(
-        outcome, statistic=estimate.statistic, k=estimate.k, notes=(*outcome.notes, *notes)
+        result, statistic=estimate.statistic, k=estimate.k, notes=(*result.notes, *notes)
     )

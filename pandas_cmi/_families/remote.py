@@ -116,14 +116,14 @@ class _Pool(Remote):
 
     def _collect(self) -> list[Any]:
         batch, future = self._in_flight.popleft()
-        outcomes: list[Any] | None = future.result()
-        if outcomes is None:  # the data may have reached that worker since
-            outcomes = self._submit(batch).result()
-        if outcomes is None:
+        test_results: list[Any] | None = future.result()
+        if test_results is None:  # the data may have reached that worker since
+            test_results = self._submit(batch).result()
+        if test_results is None:
             self._copies_to_send += 1
-            outcomes = self._submit(batch).result()
-        assert outcomes is not None
-        return outcomes
+            test_results = self._submit(batch).result()
+        assert test_results is not None
+        return test_results
 
     def close(self) -> None:
         super().close()
@@ -166,9 +166,9 @@ class _Dask(Remote):
         return self._oldest()
 
     def _oldest(self) -> list[Any]:
-        outcomes: list[Any] = self._in_flight[0][1].result()
+        test_results: list[Any] = self._in_flight[0][1].result()
         self._in_flight.popleft()
-        return outcomes
+        return test_results
 
     def close(self) -> None:
         super().close()

@@ -9,7 +9,7 @@ from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.errors import warn
 from .._common.options import AUTO_PERMUTATIONS, MAX_PERMUTATIONS, Options
-from .._common.sequential import Outcome, pvalues_of
+from .._common.sequential import TestResult, pvalues_of
 from .._multiscale.designs import design_of
 from .correction import adjust, level_for_one
 from .job import MoreDrawsJob, TailJob, TestJob
@@ -22,28 +22,31 @@ _MOST_DOUBLED = (AUTO_PERMUTATIONS + 1) * 2**_DOUBLINGS - 1
 
 def run_family(
     store: ColumnStore, questions: Sequence[Question], executor: Any = None, estimates: bool = True
-) -> list[Outcome]:
+) -> list[TestResult]:
     warn_if_out_of_reach(len(questions), store.options)
     with running(store, executor) as runner:
         return run_tests(runner, questions, estimates)
 
 
-def run_tests(runner: Runner, questions: Sequence[Question], estimates: bool) -> list[Outcome]:
+def run_tests(runner: Runner, questions: Sequence[Question], estimates: bool) -> list[TestResult]:
     cap = runner.store.options.first_cap
-    outcomes = runner.run([TestJob(question, cap, estimates) for question in questions])
-    return past_the_floor(runner, questions, outcomes)
+    test_results = runner.run([TestJob(question, cap, estimates) for question in questions])
+    return past_the_floor(runner, questions, test_results)
 
 
 def past_the_floor(
-    runner: Runner, questions: Sequence[Question], outcomes: Sequence[Outcome], untested: int = 0
-) -> list[Outcome]:
+    runner: Runner,
+    questions: Sequence[Question],
+    test_results: Sequence[TestResult],
+    untested: int = 0,
+) -> list[TestResult]:
     """Refine the p-values that are too coarse for the correction.
 
     A test that none of B draws reached has p = 1 / (B + 1). If that is not rejected, the default
     test estimates its tail, and the paper's test doubles its draws, again and again. ``untested``
     further members of the family count with p = 1.
     """
-    options, results = runner.store.options, list(outcomes)
+    options, results = runner.store.options, list(test_results)
     if options.n_permutations != "auto" or not (blocked := _blocked(results, options, untested)):
         return results
     cap = AUTO_PERMUTATIONS
@@ -59,25 +62,27 @@ def past_the_floor(
     return results
 
 
-def _at_floor(results: list[Outcome]) -> np.ndarray:
+def _at_floor(results: list[TestResult]) -> np.ndarray:
     return np.array([result.is_at_floor for result in results], bool)
 
 
-def _blocked(results: list[Outcome], options: Options, untested: int) -> list[int]:
+def _blocked(results: list[TestResult], options: Options, untested: int) -> list[int]:
     """Return the indices of the tests that are at their floor, and not rejected."""
     if not (is_at_floor := _at_floor(results)).any():
         return []
     return np.flatnonzero(is_at_floor & ~adjust(pvalues_of(results), options, untested)[1]).tolist()
 
 
-def _more_draws_help(results: list[Outcome], options: Options, untested: int) -> bool:
+def _more_draws_help(results: list[TestResult], options: Options, untested: int) -> bool:
     """Say whether any test at its floor would be rejected, if no further draw reached it."""
     is_at_floor = _at_floor(results)
     at_best = np.where(is_at_floor, 1 / (1 + _MOST_DOUBLED), pvalues_of(results))
     return bool(adjust(at_best, options, untested)[1][is_at_floor].any())
 
 
-def _replaced(results: list[Outcome], indices: list[int], new: list[Outcome]) -> list[Outcome]:
+def _replaced(
+    results: list[TestResult], indices: list[int], new: list[TestResult]
+) -> list[TestResult]:
     by_index = dict(zip(indices, new, strict=True))
     return [by_index.get(i, result) for i, result in enumerate(results)]
 

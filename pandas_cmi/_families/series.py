@@ -66,8 +66,8 @@ class Series:
             if lag > history + _PATIENCE:
                 break
             question = self._own_past(position, given, lag - 1, [(position, lag)])
-            [outcome] = run_family(store, [question], estimates=False)
-            if outcome.pvalue <= _HISTORY_TEST["alpha"]:
+            [result] = run_family(store, [question], estimates=False)
+            if result.pvalue <= _HISTORY_TEST["alpha"]:
                 history = lag
         return history
 

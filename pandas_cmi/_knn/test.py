@@ -13,7 +13,7 @@ import numpy as np
 from .._columns.column import median
 from .._columns.question import Question
 from .._columns.store import ColumnStore
-from .._common.sequential import Draws, Outcome, Report, drawn_to
+from .._common.sequential import Draws, Report, TestResult, drawn_to
 from .._common.workers import Workers
 from .._kernels import simd
 from . import diagnostics, permutation
@@ -28,27 +28,27 @@ _MOST_ROWS_IN_FULL, _SAMPLE = 20_000, 10_000
 
 def run_test(
     store: ColumnStore, question: Question, workers: Workers, report: Report | None = None
-) -> Outcome:
+) -> TestResult:
     options, (pair, determined) = store.options, prepare(store, question)
     notes = store.notes_on(question) + determined
     if pair is None:
-        return Outcome(store.rows(question).n, tuple(notes), statistic=0.0, k=0.0)
-    outcome = _estimate(pair, workers)
-    notes += [*outcome.notes, *diagnostics.of_the_fit(pair), *diagnostics.of_the_rows(pair)]
-    outcome = dataclasses.replace(outcome, notes=tuple(notes))
-    draws = null_draws(pair, outcome.statistic, workers)
+        return TestResult(store.rows(question).n, tuple(notes), statistic=0.0, k=0.0)
+    result = _estimate(pair, workers)
+    notes += [*result.notes, *diagnostics.of_the_fit(pair), *diagnostics.of_the_rows(pair)]
+    result = dataclasses.replace(result, notes=tuple(notes))
+    draws = null_draws(pair, result.statistic, workers)
     enough = _ENOUGH_REACHED if options.n_permutations == "auto" else None
-    return drawn_to(outcome, draws, options.first_cap, enough, workers, report)
+    return drawn_to(result, draws, options.first_cap, enough, workers, report)
 
 
 def draw_further(
     store: ColumnStore,
     question: Question,
-    so_far: Outcome,
+    so_far: TestResult,
     cap: int,
     workers: Workers,
     report: Report | None = None,
-) -> Outcome:
+) -> TestResult:
     """Take a test that no draw has reached up to a higher cap, or until one draw does.
 
     Its p-value only ever falls, towards a limit that is itself valid, so a screen may stop it
@@ -59,14 +59,14 @@ def draw_further(
     return drawn_to(so_far, null_draws(pair, so_far.statistic, workers), cap, 1, workers, report)
 
 
-def estimated(store: ColumnStore, question: Question, workers: Workers) -> Outcome:
+def estimated(store: ColumnStore, question: Question, workers: Workers) -> TestResult:
     """Return ``statistic`` and ``k``, with no draws."""
     if (pair := prepare(store, question)[0]) is None:
-        return Outcome(store.rows(question).n, (), statistic=0.0, k=0.0)
+        return TestResult(store.rows(question).n, (), statistic=0.0, k=0.0)
     return _estimate(pair, workers)
 
 
-def _estimate(pair: KnnPair, workers: Workers) -> Outcome:
+def _estimate(pair: KnnPair, workers: Workers) -> TestResult:
     """Take the mean of the rows' terms, and the median of their k.
 
     The default test's p-value does not read it, so on a long frame a sample of the terms will do.
@@ -77,7 +77,7 @@ def _estimate(pair: KnnPair, workers: Workers) -> Outcome:
         terms = pair.sampled_terms(_SAMPLE, workers)
     else:
         terms = pair.terms(workers)
-    return Outcome(pair.rows.n, notes, float(terms.means()[0]), median(terms.k.ravel()))
+    return TestResult(pair.rows.n, notes, float(terms.means()[0]), median(terms.k.ravel()))
 
 
 def null_draws(pair: KnnPair, statistic: float, workers: Workers) -> Draws:

@@ -23,7 +23,7 @@ _NOISE_OF_MORANS_I = 1.0  # over the root of the rows; about two standard errors
 
 
 def shared_misfit(pair: Pair) -> float:
-    sides = [[t.agreement for t in pair.fits_of(side) if t.agreement] for side in pair.sides]
+    sides = [[t.agreement for t in pair.fits(side) if t.agreement] for side in pair.sides]
     if not all(sides):
         return 0
     x, y, correlation = _most_alike(*sides)

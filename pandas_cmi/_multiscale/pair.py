@@ -50,7 +50,7 @@ class Pair(NamedTuple):
         names = sorted(column.name for column in self.columns)
         return " and ".join(sorted(names, key=self.structure.target.__contains__))
 
-    def fits_of(self, side: Side | None = None) -> list[Fit]:
+    def fits(self, side: Side | None = None) -> list[Fit]:
         """Return the fit of each column of a side, or of both."""
         return [fitted.fit for fitted in side or self.x + self.y]
 

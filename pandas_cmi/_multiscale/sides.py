@@ -51,7 +51,7 @@ def matched_sides(pair: Pair, plan: Plan, workers: Workers) -> Sides:
 
     x, y = workers.worth_it_for(pair.given.n).map(expansion_of, pair.sides)
     # Exact shuffles owe nothing to the fits.
-    parameters = shared_parameters(map(pair.fits_of, pair.sides), layout.rows[~layout.is_exact])
+    parameters = shared_parameters(map(pair.fits, pair.sides), layout.rows[~layout.is_exact])
     dof = DegreesOfFreedom(layout.n, parameters)
     return Sides(x, y, layout, pair.given, pair.seed, dof, plan=plan)
 

@@ -26,7 +26,7 @@ from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.notes import Note
 from .._common.options import AUTO_PERMUTATIONS, Options
-from .._common.sequential import Draws, Outcome, Report, drawn_to
+from .._common.sequential import Draws, Report, TestResult, drawn_to
 from .._common.workers import Workers
 from . import diagnostics
 from .designs import design_of
@@ -60,10 +60,10 @@ def prepare(store: ColumnStore, question: Question, workers: Workers) -> Prepare
     return Prepared(store, question, pair, determined, views)
 
 
-def run_test(prepared: Prepared, workers: Workers, report: Report | None = None) -> Outcome:
+def run_test(prepared: Prepared, workers: Workers, report: Report | None = None) -> TestResult:
     """Find the p-value from plain null draws. It is at least 1 / (1 + their number)."""
     store, _, pair, _, views = prepared
-    result = Outcome(prepared.n, ())
+    result = TestResult(prepared.n, ())
     if pair is None:
         return _with_notes(result, prepared, None)
     sums = design_of(store.structure).null_sums(pair, views, workers)
@@ -76,8 +76,8 @@ def run_test(prepared: Prepared, workers: Workers, report: Report | None = None)
 
 
 def run_tail(
-    prepared: Prepared, enough: float, useless: float, so_far: Outcome | None, workers: Workers
-) -> Outcome:
+    prepared: Prepared, enough: float, useless: float, so_far: TestResult | None, workers: Workers
+) -> TestResult:
     """Find a p-value far under the floor of plain draws, by importance sampling.
 
     It stops once the p-value is small ``enough``, or so large as to be ``useless``. ``so_far`` is
@@ -85,13 +85,13 @@ def run_tail(
     """
     store, _, pair, _, views = prepared
     if pair is None:
-        return _with_notes(Outcome(prepared.n, ()), prepared, None)
+        return _with_notes(TestResult(prepared.n, ()), prepared, None)
     pools = design_of(store.structure).pools(pair, views, workers)
     tail = tail_of(pools, enough, useless)
     if so_far:
         return dataclasses.replace(so_far, tail=tail)
     evidence = pools.score.observed(pools.observed, pools.shrinkage).score
-    return _with_notes(Outcome(prepared.n, (), evidence=evidence, tail=tail), prepared, pools)
+    return _with_notes(TestResult(prepared.n, (), evidence=evidence, tail=tail), prepared, pools)
 
 
 def scored(sums: NullSums) -> Draws:
@@ -105,14 +105,18 @@ def scored(sums: NullSums) -> Draws:
 
 
 def sequentially(
-    outcome: Outcome, draws: Draws, pilot: tuple[int, int], workers: Workers, report: Report | None
-) -> Outcome:
+    result: TestResult,
+    draws: Draws,
+    pilot: tuple[int, int],
+    workers: Workers,
+    report: Report | None,
+) -> TestResult:
     """Draw until the p-value is clear. Most nulls end with the pilot, which can only raise it."""
     drawn, reached = pilot
-    rough = dataclasses.replace(outcome, evidence=draws.observed, drawn=drawn, reached=reached)
+    rough = dataclasses.replace(result, evidence=draws.observed, drawn=drawn, reached=reached)
     if drawn and rough.pvalue > _HOPELESS:
         return rough
-    return drawn_to(outcome, draws, AUTO_PERMUTATIONS, _ENOUGH_REACHED, workers, report)
+    return drawn_to(result, draws, AUTO_PERMUTATIONS, _ENOUGH_REACHED, workers, report)
 
 
 def notes_on_data(prepared: Prepared) -> list[Note]:
@@ -122,7 +126,7 @@ def notes_on_data(prepared: Prepared) -> list[Note]:
     return notes + design_of(store.structure).notes(store, pair, views) if pair else notes
 
 
-def _with_notes(result: Outcome, prepared: Prepared, sums: NullSums | None) -> Outcome:
+def _with_notes(result: TestResult, prepared: Prepared, sums: NullSums | None) -> TestResult:
     """Add the notes on the data, and those that depend on whether a link was found."""
     notes, pair = notes_on_data(prepared), prepared.pair
     if pair and sums:

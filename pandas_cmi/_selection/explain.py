@@ -20,7 +20,7 @@ from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.notes import DETERMINING, Kind, Note
 from .._common.options import Options
-from .._common.sequential import Outcome, Report, pvalues_of
+from .._common.sequential import Report, TestResult, pvalues_of
 from .._common.workers import Workers
 from .._effects.sizes.size import Size
 from .._families.correction import adjust
@@ -51,7 +51,7 @@ class Judged(NamedTuple):
     """One candidate in one family."""
 
     question: Question
-    outcome: Outcome
+    result: TestResult
     size: Size  # NaN if the prescreen passed it over
     adjusted: float
     is_discovery: bool
@@ -62,8 +62,8 @@ class Judged(NamedTuple):
 
     @property
     def is_untestable(self) -> bool:
-        is_constant = any(note.kind is Kind.CONSTANT for note in self.outcome.notes)
-        return math.isnan(self.outcome.pvalue) or (is_constant and not self.outcome.permutations)
+        is_constant = any(note.kind is Kind.CONSTANT for note in self.result.notes)
+        return math.isnan(self.result.pvalue) or (is_constant and not self.result.permutations)
 
 
 class Finding(NamedTuple):
@@ -122,7 +122,7 @@ def _judged(
     direct: Columns,
     confidence: float,
     wanted: set[int],
-    known: dict[Question, Outcome],
+    known: dict[Question, TestResult],
 ) -> dict[int, Judged]:
     """Test and size each candidate given some direct columns; of many, the wanted and promising.
 
@@ -145,16 +145,16 @@ def _judged(
     for question, (result, size) in zip(new, runner.run(jobs), strict=True):
         results[question], sizes[question] = result, size or Size(result.n, ())
     untested = len(questions) - len(tested)
-    outcomes = past_the_floor(runner, tested, [results[q] for q in tested], untested)
-    adjusted, reject = adjust(pvalues_of(outcomes), options, untested)
+    test_results = past_the_floor(runner, tested, [results[q] for q in tested], untested)
+    adjusted, reject = adjust(pvalues_of(test_results), options, untested)
     judged = {
-        question.x[0]: Judged(question, outcomes[i], sizes[question], adjusted[i], reject[i])
+        question.x[0]: Judged(question, test_results[i], sizes[question], adjusted[i], reject[i])
         for i, question in enumerate(tested)
     }
     for column in questions.keys() - judged.keys():
         n = store.rows(questions[column]).n
-        outcome = Outcome(n, (Kind.PASSED_OVER(),))
-        judged[column] = Judged(questions[column], outcome, Size(n, ()), 1.0, False)
+        result = TestResult(n, (Kind.PASSED_OVER(),))
+        judged[column] = Judged(questions[column], result, Size(n, ()), 1.0, False)
     return judged
 
 
@@ -203,13 +203,13 @@ def _why_unclear(
     """Say why the loss of a discovery does not show that the direct columns explain it, if so."""
     [column] = alone.question.x
     name = model.name(column)
-    for note in given_direct.outcome.notes:
+    for note in given_direct.result.notes:
         if note.kind in DETERMINING and note.column == name:
             return (note,)
     rules_it_out = given_direct.size.strength.high < alone.strength
-    if given_direct.outcome.n < _MIN_ROWS_LEFT * alone.outcome.n and not rules_it_out:
-        return (Kind.FEW_LEFT(name=name, n=given_direct.outcome.n, total=alone.outcome.n),)
-    if given_direct.outcome.pvalue <= Options.alpha:  # another seed might make it a discovery
+    if given_direct.result.n < _MIN_ROWS_LEFT * alone.result.n and not rules_it_out:
+        return (Kind.FEW_LEFT(name=name, n=given_direct.result.n, total=alone.result.n),)
+    if given_direct.result.pvalue <= Options.alpha:  # another seed might make it a discovery
         return (Kind.UNSETTLED(name=name),)
     is_halved = np.nan_to_num(given_direct.strength) < _EXPLAINED * alone.strength
     if is_halved and not rules_it_out and column in model.candidates:  # it may be so by chance
@@ -228,7 +228,7 @@ def _explainers(
 ) -> dict[int, Columns]:
     """Return the fewest direct columns that remove the link of each column in ``alone``."""
     options, jobs = selector.runner.store.options, []
-    pvalues = pvalues_of(judged.outcome for judged in given_direct.values())
+    pvalues = pvalues_of(judged.result for judged in given_direct.values())
     level = cutoff_of(pvalues, len(pvalues), options)
     for column, judged in alone.items():
         ordered, count = _most_telling_first(selector.model, column, direct, level)

@@ -5,7 +5,7 @@ import dataclasses
 from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.notes import DETERMINING, Kind, Note
-from .._common.sequential import Outcome
+from .._common.sequential import TestResult
 from .additive import Columns
 
 _FEW_LEFT_OUT = 0.1  # of the rows: so few outliers change no role
@@ -14,7 +14,7 @@ _FEW_LEFT_OUT = 0.1  # of the rows: so few outliers change no role
 def own_notes(
     store: ColumnStore,
     question: Question,
-    test: Outcome,
+    test: TestResult,
     direct: Columns,
     leaked: dict[int, list[Note]],
     is_linked: bool = True,
@@ -35,7 +35,7 @@ def own_notes(
     return *filter(is_own, test.notes), *leaked[question.x[0]]
 
 
-def without_redundancy(test: Outcome) -> Outcome:
+def without_redundancy(test: TestResult) -> TestResult:
     """Drop the notes that the direct columns determine a side, as a selection hopes they do."""
     return dataclasses.replace(
         test, notes=tuple(n for n in test.notes if n.kind not in DETERMINING)

@@ -28,7 +28,7 @@ from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .._common.errors import UntestableError
 from .._common.options import AUTO_PERMUTATIONS
-from .._common.sequential import Outcome, Report, pvalues_of
+from .._common.sequential import Report, TestResult, pvalues_of
 from .._common.workers import Workers
 from .._families.correction import adjust, level_for_one
 from .._families.discovery import first_discoveries, promising
@@ -37,7 +37,7 @@ from .._families.schedule import past_the_floor, run_tests, warn_if_out_of_reach
 from .._regression.adjusted import Fits, held_out_error
 from .additive import AdditiveModel, Columns, without
 
-Tests = dict[Question, Outcome]
+Tests = dict[Question, TestResult]
 
 _BATCH = 2  # the fewest columns that a backward step tests at once
 _MAX_MODELLED = 200  # candidates of the additive model: the most promising ones
@@ -51,7 +51,7 @@ class Selection(NamedTuple):
 
     kept: Tests  # of each column that was kept, given the others
     passed: Tests  # of other candidates, given all that were kept
-    untestable: dict[int, Outcome]  # by candidate
+    untestable: dict[int, TestResult]  # by candidate
 
     @property
     def columns(self) -> Columns:
@@ -70,7 +70,7 @@ class Selector:
         self.model = AdditiveModel(runner.store, self._modelled(), family.ys, family.given)
         self._tests: Tests = {}  # all so far
         self._evidence: dict[int, float] = {}  # each column's latest score
-        self._untestable: dict[int, Outcome] = {}
+        self._untestable: dict[int, TestResult] = {}
         self._swapped: set[int] = set()  # columns that have been barred once
 
     def select(self) -> Selection:
@@ -145,7 +145,7 @@ class Selector:
         found = first_discoveries(
             self.runner, Family(usable, self.family.ys, self.family.given + kept)
         )
-        return tests | dict(zip(found.questions, found.outcomes, strict=True)), found.untested
+        return tests | dict(zip(found.questions, found.test_results, strict=True)), found.untested
 
     def _swap(self, kept: Columns) -> Columns:
         """Replace a column that is no discovery given its substitutes, if they predict better."""

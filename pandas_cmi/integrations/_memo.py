@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .. import kinds
-from .._api.ask import outcome_of
+from .._api.ask import result_of
 from .._api.load import opened
 from .._columns.frames import as_pandas
 from .._common.errors import warn
@@ -42,10 +42,10 @@ class Memo:
         if key not in self._answers:
             level = {} if alpha is None else {"alpha": alpha}
             options, header = opened(self.frame, self.options | level)
-            outcome = outcome_of(header, header.question(x, y, given), options)
+            result = result_of(header, header.question(x, y, given), options)
             if tells:
-                self._tell(outcome.notes, f"{x!r} and {y!r}" + (f" given {given}" if given else ""))
-            self._answers[key] = outcome.statistic, outcome.pvalue
+                self._tell(result.notes, f"{x!r} and {y!r}" + (f" given {given}" if given else ""))
+            self._answers[key] = result.statistic, result.pvalue
         return self._answers[key]
 
     def _tell(self, notes: Iterable[Note], question: str) -> None:

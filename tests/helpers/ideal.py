@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 
 from pandas_cmi._common.options import validate
-from pandas_cmi._common.sequential import Draws, Outcome, drawn_to
+from pandas_cmi._common.sequential import Draws, TestResult, drawn_to
 from pandas_cmi._families import schedule
 from pandas_cmi._families.correction import adjust
 from pandas_cmi._families.job import MoreDrawsJob, TestJob
@@ -22,9 +22,9 @@ def screen(true_pvalues, rng, has_pilot=False):
 
     def start(job, store, workers, report=None):
         if not has_pilot:
-            return drawn_to(Outcome(0, ()), draws_of(job), job.allowance, 20, workers)
+            return drawn_to(TestResult(0, ()), draws_of(job), job.allowance, 20, workers)
         pilot = 31, rng.binomial(31, true_pvalues[job.question])
-        return sequentially(Outcome(0, ()), draws_of(job), pilot, workers, None)
+        return sequentially(TestResult(0, ()), draws_of(job), pilot, workers, None)
 
     def go_on(job, store, workers, report=None):
         return drawn_to(job.so_far, draws_of(job), job.cap, 1, workers)

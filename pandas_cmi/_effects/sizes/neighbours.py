@@ -113,8 +113,8 @@ def _views(pair: Pair, sides: Sides) -> Iterator[list[np.ndarray]]:
     if not is_loose.any():
         yield []
         return
-    fits_of = [c.fit for c in pair.x + pair.y if not c.column.is_continuous]
-    fits = [fit for t in fits_of for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
+    discrete = [c.fit for c in pair.x + pair.y if not c.column.is_continuous]
+    fits = [fit for t in discrete for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
     axes = principal_points(fits, rows, given.strata[rows] * ~layout.is_pooled)
     base = [_FIT_WEIGHT * axis * is_loose for axis in axes[:_MAX_FITS]]
     yield base

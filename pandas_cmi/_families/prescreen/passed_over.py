@@ -13,7 +13,7 @@ from ..._columns.question import Question
 from ..._columns.store import MIN_ROWS, ColumnStore
 from ..._common.errors import UntestableError
 from ..._common.notes import Kind, Note
-from ..._common.sequential import Outcome
+from ..._common.sequential import TestResult
 from ..._multiscale.diagnostics import nearly_determined
 from ..._regression.adjusted import Fits
 from ..._regression.filling import MANY_LOST
@@ -45,7 +45,7 @@ def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[
     return notes + _leaks(store, family) + _totals(store, family) + _fixed(store, family)
 
 
-def rows_lost(store: ColumnStore, tests: Mapping[Question, Outcome]) -> list[Note]:
+def rows_lost(store: ColumnStore, tests: Mapping[Question, TestResult]) -> list[Note]:
     """Say what missing values in ``given`` have cost the test that lost most, if that is many rows."""
 
     def share_lost(question: Question) -> float:

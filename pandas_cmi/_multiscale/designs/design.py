@@ -94,11 +94,11 @@ class Design(abc.ABC):
         """Each fit has errors of its own, which would blur a tight link. So both lose both fits."""
         # In one order, so that neither their roles nor their dtypes change a digit.
         order = sorted(range(2), key=lambda i: fits[i][0].digest)
-        fits_of, rows = [fits[i][1] for i in order], np.sort(rows)
+        ordered, rows = [fits[i][1] for i in order], np.sort(rows)
         whole = np.zeros(len(rows), np.int32)
         layout = Layout.of_groups(rows, whole, whole, pair.given.weights)
-        residuals = np.hstack([fit.residuals[rows] for fit in fits_of])
-        fitted = np.array([fit.fitted[rows, 0] for fit in fits_of], np.float32)
+        residuals = np.hstack([fit.residuals[rows] for fit in ordered])
+        fitted = np.array([fit.fitted[rows, 0] for fit in ordered], np.float32)
         residuals = Refit.on(fitted, layout).residuals(layout.centred(layout.weighted(residuals)))
         x, y = (residuals[:, i].astype(float) for i in order)  # some BLAS round by alignment
         return PartialResiduals(x, y, rows)

@@ -72,7 +72,7 @@ class Grouped(Design):
     def dof(self, pair: Pair, sides: Sides) -> DegreesOfFreedom:
         # Levels that lie inside the groups cost a clustered error nothing.
         dof = sides.dof if pair.given.holds_groups else super().dof(pair, sides)
-        among = max(fit.dof_among for fit in pair.fits_of())
+        among = max(fit.dof_among for fit in pair.fits())
         return dof._replace(clusters=len(_groups_of(pair).counts), cluster_parameters=among)
 
 
@@ -158,7 +158,7 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     fitted = [[fit for fit in map(as_one_row, side) if fit] for side in pair.sides]
     if not all(fitted):
         return None
-    parameters = min(max(t.dof_among for t in pair.fits_of(side)) for side in pair.sides)
+    parameters = min(max(t.dof_among for t in pair.fits(side)) for side in pair.sides)
     dof = DegreesOfFreedom(count, max(parameters, refit.parameters + 1))
     random = np.random.default_rng(pair.seed)
     x, y = (expanded(side, layout, random, refit)._replace(bins=[]) for side in fitted)
@@ -196,7 +196,7 @@ def _features_of_groups(
         (required if column.is_function_of(groups) else optional).extend(own)
     if count >= _GROUPS_FOR_A_BEND:  # a small group's mean is noisier, in x and y alike
         required.append(1 / groups.counts[groups.codes])
-        required += [fit.fitted[:, 0] for fit in pair.fits_of()]
+        required += [fit.fitted[:, 0] for fit in pair.fits()]
 
     def means_of(features: list[np.ndarray]) -> np.ndarray:
         # A fit that is flat but for rounding must not be scaled up into a feature.

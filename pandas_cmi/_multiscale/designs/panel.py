@@ -150,5 +150,5 @@ def _features(pair: Pair) -> np.ndarray:
     for column in given.other_categories:
         if len(column.counts) <= _MAX_LEVELS:
             found += [column.codes == level for level in range(1, len(column.counts))]
-    found += [fit.fitted[:, 0] for fit in pair.fits_of()]
+    found += [fit.fitted[:, 0] for fit in pair.fits()]
     return np.column_stack(found).astype(float)

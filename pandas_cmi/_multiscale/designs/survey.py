@@ -87,16 +87,16 @@ def _weighted_sides(pair: Pair, units: Units) -> Sides:
 
 def _dof(pair: Pair, layout: Layout) -> DegreesOfFreedom:
     given = pair.given
-    parameters = shared_parameters(map(pair.fits_of, pair.sides), layout.rows)
+    parameters = shared_parameters(map(pair.fits, pair.sides), layout.rows)
     if given.holds_clusters:  # levels that lie inside the units cost their totals nothing
         return DegreesOfFreedom(layout.effective_n, parameters)
     dof = DegreesOfFreedom(layout.effective_n, parameters + len(layout.set_sizes))
     if given.clusters is None:
         return dof
-    among = _intercepts_among(given, given.clusters) + max(t.dof_among for t in pair.fits_of())
+    among = _intercepts_among(given, given.clusters) + max(t.dof_among for t in pair.fits())
     # That counts as far as x and y vary among the units, and not only among their rows.
     for side in pair.sides:
-        effect = max(given.units.design_effect(t.residuals[:, 0]) for t in pair.fits_of(side))
+        effect = max(given.units.design_effect(t.residuals[:, 0]) for t in pair.fits(side))
         among *= 1 - 1 / effect
     return dof._replace(clusters=len(given.clusters.counts), cluster_parameters=among)
 
