@@ -174,7 +174,7 @@ class Kind(enum.Enum):
     )
     NOT_AMONG_GROUPS = (
         Severity.CAUTION,
-        "the {count} groups are too few for the {lines} given numbers and levels that are constant "
+        "the {count} groups are too few for the {parameters} given numbers and levels that are constant "
         "in each, so {names} were compared only inside groups, and a link among them is not seen: "
         "put fewer such columns in given",
     )

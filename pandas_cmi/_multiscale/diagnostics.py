@@ -18,7 +18,7 @@ from .shrinkage import Shrinkage
 
 _VISIBLE_MISFIT = 1.25  # deviations, which few sound fits show
 _FOLLOWS, _FOLLOWS_CLOSELY = 0.93, 0.8  # shares of its variance that `given` leaves of a column
-_PARAMETERS_OF_ANY_FIT, _PARAMETERS_OF_A_LINE = 4, 3  # of an undersmoothed one
+_PARAMETERS_OF_ANY_FIT, _PARAMETERS_PER_COLUMN = 4, 3  # of an undersmoothed one
 _COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the rows
 # The share of what the fits explain that they may well have missed. Empirical: false links between
 # columns that follow a minimum or a ratio stay under it.
@@ -118,6 +118,6 @@ def _has_unfitted_levels(side: FittedColumn) -> bool:
 
 
 def _follows_in_detail(side: FittedColumn, given: ConditioningSet) -> bool:
-    """Whether ``given`` explains much of a column, with more parameters than smooth lines need."""
-    usual = _PARAMETERS_OF_ANY_FIT + _PARAMETERS_OF_A_LINE * len(given.numeric)
+    """Whether ``given`` explains much of a column, with more parameters than smooth terms need."""
+    usual = _PARAMETERS_OF_ANY_FIT + _PARAMETERS_PER_COLUMN * len(given.numeric)
     return side.noise < _FOLLOWS_CLOSELY and side.fit.leverage.sum() > usual

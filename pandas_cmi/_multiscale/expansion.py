@@ -79,7 +79,7 @@ def expanded(
     """
     own = [
         expanded_column(
-            *fit, layout, random, of_columns=len(columns), refit=refit, ranks_lines=False
+            *fit, layout, random, of_columns=len(columns), refit=refit, ranks_residuals=False
         )
         for fit in columns
     ]
@@ -94,16 +94,16 @@ def expanded_column(
     *,
     of_columns: int,
     refit: Refit | None = None,
-    ranks_lines: bool = True,
+    ranks_residuals: bool = True,
 ) -> Expansion:
     """The raw functions of one of a side's columns.
 
-    Unless it ``ranks_lines``, order 1 is the residual itself, as it always is for tied numbers.
+    Unless it ``ranks_residuals``, order 1 is the residual itself, as it always is for tied numbers.
     """
-    codes, lines = column.codes[layout.rows], fit.residuals[layout.rows].astype(np.float32)
+    codes, residuals = column.codes[layout.rows], fit.residuals[layout.rows].astype(np.float32)
     if not column.is_numeric:
         levels = _levels(codes) if codes.max() >= MAX_CLASSES else None
-        return Expansion(lines, (1,) * lines.shape[1], [], levels, [], codes)
+        return Expansion(residuals, (1,) * residuals.shape[1], [], levels, [], codes)
     ranks = doubled_ranks(_residuals(column, fit, layout, refit, random))
     places = layout.places(ranks)
     orders = orders_for(
@@ -114,7 +114,9 @@ def expanded_column(
     )
     values = functions_at(places, orders)
     # Ranking the residuals of tied values would turn the fit's lattice into signal.
-    values[:, 0] = normal_scores(ranks) if column.is_continuous and ranks_lines else lines[:, 0]
+    values[:, 0] = (
+        normal_scores(ranks) if column.is_continuous and ranks_residuals else residuals[:, 0]
+    )
     return Expansion(values, orders, _bins(column, codes, places), None, [ranks], None)
 
 

@@ -1,4 +1,4 @@
-"""The bias that both fits' misfit could give a test, in deviations of its straight line.
+"""The bias that both fits' misfit could give a test, in deviations of its linear term.
 
 Misfit that x and y share reads as a link. But a link joins x and y only in one row, while misfit
 also joins them, and each to itself, in neighbouring rows. So Moran's I tells them apart.

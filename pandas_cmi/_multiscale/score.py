@@ -1,7 +1,8 @@
 """One number from all sums: the logarithm of a weighted mean of Bayes factors.
 
-An *alternative* is one way in which x and y may be linked, such as a line or a bend. It says that
-k of the standardised sums z have normal means of variance v. Against the null, its Bayes factor is
+An *alternative* is one way in which x and y may be linked, such as a linear term or a bend. It says
+that k of the standardised sums z have normal means of variance v. Against the null, its Bayes
+factor is
 
     log B = -k / 2 log(1 + v) + v / (2 (1 + v)) sum(z²).
 
@@ -35,7 +36,7 @@ class Prior:
     """Some alternatives. Most pairs of a family have the very same ones, so they are cached."""
 
     masks: np.ndarray  # (alternatives, sums): which sums each one moves
-    weights: np.ndarray  # (alternatives,): its prior odds against a straight line
+    weights: np.ndarray  # (alternatives,): its prior odds against a linear term
     is_linear: np.ndarray  # (alternatives,): it is a slope, or a difference of means among levels
 
     @classmethod

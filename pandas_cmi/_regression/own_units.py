@@ -1,9 +1,10 @@
 """The scale on which a number is fitted: its normal scores, or its own units.
 
-A link that is a plain line in the user's units, as that of cases to a county's population, is a
-hard curve in normal scores, and its tail stays in the residuals. But any function of ``given`` may
-be taken from x without changing its CMI with y. So a line in own units is taken out first, if that
-is likelier. As in Box and Cox's choice, the likelihood counts the change of variables.
+A link that is a plain linear term in the user's units, as that of cases to a county's population,
+is a hard curve in normal scores, and its tail stays in the residuals. But any function of ``given``
+may be taken from x without changing its CMI with y. So a linear term in own units is taken out
+first, if that is likelier. As in Box and Cox's choice, the likelihood counts the change of
+variables.
 
 References
 ----------
@@ -27,9 +28,12 @@ from .ridge.algebra import inverse_root
 from .ridge.effects import Effects
 from .ridge.inputs import winsorised
 
-_OUTLYING = 15.0  # median sizes of a residual, past which a row's pull on the line stops growing
+_OUTLYING = (
+    15.0  # median sizes of a residual, past which a row's pull on the linear term stops growing
+)
 _STEPS = 8
-# Nats by which the line must be likelier: so many for each row, and what chance gives in all.
+# Nats by which the linear term must be likelier: so many for each row, and what chance gives in
+# all.
 _CLEARLY, _BY_CHANCE = 0.01, 6.0
 _CLEARLY_SMALLER = 0.03  # the share by which a log fit must shrink the residuals
 _SMALL_AMOUNT = 0.01  # a quantile, of which half is added, since 0 has no logarithm
@@ -53,10 +57,10 @@ def likelier_response(column: CompleteColumn, given: ConditioningSet) -> Respons
     if not given.numeric or not column.is_continuous or not column.is_finite:
         return Response(column)
     values = _without_ties(column, given)
-    line = _line(values, given)
-    if not line.any():
+    linear_part = _huber_linear_part(values, given)
+    if not linear_part.any():
         return Response(column)
-    whole, rest = from_numbers(column.name, values), from_numbers(column.name, values - line)
+    whole, rest = from_numbers(column.name, values), from_numbers(column.name, values - linear_part)
     if not rest.is_continuous:
         return Response(column)
     scores = np.array([rival.normal_scores(given.weights) for rival in (whole, rest)])
@@ -95,15 +99,22 @@ def unranked_if_likelier(response: Response, given: ConditioningSet) -> Response
 
 
 @one_blas_thread()
-def likely_line(
+def likely_linear_part(
     values: np.ndarray, given: ConditioningSet, adjusted_for: np.ndarray | None = None
 ) -> np.ndarray:
-    """For values that are fitted in their own units: the line, or 0 if the fit is better without.
+    """For values that are fitted in their own units: the linear term, or 0 if the fit is better without.
 
-    The line is fitted ``adjusted_for`` some further (features, rows), but does not include them.
+    The linear term is fitted ``adjusted_for`` some further (features, rows), but does not include
+    them.
     """
-    line = _line(values, given, adjusted_for) if given.numeric else np.zeros(len(values))
-    return line if line.any() and _gain(values, values - line, given) > 0 else np.zeros(len(values))
+    linear_part = (
+        _huber_linear_part(values, given, adjusted_for) if given.numeric else np.zeros(len(values))
+    )
+    return (
+        linear_part
+        if linear_part.any() and _gain(values, values - linear_part, given) > 0
+        else np.zeros(len(values))
+    )
 
 
 class LogFit(NamedTuple):
@@ -113,9 +124,9 @@ class LogFit(NamedTuple):
 
 @one_blas_thread()
 def multiplicative_fit(
-    values: np.ndarray, given: ConditioningSet, line: np.ndarray
+    values: np.ndarray, given: ConditioningSet, linear_part: np.ndarray
 ) -> LogFit | None:
-    """The fit of an amount's or a count's logarithm, if it leaves clearly less than a ``line``.
+    """The fit of an amount's or a count's logarithm, if it leaves clearly less than a ``linear_part``.
 
     Effects that multiply are a plain sum there, while in own units each modifies all the others.
     So is a size that is given as its logarithm. A common factor restores the total.
@@ -132,7 +143,7 @@ def multiplicative_fit(
         return fitted * values.sum() / fitted.sum()
 
     first = retransformed(quick_residuals(logs[None], given)[0])
-    if _gain(values - line, values - first, given) < _CLEARLY_SMALLER:
+    if _gain(values - linear_part, values - first, given) < _CLEARLY_SMALLER:
         return None
     fit = fit_targets(standardized(logs)[:, None], given)
     return LogFit(retransformed(logs.std() * fit.residuals[:, 0]), fit.leverage)
@@ -146,8 +157,8 @@ def _gain(old: np.ndarray, new: np.ndarray, given: ConditioningSet) -> float:
     return float(before - after)
 
 
-def line_leverage(given: ConditioningSet) -> np.ndarray:
-    """The diagonal of the hat matrix of a line in the given numbers' own units: (rows,)."""
+def linear_leverage(given: ConditioningSet) -> np.ndarray:
+    """The diagonal of the hat matrix of a linear term in the given numbers' own units: (rows,)."""
 
     def find() -> np.ndarray:
         slopes = np.array([feature for number in given.numeric for feature in _own_units(number)])
@@ -159,7 +170,7 @@ def line_leverage(given: ConditioningSet) -> np.ndarray:
     return given.once("line's leverage", find)
 
 
-def _line(
+def _huber_linear_part(
     values: np.ndarray, given: ConditioningSet, adjusted_for: np.ndarray | None = None
 ) -> np.ndarray:
     """Huber's regression on the given numbers and categories; the numbers' part of it, (rows,)."""
@@ -201,7 +212,7 @@ def _own_units(number: CompleteColumn) -> list[np.ndarray]:
 
 
 def _without_ties(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
-    """Each tied value is spread evenly over the spacing around it, or a line would shift a lattice.
+    """Each tied value is spread evenly over the spacing around it, or a linear term would shift a lattice.
 
     Rows that agree in the column and in all of ``given`` stay tied.
     """

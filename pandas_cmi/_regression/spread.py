@@ -14,7 +14,7 @@ from .ridge.inputs import Term, along_index
 from .ridge.model import Model
 from .ridge.smoother import Penalties, Smoother, tuned
 
-_ADDITIVE = "constant", "lines", "levels", "curves"
+_ADDITIVE = "constant", "linear", "levels", "curves"
 _PENALTY, _BUMPS = 40.0, 6  # most columns have an even spread
 _SIZE_OFFSET = 0.3  # of the mean size, lest residuals near 0 rule a logarithm
 _LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
@@ -52,6 +52,6 @@ def _model(basis: Basis, mean: np.ndarray) -> Model:
     def additive() -> Model:
         return Model.of(basis).only(np.array([term.family in _ADDITIVE for term in basis.terms]))
 
-    line = Term(lambda some: mean[None, some.rows], "mean")
+    linear_term = Term(lambda some: mean[None, some.rows], "mean")
     curve = Term(lambda some: along_index(mean[some.rows], _BUMPS), "mean's curve")
-    return basis.once("additive", additive).extended([line, curve])
+    return basis.once("additive", additive).extended([linear_term, curve])

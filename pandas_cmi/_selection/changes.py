@@ -83,7 +83,7 @@ def changes_of(
 def _undersmoothed(fit: Solution) -> Smoother:
     smoother = fit.smoother.loosened(*UNDERSMOOTHING)
     terms = smoother.penalties.terms
-    is_linear = [term.family in ("lines", "levels") for term in fit.model.terms]
+    is_linear = [term.family in ("linear", "levels") for term in fit.model.terms]
     terms = np.where(is_linear, np.minimum(terms, _NEARLY_FREE), terms)
     return Smoother(fit.model, smoother.penalties._replace(terms=terms))
 

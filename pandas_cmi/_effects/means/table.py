@@ -18,7 +18,7 @@ from ..._multiscale.diagnostics import nearly_determined, too_few_rows
 from ..._multiscale.pair import fit_pair
 from ..._regression.adjusted import FittedColumn, sample_of
 from ..._regression.conditioning_set import ConditioningSet
-from ..._regression.own_units import likely_line
+from ..._regression.own_units import likely_linear_part
 from .aipw import adjusted_means
 from .contrasts import Estimates, interactions
 from .overlap import Levels
@@ -163,13 +163,16 @@ def _estimated(levels: Levels, y: np.ndarray) -> tuple[list[Estimates], float, f
     if not unit:
         origin, unit = origin * (not is_rate), 1.0
     y = (y - origin) / unit
-    lines = np.zeros(y.shape)
+    linear_parts = np.zeros(y.shape)
     if not is_rate:
         flags = 1.0 * (levels.codes == np.arange(1, levels.shape[1])[:, None])
-        lines[0] = likely_line(y[0], levels.given, adjusted_for=flags)
-        lines -= lines.mean()
-    middles, deviation = y.mean(axis=1, keepdims=True), float((y - lines).std(axis=1).max()) or 1.0
-    found = adjusted_means(levels, (y - middles) / deviation, lines / deviation)
+        linear_parts[0] = likely_linear_part(y[0], levels.given, adjusted_for=flags)
+        linear_parts -= linear_parts.mean()
+    middles, deviation = (
+        y.mean(axis=1, keepdims=True),
+        float((y - linear_parts).std(axis=1).max()) or 1.0,
+    )
+    found = adjusted_means(levels, (y - middles) / deviation, linear_parts / deviation)
     values = middles + deviation * np.array([some.values for some in found])
     if is_rate:
         values = values.clip(0, 1)

@@ -15,7 +15,7 @@ _NEARLY_ONE = 1 - 1e-9
 _COLLINEAR = 1e-6
 
 
-def straight_lines(pair: Pair, design: Design, rows: np.ndarray) -> PartialResiduals | None:
+def linear_residuals(pair: Pair, design: Design, rows: np.ndarray) -> PartialResiduals | None:
     """Of normal scores; None unless each side is one column with an order."""
     if len(pair.columns) > 2 or not all(column.has_order for column in pair.columns):
         return None
@@ -23,14 +23,14 @@ def straight_lines(pair: Pair, design: Design, rows: np.ndarray) -> PartialResid
     return design.partial_residuals(pair, fits, rows)
 
 
-def partial_correlation(lines: PartialResiduals | None, sampling: Sampling) -> Interval:
-    if lines is None:
+def partial_correlation(partial: PartialResiduals | None, sampling: Sampling) -> Interval:
+    if partial is None:
         return Interval()
-    sampling = sampling.on(lines.rows)
-    found = _correlation(lines.x, lines.y, sampling)
-    if lines.whole_x is None:
+    sampling = sampling.on(partial.rows)
+    found = _correlation(partial.x, partial.y, sampling)
+    if partial.whole_x is None:
         return found
-    told = _correlation(lines.x, lines.whole_x, sampling).value
+    told = _correlation(partial.x, partial.whole_x, sampling).value
     return Interval(*np.clip(np.array(found) / max(told, 0.1), -1, 1))
 
 

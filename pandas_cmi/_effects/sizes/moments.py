@@ -31,7 +31,7 @@ class Observed(NamedTuple):
     z: np.ndarray  # of ``y.T @ x``, in deviations under permutation
     prior: Prior
     log_factors: np.ndarray  # for each alternative, with its weight
-    is_line: np.ndarray  # of ``y.T @ x``
+    is_linear: np.ndarray  # of ``y.T @ x``
 
     def mask(self, alternative: int) -> np.ndarray:
         return self.prior.masks[alternative].reshape(self.z.shape)
@@ -43,21 +43,21 @@ def observe(sides: Sides) -> Observed:
     z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, LEAST_VARIANCE))
     prior = prior_of(moments.x_orders, moments.y_orders, sides.bends_both)
     logs = prior.log_factors(np.square(z).reshape(-1, 1))[:, 0]
-    is_line = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
-    return Observed(moments, z, prior, logs, is_line)
+    is_linear = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
+    return Observed(moments, z, prior, logs, is_linear)
 
 
-def line_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
-    return _information(sides, observed, observed.is_line, 1, sampling)
+def linear_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
+    return _information(sides, observed, observed.is_linear, 1, sampling)
 
 
 def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
-    """The information in the likeliest alternative that is no line, times the chance of any.
+    """The information in the likeliest alternative that is no linear term, times the chance of any.
 
     If none is likelier than the null, it is their mean, weighted by their odds.
     """
     masks = observed.prior.masks
-    logs = np.where(masks @ observed.is_line.ravel(), -np.inf, observed.log_factors)
+    logs = np.where(masks @ observed.is_linear.ravel(), -np.inf, observed.log_factors)
     if logs.max(initial=0) <= 0:
         odds = np.exp(logs) / (1 + np.exp(logs).sum())
         excess = np.maximum(0, masks @ (observed.z**2 - 1).ravel())

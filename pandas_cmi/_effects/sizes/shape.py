@@ -13,7 +13,7 @@ from ..._multiscale.sides import Sides
 from .interval import Interval
 from .moments import Observed
 
-_CLEAR = 3.0  # a log Bayes factor, past which a bend or a change counts double beside a line
+_CLEAR = 3.0  # a log Bayes factor, past which a bend or a change counts double beside a linear term
 _PLAINLY = 0.15  # a share of the variance, past which a shape stands whatever else there is
 _PATTERN = 3.0  # times the best plain shape's evidence
 _MOSTLY_STRAIGHT = 0.5  # of the variance among ordered levels
@@ -38,7 +38,7 @@ def shape_of(pair: Pair, sides: Sides, observed: Observed, correlation: Interval
     word = max(best, key=lambda word: best[word][0], default="pattern")
     if not has_order and word != "varies with" and _evidence_of_means(sides) > _CLEAR:
         return Shape("differs")
-    log, mask = best.get(word, (-np.inf, observed.is_line))
+    log, mask = best.get(word, (-np.inf, observed.is_linear))
     share = squares[mask].sum() / len(moments.x)
     if pattern > max(0, _PATTERN * log) and share < _PLAINLY:
         return Shape("pattern")
@@ -51,7 +51,7 @@ def shape_of(pair: Pair, sides: Sides, observed: Observed, correlation: Interval
         return Shape(word)
     if not has_order or np.isnan(correlation.value):
         return Shape("differs")
-    is_straight = correlation.value**2 > _MOSTLY_STRAIGHT * share or observed.is_line.sum() == 1
+    is_straight = correlation.value**2 > _MOSTLY_STRAIGHT * share or observed.is_linear.sum() == 1
     if word == "line" and is_straight:
         if correlation.low < 0 < correlation.high:
             return Shape("pattern")

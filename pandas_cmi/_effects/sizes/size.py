@@ -25,8 +25,8 @@ from ..._multiscale.pair import Pair
 from ..._multiscale.sides import Sides
 from ..._multiscale.test import Prepared, notes_on_data
 from .interval import Interval, Sampling
-from .linear import gaussian_information, information_of, partial_correlation, straight_lines
-from .moments import Observed, line_information, observe, other_information
+from .linear import gaussian_information, information_of, linear_residuals, partial_correlation
+from .moments import Observed, linear_information, observe, other_information
 from .neighbours import neighbour_information
 from .shape import Shape, shape_of
 from .slope import slope_of
@@ -72,11 +72,11 @@ def measure(
     design = design_of(store.structure)
     sides = design.sides_to_measure(pair, views, workers)
     sampling = Sampling(design.units(pair), design.dof(pair, sides).left, confidence)
-    lines = straight_lines(pair, design, sides.layout.rows)
-    correlation = partial_correlation(lines, sampling)
+    partial = linear_residuals(pair, design, sides.layout.rows)
+    correlation = partial_correlation(partial, sampling)
     observed = observe(sides)
     on_matched_rows = sampling.on(sides.layout.rows)
-    bound = _lower_bound(pair, sides, observed, lines, correlation, on_matched_rows)
+    bound = _lower_bound(pair, sides, observed, partial, correlation, on_matched_rows)
     any_shape = neighbour_information(pair, sides, on_matched_rows, workers)
     nats = _joined(bound, any_shape, has_detail=any(column.is_numeric for column in pair.columns))
     value, low, high = np.maximum(nats, 0)
@@ -100,18 +100,18 @@ def _lower_bound(
     pair: Pair,
     sides: Sides,
     observed: Observed,
-    lines: PartialResiduals | None,
+    partial: PartialResiduals | None,
     correlation: Interval,
     sampling: Sampling,
 ) -> Interval:
     """Return the information in the linear part of a link, or in its likeliest other moments."""
     if not any(all(c.column.is_continuous for c in side) for side in pair.sides):
-        line = line_information(sides, observed, sampling)
-    elif lines and lines.whole_x is not None and not np.isnan(correlation.value):
-        line = information_of(correlation)
+        linear = linear_information(sides, observed, sampling)
+    elif partial and partial.whole_x is not None and not np.isnan(correlation.value):
+        linear = information_of(correlation)
     else:
-        line = gaussian_information(sides, sampling)
-    return Interval(*np.maximum(line, other_information(sides, observed, sampling)))
+        linear = gaussian_information(sides, sampling)
+    return Interval(*np.maximum(linear, other_information(sides, observed, sampling)))
 
 
 def _joined(bound: Interval, any_shape: Interval, has_detail: bool) -> Interval:

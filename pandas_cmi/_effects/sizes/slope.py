@@ -19,7 +19,7 @@ from ..._multiscale.dof import DegreesOfFreedom
 from ..._multiscale.pair import Pair
 from ..._regression.conditioning_set import ConditioningSet, Sample
 from ..._regression.fit import NO_NOISE, Fit
-from ..._regression.own_units import likely_line, line_leverage, multiplicative_fit
+from ..._regression.own_units import likely_linear_part, linear_leverage, multiplicative_fit
 from ..._regression.regress import fit_targets
 from .interval import Interval, Sampling
 
@@ -73,22 +73,22 @@ def _regressed(
     pair: Pair, fits: list[Fitted], given: ConditioningSet, design: Design, sampling: Sampling
 ) -> np.ndarray:
     """The slope of y's residuals on x's, its standard error and its margin."""
-    lines = design.partial_residuals(pair, fits, np.arange(pair.given.n))
-    x = lines.x if lines.whole_x is None else lines.whole_x
-    information = lines.x @ x / len(x)
+    partial = design.partial_residuals(pair, fits, np.arange(pair.given.n))
+    x = partial.x if partial.whole_x is None else partial.whole_x
+    information = partial.x @ x / len(x)
     if not abs(information) > NO_NOISE**2:
         return np.full(3, np.nan)
-    slope = lines.x @ lines.y / len(x) / information
+    slope = partial.x @ partial.y / len(x) / information
     if given is not pair.given:
         parameters = max(fit.leverage.sum() for _, fit in fits)
         if not pair.given.holds_clusters:
             parameters += max(len(column.counts) for column in given.categorical)
         sampling = sampling._replace(dof_share=DegreesOfFreedom(given.n, parameters).left)
-    sampling = sampling.on(lines.rows)
+    sampling = sampling.on(partial.rows)
     # Without a row of high leverage the fits would be others, and so would all residuals (HC3).
-    kept = 1 - np.maximum(*(fit.leverage[lines.rows] for _, fit in fits))
-    terms = lines.x * (lines.y - slope * x) * kept.mean() / np.maximum(kept, _LEAST_KEPT)
-    error, deviations = sampling.error(terms, lines.x * x)
+    kept = 1 - np.maximum(*(fit.leverage[partial.rows] for _, fit in fits))
+    terms = partial.x * (partial.y - slope * x) * kept.mean() / np.maximum(kept, _LEAST_KEPT)
+    error, deviations = sampling.error(terms, partial.x * x)
     return np.array([slope, error / abs(information), deviations * error / abs(information)])
 
 
@@ -113,13 +113,13 @@ def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> 
     """The fit of a number's very values, and the size of the fit's unit in the number's own."""
     own, groups = number.transformed("none"), given.groups
     values = shrunk(own)
-    line = np.zeros(given.n) if given.sample.is_panel else likely_line(values, given)
-    log_fit = multiplicative_fit(values, given, line)
-    left = values - (line if log_fit is None else log_fit.fitted)
+    linear_part = np.zeros(given.n) if given.sample.is_panel else likely_linear_part(values, given)
+    log_fit = multiplicative_fit(values, given, linear_part)
+    left = values - (linear_part if log_fit is None else log_fit.fitted)
     deviation = float(left.std()) or 1.0
     fit = fit_targets(((left - left.mean()) / deviation)[:, None], given)
-    if log_fit is not None or line.any():
-        leverage = line_leverage(given) if log_fit is None else log_fit.leverage
+    if log_fit is not None or linear_part.any():
+        leverage = linear_leverage(given) if log_fit is None else log_fit.leverage
         fit = fit._replace(leverage=np.maximum(fit.leverage, leverage))
     if fit.own is not None and groups is not None and given.holds_groups and not is_lagged:
         # As with fixed effects, groups that are given have levels of their own, but not slopes.

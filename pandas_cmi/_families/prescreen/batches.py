@@ -10,7 +10,7 @@ from ..._multiscale.expansion import SKEW, functions_at, whitening
 from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.regress import quick_residuals
 from ..._regression.ridge.effects import Effects
-from .lines import ColumnResiduals
+from .residualised import ColumnResiduals
 
 
 class View(NamedTuple):
@@ -50,17 +50,17 @@ def views_of(given: ConditioningSet) -> list[View]:
 
 def make_batch(columns: Sequence[ColumnResiduals], orders: tuple[int, ...], view: View) -> Batch:
     """The columns have equally many targets, and ``orders`` are those of all their functions."""
-    lines, is_present = np.array([column.values for column in columns]), None
-    if view.among is not None:  # a group's mean has only its lines
-        sums = view.among.sums(lines.reshape(-1, lines.shape[-1]))
-        lines = (sums / view.among.information).reshape(*lines.shape[:2], -1)
-        orders = orders[: lines.shape[1]]
+    residualised, is_present = np.array([column.values for column in columns]), None
+    if view.among is not None:  # a group's mean has only its linear terms
+        sums = view.among.sums(residualised.reshape(-1, residualised.shape[-1]))
+        residualised = (sums / view.among.information).reshape(*residualised.shape[:2], -1)
+        orders = orders[: residualised.shape[1]]
     elif any(column.is_present is not None for column in columns):
-        full = np.ones(lines.shape[-1], bool)
+        full = np.ones(residualised.shape[-1], bool)
         is_present = np.array([full if c.is_present is None else c.is_present for c in columns])
-    functions, rows = lines, np.array(lines.shape[-1])
+    functions, rows = residualised, np.array(residualised.shape[-1])
     if orders[-1] > 1:
-        functions = _expanded(columns, view.residuals(lines[:, 0]), orders, is_present)
+        functions = _expanded(columns, view.residuals(residualised[:, 0]), orders, is_present)
     if is_present is None:
         functions = view.residuals(functions)
     else:  # a missing value counts as the mean, and then as nothing
@@ -72,7 +72,7 @@ def make_batch(columns: Sequence[ColumnResiduals], orders: tuple[int, ...], view
     mixed = functions[:, : bisect.bisect_left(orders, SKEW)]
     covariances = (mixed @ mixed.swapaxes(1, 2)).astype(float) / rows
     mixed[:] = np.array([whitening(own)[0] for own in covariances]) @ mixed
-    first = functions[:, : lines.shape[1]]
+    first = functions[:, : residualised.shape[1]]
     skews = ((first * first * first).sum(axis=-1, keepdims=True) / rows)[..., 0].astype(np.float32)
     if weights is not None:  # each side takes its part in what uneven weights add to a variance
         excess = np.square(functions) @ weights / rows.reshape(-1, 1) / np.sqrt(np.mean(weights**2))
@@ -82,14 +82,16 @@ def make_batch(columns: Sequence[ColumnResiduals], orders: tuple[int, ...], view
 
 def _expanded(
     columns: Sequence[ColumnResiduals],
-    lines: np.ndarray,
+    residualised: np.ndarray,
     orders: tuple[int, ...],
     is_present: np.ndarray | None,
 ) -> np.ndarray:
     """From the residuals of some numbers, (columns, rows), to (columns, functions, rows)."""
-    n = lines.shape[1]
-    ranks = np.empty(lines.shape, np.int32)
-    order = np.argsort(lines if is_present is None else np.where(is_present, lines, np.inf))
+    n = residualised.shape[1]
+    ranks = np.empty(residualised.shape, np.int32)
+    order = np.argsort(
+        residualised if is_present is None else np.where(is_present, residualised, np.inf)
+    )
     np.put_along_axis(ranks, order, np.arange(1, n + 1), axis=1)
     counts = n if is_present is None else is_present.sum(axis=1, keepdims=True)
     places = np.minimum(ranks, counts) / (counts + 1)
@@ -97,7 +99,7 @@ def _expanded(
     for i in np.flatnonzero(is_tied).tolist():
         places[i] = columns[i].own
     functions = np.ascontiguousarray(functions_at(places, orders).swapaxes(1, 2))
-    functions[is_tied, 0] = lines[is_tied]
+    functions[is_tied, 0] = residualised[is_tied]
     functions[is_tied, bisect.bisect_left(orders, SKEW) :] = 0
     for own, column in zip(functions, columns, strict=True):
         if column.squares is not None:

@@ -18,7 +18,7 @@ from ..._multiscale.diagnostics import nearly_determined
 from ..._regression.adjusted import Fits
 from ..._regression.filling import MANY_LOST
 from ..._regression.regress import quick_residuals
-from .lines import ColumnResiduals, given_each_other, lines_of
+from .residualised import ColumnResiduals, column_residuals, given_each_other
 
 _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
 _REPEATS = 0.2  # the same, of a column that is a near copy
@@ -61,7 +61,7 @@ def repeating_the_rest(store: ColumnStore, family: Family) -> list[int]:
     """Columns that the others nearly fix, by their variance inflation; the worst first."""
     rows = store.rows(Question((), (), family.given))
     given = Fits(store, store.as_tested(family.given, rows), rows).given
-    each = ((p, lines_of(store, p, family, is_fitted=False)) for p in family.rest)
+    each = ((p, column_residuals(store, p, family, is_fitted=False)) for p in family.rest)
     left = given_each_other({p: own for p, own in each if own is not None}, given)
     shares = {position: float(np.square(own.values).mean()) for position, own in left.items()}
     return sorted((p for p in shares if shares[p] < _REPEATS), key=shares.__getitem__)
@@ -132,11 +132,11 @@ def _fixed(store: ColumnStore, family: Family) -> list[Note]:
         return []
     rows = store.rows(Question((), (), family.given))
     given = Fits(store, store.as_tested(family.given, rows), rows).given
-    each = ((p, lines_of(store, p, family, is_fitted=False)) for p in family.screened)
+    each = ((p, column_residuals(store, p, family, is_fitted=False)) for p in family.screened)
     every, suspects = ((p, own) for p, own in each if own is not None), []
-    lines: dict[int, ColumnResiduals] = {}
+    residualised: dict[int, ColumnResiduals] = {}
     while some := dict(itertools.islice(every, 1 + _VALUES_AT_ONCE // rows.n)):
-        lines |= some if family.rest else {}
+        residualised |= some if family.rest else {}
         if given.columns:
             residuals = quick_residuals(np.vstack([own.values for own in some.values()]), given)
             parts = np.split(residuals, np.cumsum([len(own.values) for own in some.values()])[:-1])
@@ -149,14 +149,14 @@ def _fixed(store: ColumnStore, family: Family) -> list[Note]:
     notes = [note for _, p in suspects[:_MOST_FITTED] for note in _by_given(store, p, family.given)]
     unfitted = (store.columns[p].name for share, p in suspects[_MOST_FITTED:] if share < _FIXED)
     notes += [Kind.NEARLY_DETERMINED(name=name) for name in unfitted]
-    for position, own in given_each_other(lines, given).items() if lines else ():
+    for position, own in given_each_other(residualised, given).items() if residualised else ():
         if np.square(own.values).mean() < _FIXED:
             notes.append(Kind.FIXED_BY_THE_REST(name=store.columns[position].name))
     return notes
 
 
-def _share(residuals: np.ndarray, lines: ColumnResiduals) -> float:
-    return float(np.vdot(residuals, residuals) / np.vdot(lines.values, lines.values))
+def _share(residuals: np.ndarray, residualised: ColumnResiduals) -> float:
+    return float(np.vdot(residuals, residuals) / np.vdot(residualised.values, residualised.values))
 
 
 def _by_given(store: ColumnStore, position: int, given: tuple[int, ...]) -> list[Note]:

@@ -16,8 +16,8 @@ from ..._common.workers import Workers
 from ..._multiscale.expansion import orders_for
 from ..._regression.adjusted import Fits
 from .batches import Batch, make_batch, views_of
-from .lines import ColumnResiduals, given_each_other, lines_of
 from .products import log_factors
+from .residualised import ColumnResiduals, column_residuals, given_each_other
 
 MAX_CANDIDATES = 500_000
 _LEAST_LOG_FACTOR = math.log(0.5)  # about one null in six has more, and hardly any discovery less
@@ -51,7 +51,7 @@ class _Columns(NamedTuple):
 
     kind: _Shelf
     positions: tuple[int, ...]
-    lines: list[ColumnResiduals]
+    residualised: list[ColumnResiduals]
 
 
 def prescreen(
@@ -65,29 +65,29 @@ def prescreen(
     fitted = set() if family.rest else {*min(family.xs, family.ys, key=len)}
     progress.expect(_FIT * len(fitted) + _PAIR * family.size)
 
-    def lines_at(position: int) -> ColumnResiduals | None:
-        return lines_of(store, position, family, position in fitted)
+    def residuals_at(position: int) -> ColumnResiduals | None:
+        return column_residuals(store, position, family, position in fitted)
 
-    def all_lines() -> Iterator[tuple[int, ColumnResiduals]]:
+    def all_residuals() -> Iterator[tuple[int, ColumnResiduals]]:
         """Short fits stay on the calling thread, while the pool multiplies those that are done."""
         positions = sorted(family.screened, key=lambda position: position not in fitted)
         work = rows.n * (1 + len(family.given) // _GIVEN_THAT_DOUBLE)
-        found = workers.worth_it_for(work).map(lines_at, positions)
+        found = workers.worth_it_for(work).map(residuals_at, positions)
         for position, own in zip(positions, found, strict=True):
             progress.advance(_FIT * (position in fitted))
             if own is not None:
                 yield position, own
 
-    lines: Iterable[tuple[int, ColumnResiduals]] = all_lines()
-    if family.rest and (everyone := dict(lines)):
-        lines = given_each_other(everyone, given).items()
+    residualised: Iterable[tuple[int, ColumnResiduals]] = all_residuals()
+    if family.rest and (everyone := dict(residualised)):
+        residualised = given_each_other(everyone, given).items()
     cache = Cache(_CACHE_BYTES)
 
     def batches(some: _Columns) -> list[Batch]:
         orders = some.kind.orders
-        size = 4 * rows.n * len(some.lines) * len(orders)
+        size = 4 * rows.n * len(some.residualised) * len(orders)
         return cache.get(
-            some.positions, size, lambda: [make_batch(some.lines, orders, v) for v in views]
+            some.positions, size, lambda: [make_batch(some.residualised, orders, v) for v in views]
         )
 
     def judge(crossing: tuple[_Columns, _Columns]) -> tuple[Candidates, int]:
@@ -100,7 +100,7 @@ def prescreen(
         pairs = math.comb(len(x), 2) if crossing[0] is crossing[1] else best.size
         return Candidates(best[i, j], x[i], y[j]), pairs
 
-    crossings = _crossings(_in_batches(store, family, lines, rows.n))
+    crossings = _crossings(_in_batches(store, family, residualised, rows.n))
     kept, count = [Candidates(np.empty(0, np.float32), *np.empty((2, 0), np.int32))], 0
     for candidates, pairs in workers.map(judge, crossings):
         progress.advance(_PAIR * pairs)
@@ -117,7 +117,7 @@ def _best(parts: list[Candidates]) -> Candidates:
 
 
 def _in_batches(
-    store: ColumnStore, family: Family, lines: Iterable[tuple[int, ColumnResiduals]], n: int
+    store: ColumnStore, family: Family, residualised: Iterable[tuple[int, ColumnResiduals]], n: int
 ) -> Iterator[_Columns]:
     """Columns of one kind, as soon as they fill a batch."""
     roles = dict.fromkeys(family.xs, _ONLY_X) | dict.fromkeys(family.ys, _ONLY_Y)
@@ -128,7 +128,7 @@ def _in_batches(
         alike = waiting.pop(kind)
         return _Columns(kind, tuple(alike), list(alike.values()))
 
-    for position, own in lines:
+    for position, own in residualised:
         column, targets = store.columns[position], len(own.values)
         orders = (1,) * targets
         if column.values is not None:

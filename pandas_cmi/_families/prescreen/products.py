@@ -17,9 +17,9 @@ def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, bends_both: bool) -> 
         x_columns, x_functions, y_columns, y_functions
     ).transpose(0, 2, 3, 1)
     if len(modifiers):
-        lines = x.functions[:, : x.skews.shape[1]].reshape(-1, n)
-        products = lines @ (y.functions[:, :1] * modifiers).reshape(-1, n).T
-        products /= _uneven_spread(lines, y.functions[:, 0], modifiers)
+        residualised = x.functions[:, : x.skews.shape[1]].reshape(-1, n)
+        products = residualised @ (y.functions[:, :1] * modifiers).reshape(-1, n).T
+        products /= _uneven_spread(residualised, y.functions[:, 0], modifiers)
         varying = products.reshape(x_columns, -1, y_columns, len(modifiers)).transpose(0, 2, 3, 1)
         z[:, :, y_functions:, : varying.shape[-1]] = varying
     per_row = 1 / np.sqrt(_shared_rows(x, y, n), dtype=np.float32)[:, :, None, None]
@@ -38,14 +38,14 @@ def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, bends_both: bool) -> 
 
 
 def _uneven_spread(x: np.ndarray, y: np.ndarray, modifiers: np.ndarray) -> np.ndarray:
-    """The deviation of x y m, if over 1: (lines of x, lines of y times modifiers).
+    """The deviation of x y m, if over 1: (linear terms of x, linear terms of y times modifiers).
 
     It is large where a side varies most on the modifier's extreme rows, as a rare flag does in a
     rare class. For unrelated sides, its square is about mean(x² m²) mean(y² m²).
     """
 
-    def mean_squares(lines: np.ndarray) -> np.ndarray:
-        squares = np.square(lines)  # they add up to the rows that have no missing value
+    def mean_squares(residualised: np.ndarray) -> np.ndarray:
+        squares = np.square(residualised)  # they add up to the rows that have no missing value
         return squares @ np.square(modifiers).T / (squares.sum(axis=1, keepdims=True) + 1e-9)
 
     variances = mean_squares(x)[:, None] * mean_squares(y)

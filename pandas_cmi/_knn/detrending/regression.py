@@ -25,8 +25,8 @@ _STRAINED = 0.25  # effective parameters for each row
 _CELLS_PER_CHUNK = 4096  # the features of a prediction stay in the cache
 
 # Penalties are in rows: the number whose evidence a feature's prior is worth.
-_LINE_PENALTY = 2.0  # for each numeric column, since the lines share a unit of variance
-_CURVE_PENALTY = 25.0  # bends are presumed smaller than lines
+_LINEAR_PENALTY = 2.0  # for each numeric column, since the linear terms share a unit of variance
+_CURVE_PENALTY = 25.0  # bends are presumed smaller than linear terms
 _BOX_PENALTY = 1.0  # a box has already passed a test
 _RADIAL_PENALTY = 10.0
 _SPREAD_PENALTY = 40.0  # most columns have an even spread
@@ -110,7 +110,7 @@ def _is_poor(dictionary: Dictionary, residuals: np.ndarray) -> bool:
 def _first_penalties(dictionary: Dictionary) -> np.ndarray:
     linear = 2 * dictionary.dims
     return np.repeat(
-        [_LINE_PENALTY * dictionary.dims, _CURVE_PENALTY],
+        [_LINEAR_PENALTY * dictionary.dims, _CURVE_PENALTY],
         [linear, len(dictionary.group_sizes) - linear],
     )
 

@@ -28,7 +28,7 @@ from .design import Design, Fitted
 
 LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
 ENOUGH_GROUPS = 20
-_GROUPS_FOR_A_LINE, _GROUPS_FOR_AN_OPTION = 2, 4
+_GROUPS_PER_PARAMETER, _GROUPS_FOR_AN_OPTION = 2, 4
 _GROUPS_FOR_A_BEND = 40
 _BALANCED = 1e-4  # group means that differ by less, as in a designed study, differ by rounding
 NUMBERED_AFRESH = "if units are numbered afresh in each stratum of a survey, pass strata= too"
@@ -152,7 +152,7 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
             return None
         if side.column.is_numeric and count >= _GROUPS_FOR_A_BEND:
             return from_numbers("", residuals[:, 0]), Fit.plain(residuals)
-        # Expanded as a category, it has only its lines.
+        # Expanded as a category, it has only its linear terms.
         return CompleteColumn("", np.zeros(count, np.int32), None), Fit.plain(residuals)
 
     fitted = [[fit for fit in map(as_one_row, side) if fit] for side in pair.sides]
@@ -168,18 +168,22 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
 def _too_few_to_compare(pair: Pair, groups: CompleteColumn) -> list[Note]:
     """Only given columns that are constant in each group must be fitted among the groups."""
     constant = [column for column in pair.given.columns if column.is_function_of(groups)]
-    lines, count = (
+    parameters, count = (
         sum(1 if c.is_numeric else len(c.counts) - 1 for c in constant),
         len(groups.counts),
     )
-    is_enough = _GROUPS_FOR_A_LINE * (lines + 1) <= count
-    return [] if is_enough else [Kind.NOT_AMONG_GROUPS(count=count, lines=lines, names=pair.names)]
+    is_enough = _GROUPS_PER_PARAMETER * (parameters + 1) <= count
+    return (
+        []
+        if is_enough
+        else [Kind.NOT_AMONG_GROUPS(count=count, parameters=parameters, names=pair.names)]
+    )
 
 
 def _features_of_groups(
     pair: Pair, groups: CompleteColumn, kept: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
-    """Few groups cannot say how far to shrink a line or a level, so these are fitted again.
+    """Few groups cannot say how far to shrink a linear term or a level, so these are fitted again.
 
     Those that vary inside the groups were fitted there. Their groups' means join as principal
     components, as many as the groups can afford, so that those which differ most come first.

@@ -52,8 +52,13 @@ class Panel(Design):
     ) -> PartialResiduals:
         """x's past tells only so much of its deviation from its future."""
         deviations, [(_, x), (_, y)] = Deviations(pair), fits
-        earlier, later = deviations.line(x, False), deviations.line(x, True)
-        return PartialResiduals(earlier, deviations.line(y, True), deviations.layout.rows, later)
+        earlier, later = (
+            deviations.partial_residuals(x, False),
+            deviations.partial_residuals(x, True),
+        )
+        return PartialResiduals(
+            earlier, deviations.partial_residuals(y, True), deviations.layout.rows, later
+        )
 
 
 def _stretches(pair: Pair) -> CompleteColumn:
@@ -100,7 +105,7 @@ class Deviations:
         less = less_later if is_later else less_earlier
         return fit._replace(residuals=less(values, self._series))
 
-    def line(self, fit: Fit, is_later: bool) -> np.ndarray:
+    def partial_residuals(self, fit: Fit, is_later: bool) -> np.ndarray:
         values = self.layout.centred(self.of(fit, is_later).residuals[self.layout.rows])
         return self.refits[is_later].residuals(values)[:, 0].astype(float)
 

@@ -28,8 +28,8 @@ from ..score import LEAST_VARIANCE, Prior
 from ..sides import Sides
 
 VARYING = 0  # the order of y's first function times a given column or level
-# Prior odds for a pair of orders, either way round. A line takes about half of the level, so that
-# the test is nearly as keen on it as a t-test; bends and changes of spread come next.
+# Prior odds for a pair of orders, either way round. A linear term takes about half of the level, so
+# that the test is nearly as keen on it as a t-test; bends and changes of spread come next.
 BROAD = {
     (1, 1): 1.0,
     (1, VARYING): 0.15,
@@ -147,12 +147,12 @@ def _in_use(
 
 def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
     """y's first function times each modifier, less what the function itself explains of that."""
-    line, modifiers = sides.y.values[:, :1], sides.given.modifiers
-    if not line.size or not modifiers.columns:
-        return line[:, :0], []
-    products = sides.layout.centred(line * modifiers.values.take(sides.layout.rows, axis=0))
-    products -= line * (line.T @ products / (line.T @ line + 1e-9))
-    variances = np.einsum("ij,ij->j", products, products) / len(line)
+    leading, modifiers = sides.y.values[:, :1], sides.given.modifiers
+    if not leading.size or not modifiers.columns:
+        return leading[:, :0], []
+    products = sides.layout.centred(leading * modifiers.values.take(sides.layout.rows, axis=0))
+    products -= leading * (leading.T @ products / (leading.T @ leading + 1e-9))
+    variances = np.einsum("ij,ij->j", products, products) / len(leading)
     is_kept = variances > LEAST_VARIANCE
     columns = list(itertools.compress(modifiers.columns, is_kept))
     return products[:, is_kept] / np.sqrt(variances[is_kept]), columns

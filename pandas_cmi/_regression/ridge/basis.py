@@ -1,8 +1,8 @@
 """The features of one ``given``, with their Gram matrix. All columns that are fitted share them.
 
-They are a constant, lines and cosine waves along each number, the levels of each category, and the
-products of two numbers. One factor is *absorbed*: its levels, however many, are solved for together
-with the features.
+They are a constant, linear terms and cosine waves along each number, the levels of each category,
+and the products of two numbers. One factor is *absorbed*: its levels, however many, are solved for
+together with the features.
 """
 
 import functools
@@ -122,7 +122,7 @@ class Basis(Keeps):
         categories = [i for i in self.inputs.with_indicators if self._needs_terms(i)]
         yield Term(lambda rows: np.ones((1, rows.n)), "constant")
         for i in numbers:
-            yield Term(functools.partial(_lines, i), "lines")
+            yield Term(functools.partial(_linear_features, i), "linear")
         for i in categories:
             yield Term(functools.partial(_levels, i), "levels")
         for i in numbers:
@@ -165,7 +165,7 @@ def _training_rows(
     return np.flatnonzero(scrambled(units.astype(np.uint64)) < chances * 2.0**64)
 
 
-def _lines(i: int, rows: Inputs) -> np.ndarray:
+def _linear_features(i: int, rows: Inputs) -> np.ndarray:
     return np.array([rows.scores[i], rows.values[i]])
 
 

@@ -62,7 +62,7 @@ class Inputs:
         return np.vstack([self.scores, *map(self.contrasts, self.with_indicators)])
 
     @lazy
-    def lines(self) -> np.ndarray:
+    def linear_features(self) -> np.ndarray:
         """The features of a straight fit."""
         return np.vstack([self.scores, self.values, self.points[self.n_numeric :]])
 
@@ -101,7 +101,7 @@ class Proposal(NamedTuple):
 
 
 def along_index(index: np.ndarray, count: int) -> np.ndarray:
-    """The features of a curve along an index of unit variance: so many bumps, and then a line."""
+    """The features of a curve along an index of unit variance: so many bumps, and then a linear term."""
     features = np.empty((count + 1, len(index)))
     _bumps(_places(index, count), features[:count])
     features[count] = index

@@ -27,11 +27,11 @@ FREE = "free"  # the family of terms that are never shrunk
 _FIRST_PENALTIES: dict[Hashable, float] = {
     "constant": 0.0,
     FREE: 0.0,
-    "lines": 4.0,
+    "linear": 4.0,
     "levels": 4.0,
     "products": 100.0,
 }
-_FIRST_PENALTY = 25.0  # of any other family: bends are presumed smaller than lines
+_FIRST_PENALTY = 25.0  # of any other family: bends are presumed smaller than linear terms
 _LEAST_PENALTY = 1e-9  # of a feature's sum of squares: keeps collinear features solvable
 PENALTY_RANGE = 1e-6, 1e8  # from free to gone
 _STEPS = 3

@@ -30,17 +30,17 @@ class _Choosers(NamedTuple):
     """The rows that choose, which all columns share."""
 
     roots: np.ndarray  # (rows,): of their weights
-    middle: np.ndarray  # (lines,): the mean of each of `Inputs.lines`
-    gram: np.ndarray  # (lines, lines): about those means
+    middle: np.ndarray  # (linear terms,): the mean of each of `Inputs.lines`
+    gram: np.ndarray  # (linear terms, linear terms): about those means
 
     @classmethod
     def of(cls, basis: Basis, chooses: np.ndarray) -> "_Choosers":
         roots = basis.weighted(np.ones(len(chooses))).compress(chooses)
-        lines = basis.inputs.lines.compress(chooses, axis=1)
-        middle = lines @ roots**2 / (roots @ roots)
-        lines -= middle[:, None]
-        lines *= roots
-        return cls(roots, middle, np.dot(lines, lines.T))
+        linear_features = basis.inputs.linear_features.compress(chooses, axis=1)
+        middle = linear_features @ roots**2 / (roots @ roots)
+        linear_features -= middle[:, None]
+        linear_features *= roots
+        return cls(roots, middle, np.dot(linear_features, linear_features.T))
 
 
 def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
@@ -57,26 +57,29 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
     target -= roots * (target @ roots) / (roots @ roots)
     on_all_rows = np.zeros(inputs.n)
     on_all_rows[chooses] = roots * target
-    straight = _solved(gram.copy(), inputs.lines @ on_all_rows, _PENALTY)
-    # Each line of a number has a weight. The levels of all categories move as one, in the
+    straight = _solved(gram.copy(), inputs.linear_features @ on_all_rows, _PENALTY)
+    # Each linear term of a number has a weight. The levels of all categories move as one, in the
     # proportions of the straight fit, or their many weights would trace the noise.
     free, axes = 2 * count, np.eye(2 * count, len(gram))
-    lines = inputs.lines[:free].compress(chooses, axis=1) - middle[:free, None]
+    linear_features = inputs.linear_features[:free].compress(chooses, axis=1) - middle[:free, None]
     starts = [straight[:free]]
     if len(gram) > free:
         of_levels = np.where(np.arange(len(gram)) < free, 0, straight)
         index = _index(of_levels, middle, inputs).compress(chooses)
         spread = _spread(index)
-        axes, lines = np.vstack([axes, of_levels / spread]), np.vstack([lines, index / spread])
+        axes, linear_features = (
+            np.vstack([axes, of_levels / spread]),
+            np.vstack([linear_features, index / spread]),
+        )
         starts = [np.append(straight[:free], spread)]
     if count > 1:
-        bent = roots * (target - roots * (starts[0] @ lines))
-        direction = _principal_hessian(lines[:count], bent, gram[:count, :count])
+        bent = roots * (target - roots * (starts[0] @ linear_features))
+        direction = _principal_hessian(linear_features[:count], bent, gram[:count, :count])
         starts.append(np.append(direction, np.zeros(len(axes) - count)))
-    for weights in (start / _spread(start @ lines) for start in starts):
+    for weights in (start / _spread(start @ linear_features) for start in starts):
         unmoved = Term(functools.partial(_curve, weights @ axes, middle), "directions")
         if fit.evidence(fit.candidate(unmoved))[0] > _PROMISING * len(axes):
-            weights = _pursued(weights, lines, target, roots)
+            weights = _pursued(weights, linear_features, target, roots)
             curve = functools.partial(_curve, weights @ axes, middle)
             yield Proposal(Term(curve, "directions"), log_rivals=len(axes))
 
@@ -89,19 +92,22 @@ def _principal_hessian(scores: np.ndarray, residuals: np.ndarray, gram: np.ndarr
 
 
 def _pursued(
-    weights: np.ndarray, lines: np.ndarray, target: np.ndarray, roots: np.ndarray
+    weights: np.ndarray, linear_features: np.ndarray, target: np.ndarray, roots: np.ndarray
 ) -> np.ndarray:
-    """The weights after some Gauss-Newton steps for target = curve(weights @ lines)."""
-    jacobian, index = np.empty((len(lines) + _BUMPS + 1, len(target))), weights @ lines
+    """The weights after some Gauss-Newton steps for target = curve(weights @ linear terms)."""
+    jacobian, index = (
+        np.empty((len(linear_features) + _BUMPS + 1, len(target))),
+        weights @ linear_features,
+    )
     for _ in range(_STEPS):
         bumps = along_index(index, _BUMPS)
-        curve = np.multiply(bumps, roots, out=jacobian[len(lines) :])
+        curve = np.multiply(bumps, roots, out=jacobian[len(linear_features) :])
         heights = _regressed(curve, target, _CURVE_PENALTY)
         slope = slope_along_index(index, bumps, heights)
-        np.multiply(lines, slope * roots, out=jacobian[: len(lines)])
+        np.multiply(linear_features, slope * roots, out=jacobian[: len(linear_features)])
         change = _regressed(jacobian, target - heights @ curve, _PENALTY)
-        weights = weights + change[: len(lines)]
-        index = weights @ lines
+        weights = weights + change[: len(linear_features)]
+        index = weights @ linear_features
         spread = _spread(index)
         weights, index = weights / spread, index / spread
     return weights
@@ -122,7 +128,7 @@ def _solved(gram: np.ndarray, crossed: np.ndarray, penalty: float) -> np.ndarray
 
 
 def _index(weights: np.ndarray, middle: np.ndarray, rows: Inputs) -> np.ndarray:
-    return weights @ rows.lines - weights @ middle
+    return weights @ rows.linear_features - weights @ middle
 
 
 def _curve(weights: np.ndarray, middle: np.ndarray, rows: Inputs) -> np.ndarray:

@@ -13,7 +13,9 @@ from ..._regression.adjusted import Fits, targets_of
 from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.regress import quick_residuals
 
-_RIDGE = 1e-3  # of a line's variance, so that columns which add up to another can be solved for
+_RIDGE = (
+    1e-3  # of a linear term's variance, so that columns which add up to another can be solved for
+)
 _FAR = 2.5  # deviations, past which a square stops growing
 
 
@@ -26,7 +28,7 @@ class ColumnResiduals(NamedTuple):
     squares: np.ndarray | None = None  # of the values, less what the other columns predict of them
 
 
-def lines_of(
+def column_residuals(
     store: ColumnStore, position: int, family: Family, is_fitted: bool
 ) -> ColumnResiduals | None:
     """Residuals of the full regression, or else the plain targets. None if nothing varies."""
@@ -58,19 +60,19 @@ def lines_of(
 
 
 def given_each_other(
-    lines: dict[int, ColumnResiduals], given: ConditioningSet
+    residualised: dict[int, ColumnResiduals], given: ConditioningSet
 ) -> dict[int, ColumnResiduals]:
     """Each column less its plain regression on all the others; and then the same of its squares.
 
     Without the latter, a spread that all columns share would seem to link every pair.
     """
-    values = _less_the_others([column.values for column in lines.values()], given)
+    values = _less_the_others([column.values for column in residualised.values()], given)
     squares = [np.minimum(np.square(own[:1] / (own[0].std() + 1e-9)), _FAR**2) for own in values]
     squares = _less_the_others(squares, given)
     # Bends of a column's own values would show what it shares with all the others.
     return {
         position: ColumnResiduals(values[i], column.is_present, None, squares[i][0])
-        for i, (position, column) in enumerate(lines.items())
+        for i, (position, column) in enumerate(residualised.items())
     }
 
 
