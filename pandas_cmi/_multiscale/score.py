@@ -1,8 +1,8 @@
 """One number from all sums: the logarithm of a weighted mean of Bayes factors.
 
-An *alternative* is one way in which x and y may be linked, such as a linear term or a bend. It says
-that k of the standardised sums z have normal means of variance v. Against the null, its Bayes
-factor is
+An *alternative* is one way in which x and y may be linked, such as a linear term or a nonlinear
+term. It says that k of the standardised sums z have normal means of variance v. Against the null,
+its Bayes factor is
 
     log B = -k / 2 log(1 + v) + v / (2 (1 + v)) sum(z²).
 

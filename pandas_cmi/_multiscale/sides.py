@@ -22,7 +22,7 @@ class Sides(NamedTuple):
     given: ConditioningSet
     seed: int
     dof: DegreesOfFreedom
-    bends_both: bool = True  # whether a moment may take a bend from each side
+    both_nonlinear: bool = True  # whether a moment may take a nonlinear term from each side
     is_turned: bool = False  # x and y have changed places, against the pair's
     plan: Plan | None = None  # by which the rows were matched, if they were
 

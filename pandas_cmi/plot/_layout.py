@@ -66,7 +66,7 @@ def parted(places: np.ndarray, halves: np.ndarray) -> tuple[np.ndarray, bool]:
     return places, False
 
 
-def clearest_bend(
+def clearest_nonlinearity(
     start: np.ndarray, end: np.ndarray, bends: np.ndarray, centres: np.ndarray, halves: np.ndarray
 ) -> float:
     """The first arc that passes behind the fewest boxes, where it would seem to end."""

@@ -1,7 +1,7 @@
 """What y would be at each level of x, predicted for each row by a fit that has not seen it.
 
 The regression finds a function of ``given`` together with a free effect for each level. Each level
-then bends that function as far as its own rows show. Both steps are linear in y, so it is known
+then adjusts that function as far as its own rows show. Both steps are linear in y, so it is known
 what each row's y adds to any sum of predictions. Predictions are up to a constant for each level.
 
 References
@@ -133,31 +133,33 @@ class Fold:
     def __init__(self, outcome: OutcomeModel, rows: np.ndarray) -> None:
         self._outcome, self._rows = outcome, rows
         self._common = Smoother(outcome.common.model.on(rows), outcome.common.penalties)
-        self._bends = []  # each level's places among the rows, and its smoother
+        self._by_level = []  # each level's places among the rows, and its smoother
         for level, penalties in enumerate(outcome.penalties):
             own = np.flatnonzero(outcome.codes[rows] == level)
-            self._bends.append((own, Smoother(outcome.model.on(rows[own]), penalties)))
+            self._by_level.append((own, Smoother(outcome.model.on(rows[own]), penalties)))
 
     @property
     def dof(self) -> float:
-        smoothers = [self._common, *(smoother for _, smoother in self._bends)]
+        smoothers = [self._common, *(smoother for _, smoother in self._by_level)]
         return sum(s.dof[1:].sum() + s.absorbed_dof - 1 for s in smoothers)
 
     def coefficients(self) -> Linear:
         """Of shape (levels, outcomes, ...)."""
         outcome = self._outcome
         common, residuals = outcome.split_by(self._common, outcome.targets[:, self._rows])
-        bends = (outcome.split_by(smoother, residuals[:, own])[0] for own, smoother in self._bends)
-        weights, effects = map(np.array, zip(*bends, strict=True))
+        by_level = (
+            outcome.split_by(smoother, residuals[:, own])[0] for own, smoother in self._by_level
+        )
+        weights, effects = map(np.array, zip(*by_level, strict=True))
         weights[..., : outcome.is_given.sum()] += common.features[:, outcome.is_given]
         return Linear(weights, effects + common.absorbed)
 
     def influence(self, level: int, sums: Linear) -> np.ndarray:
         """The derivative of ``sums @ coefficients`` of a level, by each row's weighted y."""
-        outcome, common, (own, bend) = self._outcome, self._common, self._bends[level]
+        outcome, common, (own, of_level) = self._outcome, self._common, self._by_level[level]
         predicts = not outcome.has_groups
         found = np.zeros((len(sums.features), len(self._rows)))
-        found[:, own] = bend.transposed(sums.features, sums.absorbed * predicts)
+        found[:, own] = of_level.transposed(sums.features, sums.absorbed * predicts)
         # The second step has seen only what the first left.
         pulls = -common.model.products(found)
         pulls[:, outcome.is_given] += sums.features[:, : outcome.is_given.sum()]

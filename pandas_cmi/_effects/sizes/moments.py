@@ -41,7 +41,7 @@ def observe(sides: Sides) -> Observed:
     moments = moments_of(sides)
     varies = moments.variances > LEAST_VARIANCE
     z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, LEAST_VARIANCE))
-    prior = prior_of(moments.x_orders, moments.y_orders, sides.bends_both)
+    prior = prior_of(moments.x_orders, moments.y_orders, sides.both_nonlinear)
     logs = prior.log_factors(np.square(z).reshape(-1, 1))[:, 0]
     is_linear = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
     return Observed(moments, z, prior, logs, is_linear)

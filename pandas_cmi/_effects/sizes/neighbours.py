@@ -153,7 +153,8 @@ def _strata(pair: Pair, sides: Sides) -> np.ndarray:
 def _is_held_fixed(pair: Pair, sides: Sides) -> np.ndarray:
     """Rows that have enough equals in all of ``given`` to find their neighbours among those.
 
-    A tied number cuts the rows into cells in which every ball would be too wide to see a bend.
+    A tied number cuts the rows into cells in which every ball would be too wide to see a nonlinear
+    term.
     """
     layout, cells = sides.layout, pair.given.cells
     if not pair.given.numeric:

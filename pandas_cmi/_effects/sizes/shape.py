@@ -13,7 +13,7 @@ from ..._multiscale.sides import Sides
 from .interval import Interval
 from .moments import Observed
 
-_CLEAR = 3.0  # a log Bayes factor, past which a bend or a change counts double beside a linear term
+_CLEAR = 3.0  # a log Bayes factor, past which a nonlinear term or a change counts double beside a linear term
 _PLAINLY = 0.15  # a share of the variance, past which a shape stands whatever else there is
 _PATTERN = 3.0  # times the best plain shape's evidence
 _MOSTLY_STRAIGHT = 0.5  # of the variance among ordered levels
@@ -27,7 +27,7 @@ class Shape(NamedTuple):
 def shape_of(pair: Pair, sides: Sides, observed: Observed, correlation: Interval) -> Shape:
     moments, squares = observed.moments, observed.z**2
     is_turned = pair.is_swapped != sides.is_turned
-    words = _words(moments.x_orders, moments.y_orders, sides.bends_both, is_turned)
+    words = _words(moments.x_orders, moments.y_orders, sides.both_nonlinear, is_turned)
     best: dict[str, tuple[float, np.ndarray]] = {}
     for i, (log, word) in enumerate(zip(observed.log_factors.tolist(), words, strict=True)):
         log *= 2 if word in ("bends", "varies with") and log > _CLEAR else 1
@@ -74,7 +74,7 @@ def _evidence_of_means(sides: Sides) -> float:
 
 @functools.lru_cache(maxsize=256)
 def _words(
-    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool, is_turned: bool
+    x_orders: tuple[int, ...], y_orders: tuple[int, ...], both_nonlinear: bool, is_turned: bool
 ) -> list[str]:
     """For each alternative, the first word that fits all of its moments."""
     across, down = np.meshgrid(x_orders, y_orders)
@@ -86,5 +86,5 @@ def _words(
         "varies with": down == VARYING,
         "pattern": (x > 1) | (y > 1),
     }
-    masks = prior_of(x_orders, y_orders, bends_both).masks
+    masks = prior_of(x_orders, y_orders, both_nonlinear).masks
     return [min(kinds, key=lambda word: (mask & ~kinds[word].ravel()).any()) for mask in masks]

@@ -8,7 +8,7 @@ from .batches import Batch
 _SKEWED = 1.0  # in both sides, or else a sum is near enough to normal
 
 
-def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, bends_both: bool) -> np.ndarray:
+def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, both_nonlinear: bool) -> np.ndarray:
     """Bayes factors as in the default test's moments, for each column of x and of y."""
     (x_columns, x_functions, n), (y_columns, y_functions, _) = x.functions.shape, y.functions.shape
     z = np.zeros((x_columns, y_columns, y_functions + len(modifiers), x_functions), np.float32)
@@ -32,7 +32,7 @@ def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, bends_both: bool) -> 
         skews = np.abs(skews[:, :, :1])  # a modifier may turn a coincidence either way
         first = np.s_[:, :, y_functions:, : x.skews.shape[1]]
         squares[first] = skew_corrected_squares(np.abs(z[first]), skews)
-    prior = prior_of(x.orders, y.orders + (VARYING,) * len(modifiers), bends_both)
+    prior = prior_of(x.orders, y.orders + (VARYING,) * len(modifiers), both_nonlinear)
     scores = prior.score(squares.reshape(x_columns * y_columns, -1).T)
     return (scores - np.float32(np.log(prior.weights.sum()))).reshape(x_columns, y_columns)
 

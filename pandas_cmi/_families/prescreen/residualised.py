@@ -24,7 +24,7 @@ class ColumnResiduals(NamedTuple):
 
     values: np.ndarray  # (targets, rows) float32, with 0 in a missing value
     is_present: np.ndarray | None  # None without missing values
-    own: np.ndarray | None  # a tied number's own places, of which its bends are taken
+    own: np.ndarray | None  # a tied number's own places, of which its nonlinear terms are taken
     squares: np.ndarray | None = None  # of the values, less what the other columns predict of them
 
 
@@ -69,7 +69,7 @@ def given_each_other(
     values = _less_the_others([column.values for column in residualised.values()], given)
     squares = [np.minimum(np.square(own[:1] / (own[0].std() + 1e-9)), _FAR**2) for own in values]
     squares = _less_the_others(squares, given)
-    # Bends of a column's own values would show what it shares with all the others.
+    # Nonlinear terms of a column's own values would show what it shares with all the others.
     return {
         position: ColumnResiduals(values[i], column.is_present, None, squares[i][0])
         for i, (position, column) in enumerate(residualised.items())

@@ -26,7 +26,7 @@ _CELLS_PER_CHUNK = 4096  # the features of a prediction stay in the cache
 
 # Penalties are in rows: the number whose evidence a feature's prior is worth.
 _LINEAR_PENALTY = 2.0  # for each numeric column, since the linear terms share a unit of variance
-_CURVE_PENALTY = 25.0  # bends are presumed smaller than linear terms
+_CURVE_PENALTY = 25.0  # nonlinear terms are presumed smaller than linear terms
 _BOX_PENALTY = 1.0  # a box has already passed a test
 _RADIAL_PENALTY = 10.0
 _SPREAD_PENALTY = 40.0  # most columns have an even spread

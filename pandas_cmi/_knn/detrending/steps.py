@@ -20,7 +20,7 @@ _SWEEPS = 4  # one more than the faces, for boxes that earlier ones have unmaske
 _LEAST_CELLS = 5  # on either side of a cut
 _LEAST_SHARE = 0.005  # of the residual sum of squares
 _LEAST_NOVELTY = 0.5  # in rows: a box that the fit already holds must not divide by 0
-_GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])  # closer where it bends
+_GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])  # closer where it nonlinear terms
 
 
 def indicators(boxes: Sequence[Box], points: Cells) -> list[np.ndarray]:

@@ -29,7 +29,7 @@ from .design import Design, Fitted
 LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
 ENOUGH_GROUPS = 20
 _GROUPS_PER_PARAMETER, _GROUPS_FOR_AN_OPTION = 2, 4
-_GROUPS_FOR_A_BEND = 40
+_GROUPS_FOR_NONLINEAR = 40
 _BALANCED = 1e-4  # group means that differ by less, as in a designed study, differ by rounding
 NUMBERED_AFRESH = "if units are numbered afresh in each stratum of a survey, pass strata= too"
 
@@ -112,7 +112,7 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     given = pair.given
 
     def without_own_slopes(fit: Fit) -> Fit:
-        # Bends are functions of a row's own value, so its group's level stays in.
+        # Nonlinear terms are functions of a row's own value, so its group's level stays in.
         if fit.own is None or given.holds_groups:
             return fit
         slopes = fit.own - group_means(fit.own, groups.codes)[groups.codes]
@@ -130,7 +130,7 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     random = np.random.default_rng(pair.seed)
     x, y = (expanded(side, layout, random) for side in fitted)
     # Unrelated series that each wander from their start have spreads that grow together.
-    return Sides(x, y, layout, given, pair.seed, dof, bends_both=False)
+    return Sides(x, y, layout, given, pair.seed, dof, both_nonlinear=False)
 
 
 def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
@@ -150,7 +150,7 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
         residuals = refit.residuals(layout.centred(residuals)).astype(float)
         if residuals.std() < _BALANCED:
             return None
-        if side.column.is_numeric and count >= _GROUPS_FOR_A_BEND:
+        if side.column.is_numeric and count >= _GROUPS_FOR_NONLINEAR:
             return from_numbers("", residuals[:, 0]), Fit.plain(residuals)
         # Expanded as a category, it has only its linear terms.
         return CompleteColumn("", np.zeros(count, np.int32), None), Fit.plain(residuals)
@@ -162,7 +162,7 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     dof = DegreesOfFreedom(count, max(parameters, refit.parameters + 1))
     random = np.random.default_rng(pair.seed)
     x, y = (expanded(side, layout, random, refit)._replace(bins=[]) for side in fitted)
-    return Sides(x, y, layout, ConditioningSet([], count), pair.seed, dof, bends_both=False)
+    return Sides(x, y, layout, ConditioningSet([], count), pair.seed, dof, both_nonlinear=False)
 
 
 def _too_few_to_compare(pair: Pair, groups: CompleteColumn) -> list[Note]:
@@ -198,7 +198,7 @@ def _features_of_groups(
             classes = column.dealt(count)
             own = [classes == i for i in range(1, classes.max() + 1)]
         (required if column.is_function_of(groups) else optional).extend(own)
-    if count >= _GROUPS_FOR_A_BEND:  # a small group's mean is noisier, in x and y alike
+    if count >= _GROUPS_FOR_NONLINEAR:  # a small group's mean is noisier, in x and y alike
         required.append(1 / groups.counts[groups.codes])
         required += [fit.fitted[:, 0] for fit in pair.fits()]
 

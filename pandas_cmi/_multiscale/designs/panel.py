@@ -121,11 +121,13 @@ def _along_series(pair: Pair) -> Sides:
     x, y = functions
     # A series has a spread of its own too.
     assert pair.given.groups is not None
-    bends = less_later(y.values, pair.given.groups.codes[layout.rows]).astype(np.float32)
-    y = y._replace(values=np.where(np.greater(y.orders, 1), bends, y.values), bins=[], levels=None)
+    nonlinear = less_later(y.values, pair.given.groups.codes[layout.rows]).astype(np.float32)
+    y = y._replace(
+        values=np.where(np.greater(y.orders, 1), nonlinear, y.values), bins=[], levels=None
+    )
     dof = DegreesOfFreedom(layout.n, deviations.refits[0].parameters)
     return Sides(
-        x, y, layout, pair.given, pair.seed, dof, bends_both=False, is_turned=pair.is_swapped
+        x, y, layout, pair.given, pair.seed, dof, both_nonlinear=False, is_turned=pair.is_swapped
     )
 
 

@@ -82,7 +82,7 @@ def _weighted_sides(pair: Pair, units: Units) -> Sides:
     fits = [[(c.response, c.fit.held_out()) for c in side] for side in pair.sides]
     x, y = (expanded(side, layout, random) for side in fits)
     x, y = (side._replace(bins=[], levels=None) for side in (x, y))
-    return Sides(x, y, layout, given, pair.seed, _dof(pair, layout), bends_both=False)
+    return Sides(x, y, layout, given, pair.seed, _dof(pair, layout), both_nonlinear=False)
 
 
 def _dof(pair: Pair, layout: Layout) -> DegreesOfFreedom:

@@ -3,7 +3,7 @@
 The moment of orders (i, j) is the sum over the rows of f_i(x) g_j(y). For orthonormal functions and
 a weak link, CMI is about half the sum of all squared moments, over n². The broad scale takes the
 first few; (1, 1) is the generalised covariance measure. The fine scale takes all, for links that
-bend often.
+turn often.
 
 References
 ----------
@@ -29,7 +29,8 @@ from ..sides import Sides
 
 VARYING = 0  # the order of y's first function times a given column or level
 # Prior odds for a pair of orders, either way round. A linear term takes about half of the level, so
-# that the test is nearly as keen on it as a t-test; bends and changes of spread come next.
+# that the test is nearly as keen on it as a t-test; nonlinear terms and changes of spread come
+# next.
 BROAD = {
     (1, 1): 1.0,
     (1, VARYING): 0.15,
@@ -81,7 +82,7 @@ class MomentScale(NamedTuple):
 
 def scales(sides: Sides) -> Iterator[MomentScale]:
     found = moments_of(sides)
-    used, places, prior = _in_use(found.x_orders, found.y_orders, sides.bends_both)
+    used, places, prior = _in_use(found.x_orders, found.y_orders, sides.both_nonlinear)
     if not len(used):
         return
     x, y = simd.padded(found.x, np.float32), simd.padded(found.y, np.float32, moments.STRIDE)
@@ -97,14 +98,14 @@ def moments_of(sides: Sides) -> Moments:
 
 
 @functools.lru_cache(maxsize=256)
-def prior_of(x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool) -> Prior:
-    """Over the flattened moments. ``bends_both`` says if one may take a bend from each side."""
+def prior_of(x_orders: tuple[int, ...], y_orders: tuple[int, ...], both_nonlinear: bool) -> Prior:
+    """Over the flattened moments. ``both_nonlinear`` says if one may take a nonlinear term from each side."""
     x, y = (orders.ravel() for orders in np.meshgrid(x_orders, y_orders))
     found: list[tuple[np.ndarray, float]] = []
 
     def both_ways(weights: dict[tuple[int, int], float]) -> Iterator[tuple[int, int, float]]:
         for (low, high), weight in weights.items():
-            if low == 1 or bends_both:
+            if low == 1 or both_nonlinear:
                 yield from ((*orders, weight) for orders in sorted({(low, high), (high, low)}))
 
     for x_order, y_order, weight in both_ways(BROAD):
@@ -132,10 +133,10 @@ def _whole_and_parts(mask: np.ndarray, weight: float, of_x: int) -> list[tuple[n
 
 @functools.lru_cache(maxsize=256)
 def _in_use(
-    x_orders: tuple[int, ...], y_orders: tuple[int, ...], bends_both: bool
+    x_orders: tuple[int, ...], y_orders: tuple[int, ...], both_nonlinear: bool
 ) -> tuple[np.ndarray, np.ndarray, Prior]:
     """The moments that some alternative has; each one's place among those, or -1; their prior."""
-    prior = prior_of(x_orders, y_orders, bends_both)
+    prior = prior_of(x_orders, y_orders, both_nonlinear)
     is_used = prior.masks.any(axis=0)
     places = np.where(is_used, np.cumsum(is_used) - 1, -1).reshape(len(y_orders), len(x_orders))
     return (

@@ -12,7 +12,10 @@ MOST_DENSE_LEVELS = 64  # a column with more has its effects solved for without 
 _MOST_INDICATORS = 256  # of all columns together
 _OUTLYING, _MOST_OUTLYING = 20, 0.05  # times as far as the next value; and their share at most
 _HUGE = 1e300
-_BEND, _REACH = 4, 0.55  # bumps along an index lie closest in its middle, and span its tails
+_INDEX_SQUEEZE, _REACH = (
+    4,
+    0.55,
+)  # bumps along an index lie closest in its middle, and span its tails
 _FARTHEST = 100  # squared widths; past that, a bump would be subnormal, which is very slow
 
 
@@ -113,12 +116,14 @@ def slope_along_index(index: np.ndarray, features: np.ndarray, heights: np.ndarr
     count, bumps = len(features) - 1, features[:-1]
     by_place = (heights[:-1] * np.arange(count)) @ bumps
     by_place -= _places(index, count) * (heights[:-1] @ bumps)
-    squares = _BEND + index * index
-    return heights[-1] + by_place * (count - 1) * _REACH * _BEND / (squares * np.sqrt(squares))
+    squares = _INDEX_SQUEEZE + index * index
+    return heights[-1] + by_place * (count - 1) * _REACH * _INDEX_SQUEEZE / (
+        squares * np.sqrt(squares)
+    )
 
 
 def _places(index: np.ndarray, count: int) -> np.ndarray:
-    return (count - 1) * (0.5 + _REACH * index / np.sqrt(_BEND + index * index))
+    return (count - 1) * (0.5 + _REACH * index / np.sqrt(_INDEX_SQUEEZE + index * index))
 
 
 def _bumps(places: np.ndarray, out: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ _FIRST_PENALTIES: dict[Hashable, float] = {
     "levels": 4.0,
     "products": 100.0,
 }
-_FIRST_PENALTY = 25.0  # of any other family: bends are presumed smaller than linear terms
+_FIRST_PENALTY = 25.0  # of any other family: nonlinear terms are presumed smaller than linear terms
 _LEAST_PENALTY = 1e-9  # of a feature's sum of squares: keeps collinear features solvable
 PENALTY_RANGE = 1e-6, 1e8  # from free to gone
 _STEPS = 3
