@@ -236,7 +236,7 @@ def _table(orders: tuple[int, ...]) -> np.ndarray:
     scores = special.ndtri(places)
     powers = scores.clip(-_FARTHEST, _FARTHEST)[:, None] ** np.arange(5)
     powers[:, 1] = scores
-    waves = np.cos(np.pi * np.outer(places, np.arange(3, MAX_ORDER + 1)))
+    cosines = np.cos(np.pi * np.outer(places, np.arange(3, MAX_ORDER + 1)))
     hermite = np.linalg.qr(powers)[0][:, 3:] * _TABLE_STEPS**0.5
-    functions = np.column_stack([powers[:, 1:3], waves, hermite])
+    functions = np.column_stack([powers[:, 1:3], cosines, hermite])
     return np.ascontiguousarray(functions[:, np.subtract(orders, 1)], np.float32)

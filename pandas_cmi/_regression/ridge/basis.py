@@ -1,6 +1,6 @@
 """The features of one ``given``, with their Gram matrix. All columns that are fitted share them.
 
-They are a constant, linear terms and cosine waves along each number, the levels of each category,
+They are a constant, linear terms and cosines along each number, the levels of each category,
 and the products of two numbers. One factor is *absorbed*: its levels, however many, are solved for
 together with the features.
 """
@@ -27,8 +27,8 @@ FOLDS = 4
 ROWS_PER_ROOT, ROWS_PER_ROOT_IN_SELECTION = 100, 40
 _MIN_SAMPLE, _MOST_ROWS = 5000, 100_000
 _ROWS_OF_A_VALUE, _ROWS_OF_A_TAIL = 30, 150  # these are always in the sample
-_MOST_WAVES, _WAVES_IN_ALL = 6, 60
-_USUAL_WAVE = 3  # the frequency that has a height of 1; faster waves are presumed smaller
+_MOST_COSINES, _COSINES_IN_ALL = 6, 60
+_USUAL_FREQUENCY = 3  # the frequency that has a height of 1; faster cosines are presumed smaller
 _MOST_PRODUCTS = 36  # among more pairs, the search for terms finds those that matter
 
 
@@ -126,9 +126,11 @@ class Basis(Keeps):
         for i in categories:
             yield Term(functools.partial(_levels, i), "levels")
         for i in numbers:
-            count = min(_MOST_WAVES, _WAVES_IN_ALL // len(numbers), len(self.columns[i].counts) - 2)
+            count = min(
+                _MOST_COSINES, _COSINES_IN_ALL // len(numbers), len(self.columns[i].counts) - 2
+            )
             if count > 0:
-                yield Term(functools.partial(_waves, i, count), "curves")
+                yield Term(functools.partial(_cosine_basis, i, count), "curves")
         pairs = list(itertools.combinations(numbers, 2))
         if len(pairs) <= _MOST_PRODUCTS:
             for i, j in pairs:
@@ -173,10 +175,10 @@ def _levels(i: int, rows: Inputs) -> np.ndarray:
     return rows.contrasts(i)
 
 
-def _waves(i: int, count: int, rows: Inputs) -> np.ndarray:
+def _cosine_basis(i: int, count: int, rows: Inputs) -> np.ndarray:
     """cos(k pi place) from k = 2, as Chebyshev polynomials of the first, which is far cheaper."""
-    waves = chebvander(rows.cosines(i), count + 1).T
-    return waves[2:] * (_USUAL_WAVE / np.arange(2, count + 2)[:, None])
+    cosines = chebvander(rows.cosines(i), count + 1).T
+    return cosines[2:] * (_USUAL_FREQUENCY / np.arange(2, count + 2)[:, None])
 
 
 def _product(i: int, j: int, rows: Inputs) -> np.ndarray:

@@ -74,7 +74,7 @@ class Inputs:
         return _by_value(self.columns[i])[2]
 
     def cosines(self, i: int) -> np.ndarray:
-        """Half a wave along a number's places, for each row."""
+        """Half a period of a cosine along a number's places, for each row."""
         cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.places(i)))
         return cosines.take(self.codes[i]).astype(float)
 
