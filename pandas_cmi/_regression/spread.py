@@ -15,7 +15,7 @@ from .ridge.model import Model
 from .ridge.smoother import Penalties, Smoother, tuned
 
 _ADDITIVE = "constant", "linear", "levels", "curves"
-_PENALTY, _BUMPS = 40.0, 6  # most columns have an even spread
+_PENALTY, _RADIAL_FUNCTIONS = 40.0, 6  # most columns have an even spread
 _SIZE_OFFSET = 0.3  # of the mean size, lest residuals near 0 rule a logarithm
 _LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
 _MAX_LOG_SPREAD = 5
@@ -53,5 +53,5 @@ def _model(basis: Basis, mean: np.ndarray) -> Model:
         return Model.of(basis).only(np.array([term.family in _ADDITIVE for term in basis.terms]))
 
     linear_term = Term(lambda some: mean[None, some.rows], "mean")
-    curve = Term(lambda some: along_index(mean[some.rows], _BUMPS), "mean's curve")
+    curve = Term(lambda some: along_index(mean[some.rows], _RADIAL_FUNCTIONS), "mean's curve")
     return basis.once("additive", additive).extended([linear_term, curve])

@@ -21,8 +21,10 @@ _MAX_DIMS_FOR_NEIGHBOURS = 6  # in more, the nearest cells are not near
 _MAX_CENTRES = 64  # the cost of a fit grows with the square of its features
 _CENTRES_PER_INPUT = 16
 _APART = 100  # farther than any two normal scores, so that strata never mix
-_BUMP_REACH = 0.3  # in deviations, for each bump: five of them span 1.8 either way
-_BUMP_SHARPNESS = 0.8  # neighbouring bumps overlap by about half
+_RADIAL_REACH = (
+    0.3  # in deviations, for each radial basis function: five of them span 1.8 either way
+)
+_RADIAL_SHARPNESS = 0.8  # neighbouring radial basis functions overlap by about half
 
 
 class Cells(NamedTuple):
@@ -118,7 +120,7 @@ def feature_groups(points: Cells) -> list[np.ndarray]:
     dims, pairs = len(scores), len(scores) * (len(scores) - 1) // 2
     groups = [*scores, *points.values.T[:, :, None]]
     if 5 * dims <= _MAX_FAMILY:
-        groups += list(bumps(scores, 5))
+        groups += list(radial_basis(scores, 5))
     elif dims <= _MAX_FAMILY:
         groups += list(scores**2)
     products = [a * b for a, b in itertools.combinations(scores, 2)] if pairs <= _MAX_FAMILY else []
@@ -126,7 +128,9 @@ def feature_groups(points: Cells) -> list[np.ndarray]:
     if 0 < len(levels) * dims <= 2 * _MAX_FAMILY:
         groups += [points.levels * score for score in scores]
     if 0 < len(levels) * (3 * dims + pairs) <= _MAX_FAMILY:
-        groups += [level * curve for curve in [*bumps(scores, 3), *products] for level in levels]
+        groups += [
+            level * curve for curve in [*radial_basis(scores, 3), *products] for level in levels
+        ]
     return groups
 
 
@@ -135,10 +139,10 @@ def side_by_side(groups: list[np.ndarray]) -> np.ndarray:
     return np.concatenate([group.T for group in groups]).T
 
 
-def bumps(scores: np.ndarray, count: int) -> np.ndarray:
-    """Gaussian bumps, evenly spread over the range of a standard normal variable."""
-    middles = (np.arange(count)[:, None] * 2 / (count - 1) - 1) * _BUMP_REACH * (count + 1)
-    return np.exp(-_BUMP_SHARPNESS * (scores.swapaxes(-1, -2) - middles) ** 2).swapaxes(-1, -2)
+def radial_basis(scores: np.ndarray, count: int) -> np.ndarray:
+    """Gaussian radial functions, evenly spread over the range of a standard normal variable."""
+    middles = (np.arange(count)[:, None] * 2 / (count - 1) - 1) * _RADIAL_REACH * (count + 1)
+    return np.exp(-_RADIAL_SHARPNESS * (scores.swapaxes(-1, -2) - middles) ** 2).swapaxes(-1, -2)
 
 
 def _indicators(columns: list[CompleteColumn], member: np.ndarray) -> np.ndarray:

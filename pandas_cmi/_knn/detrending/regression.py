@@ -12,7 +12,7 @@ from scipy.linalg.blas import dtrmm
 
 from ..._common.workers import spans
 from . import steps
-from .dictionary import Cells, Dictionary, bumps, feature_groups, side_by_side
+from .dictionary import Cells, Dictionary, feature_groups, radial_basis, side_by_side
 from .radial import MAX_DIRECTIONS, Radial
 from .ridge import Evidence, Ridge, fit_ridge
 
@@ -175,7 +175,7 @@ def fit_spread(dictionary: Dictionary, fitted: np.ndarray, log_sizes: np.ndarray
     def groups_at(cells: np.ndarray | slice) -> list[np.ndarray]:
         scores, values, levels = dictionary.points.take(cells)
         groups = [scores, np.exp(-0.5 * scores**2), values - scores]
-        groups += [mean[cells], bumps(mean[cells], 5)]
+        groups += [mean[cells], radial_basis(mean[cells], 5)]
         if 0 < levels.shape[1] * scores.shape[1] <= _MAX_SPREAD_SLOPES:
             groups.append(side_by_side([level[:, None] * scores for level in levels.T]))
         return groups

@@ -15,8 +15,10 @@ _HUGE = 1e300
 _INDEX_SQUEEZE, _REACH = (
     4,
     0.55,
-)  # bumps along an index lie closest in its middle, and span its tails
-_FARTHEST = 100  # squared widths; past that, a bump would be subnormal, which is very slow
+)  # radial basis functions along an index lie closest in its middle, and span its tails
+_FARTHEST = (
+    100  # squared widths; past that, a radial basis function would be subnormal, which is very slow
+)
 
 
 class Inputs:
@@ -78,9 +80,11 @@ class Inputs:
         cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.places(i)))
         return cosines.take(self.codes[i]).astype(float)
 
-    def bumps(self, i: int, count: int) -> np.ndarray:
+    def radial_basis(self, i: int, count: int) -> np.ndarray:
         """So many along a number's places."""
-        return _bumps((count - 1) * self.places(i).take(self.codes[i]), np.empty((count, self.n)))
+        return _gaussians(
+            (count - 1) * self.places(i).take(self.codes[i]), np.empty((count, self.n))
+        )
 
     def bins(self, i: int, count: int | None) -> np.ndarray:
         """Codes that cut a number into so many bins of its places; or else its very values."""
@@ -104,18 +108,18 @@ class Proposal(NamedTuple):
 
 
 def along_index(index: np.ndarray, count: int) -> np.ndarray:
-    """The features of a curve along an index of unit variance: so many bumps, and then a linear term."""
+    """The features of a curve along an index of unit variance: so many radial basis functions, and then a linear term."""
     features = np.empty((count + 1, len(index)))
-    _bumps(_places(index, count), features[:count])
+    _gaussians(_places(index, count), features[:count])
     features[count] = index
     return features
 
 
 def slope_along_index(index: np.ndarray, features: np.ndarray, heights: np.ndarray) -> np.ndarray:
     """The derivative of ``heights @ features`` by the index."""
-    count, bumps = len(features) - 1, features[:-1]
-    by_place = (heights[:-1] * np.arange(count)) @ bumps
-    by_place -= _places(index, count) * (heights[:-1] @ bumps)
+    count, radial_basis = len(features) - 1, features[:-1]
+    by_place = (heights[:-1] * np.arange(count)) @ radial_basis
+    by_place -= _places(index, count) * (heights[:-1] @ radial_basis)
     squares = _INDEX_SQUEEZE + index * index
     return heights[-1] + by_place * (count - 1) * _REACH * _INDEX_SQUEEZE / (
         squares * np.sqrt(squares)
@@ -126,7 +130,7 @@ def _places(index: np.ndarray, count: int) -> np.ndarray:
     return (count - 1) * (0.5 + _REACH * index / np.sqrt(_INDEX_SQUEEZE + index * index))
 
 
-def _bumps(places: np.ndarray, out: np.ndarray) -> np.ndarray:
+def _gaussians(places: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Fill ``out[k]`` with the Gaussian exp(-(place - k)² / 2)."""
     np.subtract(places, np.arange(len(out))[:, None], out=out)
     np.minimum(np.square(out, out=out), _FARTHEST, out=out)

@@ -21,7 +21,7 @@ from ..ridge.basis import Basis
 from ..ridge.inputs import Inputs, Proposal, Term, along_index, slope_along_index
 from ..ridge.solution import Solution
 
-_BUMPS, _STEPS = 9, 3
+_RADIAL_FUNCTIONS, _STEPS = 9, 3
 _PENALTY, _CURVE_PENALTY = 5.0, 0.1  # in rows
 _PROMISING = 0.1  # for each weight: the log Bayes factor past which a start is pursued
 
@@ -96,14 +96,14 @@ def _pursued(
 ) -> np.ndarray:
     """The weights after some Gauss-Newton steps for target = curve(weights @ linear terms)."""
     jacobian, index = (
-        np.empty((len(linear_features) + _BUMPS + 1, len(target))),
+        np.empty((len(linear_features) + _RADIAL_FUNCTIONS + 1, len(target))),
         weights @ linear_features,
     )
     for _ in range(_STEPS):
-        bumps = along_index(index, _BUMPS)
-        curve = np.multiply(bumps, roots, out=jacobian[len(linear_features) :])
+        radial_basis = along_index(index, _RADIAL_FUNCTIONS)
+        curve = np.multiply(radial_basis, roots, out=jacobian[len(linear_features) :])
         heights = _regressed(curve, target, _CURVE_PENALTY)
-        slope = slope_along_index(index, bumps, heights)
+        slope = slope_along_index(index, radial_basis, heights)
         np.multiply(linear_features, slope * roots, out=jacobian[: len(linear_features)])
         change = _regressed(jacobian, target - heights @ curve, _PENALTY)
         weights = weights + change[: len(linear_features)]
@@ -132,4 +132,4 @@ def _index(weights: np.ndarray, middle: np.ndarray, rows: Inputs) -> np.ndarray:
 
 
 def _curve(weights: np.ndarray, middle: np.ndarray, rows: Inputs) -> np.ndarray:
-    return along_index(_index(weights, middle, rows), _BUMPS)
+    return along_index(_index(weights, middle, rows), _RADIAL_FUNCTIONS)

@@ -43,10 +43,12 @@ class CrossTable(NamedTuple):
     slope: int | None  # the number along which each cell has a slope; None for intercepts
 
     def features(self, rows: Inputs) -> np.ndarray:
-        """The products of each column's pieces, in which smooth bumps take the place of bins."""
+        """The products of each column's pieces, in which smooth radial basis functions take the place of bins."""
         found = np.ones((1, rows.n)) if self.slope is None else rows.scores[self.slope, None]
         for column, bins in self.cuts:
-            pieces = rows.indicators(column) if bins is None else rows.bumps(column, bins + 1)
+            pieces = (
+                rows.indicators(column) if bins is None else rows.radial_basis(column, bins + 1)
+            )
             found = (found[:, None] * pieces).reshape(-1, rows.n)
         return found
 
