@@ -27,7 +27,7 @@ _CELLS_PER_CHUNK = 4096  # the features of a prediction stay in the cache
 # Penalties are in rows: the number whose evidence a feature's prior is worth.
 _LINEAR_PENALTY = 2.0  # for each numeric column, since the linear terms share a unit of variance
 _CURVE_PENALTY = 25.0  # nonlinear terms are presumed smaller than linear terms
-_BOX_PENALTY = 1.0  # a box has already passed a test
+_RULE_PENALTY = 1.0  # a rule has already passed a test
 _RADIAL_PENALTY = 10.0
 _SPREAD_PENALTY = 40.0  # most columns have an even spread
 _ANOTHER_CHANCE, _ANOTHER_CHANCE_IF_RETUNED = 1e4, 50  # caps between rounds
@@ -76,10 +76,10 @@ def fit_mean(dictionary: Dictionary, targets: np.ndarray, is_continuous: bool = 
             model, detail = rival, finer
     whitened = model.whitened()
     if detail or not dictionary.is_easy:
-        boxes = steps.find_boxes(dictionary, whitened, model.residuals, model.ridge.noise)
-        if boxes:
+        rules = steps.find_rules(dictionary, whitened, model.residuals, model.ridge.noise)
+        if rules:
             rivals = (
-                _radial_model(dictionary, means, evidence, d, boxes) for d in sorted({0, detail})
+                _radial_model(dictionary, means, evidence, d, rules) for d in sorted({0, detail})
             )
             model = min(model, *rivals, key=lambda candidate: candidate.ridge.error)
             whitened = model.whitened()
@@ -128,13 +128,13 @@ def _radial_model(
     means: np.ndarray,
     known: Evidence,
     detail: int = 0,
-    boxes: Sequence[steps.Box] = (),
+    rules: Sequence[steps.Rule] = (),
 ) -> _Attempt:
-    """The dictionary, any boxes, and radial features that are retuned after each round."""
+    """The dictionary, any rules, and radial features that are retuned after each round."""
     inputs, radial = dictionary.trained_on.stacked(), Radial.untuned(dictionary, detail)
-    thresholds = steps.indicators(boxes, dictionary.trained_on)
-    fixed_sizes = dictionary.group_sizes + [1] * len(boxes)
-    penalties = np.concatenate([_first_penalties(dictionary), [_BOX_PENALTY] * len(boxes)])
+    thresholds = steps.indicators(rules, dictionary.trained_on)
+    fixed_sizes = dictionary.group_sizes + [1] * len(rules)
+    penalties = np.concatenate([_first_penalties(dictionary), [_RULE_PENALTY] * len(rules)])
     penalties = np.concatenate([penalties, [_RADIAL_PENALTY] * (1 + MAX_DIRECTIONS)])
     for rounds_left in reversed(range(_ROUNDS)):
         tuned = radial.features(inputs)
@@ -161,7 +161,7 @@ def _radial_model(
     centred = [dictionary.features, features]
 
     def groups_at(points: Cells) -> list[np.ndarray]:
-        extra = [*steps.indicators(boxes, points), radial.features(points.stacked())]
+        extra = [*steps.indicators(rules, points), radial.features(points.stacked())]
         return feature_groups(points) + extra
 
     residuals = means - _product(centred, ridge)

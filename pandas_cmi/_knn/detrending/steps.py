@@ -1,7 +1,7 @@
 """Thresholds in ``given``, at which a column jumps and a smooth fit cannot follow.
 
-Boxes are added one by one, each for what it explains beyond the smooth fit. Where
-nothing jumps, one scan finds that out and no box is added.
+Rules are added one by one, each for what it explains beyond the smooth fit. Where
+nothing jumps, one scan finds that out and no rule is added.
 """
 
 from collections.abc import Sequence
@@ -10,27 +10,27 @@ import numpy as np
 
 from .dictionary import Cells, Dictionary
 
-Face = tuple[int, float, bool]  # an input, a threshold, and whether the box lies above it
-Box = frozenset[Face]
+Condition = tuple[int, float, bool]  # an input, a threshold, and whether the rule lies above it
+Rule = frozenset[Condition]
 
-_MAX_DIMS = 16  # each numeric column is scanned for each box
-_MAX_BOXES = 16
-_MAX_FACES = 3  # a box is an interaction of so many columns
-_SWEEPS = 4  # one more than the faces, for boxes that earlier ones have unmasked
+_MAX_DIMS = 16  # each numeric column is scanned for each rule
+_MAX_RULES = 16
+_MAX_SPLITS = 3  # a rule is an interaction of so many columns
+_SWEEPS = 4  # one more than the splits, for rules that earlier ones have unmasked
 _LEAST_CELLS = 5  # on either side of a cut
 _LEAST_SHARE = 0.005  # of the residual sum of squares
-_LEAST_NOVELTY = 0.5  # in rows: a box that the fit already holds must not divide by 0
+_LEAST_NOVELTY = 0.5  # in rows: a rule that the fit already holds must not divide by 0
 _GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])  # closer where it nonlinear terms
 
 
-def indicators(boxes: Sequence[Box], points: Cells) -> list[np.ndarray]:
-    inputs = _inputs(points) if boxes else np.empty(0)
-    return [_inside(box, inputs)[:, None].astype(float) for box in boxes]
+def indicators(rules: Sequence[Rule], points: Cells) -> list[np.ndarray]:
+    inputs = _inputs(points) if rules else np.empty(0)
+    return [_inside(rule, inputs)[:, None].astype(float) for rule in rules]
 
 
-def find_boxes(
+def find_rules(
     dictionary: Dictionary, whitened: np.ndarray, residuals: np.ndarray, noise: float
-) -> list[Box]:
+) -> list[Rule]:
     """``whitened.T @ whitened`` is the smooth fit's hat matrix, ``noise`` its error variance."""
     if dictionary.dims > _MAX_DIMS:
         return []
@@ -38,26 +38,26 @@ def find_boxes(
     n, targets = residuals.shape
     by_chance = 2 * np.log(n * dictionary.dims) + 2 * targets
     worthwhile = noise * max(by_chance / targets, _LEAST_SHARE * n)
-    boxes: list[Box] = []
-    parents: set[Box] = {frozenset()}
+    rules: list[Rule] = []
+    parents: set[Rule] = {frozenset()}
     for _ in range(_SWEEPS):
-        before = len(boxes)
-        offers = {box for parent in parents for box in search.best_cuts(parent, worthwhile / 2)}
-        while offers and len(boxes) < _MAX_BOXES:
+        before = len(rules)
+        offers = {rule for parent in parents for rule in search.best_cuts(parent, worthwhile / 2)}
+        while offers and len(rules) < _MAX_RULES:
             gains = search.gains(list(offers))
-            offers = {box for box, gain in gains.items() if gain > worthwhile}
+            offers = {rule for rule, gain in gains.items() if gain > worthwhile}
             if offers:
-                boxes.append(max(offers, key=gains.__getitem__))
-                search.accept(boxes[-1])
-        if len(boxes) in (before, _MAX_BOXES):
+                rules.append(max(offers, key=gains.__getitem__))
+                search.accept(rules[-1])
+        if len(rules) in (before, _MAX_RULES):
             break
-        for box in (box for box in boxes[before:] if len(box) < _MAX_FACES):
-            parents |= {box, *(box ^ {face, (*face[:2], not face[2])} for face in box)}
-    return boxes
+        for rule in (rule for rule in rules[before:] if len(rule) < _MAX_SPLITS):
+            parents |= {rule, *(rule ^ {split, (*split[:2], not split[2])} for split in rule)}
+    return rules
 
 
 class _Search:
-    """A box b gains (b' r)**2 / (b' (I - H) b), for residuals r and hat matrix H."""
+    """A rule b gains (b' r)**2 / (b' (I - H) b), for residuals r and hat matrix H."""
 
     def __init__(self, dictionary: Dictionary, whitened: np.ndarray, residuals: np.ndarray) -> None:
         self._dictionary, self._whitened, self._residuals = dictionary, [whitened], residuals
@@ -65,8 +65,8 @@ class _Search:
         self._order = self._inputs.argsort(axis=1)
         self._root_weights = np.sqrt(dictionary.sizes[dictionary.training])[:, None]
 
-    def best_cuts(self, parent: Box, least_gain: float) -> list[Box]:
-        """Each input's best cut of a box. Denominators are smooth, so a grid serves."""
+    def best_cuts(self, parent: Rule, least_gain: float) -> list[Rule]:
+        """Each input's best cut of a rule. Denominators are smooth, so a grid serves."""
         inside = _inside(parent, self._inputs)
         size = int(inside.sum())
         if size <= 2 * _LEAST_CELLS:
@@ -94,17 +94,17 @@ class _Search:
                 cuts.append(parent | {(i, float(values[i, places[gains.argmax()]]), True)})
         return cuts
 
-    def gains(self, boxes: list[Box]) -> dict[Box, float]:
-        inside = np.array([_inside(box, self._inputs) for box in boxes])
+    def gains(self, rules: list[Rule]) -> dict[Rule, float]:
+        inside = np.array([_inside(rule, self._inputs) for rule in rules])
         pulls = inside @ (self._root_weights * self._residuals)
         gains = (pulls**2).sum(axis=1) / np.maximum(self._novelty(inside), _LEAST_NOVELTY)
-        # Boxes that span the same space tie, and rounding must not choose between them.
-        faces = np.array([sum(1 + 0.1 * face[1] for face in box) for box in boxes])
-        gains *= 1 + 1e-5 * inside.mean(axis=1) - 1e-7 * faces
-        return dict(zip(boxes, gains, strict=True))
+        # Rules that span the same space tie, and rounding must not choose between them.
+        conditions = np.array([sum(1 + 0.1 * split[1] for split in rule) for rule in rules])
+        gains *= 1 + 1e-5 * inside.mean(axis=1) - 1e-7 * conditions
+        return dict(zip(rules, gains, strict=True))
 
-    def accept(self, box: Box) -> None:
-        feature = self._dictionary.centred(_inside(box, self._inputs)[:, None].astype(float))[:, 0]
+    def accept(self, rule: Rule) -> None:
+        feature = self._dictionary.centred(_inside(rule, self._inputs)[:, None].astype(float))[:, 0]
         new = feature - sum(part.T @ (part @ feature) for part in self._whitened)
         if feature @ new <= 0:  # the fit has used up the rows, so the search ends
             self._residuals = 0 * self._residuals
@@ -113,9 +113,9 @@ class _Search:
         self._residuals = self._residuals - np.outer(new, feature @ self._residuals) / scale**2
         self._whitened.append(new[None] / scale)
 
-    def _novelty(self, boxes: np.ndarray) -> np.ndarray:
+    def _novelty(self, rules: np.ndarray) -> np.ndarray:
         """For indicators, one a row, what the fit leaves of their sums of squares."""
-        centred = self._dictionary.centred(boxes.astype(float).T)
+        centred = self._dictionary.centred(rules.astype(float).T)
         explained = sum(((part @ centred) ** 2).sum(axis=0) for part in self._whitened)
         return np.einsum("ij,ij->j", centred, centred) - explained
 
@@ -124,8 +124,8 @@ def _inputs(points: Cells) -> np.ndarray:
     return np.vstack([points.scores.T, points.levels.T])
 
 
-def _inside(box: Box, inputs: np.ndarray) -> np.ndarray:
+def _inside(rule: Rule, inputs: np.ndarray) -> np.ndarray:
     inside = np.ones(inputs.shape[1], bool)
-    for i, threshold, above in box:
+    for i, threshold, above in rule:
         inside &= (inputs[i] > threshold) == above
     return inside

@@ -16,8 +16,8 @@ from ..ridge.inputs import Proposal, Term
 from ..ridge.model import Candidate
 from ..ridge.smoother import Smoother
 from ..ridge.solution import Solution
-from .boxes import box_proposals
 from .directions import direction_proposals
+from .rules import rule_proposals
 from .tables import TableProposer
 
 Proposer = Callable[[Solution, np.ndarray], Iterator[Proposal]]
@@ -61,7 +61,7 @@ def selected(
     if search is Search.NONE:
         return fit
     tables = TableProposer(basis, targets, by_values=search is Search.ALL)
-    everyone: list[Proposer] = [tables, box_proposals, direction_proposals]
+    everyone: list[Proposer] = [tables, rule_proposals, direction_proposals]
     proposers = everyone
     made: dict[Term, Candidate | Effects] = {}  # a refused term often comes again
     for turn in range(_MOST_ROUNDS):

@@ -16,50 +16,52 @@ from ..ridge.inputs import Inputs, Proposal, Term
 from ..ridge.model import Candidate
 from ..ridge.solution import Solution
 
-Face = tuple[int, float, bool]  # a coordinate, a threshold, and whether the box lies above it
-Box = tuple[Face, ...]
+Condition = tuple[int, float, bool]  # a coordinate, a threshold, and whether the box lies above it
+Rule = tuple[Condition, ...]
 
-_MOST_FACES = 3  # a box is an interaction of so many columns
+_MOST_SPLITS = 3  # a box is an interaction of so many columns
 _SWEEPS = 5  # the last ones move a face that the first have misplaced
 _BEST = 2  # splits that are tried of each box, and boxes that are proposed
 _WORTH_GROWING = 9.0  # a squared deviation that the best split of pure noise seldom has
 _LEAST_NOVELTY = 0.5  # in rows: a box that the fit already holds must not divide by 0
 
 
-def box_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
+def rule_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
     """Boxes grow face by face from the best so far, on the rows that ``chooses`` marks."""
     inputs, residuals = fit.basis.inputs, fit.residuals * chooses / math.sqrt(fit.noise)
     if not inputs.points.size:
         return
     # A smooth fit hides most of a jump, so the best splits of the targets themselves start too.
     firsts = _split(fit, [()], fit.rest, chooses)
-    parents: list[Box] = [(), *firsts, *(_flipped(box, 0) for box in firsts)]
-    gains: dict[Box, float] = {}
+    parents: list[Rule] = [(), *firsts, *(_flipped(rule, 0) for rule in firsts)]
+    gains: dict[Rule, float] = {}
     left = fit.smoother.residuals(residuals)  # as good as taking the fit out of every box
     for _ in range(_SWEEPS):
-        boxes = firsts + _split(fit, parents, residuals, chooses)
-        if not (boxes := [box for box in dict.fromkeys(boxes) if box not in gains]):
+        rules = firsts + _split(fit, parents, residuals, chooses)
+        if not (rules := [rule for rule in dict.fromkeys(rules) if rule not in gains]):
             break
-        block = Candidate(fit.basis.weighted(_indicators(boxes, inputs)), fit.model.absorbed)
+        block = Candidate(fit.basis.weighted(_indicators(rules, inputs)), fit.model.absorbed)
         novelty = np.maximum(fit.smoother.novelty(block).diagonal(), _LEAST_NOVELTY)
         found = np.square(products(left, block.features)).sum(axis=0) / novelty - len(residuals)
         record = max(gains.values(), default=0)
         # Boxes that hold the same rows tie, and rounding must not choose between them.
-        gains |= zip(boxes, (found - 1e-3 * np.array([*map(len, boxes)])).round(6), strict=True)
-        box = max(gains, key=gains.__getitem__)
-        if gains[box] <= max(record, _WORTH_GROWING):
+        gains |= zip(rules, (found - 1e-3 * np.array([*map(len, rules)])).round(6), strict=True)
+        rule = max(gains, key=gains.__getitem__)
+        if gains[rule] <= max(record, _WORTH_GROWING):
             break
-        parents = [box[:i] + box[i + 1 :] for i in range(len(box)) if len(box) > 1]
-        if len(box) < _MOST_FACES:
-            parents += [box, *(_flipped(box, i) for i in range(len(box)))]
+        parents = [rule[:i] + rule[i + 1 :] for i in range(len(rule)) if len(rule) > 1]
+        if len(rule) < _MOST_SPLITS:
+            parents += [rule, *(_flipped(rule, i) for i in range(len(rule)))]
     log_splits = math.log(inputs.points.size)
-    for box in dict.fromkeys([*sorted(gains, key=lambda box: -gains[box])[:_BEST], *firsts]):
-        choices = 2.0 if box in firsts else (1 + len(box)) * log_splits
-        if gains[box] > min(2 * choices, 1.5 * log_splits):
-            yield Proposal(Term(functools.partial(_indicators, [box]), "boxes"), choices)
+    for rule in dict.fromkeys([*sorted(gains, key=lambda rule: -gains[rule])[:_BEST], *firsts]):
+        choices = 2.0 if rule in firsts else (1 + len(rule)) * log_splits
+        if gains[rule] > min(2 * choices, 1.5 * log_splits):
+            yield Proposal(Term(functools.partial(_indicators, [rule]), "rules"), choices)
 
 
-def _split(fit: Solution, parents: list[Box], values: np.ndarray, chooses: np.ndarray) -> list[Box]:
+def _split(
+    fit: Solution, parents: list[Rule], values: np.ndarray, chooses: np.ndarray
+) -> list[Rule]:
     """Both halves of the best splits of each box."""
     inputs = fit.basis.inputs
     orders, lowest = fit.basis.once("orders", lambda: _orders(inputs.points))
@@ -83,19 +85,19 @@ def _orders(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (-points).argsort(axis=1).astype(np.int32), lowest
 
 
-def _flipped(box: Box, face: int) -> Box:
-    i, threshold, above = box[face]
-    return (*box[:face], (i, threshold, not above), *box[face + 1 :])
+def _flipped(rule: Rule, split: int) -> Rule:
+    i, threshold, above = rule[split]
+    return (*rule[:split], (i, threshold, not above), *rule[split + 1 :])
 
 
-def _inside(boxes: Sequence[Box], rows: Inputs) -> np.ndarray:
+def _inside(rules: Sequence[Rule], rows: Inputs) -> np.ndarray:
     """(boxes, rows)."""
-    found = np.ones((len(boxes), rows.n), bool)
-    for inside, box in zip(found, boxes, strict=True):
-        for i, threshold, is_above in box:
+    found = np.ones((len(rules), rows.n), bool)
+    for inside, rule in zip(found, rules, strict=True):
+        for i, threshold, is_above in rule:
             inside &= rows.points[i] > threshold if is_above else rows.points[i] <= threshold
     return found
 
 
-def _indicators(boxes: Sequence[Box], rows: Inputs) -> np.ndarray:
-    return _inside(boxes, rows).astype(float)
+def _indicators(rules: Sequence[Rule], rows: Inputs) -> np.ndarray:
+    return _inside(rules, rows).astype(float)
