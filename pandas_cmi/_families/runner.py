@@ -29,7 +29,9 @@ class Runner:
         self.progress: Progress = stack.enter_context(show_progress(options.progress))
         # The paper's test spends its time in kernels, where threads run side by side.
         self._is_in_python = store.n < ROWS_WORTH_THREADS and options.method != "knn"
-        self._may_spread = self._is_in_python and self.workers.count > 1 and not is_inside_a_pool()
+        self._may_use_processes = (
+            self._is_in_python and self.workers.count > 1 and not is_inside_a_pool()
+        )
         self._processes: Remote | None = None
 
     def run(self, jobs: Sequence[Task[Result]]) -> list[Result]:
@@ -46,13 +48,13 @@ class Runner:
     def _own(self, jobs: Sequence[Task[Result]]) -> Iterator[Result]:
         """Run the jobs in processes if that pays, and whatever is left in threads."""
         done = 0
-        if self._may_spread and self._is_worth_processes(jobs):
+        if self._may_use_processes and self._is_worth_processes(jobs):
             try:
                 for result in self._started_processes().run(jobs):
                     yield result
                     done += 1
             except _NO_PROCESSES:
-                self._may_spread = False
+                self._may_use_processes = False
         yield from self._in_threads(jobs[done:])
 
     def _is_worth_processes(self, jobs: Sequence[Task[Result]]) -> bool:

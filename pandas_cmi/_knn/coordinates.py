@@ -53,14 +53,14 @@ class PlacedColumn(Keeps):
         return self.once("fixed", find) if self._options.detrend else None
 
     def residuals(self, given: Given) -> CompleteColumn:
-        """(x - mean) / spread: of normal scores under ranks, and else in the column's units."""
+        """(x - mean) / scale: of normal scores under ranks, and else in the column's units."""
 
         def detrended() -> CompleteColumn:
             fit, unit = self.fit(given), 1.0
             if self._transform != "rank":
                 span = np.ptp(self.column.transformed(self._transform))
                 unit = float(span / (np.ptp(self._targets()) or 1))
-            values = unit * fit.residuals[:, 0] * np.exp(-fit.log_spread)
+            values = unit * fit.residuals[:, 0] * np.exp(-fit.log_scale)
             return from_numbers(self.column.name, values)
 
         return self.once("residuals", detrended) if self.is_detrended(given) else self.column

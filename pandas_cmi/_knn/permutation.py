@@ -20,7 +20,7 @@ from .detrending.by_stratum import Detrended
 from .pair import KnnPair
 
 # The weight of a fit, in residual deviations, beside the normal scores of `given`.
-_MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _SPREAD_WEIGHT = 10.0, 2.0, 4.0
+_MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _SCALE_WEIGHT = 10.0, 2.0, 4.0
 _COARSE = 0.1  # distinct values for each row
 _LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample stand out
 _ROWS_THAT_SEE_TAILS = 2000  # with fewer, leverage alone finds the rows that mislead this test
@@ -71,7 +71,7 @@ def _scheme(pair: KnnPair, workers: Workers) -> Scheme:
 
 
 def _prognostic_scores(column: CompleteColumn, fit: Detrended) -> list[np.ndarray]:
-    """The fitted mean and spread over their noise, on which donors are matched too."""
+    """The fitted mean and scale over their noise, on which donors are matched too."""
     # Residuals of coarse values lie on a lattice that the fit shifts, so it still matters.
     is_fine = column.is_continuous and len(column.counts) >= _COARSE * len(column.codes)
     weight = _MEAN_WEIGHT_ONCE_REMOVED if is_fine else _MEAN_WEIGHT
@@ -80,7 +80,7 @@ def _prognostic_scores(column: CompleteColumn, fit: Detrended) -> list[np.ndarra
         for fitted, residuals in zip(fit.fitted.T, fit.residuals.T, strict=True)
     ]
     if column.is_numeric:
-        scores.append(_SPREAD_WEIGHT * fit.log_spread / (fit.spread_noise + 1e-3))
+        scores.append(_SCALE_WEIGHT * fit.log_scale / (fit.scale_noise + 1e-3))
     return [rounded(score) for score in scores]
 
 

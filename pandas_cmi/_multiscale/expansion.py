@@ -75,7 +75,7 @@ def expanded(
     """The orthonormal functions of a whole side, for rows that are flipped and not matched.
 
     Order 1 is the residual itself. Only that has a mean of 0 at each value of ``given``: the mean
-    of its rank moves with its spread and its skew.
+    of its rank moves with its scale and its skew.
     """
     own = [
         expanded_column(
@@ -195,11 +195,11 @@ def _residuals(
     """Those that are ranked, on the layout's rows."""
     residuals = fit.residuals[:, 0]
     if layout.is_all_exact:
-        return fit.over_spread(residuals)[layout.rows]
+        return fit.studentised(residuals)[layout.rows]
     if len(column.counts) < len(column.codes):
         residuals = _jittered(column, residuals, random)
     if column.is_continuous:
-        residuals = fit.over_spread(residuals)
+        residuals = fit.studentised(residuals)
     residuals = residuals[layout.rows]
     return residuals if refit is None else refit.residuals(residuals[:, None])[:, 0]
 

@@ -94,6 +94,6 @@ def principal_points(
         return np.empty((0, len(rows)), np.float32)
     points = np.array([coordinate.take(rows) for coordinate in coordinates], np.float32)
     in_parts = Effects(parts)
-    points -= in_parts.spread((in_parts.sums(points) / in_parts.information).astype(np.float32))
+    points -= in_parts.by_row((in_parts.sums(points) / in_parts.information).astype(np.float32))
     axes = lapack.dsyevd(points @ points.T, lower=True)[1][:, ::-1][:, :_MAX_AXES]
     return np.ascontiguousarray(axes.T, np.float32) @ points

@@ -41,8 +41,8 @@ class FittedColumn(Keeps):
 
     @lazy
     def standardised_residuals(self) -> CompleteColumn:
-        """(x - mean) / spread of a number."""
-        return from_numbers("", self.fit.over_spread(self.fit.residuals[:, 0]))
+        """(x - mean) / scale of a number."""
+        return from_numbers("", self.fit.studentised(self.fit.residuals[:, 0]))
 
 
 def fit_column(column: CompleteColumn, given: ConditioningSet, search: Search) -> FittedColumn:

@@ -43,7 +43,7 @@ from .ridge.effects import Effects
 from .ridge.inputs import Inputs, winsorised
 from .ridge.smoother import Smoother
 from .ridge.solution import Solution
-from .spread import log_sizes
+from .scale import log_sizes
 from .terms.search import selected
 
 _MOST_AT_STAKE = 0.4  # deviations; with so much bias, a test at 0.05 would reject 0.068
@@ -77,7 +77,7 @@ class Filling(NamedTuple):
 class Reliance(NamedTuple):
     """Of one column on each page, in its residual deviations."""
 
-    moves: np.ndarray  # how far its fitted mean and spread move with the page's values
+    moves: np.ndarray  # how far its fitted mean and scale move with the page's values
     shifts: np.ndarray  # how far its residuals are off in the rows that lack them
     residuals: np.ndarray  # (targets, rows of the frame), with 0 in those that were not fitted
 
@@ -452,6 +452,6 @@ def _changes(fits: list[Solution], redrawn: Inputs) -> Iterator[np.ndarray]:
         for effects, fitted in by_level:  # a level's effect is read off the rows that were fitted
             seen = effects.on(slice(basis.inputs.n), np.ones(basis.inputs.n))
             of_each = seen.sums(fitted) / seen.information
-            predicted = predicted + effects.spread(of_each, slice(basis.inputs.n, None))
+            predicted = predicted + effects.by_row(of_each, slice(basis.inputs.n, None))
         first, second = np.split(predicted, 2, axis=1)
         yield first - second

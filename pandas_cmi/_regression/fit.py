@@ -1,4 +1,4 @@
-"""What a fit says of a column: its mean, its spread, and how far to trust them."""
+"""What a fit says of a column: its mean, its scale, and how far to trust them."""
 
 from typing import NamedTuple
 
@@ -12,11 +12,11 @@ _LEAST_KEPT = 0.3
 
 
 class Fit(NamedTuple):
-    """The model: target = mean(given) + spread(given) * error, for targets of unit variance."""
+    """The model: target = mean(given) + scale(given) * error, for targets of unit variance."""
 
     fitted: np.ndarray  # (rows, targets): the mean, up to a constant for each intercept
     residuals: np.ndarray  # the same shape
-    log_spread: np.ndarray  # (rows,): of the first target
+    log_scale: np.ndarray  # (rows,): of the first target
     leverage: np.ndarray  # (rows,): the diagonal of the hat matrix, without fixed intercepts
     own: np.ndarray | None = None  # (rows, targets): what each group's level and slopes explain
     dof_among: float = 0  # parameters that were fitted to the means of groups or clusters
@@ -43,6 +43,6 @@ class Fit(NamedTuple):
         kept = np.maximum(1 - self.leverage, _LEAST_KEPT)[:, None]
         return self._replace(residuals=self.residuals / kept)
 
-    def over_spread(self, residuals: np.ndarray) -> np.ndarray:
-        """Some (rows,) over the fitted spread."""
-        return residuals * np.exp(-self.log_spread)
+    def studentised(self, residuals: np.ndarray) -> np.ndarray:
+        """Some (rows,) over the fitted scale."""
+        return residuals * np.exp(-self.log_scale)

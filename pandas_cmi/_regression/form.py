@@ -13,13 +13,13 @@ from .regress import split_by_levels
 from .ridge.basis import Basis
 from .terms.search import Search, selected
 
-_FREQUENCIES = 3, 4  # half-periods of the first odd and even cosines past a mean and a spread
+_FREQUENCIES = 3, 4  # half-periods of the first odd and even cosines past a mean and a scale
 
 
 @one_blas_thread()
 def fitted_form(fit: Fit, basis: Basis, search: Search) -> np.ndarray:
     """The regression of sqrt(2) cos(k pi u) on ``given``, for each residual's rank u: (2, rows)."""
-    ranks = doubled_ranks(fit.over_spread(fit.residuals[:, 0]))
+    ranks = doubled_ranks(fit.studentised(fit.residuals[:, 0]))
     targets = np.sqrt(2) * np.cos(np.pi * np.outer(_FREQUENCIES, ranks / (2 * len(ranks) + 2)))
     solution = selected(basis, targets[:, basis.rows], search=search)
     left = targets - solution.model.predicted(solution.coefficients)

@@ -1,4 +1,4 @@
-"""What ``given`` predicts of a column: its mean, its spread, and signs of what was missed."""
+"""What ``given`` predicts of a column: its mean, its scale, and signs of what was missed."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from .ridge.basis import Basis
 from .ridge.effects import Effects, backfitted
 from .ridge.smoother import Smoother
 from .ridge.solution import Solution
-from .spread import fit_spread
+from .scale import fit_log_scale
 from .terms.search import Search, selected
 
 # The best penalties for prediction are divided by this. Signal that is left in both x and y reads
@@ -42,7 +42,7 @@ def fit_targets(
 ) -> Fit:
     """``targets`` are (rows, targets), of about unit variance.
 
-    If they stand for a ``column`` whose rows will be matched, they get a spread and an agreement.
+    If they stand for a ``column`` whose rows will be matched, they get a scale and an agreement.
     """
     if given.groups is not None:
         return _with_groups(targets, given, given.groups, search)
@@ -86,15 +86,15 @@ def _regressed(
     of_features = _leverage_of_features(loose)
     of_levels = basis.all_absorbed.leverage(loose.smoother.penalties.absorbed)
     leverage = 1 - (1 - of_features - of_levels) * split.kept
-    log_spread = np.zeros(len(targets))
+    log_scale = np.zeros(len(targets))
     if column and column.is_numeric:
-        log_spread = fit_spread(basis, split.residuals[0], fitted[0], leverage)
+        log_scale = fit_log_scale(basis, split.residuals[0], fitted[0], leverage)
     if basis.is_fixed or basis.has_groups:  # tests compare rows inside these, and so allow for them
         leverage = 1 - (1 - of_features) * split.kept
     return Fit(
         fitted=rounded(basis.unweighted(fitted).T),
         residuals=targets - rounded(targets - basis.unweighted(split.residuals).T),
-        log_spread=log_spread,
+        log_scale=log_scale,
         leverage=leverage,
         own=rounded(split.own.T) if basis.has_groups else None,
         dof_among=float(loose.smoother.dof @ loose.model.shares_among),
@@ -127,7 +127,7 @@ def split_by_levels(values: np.ndarray, fit: Solution) -> Split:
         wide = [term._replace(effects=basis.made(term.term, everyone)) for term in wide]
         effects = [(term.effects, term.penalty) for term in wide]
         found = backfitted(sums_left, within_levels(values), effects)
-        fits = [term.effects.spread(own) for term, own in zip(wide, found, strict=True)]
+        fits = [term.effects.by_row(own) for term, own in zip(wide, found, strict=True)]
     residuals = within_levels(values - sum(fits))
     shared, kept = np.zeros(()), np.ones(())
     for term, part in zip(wide, fits, strict=True):

@@ -85,6 +85,6 @@ def _held_out_error(model: DriverModel, fit: Solution, is_used: np.ndarray) -> f
         smoother = Smoother(some.on(seen), penalties)
         coefficients = smoother.coefficients(targets[:, seen])
         effects = smoother.effects(smoother.absorbed.sums(targets[:, seen]), coefficients)
-        predicted = coefficients @ some.features[:, unseen] + some.absorbed.spread(effects, unseen)
+        predicted = coefficients @ some.features[:, unseen] + some.absorbed.by_row(effects, unseen)
         squares += np.square(targets[:, unseen] - predicted).sum()
     return float(squares / np.square(targets).sum())

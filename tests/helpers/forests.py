@@ -128,8 +128,8 @@ def unexplained(number, rows=None):
     for term, fitted in effects:
         on_seen = np.zeros(targets.shape)
         on_seen[:, is_seen] = fitted
-        size = term.sums(term.spread(np.ones((1, len(term.information)))) * is_seen)
-        left = left - term.spread(term.sums(on_seen) / (size + 1e-12))
+        size = term.sums(term.by_row(np.ones((1, len(term.information)))) * is_seen)
+        left = left - term.by_row(term.sums(on_seen) / (size + 1e-12))
     # Each of its own variance, since rare events fall unevenly on the two.
     return [
         np.square(left[:, rows]).sum() / (targets[:, rows].var(axis=1).sum() * rows.sum() + 1)

@@ -52,7 +52,7 @@ def test_the_spread_is_recovered():
     z = rng.normal(size=(N, 2))
     values = z[:, 1] + np.exp(0.4 * z[:, 0]) * rng.normal(size=N)
     trend = fit_by_stratum(values[:, None], given(z), from_numbers("", values))
-    assert np.corrcoef(trend.log_spread, z[:, 0])[0, 1] > 0.95
+    assert np.corrcoef(trend.log_scale, z[:, 0])[0, 1] > 0.95
 
 
 def test_centring_fits_an_intercept_for_each_stratum():

@@ -41,7 +41,7 @@ def spelt_out(fit):
         *(w[1:3] for w in fit.wide),
     ]:
         count = len(effects.information)
-        blocks.append((effects.spread(np.eye(count)), np.full(count, penalty)))
+        blocks.append((effects.by_row(np.eye(count)), np.full(count, penalty)))
     return map(np.concatenate, zip(*blocks, strict=True))
 
 
@@ -241,7 +241,7 @@ def test_the_spread_is_recovered(rng):
     z = rng.normal(size=(N, 2))
     values = z[:, 1] + np.exp(0.4 * z[:, 0]) * rng.normal(size=N)
     trend = fit_targets(values[:, None], given(z), from_numbers("", values))
-    assert np.corrcoef(trend.log_spread, z[:, 0])[0, 1] > 0.95
+    assert np.corrcoef(trend.log_scale, z[:, 0])[0, 1] > 0.95
 
 
 def test_a_term_that_only_remembers_the_rows_that_chose_it_is_refused(rng, monkeypatch):

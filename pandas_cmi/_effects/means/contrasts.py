@@ -88,9 +88,9 @@ class Estimates(NamedTuple):
         if not self.is_rate:
             return np.array([deviations * self._standard_errors] * 2)
         rates, one = self.values, 1 / np.maximum(self.effective_rows, 1)
-        spread = rates * (1 - rates)
-        pull = deviations**2 * (self._standard_errors**2 + one**2) / (spread + one)
-        shift, half = pull * (0.5 - rates), np.sqrt(pull * (spread + pull / 4))
+        variance = rates * (1 - rates)
+        pull = deviations**2 * (self._standard_errors**2 + one**2) / (variance + one)
+        shift, half = pull * (0.5 - rates), np.sqrt(pull * (variance + pull / 4))
         return np.array([half - shift, half + shift]) / (1 + pull)
 
 

@@ -86,7 +86,7 @@ class OutcomeModel:
         """A smoother's coefficients, and what its predictions leave of the targets."""
         weights = smoother.coefficients(targets)
         effects = smoother.effects(smoother.absorbed.sums(targets), weights) * (not self.has_groups)
-        fitted = smoother.model.fitted(weights) + smoother.absorbed.spread(effects)
+        fitted = smoother.model.fitted(weights) + smoother.absorbed.by_row(effects)
         return Linear(weights, effects), targets - fitted
 
     def features_of(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

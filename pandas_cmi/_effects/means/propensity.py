@@ -55,6 +55,6 @@ def _logistic(
         smoother = tuned(smoother, working[None], 1, known_noise=1)
         weights, penalties = smoother.coefficients(working[None]), smoother.penalties
         effects = smoother.effects(smoother.absorbed.sums(working[None]), weights)
-        fitted = (weights @ model.features + model.absorbed.spread(effects))[0] / roots
+        fitted = (weights @ model.features + model.absorbed.by_row(effects))[0] / roots
         odds = np.clip(fitted, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
     return weights, effects

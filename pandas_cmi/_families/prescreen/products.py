@@ -19,7 +19,7 @@ def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, both_nonlinear: bool)
     if len(modifiers):
         residualised = x.functions[:, : x.skews.shape[1]].reshape(-1, n)
         products = residualised @ (y.functions[:, :1] * modifiers).reshape(-1, n).T
-        products /= _uneven_spread(residualised, y.functions[:, 0], modifiers)
+        products /= _uneven_scale(residualised, y.functions[:, 0], modifiers)
         varying = products.reshape(x_columns, -1, y_columns, len(modifiers)).transpose(0, 2, 3, 1)
         z[:, :, y_functions:, : varying.shape[-1]] = varying
     per_row = 1 / np.sqrt(_shared_rows(x, y, n), dtype=np.float32)[:, :, None, None]
@@ -37,7 +37,7 @@ def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, both_nonlinear: bool)
     return (scores - np.float32(np.log(prior.weights.sum()))).reshape(x_columns, y_columns)
 
 
-def _uneven_spread(x: np.ndarray, y: np.ndarray, modifiers: np.ndarray) -> np.ndarray:
+def _uneven_scale(x: np.ndarray, y: np.ndarray, modifiers: np.ndarray) -> np.ndarray:
     """The deviation of x y m, if over 1: (linear terms of x, linear terms of y times modifiers).
 
     It is large where a side varies most on the modifier's extreme rows, as a rare flag does in a

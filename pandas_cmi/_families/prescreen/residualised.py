@@ -47,7 +47,7 @@ def column_residuals(
     if is_fitted:
         fit = Fits(store, given, rows).of(column).fit
         residuals = fit.residuals
-        residuals = fit.over_spread(residuals[:, 0])[:, None] if column.is_continuous else residuals
+        residuals = fit.studentised(residuals[:, 0])[:, None] if column.is_continuous else residuals
     else:
         residuals = targets_of(column)
     values = np.zeros((residuals.shape[1], common.n), np.float32)
@@ -64,7 +64,7 @@ def given_each_other(
 ) -> dict[int, ColumnResiduals]:
     """Each column less its plain regression on all the others; and then the same of its squares.
 
-    Without the latter, a spread that all columns share would seem to link every pair.
+    Without the latter, a scale that all columns share would seem to link every pair.
     """
     values = _less_the_others([column.values for column in residualised.values()], given)
     squares = [np.minimum(np.square(own[:1] / (own[0].std() + 1e-9)), _FAR**2) for own in values]

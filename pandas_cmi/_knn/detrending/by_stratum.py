@@ -1,4 +1,4 @@
-"""A column's mean and spread, with an intercept for each stratum.
+"""A column's mean and scale, with an intercept for each stratum.
 
 I(a(Z) (X - f(Z)); Y | Z) = I(X; Y | Z) for any f and any positive a, so a fit changes the
 estimator's bias and not the quantity. A fit that ignores y and the order of rows inside
@@ -14,10 +14,10 @@ from ..._columns.given import Given
 from ..._common.blas import one_blas_thread
 from ..._common.codes import GRID, group_means, rounded
 from .dictionary import Dictionary
-from .regression import fit_mean, fit_spread
+from .regression import fit_log_scale, fit_mean
 
 _SIZE_OFFSET = 0.3  # of the mean size, lest residuals near 0 rule a logarithm
-_MAX_LOG_SPREAD = 5
+_MAX_LOG_SCALE = 5
 
 
 class Detrended(NamedTuple):
@@ -25,8 +25,8 @@ class Detrended(NamedTuple):
 
     fitted: np.ndarray  # (rows, targets), up to a constant for each stratum
     residuals: np.ndarray  # the same shape
-    log_spread: np.ndarray  # (rows,): the fitted size of the first target's residual
-    spread_noise: float  # the deviation of the log sizes about that fit
+    log_scale: np.ndarray  # (rows,): the fitted size of the first target's residual
+    scale_noise: float  # the deviation of the log sizes about that fit
     leverage: np.ndarray  # (rows,): the diagonal of the hat matrix
     is_poor: bool  # the residuals may still hold a function of `given`
 
@@ -37,7 +37,7 @@ class Detrended(NamedTuple):
 
 
 def fit_by_stratum(targets: np.ndarray, given: Given, column: CompleteColumn | None) -> Detrended:
-    """``targets`` are (rows, targets). If they stand for a numeric column, it gets a spread."""
+    """``targets`` are (rows, targets). If they stand for a numeric column, it gets a scale."""
     zeros = np.zeros(given.n)
     if not given.numeric:
         return Detrended(0 * targets, _within_strata(targets, given), zeros, 1, zeros, False)
@@ -48,15 +48,15 @@ def fit_by_stratum(targets: np.ndarray, given: Given, column: CompleteColumn | N
         fit = fit_mean(features, targets, bool(column and column.is_continuous))
         fitted = rounded(fit.fitted)
         residuals = _within_strata(targets - fitted, given)
-        spread, noise = zeros, 1.0
+        scale, noise = zeros, 1.0
         if column and column.is_numeric:
             sizes = np.abs(residuals[:, 0])
             sizes = np.log(sizes + _SIZE_OFFSET * sizes.mean() + GRID)
-            spread = fit_spread(features, standardized((targets - residuals)[:, 0]), sizes)
-            spread = rounded(_within_strata(spread[:, None], given)[:, 0])
-            spread = spread.clip(-_MAX_LOG_SPREAD, _MAX_LOG_SPREAD)
-            noise = float(_within_strata((sizes - spread)[:, None], given).std())
-    return Detrended(fitted, residuals, spread, noise, fit.leverage, fit.is_poor)
+            scale = fit_log_scale(features, standardized((targets - residuals)[:, 0]), sizes)
+            scale = rounded(_within_strata(scale[:, None], given)[:, 0])
+            scale = scale.clip(-_MAX_LOG_SCALE, _MAX_LOG_SCALE)
+            noise = float(_within_strata((sizes - scale)[:, None], given).std())
+    return Detrended(fitted, residuals, scale, noise, fit.leverage, fit.is_poor)
 
 
 def _within_strata(values: np.ndarray, given: Given) -> np.ndarray:

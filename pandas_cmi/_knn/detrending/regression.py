@@ -1,4 +1,4 @@
-"""The mean and the spread of a column as functions of ``given``.
+"""The mean and the scale of a column as functions of ``given``.
 
 Both are ridge regressions on the dictionary's cells. Each stratum's intercept is left to
 the caller.
@@ -29,13 +29,13 @@ _LINEAR_PENALTY = 2.0  # for each numeric column, since the linear terms share a
 _CURVE_PENALTY = 25.0  # nonlinear terms are presumed smaller than linear terms
 _RULE_PENALTY = 1.0  # a rule has already passed a test
 _RADIAL_PENALTY = 10.0
-_SPREAD_PENALTY = 40.0  # most columns have an even spread
+_SCALE_PENALTY = 40.0  # most columns have an even scale
 _ANOTHER_CHANCE, _ANOTHER_CHANCE_IF_RETUNED = 1e4, 50  # caps between rounds
 _FIRMEST = 100  # no penalty of the last fit starts from more
 
 _MISFIT_DEVIATIONS = 2.5  # neighbours' residuals must agree beyond chance,
 _MISFIT_SHARE = 0.03  # and by this much of their variance
-_MAX_SPREAD_SLOPES = 64
+_MAX_SCALE_SLOPES = 64
 
 
 class MeanFit(NamedTuple):
@@ -168,7 +168,7 @@ def _radial_model(
     return _Attempt(ridge, [dictionary.raw_features, raw], centred, residuals, groups_at)
 
 
-def fit_spread(dictionary: Dictionary, fitted: np.ndarray, log_sizes: np.ndarray) -> np.ndarray:
+def fit_log_scale(dictionary: Dictionary, fitted: np.ndarray, log_sizes: np.ndarray) -> np.ndarray:
     """Regress the logarithm of the residuals' size on ``given`` and on the fitted mean."""
     mean = np.bincount(dictionary.cells, fitted)[:, None] / dictionary.sizes[:, None]
 
@@ -176,7 +176,7 @@ def fit_spread(dictionary: Dictionary, fitted: np.ndarray, log_sizes: np.ndarray
         scores, values, levels = dictionary.points.take(cells)
         groups = [scores, np.exp(-0.5 * scores**2), values - scores]
         groups += [mean[cells], radial_basis(mean[cells], 5)]
-        if 0 < levels.shape[1] * scores.shape[1] <= _MAX_SPREAD_SLOPES:
+        if 0 < levels.shape[1] * scores.shape[1] <= _MAX_SCALE_SLOPES:
             groups.append(side_by_side([level[:, None] * scores for level in levels.T]))
         return groups
 
@@ -186,7 +186,7 @@ def fit_spread(dictionary: Dictionary, fitted: np.ndarray, log_sizes: np.ndarray
     means, total = _cell_means(dictionary, log_sizes[:, None])
     evidence = Evidence(features.T @ features, features.T @ means, total, dictionary.dof)
     sizes = [group.shape[1] for group in groups]
-    ridge = fit_ridge(evidence, sizes, np.full(len(sizes), _SPREAD_PENALTY), 2 * _STEPS)
+    ridge = fit_ridge(evidence, sizes, np.full(len(sizes), _SCALE_PENALTY), 2 * _STEPS)
     return _predict(dictionary, [raw], ridge, groups_at)[:, 0]
 
 

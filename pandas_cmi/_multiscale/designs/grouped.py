@@ -129,7 +129,7 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
     dof = DegreesOfFreedom(layout.n - len(layout.set_sizes), parameters)
     random = np.random.default_rng(pair.seed)
     x, y = (expanded(side, layout, random) for side in fitted)
-    # Unrelated series that each wander from their start have spreads that grow together.
+    # Unrelated series that each wander from their start have scales that grow together.
     return Sides(x, y, layout, given, pair.seed, dof, both_nonlinear=False)
 
 

@@ -119,7 +119,7 @@ def _along_series(pair: Pair) -> Sides:
         refit = deviations.refits[is_later]
         functions.append(expanded(columns, layout, random, refit))
     x, y = functions
-    # A series has a spread of its own too.
+    # A series has a scale of its own too.
     assert pair.given.groups is not None
     nonlinear = less_later(y.values, pair.given.groups.codes[layout.rows]).astype(np.float32)
     y = y._replace(

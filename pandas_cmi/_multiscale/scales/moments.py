@@ -29,7 +29,7 @@ from ..sides import Sides
 
 VARYING = 0  # the order of y's first function times a given column or level
 # Prior odds for a pair of orders, either way round. A linear term takes about half of the level, so
-# that the test is nearly as keen on it as a t-test; nonlinear terms and changes of spread come
+# that the test is nearly as keen on it as a t-test; nonlinear terms and changes of scale come
 # next.
 BROAD = {
     (1, 1): 1.0,

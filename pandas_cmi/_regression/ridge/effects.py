@@ -47,14 +47,14 @@ class Effects:
     def _matrix(self) -> sparse.csc_array:
         return indicators(self.codes, len(self.information), self._along)
 
-    def spread(self, effects: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def by_row(self, effects: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """From the effect of each level, to what it adds to each of some rows."""
         by_row = effects.take(self.codes[rows], axis=-1) if effects.shape[-1] > 1 else effects
         return by_row if self.slope is None else by_row * self.slope[rows]
 
     def fitted(self, values: np.ndarray, penalty: float) -> np.ndarray:
         """By ridge regression on these levels alone: their means, shrunk towards 0."""
-        return self.spread(self.sums(values) / (self.information + penalty))
+        return self.by_row(self.sums(values) / (self.information + penalty))
 
     def leverage(self, penalty: float) -> np.ndarray:
         """The diagonal of that regression's hat matrix."""
@@ -107,7 +107,7 @@ def backfitted(
     def product(flat: np.ndarray) -> np.ndarray:
         parts, values = by_term(flat), np.zeros(residuals.shape)
         for (effects, _), part in zip(wide, parts, strict=True):
-            values += effects.spread(part)
+            values += effects.by_row(part)
         return np.concatenate(sums_left(values, parts), axis=1).ravel() + penalties * flat
 
     start = np.zeros((count, edges[-1]))

@@ -108,7 +108,7 @@ class Smoother:
     def transposed(self, of_features: np.ndarray, of_levels: np.ndarray) -> np.ndarray:
         """What each row's target adds to a weighted sum of the coefficients and the effects."""
         weights = self.solved(of_features, of_levels)
-        return self.model.fitted(weights) + self.absorbed.spread(self.effects(of_levels, weights))
+        return self.model.fitted(weights) + self.absorbed.by_row(self.effects(of_levels, weights))
 
     def novelty(self, candidate: Candidate) -> np.ndarray:
         """C (I - H) C' of further features C: what this fit leaves of their Gram matrix."""
@@ -125,7 +125,7 @@ class Smoother:
         first = start = sum(map(len, centred))
         centred = list(centred)
         for block in self.model.blocks[len(centred) :]:
-            means = self.absorbed.spread(self.shrunk_means[start : start + len(block)], rows)
+            means = self.absorbed.by_row(self.shrunk_means[start : start + len(block)], rows)
             centred.append((block.take(rows, axis=1) - means).astype(np.float32))
             start += len(block)
         whitened = combined(self.root[first:].astype(np.float32), centred)

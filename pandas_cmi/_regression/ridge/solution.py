@@ -43,7 +43,7 @@ class Solution:
         if wide:
             terms = [(term.effects, term.penalty) for term in wide]
             self._effects = backfitted(self._sums_left, smoother.residuals(targets), terms, guesses)
-        self.wide_fits = [w.effects.spread(own) for w, own in zip(wide, self._effects, strict=True)]
+        self.wide_fits = [w.effects.by_row(own) for w, own in zip(wide, self._effects, strict=True)]
         self.wide_dofs = [float(term.effects.leverage(term.penalty).sum()) for term in wide]
         self.rest = targets - sum(self.wide_fits)  # what the smoother is applied to
         self.coefficients = smoother.coefficients(self.rest)
@@ -145,7 +145,7 @@ class Solution:
         squares = np.square(term.sums(self.residuals)).sum(axis=0)
         squares /= np.vdot(residuals, residuals) + 1e-30
         any_effects = np.cos(np.arange(len(novelty)) ** 2.0)[None]
-        squares /= self._design_effect(term.spread(any_effects))
+        squares /= self._design_effect(term.by_row(any_effects))
         explained = (squares / (novelty + penalties)).sum(axis=1)
         cost = len(residuals) * np.log1p(novelty / penalties).sum(axis=1) / 2
         count = residuals.size * self.basis.n / self.basis.inputs.n
@@ -165,7 +165,7 @@ class Solution:
         smoother, sums = self.smoother, self.model.absorbed.sums(values)
         crossed = sum(products(own, w.sums) for own, w in zip(effects, self.wide, strict=True))
         coefficients = smoother.solved(np.asarray(crossed), sums)
-        left = values - smoother.absorbed.spread(smoother.effects(sums, coefficients))
+        left = values - smoother.absorbed.by_row(smoother.effects(sums, coefficients))
         return [term.effects.sums(left) - np.dot(coefficients, term.sums) for term in self.wide]
 
 

@@ -66,17 +66,17 @@ def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal
     if len(gram) > free:
         of_levels = np.where(np.arange(len(gram)) < free, 0, straight)
         index = _index(of_levels, middle, inputs).compress(chooses)
-        spread = _spread(index)
+        scale = _standard_deviation(index)
         axes, linear_features = (
-            np.vstack([axes, of_levels / spread]),
-            np.vstack([linear_features, index / spread]),
+            np.vstack([axes, of_levels / scale]),
+            np.vstack([linear_features, index / scale]),
         )
-        starts = [np.append(straight[:free], spread)]
+        starts = [np.append(straight[:free], scale)]
     if count > 1:
         bent = roots * (target - roots * (starts[0] @ linear_features))
         direction = _principal_hessian(linear_features[:count], bent, gram[:count, :count])
         starts.append(np.append(direction, np.zeros(len(axes) - count)))
-    for weights in (start / _spread(start @ linear_features) for start in starts):
+    for weights in (start / _standard_deviation(start @ linear_features) for start in starts):
         unmoved = Term(functools.partial(_curve, weights @ axes, middle), "directions")
         if fit.evidence(fit.candidate(unmoved))[0] > _PROMISING * len(axes):
             weights = _pursued(weights, linear_features, target, roots)
@@ -108,12 +108,12 @@ def _pursued(
         change = _regressed(jacobian, target - heights @ curve, _PENALTY)
         weights = weights + change[: len(linear_features)]
         index = weights @ linear_features
-        spread = _spread(index)
-        weights, index = weights / spread, index / spread
+        scale = _standard_deviation(index)
+        weights, index = weights / scale, index / scale
     return weights
 
 
-def _spread(index: np.ndarray) -> float:
+def _standard_deviation(index: np.ndarray) -> float:
     centred = index - index.sum() / len(index)
     return math.sqrt(centred @ centred / len(index)) + 1e-12
 

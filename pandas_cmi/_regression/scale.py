@@ -15,16 +15,16 @@ from .ridge.model import Model
 from .ridge.smoother import Penalties, Smoother, tuned
 
 _ADDITIVE = "constant", "linear", "levels", "curves"
-_PENALTY, _RADIAL_FUNCTIONS = 40.0, 6  # most columns have an even spread
+_PENALTY, _RADIAL_FUNCTIONS = 40.0, 6  # most columns have an even scale
 _SIZE_OFFSET = 0.3  # of the mean size, lest residuals near 0 rule a logarithm
 _LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
-_MAX_LOG_SPREAD = 5
+_MAX_LOG_SCALE = 5
 
 
-def fit_spread(
+def fit_log_scale(
     basis: Basis, residuals: np.ndarray, mean: np.ndarray, leverage: np.ndarray
 ) -> np.ndarray:
-    """The fitted log spread. All arrays are (rows,).
+    """The fitted log scale. All arrays are (rows,).
 
     It regresses log |e / sqrt(1 - leverage)| on the additive terms, and on a curve along the mean.
     """
@@ -40,7 +40,7 @@ def fit_spread(
         fitted -= levels.fitted(fitted, 0)
     else:
         fitted += levels.fitted(sizes - fitted, smoother.penalties.absorbed)
-    return rounded(fitted[0]).clip(-_MAX_LOG_SPREAD, _MAX_LOG_SPREAD)
+    return rounded(fitted[0]).clip(-_MAX_LOG_SCALE, _MAX_LOG_SCALE)
 
 
 def log_sizes(residuals: np.ndarray) -> np.ndarray:
