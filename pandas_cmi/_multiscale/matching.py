@@ -13,15 +13,15 @@ from .._common.workers import Workers
 from .._kernels import tree
 from .._regression.adjusted import FittedColumn
 from .._regression.conditioning_set import ConditioningSet
-from .._regression.form import fitted_form
 from .._regression.ridge.effects import Effects
+from .._regression.skew import fitted_skew_and_kurtosis
 from .._regression.terms.search import Search
 from .layout import Layout
 from .pair import Pair
 from .plan import Plan
 
 # The weight of a fit, in its residual deviations, beside the normal scores of `given`.
-_MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _FORM_WEIGHT = 10.0, 2.0, 10.0
+_MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _SKEW_WEIGHT = 10.0, 2.0, 10.0
 _COARSE = 0.1  # distinct values for each row
 _BLUR = 0.2  # of the first axis: more mixes more tied values, but matches them less closely
 _MAX_AXES = 10  # median splits never reach further ones
@@ -61,7 +61,7 @@ def match_rows(pair: Pair, plan: Plan, workers: Workers) -> Layout:
 
 
 def prognostic_scores(side: FittedColumn, given: ConditioningSet) -> list[np.ndarray]:
-    """What ``given`` predicts of a column, each (rows,): its mean, and its form.
+    """What ``given`` predicts of a column, each (rows,): its mean, skewness and kurtosis.
 
     Each is in units of its own noise, and not ranked: a fit that predicts nothing must vanish.
     """
@@ -75,9 +75,9 @@ def prognostic_scores(side: FittedColumn, given: ConditioningSet) -> list[np.nda
             weight * fitted / (residuals.std() + 1e-3)
             for fitted, residuals in zip(fit.fitted.T, fit.residuals.T, strict=True)
         ]
-        if column.is_continuous:  # a heavily tied one has no room for a form of its own
+        if column.is_continuous:  # a heavily tied one has no room for a skewness of its own
             search = Search.ALL if side.search is Search.ALL else Search.NONE
-            scores += list(_FORM_WEIGHT * fitted_form(fit, given.basis(), search))
+            scores += list(_SKEW_WEIGHT * fitted_skew_and_kurtosis(fit, given.basis(), search))
         return [rounded(score).astype(np.float32) for score in scores]
 
     return side.once("prognostic scores", find)

@@ -1,7 +1,7 @@
-"""The form of a column's residuals, as ``given`` predicts it: their skew, and how peaked they are.
+"""The skewness and kurtosis of a column's residuals, as ``given`` predicts them.
 
-A form that changes with ``given`` in both x and y would read as a link in their higher functions,
-unless rows are matched on it.
+A skewness that changes with ``given`` in both x and y would read as a link in their higher
+functions, unless rows are matched on it.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ _FREQUENCIES = 3, 4  # half-periods of the first odd and even cosines past a mea
 
 
 @one_blas_thread()
-def fitted_form(fit: Fit, basis: Basis, search: Search) -> np.ndarray:
+def fitted_skew_and_kurtosis(fit: Fit, basis: Basis, search: Search) -> np.ndarray:
     """The regression of sqrt(2) cos(k pi u) on ``given``, for each residual's rank u: (2, rows)."""
     ranks = doubled_ranks(fit.studentised(fit.residuals[:, 0]))
     targets = np.sqrt(2) * np.cos(np.pi * np.outer(_FREQUENCIES, ranks / (2 * len(ranks) + 2)))
