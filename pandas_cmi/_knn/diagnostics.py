@@ -16,8 +16,8 @@ _NEARLY_ALL_ALONE = 0.9  # of the rows
 # Shares of the variance that a fit leaves: so small that it may all be misfit; and so small that
 # even slight misfit is much of it.
 _NO_NOISE, _LITTLE_NOISE = 0.002, 0.05
-_VISIBLE_BIAS = 1.0  # deviations of a correlation
-_BEYOND_CHANCE = 2.0  # deviations
+_VISIBLE_BIAS = 1.0  # standard errors of a correlation
+_BEYOND_CHANCE = 2.0  # standard errors
 
 
 def lone_rows(pair: KnnPair) -> list[Note]:
@@ -81,7 +81,7 @@ def _jumps_are_missed(pair: KnnPair) -> bool:
     """Whether x and y both jump with the very values of a tied number, which no smooth fit sees.
 
     If those values explain the shares a and b of their residuals, the m rows that are not
-    shuffled exactly can move a correlation by m sqrt(a b / n) deviations.
+    shuffled exactly can move a correlation by m sqrt(a b / n) standard errors.
     """
     given = pair.given
     loose = np.count_nonzero(~given.is_exact(pair.options.k_perm))

@@ -19,12 +19,12 @@ from .._kernels.shuffle import Scheme
 from .detrending.by_stratum import Detrended
 from .pair import KnnPair
 
-# The weight of a fit, in residual deviations, beside the normal scores of `given`.
+# The weight of a fit, in residual standard deviations, beside the normal scores of `given`.
 _MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _SCALE_WEIGHT = 10.0, 2.0, 4.0
 _COARSE = 0.1  # distinct values for each row
 _LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample stand out
 _ROWS_THAT_SEE_TAILS = 2000  # with fewer, leverage alone finds the rows that mislead this test
-_OUTLYING, _OUTLYING_AT_ROWS = (8.0, 4.0), (500, 4000)  # robust deviations from the median
+_OUTLYING, _OUTLYING_AT_ROWS = (8.0, 4.0), (500, 4000)  # robust standard deviations from the median
 _MOST_OUTLYING = 0.15  # of the rows
 _QUERIES_PER_CALL = 100_000  # rows times columns squared: short enough for Ctrl-C
 

@@ -7,11 +7,11 @@ from .._regression.adjusted import FittedColumn
 from .._regression.conditioning_set import ConditioningSet
 from .._regression.fit import Fit
 
-# Robust deviations from the median. More rows make a test keener, so that a milder
+# Robust standard deviations from the median. More rows make a test keener, so that a milder
 # outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
 _OUTLYING, _OUTLYING_AT_ROWS = (8.0, 4.0), (500, 4000)
 _MOST_OUTLYING = 0.15  # of the rows
-_FOLLOWED = 2.0  # residual deviations between a row's fit and the usual one
+_FOLLOWED = 2.0  # residual standard deviations between a row's fit and the usual one
 
 
 def covariate_outliers(

@@ -16,7 +16,7 @@ from .pair import Pair, Side
 from .plan import Plan
 from .shrinkage import Shrinkage
 
-_VISIBLE_MISFIT = 1.25  # deviations, which few sound fits show
+_VISIBLE_MISFIT = 1.25  # standard errors, which few sound fits show
 _FOLLOWS, _FOLLOWS_CLOSELY = 0.93, 0.8  # shares of its variance that `given` leaves of a column
 _PARAMETERS_OF_ANY_FIT, _PARAMETERS_PER_COLUMN = 4, 3  # of an undersmoothed one
 _COSTLY = 0.5**0.5  # a factor on the sums that costs as much as half of the rows

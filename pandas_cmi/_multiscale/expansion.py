@@ -31,7 +31,7 @@ from .refit import Refit
 MAX_ORDER = 14
 SKEW, TAILS = MAX_ORDER + 1, MAX_ORDER + 2  # with these, functions fill one vector of float32
 _ROWS_FOR_AN_ORDER, _ORDERS_BEFORE_TAILS = 12, 8
-_FARTHEST = 2.5  # deviations: a few extreme rows must not carry a moment
+_FARTHEST = 2.5  # standard deviations: a few extreme rows must not carry a moment
 _TABLE_STEPS = 4096
 _COLLINEAR = 1e-5  # of the functions' variance, in float32
 _MAX_BINS, _ROWS_IN_A_BIN, _FEWEST_BINS = 128, 10, 24

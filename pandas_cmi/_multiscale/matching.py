@@ -20,7 +20,7 @@ from .layout import Layout
 from .pair import Pair
 from .plan import Plan
 
-# The weight of a fit, in its residual deviations, beside the normal scores of `given`.
+# The weight of a fit, in its residual standard deviations, beside the normal scores of `given`.
 _MEAN_WEIGHT, _MEAN_WEIGHT_ONCE_REMOVED, _SKEW_WEIGHT = 10.0, 2.0, 10.0
 _COARSE = 0.1  # distinct values for each row
 _BLUR = 0.2  # of the first axis: more mixes more tied values, but matches them less closely

@@ -1,4 +1,4 @@
-"""The bias that both fits' misfit could give a test, in deviations of its linear term.
+"""The bias that both fits' misfit could give a test, in standard errors of its linear term.
 
 Misfit that x and y share reads as a link. But a link joins x and y only in one row, while misfit
 also joins them, and each to itself, in neighbouring rows. So Moran's I tells them apart.
@@ -18,7 +18,7 @@ _ATTENUATION = 2.2  # neighbours show only a part of what a row shares with itse
 # Numbers that act as labels, such as the sizes on a price list, seldom act alone. What their
 # interactions leave sits in rows that have no like, so that neighbours show little of it.
 _LEFT_BY_VALUES = 4.0  # in rows, for each degree of freedom that both fits spend on such values
-_MOST_BY_VALUES = 1.3  # deviations
+_MOST_BY_VALUES = 1.3  # standard errors
 _NOISE_OF_MORANS_I = 1.0  # over the root of the rows; about two standard errors
 
 

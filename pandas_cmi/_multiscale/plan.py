@@ -21,7 +21,7 @@ class Plan:
     is_exact: np.ndarray  # rows that are shuffled only among their equals in all of `given`
     is_blurred: np.ndarray  # rows that would be, but for a selection: see `plan_of`
     rows: np.ndarray  # those that are matched: all that have a like row
-    bias: float  # that misfit may give the test, in deviations
+    bias: float  # that misfit may give the test, in standard errors
     is_cautious: bool  # the sums are shrunk for that bias, as everywhere but in a selection
     is_table: bool  # all columns are labels, and every row is exact
     is_afresh: bool  # each draw permutes all rows; or else it recombines permuted blocks

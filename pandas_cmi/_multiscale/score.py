@@ -26,7 +26,7 @@ from scipy import linalg
 from .._common.cache import lazy
 from .shrinkage import NO_SHRINKAGE, Shrinkage
 
-_DETECTABLE = 3.0  # each alternative is tuned to an effect of about so many deviations
+_DETECTABLE = 3.0  # each alternative is tuned to an effect of about so many standard errors
 _TOLERANCE = 1e-4  # expansions are float32
 LEAST_VARIANCE = 1e-4  # functions have unit variance, so a sum with less is rounding
 

@@ -7,11 +7,11 @@ null. Most columns of a long ``given`` are nearly so. Hence:
 1. Each missing value gets the observed value that is nearest to what the other given columns
    predict. That uses neither x nor y, so all pairs share it.
 2. Each of x and y is fitted on the filled columns. Its *reliance* on some missing values is how far
-   that fit moves, in residual deviations, when other likely values are put in them.
+   that fit moves, in residual standard deviations, when other likely values are put in them.
 3. The *stake* of m missing values among n rows is the bias that filling them could give the test,
-   in its deviations: m / sqrt(n) times the product of both reliances. Under weights w, the first
-   factor is sum(w of the missing values) / sqrt(sum(w²)). The missing values may be less usual than
-   the likely ones, so a stake is at least the bias that the filled rows plainly show.
+   in its standard errors: m / sqrt(n) times the product of both reliances. Under weights w, the
+   first factor is sum(w of the missing values) / sqrt(sum(w²)). The missing values may be less
+   usual than the likely ones, so a stake is at least the bias that the filled rows plainly show.
 4. The columns with the least stakes are filled, up to a total. Rows that lack any other go.
 
 The rest of the package sees only the `Rows` that a question gets.
@@ -46,7 +46,7 @@ from .ridge.solution import Solution
 from .scale import log_sizes
 from .terms.search import selected
 
-_MOST_AT_STAKE = 0.4  # deviations; with so much bias, a test at 0.05 would reject 0.068
+_MOST_AT_STAKE = 0.4  # standard errors; with so much bias, a test at 0.05 would reject 0.068
 MANY_LOST = 1 / 3  # of the rows: past this, dropping them gets a note
 _WORTH_FILLING = 0.25  # of those, filling must save so many to be advised
 _TOGETHER = 0.5  # of the rows that lack either of two columns, lack both
@@ -75,7 +75,7 @@ class Filling(NamedTuple):
 
 
 class Reliance(NamedTuple):
-    """Of one column on each page, in its residual deviations."""
+    """Of one column on each page, in its residual standard deviations."""
 
     moves: np.ndarray  # how far its fitted mean and scale move with the page's values
     shifts: np.ndarray  # how far its residuals are off in the rows that lack them
@@ -347,7 +347,7 @@ def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarr
 
 
 def _shown_bias(x: np.ndarray, y: np.ndarray, pages: list[Page]) -> np.ndarray:
-    """For each page, what its missing values add to the sums of products of (targets, rows), in deviations.
+    """For each page, what its missing values add to the sums of products of (targets, rows), in standard errors.
 
     As in Hausman's (1978) test, the filled rows are compared with the others, and what chance
     gives is taken off. It sees only a large bias, but needs no guess at the missing values.

@@ -25,7 +25,7 @@ _NEIGHBOURS, _FADING = 8, 0.7  # a neighbour's weight falls with this power of i
 _BLOCK = 1024  # rows among which neighbours are sought, so that the cost is linear
 _ROWS_IN_CACHE = 128  # whose distances are at hand at once
 _PROBES = 6
-_FARTHEST = 3.0  # deviations: a few rows must not carry the agreement
+_FARTHEST = 3.0  # standard deviations: a few rows must not carry the agreement
 _GRID = 64  # points are whole multiples of its inverse, so that equal distances tie exactly
 
 
@@ -63,12 +63,12 @@ def agreement_of(fit: Solution, best: Solution) -> Agreement:
     graph = fit.basis.once("neighbours", lambda: _graph(fit.basis))
     noise = Solution(fit.smoother, fit.wide, graph.probes).residuals
     by_fitting = (graph.agreement(noise) - graph.by_chance) / (np.vdot(noise, noise) + 1e-9)
-    deviations = fit.residuals.std(axis=1, keepdims=True) + 1e-9
-    residuals = (fit.residuals / deviations).clip(-_FARTHEST, _FARTHEST)
+    scales = fit.residuals.std(axis=1, keepdims=True) + 1e-9
+    residuals = (fit.residuals / scales).clip(-_FARTHEST, _FARTHEST)
     residuals -= residuals.mean(axis=1, keepdims=True)
     residuals /= residuals.std(axis=1, keepdims=True) + 1e-9
     nearby = graph.nearby(residuals) - by_fitting * residuals
-    return Agreement(residuals, nearby, _rough(best), _lone(best) / deviations)
+    return Agreement(residuals, nearby, _rough(best), _lone(best) / scales)
 
 
 def _lone(fit: Solution) -> np.ndarray:

@@ -201,14 +201,14 @@ def _table(ax: Axes, x: _Side, y: _Side) -> None:
     observed = np.zeros((len(y.levels), len(x.levels)))
     np.add.at(observed, (y.codes, x.codes), 1)
     expected = np.maximum(observed - y.unexplained.T @ x.unexplained, 0)
-    deviations = (observed - expected) / np.sqrt(
+    z_scores = (observed - expected) / np.sqrt(
         np.maximum((y.unexplained**2).T @ x.unexplained**2, 1)
     )
-    limit = max(4, np.abs(deviations).max())
-    image = ax.imshow(deviations, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+    limit = max(4, np.abs(z_scores).max())
+    image = ax.imshow(z_scores, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
     ax.figure.colorbar(image, ax=ax, label="excess over the count in brackets,\nin standard errors")
     for (row, column), count in np.ndenumerate(observed):
-        colour = "white" if abs(deviations[row, column]) > 0.6 * limit else "black"
+        colour = "white" if abs(z_scores[row, column]) > 0.6 * limit else "black"
         words = f"{count:,.0f}\n({expected[row, column]:,.0f})"
         ax.text(column, row, words, ha="center", va="center", fontsize=8, color=colour)
     set_levels(ax, range(len(x.levels)), x.levels)

@@ -17,7 +17,7 @@ from ..given import Given
 from ..store import ColumnStore, Rows
 from .duplicates import has_copies
 
-_DEVIATIONS = 3  # by which each side must pass chance
+_STANDARD_ERRORS = 3  # by which each side must pass chance
 _LEAST_PRODUCT = 0.05  # of the two correlations; twice that is the excess in a test's variance
 _FAR_STEPS = (5, 6, 7, 8)
 _RARE_CHANGE = 0.05
@@ -94,7 +94,7 @@ def _subjects(tested: TestedColumns, levels: list[CompleteColumn]) -> CompleteCo
             values = (values - values.mean()) / (values.std() or 1)
             return float((np.bincount(codes, values) ** 2).sum() - values @ values)
 
-        least = _DEVIATIONS * math.sqrt(2 * pairs)
+        least = _STANDARD_ERRORS * math.sqrt(2 * pairs)
         if (
             _on_both_sides(tested, ("alike", level.name), alike, least)
             > 2 * _LEAST_PRODUCT * pairs * n
@@ -126,7 +126,10 @@ def _is_serial(tested: TestedColumns, order: np.ndarray, has_times: bool) -> boo
             far = 1 - np.sum((np.bincount(series.astype(int)) / n) ** 2)
         return 1 - apart(series[1:], series[:-1]) / float(far) if far else 0
 
-    if _on_both_sides(tested, "serial", closeness, _DEVIATIONS / math.sqrt(n)) <= _LEAST_PRODUCT:
+    if (
+        _on_both_sides(tested, "serial", closeness, _STANDARD_ERRORS / math.sqrt(n))
+        <= _LEAST_PRODUCT
+    ):
         return False
     return has_times or not _is_sorted(tested.x + tested.y, order)
 

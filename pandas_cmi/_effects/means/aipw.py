@@ -16,7 +16,7 @@ from .overlap import Levels
 from .predictions import Predictions
 
 _VALUES_OF_ERRORS, _LEAST_UNITS = 1_000_000, 500  # past so many, units are merged
-_UNSEEN = 0.5  # residual deviations by which rows without a counterpart may differ from their fit
+_UNSEEN = 0.5  # residual standard deviations by which rows without a counterpart may differ from their fit
 
 
 def adjusted_means(levels: Levels, y: np.ndarray, offset: np.ndarray) -> list[Estimates]:

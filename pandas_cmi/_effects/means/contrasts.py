@@ -14,7 +14,7 @@ from scipy import linalg, special
 
 from ..._common.units import Units
 
-_HALVINGS, _MOST_DEVIATIONS = 50, 1e3
+_HALVINGS, _MOST_QUANTILE = 50, 1e3
 
 
 class Estimates(NamedTuple):
@@ -28,7 +28,7 @@ class Estimates(NamedTuple):
 
     def limits(self, confidence: float) -> np.ndarray:
         """The values, and their lower and upper limits."""
-        down, up = self._margins(_deviations(self._dof(self.variances), confidence))
+        down, up = self._margins(_t_quantile(self._dof(self.variances), confidence))
         return np.array([self.values, self.values - down, self.values + up])
 
     def differences(
@@ -43,17 +43,17 @@ class Estimates(NamedTuple):
         together /= self._standard_errors * others._standard_errors + 1e-300
         is_other = baselines != np.arange(len(values))
 
-        def margins(deviations: np.ndarray) -> np.ndarray:
-            a, b = self._margins(deviations), others._margins(deviations)[::-1]
+        def margins(quantile: np.ndarray) -> np.ndarray:
+            a, b = self._margins(quantile), others._margins(quantile)[::-1]
             return np.sqrt(np.maximum(a * a + b * b - 2 * together * a * b, 0)) * is_other
 
         # A p-value is the level of the interval that just reaches 0.
-        low, high = np.zeros(len(values)), np.full(len(values), _MOST_DEVIATIONS)
+        low, high = np.zeros(len(values)), np.full(len(values), _MOST_QUANTILE)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             reaches = np.where(values > 0, *margins(middle)) >= np.abs(values)
             low, high = np.where(reaches, low, middle), np.where(reaches, middle, high)
-        down, up = margins(_deviations(dof, confidence))
+        down, up = margins(_t_quantile(dof, confidence))
         pvalues = np.where(is_other, 2 * special.stdtr(dof, -low), np.nan)
         return np.array([values, values - down, values + up]), pvalues
 
@@ -83,18 +83,18 @@ class Estimates(NamedTuple):
     def _dof(self, variances: np.ndarray) -> np.ndarray:
         return np.clip(self.units.dof(variances), 1, 1e9)
 
-    def _margins(self, deviations: np.ndarray) -> np.ndarray:
+    def _margins(self, quantile: np.ndarray) -> np.ndarray:
         """Down and up. A rate's are Wilson's, for as many rows as would give its error."""
         if not self.is_rate:
-            return np.array([deviations * self._standard_errors] * 2)
+            return np.array([quantile * self._standard_errors] * 2)
         rates, one = self.values, 1 / np.maximum(self.effective_rows, 1)
         variance = rates * (1 - rates)
-        pull = deviations**2 * (self._standard_errors**2 + one**2) / (variance + one)
+        pull = quantile**2 * (self._standard_errors**2 + one**2) / (variance + one)
         shift, half = pull * (0.5 - rates), np.sqrt(pull * (variance + pull / 4))
         return np.array([half - shift, half + shift]) / (1 + pull)
 
 
-def _deviations(dof: np.ndarray, confidence: float) -> np.ndarray:
+def _t_quantile(dof: np.ndarray, confidence: float) -> np.ndarray:
     return special.stdtrit(dof, (1 + confidence) / 2)
 
 

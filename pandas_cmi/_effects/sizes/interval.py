@@ -28,8 +28,8 @@ class Sampling(NamedTuple):
         """The standard error of the terms' mean, and the t quantile of the interval."""
         error, dof = self.units.mean_error(terms, information)
         left = self.dof_share
-        deviations = special.stdtrit(max(1.0, dof * left), (1 + self.confidence) / 2)
-        return error / math.sqrt(left), float(deviations)
+        quantile = special.stdtrit(max(1.0, dof * left), (1 + self.confidence) / 2)
+        return error / math.sqrt(left), float(quantile)
 
     def margin(self, terms: np.ndarray) -> float:
         return math.prod(self.error(terms))

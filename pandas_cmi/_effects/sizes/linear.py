@@ -80,10 +80,10 @@ def _correlation(x: np.ndarray, y: np.ndarray, sampling: Sampling) -> Interval:
         return Interval()
     x, y = x / sizes[0], y / sizes[1]
     r = max(-_NEARLY_ONE, min(float(x @ y) / len(x), _NEARLY_ONE))
-    error, deviations = sampling.error(x * y - r / 2 * (x * x + y * y))
+    error, quantile = sampling.error(x * y - r / 2 * (x * x + y * y))
     # Rare events that never met give terms that hardly vary, and say nothing of what they would.
     least = (1 - r * r) * sampling.units.unrelated_error(x, y)
-    margin, middle = deviations * max(error / (1 - r * r), least), math.atanh(r)
+    margin, middle = quantile * max(error / (1 - r * r), least), math.atanh(r)
     return Interval(r, math.tanh(middle - margin), math.tanh(middle + margin))
 
 

@@ -28,7 +28,7 @@ from .interval import Interval, Sampling
 
 class Observed(NamedTuple):
     moments: Moments
-    z: np.ndarray  # of ``y.T @ x``, in deviations under permutation
+    z: np.ndarray  # of ``y.T @ x``, in standard errors under permutation
     prior: Prior
     log_factors: np.ndarray  # for each alternative, with its weight
     is_linear: np.ndarray  # of ``y.T @ x``
@@ -77,12 +77,12 @@ def _information(
     mask = mask & (moments.variances > LEAST_VARIANCE)
     if not mask.any():
         return Interval(0, 0, 0)
-    z, deviations = observed.z[mask], np.sqrt(moments.variances[mask])
+    z, standard_errors = observed.z[mask], np.sqrt(moments.variances[mask])
     chi = float(np.linalg.norm(z))
     if not chi:
         z = np.ones(len(z))  # any direction will do
     direction = np.zeros(mask.shape, np.float32)
-    direction[mask] = z / np.linalg.norm(z) / deviations
+    direction[mask] = z / np.linalg.norm(z) / standard_errors
     terms = np.einsum("ij,ij->i", moments.y @ direction, moments.x)
     tail = (1 - sampling.confidence) / 2
     # How much more the sums vary than under permutation: with groups, or where rare flags meet.
@@ -92,7 +92,7 @@ def _information(
     cubes *= sizes / np.maximum((sizes - 1) * (sizes - 2), 1)
     dof = max(1, layout.n - len(sizes))
     # Uneven weights make a sum vary more than the rows that it stands for would.
-    unweighted = deviations if layout.weights is None else np.sqrt(dof)
+    unweighted = standard_errors if layout.weights is None else np.sqrt(dof)
     skews = (others.T @ cubes)[mask] / unweighted**3
 
     def limit(chance: float) -> float:
@@ -107,6 +107,6 @@ def _information(
     low, high = limit(1 - tail * weight), max(limit(tail), special.ndtri(tail) ** 2)
     by_chance = len(z) * (inflation if sampling.units.size < layout.n else 1)
     lengths = np.sqrt(np.maximum([chi**2 - by_chance, low * inflation, high * inflation], 0))
-    scaled = lengths[:, None] * (z / np.linalg.norm(z) * deviations / unweighted)
+    scaled = lengths[:, None] * (z / np.linalg.norm(z) * standard_errors / unweighted)
     shares = skew_corrected_squares(scaled, skews).sum(axis=1) / dof
     return Interval(*((shares if len(z) == 1 else np.log1p(shares)) / 2).tolist())

@@ -32,7 +32,7 @@ _FAINTLY = 0.3  # the weight of all given columns, beside normal scores of x and
 _MAX_FAINT, _MAX_FAINT_ROWS = 6, 20_000
 _MAX_FITS = 2
 _FIT_WEIGHT, _MODIFIER_WEIGHT = 0.5, 1.5
-_MODIFIES = 3.0  # deviations by which a link must change along a column
+_MODIFIES = 3.0  # standard errors by which a link must change along a column
 _SMALL_STRATUM = 50
 _LEAST_PEERS = 8
 _RUN = 16
@@ -40,7 +40,7 @@ _HEAVY = 0.99  # the quantile of the weights from which a row is always kept
 _OVERLAP = 1.35  # neighbours' terms share rows, so their mean varies more than if they did not
 _SMOOTHING = 0.6  # a ball blurs sharp edges: the share of the estimate, over its width
 _INT16_ROWS = 20_000
-_REACH = 5.4  # of a coordinate, in deviations
+_REACH = 5.4  # of a coordinate, in standard deviations
 
 
 def neighbour_information(

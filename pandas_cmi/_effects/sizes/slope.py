@@ -88,8 +88,8 @@ def _regressed(
     # Without a row of high leverage the fits would be others, and so would all residuals (HC3).
     kept = 1 - np.maximum(*(fit.leverage[partial.rows] for _, fit in fits))
     terms = partial.x * (partial.y - slope * x) * kept.mean() / np.maximum(kept, _LEAST_KEPT)
-    error, deviations = sampling.error(terms, partial.x * x)
-    return np.array([slope, error / abs(information), deviations * error / abs(information)])
+    error, quantile = sampling.error(terms, partial.x * x)
+    return np.array([slope, error / abs(information), quantile * error / abs(information)])
 
 
 def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet | None:

@@ -16,7 +16,7 @@ from ..._regression.regress import quick_residuals
 _RIDGE = (
     1e-3  # of a linear term's variance, so that columns which add up to another can be solved for
 )
-_FAR = 2.5  # deviations, past which a square stops growing
+_FAR = 2.5  # standard deviations, past which a square stops growing
 
 
 class ColumnResiduals(NamedTuple):

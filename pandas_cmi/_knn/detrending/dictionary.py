@@ -22,7 +22,7 @@ _MAX_CENTRES = 64  # the cost of a fit grows with the square of its features
 _CENTRES_PER_INPUT = 16
 _APART = 100  # farther than any two normal scores, so that strata never mix
 _RADIAL_REACH = (
-    0.3  # in deviations, for each radial basis function: five of them span 1.8 either way
+    0.3  # in standard deviations, for each radial basis function: five of them span 1.8 either way
 )
 _RADIAL_SHARPNESS = 0.8  # neighbouring radial basis functions overlap by about half
 

@@ -33,7 +33,7 @@ _SCALE_PENALTY = 40.0  # most columns have an even scale
 _ANOTHER_CHANCE, _ANOTHER_CHANCE_IF_RETUNED = 1e4, 50  # caps between rounds
 _FIRMEST = 100  # no penalty of the last fit starts from more
 
-_MISFIT_DEVIATIONS = 2.5  # neighbours' residuals must agree beyond chance,
+_MISFIT_ERRORS = 2.5  # neighbours' residuals must agree beyond chance,
 _MISFIT_SHARE = 0.03  # and by this much of their variance
 _MAX_SCALE_SLOPES = 64
 
@@ -104,7 +104,7 @@ def _is_poor(dictionary: Dictionary, residuals: np.ndarray) -> bool:
     first, second = residuals[dictionary.neighbours]
     products = (first * second).sum(axis=1)
     by_chance, size = np.sqrt(products @ products), (first**2 + second**2).sum() / 2
-    return bool(products.sum() > max(_MISFIT_DEVIATIONS * by_chance, _MISFIT_SHARE * size))
+    return bool(products.sum() > max(_MISFIT_ERRORS * by_chance, _MISFIT_SHARE * size))
 
 
 def _first_penalties(dictionary: Dictionary) -> np.ndarray:

@@ -27,7 +27,7 @@ from .grouped import ENOUGH_GROUPS, LEAST_GROUPS, enough_groups, few_groups
 
 _PRIOR_STEPS = 1  # of a level of 0, which stand beside a series' first few values
 _MAX_LEVELS = 8  # of a given category whose effects are fitted again; it may be a lag
-_IDENTIFIED = 1.0  # deviations by which a feature's past must predict its future
+_IDENTIFIED = 1.0  # standard errors by which a feature's past must predict its future
 
 
 class Panel(Design):

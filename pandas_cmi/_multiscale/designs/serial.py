@@ -12,7 +12,7 @@ from ..._common.notes import Kind, Note
 from .grouped import ENOUGH_GROUPS
 
 _LONGEST_SEASON = 60
-_BEYOND_CHANCE = 4.0  # deviations; chance passes it at one of 60 lags in under 1% of series
+_BEYOND_CHANCE = 4.0  # standard errors; chance passes it at one of 60 lags in under 1% of series
 _UNIT_ROOT = 12  # n (1 - autocorrelation); nine in ten random walks stay under it
 
 _LIKE_A_WALK = 1.1
@@ -45,7 +45,7 @@ def serial_notes(
     n, length = int(np.isfinite(residuals).sum()), timeline.typical_length
     lags = range(1, 1 + min(_LONGEST_SEASON, length // 4))
     # Skipped steps leave some lags only a few pairs.
-    deviations = {lag: abs(autocorrelation(residuals, lag)) * math.sqrt(pairs(lag)) for lag in lags}
+    z_scores = {lag: abs(autocorrelation(residuals, lag)) * math.sqrt(pairs(lag)) for lag in lags}
     # The past stands in for most of a trend, and what it leaves must be judged by that.
     clock = timeline.periods.astype(float)
     slope = _correlation(whole, residuals) * np.nanstd(whole) / (np.nanstd(residuals) + 1e-12)
@@ -56,8 +56,8 @@ def serial_notes(
     if column.values is not None and (wanders or drift > _BEYOND_CHANCE):
         return [Kind.TREND(name=column.name, history=history)]
     # Taking out a series' level leaves an autocorrelation of about 1 / length at every lag.
-    if deviations and max(deviations.values()) > _BEYOND_CHANCE + math.sqrt(n) / length:
-        lag = max(deviations, key=deviations.__getitem__)
+    if z_scores and max(z_scores.values()) > _BEYOND_CHANCE + math.sqrt(n) / length:
+        lag = max(z_scores, key=z_scores.__getitem__)
         return [Kind.SEASON(name=column.name, lag=lag, history=history)]
     return [Kind.COMMON_SHOCKS(name=column.name)] if together else []
 
