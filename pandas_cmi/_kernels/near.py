@@ -27,7 +27,7 @@ class Tiles(NamedTuple):
 class Scratch(NamedTuple):
     """Room for one tile."""
 
-    ties: np.ndarray  # (columns of x,): the chance that two rows are equal
+    ties: np.ndarray  # (columns of x,): the probability that two rows are equal
     k: np.ndarray  # (rows,)
     shares: np.ndarray  # (rows,)
     radii: np.ndarray  # (rows,) int32
@@ -47,7 +47,7 @@ class Scratch(NamedTuple):
 
 @helper
 def _shares_of_x(points: Points, scratch: Scratch, size: int, slack: int) -> None:
-    """The chance that another row is within each row's radius, and some slack, in x."""
+    """The probability that another row is within each row's radius, and some slack, in x."""
     shares, radii = scratch.shares, scratch.radii
     for row in range(np.uint64(size)):
         shares[row] = 1

@@ -22,7 +22,7 @@ _CLASSES_IN_ALL, _ROWS_IN_A_CLASS = 16, 30
 
 
 class Sample(NamedTuple):
-    """How the rows were drawn, if not one by one with equal chances."""
+    """How the rows were drawn, if not one by one with equal probabilities."""
 
     groups: CompleteColumn | None = None  # each has effects of its own in the fit
     survey: Units | None = None

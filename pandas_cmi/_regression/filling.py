@@ -269,8 +269,8 @@ def _likeliest(column: CompleteColumn, predicted: np.ndarray) -> np.ndarray:
         scores = column.one_for_each(standardized(column.normal_scores()))
         return np.searchsorted((scores[1:] + scores[:-1]) / 2, predicted[0].round(9))
     shares = np.bincount(column.dealt(MAX_CLASSES))[:, None] / len(column.codes)
-    chances = shares + predicted * np.sqrt(shares * (1 - shares))
-    return np.argsort(-column.counts, kind="stable")[chances.round(9).argmax(axis=0)]
+    probabilities = shares + predicted * np.sqrt(shares * (1 - shares))
+    return np.argsort(-column.counts, kind="stable")[probabilities.round(9).argmax(axis=0)]
 
 
 def _together(lacking: Mapping[int, np.ndarray]) -> Iterator[tuple[int, ...]]:

@@ -96,7 +96,7 @@ def _rough(fit: Solution) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=4)
-def _chance(n: int) -> tuple[np.ndarray, np.ndarray]:
+def _fixed_randomness(n: int) -> tuple[np.ndarray, np.ndarray]:
     """An order of the rows that breaks ties, and the noise to probe with."""
     random = np.random.default_rng(0)
     return random.permutation(n), random.choice([-1.0, 1.0], (_PROBES, n))
@@ -105,7 +105,7 @@ def _chance(n: int) -> tuple[np.ndarray, np.ndarray]:
 def _graph(basis: Basis) -> _Graph:
     """The rows are cut into blocks at medians, and each finds its neighbours inside its block."""
     inputs, n = basis.inputs, basis.inputs.n
-    shuffled, probes = _chance(n)
+    shuffled, probes = _fixed_randomness(n)
     rows = shuffled.copy()  # cutting reorders them
     points = np.rint(_GRID * inputs.points.take(rows, axis=1)).astype(np.float32)
     blocks, stack = np.empty((2, n), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)

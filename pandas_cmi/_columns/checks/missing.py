@@ -7,7 +7,7 @@ import numpy as np
 from ..._common.notes import Kind, Note
 from ..column import Column
 
-_SURPRISE = 10  # minus the logarithm of a chance
+_SURPRISE = 10  # minus the logarithm of a probability
 _LEAST_MISSING, _FEW_ERRORS = 20, 0.25  # rows; and a share of the errors of a blind guess
 _MOST_NAMED = 3
 
@@ -33,8 +33,8 @@ def leaking_missingness(column: Column, other: Column) -> list[Note]:
         return []
     if np.ptp(observed) or np.mean(elsewhere == observed[0]) > 0.5:
         return []
-    log_chance = len(observed) * math.log(np.mean(other.codes[is_known] == observed[0]))
-    return [Kind.LEAK(name=column.name, other=other.name)] if log_chance < -_SURPRISE else []
+    log_probability = len(observed) * math.log(np.mean(other.codes[is_known] == observed[0]))
+    return [Kind.LEAK(name=column.name, other=other.name)] if log_probability < -_SURPRISE else []
 
 
 def predictable_missingness(column: Column, other: Column) -> list[Note]:

@@ -1,7 +1,7 @@
 """The mean that y would have in a population, if each row had one level of x and its own given.
 
 It is the mean of y's predictions at that level, plus the level's own residuals, weighted to look
-like the population. So it is right if either y's fit or the level's chances are.
+like the population. So it is right if either y's fit or the level's probabilities are.
 
 References
 ----------

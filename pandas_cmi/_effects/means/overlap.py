@@ -35,14 +35,16 @@ class Levels:
         self.is_table = not given.numeric and not given.pooled.any()
         self.has_groups &= not self.is_table
         self.population = self._shares(units.weights * (among is None or codes == among), parts)
-        chances = self._chances()
-        own_chances = chances[codes, np.arange(len(codes))]
+        probabilities = self._propensities()
+        own_propensities = probabilities[codes, np.arange(len(codes))]
         # `given` tells the level of nearly every row.
         others = len(codes) - np.bincount(codes).max()
-        self.is_separated = bool(np.sum(own_chances < 0.5) < _FEW_TOLD_WRONGLY * others)
-        self.lacking = np.column_stack([*map(self._lacking, range(len(chances)), chances)])
-        wanted = 1 if among is None else chances[among] + 1e-12
-        ratios = wanted / (own_chances + 1e-12)
+        self.is_separated = bool(np.sum(own_propensities < 0.5) < _FEW_TOLD_WRONGLY * others)
+        self.lacking = np.column_stack(
+            [*map(self._lacking, range(len(probabilities)), probabilities)]
+        )
+        wanted = 1 if among is None else probabilities[among] + 1e-12
+        ratios = wanted / (own_propensities + 1e-12)
         if not self.is_table:  # none is far over the root of its level's rows (Ionides 2008)
             whole = np.bincount(parts, units.weights * (among is None or codes == among))
             usual = (whole[:, None] + 1e-12) / (self.by_cell(units.weights) + 1e-12)
@@ -118,7 +120,7 @@ class Levels:
             found = np.unique(found, return_inverse=True)[1]
         return found
 
-    def _chances(self) -> np.ndarray:
+    def _propensities(self) -> np.ndarray:
         """As (levels, rows)."""
         strata, count = self.given.strata, self.shape[1]
         if self.is_table:
@@ -130,12 +132,16 @@ class Levels:
         found *= (self.sizes > 0).T[:, self.parts]
         return found / (found.sum(axis=0) + 1e-300)
 
-    def _lacking(self, level: int, chances: np.ndarray) -> np.ndarray:
+    def _lacking(self, level: int, probabilities: np.ndarray) -> np.ndarray:
         """The share of each part's population that has no counterpart at a level."""
         weights, parts = self.units.weights, self.parts
-        usual = np.bincount(parts, weights * chances) / np.bincount(parts, weights) + 1e-300
+        usual = np.bincount(parts, weights * probabilities) / np.bincount(parts, weights) + 1e-300
         alike = np.maximum(_LEAST_ALIKE, _ALIKE * self.sizes[:, level])
-        lacks = chances == 0 if self.is_table else np.exp(-chances / usual[parts] * alike[parts])
+        lacks = (
+            probabilities == 0
+            if self.is_table
+            else np.exp(-probabilities / usual[parts] * alike[parts])
+        )
         return np.bincount(parts, self.population * lacks * (self.codes != level))
 
     @staticmethod

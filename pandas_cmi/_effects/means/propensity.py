@@ -1,4 +1,4 @@
-"""The chance of each level of x, given ``given``: a logistic ridge on the terms that x needs."""
+"""The probability of each level of x, given ``given``: a logistic ridge on the terms that x needs."""
 
 import dataclasses
 
@@ -48,9 +48,9 @@ def _logistic(
         start.penalties.terms * share * (1 - share), _FIRST_OF_LEVELS * has_levels
     )
     for _ in range(_STEPS):
-        chances = special.expit(odds)
-        variances = np.maximum(chances * (1 - chances), _LEAST_VARIANCE)
-        working = (odds + (flag - chances) / variances) * roots * np.sqrt(worth * variances)
+        probabilities = special.expit(odds)
+        variances = np.maximum(probabilities * (1 - probabilities), _LEAST_VARIANCE)
+        working = (odds + (flag - probabilities) / variances) * roots * np.sqrt(worth * variances)
         smoother = Smoother(model.on(rows, worth * variances), penalties)
         smoother = tuned(smoother, working[None], 1, known_noise=1)
         weights, penalties = smoother.coefficients(working[None]), smoother.penalties

@@ -52,7 +52,7 @@ def linear_information(sides: Sides, observed: Observed, sampling: Sampling) -> 
 
 
 def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
-    """The information in the likeliest alternative that is no linear term, times the chance of any.
+    """The information in the likeliest alternative that is no linear term, times the probability of any.
 
     If none is likelier than the null, it is their mean, weighted by their odds.
     """
@@ -95,13 +95,13 @@ def _information(
     unweighted = standard_errors if layout.weights is None else np.sqrt(dof)
     skews = (others.T @ cubes)[mask] / unweighted**3
 
-    def limit(chance: float) -> float:
-        """The non-centrality at which so small a statistic has this chance."""
+    def limit(probability: float) -> float:
+        """The non-centrality at which so small a statistic has this probability."""
         if chi**2 / inflation > 1e5:
-            return (chi / np.sqrt(inflation) - special.ndtri(chance)) ** 2
-        if special.chdtr(len(z), chi**2 / inflation) <= chance:
+            return (chi / np.sqrt(inflation) - special.ndtri(probability)) ** 2
+        if special.chdtr(len(z), chi**2 / inflation) <= probability:
             return 0.0
-        return float(special.chndtrinc(chi**2 / inflation, len(z), chance))
+        return float(special.chndtrinc(chi**2 / inflation, len(z), probability))
 
     # An alternative that was picked among many must be surer.
     low, high = limit(1 - tail * weight), max(limit(tail), special.ndtri(tail) ** 2)

@@ -53,9 +53,9 @@ def neighbour_information(
     )
     max_rows = _MAX_ROWS_IN_SELECTION if pair.structure.is_selection else _MAX_ROWS
     is_usable &= np.arange(len(strata)) // _RUN % -(-len(strata) // max_rows) == 0
-    if (weights := sides.layout.weights) is not None:  # thinned to a sample of equal chances
-        chances = weights / np.quantile(weights, _HEAVY)
-        is_usable &= np.random.default_rng(sides.seed).random(len(strata)) < chances
+    if (weights := sides.layout.weights) is not None:  # thinned to a sample of equal probabilities
+        probabilities = weights / np.quantile(weights, _HEAVY)
+        is_usable &= np.random.default_rng(sides.seed).random(len(strata)) < probabilities
     usable = np.flatnonzero(is_usable)
     if len(usable) < 2:
         return Interval(0, 0, np.inf)

@@ -92,9 +92,9 @@ def _move_together(residuals: np.ndarray, periods: np.ndarray) -> bool:
     signs = np.sign(residuals) - np.sign(residuals).mean()
     sums = np.bincount(periods[known], signs)
     alike = (sums @ sums - signs @ signs) / (pairs * signs.var() + 1e-12)
-    chance = special.chdtrc(len(sizes), len(sizes) + alike * math.sqrt(pairs * len(sizes)))
+    probability = special.chdtrc(len(sizes), len(sizes) + alike * math.sqrt(pairs * len(sizes)))
     matters = (math.pi / 2 * alike) ** 2 * pairs / len(residuals) > _HARMLESS_SHOCKS
-    return bool(alike > 0 and chance < special.ndtr(-_BEYOND_CHANCE) and matters)
+    return bool(alike > 0 and probability < special.ndtr(-_BEYOND_CHANCE) and matters)
 
 
 def _correlation(a: np.ndarray, b: np.ndarray) -> float:

@@ -157,14 +157,18 @@ def _training_rows(
     if share >= 1:
         return slice(None)
     units = np.where((share * sizes < FOLDS)[absorbed], n + absorbed, np.arange(n))
-    chances = np.full(n, share)
+    probabilities = np.full(n, share)
     for column in columns:
         if len(column.counts) <= MOST_DENSE_LEVELS:
-            np.maximum(chances, (_ROWS_OF_A_VALUE / column.counts)[column.codes], out=chances)
+            np.maximum(
+                probabilities, (_ROWS_OF_A_VALUE / column.counts)[column.codes], out=probabilities
+            )
         if column.is_numeric:
             ranks = column.doubled_ranks() / 2
-            np.maximum(chances, _ROWS_OF_A_TAIL / np.minimum(ranks, n + 1 - ranks), out=chances)
-    return np.flatnonzero(scrambled(units.astype(np.uint64)) < chances * 2.0**64)
+            np.maximum(
+                probabilities, _ROWS_OF_A_TAIL / np.minimum(ranks, n + 1 - ranks), out=probabilities
+            )
+    return np.flatnonzero(scrambled(units.astype(np.uint64)) < probabilities * 2.0**64)
 
 
 def _linear_features(i: int, rows: Inputs) -> np.ndarray:
