@@ -114,7 +114,7 @@ def explain(
     row_numbers = [p for p in asked.xs if store.columns[p].problem == ROW_NUMBER]
     warn_of_selection(header, runner.store, asked, selection, leaked, shown=row_numbers)
     matters = importances(runner.store, asked, direct, level)
-    findings.sort(key=lambda finding: _place(finding, matters))
+    findings.sort(key=lambda finding: _sort_key(finding, matters))
 
     given_direct = [finding.given_direct for finding in findings]
     questions = [judged.question for judged in given_direct]
@@ -207,7 +207,7 @@ def _origin(header: Header, store: ColumnStore, position: int) -> float:
     )
 
 
-def _place(finding: Finding, matters: dict[int, Importance]) -> tuple[float, ...]:
+def _sort_key(finding: Finding, matters: dict[int, Importance]) -> tuple[float, ...]:
     """By role, and then by falling share and strength."""
     share = matters.get(finding.alone.question.x[0], Importance()).share
     sizes = np.nan_to_num([share, finding.given_direct.strength, finding.alone.strength], nan=-1)

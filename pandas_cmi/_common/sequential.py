@@ -23,7 +23,7 @@ Report = Callable[[float], None]  # tells a progress bar how many draws were mad
 
 
 class Draws(NamedTuple):
-    """An observed value, and a stream of null values that depend on their places alone."""
+    """An observed value, and a stream of null values that depend on their indices alone."""
 
     observed: float
     tolerance: float  # a null value this close to the observed one ties it

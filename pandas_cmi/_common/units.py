@@ -62,8 +62,8 @@ class Units(NamedTuple):
         sizes = np.bincount(self.sampling_strata)
         counts = np.minimum(sizes, np.maximum(2, sizes * most // self.size))
         shuffled = np.argsort(self.sampling_strata + np.random.default_rng(0).random(self.size))
-        places = (shuffled - self.starts[self.sampling_strata]) % counts[self.sampling_strata]
-        new = ((np.cumsum(counts) - counts)[self.sampling_strata] + places).astype(np.int32)
+        indices = (shuffled - self.starts[self.sampling_strata]) % counts[self.sampling_strata]
+        new = ((np.cumsum(counts) - counts)[self.sampling_strata] + indices).astype(np.int32)
         strata = np.arange(len(sizes)).repeat(counts)
         return Units(new[self.codes], strata, self.weights), np.bincount(new)
 

@@ -13,7 +13,7 @@ _ROWS_AT_ONCE = 256  # rows are summed in such stretches, to limit rounding
 def cross(
     x: np.ndarray,
     y: np.ndarray,
-    places: np.ndarray,
+    indices: np.ndarray,
     first: int,
     parts: np.ndarray,
     sources: np.ndarray,
@@ -47,9 +47,9 @@ def cross(
                         simd.store(scratch, (3, 0), d)
                         simd.store(scratch, (4, 0), e)
                         simd.store(scratch, (5, 0), f)
-                        for step in range(min(STRIDE, places.shape[0] - j)):
-                            for lane in range(min(lanes, places.shape[1] - i)):
-                                place = places[j + step, i + lane]
+                        for step in range(min(STRIDE, indices.shape[0] - j)):
+                            for lane in range(min(lanes, indices.shape[1] - i)):
+                                place = indices[j + step, i + lane]
                                 if place >= 0:
                                     sums[np.uint32(place)] += scratch[step, lane]
 
@@ -57,8 +57,8 @@ def cross(
 @kernel
 def by_level(
     values: np.ndarray,
-    places: np.ndarray,
-    moves_places: bool,
+    indices: np.ndarray,
+    moves_indices: bool,
     parts: np.ndarray,
     sources: np.ndarray,
     out: np.ndarray,
@@ -70,9 +70,9 @@ def by_level(
             source = sources[p]
             for column in range(values.shape[1]):
                 sums = out[part, p, column:]
-                if moves_places:
+                if moves_indices:
                     for row in range(start, stop):
-                        sums[np.uint32(places[np.uint32(source[row])])] += values[row, column]
+                        sums[np.uint32(indices[np.uint32(source[row])])] += values[row, column]
                 else:
                     for row in range(start, stop):
-                        sums[np.uint32(places[row])] += values[np.uint32(source[row]), column]
+                        sums[np.uint32(indices[row])] += values[np.uint32(source[row]), column]

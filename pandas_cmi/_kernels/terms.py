@@ -17,7 +17,7 @@ def score_tables(
     residuals: np.ndarray,
     tables: np.ndarray,
     along: np.ndarray,
-    places: np.ndarray,
+    indices: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
@@ -26,7 +26,7 @@ def score_tables(
     A table crosses the three rows of ``codes`` that ``tables[t]`` names, and has in each cell
     a slope on ``slopes[along[t]]``. ``residuals[row]`` is half a vector: the mean square of the
     row's residuals, a 1, and those residuals, of unit variance. A cell's variance is the larger of
-    the usual one and its own. ``places`` is room for the cells of some rows. ``scratch`` is zeros:
+    the usual one and its own. ``indices`` is room for the cells of some rows. ``scratch`` is zeros:
     half a vector for each cell, and for no fewer than `SPARE_CELLS`.
     """
     for t in range(tables.shape[0]):
@@ -35,15 +35,15 @@ def score_tables(
         cells = sizes[a] * sizes[b] * sizes[c]
         # Among few cells each sum would wait for the last, so rows take turns at copies of them.
         copies = _COPIES if _COPIES * cells <= SPARE_CELLS else 1
-        for start in range(0, first.size, places.size):
-            size = min(places.size, first.size - start)
+        for start in range(0, first.size, indices.size):
+            size = min(indices.size, first.size - start)
             for i in range(np.uint32(size)):
                 row = np.uint64(start + i)
                 cell = np.int32(np.int32(first[row] * sizes[b]) + second[row])
                 cell = np.int32(np.int32(cell * sizes[c]) + third[row])
-                places[i] = (cell * copies + (i & (copies - 1))) * TABLE_LANES
+                indices[i] = (cell * copies + (i & (copies - 1))) * TABLE_LANES
             for i in range(np.uint32(size)):
-                row, place = np.uint64(start + i), (np.uint32(places[i]),)
+                row, place = np.uint64(start + i), (np.uint32(indices[i]),)
                 feature = simd.half_like(scratch, slope[row])
                 factors = simd.keep_first(feature, 2, 1)
                 pulls = simd.scale(simd.load_half(residuals, (row, 0)), factors)

@@ -250,7 +250,7 @@ def radii(
     forest: Forest,
     k: np.ndarray,
     far: Any,
-    places: np.ndarray,
+    indices: np.ndarray,
     scratch: tuple[np.ndarray, np.ndarray],
     out: np.ndarray,
     inside: np.ndarray,
@@ -261,9 +261,9 @@ def radii(
     """
     stack, found = scratch
     radius, count, dims = out[0], 0, forest.points.shape[0]
-    for i, place in enumerate(places):
+    for i, place in enumerate(indices):
         row = forest.order[place]
-        if not i or not _repeats(forest, place, places[i - 1]):
+        if not i or not _repeats(forest, place, indices[i - 1]):
             span = float(_box_distances(forest, forest.root[place], place)[1])
             step = max(span * _LEAST_STEP, 1e-300) if simd.holds_floats(out) else 1.0
             # The row before is close by, so its radius is a good guess.
@@ -285,16 +285,16 @@ def counts(
     forest: Forest,
     bound: np.ndarray,
     far: Any,
-    places: np.ndarray,
+    indices: np.ndarray,
     stack: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """At some places, the number of other rows of the cluster within the row's bound."""
     nodes, lanes = forest.nodes, simd.width_of(bound)
     count, reach = 0, bound[0]
-    for i, place in enumerate(places):
+    for i, place in enumerate(indices):
         row = forest.order[place]
-        if not i or bound[row] != reach or not _repeats(forest, place, places[i - 1]):
+        if not i or bound[row] != reach or not _repeats(forest, place, indices[i - 1]):
             reach, count = bound[row], -1
             inside = simd.full_like(bound, 0)
             stack[0], depth = forest.root[place], 1

@@ -1,9 +1,9 @@
 """One side of a test as the scales see it: orthonormal functions of its residuals, coarse to fine.
 
-A number is expanded in the *place* u of its residual, which is its rank between 0 and 1. Order 1 is
-the normal score of u, order 2 that score's square, and order k from 3 on is cos(k pi u). Hermite's
-third and fourth polynomials of the score follow, for the skew and the tails. A category has the
-residuals of its indicators, all of order 1. The prescreen expands its columns by the same
+A number is expanded in the *scaled rank* u of its residual, which is its rank between 0 and 1.
+Order 1 is the normal score of u, order 2 that score's square, and order k from 3 on is cos(k pi u).
+Hermite's third and fourth polynomials of the score follow, for the skew and the tails. A category
+has the residuals of its indicators, all of order 1. The prescreen expands its columns by the same
 functions.
 
 References
@@ -105,19 +105,19 @@ def expanded_column(
         levels = _levels(codes) if codes.max() >= MAX_CLASSES else None
         return Expansion(residuals, (1,) * residuals.shape[1], [], levels, [], codes)
     ranks = doubled_ranks(_residuals(column, fit, layout, refit, random))
-    places = layout.places(ranks)
+    scaled_ranks = layout.scaled_ranks(ranks)
     orders = orders_for(
         layout.effective_n,
         distinct=len(column.counts),
         most=MAX_ORDER // of_columns,
         has_tails=column.is_continuous,
     )
-    values = functions_at(places, orders)
+    values = functions_at(scaled_ranks, orders)
     # Ranking the residuals of tied values would turn the fit's lattice into signal.
     values[:, 0] = (
         normal_scores(ranks) if column.is_continuous and ranks_residuals else residuals[:, 0]
     )
-    return Expansion(values, orders, _bins(column, codes, places), None, [ranks], None)
+    return Expansion(values, orders, _bins(column, codes, scaled_ranks), None, [ranks], None)
 
 
 def joined(columns: Sequence[Expansion]) -> Expansion:
@@ -150,9 +150,9 @@ def orders_for(rows: float, *, distinct: int, most: int, has_tails: bool) -> tup
     return (*orders, SKEW, TAILS) if has_tails and most >= _ORDERS_BEFORE_TAILS else orders
 
 
-def functions_at(places: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:
-    """Those of some orders, at places of any shape, along a new last axis."""
-    return _table(orders).take((places * _TABLE_STEPS).astype(np.intp), axis=0)
+def functions_at(scaled_ranks: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:
+    """Those of some orders, at scaled ranks of any shape, along a new last axis."""
+    return _table(orders).take((scaled_ranks * _TABLE_STEPS).astype(np.intp), axis=0)
 
 
 def whitened(values: np.ndarray, count: int) -> tuple[np.ndarray, list[bool]]:
@@ -219,11 +219,11 @@ def _jittered(
     return residuals + np.where(column.counts[column.codes] > 1, moved, 0)
 
 
-def _bins(column: CompleteColumn, codes: np.ndarray, places: np.ndarray) -> list[np.ndarray]:
+def _bins(column: CompleteColumn, codes: np.ndarray, scaled_ranks: np.ndarray) -> list[np.ndarray]:
     """Bins of the residuals; for a heavily tied column, of its own values."""
-    count = min(_MAX_BINS, len(places) // _ROWS_IN_A_BIN)
+    count = min(_MAX_BINS, len(scaled_ranks) // _ROWS_IN_A_BIN)
     if column.is_continuous:
-        return [(places * count).astype(np.int32)] if count >= _FEWEST_BINS else []
+        return [(scaled_ranks * count).astype(np.int32)] if count >= _FEWEST_BINS else []
     if len(column.counts) > count:
         codes = (np.cumsum(column.counts) * count // (len(column.codes) + 1))[codes]
     return [compact_codes(codes)]
@@ -231,12 +231,12 @@ def _bins(column: CompleteColumn, codes: np.ndarray, places: np.ndarray) -> list
 
 @functools.cache
 def _table(orders: tuple[int, ...]) -> np.ndarray:
-    """The functions of some orders on a grid of places: (steps, orders) float32."""
-    places = (np.arange(_TABLE_STEPS) + 0.5) / _TABLE_STEPS
-    scores = special.ndtri(places)
+    """The functions of some orders on a grid of scaled ranks: (steps, orders) float32."""
+    scaled_ranks = (np.arange(_TABLE_STEPS) + 0.5) / _TABLE_STEPS
+    scores = special.ndtri(scaled_ranks)
     powers = scores.clip(-_FARTHEST, _FARTHEST)[:, None] ** np.arange(5)
     powers[:, 1] = scores
-    cosines = np.cos(np.pi * np.outer(places, np.arange(3, MAX_ORDER + 1)))
+    cosines = np.cos(np.pi * np.outer(scaled_ranks, np.arange(3, MAX_ORDER + 1)))
     hermite = np.linalg.qr(powers)[0][:, 3:] * _TABLE_STEPS**0.5
     functions = np.column_stack([powers[:, 1:3], cosines, hermite])
     return np.ascontiguousarray(functions[:, np.subtract(orders, 1)], np.float32)

@@ -19,7 +19,7 @@ from .._kernels import shuffle
 class Block(NamedTuple):
     """Whole tiles, whose permutations are drawn together."""
 
-    rows: np.ndarray | slice  # places in the layout
+    rows: np.ndarray | slice  # indices in the layout
     bounds: np.ndarray  # where its matched sets start, and its length
     parts: np.ndarray  # the same for its parts, whose sums are kept apart
 
@@ -118,7 +118,7 @@ class Layout:
         of_x, of_y = (self.set_sums(self.weighted(side * side, 1)) for side in (x, y))
         return of_y.T @ (of_x / divisors)
 
-    def places(self, doubled: np.ndarray) -> np.ndarray:
+    def scaled_ranks(self, doubled: np.ndarray) -> np.ndarray:
         """From twice the ranks, to where the rows stand between 0 and 1."""
         if self.weights is not None:
             doubled = weighted_ranks(doubled, self.weights)

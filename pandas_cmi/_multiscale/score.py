@@ -155,7 +155,7 @@ class NullSums(Protocol):
         """The fewest draws that are worth a batch, and the most."""
 
     def draw(self, first: int, last: int) -> np.ndarray:
-        """(draws, sums), which depend on their places in the stream alone."""
+        """(draws, sums), which depend on their indices in the stream alone."""
 
     def pilot(self) -> tuple[int, int]:
         """The number of draws that are at hand already, and of those that reach the observed."""

@@ -234,6 +234,6 @@ def _entropy(column: CompleteColumn) -> float:
     assert column.values is not None
     ordered = column.one_for_each(column.values).repeat(column.counts)
     step = max(int(column.counts.max()), round(len(ordered) ** (1 / 3)))
-    places = np.arange(len(ordered))
-    above, below = np.minimum(places + step, len(ordered) - 1), np.maximum(places - step, 0)
+    indices = np.arange(len(ordered))
+    above, below = np.minimum(indices + step, len(ordered) - 1), np.maximum(indices - step, 0)
     return float(np.log((ordered[above] - ordered[below]) / (above - below) + 1e-300).mean())

@@ -26,7 +26,7 @@ _PROBES = 300  # made-up rows, on which a term shows the columns that it depends
 
 
 class DriverModel:
-    """The rows and the features. ``indices`` has each direct column's place among the basis's."""
+    """The rows and the features. ``indices`` has each direct column's index among the basis's."""
 
     def __init__(self, store: ColumnStore, rows: Rows, direct: Columns, given: Columns) -> None:
         self.rows = rows

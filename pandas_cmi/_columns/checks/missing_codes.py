@@ -30,7 +30,7 @@ _NO_ANSWER = re.compile(
 def missing_codes(distinct: np.ndarray, codes: np.ndarray) -> list[float]:
     """The most values at the ends of a column that look like codes, and stand apart from the rest.
 
-    ``distinct`` rise, and ``codes`` hold each row's place among them, or -1.
+    ``distinct`` rise, and ``codes`` hold each row's index among them, or -1.
     """
     low, high = _leading_codes(distinct), _leading_codes(distinct[::-1])
     if not (low or high) or np.abs(distinct).max() > 1e15:

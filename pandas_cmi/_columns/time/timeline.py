@@ -60,7 +60,7 @@ class Timeline:
         return int(sizes @ sizes) // max(1, len(self.groups))
 
     def earlier(self, lag: int) -> np.ndarray:
-        """For each row in time order, the place of its group's row ``lag`` steps before, or -1."""
+        """For each row in time order, the index of its group's row ``lag`` steps before, or -1."""
         found = np.searchsorted(self._places, self._places - lag)
         is_there = (self._places[found] == self._places - lag) & (self.groups[found] == self.groups)
         return np.where(is_there, found, -1)

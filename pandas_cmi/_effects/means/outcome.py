@@ -133,7 +133,7 @@ class Fold:
     def __init__(self, outcome: OutcomeModel, rows: np.ndarray) -> None:
         self._outcome, self._rows = outcome, rows
         self._common = Smoother(outcome.common.model.on(rows), outcome.common.penalties)
-        self._by_level = []  # each level's places among the rows, and its smoother
+        self._by_level = []  # each level's indices among the rows, and its smoother
         for level, penalties in enumerate(outcome.penalties):
             own = np.flatnonzero(outcome.codes[rows] == level)
             self._by_level.append((own, Smoother(outcome.model.on(rows[own]), penalties)))

@@ -78,9 +78,9 @@ class Predictions:
         levels = self._levels
         own = levels.codes[rows] * (len(predicted) > 1)
         self.residuals[:, rows] -= predicted[own, :, np.arange(len(rows))].T
-        places = levels.parts[rows], self._units.codes[rows]
+        indices = levels.parts[rows], self._units.codes[rows]
         shares = (predicted * levels.population[rows]).transpose(2, 0, 1)
-        np.add.at(self.totals.transpose(0, 3, 1, 2), places, shares)
+        np.add.at(self.totals.transpose(0, 3, 1, 2), indices, shares)
 
     def _imbalance(self, level: int, rows: np.ndarray) -> sparse.csc_array:
         """As (parts, rows): each row's share of the population, less that of the level's rows."""
@@ -90,7 +90,7 @@ class Predictions:
 
 
 def _splits(levels: Levels, seen: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The places among the ``seen`` rows that each fold learns from, and the rows it predicts.
+    """The indices among the ``seen`` rows that each fold learns from, and the rows it predicts.
 
     A table has nothing to overfit, and without folds its means are standardised exactly.
     """

@@ -94,11 +94,11 @@ def _expanded(
     )
     np.put_along_axis(ranks, order, np.arange(1, n + 1), axis=1)
     counts = n if is_present is None else is_present.sum(axis=1, keepdims=True)
-    places = np.minimum(ranks, counts) / (counts + 1)
+    scaled_ranks = np.minimum(ranks, counts) / (counts + 1)
     is_tied = np.array([column.own is not None for column in columns])
     for i in np.flatnonzero(is_tied).tolist():
-        places[i] = columns[i].own
-    functions = np.ascontiguousarray(functions_at(places, orders).swapaxes(1, 2))
+        scaled_ranks[i] = columns[i].own
+    functions = np.ascontiguousarray(functions_at(scaled_ranks, orders).swapaxes(1, 2))
     functions[is_tied, 0] = residualised[is_tied]
     functions[is_tied, bisect.bisect_left(orders, SKEW) :] = 0
     for own, column in zip(functions, columns, strict=True):

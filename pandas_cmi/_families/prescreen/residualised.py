@@ -24,7 +24,9 @@ class ColumnResiduals(NamedTuple):
 
     values: np.ndarray  # (targets, rows) float32, with 0 in a missing value
     is_present: np.ndarray | None  # None without missing values
-    own: np.ndarray | None  # a tied number's own places, of which its nonlinear terms are taken
+    own: (
+        np.ndarray | None
+    )  # a tied number's own scaled ranks, of which its nonlinear terms are taken
     squares: np.ndarray | None = None  # of the values, less what the other columns predict of them
 
 
@@ -43,7 +45,7 @@ def column_residuals(
     is_present = None
     if rows.mask is not None and rows.n < common.n:
         is_present = rows.mask if common.mask is None else rows.mask[common.mask]
-    places = slice(None) if is_present is None else is_present
+    indices = slice(None) if is_present is None else is_present
     if is_fitted:
         fit = Fits(store, given, rows).of(column).fit
         residuals = fit.residuals
@@ -51,11 +53,11 @@ def column_residuals(
     else:
         residuals = targets_of(column)
     values = np.zeros((residuals.shape[1], common.n), np.float32)
-    values[:, places] = (residuals - residuals.mean(axis=0)).T
+    values[:, indices] = (residuals - residuals.mean(axis=0)).T
     own = None
     if column.is_numeric and not column.is_continuous:
         own = np.full(common.n, 0.5, np.float32)
-        own[places] = column.doubled_ranks() / (2 * rows.n + 2)
+        own[indices] = column.doubled_ranks() / (2 * rows.n + 2)
     return ColumnResiduals(values, is_present, own)
 
 

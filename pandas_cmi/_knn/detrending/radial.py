@@ -39,8 +39,8 @@ class Radial:
         directions = self._principal_axes()[:, len(shape) - n_directions :]
         index = np.sort(inputs @ directions, axis=0)
         # Both roundings, so that the knots do not depend on a direction's sign.
-        places = _KNOT_LEVELS * (len(index) - 1)
-        low, high = np.floor(places + 1e-6).astype(int), np.ceil(places - 1e-6).astype(int)
+        indices = _KNOT_LEVELS * (len(index) - 1)
+        low, high = np.floor(indices + 1e-6).astype(int), np.ceil(indices - 1e-6).astype(int)
         knots = (index[low] + index[high]).T / 2
         spacings = np.diff(knots)
         widths = _RAMP_WIDTH * np.minimum(spacings[:, 1:], spacings[:, :-1]) + _LEAST_RAMP_WIDTH

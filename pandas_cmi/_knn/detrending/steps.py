@@ -75,23 +75,23 @@ class _Search:
         order = self._order[:n_inputs]
         order = order[inside[order]].reshape(n_inputs, size)
         values = np.take_along_axis(self._inputs[:n_inputs], order, axis=1)
-        places = np.arange(_LEAST_CELLS - 1, size - _LEAST_CELLS)
-        knots = values[:, places[np.rint(_GRID * (len(places) - 1)).astype(int)]]
+        indices = np.arange(_LEAST_CELLS - 1, size - _LEAST_CELLS)
+        knots = values[:, indices[np.rint(_GRID * (len(indices) - 1)).astype(int)]]
         # An input with few values, such as a level, repeats its knots.
         is_new = np.diff(knots, prepend=-np.inf) > 0
         above = (self._inputs[np.nonzero(is_new)[0]] > knots[is_new, None]) & inside
         repeated = np.cumsum(is_new).reshape(knots.shape) - 1
         novelty, n_above = self._novelty(above)[repeated], above.sum(axis=1)[repeated]
         pulls = (self._root_weights * self._residuals)[order].cumsum(axis=1)
-        squares = ((pulls[:, -1:] - pulls[:, places]) ** 2).sum(axis=2)
+        squares = ((pulls[:, -1:] - pulls[:, indices]) ** 2).sum(axis=2)
         cuts = []
         for i, below in enumerate(size - n_above):
             gains = squares[i] / np.maximum(
-                np.interp(places + 1, below, novelty[i]), _LEAST_NOVELTY
+                np.interp(indices + 1, below, novelty[i]), _LEAST_NOVELTY
             )
-            gains[values[i, places] == values[i, places + 1]] = 0
+            gains[values[i, indices] == values[i, indices + 1]] = 0
             if gains.max() > least_gain:
-                cuts.append(parent | {(i, float(values[i, places[gains.argmax()]]), True)})
+                cuts.append(parent | {(i, float(values[i, indices[gains.argmax()]]), True)})
         return cuts
 
     def gains(self, rules: list[Rule]) -> dict[Rule, float]:

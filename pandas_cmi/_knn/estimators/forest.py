@@ -59,9 +59,9 @@ class Space:
         k = np.array(k, np.int32)
         capacity = int(self._sizes.max()) + simd.width(self._dtype)
 
-        def search(places: np.ndarray) -> None:
+        def search(indices: np.ndarray) -> None:
             scratch = np.empty(tree.STACK_SIZE, np.int64), np.empty(capacity, self._dtype)
-            tree.radii(self._forest, k, self._far, places, scratch, out, inside)
+            tree.radii(self._forest, k, self._far, indices, scratch, out, inside)
 
         if not self._dims:
             return out, self.counts(out)
@@ -72,9 +72,9 @@ class Space:
         """The number of other rows within each row's bound."""
         out = np.zeros(self._n, np.int32)
 
-        def count(places: np.ndarray) -> None:
+        def count(indices: np.ndarray) -> None:
             stack = np.empty(tree.STACK_SIZE, np.int64)
-            tree.counts(self._forest, bound, self._far, places, stack, out)
+            tree.counts(self._forest, bound, self._far, indices, stack, out)
 
         if self._dims:
             self._in_pieces(count)

@@ -34,10 +34,10 @@ def flipped_pools(views: list[Sides], units: Units) -> Pools:
     variances = np.bincount(merged.codes, units.totals(units.weights) ** 2)
     parts, priors, shrinkage = [], [], []
     for sides in views:
-        scales, places = Scales(sides, without=["near"]), merged.codes[sides.layout.tiles]
+        scales, indices = Scales(sides, without=["near"]), merged.codes[sides.layout.tiles]
         unmoved = np.arange(sides.layout.n, dtype=np.int32)[None]
         totals = np.zeros((len(sizes), len(scales.variances)))
-        totals[np.unique(places)] = scales.sums(sides.layout.whole(places), unmoved)[:, 0]
+        totals[np.unique(indices)] = scales.sums(sides.layout.whole(indices), unmoved)[:, 0]
         parts.append(_without_strata(totals.T, merged, sizes, variances).T)
         priors.append(scales.prior)
         shrinkage.append(np.sqrt(sides.dof.left) * _for_skew(parts[-1], scales.variances))

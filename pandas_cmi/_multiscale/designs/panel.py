@@ -145,10 +145,10 @@ def less_later(values: np.ndarray, series: np.ndarray) -> np.ndarray:
 
 
 def _before(values: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    places = np.arange(len(series))
-    starts = np.maximum.accumulate(places * (np.diff(series, prepend=-1) != 0))
+    indices = np.arange(len(series))
+    starts = np.maximum.accumulate(indices * (np.diff(series, prepend=-1) != 0))
     totals = np.cumsum(values, axis=0, dtype=float) - values
-    return totals - totals[starts], (places - starts)[:, None]
+    return totals - totals[starts], (indices - starts)[:, None]
 
 
 def _features(pair: Pair) -> np.ndarray:

@@ -70,23 +70,23 @@ class Moments(NamedTuple):
 class MomentScale(NamedTuple):
     x: np.ndarray  # (rows, functions), padded for the kernel
     y: np.ndarray
-    places: np.ndarray  # (functions of y, functions of x): each one's index among the sums, or -1
+    indices: np.ndarray  # (functions of y, functions of x): each one's index among the sums, or -1
     prior: Prior
     variances: np.ndarray
 
     def add(self, block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
         x, y = block.of(self.x), block.of(self.y)
         scratch = np.empty((moments.STRIDE, simd.width(x.dtype)), np.float32)
-        moments.cross(x, y, self.places, start, block.parts, sources, scratch, out)
+        moments.cross(x, y, self.indices, start, block.parts, sources, scratch, out)
 
 
 def scales(sides: Sides) -> Iterator[MomentScale]:
     found = moments_of(sides)
-    used, places, prior = _in_use(found.x_orders, found.y_orders, sides.both_nonlinear)
+    used, indices, prior = _in_use(found.x_orders, found.y_orders, sides.both_nonlinear)
     if not len(used):
         return
     x, y = simd.padded(found.x, np.float32), simd.padded(found.y, np.float32, moments.STRIDE)
-    yield MomentScale(x, y, places, prior, found.variances.take(used))
+    yield MomentScale(x, y, indices, prior, found.variances.take(used))
 
 
 def moments_of(sides: Sides) -> Moments:
@@ -123,8 +123,8 @@ def _whole_and_parts(mask: np.ndarray, weight: float, of_x: int) -> list[tuple[n
 
     A part is one moment; or among very many, all those of one function of y.
     """
-    places = np.arange(len(mask))
-    owners = places if np.count_nonzero(mask) <= _MOST_PARTS else places // of_x
+    indices = np.arange(len(mask))
+    owners = indices if np.count_nonzero(mask) <= _MOST_PARTS else indices // of_x
     parts = [mask & (owners == owner) for owner in np.unique(owners[mask])]
     if len(parts) <= 1:
         return [(mask, weight)]
@@ -135,13 +135,13 @@ def _whole_and_parts(mask: np.ndarray, weight: float, of_x: int) -> list[tuple[n
 def _in_use(
     x_orders: tuple[int, ...], y_orders: tuple[int, ...], both_nonlinear: bool
 ) -> tuple[np.ndarray, np.ndarray, Prior]:
-    """The moments that some alternative has; each one's place among those, or -1; their prior."""
+    """The moments that some alternative has; each one's index among those, or -1; their prior."""
     prior = prior_of(x_orders, y_orders, both_nonlinear)
     is_used = prior.masks.any(axis=0)
-    places = np.where(is_used, np.cumsum(is_used) - 1, -1).reshape(len(y_orders), len(x_orders))
+    indices = np.where(is_used, np.cumsum(is_used) - 1, -1).reshape(len(y_orders), len(x_orders))
     return (
         np.flatnonzero(is_used),
-        places,
+        indices,
         dataclasses.replace(prior, masks=prior.masks[:, is_used]),
     )
 

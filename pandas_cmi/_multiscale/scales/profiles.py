@@ -25,8 +25,8 @@ class Profile(NamedTuple):
 
     def add(self, block: Block, sources: np.ndarray, out: np.ndarray, start: int) -> None:
         values = block.of(self.values)
-        places = start + values.shape[1] * block.of(self.levels)
-        moments.by_level(values, places, self.moves_levels, block.parts, sources, out)
+        indices = start + values.shape[1] * block.of(self.levels)
+        moments.by_level(values, indices, self.moves_levels, block.parts, sources, out)
 
 
 def scales(sides: Sides) -> Iterator[Profile]:

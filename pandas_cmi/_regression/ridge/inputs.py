@@ -71,26 +71,26 @@ class Inputs:
         """The features of a straight fit."""
         return np.vstack([self.scores, self.values, self.points[self.n_numeric :]])
 
-    def places(self, i: int) -> np.ndarray:
+    def scaled_ranks(self, i: int) -> np.ndarray:
         """Where each distinct value of a number stands, from 0 to 1."""
         return _by_value(self.columns[i])[2]
 
     def cosines(self, i: int) -> np.ndarray:
-        """Half a period of a cosine along a number's places, for each row."""
-        cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.places(i)))
+        """Half a period of a cosine along a number's scaled ranks, for each row."""
+        cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.scaled_ranks(i)))
         return cosines.take(self.codes[i]).astype(float)
 
     def radial_basis(self, i: int, count: int) -> np.ndarray:
-        """So many along a number's places."""
+        """So many along a number's scaled ranks."""
         return _gaussians(
-            (count - 1) * self.places(i).take(self.codes[i]), np.empty((count, self.n))
+            (count - 1) * self.scaled_ranks(i).take(self.codes[i]), np.empty((count, self.n))
         )
 
     def bins(self, i: int, count: int | None) -> np.ndarray:
-        """Codes that cut a number into so many bins of its places; or else its very values."""
+        """Codes that cut a number into so many bins of its scaled ranks; or else its very values."""
         if count is None:
             return self.codes[i]
-        return np.minimum(self.places(i) * count, count - 1).astype(np.int32)[self.codes[i]]
+        return np.minimum(self.scaled_ranks(i) * count, count - 1).astype(np.int32)[self.codes[i]]
 
 
 class Term(NamedTuple):
@@ -110,7 +110,7 @@ class Proposal(NamedTuple):
 def along_index(index: np.ndarray, count: int) -> np.ndarray:
     """The features of a curve along an index of unit variance: so many radial basis functions, and then a linear term."""
     features = np.empty((count + 1, len(index)))
-    _gaussians(_places(index, count), features[:count])
+    _gaussians(_knot_positions(index, count), features[:count])
     features[count] = index
     return features
 
@@ -118,21 +118,21 @@ def along_index(index: np.ndarray, count: int) -> np.ndarray:
 def slope_along_index(index: np.ndarray, features: np.ndarray, heights: np.ndarray) -> np.ndarray:
     """The derivative of ``heights @ features`` by the index."""
     count, radial_basis = len(features) - 1, features[:-1]
-    by_place = (heights[:-1] * np.arange(count)) @ radial_basis
-    by_place -= _places(index, count) * (heights[:-1] @ radial_basis)
+    by_knot = (heights[:-1] * np.arange(count)) @ radial_basis
+    by_knot -= _knot_positions(index, count) * (heights[:-1] @ radial_basis)
     squares = _INDEX_SQUEEZE + index * index
-    return heights[-1] + by_place * (count - 1) * _REACH * _INDEX_SQUEEZE / (
+    return heights[-1] + by_knot * (count - 1) * _REACH * _INDEX_SQUEEZE / (
         squares * np.sqrt(squares)
     )
 
 
-def _places(index: np.ndarray, count: int) -> np.ndarray:
+def _knot_positions(index: np.ndarray, count: int) -> np.ndarray:
     return (count - 1) * (0.5 + _REACH * index / np.sqrt(_INDEX_SQUEEZE + index * index))
 
 
-def _gaussians(places: np.ndarray, out: np.ndarray) -> np.ndarray:
+def _gaussians(scaled_ranks: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Fill ``out[k]`` with the Gaussian exp(-(place - k)² / 2)."""
-    np.subtract(places, np.arange(len(out))[:, None], out=out)
+    np.subtract(scaled_ranks, np.arange(len(out))[:, None], out=out)
     np.minimum(np.square(out, out=out), _FARTHEST, out=out)
     out *= -0.5
     return np.exp(out, out=out)
@@ -162,9 +162,9 @@ def winsorised(number: CompleteColumn) -> np.ndarray:
 
 
 def _by_value(column: CompleteColumn) -> np.ndarray:
-    """For each distinct value: its normal score, its robust deviation, and its place from 0 to 1.
+    """For each distinct value: its normal score, its robust deviation, and its scaled rank from 0 to 1.
 
-    Places are halfway between scores and steps, so that both tails and rare values get room.
+    Scaled ranks are halfway between scores and steps, so that both tails and rare values get room.
     """
 
     def made() -> np.ndarray:
@@ -172,7 +172,7 @@ def _by_value(column: CompleteColumn) -> np.ndarray:
         scores, values = map(
             column.one_for_each, (column.normal_scores(), robustly_scaled(inliers))
         )
-        places = (scores - scores[0]) / np.ptp(scores) + np.linspace(0, 1, len(scores))
-        return np.array([scores, values, places / 2], np.float32)  # long frames keep many
+        scaled_ranks = (scores - scores[0]) / np.ptp(scores) + np.linspace(0, 1, len(scores))
+        return np.array([scores, values, scaled_ranks / 2], np.float32)  # long frames keep many
 
     return column.once("by value", made)

@@ -62,7 +62,7 @@ class CrossTable(NamedTuple):
 class TableList(NamedTuple):
     """Many tables as arrays, for the kernel."""
 
-    cuts: np.ndarray  # (tables, 3): places in `Cuts`, filled up with `_NO_CUT`
+    cuts: np.ndarray  # (tables, 3): indices in `Cuts`, filled up with `_NO_CUT`
     slopes: np.ndarray  # (tables,): 1 + the number's column, or `_NO_SLOPE`
 
     @classmethod
@@ -102,8 +102,8 @@ class Cuts:
 
         grid = [[cut(i, bins) for bins in _BINS] for i in range(len(inputs.columns))]
         self.cuts = [Cut(-1, 1), *dict.fromkeys(itertools.chain(*grid))]
-        places = {found: i for i, found in enumerate(self.cuts)}
-        self.of = np.array([[places[found] for found in row] for row in grid])  # (columns, _BINS)
+        indices = {found: i for i, found in enumerate(self.cuts)}
+        self.of = np.array([[indices[found] for found in row] for row in grid])  # (columns, _BINS)
         self.columns = np.array([found.column for found in self.cuts])
         codes = [np.zeros(inputs.n), *(inputs.bins(*found) for found in self.cuts[1:])]
         self.codes = np.array(codes, np.int32)  # (cuts, rows)
@@ -147,12 +147,12 @@ class Cuts:
     def cell_counts(self, tables: TableList) -> np.ndarray:
         return self.sizes[tables.cuts.T].prod(axis=0, dtype=float)
 
-    def term(self, places: Sequence[int], slope: int) -> Term:
+    def term(self, indices: Sequence[int], slope: int) -> Term:
         """Of one entry of a `TableList`; the very same term each time."""
-        places, inputs = [place for place in places if place != _NO_CUT], self._inputs
-        cuts = tuple(self.cuts[place] for place in places)
+        indices, inputs = [place for place in indices if place != _NO_CUT], self._inputs
+        cuts = tuple(self.cuts[place] for place in indices)
         table = CrossTable(cuts, None if slope == _NO_SLOPE else slope - 1)
-        width = math.prod(self.sizes[places] + [cut.bins is not None for cut in cuts])
+        width = math.prod(self.sizes[indices] + [cut.bins is not None for cut in cuts])
         is_own = any(cut.column == inputs.count for cut in cuts)
         by_value = any(cut.column < inputs.n_numeric and cut.bins is None for cut in cuts)
         term = Term(
