@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._regression.moran import Agreement
+from .._regression.moran import Autocorrelation
 from .pair import Pair
 
 _BY_CHANCE = 0.1  # what sound fits show
@@ -23,7 +23,9 @@ _NOISE_OF_MORANS_I = 1.0  # over the root of the rows; about two standard errors
 
 
 def shared_misfit(pair: Pair) -> float:
-    sides = [[t.agreement for t in pair.fits(side) if t.agreement] for side in pair.sides]
+    sides = [
+        [t.autocorrelation for t in pair.fits(side) if t.autocorrelation] for side in pair.sides
+    ]
     if not all(sides):
         return 0
     x, y, correlation = _most_alike(*sides)
@@ -33,7 +35,7 @@ def shared_misfit(pair: Pair) -> float:
     return bias * math.sqrt(n / seen)
 
 
-def _by_neighbours(x: Agreement, y: Agreement, correlation: float) -> float:
+def _by_neighbours(x: Autocorrelation, y: Autocorrelation, correlation: float) -> float:
     """sqrt(rows) times the Moran's I that x and y share.
 
     It has two estimates: their cross I, in the direction of their correlation, and the geometric
@@ -51,7 +53,7 @@ def _by_neighbours(x: Agreement, y: Agreement, correlation: float) -> float:
     return _ATTENUATION * max(0, float(shared) - _BY_CHANCE) * float(alike) ** 2
 
 
-def _in_lone_rows(x: Agreement, y: Agreement) -> float:
+def _in_lone_rows(x: Autocorrelation, y: Autocorrelation) -> float:
     """The bias from the effects of cells that have one row each, and so cannot be fitted.
 
     The fitted effects of the other cells stand for them. As far as those cells' residuals correlate
@@ -64,7 +66,7 @@ def _in_lone_rows(x: Agreement, y: Agreement) -> float:
     return float(x.lone @ y.lone) / math.sqrt(len(x.lone)) * (1 - min(max(as_a_link, 0), 1))
 
 
-def _by_values(x: Agreement, y: Agreement, cells_for_a_row: float) -> float:
+def _by_values(x: Autocorrelation, y: Autocorrelation, cells_for_a_row: float) -> float:
     """The bias from interactions of tied numbers' own effects, which neither fit has.
 
     It is 4 r min(1, dof / sqrt(rows)), up to 1.3, for the correlation r of those effects in x and
@@ -80,7 +82,9 @@ def _correlation(a: np.ndarray, b: np.ndarray) -> float:
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-30))
 
 
-def _most_alike(xs: list[Agreement], ys: list[Agreement]) -> tuple[Agreement, Agreement, float]:
+def _most_alike(
+    xs: list[Autocorrelation], ys: list[Autocorrelation]
+) -> tuple[Autocorrelation, Autocorrelation, float]:
     """The targets of x and y whose residuals correlate most, and their correlation."""
     found = []
     for x, y in itertools.product(xs, ys):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .moran import Agreement
+from .moran import Autocorrelation
 
 NO_NOISE = 0.002  # a residual share of variance so small that it may all be misfit
 _LEAST_DOF_SHARE = 0.05
@@ -20,7 +20,7 @@ class Fit(NamedTuple):
     leverage: np.ndarray  # (rows,): the diagonal of the hat matrix, without fixed intercepts
     own: np.ndarray | None = None  # (rows, targets): what each group's level and slopes explain
     dof_among: float = 0  # parameters that were fitted to the means of groups or clusters
-    agreement: Agreement | None = None  # of the residuals of neighbouring rows
+    autocorrelation: Autocorrelation | None = None  # of the residuals of neighbouring rows
 
     @classmethod
     def plain(cls, residuals: np.ndarray) -> "Fit":

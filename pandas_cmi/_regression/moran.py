@@ -25,11 +25,11 @@ _NEIGHBOURS, _FADING = 8, 0.7  # a neighbour's weight falls with this power of i
 _BLOCK = 1024  # rows among which neighbours are sought, so that the cost is linear
 _ROWS_IN_CACHE = 128  # whose distances are at hand at once
 _PROBES = 6
-_FARTHEST = 3.0  # standard deviations: a few rows must not carry the agreement
+_FARTHEST = 3.0  # standard deviations: a few rows must not carry Moran's I
 _GRID = 64  # points are whole multiples of its inverse, so that equal distances tie exactly
 
 
-class Agreement(NamedTuple):
+class Autocorrelation(NamedTuple):
     """On the rows that a fit has learnt from. All are (targets, rows)."""
 
     residuals: np.ndarray  # of unit variance
@@ -37,8 +37,8 @@ class Agreement(NamedTuple):
     rough: np.ndarray  # effects of a number's very values, scaled to their degrees of freedom
     lone: np.ndarray  # effects of cells, scaled to stand for those of rows that are alone in theirs
 
-    def of(self, target: int) -> "Agreement":
-        return Agreement(*(part[target] for part in self))
+    def of(self, target: int) -> "Autocorrelation":
+        return Autocorrelation(*(part[target] for part in self))
 
 
 class _Graph:
@@ -47,28 +47,28 @@ class _Graph:
     def __init__(self, weights: sparse.csr_array, probes: np.ndarray) -> None:
         self._weights, self._reversed = weights, weights.T
         self.probes = probes  # pure noise
-        self.by_chance = self.agreement(probes)
+        self.by_chance = self.autocorrelation(probes)
 
     def nearby(self, values: np.ndarray) -> np.ndarray:
         return (self._weights @ values.T + self._reversed @ values.T).T / 2
 
-    def agreement(self, values: np.ndarray) -> float:
+    def autocorrelation(self, values: np.ndarray) -> float:
         """The sum of the values' products with those nearby."""
         by_row = np.ascontiguousarray(values.T)
         return float(np.vdot(by_row, self._weights @ by_row))
 
 
-def agreement_of(fit: Solution, best: Solution) -> Agreement:
+def autocorrelation_of(fit: Solution, best: Solution) -> Autocorrelation:
     """Of the residuals of an undersmoothed ``fit``. Moran's I is ``residuals @ nearby / rows``."""
     graph = fit.basis.once("neighbours", lambda: _graph(fit.basis))
     noise = Solution(fit.smoother, fit.wide, graph.probes).residuals
-    by_fitting = (graph.agreement(noise) - graph.by_chance) / (np.vdot(noise, noise) + 1e-9)
+    by_fitting = (graph.autocorrelation(noise) - graph.by_chance) / (np.vdot(noise, noise) + 1e-9)
     scales = fit.residuals.std(axis=1, keepdims=True) + 1e-9
     residuals = (fit.residuals / scales).clip(-_FARTHEST, _FARTHEST)
     residuals -= residuals.mean(axis=1, keepdims=True)
     residuals /= residuals.std(axis=1, keepdims=True) + 1e-9
     nearby = graph.nearby(residuals) - by_fitting * residuals
-    return Agreement(residuals, nearby, _rough(best), _lone(best) / scales)
+    return Autocorrelation(residuals, nearby, _rough(best), _lone(best) / scales)
 
 
 def _lone(fit: Solution) -> np.ndarray:

@@ -10,7 +10,7 @@ from .._common.codes import group_means, rounded
 from .._common.workers import spans
 from .conditioning_set import ConditioningSet
 from .fit import Fit
-from .moran import agreement_of
+from .moran import autocorrelation_of
 from .ridge.basis import Basis
 from .ridge.effects import Effects, backfitted
 from .ridge.smoother import Smoother
@@ -42,7 +42,7 @@ def fit_targets(
 ) -> Fit:
     """``targets`` are (rows, targets), of about unit variance.
 
-    If they stand for a ``column`` whose rows will be matched, they get a scale and an agreement.
+    If they stand for a ``column`` whose rows will be matched, they get a scale and a Moran's I.
     """
     if given.groups is not None:
         return _with_groups(targets, given, given.groups, search)
@@ -98,7 +98,7 @@ def _regressed(
         leverage=leverage,
         own=rounded(split.own.T) if basis.has_groups else None,
         dof_among=float(loose.smoother.dof @ loose.model.shares_among),
-        agreement=agreement_of(loose, best) if column else None,
+        autocorrelation=autocorrelation_of(loose, best) if column else None,
     )
 
 

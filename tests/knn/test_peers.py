@@ -1,4 +1,4 @@
-"""Agreement with other implementations, where they are installed."""
+"""Autocorrelation with other implementations, where they are installed."""
 
 import numpy as np
 import pandas as pd

@@ -260,17 +260,19 @@ def test_neighbours_agree_only_where_the_fit_has_missed_something(rng):
     z, noise = rng.uniform(-1, 1, size=(N, 3)), rng.normal(size=(12, N))
     conditions = given(z)
 
-    def agreement(values):
+    def autocorrelation(values):
         return (
             np.vdot(
-                *fit_targets(values[:, None], conditions, from_numbers("", values)).agreement[:2]
+                *fit_targets(values[:, None], conditions, from_numbers("", values)).autocorrelation[
+                    :2
+                ]
             )
             / N**0.5
         )
 
-    sound = [agreement(np.sin(3 * z[:, 0]) * z[:, 1] + errors / 2) for errors in noise]
+    sound = [autocorrelation(np.sin(3 * z[:, 0]) * z[:, 1] + errors / 2) for errors in noise]
     assert abs(np.mean(sound)) < 0.3
-    assert agreement(np.sin(8 * z).prod(axis=1) + noise[0] / 2) > 1.5 > 0.9 > max(sound)
+    assert autocorrelation(np.sin(8 * z).prod(axis=1) + noise[0] / 2) > 1.5 > 0.9 > max(sound)
 
 
 def test_quick_residuals_are_those_of_the_shared_start(rng):

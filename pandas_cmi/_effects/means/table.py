@@ -141,8 +141,8 @@ def _without_noise(y: FittedColumn, given: ConditioningSet) -> list[Note]:
         return []
     fit, unexplained = y.fit, y.unexplained
     is_fixed = unexplained < _HARDLY_ANY_NOISE
-    if fit.agreement and unexplained < _LITTLE_NOISE:
-        residuals, nearby = fit.agreement.residuals, fit.agreement.nearby
+    if fit.autocorrelation and unexplained < _LITTLE_NOISE:
+        residuals, nearby = fit.autocorrelation.residuals, fit.autocorrelation.nearby
         morans_i = np.vdot(residuals, nearby) / residuals.size
         is_fixed |= morans_i > _MUCH_MISFIT + residuals.size**-0.5
     return [Kind.NO_NOISE_LEFT(name=y.column.name)] if is_fixed else []

@@ -19,7 +19,7 @@ _MAX_SPLITS = 3  # a rule is an interaction of so many columns
 _SWEEPS = 4  # one more than the splits, for rules that earlier ones have unmasked
 _LEAST_CELLS = 5  # on either side of a cut
 _LEAST_SHARE = 0.005  # of the residual sum of squares
-_LEAST_NOVELTY = 0.5  # in rows: a rule that the fit already holds must not divide by 0
+_LEAST_RESIDUAL_GRAM = 0.5  # in rows: a rule that the fit already holds must not divide by 0
 _GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])  # closer where it nonlinear terms
 
 
@@ -81,13 +81,13 @@ class _Search:
         is_new = np.diff(knots, prepend=-np.inf) > 0
         above = (self._inputs[np.nonzero(is_new)[0]] > knots[is_new, None]) & inside
         repeated = np.cumsum(is_new).reshape(knots.shape) - 1
-        novelty, n_above = self._novelty(above)[repeated], above.sum(axis=1)[repeated]
+        residual_gram, n_above = self._residual_gram(above)[repeated], above.sum(axis=1)[repeated]
         pulls = (self._root_weights * self._residuals)[order].cumsum(axis=1)
         squares = ((pulls[:, -1:] - pulls[:, indices]) ** 2).sum(axis=2)
         cuts = []
         for i, below in enumerate(size - n_above):
             gains = squares[i] / np.maximum(
-                np.interp(indices + 1, below, novelty[i]), _LEAST_NOVELTY
+                np.interp(indices + 1, below, residual_gram[i]), _LEAST_RESIDUAL_GRAM
             )
             gains[values[i, indices] == values[i, indices + 1]] = 0
             if gains.max() > least_gain:
@@ -97,7 +97,9 @@ class _Search:
     def gains(self, rules: list[Rule]) -> dict[Rule, float]:
         inside = np.array([_inside(rule, self._inputs) for rule in rules])
         pulls = inside @ (self._root_weights * self._residuals)
-        gains = (pulls**2).sum(axis=1) / np.maximum(self._novelty(inside), _LEAST_NOVELTY)
+        gains = (pulls**2).sum(axis=1) / np.maximum(
+            self._residual_gram(inside), _LEAST_RESIDUAL_GRAM
+        )
         # Rules that span the same space tie, and rounding must not choose between them.
         conditions = np.array([sum(1 + 0.1 * split[1] for split in rule) for rule in rules])
         gains *= 1 + 1e-5 * inside.mean(axis=1) - 1e-7 * conditions
@@ -113,7 +115,7 @@ class _Search:
         self._residuals = self._residuals - np.outer(new, feature @ self._residuals) / scale**2
         self._whitened.append(new[None] / scale)
 
-    def _novelty(self, rules: np.ndarray) -> np.ndarray:
+    def _residual_gram(self, rules: np.ndarray) -> np.ndarray:
         """For indicators, one a row, what the fit leaves of their sums of squares."""
         centred = self._dictionary.centred(rules.astype(float).T)
         explained = sum(((part @ centred) ** 2).sum(axis=0) for part in self._whitened)

@@ -95,9 +95,9 @@ class Deviations:
             orthonormal(self.layout.centred(values[rows]).T.astype(np.float32))
             for values in (past, less_later(features, series))
         )
-        x_axes, agreement, y_axes = np.linalg.svd(past @ future.T, full_matrices=False)
-        kept = agreement > _IDENTIFIED / np.sqrt(len(rows))
-        past, future = x_axes.T[kept] @ past / agreement[kept, None], y_axes[kept] @ future
+        x_axes, correlations, y_axes = np.linalg.svd(past @ future.T, full_matrices=False)
+        kept = correlations > _IDENTIFIED / np.sqrt(len(rows))
+        past, future = x_axes.T[kept] @ past / correlations[kept, None], y_axes[kept] @ future
         self.refits = Refit(past, future), Refit(future, past)
 
     def of(self, fit: Fit, is_later: bool) -> Fit:

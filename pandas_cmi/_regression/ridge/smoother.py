@@ -110,7 +110,7 @@ class Smoother:
         weights = self.solved(of_features, of_levels)
         return self.model.fitted(weights) + self.absorbed.by_row(self.effects(of_levels, weights))
 
-    def novelty(self, candidate: Candidate) -> np.ndarray:
+    def residual_gram(self, candidate: Candidate) -> np.ndarray:
         """C (I - H) C' of further features C: what this fit leaves of their Gram matrix."""
         known = self._whitened(candidate.crossed(self.model), candidate.sums)
         means = candidate.sums / (self.absorbed.information + self.penalties.absorbed)

@@ -102,19 +102,20 @@ class Solution:
     def evidence(self, term: Candidate | Effects) -> tuple[float, float]:
         """The log Bayes factor of adding a term, and the penalty a that suits it.
 
-        With the scores s = C e of its features, and their `Smoother.novelty` N, the term explains
-        s' inv(N + a) s of the residuals' squares, and costs log det(I + N / a) / 2 for each target.
+        With the scores s = C e of its features, and their `Smoother.residual_gram` N, the term
+        explains s' inv(N + a) s of the residuals' squares, and costs log det(I + N / a) / 2 for
+        each target.
         """
         if isinstance(term, Effects):
             return self._wide_evidence(term)
-        novelty = self.smoother.novelty(term)
+        residual_gram = self.smoother.residual_gram(term)
         scores = products(self.residuals, term.features) / self._design_effect(term.features) ** 0.5
-        excess = np.square(scores).sum() / len(scores) / self.noise - novelty.trace()
-        if excess <= 0 or novelty.trace() < _ROUNDING * term.gram.trace():
+        excess = np.square(scores).sum() / len(scores) / self.noise - residual_gram.trace()
+        if excess <= 0 or residual_gram.trace() < _ROUNDING * term.gram.trace():
             return 0, np.inf
-        penalty = float(np.vdot(novelty, novelty) / excess)  # by the method of moments
-        novelty.flat[:: len(novelty) + 1] += penalty
-        factor, solved, failed = lapack.dposv(novelty, scores.T)
+        penalty = float(np.vdot(residual_gram, residual_gram) / excess)  # by the method of moments
+        residual_gram.flat[:: len(residual_gram) + 1] += penalty
+        factor, solved, failed = lapack.dposv(residual_gram, scores.T)
         if failed:
             return 0, np.inf
         cost = len(scores) * np.log(factor.diagonal() ** 2 / penalty).sum() / 2
@@ -140,14 +141,14 @@ class Solution:
 
     def _wide_evidence(self, term: Effects) -> tuple[float, float]:
         """The same with a diagonal N, at the best of a grid of penalties."""
-        residuals, novelty = self.residuals[:, term.is_reached], term.information
-        penalties = novelty.max() * _WIDE_PENALTIES
+        residuals, residual_gram = self.residuals[:, term.is_reached], term.information
+        penalties = residual_gram.max() * _WIDE_PENALTIES
         squares = np.square(term.sums(self.residuals)).sum(axis=0)
         squares /= np.vdot(residuals, residuals) + 1e-30
-        any_effects = np.cos(np.arange(len(novelty)) ** 2.0)[None]
+        any_effects = np.cos(np.arange(len(residual_gram)) ** 2.0)[None]
         squares /= self._design_effect(term.by_row(any_effects))
-        explained = (squares / (novelty + penalties)).sum(axis=1)
-        cost = len(residuals) * np.log1p(novelty / penalties).sum(axis=1) / 2
+        explained = (squares / (residual_gram + penalties)).sum(axis=1)
+        cost = len(residuals) * np.log1p(residual_gram / penalties).sum(axis=1) / 2
         count = residuals.size * self.basis.n / self.basis.inputs.n
         logs = _log_likelihood_gain(explained, count) - cost
         return float(logs.max()), float(penalties[logs.argmax(), 0])

@@ -23,7 +23,7 @@ _MOST_SPLITS = 3  # a box is an interaction of so many columns
 _SWEEPS = 5  # the last ones move a face that the first have misplaced
 _BEST = 2  # splits that are tried of each box, and boxes that are proposed
 _WORTH_GROWING = 9.0  # a squared deviation that the best split of pure noise seldom has
-_LEAST_NOVELTY = 0.5  # in rows: a box that the fit already holds must not divide by 0
+_LEAST_RESIDUAL_GRAM = 0.5  # in rows: a box that the fit already holds must not divide by 0
 
 
 def rule_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
@@ -41,8 +41,12 @@ def rule_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
         if not (rules := [rule for rule in dict.fromkeys(rules) if rule not in gains]):
             break
         block = Candidate(fit.basis.weighted(_indicators(rules, inputs)), fit.model.absorbed)
-        novelty = np.maximum(fit.smoother.novelty(block).diagonal(), _LEAST_NOVELTY)
-        found = np.square(products(left, block.features)).sum(axis=0) / novelty - len(residuals)
+        residual_gram = np.maximum(
+            fit.smoother.residual_gram(block).diagonal(), _LEAST_RESIDUAL_GRAM
+        )
+        found = np.square(products(left, block.features)).sum(axis=0) / residual_gram - len(
+            residuals
+        )
         record = max(gains.values(), default=0)
         # Boxes that hold the same rows tie, and rounding must not choose between them.
         gains |= zip(rules, (found - 1e-3 * np.array([*map(len, rules)])).round(6), strict=True)
