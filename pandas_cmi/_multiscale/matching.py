@@ -43,19 +43,19 @@ def match_rows(pair: Pair, plan: Plan, workers: Workers) -> Layout:
     rows = random.permutation(plan.rows)
     order, bounds = group_rows(parts.take(rows), len(rows))
     rows = rows.take(order)
-    loose = rows[: len(rows) - np.count_nonzero(is_exact.take(rows))]
+    inexact = rows[: len(rows) - np.count_nonzero(is_exact.take(rows))]
     coordinates = list(given.scores)
-    if len(loose):
+    if len(inexact):
         threads = workers.worth_it_for(given.n)
         for scores in threads.map(lambda column: prognostic_scores(column, given), pair.x + pair.y):
             coordinates += scores
-    points = principal_points(coordinates, loose, parts.take(loose))
+    points = principal_points(coordinates, inexact, parts.take(inexact))
     if plan.is_blurred.any():
-        noise = random.normal(size=points.shape) * plan.is_blurred.take(loose)
+        noise = random.normal(size=points.shape) * plan.is_blurred.take(inexact)
         points += (_BLUR * points[:1].std() * noise).astype(np.float32)
     codes, stack = np.empty((2, len(rows)), np.int32), np.empty((tree.STACK_SIZE, 3), np.int64)
-    # This also reorders `loose`, and with it `rows`, of which it is a view.
-    tree.cut(points, loose, bounds, (plan.tile_size, float(plan.set_size)), stack, codes)
+    # This also reorders `inexact`, and with it `rows`, of which it is a view.
+    tree.cut(points, inexact, bounds, (plan.tile_size, float(plan.set_size)), stack, codes)
     tiles, matched = codes
     return Layout(rows, matched, tiles, is_exact.take(rows), given.pooled.take(rows))
 

@@ -56,7 +56,7 @@ def quick_residuals(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
     if given.is_table:
         return values - _stratum_means(values, given)
     basis = given.basis()
-    smoother = basis.once("quick", lambda: Smoother.first(basis).loosened(*UNDERSMOOTHING))
+    smoother = basis.once("quick", lambda: Smoother.first(basis).undersmoothed(*UNDERSMOOTHING))
     values = basis.weighted(values, slice(None))
     left = values - smoother.model.predicted(smoother.coefficients(values[:, basis.rows]))
     return basis.unweighted(left - basis.all_absorbed.fitted(left, smoother.penalties.absorbed))
@@ -79,12 +79,12 @@ def _regressed(
     middle = np.average(targets, axis=0, weights=None if basis.roots is None else basis.roots**2)
     centred = np.ascontiguousarray(basis.weighted((targets - middle).T, slice(None)))
     best = selected(basis, centred[:, basis.rows], None, search)
-    loose = best.loosened(*UNDERSMOOTHING)
-    both = np.vstack([best.coefficients, loose.coefficients])
+    undersmoothed = best.undersmoothed(*UNDERSMOOTHING)
+    both = np.vstack([best.coefficients, undersmoothed.coefficients])
     fitted, smooth = np.split(best.model.predicted(both), 2)
-    split = split_by_levels(centred - smooth, loose)
-    of_features = _leverage_of_features(loose)
-    of_levels = basis.all_absorbed.leverage(loose.smoother.penalties.absorbed)
+    split = split_by_levels(centred - smooth, undersmoothed)
+    of_features = _leverage_of_features(undersmoothed)
+    of_levels = basis.all_absorbed.leverage(undersmoothed.smoother.penalties.absorbed)
     leverage = 1 - (1 - of_features - of_levels) * split.kept
     log_scale = np.zeros(len(targets))
     if column and column.is_numeric:
@@ -97,8 +97,8 @@ def _regressed(
         log_scale=log_scale,
         leverage=leverage,
         own=rounded(split.own.T) if basis.has_groups else None,
-        dof_among=float(loose.smoother.dof @ loose.model.shares_among),
-        autocorrelation=autocorrelation_of(loose, best) if column else None,
+        dof_among=float(undersmoothed.smoother.dof @ undersmoothed.model.shares_among),
+        autocorrelation=autocorrelation_of(undersmoothed, best) if column else None,
     )
 
 

@@ -81,7 +81,7 @@ def changes_of(
 
 
 def _undersmoothed(fit: Solution) -> Smoother:
-    smoother = fit.smoother.loosened(*UNDERSMOOTHING)
+    smoother = fit.smoother.undersmoothed(*UNDERSMOOTHING)
     terms = smoother.penalties.terms
     is_linear = [term.family in ("linear", "levels") for term in fit.model.terms]
     terms = np.where(is_linear, np.minimum(terms, _NEARLY_FREE), terms)

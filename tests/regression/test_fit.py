@@ -278,7 +278,7 @@ def test_neighbours_agree_only_where_the_fit_has_missed_something(rng):
 def test_quick_residuals_are_those_of_the_shared_start(rng):
     z, values = rng.normal(size=(300, 2)), rng.normal(size=(3, 300))
     conditions = given(z, rng.integers(3, size=300))
-    start = Smoother.first(conditions.basis()).loosened(*model.UNDERSMOOTHING)
+    start = Smoother.first(conditions.basis()).undersmoothed(*model.UNDERSMOOTHING)
     fitted = reference.ridge(*spelt_out(Solution(start, [], values)), values, slice(None))
     assert_allclose(quick_residuals(values, conditions), values - fitted, atol=1e-6)
 

@@ -52,7 +52,7 @@ class OutcomeModel:
         start = Smoother.untuned(Model.of(basis).extended(added))
         weighted = basis.weighted(y - offset, slice(None))
         best = selected(basis, np.ascontiguousarray(weighted[:, basis.rows]), start)
-        fit = best.loosened(*UNDERSMOOTHING)
+        fit = best.undersmoothed(*UNDERSMOOTHING)
         # Wide terms have too many effects to be fitted again, so they are taken as known.
         split = split_by_levels(weighted - fit.model.predicted(fit.coefficients), fit)
         known, self.kept = split.shared, split.kept

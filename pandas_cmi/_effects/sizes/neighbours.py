@@ -109,16 +109,16 @@ def _views(pair: Pair, sides: Sides) -> Iterator[list[np.ndarray]]:
     along which the link changes most, and then with all given numbers.
     """
     layout, given = sides.layout, pair.given
-    rows, is_loose = layout.rows, ~_is_held_fixed(pair, sides)
-    if not is_loose.any():
+    rows, is_inexact = layout.rows, ~_is_held_fixed(pair, sides)
+    if not is_inexact.any():
         yield []
         return
     discrete = [c.fit for c in pair.x + pair.y if not c.column.is_continuous]
     fits = [fit for t in discrete for fit in (t.fitted / (t.residuals.std(axis=0) + 1e-3)).T]
     axes = principal_points(fits, rows, given.strata[rows] * ~layout.is_pooled)
-    base = [_FIT_WEIGHT * axis * is_loose for axis in axes[:_MAX_FITS]]
+    base = [_FIT_WEIGHT * axis * is_inexact for axis in axes[:_MAX_FITS]]
     yield base
-    scores = [score[rows] * is_loose for score in given.scores]
+    scores = [score[rows] * is_inexact for score in given.scores]
     x, y = sides.x.leading(), sides.y.leading()
     if not scores or not x.size or not y.size:
         return

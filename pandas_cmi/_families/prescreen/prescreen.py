@@ -90,7 +90,7 @@ def prescreen(
             some.positions, size, lambda: [make_batch(some.residualised, orders, v) for v in views]
         )
 
-    def judge(crossing: tuple[_Columns, _Columns]) -> tuple[Candidates, int]:
+    def score_batches(crossing: tuple[_Columns, _Columns]) -> tuple[Candidates, int]:
         each = zip(*map(batches, crossing), views, strict=True)
         logs = [log_factors(x, y, view.modifiers, not any(given.sample)) for x, y, view in each]
         best = np.max(logs, axis=0)
@@ -102,7 +102,7 @@ def prescreen(
 
     crossings = _crossings(_in_batches(store, family, residualised, rows.n))
     kept, count = [Candidates(np.empty(0, np.float32), *np.empty((2, 0), np.int32))], 0
-    for candidates, pairs in workers.map(judge, crossings):
+    for candidates, pairs in workers.map(score_batches, crossings):
         progress.advance(_PAIR * pairs)
         kept.append(candidates)
         if (count := count + len(candidates.x)) > 2 * MAX_CANDIDATES:

@@ -80,7 +80,7 @@ class Smoother:
         terms = [_FIRST_PENALTIES.get(term.family, _FIRST_PENALTY) for term in model.terms]
         return cls(model, Penalties(np.array(terms), 0.0 if model.basis.is_fixed else 1.0))
 
-    def loosened(self, of_terms: float, of_levels: float) -> "Smoother":
+    def undersmoothed(self, of_terms: float, of_levels: float) -> "Smoother":
         """With its penalties divided by these."""
         terms, absorbed = self.penalties
         return Smoother(self.model, Penalties(terms / of_terms, absorbed / of_levels))

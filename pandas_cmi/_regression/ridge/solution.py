@@ -77,10 +77,10 @@ class Solution:
         smoother = tuned(self.smoother, self.rest, _STEPS_FROM_A_GOOD_START, used)
         return Solution(smoother, wide, self.targets, self._effects)
 
-    def loosened(self, of_terms: float, of_levels: float) -> "Solution":
+    def undersmoothed(self, of_terms: float, of_levels: float) -> "Solution":
         """With its penalties divided by these."""
         wide = [term._replace(penalty=term.penalty / of_levels) for term in self.wide]
-        smoother = self.smoother.loosened(of_terms, of_levels)
+        smoother = self.smoother.undersmoothed(of_terms, of_levels)
         return Solution(smoother, wide, self.targets, self._effects)
 
     def held_out_error(self, rows: np.ndarray, leverage: np.ndarray) -> float:

@@ -26,46 +26,48 @@ _PENALTY, _CURVE_PENALTY = 5.0, 0.1  # in rows
 _PROMISING = 0.1  # for each weight: the log Bayes factor past which a start is pursued
 
 
-class _Choosers(NamedTuple):
-    """The rows that choose, which all columns share."""
+class _TrainingRows(NamedTuple):
+    """The training rows, which all columns share."""
 
     roots: np.ndarray  # (rows,): of their weights
     middle: np.ndarray  # (linear terms,): the mean of each of `Inputs.lines`
     gram: np.ndarray  # (linear terms, linear terms): about those means
 
     @classmethod
-    def of(cls, basis: Basis, chooses: np.ndarray) -> "_Choosers":
-        roots = basis.weighted(np.ones(len(chooses))).compress(chooses)
-        linear_features = basis.inputs.linear_features.compress(chooses, axis=1)
+    def of(cls, basis: Basis, is_training: np.ndarray) -> "_TrainingRows":
+        roots = basis.weighted(np.ones(len(is_training))).compress(is_training)
+        linear_features = basis.inputs.linear_features.compress(is_training, axis=1)
         middle = linear_features @ roots**2 / (roots @ roots)
         linear_features -= middle[:, None]
         linear_features *= roots
         return cls(roots, middle, np.dot(linear_features, linear_features.T))
 
 
-def direction_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
-    """For the target that the fit explains best, on the rows that ``chooses`` marks."""
+def direction_proposals(fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]:
+    """For the target that the fit explains best, on the rows that ``is_training`` marks."""
     basis, inputs, count = fit.basis, fit.basis.inputs, fit.basis.inputs.n_numeric
     if inputs.count < 2 or not inputs.points.size:
         return
-    choosers = functools.partial(_Choosers.of, basis, chooses)
-    roots, middle, gram = basis.once(("choosers", chooses.tobytes()), choosers)
+    training = functools.partial(_TrainingRows.of, basis, is_training)
+    roots, middle, gram = basis.once(("choosers", is_training.tobytes()), training)
     best = 0
     if len(fit.rest) > 1:
         best = int(np.argmax((fit.rest.var(axis=1) - fit.residuals.var(axis=1)).round(9)))
-    target = fit.rest[best].compress(chooses)
+    target = fit.rest[best].compress(is_training)
     target -= roots * (target @ roots) / (roots @ roots)
     on_all_rows = np.zeros(inputs.n)
-    on_all_rows[chooses] = roots * target
+    on_all_rows[is_training] = roots * target
     straight = _solved(gram.copy(), inputs.linear_features @ on_all_rows, _PENALTY)
     # Each linear term of a number has a weight. The levels of all categories move as one, in the
     # proportions of the straight fit, or their many weights would trace the noise.
     free, axes = 2 * count, np.eye(2 * count, len(gram))
-    linear_features = inputs.linear_features[:free].compress(chooses, axis=1) - middle[:free, None]
+    linear_features = (
+        inputs.linear_features[:free].compress(is_training, axis=1) - middle[:free, None]
+    )
     starts = [straight[:free]]
     if len(gram) > free:
         of_levels = np.where(np.arange(len(gram)) < free, 0, straight)
-        index = _index(of_levels, middle, inputs).compress(chooses)
+        index = _index(of_levels, middle, inputs).compress(is_training)
         scale = _standard_deviation(index)
         axes, linear_features = (
             np.vstack([axes, of_levels / scale]),

@@ -26,18 +26,18 @@ _WORTH_GROWING = 9.0  # a squared deviation that the best split of pure noise se
 _LEAST_RESIDUAL_GRAM = 0.5  # in rows: a box that the fit already holds must not divide by 0
 
 
-def rule_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
-    """Boxes grow face by face from the best so far, on the rows that ``chooses`` marks."""
-    inputs, residuals = fit.basis.inputs, fit.residuals * chooses / math.sqrt(fit.noise)
+def rule_proposals(fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]:
+    """Boxes grow face by face from the best so far, on the rows that ``is_training`` marks."""
+    inputs, residuals = fit.basis.inputs, fit.residuals * is_training / math.sqrt(fit.noise)
     if not inputs.points.size:
         return
     # A smooth fit hides most of a jump, so the best splits of the targets themselves start too.
-    firsts = _split(fit, [()], fit.rest, chooses)
+    firsts = _split(fit, [()], fit.rest, is_training)
     parents: list[Rule] = [(), *firsts, *(_flipped(rule, 0) for rule in firsts)]
     gains: dict[Rule, float] = {}
     left = fit.smoother.residuals(residuals)  # as good as taking the fit out of every box
     for _ in range(_SWEEPS):
-        rules = firsts + _split(fit, parents, residuals, chooses)
+        rules = firsts + _split(fit, parents, residuals, is_training)
         if not (rules := [rule for rule in dict.fromkeys(rules) if rule not in gains]):
             break
         block = Candidate(fit.basis.weighted(_indicators(rules, inputs)), fit.model.absorbed)
@@ -64,12 +64,12 @@ def rule_proposals(fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
 
 
 def _split(
-    fit: Solution, parents: list[Rule], values: np.ndarray, chooses: np.ndarray
+    fit: Solution, parents: list[Rule], values: np.ndarray, is_training: np.ndarray
 ) -> list[Rule]:
     """Both halves of the best splits of each box."""
     inputs = fit.basis.inputs
     orders, lowest = fit.basis.once("orders", lambda: _orders(inputs.points))
-    best, inside = np.zeros((len(parents), len(orders), 2)), _inside(parents, inputs) & chooses
+    best, inside = np.zeros((len(parents), len(orders), 2)), _inside(parents, inputs) & is_training
     scratch = *np.empty((2, len(values))), np.empty(inputs.n + 1, np.uint32)
     by_row = np.ascontiguousarray(fit.basis.weighted(values).T)
     kernels.best_splits(inputs.points, orders, lowest, by_row, inside, scratch, best)

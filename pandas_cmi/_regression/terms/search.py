@@ -1,7 +1,7 @@
 """Forward selection of terms: each is chosen on some rows, and must lower the error on the others.
 
-A term's columns, thresholds and directions come from the rows that *choose*. Its penalty, and
-whether it is worth judging, come from all rows. Each round has another fold as its *judges*.
+A term's columns, thresholds and directions come from the training rows. Its penalty, and
+whether it is worth judging, come from all rows. Each round has another fold as its validation rows.
 """
 
 import enum
@@ -28,7 +28,7 @@ _LEAST_ROWS, _LEAST_NOISE = 10, 1e-4
 # and what a round must gain for another to follow.
 _PRICE, _WORTH_A_ROUND = 0.4, 3.0
 # Of the fall in error that its evidence promises, a term must deliver this share. A term that no
-# judge has met would otherwise get in on a toss.
+# validation row has met would otherwise get in on a toss.
 _CONFIRMED = 0.3
 _MUCH_LESS = 0.95  # of the noise
 
@@ -65,10 +65,10 @@ def selected(
     proposers = everyone
     made: dict[Term, Candidate | Effects] = {}  # a refused term often comes again
     for turn in range(_MOST_ROUNDS):
-        chooses = basis.folds != turn % FOLDS
-        if fit.noise < _LEAST_NOISE or chooses.sum() < _LEAST_ROWS:
+        is_training = basis.folds != turn % FOLDS
+        if fit.noise < _LEAST_NOISE or is_training.sum() < _LEAST_ROWS:
             break
-        proposed = [(p, *proposal) for p in proposers for proposal in p(fit, chooses)]
+        proposed = [(p, *proposal) for p in proposers for proposal in p(fit, is_training)]
         made = {term: made.get(term) or fit.candidate(term) for _, term, _ in proposed}
         offers = [
             _Offer(proposer, term, made[term], 1 + _PRICE * log_rivals, *fit.evidence(made[term]))
@@ -79,7 +79,7 @@ def selected(
         if not offers:
             break
         offers.sort(key=lambda offer: round(offer.price - offer.evidence, 6))
-        grown, gain = _admitted(fit, offers, judges=np.flatnonzero(~chooses))
+        grown, gain = _admitted(fit, offers, validation=np.flatnonzero(~is_training))
         # One that had nothing to offer will have nothing again, unless the noise had hidden it.
         proposers, is_slight = everyone, grown.noise > _MUCH_LESS * fit.noise
         if is_slight:
@@ -90,10 +90,12 @@ def selected(
     return fit
 
 
-def _admitted(fit: Solution, offers: list[_Offer], judges: np.ndarray) -> tuple[Solution, float]:
-    """The fit with the terms that lower its error on the judges, and the evidence that was seen."""
-    start, gain, leverage = fit, 0.0, fit.smoother.leverage(judges)
-    error = fit.held_out_error(judges, leverage.values)
+def _admitted(
+    fit: Solution, offers: list[_Offer], validation: np.ndarray
+) -> tuple[Solution, float]:
+    """The fit with the terms that lower its error on the validation rows, and the evidence that was seen."""
+    start, gain, leverage = fit, 0.0, fit.smoother.leverage(validation)
+    error = fit.held_out_error(validation, leverage.values)
     for offer in offers:
         evidence, penalty = offer.evidence, offer.penalty
         if fit is not start:  # an earlier term may have taken some of it
@@ -102,8 +104,8 @@ def _admitted(fit: Solution, offers: list[_Offer], judges: np.ndarray) -> tuple[
             continue
         gain += evidence - offer.price
         rival = fit.with_term(offer.term, offer.made, penalty)
-        raised = rival.smoother.leverage(judges, smaller=leverage)
-        lower = rival.held_out_error(judges, raised.values)
+        raised = rival.smoother.leverage(validation, smaller=leverage)
+        lower = rival.held_out_error(validation, raised.values)
         promised = 2 * evidence * fit.noise / FOLDS
         if error - lower > _CONFIRMED * promised:
             fit, error, leverage = rival, lower, raised

@@ -195,7 +195,7 @@ class TableProposer:
                 f.where(~cuts.is_by_values[f.cuts].any(axis=1)) for f in self._families
             ]
 
-    def __call__(self, fit: Solution, chooses: np.ndarray) -> Iterator[Proposal]:
+    def __call__(self, fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]:
         """Those with the best score tests. Tables that the fit has are grown, and not repeated."""
         cuts, families = self._cuts, self._families
         known = [term.family for term in fit.terms if isinstance(term.family, CrossTable)]
@@ -204,7 +204,7 @@ class TableProposer:
         tables, counts = TableList.joined(families), [len(family.slopes) for family in families]
         log_rivals = np.log1p(np.repeat(counts, counts))
         residuals = fit.residuals / math.sqrt(fit.noise)
-        found, expected = self._scores(tables, residuals, np.flatnonzero(chooses))
+        found, expected = self._scores(tables, residuals, np.flatnonzero(is_training))
         # The fit has taken the margins of a crossing out already.
         sizes = cuts.sizes[tables.cuts.T]
         margins = 1 + np.where(tables.cuts[:, 1] != _NO_CUT, (sizes - 1).sum(axis=0), 0)
