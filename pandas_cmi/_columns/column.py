@@ -119,8 +119,8 @@ class CompleteColumn(Keeps):
         chosen[self.codes] = values
         return chosen
 
-    def dealt(self, classes: int) -> np.ndarray:
-        """Each row's class, if the levels are dealt among so many from the commonest down."""
+    def collapsed(self, classes: int) -> np.ndarray:
+        """Each row's class, if the levels are collapsed into so many from the commonest down."""
         return (np.argsort(-self.counts, kind="stable").argsort() % classes)[self.codes]
 
     def is_function_of(self, other: "CompleteColumn") -> bool:

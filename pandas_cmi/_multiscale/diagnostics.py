@@ -113,8 +113,8 @@ def poor_fit(pair: Pair, plan: Plan) -> list[Note]:
 
 def _has_unfitted_levels(side: FittedColumn) -> bool:
     """Of many levels only their classes are fitted, which matters if those follow ``given``."""
-    is_dealt = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
-    return is_dealt and side.fit.noise < _FOLLOWS
+    is_collapsed = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
+    return is_collapsed and side.fit.noise < _FOLLOWS
 
 
 def _follows_in_detail(side: FittedColumn, given: ConditioningSet) -> bool:

@@ -14,7 +14,7 @@ from .regress import fit_targets
 from .ridge.basis import ROWS_PER_ROOT, ROWS_PER_ROOT_IN_SELECTION
 from .terms.search import Search
 
-MAX_CLASSES = 8  # further levels are dealt among these, so that each still counts
+MAX_CLASSES = 8  # further levels are collapsed into these, so that each still counts
 _MAY_BE_FIXED = 0.1  # the share of the variance that the fit leaves
 _MIN_KEPT = 0.1  # 1 less a leverage, under which a fit has only echoed its row
 
@@ -109,7 +109,7 @@ def targets_of(column: CompleteColumn, weights: np.ndarray | None = None) -> np.
     last, from the commonest down.
     """
     if not column.is_numeric:
-        classes = column.dealt(MAX_CLASSES)
+        classes = column.collapsed(MAX_CLASSES)
         flags = classes[:, None] == np.arange(classes.max())
         return flags / flags.std(axis=0)
     scores = column.normal_scores(weights)[:, None]

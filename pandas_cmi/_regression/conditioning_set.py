@@ -164,14 +164,14 @@ class ConditioningSet(Given):
     def modifiers(self) -> Modifiers:
         """Every number, and the classes of every category that is not the groups.
 
-        A category's levels are dealt among its classes by size, so that each of them counts.
+        A category's levels are collapsed into its classes by size, so that each of them counts.
         """
         found = list(zip(self.numeric, self.scores, strict=True))
         groups = self.groups
         categories = [c for c in self.categorical if not (groups and groups.is_function_of(c))]
         for column in categories:
             most = min(1 + _CLASSES_IN_ALL // len(categories), self.n // _ROWS_IN_A_CLASS)
-            classes = column.dealt(max(2, most))
+            classes = column.collapsed(max(2, most))
             count = int(classes.max()) + 1
             found += [(column, classes == i) for i in range(count if count > 2 else 1)]
         values = np.reshape([standardized(1.0 * values) for _, values in found], (-1, self.n))

@@ -256,7 +256,7 @@ def _features(column: CompleteColumn, is_known: np.ndarray) -> np.ndarray:
     if column.is_numeric:
         known = [column.normal_scores()]
     else:
-        classes = column.dealt(MAX_CLASSES)
+        classes = column.collapsed(MAX_CLASSES)
         known = [1.0 * (classes == i) for i in range(classes.max() + 1)]
     features = np.zeros((len(known), len(is_known)))
     features[:, is_known] = [standardized(values) for values in known]
@@ -268,7 +268,7 @@ def _likeliest(column: CompleteColumn, predicted: np.ndarray) -> np.ndarray:
     if column.is_numeric:
         scores = column.one_for_each(standardized(column.normal_scores()))
         return np.searchsorted((scores[1:] + scores[:-1]) / 2, predicted[0].round(9))
-    shares = np.bincount(column.dealt(MAX_CLASSES))[:, None] / len(column.codes)
+    shares = np.bincount(column.collapsed(MAX_CLASSES))[:, None] / len(column.codes)
     probabilities = shares + predicted * np.sqrt(shares * (1 - shares))
     return np.argsort(-column.counts, kind="stable")[probabilities.round(9).argmax(axis=0)]
 

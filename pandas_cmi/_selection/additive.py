@@ -181,7 +181,7 @@ def _features(
         ranks = known.doubled_ranks() / (2 * len(known.codes) + 2)
         values = functions_at(ranks, _ORDERS).T[: 1 if is_target else most]
     else:
-        classes = known.dealt(MAX_CLASSES if is_target else _MAX_LEVELS)
+        classes = known.collapsed(MAX_CLASSES if is_target else _MAX_LEVELS)
         is_common = np.bincount(classes) >= (1 if is_target else _MIN_ROWS)
         values = classes == np.flatnonzero(is_common)[1:, None]
     values = (values - (values @ roots**2)[:, None]) * roots

@@ -85,7 +85,7 @@ class DriverModel:
                 values = column.one_for_each(standardized(winsorised(column)))
                 yield Term(functools.partial(_by_code, i, values[None]), "linear")
             elif i not in self.basis.inputs.with_indicators and column is not absorbed:
-                classes = column.one_for_each(column.dealt(_MAX_INDICATORS))
+                classes = column.one_for_each(column.collapsed(_MAX_INDICATORS))
                 indicators = 1.0 * (classes == np.arange(classes.max() + 1)[:, None])
                 yield Term(functools.partial(_by_code, i, indicators), "levels")
 

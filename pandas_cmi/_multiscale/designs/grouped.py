@@ -195,7 +195,7 @@ def _features_of_groups(
         if column.is_numeric:
             own = [column.normal_scores()]
         else:  # no more classes than there are groups could be told apart
-            classes = column.dealt(count)
+            classes = column.collapsed(count)
             own = [classes == i for i in range(1, classes.max() + 1)]
         (required if column.is_function_of(groups) else optional).extend(own)
     if count >= _GROUPS_FOR_NONLINEAR:  # a small group's mean is noisier, in x and y alike
