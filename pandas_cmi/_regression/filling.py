@@ -6,13 +6,13 @@ null. Most columns of a long ``given`` are nearly so. Hence:
 
 1. Each missing value gets the observed value that is nearest to what the other given columns
    predict. That uses neither x nor y, so all pairs share it.
-2. Each of x and y is fitted on the filled columns. Its *reliance* on some missing values is how far
-   that fit moves, in residual standard deviations, when other likely values are put in them.
-3. The *stake* of m missing values among n rows is the bias that filling them could give the test,
-   in its standard errors: m / sqrt(n) times the product of both reliances. Under weights w, the
+2. Each of x and y is fitted on the filled columns. Its *sensitivity* to some missing values is how
+   far that fit moves, in residual standard deviations, when other likely values are put in them.
+3. The *bias* of m missing values among n rows is the bias that filling them could give the test,
+   in its standard errors: m / sqrt(n) times the product of both sensitivities. Under weights w, the
    first factor is sum(w of the missing values) / sqrt(sum(w²)). The missing values may be less
-   usual than the likely ones, so a stake is at least the bias that the filled rows plainly show.
-4. The columns with the least stakes are filled, up to a total. Rows that lack any other go.
+   usual than the likely ones, so a bias is at least the bias that the filled rows plainly show.
+4. The columns with the least biases are filled, up to a total. Rows that lack any other go.
 
 The rest of the package sees only the `Rows` that a question gets.
 """
@@ -46,7 +46,7 @@ from .ridge.solution import Solution
 from .scale import log_sizes
 from .terms.search import selected
 
-_MOST_AT_STAKE = 0.4  # standard errors; with so much bias, a test at 0.05 would reject 0.068
+_MOST_BIAS = 0.4  # standard errors; with so much bias, a test at 0.05 would reject 0.068
 MANY_LOST = 1 / 3  # of the rows: past this, dropping them gets a note
 _WORTH_FILLING = 0.25  # of those, filling must save so many to be advised
 _TOGETHER = 0.5  # of the rows that lack either of two columns, lack both
@@ -54,11 +54,11 @@ _PENALTY = 0.02  # of the rows, for the regression that fills
 _DRAWS, _NEAREST = 96, 0.05  # of likely values, from this share of the rows that have them
 _IF_EXTREME = 7  # a normal column's tails vary about so many times as much as its other values
 _RATING = 30  # distinct values; a column with more is a measurement
-_BY_CHANCE = 0.005  # the share of sound pages whose rows show a bias
+_BY_CHANCE = 0.005  # the share of sound patterns whose rows show a bias
 
 
-class Page(NamedTuple):
-    """Given columns whose missing values come together, as on a page that was skipped. Often just one."""
+class Pattern(NamedTuple):
+    """Given columns whose missing values come together, as in a skipped section. Often just one."""
 
     positions: tuple[int, ...]
     is_lacking: np.ndarray  # (rows of the frame,): in any of them
@@ -68,21 +68,21 @@ class Page(NamedTuple):
 class Filling(NamedTuple):
     """Of one ``given``."""
 
-    pages: list[Page]
+    patterns: list[Pattern]
     sources: dict[
         int, np.ndarray
     ]  # for a column with missing values, the row whose value each row takes
 
 
-class Reliance(NamedTuple):
-    """Of one column on each page, in its residual standard deviations."""
+class Sensitivity(NamedTuple):
+    """Of one column on each pattern, in its residual standard deviations."""
 
-    moves: np.ndarray  # how far its fitted mean and scale move with the page's values
+    moves: np.ndarray  # how far its fitted mean and scale move with the pattern's values
     shifts: np.ndarray  # how far its residuals are off in the rows that lack them
     residuals: np.ndarray  # (targets, rows of the frame), with 0 in those that were not fitted
 
     @classmethod
-    def joined(cls, columns: Sequence["Reliance"]) -> "Reliance":
+    def joined(cls, columns: Sequence["Sensitivity"]) -> "Sensitivity":
         """Of a joint variable."""
         moves, shifts, residuals = zip(*columns, strict=True)
         sizes = np.linalg.norm([moves, shifts], axis=1)
@@ -104,7 +104,7 @@ class FillingStore(ColumnStore):
         """
         super().__init__(columns, n, options, structure)
         self._unfilled = set(unfilled)
-        self._shared: tuple[tuple[int, ...], list[Page]] | None = None
+        self._shared: tuple[tuple[int, ...], list[Pattern]] | None = None
 
     def rows(self, question: Question) -> Rows:
         is_filled = self.options.missing == "fill"
@@ -121,7 +121,7 @@ class FillingStore(ColumnStore):
         )
 
     def with_shared_rows(self, questions: Sequence[Question]) -> "FillingStore":
-        """One that fills the same pages for every question with their ``given``."""
+        """One that fills the same patterns for every question with their ``given``."""
         if self.options.missing != "fill":
             return self
         given, alike = tuple(sorted(questions[0].given)), copy.copy(self)
@@ -143,68 +143,72 @@ class FillingStore(ColumnStore):
             return [Kind.ROWS_LOST(**facts)]
         return [Kind.COULD_BE_FILLED(saved=saved, **facts)]
 
-    def _rows_with(self, question: Question, pages: list[Page]) -> Rows:
-        """The rows that are complete once some pages are filled."""
+    def _rows_with(self, question: Question, patterns: list[Pattern]) -> Rows:
+        """The rows that are complete once some patterns are filled."""
         filling = self._filling(question.given)
-        sources = {p: filling.sources[p] for page in pages for p in page.positions}
+        sources = {p: filling.sources[p] for pattern in patterns for p in pattern.positions}
         rest = tuple(position for position in question.given if position not in sources)
         rows = super().rows(question._replace(given=rest))
-        if not any(page.is_lacking[rows.positions].any() for page in pages):
+        if not any(pattern.is_lacking[rows.positions].any() for pattern in patterns):
             return super().rows(question)
         key = hashlib.sha256(rows.key + repr(question.given).encode()).digest()
         return Rows(rows.mask, rows.n, key, sources)
 
-    def _safe(self, questions: Sequence[Question]) -> list[Page]:
-        """The pages with the least stakes, which for several questions are the median ones."""
-        pages = self._filling(questions[0].given).pages
-        if not pages or not all(question.x and question.y for question in questions):
-            return pages  # without a pair, nothing can be biased
-        stakes = np.median([self._stakes(question, pages) for question in questions], axis=0)
-        order = np.argsort(stakes.round(9), kind="stable")
-        return [pages[i] for i in order[stakes[order].cumsum() <= _MOST_AT_STAKE]]
+    def _safe(self, questions: Sequence[Question]) -> list[Pattern]:
+        """The patterns with the least biases, which for several questions are the median ones."""
+        patterns = self._filling(questions[0].given).patterns
+        if not patterns or not all(question.x and question.y for question in questions):
+            return patterns  # without a pair, nothing can be biased
+        biases = np.median([self._biases(question, patterns) for question in questions], axis=0)
+        order = np.argsort(biases.round(9), kind="stable")
+        return [patterns[i] for i in order[biases[order].cumsum() <= _MOST_BIAS]]
 
-    def _stakes(self, question: Question, pages: list[Page]) -> np.ndarray:
+    def _biases(self, question: Question, patterns: list[Pattern]) -> np.ndarray:
         """Beside the link through the true values, there is one through the missing values themselves.
 
         Where one side is off in the rows with a missing value, the other may be off too, or more
         spread.
         """
-        rows = self._rows_with(question, pages)
+        rows = self._rows_with(question, patterns)
         try:
             x, y = (
-                Reliance.joined([self._reliance(position, question.given) for position in side])
+                Sensitivity.joined(
+                    [self._sensitivity(position, question.given) for position in side]
+                )
                 for side in (question.x, question.y)
             )
         except UntestableError:  # the question will say so itself
-            return np.zeros(len(pages))
+            return np.zeros(len(patterns))
         through_missingness = (
             x.shifts * y.shifts + (x.shifts * y.moves**2 + y.shifts * x.moves**2) / 2**0.5
         )
         survey = self.structure.survey
         weights = np.ones(rows.n) if survey is None else survey.weights[rows.positions]
-        n_missing = np.array([weights[page.is_lacking[rows.positions]].sum() for page in pages])
+        n_missing = np.array(
+            [weights[pattern.is_lacking[rows.positions]].sum() for pattern in patterns]
+        )
         expected = (
             n_missing * (x.moves * y.moves + through_missingness) / (np.linalg.norm(weights) or 1)
         )
-        return np.maximum(expected, _shown_bias(x.residuals, y.residuals, pages))
+        return np.maximum(expected, _shown_bias(x.residuals, y.residuals, patterns))
 
-    def _reliance(self, position: int, given: tuple[int, ...]) -> Reliance:
-        def find() -> Reliance:
-            pages, question = self._filling(given).pages, Question((position,), (), given)
-            rows = self._rows_with(question, pages)
+    def _sensitivity(self, position: int, given: tuple[int, ...]) -> Sensitivity:
+        def find() -> Sensitivity:
+            patterns, question = self._filling(given).patterns, Question((position,), (), given)
+            rows = self._rows_with(question, patterns)
             column, *others = self.as_tested(question.columns, rows)
             fitted = Fits(self, others, rows).given
-            zeros, unfitted = np.zeros(len(pages)), np.zeros((0, self.n))
+            zeros, unfitted = np.zeros(len(patterns)), np.zeros((0, self.n))
             if column.is_constant:
-                return Reliance(zeros, zeros, unfitted)
+                return Sensitivity(zeros, zeros, unfitted)
             if (
                 not fitted.columns
             ):  # as with a box that is ticked or blank: the missing values tell it all
-                return Reliance(zeros + 1, zeros + 1, unfitted)
+                return Sensitivity(zeros + 1, zeros + 1, unfitted)
             by_position = dict(zip(given, others, strict=True))
-            return _fitted_reliance(column, fitted, by_position, pages, rows.positions)
+            return _fitted_sensitivity(column, fitted, by_position, patterns, rows.positions)
 
-        return self.cache.get(("reliance", position, given), 4 * MAX_CLASSES * self.n, find)
+        return self.cache.get(("sensitivity", position, given), 4 * MAX_CLASSES * self.n, find)
 
     def _filling(self, given: tuple[int, ...]) -> Filling:
         def fill() -> Filling:
@@ -220,7 +224,7 @@ class FillingStore(ColumnStore):
 def _predicted_values(
     columns: Mapping[int, Column], is_placed: np.ndarray, unfilled: set[int]
 ) -> Filling:
-    """Step 1, by a ridge regression of each page on the normal scores and classes of the others."""
+    """Step 1, by a ridge regression of each pattern on the normal scores and classes of the others."""
     is_known = {p: (column.codes >= 0) & is_placed for p, column in columns.items()}
     observed = {p: columns[p].on(known) for p, known in is_known.items() if known.any()}
     positions = sorted(observed, key=lambda p: observed[p].identity)
@@ -231,23 +235,23 @@ def _predicted_values(
     blocks = [_features(observed[p], is_known[p]) for p in positions]
     owners, features = np.repeat(positions, [len(block) for block in blocks]), np.vstack(blocks)
     gram, filling = features @ features.T, Filling([], {})
-    for page in _together(lacking):
-        is_lacking = np.any([lacking[p] for p in page], axis=0)
+    for pattern in _together(lacking):
+        is_lacking = np.any([lacking[p] for p in pattern], axis=0)
         count = np.count_nonzero(is_placed & ~is_lacking)
         if not count:
             continue
-        own, left_out = np.isin(owners, page), features[:, is_lacking]
+        own, left_out = np.isin(owners, pattern), features[:, is_lacking]
         known = gram - left_out @ left_out.T
         inputs = known[~own][:, ~own] + (1 + _PENALTY * count) * np.eye(int(np.sum(~own)))
         predicted = np.linalg.solve(inputs, known[~own][:, own]).T @ features[~own]
-        for p in page:
+        for p in pattern:
             rows = np.flatnonzero(is_known[p])
             codes = _likeliest(observed[p], predicted[owners[own] == p][:, lacking[p]])
             filling.sources[p] = np.arange(len(is_placed))
             filling.sources[p][lacking[p]] = observed[p].one_for_each(rows)[codes]
         axis = np.linalg.eigh(predicted @ predicted.T)[1][:, -1]
         axis *= np.sign(axis[np.abs(axis).argmax()])
-        filling.pages.append(Page(page, is_lacking, (axis @ predicted).round(9)))
+        filling.patterns.append(Pattern(pattern, is_lacking, (axis @ predicted).round(9)))
     return filling
 
 
@@ -274,26 +278,26 @@ def _likeliest(column: CompleteColumn, predicted: np.ndarray) -> np.ndarray:
 
 
 def _together(lacking: Mapping[int, np.ndarray]) -> Iterator[tuple[int, ...]]:
-    """The columns of each page. They cannot stand in for each other, so they are judged as one."""
+    """The columns of each pattern. They cannot stand in for each other, so they are judged as one."""
     masks = np.array(list(lacking.values()), np.float32)
     both = masks @ masks.T
     either = both.diagonal() + both.diagonal()[:, None] - both
-    count, pages = connected_components(sparse.csr_array(both > _TOGETHER * either), False)
-    for page in range(count):
-        yield tuple(p for p, own in zip(lacking, pages, strict=True) if own == page)
+    count, patterns = connected_components(sparse.csr_array(both > _TOGETHER * either), False)
+    for pattern in range(count):
+        yield tuple(p for p, own in zip(lacking, patterns, strict=True) if own == pattern)
 
 
 @one_blas_thread()
-def _fitted_reliance(
+def _fitted_sensitivity(
     column: CompleteColumn,
     given: ConditioningSet,
     by_position: Mapping[int, CompleteColumn],
-    pages: list[Page],
+    patterns: list[Pattern],
     rows: np.ndarray,
-) -> Reliance:
+) -> Sensitivity:
     """Step 2. ``rows`` are those of the frame that the columns hold."""
     plain = given
-    if any(given.sample):  # the design enters through the stake and the noise, and not the fit
+    if any(given.sample):  # the design enters through the bias and the noise, and not the fit
         plain = given.once("plain", lambda: ConditioningSet(given.columns, given.n))
     basis = plain.basis()
     mean = selected(basis, np.ascontiguousarray(targets_of(column).T[:, basis.rows]))
@@ -302,42 +306,48 @@ def _fitted_reliance(
         sizes = standardized(log_sizes(mean.residuals[0]))[None]
         fits.append(Solution.first(Smoother.first(basis), sizes))
     on_basis = [
-        Page(page.positions, page.is_lacking[rows][basis.rows], page.predicted[rows][basis.rows])
-        for page in pages
+        Pattern(
+            pattern.positions,
+            pattern.is_lacking[rows][basis.rows],
+            pattern.predicted[rows][basis.rows],
+        )
+        for pattern in patterns
     ]
     redrawn, weights = basis.once(
-        ("redrawn", tuple(page.positions for page in pages)),
+        ("redrawn", tuple(pattern.positions for pattern in patterns)),
         functools.partial(_redrawn, basis, by_position, on_basis),
     )
     # Half the squared difference of two draws is a variance.
-    variances = np.zeros(len(pages))
+    variances = np.zeros(len(patterns))
     for fit, changes in zip(fits, _changes(fits, redrawn), strict=True):
         noise = _noise(fit, given)
-        squares = np.square(changes).reshape(len(changes), len(pages), _DRAWS)
+        squares = np.square(changes).reshape(len(changes), len(patterns), _DRAWS)
         variances += ((squares * weights).mean(axis=2) / 2 / noise[:, None]).sum(axis=0)
     residuals = mean.residuals / (mean.residuals.std(axis=1, keepdims=True) + 1e-9)
-    is_lacking = np.array([page.is_lacking for page in on_basis])
+    is_lacking = np.array([pattern.is_lacking for pattern in on_basis])
     n_missing = np.count_nonzero(is_lacking, axis=1)
     # Missing values that are extreme show as further variance in their rows.
     excess, errors = _excess_variances(residuals, is_lacking)
     # Those who skip a rating often vary more anyway, so it counts only if extremes could show.
-    values = np.array([max(len(by_position[p].counts) for p in page.positions) for page in pages])
+    values = np.array(
+        [max(len(by_position[p].counts) for p in pattern.positions) for pattern in patterns]
+    )
     excess = (excess - errors / 2) * ((_IF_EXTREME * variances > errors) | (values > _RATING))
     variances = excess.clip(variances, _IF_EXTREME * variances)
-    # Under 1 / the rows that have the page, a reliance is too small for them to show.
+    # Under 1 / the rows that have the pattern, a sensitivity is too small for them to show.
     variances += 1 / np.maximum(basis.inputs.n - n_missing, 1e-3)
     sums = np.square(residuals @ is_lacking.T).sum(axis=0)
     by_chance = 2 * len(residuals) * n_missing
     shifts = np.sqrt(np.maximum(sums - by_chance, 0)) / np.maximum(n_missing, 1)
-    on_frame = np.zeros((len(residuals), len(pages[0].is_lacking)), np.float32)
+    on_frame = np.zeros((len(residuals), len(patterns[0].is_lacking)), np.float32)
     on_frame[:, rows[basis.rows]] = residuals
-    return Reliance(np.sqrt(variances), shifts, on_frame)
+    return Sensitivity(np.sqrt(variances), shifts, on_frame)
 
 
 def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarray:
-    """Return how much more the residuals vary in each page's missing values, with its error: (2, pages).
+    """Return how much more the residuals vary in each pattern's missing values, with its error: (2, patterns).
 
-    ``residuals`` are (targets, rows) of unit variance, and ``is_lacking`` is (pages, rows).
+    ``residuals`` are (targets, rows) of unit variance, and ``is_lacking`` is (patterns, rows).
     """
 
     squares = np.square(residuals).sum(axis=0)
@@ -346,19 +356,19 @@ def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarr
     return np.array([excess, squares.std() * np.sqrt((1 / counts).sum(axis=0))])
 
 
-def _shown_bias(x: np.ndarray, y: np.ndarray, pages: list[Page]) -> np.ndarray:
-    """For each page, what its missing values add to the sums of products of (targets, rows), in standard errors.
+def _shown_bias(x: np.ndarray, y: np.ndarray, patterns: list[Pattern]) -> np.ndarray:
+    """For each pattern, what its missing values add to the sums of products of (targets, rows), in standard errors.
 
     As in Hausman's (1978) test, the filled rows are compared with the others, and what chance
     gives is taken off. It sees only a large bias, but needs no guess at the missing values.
     """
     rows = np.flatnonzero(x.any(axis=0) & y.any(axis=0))
     if not len(rows):
-        return np.zeros(len(pages))
+        return np.zeros(len(patterns))
     products = (x[:, None, rows] * y[:, rows]).reshape(-1, len(rows)).astype(float)
     products -= products.mean(axis=1, keepdims=True)
     products /= np.linalg.norm(products, axis=1, keepdims=True) + 1e-30
-    is_lacking = np.array([page.is_lacking[rows] for page in pages])
+    is_lacking = np.array([pattern.is_lacking[rows] for pattern in patterns])
     shares = is_lacking.mean(axis=1)
     squares = np.square(products @ is_lacking.T).sum(axis=0)
     by_chance = special.chdtri(len(products), _BY_CHANCE) * shares * (1 - shares)
@@ -378,32 +388,32 @@ def _noise(fit: Solution, given: ConditioningSet) -> np.ndarray:
 
 
 def _redrawn(
-    basis: Basis, by_position: Mapping[int, CompleteColumn], pages: list[Page]
+    basis: Basis, by_position: Mapping[int, CompleteColumn], patterns: list[Pattern]
 ) -> tuple[Inputs, np.ndarray]:
-    """Some rows with a missing value, page by page, and all of them again, with other likely values.
+    """Some rows with a missing value, pattern by pattern, and all of them again, with other likely values.
 
-    A row takes those of a row that has the page, and whose prediction of it is near (Little 1988).
-    A few plain draws would miss the rare values that matter most. So unusual ones are drawn more
-    often, and the second result has the importance weights that undo it: (pages, draws).
+    A row takes those of a row that has the pattern, and whose prediction of it is near (Little
+    1988). A few plain draws would miss the rare values that matter most. So unusual ones are drawn
+    more often, and the second result has the importance weights that undo it: (patterns, draws).
     """
     everyone, random = (
         np.arange(len(basis.all_absorbed.codes))[basis.rows],
         np.random.default_rng(0),
     )
-    rows = np.zeros((2, len(pages), _DRAWS), np.int64)
+    rows = np.zeros((2, len(patterns), _DRAWS), np.int64)
     donors, weights = rows.copy(), np.ones(rows.shape[1:])
-    for i, page in enumerate(pages):
-        lacking, known = np.flatnonzero(page.is_lacking), np.flatnonzero(~page.is_lacking)
+    for i, pattern in enumerate(patterns):
+        lacking, known = np.flatnonzero(pattern.is_lacking), np.flatnonzero(~pattern.is_lacking)
         if len(lacking) and len(known):
-            known = known[np.argsort(page.predicted[known], kind="stable")]
+            known = known[np.argsort(pattern.predicted[known], kind="stable")]
             rows[:, i] = chosen = np.resize(random.permutation(lacking), _DRAWS)
             below, above = (
-                np.searchsorted(page.predicted[known], page.predicted[chosen], side)
+                np.searchsorted(pattern.predicted[known], pattern.predicted[chosen], side)
                 for side in ("left", "right")
             )
             reach = max(5, round(_NEAREST * len(known)))
             low, high = np.maximum(below - reach, 0), np.minimum(above + reach, len(known))
-            unusual = [_unusualness(by_position[p])[everyone[known]] for p in page.positions]
+            unusual = [_unusualness(by_position[p])[everyone[known]] for p in pattern.positions]
             odds = 1 + np.mean(unusual, axis=0)
             totals = np.append(0, odds.cumsum())
             drawn = np.searchsorted(totals, random.uniform(totals[low], totals[high], (2, _DRAWS)))
@@ -411,8 +421,8 @@ def _redrawn(
             donors[:, i] = known[drawn]
             weights[i] = ((totals[high] - totals[low]) / (high - low) / odds[drawn]).prod(axis=0)
     codes = [column.codes[everyone[rows]] for column in basis.columns]
-    for i, page in enumerate(pages):
-        for column in map(by_position.__getitem__, page.positions):
+    for i, pattern in enumerate(patterns):
+        for column in map(by_position.__getitem__, pattern.positions):
             if column in basis.columns:
                 codes[basis.columns.index(column)][:, i] = column.codes[everyone[donors[:, i]]]
     return Inputs.of_codes(basis.columns, [own.ravel() for own in codes]), weights
