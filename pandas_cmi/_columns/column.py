@@ -12,7 +12,7 @@ from .._common.codes import compact_codes
 from .._common.errors import UntestableError
 
 # These define what a column is, for both tests, so the released numbers of `_knn` rest on them.
-_HEAVY_TIE = 0.1  # the share of rows on one value past which a number is not continuous
+_HEAVY_TIE = 0.1  # the share of rows on one value past which a numeric column is not continuous
 _TAIL = 8.0  # robust standard deviations past which a value grows only like its logarithm
 _MAD_TO_DEVIATION = 1.5  # as in a normal column
 

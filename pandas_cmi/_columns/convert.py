@@ -67,8 +67,8 @@ def convert(
 
 def _with_missing_as_level(column: Column, n_missing: int) -> Column:
     """A number with two values is tested as a category, so it can have such a level too."""
-    is_flag = column.codes.max() == 1 and not column.is_declared
-    if column.values is not None and not is_flag:
+    is_binary = column.codes.max() == 1 and not column.is_declared
+    if column.values is not None and not is_binary:
         note = (
             f"is a number, so its {n_missing} missing values are dropped despite missing='category': fill them, "
             "or cut it into bands"

@@ -68,7 +68,7 @@ def in_content_order(columns: Iterable[CompleteColumn]) -> list[CompleteColumn]:
 
 
 def is_y_permuted(x: list[CompleteColumn], y: list[CompleteColumn]) -> bool:
-    """A test permutes the side with the fewest categories, then tied numbers, then columns."""
+    """A test permutes the side with the fewest categories, then tied numeric columns, then columns."""
 
     def reluctance(side: list[CompleteColumn]) -> tuple[object, ...]:
         return (

@@ -21,7 +21,8 @@ _ROUNDS = 3  # each tells apart more rows that differ only in levels of equal si
 def canonical_order(first: Sequence[Column], others: Sequence[Column]) -> np.ndarray:
     """Sort the rows by a hash of their values, in which the ``first`` columns are told apart.
 
-    A number counts by its rank. A level, or a column, counts by the hashes of its rows so far.
+    A numeric column counts by its rank. A level, or a column, counts by the hashes of its rows so
+    far.
     """
     keys = sum((_hashes(column, None) for column in first), np.zeros(1, np.uint64))
     for _ in range(_ROUNDS):

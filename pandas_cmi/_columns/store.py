@@ -119,8 +119,8 @@ class ColumnStore:
         """The same, but two values are two categories: no distance between them says more."""
         columns = self.complete(positions, rows)
         for i, (position, column) in enumerate(zip(positions, columns, strict=True)):
-            is_flag = column.is_numeric and len(column.counts) == 2
-            if is_flag and not self.columns[position].is_declared:
+            is_binary = column.is_numeric and len(column.counts) == 2
+            if is_binary and not self.columns[position].is_declared:
                 columns[i] = self._kept((position, "flag"), rows, column.as_categorical)
         return columns
 

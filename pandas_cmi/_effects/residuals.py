@@ -37,7 +37,7 @@ def residuals_of(store: ColumnStore, question: Question) -> Residuals:
 
 
 def _in_own_terms(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
-    """The residuals of a number's normal scores, or of each level's indicator: (rows, columns).
+    """The residuals of a numeric column's normal scores, or of each level's indicator: (rows, columns).
 
     No linear term is taken out first, as for a test, or the scores would be another column's.
     """

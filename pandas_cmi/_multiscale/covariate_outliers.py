@@ -17,7 +17,7 @@ _FOLLOWED = 2.0  # residual standard deviations between a row's fit and the usua
 def covariate_outliers(
     x: list[FittedColumn], y: list[FittedColumn], given: ConditioningSet, k_perm: int
 ) -> np.ndarray:
-    """Marks the outliers of a given number that the fits of x and y both follow.
+    """Marks the outliers of a numeric given column that the fits of x and y both follow.
 
     Misfit grows with the distance from the usual fit, and misleads only if both sides have it.
     """

@@ -1,10 +1,10 @@
 """One side of a test as the scales see it: orthonormal functions of its residuals, coarse to fine.
 
-A number is expanded in the *scaled rank* u of its residual, which is its rank between 0 and 1.
-Order 1 is the normal score of u, order 2 that score's square, and order k from 3 on is cos(k pi u).
-Hermite's third and fourth polynomials of the score follow, for the skew and the tails. A category
-has the residuals of its indicators, all of order 1. The prescreen expands its columns by the same
-functions.
+A numeric column is expanded in the *scaled rank* u of its residual, which is its rank between 0 and
+1. Order 1 is the normal score of u, order 2 that score's square, and order k from 3 on is cos(k pi
+u). Hermite's third and fourth polynomials of the score follow, for the skew and the tails. A
+category has the residuals of its indicators, all of order 1. The prescreen expands its columns by
+the same functions.
 
 References
 ----------
@@ -42,7 +42,7 @@ MAX_JOINT = 8  # a joint variable with more columns gets no products and no bins
 class Expansion(NamedTuple):
     values: np.ndarray  # (rows, functions) float32
     orders: tuple[int, ...]  # of each function, rising
-    bins: list[np.ndarray]  # codes that cut each number more finely than its functions do
+    bins: list[np.ndarray]  # codes that cut each numeric column more finely than its functions do
     levels: np.ndarray | None  # the same for the categories, if the functions cannot hold them
     ranks: list[np.ndarray]  # twice the average ranks of each numeric column's residuals
     codes: np.ndarray | None  # the categorical columns, combined
@@ -98,7 +98,8 @@ def expanded_column(
 ) -> Expansion:
     """The raw functions of one of a side's columns.
 
-    Unless it ``ranks_residuals``, order 1 is the residual itself, as it always is for tied numbers.
+    Unless it ``ranks_residuals``, order 1 is the residual itself, as it always is for tied numeric
+    columns.
     """
     codes, residuals = column.codes[layout.rows], fit.residuals[layout.rows].astype(np.float32)
     if not column.is_numeric:

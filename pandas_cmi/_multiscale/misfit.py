@@ -67,7 +67,7 @@ def _in_lone_rows(x: Autocorrelation, y: Autocorrelation) -> float:
 
 
 def _by_values(x: Autocorrelation, y: Autocorrelation, cells_for_a_row: float) -> float:
-    """The bias from interactions of tied numbers' own effects, which neither fit has.
+    """The bias from interactions of tied numeric columns' own effects, which neither fit has.
 
     It is 4 r min(1, dof / sqrt(rows)), up to 1.3, for the correlation r of those effects in x and
     in y, and their degrees of freedom as far as rows are unique. The constants are empirical.

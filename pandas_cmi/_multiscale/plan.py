@@ -23,7 +23,7 @@ class Plan:
     rows: np.ndarray  # those that are matched: all that have a like row
     bias: float  # that misfit may give the test, in standard errors
     is_cautious: bool  # the sums are shrunk for that bias, as everywhere but in a selection
-    is_table: bool  # all columns are labels, and every row is exact
+    is_table: bool  # all columns are categorical, and every row is exact
     is_afresh: bool  # each draw permutes all rows; or else it recombines permuted blocks
     tile_size: int
 
@@ -38,7 +38,7 @@ def plan_of(pair: Pair) -> Plan:
     """Decide which rows are matched, how closely, and how they are permuted.
 
     Among rows that tie in a town's tax rate, nothing else about towns varies. So in a selection, a
-    number with many values counts only by its size, and its ties are blurred.
+    numeric column with many values counts only by its size, and its ties are blurred.
     """
     given = pair.given
     is_exact = given.is_shuffled_exactly(pair.options.k_perm)

@@ -105,12 +105,12 @@ def sample_of(store: ColumnStore, given: list[CompleteColumn], rows: Rows) -> Sa
 def targets_of(column: CompleteColumn, weights: np.ndarray | None = None) -> np.ndarray:
     """What is regressed on ``given``: (rows, targets), each of about unit variance.
 
-    A number gives its normal scores. A category gives the indicators of all its classes but the
-    last, from the commonest down.
+    A numeric column gives its normal scores. A category gives the indicators of all its classes but
+    the last, from the commonest down.
     """
     if not column.is_numeric:
         classes = column.collapsed(MAX_CLASSES)
-        flags = classes[:, None] == np.arange(classes.max())
-        return flags / flags.std(axis=0)
+        indicators = classes[:, None] == np.arange(classes.max())
+        return indicators / indicators.std(axis=0)
     scores = column.normal_scores(weights)[:, None]
     return scores if column.is_continuous else scores / scores.std()

@@ -162,7 +162,7 @@ class ConditioningSet(Given):
 
     @lazy
     def modifiers(self) -> Modifiers:
-        """Every number, and the classes of every category that is not the groups.
+        """Every numeric column, and the classes of every category that is not the groups.
 
         A category's levels are collapsed into its classes by size, so that each of them counts.
         """

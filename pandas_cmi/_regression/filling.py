@@ -256,7 +256,7 @@ def _predicted_values(
 
 
 def _features(column: CompleteColumn, is_known: np.ndarray) -> np.ndarray:
-    """A number's normal scores, or a category's indicators: standardised, with 0 in a missing value."""
+    """A numeric column's normal scores, or a category's indicators: standardised, with 0 in a missing value."""
     if column.is_numeric:
         known = [column.normal_scores()]
     else:
@@ -429,7 +429,7 @@ def _redrawn(
 
 
 def _unusualness(column: CompleteColumn) -> np.ndarray:
-    """Of each row's value, 1 on average: a number's squared deviation, or a level's rarity."""
+    """Of each row's value, 1 on average: a numeric column's squared deviation, or a level's rarity."""
     if column.is_numeric:
         return np.square(standardized(winsorised(column)))
     return (len(column.codes) / len(column.counts) / column.counts)[column.codes]

@@ -34,7 +34,9 @@ class Autocorrelation(NamedTuple):
 
     residuals: np.ndarray  # of unit variance
     nearby: np.ndarray  # the mean of the neighbours', less what a sound fit leaves in that
-    rough: np.ndarray  # effects of a number's very values, scaled to their degrees of freedom
+    rough: (
+        np.ndarray
+    )  # effects of a numeric column's very values, scaled to their degrees of freedom
     lone: np.ndarray  # effects of cells, scaled to stand for those of rows that are alone in theirs
 
     def of(self, target: int) -> "Autocorrelation":

@@ -1,4 +1,4 @@
-"""The scale on which a number is fitted: its normal scores, or its own units.
+"""The scale on which a numeric column is fitted: its normal scores, or its own units.
 
 A link that is a plain linear term in the user's units, as that of cases to a county's population,
 is a hard curve in normal scores, and its tail stays in the residuals. But any function of ``given``
@@ -158,7 +158,7 @@ def _gain(old: np.ndarray, new: np.ndarray, given: ConditioningSet) -> float:
 
 
 def linear_leverage(given: ConditioningSet) -> np.ndarray:
-    """The diagonal of the hat matrix of a linear term in the given numbers' own units: (rows,)."""
+    """The diagonal of the hat matrix of a linear term in the numeric given columns' own units: (rows,)."""
 
     def find() -> np.ndarray:
         slopes = np.array([feature for number in given.numeric for feature in _own_units(number)])
@@ -173,7 +173,7 @@ def linear_leverage(given: ConditioningSet) -> np.ndarray:
 def _huber_linear_part(
     values: np.ndarray, given: ConditioningSet, adjusted_for: np.ndarray | None = None
 ) -> np.ndarray:
-    """Huber's regression on the given numbers and categories; the numbers' part of it, (rows,)."""
+    """Huber's regression on the numeric given columns and categories; the numbers' part of it, (rows,)."""
     basis, groups = given.basis(), given.groups
     numbers = given.numeric
     if groups is not None and (groups.one_for_each(values)[groups.codes] == values).all():

@@ -93,7 +93,8 @@ def _values_to_compare(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the codes of some values in their order, and which of them are usual.
 
-    Those are the levels that are not rare; or a number's deciles, and the median of either tail.
+    Those are the levels that are not rare; or a numeric column's deciles, and the median of either
+    tail.
     """
     if not column.is_numeric:
         by_size = np.argsort(-column.counts, kind="stable")

@@ -10,7 +10,8 @@ Steps 2 to 4 repeat until they change nothing, and a backward step ends it. The 
 only a forward and a backward step.
 
 The tests are those of `test`, but for what a selection's store tells them: only y's fit searches
-for terms, none of those singles out a number's very values, and nothing is shrunk for misfit.
+for terms, none of those singles out a numeric column's very values, and nothing is shrunk for
+misfit.
 
 References
 ----------

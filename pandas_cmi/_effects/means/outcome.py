@@ -64,17 +64,17 @@ class OutcomeModel:
             offset + basis.unweighted(best.model.predicted(best.coefficients * self.is_given))
         )
         self.model = model = fit.model.only(is_given).extended([along])
-        flags = basis.weighted(1.0 * (self.codes == levels[:, None]))
-        flags /= np.square(flags).sum(axis=1, keepdims=True) + 1e-300
+        indicators = basis.weighted(1.0 * (self.codes == levels[:, None]))
+        indicators /= np.square(indicators).sum(axis=1, keepdims=True) + 1e-300
         # Predictions are taken from each level's mean features, so that the folds agree.
-        self.centres = Linear(flags @ model.features.T, model.absorbed.sums(flags))
+        self.centres = Linear(indicators @ model.features.T, model.absorbed.sums(indicators))
         first = np.append(best.smoother.penalties.terms[is_given], 1)
         has_levels = len(model.absorbed.information) > 1
         wary = Penalties(first + _FIRST_PENALTY * (first > 0), _FIRST_PENALTY * has_levels)
         residuals = self.split_by(self.common, self.targets)[1]
         learnt = (
             tuned(Smoother(model.on(rows), wary), residuals[:, rows], _STEPS).penalties
-            for rows in map(np.flatnonzero, flags)
+            for rows in map(np.flatnonzero, indicators)
         )
         # An effect that changed with x's own mix would be extrapolated to where x never is.
         is_barred = np.array([term.family == _MIXES for term in model.terms])

@@ -18,9 +18,11 @@ _FIRST_OF_LEVELS = 2.0  # the penalty on absorbed levels, which may each lack a 
 
 def log_odds(codes: np.ndarray, basis: Basis, design_effect: float, has_groups: bool) -> np.ndarray:
     """Of each level against all others, as (levels, rows). Absorbed groups predict nothing."""
-    flags = codes[basis.rows] == np.arange(codes.max() + 1)[:, None]
-    targets = (flags - flags.mean(axis=1, keepdims=True)) / (flags.std(axis=1)[:, None] + 1e-9)
-    first = int(len(flags) == 2)  # the other's odds follow
+    indicators = codes[basis.rows] == np.arange(codes.max() + 1)[:, None]
+    targets = (indicators - indicators.mean(axis=1, keepdims=True)) / (
+        indicators.std(axis=1)[:, None] + 1e-9
+    )
+    first = int(len(indicators) == 2)  # the other's odds follow
     start = selected(basis, basis.weighted(targets[first:])).smoother
     model, levels = start.model, basis.all_absorbed.codes
     if has_groups:
@@ -28,7 +30,7 @@ def log_odds(codes: np.ndarray, basis: Basis, design_effect: float, has_groups: 
         whole = basis.weighted(Effects(levels[basis.rows]))
         model = dataclasses.replace(model, absorbed=whole, sums=whole.sums(model.features))
     worth = 1 / design_effect
-    found = [_logistic(model, start, flag, worth) for flag in flags[first:]]
+    found = [_logistic(model, start, indicator, worth) for indicator in indicators[first:]]
     weights, effects = (np.vstack(part) for part in zip(*found, strict=True))
     odds = basis.unweighted(start.model.predicted(weights))
     odds = odds + basis.of_all_levels(effects, levels)[:, levels]
@@ -36,13 +38,15 @@ def log_odds(codes: np.ndarray, basis: Basis, design_effect: float, has_groups: 
 
 
 def _logistic(
-    model: Model, start: Smoother, flag: np.ndarray, worth: float
+    model: Model, start: Smoother, indicator: np.ndarray, worth: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """By iteratively reweighted least squares, each step of which also moves the penalties."""
-    basis, rows = model.basis, np.arange(len(flag))
-    roots = basis.weighted(np.ones(len(flag)))
-    share = np.clip(np.average(flag, weights=roots**2), 1 / len(flag), 1 - 1 / len(flag))
-    odds = special.logit((flag + share) / 2)  # from the common odds, a step would overshoot
+    basis, rows = model.basis, np.arange(len(indicator))
+    roots = basis.weighted(np.ones(len(indicator)))
+    share = np.clip(
+        np.average(indicator, weights=roots**2), 1 / len(indicator), 1 - 1 / len(indicator)
+    )
+    odds = special.logit((indicator + share) / 2)  # from the common odds, a step would overshoot
     has_levels = len(model.absorbed.information) > 1
     penalties = Penalties(
         start.penalties.terms * share * (1 - share), _FIRST_OF_LEVELS * has_levels
@@ -50,7 +54,9 @@ def _logistic(
     for _ in range(_STEPS):
         probabilities = special.expit(odds)
         variances = np.maximum(probabilities * (1 - probabilities), _LEAST_VARIANCE)
-        working = (odds + (flag - probabilities) / variances) * roots * np.sqrt(worth * variances)
+        working = (
+            (odds + (indicator - probabilities) / variances) * roots * np.sqrt(worth * variances)
+        )
         smoother = Smoother(model.on(rows, worth * variances), penalties)
         smoother = tuned(smoother, working[None], 1, known_noise=1)
         weights, penalties = smoother.coefficients(working[None]), smoother.penalties

@@ -165,8 +165,8 @@ def _estimated(levels: Levels, y: np.ndarray) -> tuple[list[Estimates], float, f
     y = (y - origin) / unit
     linear_parts = np.zeros(y.shape)
     if not is_rate:
-        flags = 1.0 * (levels.codes == np.arange(1, levels.shape[1])[:, None])
-        linear_parts[0] = likely_linear_part(y[0], levels.given, adjusted_for=flags)
+        indicators = 1.0 * (levels.codes == np.arange(1, levels.shape[1])[:, None])
+        linear_parts[0] = likely_linear_part(y[0], levels.given, adjusted_for=indicators)
         linear_parts -= linear_parts.mean()
     middles, deviation = (
         y.mean(axis=1, keepdims=True),

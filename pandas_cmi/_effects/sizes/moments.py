@@ -1,8 +1,8 @@
 """The information that the test's own moments show, which bounds a link's from below.
 
-It is as keen as the test, for flags, labels and counts too, and falls short only for strong links.
-Near independence, 2 n I is Pearson's chi-squared: the sum of the squared standardised moments. Its
-limits come from inverting the non-central chi-squared distribution.
+It is as keen as the test, for binary and categorical columns and counts too, and falls short only
+for strong links. Near independence, 2 n I is Pearson's chi-squared: the sum of the squared
+standardised moments. Its limits come from inverting the non-central chi-squared distribution.
 
 References
 ----------
@@ -85,7 +85,8 @@ def _information(
     direction[mask] = z / np.linalg.norm(z) / standard_errors
     terms = np.einsum("ij,ij->i", moments.y @ direction, moments.x)
     tail = (1 - sampling.confidence) / 2
-    # How much more the sums vary than under permutation: with groups, or where rare flags meet.
+    # How much more the sums vary than under permutation: with groups, or where rare binary columns
+    # meet.
     inflation = max(1, layout.n * sampling.margin(terms) / -special.ndtri(tail)) ** 2
     sizes = layout.set_sizes[:, None]
     cubes, others = (layout.set_sums(layout.weighted(v * v * v, -0.5)) for v in moments[:2])

@@ -105,8 +105,8 @@ def _terms(cloud: PointCloud, wanted: int) -> np.ndarray:
 def _views(pair: Pair, sides: Sides) -> Iterator[list[np.ndarray]]:
     """The coordinates of ``given`` in which neighbours are sought, each (rows,).
 
-    First the fitted values of the sides that are not continuous. Then those with the given number
-    along which the link changes most, and then with all given numbers.
+    First the fitted values of the sides that are not continuous. Then those with the numeric given
+    column along which the link changes most, and then with all numeric given columns.
     """
     layout, given = sides.layout, pair.given
     rows, is_inexact = layout.rows, ~_is_held_fixed(pair, sides)
@@ -153,8 +153,8 @@ def _strata(pair: Pair, sides: Sides) -> np.ndarray:
 def _is_held_fixed(pair: Pair, sides: Sides) -> np.ndarray:
     """Rows that have enough equals in all of ``given`` to find their neighbours among those.
 
-    A tied number cuts the rows into cells in which every ball would be too wide to see a nonlinear
-    term.
+    A tied numeric column cuts the rows into cells in which every ball would be too wide to see a
+    nonlinear term.
     """
     layout, cells = sides.layout, pair.given.cells
     if not pair.given.numeric:

@@ -49,7 +49,7 @@ class Size(NamedTuple):
     def strength(self) -> Interval:
         """The partial correlation that would carry as much, but never well under a clear one.
 
-        Two rare flags carry few nats even if they are identical.
+        Two rare binary columns carry few nats even if they are identical.
         """
         found = np.sqrt(-np.expm1(-2 * np.array(self.nats, float))) + 0.0
         value, low, high = self.correlation
@@ -120,7 +120,8 @@ def _joined(bound: Interval, any_shape: Interval, has_detail: bool) -> Interval:
     The neighbours' excess is shrunk by max(0, 1 - (noise / excess)²), as by James and Stein.
 
     What they miss is seldom more than they find. So beside a weak link, the neighbours' noise
-    counts only if it is plain; and between labels, where no shape is left out, not even then.
+    counts only if it is plain; and between categorical columns, where no shape is left out, not
+    even then.
     """
     excess, margin = any_shape.value - bound.value, any_shape.value - any_shape.low
     if not has_detail and any_shape.low <= bound.value:

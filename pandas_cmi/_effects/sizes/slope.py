@@ -93,7 +93,7 @@ def _regressed(
 
 
 def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet | None:
-    """Beside a categorical unit, a time that names each of its rows once is a label too.
+    """Beside a categorical unit, a time that names each of its rows once is categorical too.
 
     A curve in time for each unit could take up any x, so only their sum has a meaning. None if
     ``given`` holds no such pair.
@@ -110,7 +110,7 @@ def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet | None:
 
 
 def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> tuple[Fit, float]:
-    """The fit of a number's very values, and the size of the fit's unit in the number's own."""
+    """The fit of a numeric column's very values, and the size of the fit's unit in the number's own."""
     own, groups = number.transformed("none"), given.groups
     values = shrunk(own)
     linear_part = np.zeros(given.n) if given.sample.is_panel else likely_linear_part(values, given)

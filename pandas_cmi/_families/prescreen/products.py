@@ -40,8 +40,8 @@ def log_factors(x: Batch, y: Batch, modifiers: np.ndarray, both_nonlinear: bool)
 def _uneven_scale(x: np.ndarray, y: np.ndarray, modifiers: np.ndarray) -> np.ndarray:
     """The deviation of x y m, if over 1: (linear terms of x, linear terms of y times modifiers).
 
-    It is large where a side varies most on the modifier's extreme rows, as a rare flag does in a
-    rare class. For unrelated sides, its square is about mean(x² m²) mean(y² m²).
+    It is large where a side varies most on the modifier's extreme rows, as a rare binary column
+    does in a rare class. For unrelated sides, its square is about mean(x² m²) mean(y² m²).
     """
 
     def mean_squares(residualised: np.ndarray) -> np.ndarray:

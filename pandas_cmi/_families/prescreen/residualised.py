@@ -26,7 +26,7 @@ class ColumnResiduals(NamedTuple):
     is_present: np.ndarray | None  # None without missing values
     own: (
         np.ndarray | None
-    )  # a tied number's own scaled ranks, of which its nonlinear terms are taken
+    )  # a tied numeric column's own scaled ranks, of which its nonlinear terms are taken
     squares: np.ndarray | None = None  # of the values, less what the other columns predict of them
 
 

@@ -83,7 +83,7 @@ def _room(thread: int, columns: int, of_x: int, rows: int) -> tuple[bits.Index, 
 
 
 def _coordinates(given: ConditioningSet) -> list[np.ndarray]:
-    """Codes that rise with each given number; or with the leading principal axes of many."""
+    """Codes that rise with each numeric given column; or with the leading principal axes of many."""
     if len(given.numeric) <= _MAX_GIVEN:
         return [column.codes for column in given.numeric]
     axes = principal_points(given.scores, np.arange(given.n), given.intercepts)

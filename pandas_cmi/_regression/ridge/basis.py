@@ -1,8 +1,8 @@
 """The features of one ``given``, with their Gram matrix. All columns that are fitted share them.
 
-They are a constant, linear terms and cosines along each number, the levels of each category,
-and the products of two numbers. One factor is *absorbed*: its levels, however many, are solved for
-together with the features.
+They are a constant, linear terms and cosines along each numeric column, the levels of each
+category, and the products of two numeric columns. One factor is *absorbed*: its levels, however
+many, are solved for together with the features.
 """
 
 import functools

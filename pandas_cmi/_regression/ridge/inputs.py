@@ -76,18 +76,18 @@ class Inputs:
         return _by_value(self.columns[i])[2]
 
     def cosines(self, i: int) -> np.ndarray:
-        """Half a period of a cosine along a number's scaled ranks, for each row."""
+        """Half a period of a cosine along a numeric column's scaled ranks, for each row."""
         cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.scaled_ranks(i)))
         return cosines.take(self.codes[i]).astype(float)
 
     def radial_basis(self, i: int, count: int) -> np.ndarray:
-        """So many along a number's scaled ranks."""
+        """So many along a numeric column's scaled ranks."""
         return _gaussians(
             (count - 1) * self.scaled_ranks(i).take(self.codes[i]), np.empty((count, self.n))
         )
 
     def bins(self, i: int, count: int | None) -> np.ndarray:
-        """Codes that cut a number into so many bins of its scaled ranks; or else its very values."""
+        """Codes that cut a numeric column into so many bins of its scaled ranks; or else its very values."""
         if count is None:
             return self.codes[i]
         return np.minimum(self.scaled_ranks(i) * count, count - 1).astype(np.int32)[self.codes[i]]
@@ -99,7 +99,9 @@ class Term(NamedTuple):
     features: Callable[[Inputs], Any]  # a matrix, or else `Effects`
     family: Hashable  # terms of one family learn their penalties from each other too
     is_own: bool = False  # effects of the groups, which are no part of what `given` predicts
-    is_rough: bool = False  # effects of a number's very values, which other columns may modify
+    is_rough: bool = (
+        False  # effects of a numeric column's very values, which other columns may modify
+    )
 
 
 class Proposal(NamedTuple):

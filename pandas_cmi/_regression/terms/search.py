@@ -37,8 +37,8 @@ class Search(enum.Enum):
     """Which further terms a fit looks for."""
 
     ALL = enum.auto()
-    # A selection's: none for a number's very values, which would make it an identifier. To save
-    # time, it also ends with the first round that hardly lowers the noise.
+    # A selection's: none for a numeric column's very values, which would make it an identifier. To
+    # save time, it also ends with the first round that hardly lowers the noise.
     SMOOTH = enum.auto()
     DENSE = enum.auto()  # the same, and none with too many levels for a matrix
     NONE = enum.auto()

@@ -1,8 +1,8 @@
 """Terms that give each cell of up to three crossed columns an intercept or a slope of its own.
 
-They stand for finer curves, interactions, slopes by level, and effects of a tied number's very
-values. Thousands are tried by Rao's score test, sum(cell's total² / its variance), which needs only
-one pass over the residuals.
+They stand for finer curves, interactions, slopes by level, and effects of a tied numeric column's
+very values. Thousands are tried by Rao's score test, sum(cell's total² / its variance), which needs
+only one pass over the residuals.
 """
 
 import functools
@@ -23,7 +23,9 @@ from ..ridge.solution import Solution
 
 _BINS = 3, 6, 16, 48, 144, math.inf  # the first two are for crossing
 _COARSE, _MEDIUM = 0, 1
-FEW_VALUES = 2 * _BINS[_MEDIUM]  # a number with no more is a rating or a count, and no identifier
+FEW_VALUES = (
+    2 * _BINS[_MEDIUM]
+)  # a numeric column with no more is a rating or a count, and no identifier
 # The columns that explain most are crossed: in pairs, in triples, and finely.
 _IN_PAIRS, _IN_TRIPLES, _FINELY = 30, 14, 5
 _MOST_DENSE = 128  # features of one term
@@ -179,7 +181,7 @@ class TableProposer:
     """For one column."""
 
     def __init__(self, basis: Basis, targets: np.ndarray, by_values: bool) -> None:
-        """Unless ``by_values``, no table has the very values of a number with many."""
+        """Unless ``by_values``, no table has the very values of a numeric column with many."""
         self._cuts = cuts = basis.once("cuts", lambda: Cuts(basis))
         singles = TableList.of(cuts.of[: basis.inputs.count, _MEDIUM, None])
         centred = (targets - targets.mean(axis=1, keepdims=True)) / (targets.std() + 1e-30)
