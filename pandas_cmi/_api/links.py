@@ -29,7 +29,7 @@ from .saved import objects
 from .screen import check_given_rest, family_of, with_layout
 
 _CONFIDENCE = 0.95
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 
 
 @with_passages
@@ -147,9 +147,7 @@ def _masked(runner: Runner, family: Family) -> list[Note]:
     if not count:
         return []
     store = runner.store
-    names = ", ".join(
-        store.columns[p].name for p in repeating_the_rest(store, family)[:_MOST_NAMED]
-    )
+    names = ", ".join(store.columns[p].name for p in repeating_the_rest(store, family)[:_MAX_NAMED])
     return [Kind.MASKED(count=count, such_as=f", as {names} do here" if names else "")]
 
 

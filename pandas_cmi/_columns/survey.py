@@ -16,7 +16,7 @@ from .labels import Header
 from .rows import read_groups, weights_position
 
 _SMALLEST = 1e-12  # of the largest weight: a row with less adds nothing, and its square underflows
-_MANY_ONES, _LEAST_ROWS = 0.1, 4
+_MANY_ONES, _MIN_ROWS = 0.1, 4
 
 
 class SurveyColumns(NamedTuple):
@@ -45,7 +45,7 @@ def read_survey(header: Header, options: Options, groups: Column | None) -> Surv
     if options.weights is not None:
         weights, is_empty, name = _read_weights(header, options)
         is_placed &= ~is_empty  # unlike a row of weight 0, it is no unit of the design
-        if (count := np.count_nonzero(weights)) < _LEAST_ROWS <= header.n:
+        if (count := np.count_nonzero(weights)) < _MIN_ROWS <= header.n:
             raise ValueError(f"weights: {name} is 0 in all rows but {count}, so too few are left.")
         marks.append(Column(f"a weight over 0 in {name}", np.where(weights > 0, 0, -1)))
     of_rows = (strata.codes if strata else np.zeros(header.n, np.int32))[is_placed]

@@ -24,8 +24,8 @@ class Subject(enum.Enum):
     MEANS = "the intervals may be too short"
 
 
-_MOST_NAMED, _MOST_CAUSES = 10, 15
-_MOST_COLUMN_NOTES = 3  # in one row of results
+_MAX_NAMED, _MAX_CAUSES = 10, 15
+_MAX_COLUMN_NOTES = 3  # in one row of results
 _INDEPENDENT = "but independent rows are assumed, so {risk}"
 
 
@@ -346,7 +346,7 @@ def sentences(
 ) -> str:
     """Join the notes of at least some severity, each once, and the most severe first."""
     chosen = [note for note in dict.fromkeys(notes) if note.kind.severity >= least]
-    cut = [note for note in chosen if note.kind is Kind.COLUMN][_MOST_COLUMN_NOTES:]
+    cut = [note for note in chosen if note.kind is Kind.COLUMN][_MAX_COLUMN_NOTES:]
     chosen.sort(key=lambda note: (-note.kind.severity, note.kind is Kind.COLUMN))
     texts = [note.text(subject) for note in chosen if note not in cut]
     return "; ".join(texts + [f"kinds() has notes on {len(cut)} more of these columns"] * bool(cut))
@@ -365,11 +365,11 @@ def summary(notes: Iterable[Note]) -> str:
         causes.values(), key=lambda found: -next(iter(found.values())).kind.severity
     ):
         first, *others = found
-        more = f" and {len(others) - _MOST_NAMED:,} more" * (len(others) > _MOST_NAMED)
-        likewise = f" The same goes for {', '.join(others[:_MOST_NAMED])}{more}." * bool(others)
+        more = f" and {len(others) - _MAX_NAMED:,} more" * (len(others) > _MAX_NAMED)
+        likewise = f" The same goes for {', '.join(others[:_MAX_NAMED])}{more}." * bool(others)
         lines.append(f"{sentences([found[first]])}.{likewise}")
-    if len(lines) > _MOST_CAUSES:
-        lines[_MOST_CAUSES:] = [
-            f"There are {len(lines) - _MOST_CAUSES} more causes: screen() notes them pair by pair."
+    if len(lines) > _MAX_CAUSES:
+        lines[_MAX_CAUSES:] = [
+            f"There are {len(lines) - _MAX_CAUSES} more causes: screen() notes them pair by pair."
         ]
     return "\n".join(lines)

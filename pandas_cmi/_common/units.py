@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 _FEW_UNITS, _MANY_STRATA = 4, 10
-_LEAST_LEFT = 0.1  # of an estimate's rows, once one unit is left out
+_MIN_LEFT = 0.1  # of an estimate's rows, once one unit is left out
 
 
 class Units(NamedTuple):
@@ -100,7 +100,7 @@ class Units(NamedTuple):
             return values - has_peers / counts * self.by_sampling_stratum(values)
 
         # Without a unit, the estimate rests on so much less.
-        left = np.maximum(1 - factors * centred(shares), _LEAST_LEFT)
+        left = np.maximum(1 - factors * centred(shares), _MIN_LEFT)
         return np.sqrt(factors) * centred(totals) / left
 
     def dof(self, variances: np.ndarray) -> np.ndarray:

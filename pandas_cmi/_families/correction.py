@@ -5,8 +5,8 @@ from scipy import special
 
 from .._common.options import Options
 
-_MOST_SPELT_OUT = 100_000  # untested pairs, unless the tested ones are many too
-_MOST_FOR_HOMMEL = 2000  # its time is quadratic
+_MAX_SPELT_OUT = 100_000  # untested pairs, unless the tested ones are many too
+_MAX_FOR_HOMMEL = 2000  # its time is quadratic
 # The spellings that statsmodels takes.
 _PROPORTIONAL = {"b", "bonf", "bonferroni", "fdr_bh", "fdr_i", "fdr_p", "fdri", "fdrp"}
 _HARMONIC = {"fdr_by", "fdr_n", "fdr_c", "fdrn", "fdrcorr"}
@@ -25,9 +25,9 @@ def adjust(
     if options.correction is not None and (count := int(family.sum())):
         from statsmodels.stats.multitest import multipletests
 
-        ones = min(untested, max(_MOST_SPELT_OUT, 20 * count))
+        ones = min(untested, max(_MAX_SPELT_OUT, 20 * count))
         method = options.correction.lower()
-        if method in _HOMMEL and ones > _MOST_FOR_HOMMEL:
+        if method in _HOMMEL and ones > _MAX_FOR_HOMMEL:
             method = "simes-hochberg"  # never less strict, and among so many ones nearly the same
         scaled = pvalues[family] * _stand_in(count, ones, untested, method)
         padded = np.concatenate([np.minimum(scaled, 1), np.ones(ones)])

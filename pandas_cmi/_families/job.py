@@ -15,7 +15,7 @@ from .._common.workers import Workers
 from .._effects.sizes.size import Size, measure
 from .._knn import test as knn
 from .._multiscale import test as multiscale
-from .._multiscale.plan import MOST_ROWS_PERMUTED_AFRESH
+from .._multiscale.plan import MAX_ROWS_PERMUTED_AFRESH
 
 # A job's allowance is its most work, in null draws, which is what progress is reported in.
 _DRAWS_OF_AN_ESTIMATE, _DRAWS_OF_A_SIZE = 300, 200
@@ -40,7 +40,7 @@ class TestJob(NamedTuple):
     def _default_test(
         self, store: ColumnStore, workers: Workers, report: Report | None
     ) -> TestResult:
-        if report and store.rows(self.question).n > MOST_ROWS_PERMUTED_AFRESH:
+        if report and store.rows(self.question).n > MAX_ROWS_PERMUTED_AFRESH:
             # There the passes over the rows take the time, and the draws none.
             advance, report = report, None
             workers = workers.reporting(lambda share: advance(share * self.allowance / _MAX_PASSES))

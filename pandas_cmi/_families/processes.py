@@ -15,7 +15,7 @@ from .._columns.question import Question
 from .._columns.store import ColumnStore
 from .remote import Remote, connect
 
-_MOST_PROCESSES = 8  # each has its own copy of the libraries, the columns and their fits
+_MAX_PROCESSES = 8  # each has its own copy of the libraries, the columns and their fits
 # Work is counted in rows. A test costs about as much as so many, besides its own, and one core
 # does about so many in ten seconds. A process takes three to start.
 _ROWS_OF_OVERHEAD, WORTH_PROCESSES = 1000, 3_000_000
@@ -40,7 +40,7 @@ def start_processes(count: int, store: ColumnStore) -> Iterator[Remote]:
     """They live for one call only."""
     from joblib.externals.loky import ProcessPoolExecutor
 
-    count = min(count, _MOST_PROCESSES)
+    count = min(count, _MAX_PROCESSES)
     executor = ProcessPoolExecutor(count, initializer=_prepare_worker, initargs=(os.getpid(),))
     # Its queue holds two batches for each worker, and it fails to shut down while more are waiting.
     with connect(executor, store, batches=2) as remote:

@@ -17,7 +17,7 @@ from .runner import Runner, running
 
 _SIGN_PATTERNS_NEEDED = 16
 _DOUBLINGS = int(np.log2(MAX_PERMUTATIONS / (AUTO_PERMUTATIONS + 1)))
-_MOST_DOUBLED = (AUTO_PERMUTATIONS + 1) * 2**_DOUBLINGS - 1
+_MAX_DOUBLED = (AUTO_PERMUTATIONS + 1) * 2**_DOUBLINGS - 1
 
 
 def run_family(
@@ -54,7 +54,7 @@ def past_the_floor(
         enough = level_for_one(len(results) + untested, options)
         tails = runner.run([TailJob(questions[i], cap, results[i], enough) for i in blocked])
         return _replaced(results, blocked, tails)
-    while cap < _MOST_DOUBLED and blocked and _more_draws_help(results, options, untested):
+    while cap < _MAX_DOUBLED and blocked and _more_draws_help(results, options, untested):
         cap, chosen = 2 * cap + 1, np.flatnonzero(_at_floor(results)).tolist()
         further = runner.run([MoreDrawsJob(questions[i], cap, results[i]) for i in chosen])
         results = _replaced(results, chosen, further)
@@ -76,7 +76,7 @@ def _blocked(results: list[TestResult], options: Options, untested: int) -> list
 def _more_draws_help(results: list[TestResult], options: Options, untested: int) -> bool:
     """Say whether any test at its floor would be rejected, if no further draw reached it."""
     is_at_floor = _at_floor(results)
-    at_best = np.where(is_at_floor, 1 / (1 + _MOST_DOUBLED), pvalues_of(results))
+    at_best = np.where(is_at_floor, 1 / (1 + _MAX_DOUBLED), pvalues_of(results))
     return bool(adjust(at_best, options, untested)[1][is_at_floor].any())
 
 
@@ -103,7 +103,7 @@ def warn_if_out_of_reach(n_tests: int, options: Options) -> None:
     is_fixed = options.n_permutations != "auto"
     if not n_tests or not (is_fixed or options.method == "knn"):
         return
-    most = options.first_cap if is_fixed else _MOST_DOUBLED
+    most = options.first_cap if is_fixed else _MAX_DOUBLED
     if adjust(np.array([1 / (1 + most)]), options, n_tests - 1)[1][0]:
         return
     among = f" among {n_tests} tests" if n_tests > 1 and options.correction else ""

@@ -16,7 +16,7 @@ STACK_SIZE = 128  # twice the depth of any tree that fits in memory
 _ROWS_FOR_A_VARIANCE = 128
 _ROWS_PER_CALL = 1_000_000  # few enough for Ctrl-C
 _MARGIN = 1.12  # on a guessed radius: too wide scans more rows, too narrow scans twice
-_LEAST_STEP = 2.0**-24  # of a cluster's span, by which a guess of 0 grows
+_MIN_STEP = 2.0**-24  # of a cluster's span, by which a guess of 0 grows
 _GUESSES, _K_WORTH_GUESSING = 4, 16  # interpolations, before bisection takes over
 
 
@@ -265,7 +265,7 @@ def radii(
         row = forest.order[place]
         if not i or not _repeats(forest, place, indices[i - 1]):
             span = float(_box_distances(forest, forest.root[place], place)[1])
-            step = max(span * _LEAST_STEP, 1e-300) if simd.holds_floats(out) else 1.0
+            step = max(span * _MIN_STEP, 1e-300) if simd.holds_floats(out) else 1.0
             # The row before is close by, so its radius is a good guess.
             guess = _MARGIN * radius * (i > 0)
             while True:

@@ -15,7 +15,7 @@ from .estimators import transform_of
 _FITTED_LEVELS = 6  # the commonest of a category
 _MAY_BE_FIXED = 0.1  # the share of the variance that detrending leaves
 _WIDE_SPACING = 0.2  # of the rows, between the average ranks of neighbouring values
-_LEAST_MASS = 5  # rows
+_MIN_MASS = 5  # rows
 
 
 class PlacedGiven(Given):
@@ -106,7 +106,7 @@ def _far_masses(column: CompleteColumn) -> np.ndarray | None:
         return None
     runs = np.concatenate([[0], np.cumsum(is_jump)])
     sizes = np.bincount(runs, column.counts)
-    is_small = (sizes >= _LEAST_MASS) & (sizes <= 2 * np.sqrt(n) + 1)
+    is_small = (sizes >= _MIN_MASS) & (sizes <= 2 * np.sqrt(n) + 1)
     if not is_small.any():
         return None
     return compact_codes(np.where(is_small[runs], runs + 1, 0))[column.codes]

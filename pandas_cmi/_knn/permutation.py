@@ -25,7 +25,7 @@ _COARSE = 0.1  # distinct values for each row
 _LEVERAGE_RATIO = 3  # to the mean, so that only a few rows of a small sample stand out
 _ROWS_THAT_SEE_TAILS = 2000  # with fewer, leverage alone finds the rows that mislead this test
 _OUTLYING, _OUTLYING_AT_ROWS = (8.0, 4.0), (500, 4000)  # robust standard deviations from the median
-_MOST_OUTLYING = 0.15  # of the rows
+_MAX_OUTLYING = 0.15  # of the rows
 _QUERIES_PER_CALL = 100_000  # rows times columns squared: short enough for Ctrl-C
 
 
@@ -96,8 +96,8 @@ def _without_donors(given: Given, fits: list[Detrended]) -> np.ndarray:
     if given.n > _ROWS_THAT_SEE_TAILS:
         distance = np.max([np.abs(robustly_scaled(column)) for column in given.numeric], axis=0)
         limit = np.interp(np.log(given.n), np.log(_OUTLYING_AT_ROWS), _OUTLYING)
-        if np.mean(distance > limit) > _MOST_OUTLYING:
-            limit = np.quantile(distance, 1 - _MOST_OUTLYING)
+        if np.mean(distance > limit) > _MAX_OUTLYING:
+            limit = np.quantile(distance, 1 - _MAX_OUTLYING)
         is_outlier |= distance > limit
     return is_outlier
 

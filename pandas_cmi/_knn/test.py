@@ -23,7 +23,7 @@ _ENOUGH_REACHED = 20  # leaves a p-value good to about a fifth
 _TOLERANCE = 1e-10  # in nats
 _VALUES_PER_BATCH = 2_000_000  # rows times permutations held at once, for each thread
 _MAX_BATCH = 192
-_MOST_ROWS_IN_FULL, _SAMPLE = 20_000, 10_000
+_MAX_ROWS_IN_FULL, _SAMPLE = 20_000, 10_000
 
 
 def run_test(
@@ -73,7 +73,7 @@ def _estimate(pair: KnnPair, workers: Workers) -> TestResult:
     """
     notes = tuple(diagnostics.lone_rows(pair))
     is_default = pair.options.method != "knn" and pair.options.estimator == "msinf"
-    if is_default and pair.rows.n > _MOST_ROWS_IN_FULL and pair.cloud(workers).n_numeric:
+    if is_default and pair.rows.n > _MAX_ROWS_IN_FULL and pair.cloud(workers).n_numeric:
         terms = pair.sampled_terms(_SAMPLE, workers)
     else:
         terms = pair.terms(workers)

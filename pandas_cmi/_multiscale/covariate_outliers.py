@@ -10,7 +10,7 @@ from .._regression.fit import Fit
 # Robust standard deviations from the median. More rows make a test keener, so that a milder
 # outlier already misleads it; a normal column has 1 row in 16,000 past the lower limit.
 _OUTLYING, _OUTLYING_AT_ROWS = (8.0, 4.0), (500, 4000)
-_MOST_OUTLYING = 0.15  # of the rows
+_MAX_OUTLYING = 0.15  # of the rows
 _FOLLOWED = 2.0  # residual standard deviations between a row's fit and the usual one
 
 
@@ -33,8 +33,8 @@ def _outliers(given: ConditioningSet) -> np.ndarray:
     for column in given.numeric:
         np.maximum(distance, _distances(column), out=distance)
     limit = np.interp(np.log(given.n), np.log(_OUTLYING_AT_ROWS), _OUTLYING)
-    if np.mean(distance > limit) > _MOST_OUTLYING:
-        limit = np.quantile(distance, 1 - _MOST_OUTLYING)
+    if np.mean(distance > limit) > _MAX_OUTLYING:
+        limit = np.quantile(distance, 1 - _MAX_OUTLYING)
     return distance > limit
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from .._regression.fit import Fit
 
-_LEAST_LEFT = 0.1
+_MIN_LEFT = 0.1
 
 
 class DegreesOfFreedom(NamedTuple):
@@ -32,7 +32,7 @@ class DegreesOfFreedom(NamedTuple):
         """(1 - parameters / rows) (1 - cluster parameters / clusters)."""
         of_rows = max(0, 1 - self.parameters / max(self.rows, 1))
         of_clusters = max(0, 1 - self.cluster_parameters / self.clusters)
-        return max(_LEAST_LEFT, of_rows * of_clusters)
+        return max(_MIN_LEFT, of_rows * of_clusters)
 
 
 def shared_parameters(sides: Iterable[Iterable[Fit]], rows: np.ndarray) -> float:

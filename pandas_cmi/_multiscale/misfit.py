@@ -18,7 +18,7 @@ _ATTENUATION = 2.2  # neighbours show only a part of what a row shares with itse
 # Numbers that act as labels, such as the sizes on a price list, seldom act alone. What their
 # interactions leave sits in rows that have no like, so that neighbours show little of it.
 _LEFT_BY_VALUES = 4.0  # in rows, for each degree of freedom that both fits spend on such values
-_MOST_BY_VALUES = 1.3  # standard errors
+_MAX_BY_VALUES = 1.3  # standard errors
 _NOISE_OF_MORANS_I = 1.0  # over the root of the rows; about two standard errors
 
 
@@ -74,7 +74,7 @@ def _by_values(x: Autocorrelation, y: Autocorrelation, cells_for_a_row: float) -
     """
     dof = float(np.linalg.norm(x.rough) * np.linalg.norm(y.rough)) * cells_for_a_row
     shared = abs(_correlation(x.rough, y.rough)) * min(1, dof / math.sqrt(len(x.rough)))
-    return min(_MOST_BY_VALUES, _LEFT_BY_VALUES * shared)
+    return min(_MAX_BY_VALUES, _LEFT_BY_VALUES * shared)
 
 
 def _correlation(a: np.ndarray, b: np.ndarray) -> float:

@@ -19,7 +19,7 @@ _TABLE_PILOT = 8  # vectors; a table's draws are cheap, and its p-value should n
 _MAX_BLOCKS = 32
 _VECTORS_IN_ALL = 24  # few blocks need deeper pools, or the draws would repeat
 # A small frame is cut into pieces only for the far tail: so many, if each keeps a set's rows.
-_PIECES, _LEAST_PIECES = 16, 4
+_PIECES, _MIN_PIECES = 16, 4
 _DEPTHS, _ROWS_IN_POOLS = (2, 8), 2000  # in vectors; and rows times vectors
 
 
@@ -83,7 +83,7 @@ def permuted_pools(plan: Plan, sides: Sides, workers: Workers) -> Pools:
     """The rows are dealt into blocks, and each block is permuted a few dozen times by itself."""
     n, cut = sides.layout.n, sides
     if plan.is_afresh:  # its tiles are too few to be the blocks
-        size = max(min(round(plan.set_size), n // _LEAST_PIECES), n // _PIECES, 2)
+        size = max(min(round(plan.set_size), n // _MIN_PIECES), n // _PIECES, 2)
         layout, pieces = sides.layout.in_pieces(size)
         cut, blocks = sides.on(layout), [layout.whole(pieces)]
         vectors = int(np.clip(_ROWS_IN_POOLS // n, *_DEPTHS))

@@ -9,11 +9,11 @@ from .._regression.terms.tables import FEW_VALUES
 from .misfit import shared_misfit
 from .pair import Pair
 
-MOST_ROWS_PERMUTED_AFRESH = 2000
-_MOST_TABLE_ROWS_AFRESH = 20_000  # a table needs no search for neighbours
+MAX_ROWS_PERMUTED_AFRESH = 2000
+_MAX_TABLE_ROWS_AFRESH = 20_000  # a table needs no search for neighbours
 _SET_SIZES = 4, 24  # rows, of which a matched set spends one
 _TILE = 256  # rows; the near scale's cost for a row grows with its tile
-MOST_ROWS_IN_A_TILE = 2 * _TILE  # of a frame that is not cut
+MAX_ROWS_IN_A_TILE = 2 * _TILE  # of a frame that is not cut
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,8 +47,8 @@ def plan_of(pair: Pair) -> Plan:
     is_exact &= ~is_blurred
     has_numbers = any(column.is_numeric for column in pair.columns + given.columns)
     is_table = bool(is_exact.all()) and not has_numbers
-    is_afresh = given.n <= (_MOST_TABLE_ROWS_AFRESH if is_table else MOST_ROWS_PERMUTED_AFRESH)
-    is_one_tile = is_afresh if is_table else given.n <= MOST_ROWS_IN_A_TILE
+    is_afresh = given.n <= (_MAX_TABLE_ROWS_AFRESH if is_table else MAX_ROWS_PERMUTED_AFRESH)
+    is_one_tile = is_afresh if is_table else given.n <= MAX_ROWS_IN_A_TILE
     is_singleton = given.once("singletons", lambda: _singletons(given))
     return Plan(
         is_exact=is_exact,

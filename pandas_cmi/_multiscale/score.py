@@ -28,7 +28,7 @@ from .shrinkage import NO_SHRINKAGE, Shrinkage
 
 _DETECTABLE = 3.0  # each alternative is tuned to an effect of about so many standard errors
 _TOLERANCE = 1e-4  # expansions are float32
-LEAST_VARIANCE = 1e-4  # functions have unit variance, so a sum with less is rounding
+MIN_VARIANCE = 1e-4  # functions have unit variance, so a sum with less is rounding
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -107,9 +107,9 @@ class Score:
     def __init__(
         self, prior: Prior, means: np.ndarray, variances: np.ndarray, is_one_sided: np.ndarray
     ) -> None:
-        varies = variances > LEAST_VARIANCE
+        varies = variances > MIN_VARIANCE
         self.prior, self.means = _among(prior, varies.tobytes()), means
-        self.scales = varies / np.sqrt(np.maximum(variances, LEAST_VARIANCE))
+        self.scales = varies / np.sqrt(np.maximum(variances, MIN_VARIANCE))
         # A CMI under its null mean is no evidence.
         self.floors = np.where(is_one_sided, 0, -np.inf).astype(np.float32)
 

@@ -10,14 +10,14 @@ from .._common.cache import lazy
 from .._common.codes import compact_codes, group_means, rounded
 from .._common.units import Units
 from .ridge.basis import ROWS_PER_ROOT, Basis
-from .ridge.inputs import MOST_DENSE_LEVELS
+from .ridge.inputs import MAX_DENSE_LEVELS
 
 # An intercept for each stratum spends one row on it. Past this share of the rows, it pays to pool;
 # one column has no simpler effects to pool towards, so it pays later.
-_MOST_STRATA, _MOST_STRATA_OF_ONE_COLUMN = 1 / 3, 1 / 2
+_MAX_STRATA, _MAX_STRATA_OF_ONE_COLUMN = 1 / 3, 1 / 2
 _SMALL_STRATUM = 10  # rows
 _SMALL_STRATUM_WITH_NUMBERS = 20  # fewer rows have no near neighbours
-_MOST_IN_SMALL_STRATA = 0.25  # of the rows
+_MAX_IN_SMALL_STRATA = 0.25  # of the rows
 _CLASSES_IN_ALL, _ROWS_IN_A_CLASS = 16, 30
 
 
@@ -58,10 +58,10 @@ class ConditioningSet(Given):
         sizes = np.bincount(self.strata)
         if self.numeric:
             is_small = sizes[self.strata] < _SMALL_STRATUM_WITH_NUMBERS
-            pays = is_small.mean() > _MOST_IN_SMALL_STRATA
+            pays = is_small.mean() > _MAX_IN_SMALL_STRATA
         else:
             is_small = sizes[self.strata] < _SMALL_STRATUM
-            most = _MOST_STRATA if len(self.categorical) > 1 else _MOST_STRATA_OF_ONE_COLUMN
+            most = _MAX_STRATA if len(self.categorical) > 1 else _MAX_STRATA_OF_ONE_COLUMN
             pays = len(sizes) > most * self.n
         return is_small if self.categorical and pays else np.zeros(self.n, bool)
 
@@ -146,7 +146,7 @@ class ConditioningSet(Given):
             absorbed, is_fixed = clusters.codes, True
         else:
             widest = max(self.categorical, key=lambda column: len(column.counts))
-            if len(widest.counts) > MOST_DENSE_LEVELS:
+            if len(widest.counts) > MAX_DENSE_LEVELS:
                 absorbed, is_fixed = widest.codes, False
             else:
                 absorbed, is_fixed = np.zeros(self.n, np.int32), True

@@ -46,7 +46,7 @@ from .ridge.solution import Solution
 from .scale import log_sizes
 from .terms.search import selected
 
-_MOST_BIAS = 0.4  # standard errors; with so much bias, a test at 0.05 would reject 0.068
+_MAX_BIAS = 0.4  # standard errors; with so much bias, a test at 0.05 would reject 0.068
 MANY_LOST = 1 / 3  # of the rows: past this, dropping them gets a note
 _WORTH_FILLING = 0.25  # of those, filling must save so many to be advised
 _TOGETHER = 0.5  # of the rows that lack either of two columns, lack both
@@ -161,7 +161,7 @@ class FillingStore(ColumnStore):
             return patterns  # without a pair, nothing can be biased
         biases = np.median([self._biases(question, patterns) for question in questions], axis=0)
         order = np.argsort(biases.round(9), kind="stable")
-        return [patterns[i] for i in order[biases[order].cumsum() <= _MOST_BIAS]]
+        return [patterns[i] for i in order[biases[order].cumsum() <= _MAX_BIAS]]
 
     def _biases(self, question: Question, patterns: list[Pattern]) -> np.ndarray:
         """Beside the link through the true values, there is one through the missing values themselves.

@@ -7,8 +7,8 @@ import numpy as np
 from .moran import Autocorrelation
 
 NO_NOISE = 0.002  # a residual share of variance so small that it may all be misfit
-_LEAST_DOF_SHARE = 0.05
-_LEAST_KEPT = 0.3
+_MIN_DOF_SHARE = 0.05
+_MIN_KEPT = 0.3
 
 
 class Fit(NamedTuple):
@@ -36,11 +36,11 @@ class Fit(NamedTuple):
     @property
     def noise(self) -> float:
         """The same, adjusted for the fit's degrees of freedom."""
-        return self.unexplained / max(1 - self.leverage.mean(), _LEAST_DOF_SHARE)
+        return self.unexplained / max(1 - self.leverage.mean(), _MIN_DOF_SHARE)
 
     def held_out(self) -> "Fit":
         """With the residuals e / (1 - leverage), which are those of a fit without each row."""
-        kept = np.maximum(1 - self.leverage, _LEAST_KEPT)[:, None]
+        kept = np.maximum(1 - self.leverage, _MIN_KEPT)[:, None]
         return self._replace(residuals=self.residuals / kept)
 
     def studentised(self, residuals: np.ndarray) -> np.ndarray:

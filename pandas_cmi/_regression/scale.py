@@ -17,7 +17,7 @@ from .ridge.smoother import Penalties, Smoother, tuned
 _ADDITIVE = "constant", "linear", "levels", "curves"
 _PENALTY, _RADIAL_FUNCTIONS = 40.0, 6  # most columns have an even scale
 _SIZE_OFFSET = 0.3  # of the mean size, lest residuals near 0 rule a logarithm
-_LEAST_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
+_MIN_KEPT = 0.05  # of a row's variance, by a fit that nearly interpolates it
 _MAX_LOG_SCALE = 5
 
 
@@ -28,7 +28,7 @@ def fit_log_scale(
 
     It regresses log |e / sqrt(1 - leverage)| on the additive terms, and on a curve along the mean.
     """
-    sizes = log_sizes(residuals / np.sqrt(np.maximum(1 - leverage, _LEAST_KEPT)))
+    sizes = log_sizes(residuals / np.sqrt(np.maximum(1 - leverage, _MIN_KEPT)))
     sizes = (sizes - sizes.mean())[None]
     model = _model(basis, standardized(mean))
     penalties = np.array([0 if term.family == "constant" else _PENALTY for term in model.terms])

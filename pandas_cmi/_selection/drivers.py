@@ -14,7 +14,7 @@ from .._columns.column import CompleteColumn, standardized
 from .._columns.store import ColumnStore, Rows
 from .._regression.adjusted import Fits
 from .._regression.ridge.basis import ROWS_PER_ROOT_IN_SELECTION, Basis
-from .._regression.ridge.inputs import MOST_DENSE_LEVELS, Inputs, Term, winsorised
+from .._regression.ridge.inputs import MAX_DENSE_LEVELS, Inputs, Term, winsorised
 from .._regression.ridge.model import Model
 from .._regression.ridge.smoother import Smoother
 from .._regression.ridge.solution import Solution
@@ -91,7 +91,7 @@ class DriverModel:
 
 
 def _is_wide(column: CompleteColumn) -> bool:
-    return len(column.counts) > MOST_DENSE_LEVELS
+    return len(column.counts) > MAX_DENSE_LEVELS
 
 
 def _by_code(i: int, table: np.ndarray, rows: Inputs) -> np.ndarray:

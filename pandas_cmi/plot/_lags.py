@@ -24,7 +24,7 @@ from ._style import (
     tested_rows,
 )
 
-_MOST_LINES = 3
+_MAX_LINES = 3
 
 
 def lags(results: pd.DataFrame, *, top: int | None = 8, ax: Axes | None = None) -> Axes:
@@ -56,7 +56,7 @@ def lags(results: pd.DataFrame, *, top: int | None = 8, ax: Axes | None = None) 
     names = texts(pair[end].iloc[0] for pair in pairs[:top] for end in "xy")
     labels = [f"{x} \u2192 {y}" for x, y in zip(names[::2], names[1::2], strict=True)]
     shown = list(zip(labels, pairs, strict=False))
-    if len(shown) <= _MOST_LINES and not is_unsized_panel(results):
+    if len(shown) <= _MAX_LINES and not is_unsized_panel(results):
         ax = new_axes(7.6, 4) if ax is None else ax
         _as_lines(ax, shown, "strength" if "strength" in results else "statistic")
     else:

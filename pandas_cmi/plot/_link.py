@@ -22,7 +22,7 @@ from ._style import BLUE, GREY, ORANGE, new_axes, set_levels, set_title
 _MANY_ROWS = 3000  # more points would hide each other
 _SMOOTHED_ROWS = 200  # means of so many runs of rows stand for all in the smooth
 _SPAN = 0.5  # of 300 rows; more rows get a narrower one
-_COARSE, _MOST_LEVELS = 0.1, 20  # the share of the rows on one value
+_COARSE, _MAX_LEVELS = 0.1, 20  # the share of the rows on one value
 _SHOWN = 0.001, 0.999  # a density leaves out the farthest rows
 
 
@@ -114,7 +114,7 @@ def _wants_means(x: Column, y: Column) -> bool:
     counts = [np.bincount(column.codes[column.codes >= 0], minlength=1) for column in (x, y)]
     is_number = [c.values is not None and len(n) > 2 for c, n in zip((x, y), counts, strict=True)]
     is_coarse = [n.max() > _COARSE * n.sum() for n in counts]
-    if min(map(len, counts)) < 2 or (not is_number[0] and len(counts[0]) > _MOST_LEVELS):
+    if min(map(len, counts)) < 2 or (not is_number[0] and len(counts[0]) > _MAX_LEVELS):
         return False
     return any(np.logical_and(is_number, is_coarse)) or (is_number[0] and len(counts[1]) == 2)
 

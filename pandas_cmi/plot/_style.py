@@ -19,7 +19,7 @@ BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#808080"
 NATS = "conditional mutual information (nats)"
 MARKERS = "osD^v<>p"
 _TITLE_LINE = 70
-_MOST_WRAPPED = 5  # long labels of an axis; more are slanted
+_MAX_WRAPPED = 5  # long labels of an axis; more are slanted
 
 
 def new_axes(width: float, height: float) -> Axes:
@@ -55,7 +55,7 @@ def with_orders(labels: Iterable[Hashable], results: pd.DataFrame) -> list[str]:
 def set_levels(ax: Axes, places: range, labels: list[str]) -> None:
     is_long = len(labels) * max(len(label.split("\n")[0]) for label in labels) > 60
     slant: dict[str, Any] = {}
-    if is_long and len(labels) <= _MOST_WRAPPED:
+    if is_long and len(labels) <= _MAX_WRAPPED:
         lines = (label.split("\n") for label in labels)
         labels = ["\n".join(textwrap.fill(s, 66 // len(labels)) for s in own) for own in lines]
     elif is_long:

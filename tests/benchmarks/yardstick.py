@@ -28,9 +28,9 @@ FALSE, FOUND = ([f"{word} at {level:g}" for level in LEVELS] for word in ("false
 # These stay out of the mean: for their failures, their number, or since they repeat other frames.
 APART = ["made to break it", "nearly determined", "plain links", "skewed given", "filled gaps"]
 APART += ["screens"]
-MEAN_LEVEL, MOST_AT_ONE_PERCENT = (0.035, 0.055), 0.012
+MEAN_LEVEL, MAX_AT_ONE_PERCENT = (0.035, 0.055), 0.012
 CLEARLY = 0.01  # the chance of so large a change in one model, if nothing had changed
-MOST_SILENT = 0.12  # of one model's nulls are rejected at 0.05 with no note
+MAX_SILENT = 0.12  # of one model's nulls are rejected at 0.05 with no note
 # Each count, what it is a share of, which way is worse, and the share under which it is harmless.
 JUDGED = [(column, "nulls", "greater", level) for column, level in zip(FALSE, LEVELS, strict=True)]
 JUDGED += [("silent", "nulls", "greater", LEVELS[0]), ("noted links", "links", "greater", 0.1)]
@@ -104,7 +104,7 @@ def changes(found, record):
 def silent_failures(found):
     """Models whose false positives without a note are clearly too many."""
     for key, model in found.iterrows():
-        if stats.binom.sf(model.silent - 1, model.nulls, MOST_SILENT) < CLEARLY:
+        if stats.binom.sf(model.silent - 1, model.nulls, MAX_SILENT) < CLEARLY:
             yield f"{key}: {model.silent} of {model.nulls} nulls are rejected with no note"
 
 
@@ -121,8 +121,8 @@ def off_target(found):
     total = found.drop(APART, level="kind").sum()
     if not MEAN_LEVEL[0] <= total[FALSE[0]] / total.nulls <= MEAN_LEVEL[1]:
         yield f"The mean level at 0.05 is outside {MEAN_LEVEL}."
-    if total[FALSE[1]] / total.nulls > MOST_AT_ONE_PERCENT:
-        yield f"The mean level at 0.01 is over {MOST_AT_ONE_PERCENT}."
+    if total[FALSE[1]] / total.nulls > MAX_AT_ONE_PERCENT:
+        yield f"The mean level at 0.01 is over {MAX_AT_ONE_PERCENT}."
 
 
 def main():

@@ -237,7 +237,7 @@ def test_no_table_of_all_pairs_is_held(rng, monkeypatch):
 
 
 def test_batches_cover_each_pair_of_the_family_once(rng, monkeypatch):
-    monkeypatch.setattr(prescreen, "_LEAST_LOG_FACTOR", -np.inf)
+    monkeypatch.setattr(prescreen, "_MIN_LOG_FACTOR", -np.inf)
     monkeypatch.setattr(prescreen, "_BATCH_FUNCTIONS", 30)
     frame = noise(rng, 150, 20).assign(v3=lambda f: f.v3 > 0, v9=lambda f: f.v9.round().astype(str))
     xs, ys = tuple(range(14, -1, -1)), tuple(range(6, 20))

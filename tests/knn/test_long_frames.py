@@ -19,7 +19,7 @@ def test_sampled_terms_are_those_of_the_whole_search(monkeypatch):
         seen.append((sampled(self, count, workers).values[0], self.terms(workers).values[0]))
         return sampled(self, len(seen[0][1]), workers)
 
-    monkeypatch.setattr(knn, "_MOST_ROWS_IN_FULL", 5000)
+    monkeypatch.setattr(knn, "_MAX_ROWS_IN_FULL", 5000)
     monkeypatch.setattr(knn, "_SAMPLE", 500)
     monkeypatch.setattr(pair.KnnPair, "sampled_terms", both)
     assert frame.cmi.test(*ROLES[:2], "z0").statistic.item() == frame.cmi.estimate(*ROLES[:2], "z0")
@@ -29,7 +29,7 @@ def test_sampled_terms_are_those_of_the_whole_search(monkeypatch):
 
 
 def test_levels_of_equal_size_do_not_let_the_order_of_rows_decide(monkeypatch, rng):
-    monkeypatch.setattr(knn, "_MOST_ROWS_IN_FULL", 1000)
+    monkeypatch.setattr(knn, "_MAX_ROWS_IN_FULL", 1000)
     monkeypatch.setattr(knn, "_SAMPLE", 300)
     arm = np.repeat(range(4), 500)
     frame = pd.DataFrame({"arm": arm.astype(str), "y": rng.poisson(2 + arm)})

@@ -258,7 +258,7 @@ def test_power(name):
 @pytest.mark.parametrize("sort_by", [None, "x"])
 def test_exact_with_large_strata_beside_small_ones(sort_by, in_blocks, monkeypatch):
     if in_blocks:
-        monkeypatch.setattr(plan, "MOST_ROWS_PERMUTED_AFRESH", 0)
+        monkeypatch.setattr(plan, "MAX_ROWS_PERMUTED_AFRESH", 0)
         monkeypatch.setattr(plan, "_TILE", 20)
         monkeypatch.setattr(permuted, "_VECTORS_IN_ALL", 1)
         monkeypatch.setattr(permuted, "_MAX_BLOCKS", 4)

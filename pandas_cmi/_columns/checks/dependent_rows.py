@@ -18,11 +18,11 @@ from ..store import ColumnStore, Rows
 from .duplicates import has_copies
 
 _STANDARD_ERRORS = 3  # by which each side must pass chance
-_LEAST_PRODUCT = 0.05  # of the two correlations; twice that is the excess in a test's variance
+_MIN_PRODUCT = 0.05  # of the two correlations; twice that is the excess in a test's variance
 _FAR_STEPS = (5, 6, 7, 8)
 _RARE_CHANGE = 0.05
-_LEAST_ROWS = 30
-_LEAST_SUBJECTS = 8
+_MIN_ROWS = 30
+_MIN_SUBJECTS = 8
 
 
 class TestedColumns(NamedTuple):
@@ -85,7 +85,7 @@ def _subjects(tested: TestedColumns, levels: list[CompleteColumn]) -> CompleteCo
     n, taken = tested.given.n, tested.names
     for level in levels:
         count = len(level.counts)
-        if level.name in taken or not _LEAST_SUBJECTS <= count <= 0.9 * n:
+        if level.name in taken or not _MIN_SUBJECTS <= count <= 0.9 * n:
             continue
         pairs = float(level.counts @ (level.counts - 1))
 
@@ -97,7 +97,7 @@ def _subjects(tested: TestedColumns, levels: list[CompleteColumn]) -> CompleteCo
         least = _STANDARD_ERRORS * math.sqrt(2 * pairs)
         if (
             _on_both_sides(tested, ("alike", level.name), alike, least)
-            > 2 * _LEAST_PRODUCT * pairs * n
+            > 2 * _MIN_PRODUCT * pairs * n
         ):
             return level
     return None
@@ -110,7 +110,7 @@ def _is_serial(tested: TestedColumns, order: np.ndarray, has_times: bool) -> boo
     all rows nearby alike, and not the next one more than the rest.
     """
     n = tested.given.n
-    if not has_times and n < _LEAST_ROWS:
+    if not has_times and n < _MIN_ROWS:
         return False
 
     def closeness(series: np.ndarray, is_numeric: bool) -> float:
@@ -126,10 +126,7 @@ def _is_serial(tested: TestedColumns, order: np.ndarray, has_times: bool) -> boo
             far = 1 - np.sum((np.bincount(series.astype(int)) / n) ** 2)
         return 1 - apart(series[1:], series[:-1]) / float(far) if far else 0
 
-    if (
-        _on_both_sides(tested, "serial", closeness, _STANDARD_ERRORS / math.sqrt(n))
-        <= _LEAST_PRODUCT
-    ):
+    if _on_both_sides(tested, "serial", closeness, _STANDARD_ERRORS / math.sqrt(n)) <= _MIN_PRODUCT:
         return False
     return has_times or not _is_sorted(tested.x + tested.y, order)
 

@@ -11,15 +11,15 @@ from ..._common.notes import Kind, Note
 from ..convert import convert, plain
 from ..labels import Header
 
-_MOST_COLUMNS, _MOST_LEVELS, _MOSTLY_FULL = 12, 200, 0.5
-_MOST_CELLS = 20_000  # a longer frame is not searched for counts, which would take long
+_MAX_COLUMNS, _MAX_LEVELS, _MOSTLY_FULL = 12, 200, 0.5
+_MAX_CELLS = 20_000  # a longer frame is not searched for counts, which would take long
 _MANY_PATTERNS, _LARGE_COUNT = 100, 10
 _NAMES_OF_TOTALS = {"all", "sum", "total"}
 
 
 def is_table_of(header: Header, position: int) -> bool:
     """Whether a column holds counts, beside which each combination of the others has one row."""
-    if not 2 < len(header.labels) <= _MOST_COLUMNS or not header.n:
+    if not 2 < len(header.labels) <= _MAX_COLUMNS or not header.n:
         return False
     series = plain(header.series(position))
     if series.dtype.kind == "f" and np.modf(series.to_numpy(float, na_value=0))[0].any():
@@ -42,7 +42,7 @@ def is_table_of(header: Header, position: int) -> bool:
 
 def forgotten_counts(header: Header, besides: Container[int] = ()) -> list[Note]:
     """Name any column, ``besides`` some, that holds the counts of a frequency table."""
-    if len(header.labels) > _MOST_COLUMNS or header.n > _MOST_CELLS:
+    if len(header.labels) > _MAX_COLUMNS or header.n > _MAX_CELLS:
         return []
     found = (i for i in range(header.width) if i not in besides and is_table_of(header, i))
     return [Kind.UNCOUNTED(name=header.name(position)) for position in found]
@@ -53,7 +53,7 @@ def totals(header: Header, position: int) -> list[Note]:
     assert header.counts is not None
     rows, counts = Header(header.data), header.counts
     labels = {}
-    for i in range(len(rows.labels)) if len(rows.labels) <= _MOST_COLUMNS else ():
+    for i in range(len(rows.labels)) if len(rows.labels) <= _MAX_COLUMNS else ():
         if i != position:
             labels[i] = plain(rows.series(i))
     index = rows.table.index
@@ -61,7 +61,7 @@ def totals(header: Header, position: int) -> list[Note]:
     columns = [*labels.values(), *levels[: len(levels) * (index.nlevels > 1)]]
     names = [*map(rows.name, labels), *["the index"] * len(levels)]
     codes = [convert(series, "", "categorical", True).codes + 1 for series in columns]
-    few = [own for own in codes if own.max(initial=0) <= min(_MOST_LEVELS, len(own) / 2)]
+    few = [own for own in codes if own.max(initial=0) <= min(_MAX_LEVELS, len(own) / 2)]
     found = []
     for name, series, own in zip(names, columns, codes, strict=False):
         sums = np.bincount(own, counts, 1)

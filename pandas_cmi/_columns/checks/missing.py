@@ -8,8 +8,8 @@ from ..._common.notes import Kind, Note
 from ..column import Column
 
 _SURPRISE = 10  # minus the logarithm of a probability
-_LEAST_MISSING, _FEW_ERRORS = 20, 0.25  # rows; and a share of the errors of a blind guess
-_MOST_NAMED = 3
+_MIN_MISSING, _FEW_ERRORS = 20, 0.25  # rows; and a share of the errors of a blind guess
+_MAX_NAMED = 3
 
 
 def too_few_complete(columns: list[Column], n: int, least: int) -> str:
@@ -42,7 +42,7 @@ def predictable_missingness(column: Column, other: Column) -> list[Note]:
     is_known = other.codes >= 0
     is_missing, codes = column.codes[is_known] < 0, other.codes[is_known]
     fewer = min(np.count_nonzero(is_missing), np.count_nonzero(~is_missing))
-    if fewer < _LEAST_MISSING:
+    if fewer < _MIN_MISSING:
         return []
     n_missing, sizes = np.bincount(codes, is_missing), np.bincount(codes)
     if other.values is None:  # each level guesses its commoner case
@@ -58,5 +58,5 @@ def costliest(columns: list[Column], rows: np.ndarray) -> str:
     """The few that lack the most of some rows, each with its count."""
     counts = {column.name: int(np.count_nonzero(column.codes[rows] < 0)) for column in columns}
     names = sorted((name for name in counts if counts[name]), key=lambda n: (-counts[n], n))
-    named = ", ".join(f"{name} ({counts[name]:,})" for name in names[:_MOST_NAMED])
-    return f"{named} and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else named
+    named = ", ".join(f"{name} ({counts[name]:,})" for name in names[:_MAX_NAMED])
+    return f"{named} and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else named

@@ -12,7 +12,7 @@ _CODE = re.compile(
     r"|[6-9]|-[1-9]"
     r"|-?(12[78]|3276[78]|214748364[78])|255|65535|4294967295"  # the limits of integer types
 )
-_MOST_CODES = 9  # at one end of a column, as -1 to -9
+_MAX_CODES = 9  # at one end of a column, as -1 to -9
 _APART = 2  # times the range of the other values, or the widest step between them
 _PILE = 3  # rows: fewer on a value may be outliers
 _MANY = 10  # rows: a spacing that should hold more is not empty by chance
@@ -50,7 +50,7 @@ def missing_codes(distinct: np.ndarray, codes: np.ndarray) -> list[float]:
 
 def _leading_codes(values: np.ndarray) -> int:
     # Seven digits of a fraction, since float32 has no more.
-    texts = (f"{v:.0f}" if v.is_integer() else f"{v:.7g}" for v in values[:_MOST_CODES].tolist())
+    texts = (f"{v:.0f}" if v.is_integer() else f"{v:.7g}" for v in values[:_MAX_CODES].tolist())
     return len(list(itertools.takewhile(_CODE.fullmatch, texts)))
 
 

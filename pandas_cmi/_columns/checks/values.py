@@ -15,14 +15,14 @@ _NEARLY_UNIQUE = 0.8
 _MOSTLY = 0.8
 _INSPECTED = 2000
 _FIRST_ROWS = 3  # where a second header can be
-_MOST_SHOWN = 5
+_MAX_SHOWN = 5
 _ROWS_FOR_A_TOTAL = 6
 _TOTAL_SLACK = 1e-7  # float32 and spreadsheets round a sum
 _TOTAL_STANDS_OUT = 0.6
 
 _ROUNDED_VALUES, _ROUNDING, _LAST_BITS = 64, 1e-8, 8
 _EXACT_OFFSET = 1e5  # from here on, a small range may be that of times or of meter readings
-_LEAST_IDENTIFIED = 30
+_MIN_IDENTIFIED = 30
 NAMED_FOR_TIME = re.compile(
     r"(?:^|[_.\s])(?:year|yr|month|quarter|week|wave|day|date|time|period|step|trend|t)s?$",
     re.IGNORECASE,
@@ -200,7 +200,7 @@ def check_steps(levels: list[Any], numbers: np.ndarray) -> str:
         )
     words = [level for level, number in zip(levels, numbers, strict=True) if np.isnan(number)]
     return (
-        f"has {_listed(map(repr, words[-_MOST_SHOWN:]))} among its numbers, so it is counted in "
+        f"has {_listed(map(repr, words[-_MAX_SHOWN:]))} among its numbers, so it is counted in "
         "steps of its order, and not in its own units: give such levels a number with "
         "cat.rename_categories, or make them missing values with cat.remove_categories"
     )
@@ -222,7 +222,7 @@ def _differ_by_rounding(distinct: np.ndarray) -> bool:
 
 def check_identifier(name: str, values: np.ndarray, in_any_order: bool = False) -> str:
     """A note on whole numbers that all differ: they count the rows, or are named like a key."""
-    if len(values) < _LEAST_IDENTIFIED or (values != np.rint(values)).any():
+    if len(values) < _MIN_IDENTIFIED or (values != np.rint(values)).any():
         return ""
     label, values = name.strip("'\""), np.sort(values) if in_any_order else values
     counts_rows = values[0] in (0, 1) and (np.diff(values) == 1).all()

@@ -10,7 +10,7 @@ from ..convert import convert
 
 _JITTER = 0.25  # of a step: stamps come late or are rounded, and a day may have 23 hours
 _DRIFT = 0.01  # the same for each further step of a skip
-_MOST_EXACT_STEP = 10  # whole numbers that are closer than this were counted, and not rounded
+_MAX_EXACT_STEP = 10  # whole numbers that are closer than this were counted, and not rounded
 _MOSTLY = 0.5  # of the rows must follow the one before by one step
 _DAYS_TO_MISS_A_WEEKEND = 10
 _DAY = 86_400
@@ -73,7 +73,7 @@ def _readings(times: pd.Series) -> Iterator[Reading]:
         yield Reading((local - local.min()) / np.timedelta64(1, "s"), _duration)
     elif times.dtype.kind in "iuf":
         is_count = (values == np.rint(values)).all() and values.max() < _EPOCHS[1][0]
-        is_exact = is_count and np.median(np.abs(np.diff(values))) <= _MOST_EXACT_STEP
+        is_exact = is_count and np.median(np.abs(np.diff(values))) <= _MAX_EXACT_STEP
         yield Reading(values, _plain, bool(is_exact))
         yield from _coded(values)
     else:

@@ -27,7 +27,7 @@ _SPELT = re.compile(
     re.IGNORECASE,
 )
 _TYPES = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period
-_INSPECTED, _LEAST_YEAR = 50, 1000
+_INSPECTED, _MIN_YEAR = 50, 1000
 
 
 def holds_times(values: pd.Series) -> bool:
@@ -71,7 +71,7 @@ def read_times(values: pd.Series, name: str) -> pd.Series:
 
 def _is_declared_otherwise(categories: pd.Index, times: pd.Series) -> bool:
     """As are a countdown and a fiscal year's months. Years and dates can only run forwards."""
-    is_count = times.dtype.kind in "iuf" and times.max() < _LEAST_YEAR
+    is_count = times.dtype.kind in "iuf" and times.max() < _MIN_YEAR
     return is_count and not (times.is_monotonic_increasing or categories.is_monotonic_increasing)
 
 

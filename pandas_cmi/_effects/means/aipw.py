@@ -15,7 +15,7 @@ from .contrasts import Estimates
 from .overlap import Levels
 from .predictions import Predictions
 
-_VALUES_OF_ERRORS, _LEAST_UNITS = 1_000_000, 500  # past so many, units are merged
+_VALUES_OF_ERRORS, _MIN_UNITS = 1_000_000, 500  # past so many, units are merged
 _UNSEEN = 0.5  # residual standard deviations by which rows without a counterpart may differ from their fit
 
 
@@ -26,7 +26,7 @@ def adjusted_means(levels: Levels, y: np.ndarray, offset: np.ndarray) -> list[Es
     variance.
     """
     size = levels.sizes.size
-    units = levels.units.merged(max(_LEAST_UNITS, _VALUES_OF_ERRORS // size // len(y)))[0]
+    units = levels.units.merged(max(_MIN_UNITS, _VALUES_OF_ERRORS // size // len(y)))[0]
     fit = Predictions(levels, y, offset, units)
     centres = np.array([levels.means(row).ravel() for row in fit.residuals])
     residuals = (fit.residuals - centres[:, levels.cells]) * fit.inflation

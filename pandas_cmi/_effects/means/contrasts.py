@@ -14,7 +14,7 @@ from scipy import linalg, special
 
 from ..._common.units import Units
 
-_HALVINGS, _MOST_QUANTILE = 50, 1e3
+_HALVINGS, _MAX_QUANTILE = 50, 1e3
 
 
 class Estimates(NamedTuple):
@@ -48,7 +48,7 @@ class Estimates(NamedTuple):
             return np.sqrt(np.maximum(a * a + b * b - 2 * together * a * b, 0)) * is_other
 
         # A p-value is the level of the interval that just reaches 0.
-        low, high = np.zeros(len(values)), np.full(len(values), _MOST_QUANTILE)
+        low, high = np.zeros(len(values)), np.full(len(values), _MAX_QUANTILE)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             reaches = np.where(values > 0, *margins(middle)) >= np.abs(values)

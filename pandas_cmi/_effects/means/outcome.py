@@ -28,7 +28,7 @@ from ..._regression.terms.search import selected
 _ROWS_AT_ONCE = 4096
 _FIRST_PENALTY, _STEPS = 20.0, 5  # of a level's own terms, on top of the common penalties
 _MIXES = "mixes of x"
-_MOST_INDICES, _FEW_LEVELS = 3, 8
+_MAX_INDICES, _FEW_LEVELS = 3, 8
 
 
 class Linear(NamedTuple):
@@ -122,7 +122,7 @@ def _by_level(values: np.ndarray, codes: np.ndarray, some: Inputs) -> np.ndarray
 
 def _along_fit(fitted: np.ndarray) -> Term:
     """Effects often grow with the outcome itself, as those on a rate do."""
-    widest = np.argsort(-fitted.var(axis=1).round(6), kind="stable")[:_MOST_INDICES]
+    widest = np.argsort(-fitted.var(axis=1).round(6), kind="stable")[:_MAX_INDICES]
     index = np.array([standardized(row.round(6)) for row in fitted[widest]])
     return Term(lambda some: np.vstack([index[:, some.rows], index[:, some.rows] ** 2]), "index")
 

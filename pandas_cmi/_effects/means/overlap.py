@@ -12,7 +12,7 @@ from .propensity import log_odds
 
 # A row has a counterpart if the level is likely to have a row among those like it: that is, among
 # a tenth of the level's rows' worth, but at least among so many.
-_ALIKE, _LEAST_ALIKE = 0.1, 20
+_ALIKE, _MIN_ALIKE = 0.1, 20
 _FEW_TOLD_WRONGLY = 0.05  # of the rows that are not at the commonest level
 
 
@@ -136,7 +136,7 @@ class Levels:
         """The share of each part's population that has no counterpart at a level."""
         weights, parts = self.units.weights, self.parts
         usual = np.bincount(parts, weights * probabilities) / np.bincount(parts, weights) + 1e-300
-        alike = np.maximum(_LEAST_ALIKE, _ALIKE * self.sizes[:, level])
+        alike = np.maximum(_MIN_ALIKE, _ALIKE * self.sizes[:, level])
         lacks = (
             probabilities == 0
             if self.is_table

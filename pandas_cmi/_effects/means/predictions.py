@@ -13,7 +13,7 @@ from .outcome import Fold, Linear, OutcomeModel
 from .overlap import Levels
 
 _FOLDS = 8
-_LEAST_KEPT = 0.25
+_MIN_KEPT = 0.25
 
 
 class Predictions:
@@ -37,7 +37,7 @@ class Predictions:
         # A table has no folds, so its residuals are of rows that the fit has seen.
         parameters = fold.dof * levels.design_effect if levels.is_table else 0
         left = DegreesOfFreedom(len(self._seen), parameters).left
-        self.inflation = np.maximum(outcome.kept**2 * left, _LEAST_KEPT) ** -0.5
+        self.inflation = np.maximum(outcome.kept**2 * left, _MIN_KEPT) ** -0.5
 
     def influence(self, part: int, level: int) -> np.ndarray:
         """What each row's y adds to a mean: by its own weight, and through the fit."""

@@ -12,7 +12,7 @@ from ..._regression.ridge.smoother import Penalties, Smoother, tuned
 from ..._regression.terms.search import selected
 
 _STEPS = 8
-_LEAST_VARIANCE, _MOST_LOG_ODDS = 1e-4, 12.0
+_MIN_VARIANCE, _MAX_LOG_ODDS = 1e-4, 12.0
 _FIRST_OF_LEVELS = 2.0  # the penalty on absorbed levels, which may each lack a level of x
 
 
@@ -53,7 +53,7 @@ def _logistic(
     )
     for _ in range(_STEPS):
         probabilities = special.expit(odds)
-        variances = np.maximum(probabilities * (1 - probabilities), _LEAST_VARIANCE)
+        variances = np.maximum(probabilities * (1 - probabilities), _MIN_VARIANCE)
         working = (
             (odds + (indicator - probabilities) / variances) * roots * np.sqrt(worth * variances)
         )
@@ -62,5 +62,5 @@ def _logistic(
         weights, penalties = smoother.coefficients(working[None]), smoother.penalties
         effects = smoother.effects(smoother.absorbed.sums(working[None]), weights)
         fitted = (weights @ model.features + model.absorbed.by_row(effects))[0] / roots
-        odds = np.clip(fitted, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+        odds = np.clip(fitted, -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
     return weights, effects

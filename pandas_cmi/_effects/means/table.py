@@ -27,7 +27,7 @@ _MAX_BINS, _BINS_OF_BY = 10, 4
 _MAX_LEVELS = 60
 _HARDLY_ANY_NOISE, _LITTLE_NOISE = 0.01, 0.1  # shares of y's variance
 _MUCH_MISFIT = 0.03  # Moran's I, beyond chance
-_LEAST_UNITS = 5  # rows or groups; a level with fewer gets a note, and no say in `pvalue_by`
+_MIN_UNITS = 5  # rows or groups; a level with fewer gets a note, and no say in `pvalue_by`
 _MAX_VALUES = 100_000_000  # rows times levels of x times levels of `by`
 # Overlap is poor if so much of the population lacks a counterpart, or if so few of a level's rows
 # carry its mean.
@@ -197,7 +197,7 @@ def _compared(
     is_compared = np.outer(has_baseline, levels.families == levels.families[reference]).ravel()
     differences, pvalues = (np.where(is_compared, some, np.nan) for some in compared)
     means = np.where(levels.is_known.ravel(), estimates.limits(confidence), np.nan)
-    counts = levels.counts * (levels.counts >= _LEAST_UNITS) * levels.is_known
+    counts = levels.counts * (levels.counts >= _MIN_UNITS) * levels.is_known
     return means, differences, pvalues, estimates.pvalue(interactions(counts))
 
 
@@ -216,7 +216,7 @@ def _notes(
         elif is_poor[cell] and count:
             share = max(levels.lacking[cell], 0.01)
             notes.append(Kind.POOR_OVERLAP(name=name, share=share, rows=int(rows[cell]) or 1))
-        if count < _LEAST_UNITS:
+        if count < _MIN_UNITS:
             notes.append(Kind.FEW_AT_LEVEL(count=count, units=units))
         if not levels.sizes[cell[0], reference]:
             notes.append(Kind.NO_BASELINE(name=name, which="reference" if reference else "first"))

@@ -21,7 +21,7 @@ from ..._multiscale.scales.moments import (
     prior_of,
     skew_corrected_squares,
 )
-from ..._multiscale.score import LEAST_VARIANCE, Prior
+from ..._multiscale.score import MIN_VARIANCE, Prior
 from ..._multiscale.sides import Sides
 from .interval import Interval, Sampling
 
@@ -39,8 +39,8 @@ class Observed(NamedTuple):
 
 def observe(sides: Sides) -> Observed:
     moments = moments_of(sides)
-    varies = moments.variances > LEAST_VARIANCE
-    z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, LEAST_VARIANCE))
+    varies = moments.variances > MIN_VARIANCE
+    z = varies * (moments.y.T @ moments.x) / np.sqrt(np.maximum(moments.variances, MIN_VARIANCE))
     prior = prior_of(moments.x_orders, moments.y_orders, sides.both_nonlinear)
     logs = prior.log_factors(np.square(z).reshape(-1, 1))[:, 0]
     is_linear = np.outer(np.equal(moments.y_orders, 1), np.equal(moments.x_orders, 1))
@@ -74,7 +74,7 @@ def _information(
 ) -> Interval:
     """Of the moments in ``mask``, (functions of y, functions of x); ``weight`` is their prior."""
     moments, layout = observed.moments, sides.layout
-    mask = mask & (moments.variances > LEAST_VARIANCE)
+    mask = mask & (moments.variances > MIN_VARIANCE)
     if not mask.any():
         return Interval(0, 0, 0)
     z, standard_errors = observed.z[mask], np.sqrt(moments.variances[mask])

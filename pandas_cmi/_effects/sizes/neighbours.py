@@ -34,7 +34,7 @@ _MAX_FITS = 2
 _FIT_WEIGHT, _MODIFIER_WEIGHT = 0.5, 1.5
 _MODIFIES = 3.0  # standard errors by which a link must change along a column
 _SMALL_STRATUM = 50
-_LEAST_PEERS = 8
+_MIN_PEERS = 8
 _RUN = 16
 _HEAVY = 0.99  # the quantile of the weights from which a row is always kept
 _OVERLAP = 1.35  # neighbours' terms share rows, so their mean varies more than if they did not
@@ -48,9 +48,7 @@ def neighbour_information(
 ) -> Interval:
     """The CMI in each of `_views`. A wrong view only runs low, so the surely largest is taken."""
     strata = _strata(pair, sides)
-    is_usable = np.bincount(strata).take(strata) >= (
-        1 if pair.given.groups is None else _LEAST_PEERS
-    )
+    is_usable = np.bincount(strata).take(strata) >= (1 if pair.given.groups is None else _MIN_PEERS)
     max_rows = _MAX_ROWS_IN_SELECTION if pair.structure.is_selection else _MAX_ROWS
     is_usable &= np.arange(len(strata)) // _RUN % -(-len(strata) // max_rows) == 0
     if (weights := sides.layout.weights) is not None:  # thinned to a sample of equal probabilities

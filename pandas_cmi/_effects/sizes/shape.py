@@ -8,7 +8,7 @@ import numpy as np
 from ..._multiscale.pair import Pair
 from ..._multiscale.scales import Scales
 from ..._multiscale.scales.moments import VARYING, prior_of
-from ..._multiscale.score import LEAST_VARIANCE
+from ..._multiscale.score import MIN_VARIANCE
 from ..._multiscale.sides import Sides
 from .interval import Interval
 from .moments import Observed
@@ -67,7 +67,7 @@ def _evidence_of_means(sides: Sides) -> float:
     scales = Scales(sides, without=["near"])
     unmoved = np.arange(sides.layout.n, dtype=np.int32)[None]
     sums = scales.sums(sides.layout.whole(), unmoved)[0, 0]
-    squares = np.square(sums) / np.maximum(scales.variances, LEAST_VARIANCE)
+    squares = np.square(sums) / np.maximum(scales.variances, MIN_VARIANCE)
     logs = scales.prior.log_factors(squares[:, None])[:, 0]
     return float(logs[scales.prior.is_linear].max(initial=-np.inf))
 

@@ -34,7 +34,7 @@ from .slope import slope_of
 # Of the neighbours' margin, beside no link and a strong one: a smaller excess is taken as noise.
 # A table has dozens of nulls, and one margin would show a strength of 0.2 for one in thirty.
 _CONVINCING = 1.4, 0.6
-_LEAST_SHARE_OF_A_CORRELATION = 0.75
+_MIN_SHARE_OF_A_CORRELATION = 0.75
 
 
 class Size(NamedTuple):
@@ -57,7 +57,7 @@ class Size(NamedTuple):
         if clear > 0:
             least = 0 if low < 0 < high else min(abs(low), abs(high))
             floors = np.array([math.sqrt(clear), least, max(abs(low), abs(high))])
-            found = np.maximum(found, _LEAST_SHARE_OF_A_CORRELATION * floors)
+            found = np.maximum(found, _MIN_SHARE_OF_A_CORRELATION * floors)
         return Interval(*found)
 
 

@@ -24,9 +24,9 @@ from ..._regression.regress import fit_targets
 from .interval import Interval, Sampling
 
 _SPARSEST_PANEL = 4  # cells for each row
-_LEAST_KEPT = 0.02
-_LEAST_UNITS = 5  # at one time
-_CLEARLY, _MOST_REFITS = 2.0, 3  # standard errors by which a slope must have moved for a refit
+_MIN_KEPT = 0.02
+_MIN_UNITS = 5  # at one time
+_CLEARLY, _MAX_REFITS = 2.0, 3  # standard errors by which a slope must have moved for a refit
 
 
 def slope_of(
@@ -58,7 +58,7 @@ def slope_of(
     slope, (x, y) = step, (number.transformed("none") for number in numbers)
     # The two fits smooth x's part of y differently, which biases a slope by a share of it.
     # So y is fitted again without that part (Chernozhukov and others 2018).
-    for _ in range(0 if given.is_table or is_lagged else _MOST_REFITS):
+    for _ in range(0 if given.is_table or is_lagged else _MAX_REFITS):
         if not abs(step) > _CLEARLY * error:
             break
         rest = from_numbers("", y - slope * x)
@@ -87,7 +87,7 @@ def _regressed(
     sampling = sampling.on(partial.rows)
     # Without a row of high leverage the fits would be others, and so would all residuals (HC3).
     kept = 1 - np.maximum(*(fit.leverage[partial.rows] for _, fit in fits))
-    terms = partial.x * (partial.y - slope * x) * kept.mean() / np.maximum(kept, _LEAST_KEPT)
+    terms = partial.x * (partial.y - slope * x) * kept.mean() / np.maximum(kept, _MIN_KEPT)
     error, quantile = sampling.error(terms, partial.x * x)
     return np.array([slope, error / abs(information), quantile * error / abs(information)])
 
@@ -100,7 +100,7 @@ def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet | None:
     """
     for unit, time in itertools.permutations(given.columns, 2):
         is_full = len(unit.counts) * len(time.counts) <= _SPARSEST_PANEL * given.n
-        if unit.is_numeric or not is_full or np.median(time.counts) < _LEAST_UNITS:
+        if unit.is_numeric or not is_full or np.median(time.counts) < _MIN_UNITS:
             continue
         if combine_codes([unit.codes, time.codes]).max() + 1 == given.n:
             columns = [c.as_categorical() if c is time else c for c in given.columns]

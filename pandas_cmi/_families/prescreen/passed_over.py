@@ -24,8 +24,8 @@ _SUSPECT, _FIXED = 0.1, 0.005  # shares of a variance that a quick fit leaves
 _REPEATS = 0.2  # the same, of a column that is a near copy
 _EXACT = 1e-6  # the same, of a sum
 _VALUES_AT_ONCE = 4_000_000
-_MOST_FITTED = 200  # past so many suspects, the quick fit's word is taken
-_ROWS_SAMPLED, _MOST_COMPARISONS = 12, 20_000_000
+_MAX_FITTED = 200  # past so many suspects, the quick fit's word is taken
+_ROWS_SAMPLED, _MAX_COMPARISONS = 12, 20_000_000
 
 
 def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[Note]:
@@ -114,7 +114,7 @@ def _leaks(store: ColumnStore, family: Family) -> list[Note]:
         if not coarse:
             continue
         codes = np.array([column.codes for column in coarse]).T
-        for column in incomplete[: _MOST_COMPARISONS // len(coarse)]:
+        for column in incomplete[: _MAX_COMPARISONS // len(coarse)]:
             present = np.flatnonzero(column.codes >= 0)
             seen = codes[present[:: 1 + len(present) // _ROWS_SAMPLED]]
             for i in np.flatnonzero(((seen == seen.max(axis=0)) | (seen < 0)).all(axis=0)):
@@ -146,8 +146,8 @@ def _fixed(store: ColumnStore, family: Family) -> list[Note]:
                 if _share(part, own) < (_SUSPECT if own.is_present is None else 1 - _SUSPECT):
                     suspects.append((_share(part, own), position))
     suspects.sort()
-    notes = [note for _, p in suspects[:_MOST_FITTED] for note in _by_given(store, p, family.given)]
-    unfitted = (store.columns[p].name for share, p in suspects[_MOST_FITTED:] if share < _FIXED)
+    notes = [note for _, p in suspects[:_MAX_FITTED] for note in _by_given(store, p, family.given)]
+    unfitted = (store.columns[p].name for share, p in suspects[_MAX_FITTED:] if share < _FIXED)
     notes += [Kind.NEARLY_DETERMINED(name=name) for name in unfitted]
     for position, own in given_each_other(residualised, given).items() if residualised else ():
         if np.square(own.values).mean() < _FIXED:

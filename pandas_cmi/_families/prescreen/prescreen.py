@@ -20,7 +20,7 @@ from .products import log_factors
 from .residualised import ColumnResiduals, column_residuals, given_each_other
 
 MAX_CANDIDATES = 500_000
-_LEAST_LOG_FACTOR = math.log(0.5)  # about one null in six has more, and hardly any discovery less
+_MIN_LOG_FACTOR = math.log(0.5)  # about one null in six has more, and hardly any discovery less
 _BATCH_FUNCTIONS, _BATCH_VALUES = 1536, 8_000_000
 _CACHE_BYTES = 2**30
 _MAX_ORDER = 12  # the products of two batches grow with its square
@@ -94,7 +94,7 @@ def prescreen(
         each = zip(*map(batches, crossing), views, strict=True)
         logs = [log_factors(x, y, view.modifiers, not any(given.sample)) for x, y, view in each]
         best = np.max(logs, axis=0)
-        is_kept = (best > _LEAST_LOG_FACTOR) | (family.size <= least)
+        is_kept = (best > _MIN_LOG_FACTOR) | (family.size <= least)
         i, j = np.nonzero(np.triu(is_kept, 1) if crossing[0] is crossing[1] else is_kept)
         x, y = (np.array(some.positions, np.int32) for some in crossing)
         pairs = math.comb(len(x), 2) if crossing[0] is crossing[1] else best.size

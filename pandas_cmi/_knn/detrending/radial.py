@@ -16,8 +16,8 @@ _KNOT_LEVELS = special.ndtr(np.linspace(-3, 3, 11))
 _FIRST_SHARPNESS = 1.5  # the mean squared distance of a cell from the middle
 _SHARPENING = 2**0.5  # in each round
 _MEMORY = 0.1  # the weight of the old metric in the new, so that no direction is lost
-_RAMP_WIDTH, _LEAST_RAMP_WIDTH = 0.7, 0.02  # of the spacing to the next knot; and where knots tie
-_LEAST_EXPONENT = -50  # far cells would give subnormal numbers, which are very slow
+_RAMP_WIDTH, _MIN_RAMP_WIDTH = 0.7, 0.02  # of the spacing to the next knot; and where knots tie
+_MIN_EXPONENT = -50  # far cells would give subnormal numbers, which are very slow
 _CACHED_VALUES = 50_000
 
 
@@ -43,7 +43,7 @@ class Radial:
         low, high = np.floor(indices + 1e-6).astype(int), np.ceil(indices - 1e-6).astype(int)
         knots = (index[low] + index[high]).T / 2
         spacings = np.diff(knots)
-        widths = _RAMP_WIDTH * np.minimum(spacings[:, 1:], spacings[:, :-1]) + _LEAST_RAMP_WIDTH
+        widths = _RAMP_WIDTH * np.minimum(spacings[:, 1:], spacings[:, :-1]) + _MIN_RAMP_WIDTH
         self._slopes = directions.repeat(widths.shape[1], axis=1) / widths.ravel()
         self._shifts = (knots[:, 1:-1] / widths).ravel()
         self.group_sizes = [len(centres), *[widths.shape[1]] * n_directions]
@@ -73,7 +73,7 @@ class Radial:
         out = weights @ extended
         for start, stop in spans(len(centres), max(1, _CACHED_VALUES // len(inputs))):
             radial = out[start:stop]
-            np.exp(np.maximum(radial, _LEAST_EXPONENT, out=radial), out=radial)
+            np.exp(np.maximum(radial, _MIN_EXPONENT, out=radial), out=radial)
         ramps = out[len(centres) :]
         ramps /= np.sqrt(1 + ramps * ramps)
         return out.T

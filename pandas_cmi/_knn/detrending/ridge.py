@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-_LEAST_PENALTY = 1e-9  # of a feature's sum of squares: keeps collinear features solvable
+_MIN_PENALTY = 1e-9  # of a feature's sum of squares: keeps collinear features solvable
 _PENALTY_RANGE = 1e-6, 1e8  # from free to gone, in rows
 
 
@@ -30,7 +30,7 @@ def fit_ridge(evidence: Evidence, sizes: list[int], penalties: np.ndarray, steps
     """Climb the marginal likelihood for some steps. Useless groups are penalised away."""
     gram, cross, total, dof = evidence
     groups = np.repeat(np.arange(len(sizes)), sizes)
-    least = _LEAST_PENALTY * (gram.diagonal() + 1)
+    least = _MIN_PENALTY * (gram.diagonal() + 1)
     for _ in range(steps):
         penalty = penalties[groups] + least
         penalised = gram.copy()

@@ -17,9 +17,9 @@ _MAX_DIMS = 16  # each numeric column is scanned for each rule
 _MAX_RULES = 16
 _MAX_SPLITS = 3  # a rule is an interaction of so many columns
 _SWEEPS = 4  # one more than the splits, for rules that earlier ones have unmasked
-_LEAST_CELLS = 5  # on either side of a cut
-_LEAST_SHARE = 0.005  # of the residual sum of squares
-_LEAST_RESIDUAL_GRAM = 0.5  # in rows: a rule that the fit already holds must not divide by 0
+_MIN_CELLS = 5  # on either side of a cut
+_MIN_SHARE = 0.005  # of the residual sum of squares
+_MIN_RESIDUAL_GRAM = 0.5  # in rows: a rule that the fit already holds must not divide by 0
 _GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])  # closer where it nonlinear terms
 
 
@@ -37,7 +37,7 @@ def find_rules(
     search = _Search(dictionary, whitened, residuals)
     n, targets = residuals.shape
     by_chance = 2 * np.log(n * dictionary.dims) + 2 * targets
-    worthwhile = noise * max(by_chance / targets, _LEAST_SHARE * n)
+    worthwhile = noise * max(by_chance / targets, _MIN_SHARE * n)
     rules: list[Rule] = []
     parents: set[Rule] = {frozenset()}
     for _ in range(_SWEEPS):
@@ -69,13 +69,13 @@ class _Search:
         """Each input's best cut of a rule. Denominators are smooth, so a grid serves."""
         inside = _inside(parent, self._inputs)
         size = int(inside.sum())
-        if size <= 2 * _LEAST_CELLS:
+        if size <= 2 * _MIN_CELLS:
             return []
         n_inputs = len(self._inputs) if parent else self._dictionary.dims
         order = self._order[:n_inputs]
         order = order[inside[order]].reshape(n_inputs, size)
         values = np.take_along_axis(self._inputs[:n_inputs], order, axis=1)
-        indices = np.arange(_LEAST_CELLS - 1, size - _LEAST_CELLS)
+        indices = np.arange(_MIN_CELLS - 1, size - _MIN_CELLS)
         knots = values[:, indices[np.rint(_GRID * (len(indices) - 1)).astype(int)]]
         # An input with few values, such as a level, repeats its knots.
         is_new = np.diff(knots, prepend=-np.inf) > 0
@@ -87,7 +87,7 @@ class _Search:
         cuts = []
         for i, below in enumerate(size - n_above):
             gains = squares[i] / np.maximum(
-                np.interp(indices + 1, below, residual_gram[i]), _LEAST_RESIDUAL_GRAM
+                np.interp(indices + 1, below, residual_gram[i]), _MIN_RESIDUAL_GRAM
             )
             gains[values[i, indices] == values[i, indices + 1]] = 0
             if gains.max() > least_gain:
@@ -97,9 +97,7 @@ class _Search:
     def gains(self, rules: list[Rule]) -> dict[Rule, float]:
         inside = np.array([_inside(rule, self._inputs) for rule in rules])
         pulls = inside @ (self._root_weights * self._residuals)
-        gains = (pulls**2).sum(axis=1) / np.maximum(
-            self._residual_gram(inside), _LEAST_RESIDUAL_GRAM
-        )
+        gains = (pulls**2).sum(axis=1) / np.maximum(self._residual_gram(inside), _MIN_RESIDUAL_GRAM)
         # Rules that span the same space tie, and rounding must not choose between them.
         conditions = np.array([sum(1 + 0.1 * split[1] for split in rule) for rule in rules])
         gains *= 1 + 1e-5 * inside.mean(axis=1) - 1e-7 * conditions

@@ -19,7 +19,7 @@ from ..score import Prior, Score
 from ..shrinkage import Shrinkage
 from ..sides import Sides
 
-_MOST_FLIPS = 256  # further units share their signs
+_MAX_FLIPS = 256  # further units share their signs
 
 
 def count_flips(units: Units) -> int:
@@ -30,7 +30,7 @@ def count_flips(units: Units) -> int:
 
 def flipped_pools(views: list[Sides], units: Units) -> Pools:
     """Each tile of a view is a unit, and its pool holds its sums with either sign."""
-    merged, sizes = units._replace(codes=np.arange(units.size)).merged(_MOST_FLIPS)
+    merged, sizes = units._replace(codes=np.arange(units.size)).merged(_MAX_FLIPS)
     variances = np.bincount(merged.codes, units.totals(units.weights) ** 2)
     parts, priors, shrinkage = [], [], []
     for sides in views:
@@ -42,8 +42,8 @@ def flipped_pools(views: list[Sides], units: Units) -> Pools:
         priors.append(scales.prior)
         shrinkage.append(np.sqrt(sides.dof.left) * _for_skew(parts[-1], scales.variances))
     observed = np.hstack(parts)  # (units, sums)
-    if len(observed) > _MOST_FLIPS:
-        observed = np.array([observed[i::_MOST_FLIPS].sum(axis=0) for i in range(_MOST_FLIPS)])
+    if len(observed) > _MAX_FLIPS:
+        observed = np.array([observed[i::_MAX_FLIPS].sum(axis=0) for i in range(_MAX_FLIPS)])
     means, is_one_sided = np.zeros(observed.shape), np.zeros(observed.shape[1], bool)
     score = Score(Prior.joined(tuple(priors)), means[0], (observed**2).sum(axis=0), is_one_sided)
     pools = np.ascontiguousarray(np.stack([observed, -observed], axis=1), np.float32)

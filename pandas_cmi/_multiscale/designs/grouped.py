@@ -26,7 +26,7 @@ from ..refit import Refit
 from ..sides import Sides, matched_sides
 from .design import Design, Fitted
 
-LEAST_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
+MIN_GROUPS = 6  # with fewer, no pattern of signs is as rare as 0.05
 ENOUGH_GROUPS = 20
 _GROUPS_PER_PARAMETER, _GROUPS_FOR_AN_OPTION = 2, 4
 _GROUPS_FOR_NONLINEAR = 40
@@ -77,10 +77,10 @@ class Grouped(Design):
 
 
 def enough_groups(groups: CompleteColumn) -> CompleteColumn:
-    if len(groups.counts) < LEAST_GROUPS:
+    if len(groups.counts) < MIN_GROUPS:
         raise UntestableError(
             f"{groups.name} has {len(groups.counts)} groups, and groups= needs at least "
-            f"{LEAST_GROUPS}, or better 20; put it in given to ask about links inside those "
+            f"{MIN_GROUPS}, or better 20; put it in given to ask about links inside those "
             f"groups, or {NUMBERED_AFRESH}"
         )
     return groups
@@ -97,7 +97,7 @@ def few_carriers(pair: Pair, groups: np.ndarray) -> list[Note]:
     count, notes = len(np.unique(groups)), []
     for column in pair.columns:
         carriers = len(np.unique(groups[column.codes != column.counts.argmax()]))
-        if carriers < min(LEAST_GROUPS, count / 3):
+        if carriers < min(MIN_GROUPS, count / 3):
             notes.append(Kind.FEW_CARRIERS(name=column.name, carriers=carriers, count=count))
     return notes
 

@@ -23,7 +23,7 @@ from ..pair import Pair
 from ..refit import Refit, orthonormal
 from ..sides import Sides
 from .design import Design, Fitted, PartialResiduals
-from .grouped import ENOUGH_GROUPS, LEAST_GROUPS, enough_groups, few_groups
+from .grouped import ENOUGH_GROUPS, MIN_GROUPS, enough_groups, few_groups
 
 _PRIOR_STEPS = 1  # of a level of 0, which stand beside a series' first few values
 _MAX_LEVELS = 8  # of a given category whose effects are fitted again; it may be a lag
@@ -80,7 +80,7 @@ class Deviations:
         assert pair.given.groups is not None
         self._series = series = pair.given.groups.codes
         rows = np.flatnonzero(series[:-1] == series[1:])  # a last row has no later ones
-        if len(rows) < LEAST_GROUPS:
+        if len(rows) < MIN_GROUPS:
             raise UntestableError(
                 f"the series of {pair.given.groups.name} are too short for this lag and history, "
                 "which must leave each two steps or more; lower lags= or history="

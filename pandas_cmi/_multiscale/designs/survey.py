@@ -27,7 +27,7 @@ from ..pair import Pair
 from ..sides import Sides
 from .design import Design
 from .flips import count_flips
-from .grouped import LEAST_GROUPS, NUMBERED_AFRESH, few_carriers
+from .grouped import MIN_GROUPS, NUMBERED_AFRESH, few_carriers
 
 _ENOUGH_DOF = 7  # one wave of NHANES has about 9
 
@@ -57,12 +57,12 @@ class Survey(Design):
     def units(self, pair: Pair) -> Units:
         units = pair.given.survey
         assert units is not None
-        if min(count_flips(units), count := len(np.unique(units.codes))) < LEAST_GROUPS:
+        if min(count_flips(units), count := len(np.unique(units.codes))) < MIN_GROUPS:
             has_strata = pair.options.strata is not None
             advice = "merge strata, or bring more units" if has_strata else NUMBERED_AFRESH
             raise UntestableError(
                 f"these rows come from {count} sampling units in "
-                f"{units.sampling_strata[-1] + 1} strata, and at least {LEAST_GROUPS - 1} more "
+                f"{units.sampling_strata[-1] + 1} strata, and at least {MIN_GROUPS - 1} more "
                 f"units than strata are needed; {advice}"
             )
         return units

@@ -24,7 +24,7 @@ from ..._columns.column import CompleteColumn
 from ..._kernels import moments, simd
 from ..expansion import MAX_ORDER, SKEW, TAILS
 from ..layout import Block
-from ..score import LEAST_VARIANCE, Prior
+from ..score import MIN_VARIANCE, Prior
 from ..sides import Sides
 
 VARYING = 0  # the order of y's first function times a given column or level
@@ -52,7 +52,7 @@ FINE = {
     (9, 9): 0.03,
     (MAX_ORDER, MAX_ORDER): 0.02,
 }
-_MOST_PARTS = 64
+_MAX_PARTS = 64
 _NEGLIGIBLE_SKEW = 1e-2
 
 
@@ -124,7 +124,7 @@ def _whole_and_parts(mask: np.ndarray, weight: float, of_x: int) -> list[tuple[n
     A part is one moment; or among very many, all those of one function of y.
     """
     indices = np.arange(len(mask))
-    owners = indices if np.count_nonzero(mask) <= _MOST_PARTS else indices // of_x
+    owners = indices if np.count_nonzero(mask) <= _MAX_PARTS else indices // of_x
     parts = [mask & (owners == owner) for owner in np.unique(owners[mask])]
     if len(parts) <= 1:
         return [(mask, weight)]
@@ -154,7 +154,7 @@ def _varying(sides: Sides) -> tuple[np.ndarray, list[CompleteColumn]]:
     products = sides.layout.centred(leading * modifiers.values.take(sides.layout.rows, axis=0))
     products -= leading * (leading.T @ products / (leading.T @ leading + 1e-9))
     variances = np.einsum("ij,ij->j", products, products) / len(leading)
-    is_kept = variances > LEAST_VARIANCE
+    is_kept = variances > MIN_VARIANCE
     columns = list(itertools.compress(modifiers.columns, is_kept))
     return products[:, is_kept] / np.sqrt(variances[is_kept]), columns
 

@@ -22,14 +22,14 @@ from ..._knn.estimators.formulas import digamma
 from ..._regression.conditioning_set import ConditioningSet
 from ..layout import Block, Layout
 from ..matching import principal_points
-from ..plan import MOST_ROWS_IN_A_TILE
+from ..plan import MAX_ROWS_IN_A_TILE
 from ..score import Prior
 from ..sides import Sides
 
 _PRIOR = Prior.single(1, 0.2)
 _ESTIMATED = np.full(1, np.nan)  # the variance of its one sum
 _MAX_GIVEN = 6  # in more, no neighbour is near; the matched sets account for all
-_DIGAMMA = digamma(np.arange(MOST_ROWS_IN_A_TILE + 1))
+_DIGAMMA = digamma(np.arange(MAX_ROWS_IN_A_TILE + 1))
 
 
 class NearInTable(NamedTuple):

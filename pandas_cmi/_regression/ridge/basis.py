@@ -19,17 +19,17 @@ from ..._common.cache import Keeps
 from ..._common.codes import compact_codes, scrambled
 from ..folds import folds_of
 from .effects import Effects
-from .inputs import MOST_DENSE_LEVELS, Inputs, Term
+from .inputs import MAX_DENSE_LEVELS, Inputs, Term
 
 FOLDS = 4
 # The bias that a fit on m of n rows leaves in a test goes as sqrt(n) / m, so m is a multiple of
 # sqrt(n). A selection makes dozens of fits, and takes a smaller multiple to save time.
 ROWS_PER_ROOT, ROWS_PER_ROOT_IN_SELECTION = 100, 40
-_MIN_SAMPLE, _MOST_ROWS = 5000, 100_000
+_MIN_SAMPLE, _MAX_ROWS = 5000, 100_000
 _ROWS_OF_A_VALUE, _ROWS_OF_A_TAIL = 30, 150  # these are always in the sample
-_MOST_COSINES, _COSINES_IN_ALL = 6, 60
+_MAX_COSINES, _COSINES_IN_ALL = 6, 60
 _USUAL_FREQUENCY = 3  # the frequency that has a height of 1; faster cosines are presumed smaller
-_MOST_PRODUCTS = 36  # among more pairs, the search for terms finds those that matter
+_MAX_PRODUCTS = 36  # among more pairs, the search for terms finds those that matter
 
 
 class Basis(Keeps):
@@ -127,12 +127,12 @@ class Basis(Keeps):
             yield Term(functools.partial(_levels, i), "levels")
         for i in numbers:
             count = min(
-                _MOST_COSINES, _COSINES_IN_ALL // len(numbers), len(self.columns[i].counts) - 2
+                _MAX_COSINES, _COSINES_IN_ALL // len(numbers), len(self.columns[i].counts) - 2
             )
             if count > 0:
                 yield Term(functools.partial(_cosine_basis, i, count), "curves")
         pairs = list(itertools.combinations(numbers, 2))
-        if len(pairs) <= _MOST_PRODUCTS:
+        if len(pairs) <= _MAX_PRODUCTS:
             for i, j in pairs:
                 yield Term(functools.partial(_product, i, j), "products")
 
@@ -153,13 +153,13 @@ def _training_rows(
     Small absorbed levels go whole, since a lone row would teach nothing.
     """
     n, sizes = len(absorbed), np.bincount(absorbed)
-    share = np.clip(rows_per_root * np.sqrt(n), _MIN_SAMPLE, _MOST_ROWS) / n
+    share = np.clip(rows_per_root * np.sqrt(n), _MIN_SAMPLE, _MAX_ROWS) / n
     if share >= 1:
         return slice(None)
     units = np.where((share * sizes < FOLDS)[absorbed], n + absorbed, np.arange(n))
     probabilities = np.full(n, share)
     for column in columns:
-        if len(column.counts) <= MOST_DENSE_LEVELS:
+        if len(column.counts) <= MAX_DENSE_LEVELS:
             np.maximum(
                 probabilities, (_ROWS_OF_A_VALUE / column.counts)[column.codes], out=probabilities
             )

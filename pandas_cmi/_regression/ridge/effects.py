@@ -13,7 +13,7 @@ from scipy import sparse
 from ..._common.cache import lazy
 from ..._common.codes import indicators
 
-_TOLERANCE, _MOST_STEPS = 1e-4, 60  # of conjugate gradients
+_TOLERANCE, _MAX_STEPS = 1e-4, 60  # of conjugate gradients
 
 
 class Effects:
@@ -121,6 +121,6 @@ def backfitted(
         start.ravel(),
         atol=_TOLERANCE * np.linalg.norm(right),
         M=LinearOperator(shape, lambda flat: flat / diagonal, dtype=float),
-        maxiter=_MOST_STEPS,
+        maxiter=_MAX_STEPS,
     )
     return by_term(solution)

@@ -8,9 +8,9 @@ import numpy as np
 from ..._columns.column import CompleteColumn, median, robustly_scaled
 from ..._common.cache import lazy
 
-MOST_DENSE_LEVELS = 64  # a column with more has its effects solved for without a matrix
-_MOST_INDICATORS = 256  # of all columns together
-_OUTLYING, _MOST_OUTLYING = 20, 0.05  # times as far as the next value; and their share at most
+MAX_DENSE_LEVELS = 64  # a column with more has its effects solved for without a matrix
+_MAX_INDICATORS = 256  # of all columns together
+_OUTLYING, _MAX_OUTLYING = 20, 0.05  # times as far as the next value; and their share at most
 _HUGE = 1e300
 _INDEX_SQUEEZE, _REACH = (
     4,
@@ -49,9 +49,9 @@ class Inputs:
         sizes = {
             i: len(c.counts) for i, c in enumerate(self.columns[: self.count]) if not c.is_numeric
         }
-        narrow = sorted((i for i in sizes if sizes[i] <= MOST_DENSE_LEVELS), key=sizes.__getitem__)
+        narrow = sorted((i for i in sizes if sizes[i] <= MAX_DENSE_LEVELS), key=sizes.__getitem__)
         totals = np.cumsum([sizes[i] for i in narrow])
-        return narrow[: np.count_nonzero(totals <= _MOST_INDICATORS)]
+        return narrow[: np.count_nonzero(totals <= _MAX_INDICATORS)]
 
     def indicators(self, i: int) -> np.ndarray:
         return (self.codes[i] == np.arange(len(self.columns[i].counts))[:, None]).astype(float)
@@ -153,7 +153,7 @@ def winsorised(number: CompleteColumn) -> np.ndarray:
             values = values.clip(-_HUGE, _HUGE)
         distances = np.abs(values - median(values))
         ordered = np.sort(distances[distances > 0])
-        farthest = ordered[-max(2, int(_MOST_OUTLYING * len(ordered))) :]
+        farthest = ordered[-max(2, int(_MAX_OUTLYING * len(ordered))) :]
         is_jump = farthest[1:] / _OUTLYING > farthest[:-1]
         if not is_jump.any():
             return values

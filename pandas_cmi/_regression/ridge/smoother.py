@@ -32,7 +32,7 @@ _FIRST_PENALTIES: dict[Hashable, float] = {
     "products": 100.0,
 }
 _FIRST_PENALTY = 25.0  # of any other family: nonlinear terms are presumed smaller than linear terms
-_LEAST_PENALTY = 1e-9  # of a feature's sum of squares: keeps collinear features solvable
+_MIN_PENALTY = 1e-9  # of a feature's sum of squares: keeps collinear features solvable
 PENALTY_RANGE = 1e-6, 1e8  # from free to gone
 _STEPS = 3
 _BORROWED = 0.25  # degrees of freedom of its family's variance that a term's own is joined by
@@ -58,7 +58,7 @@ class Smoother:
         self.model, self.penalties, self.absorbed = model, penalties, model.absorbed
         # F A' inv(A A' + a): (features, levels).
         self.shrunk_means = model.sums / (self.absorbed.information + penalties.absorbed)
-        self.ridge = penalties.terms[model.owners] + _LEAST_PENALTY * (model.gram.diagonal() + 1)
+        self.ridge = penalties.terms[model.owners] + _MIN_PENALTY * (model.gram.diagonal() + 1)
         old = 0 if smaller is None else len(smaller.root)
         if old or penalties.absorbed:
             gram = model.gram[old:] - self.shrunk_means[old:] @ model.sums.T

@@ -13,7 +13,7 @@ from .model import Candidate
 from .smoother import PENALTY_RANGE, Smoother, tuned
 
 _ROUNDING = 1e-6  # a smaller share of a variance counts as none
-_LEAST_FIRST_PENALTY = 0.1
+_MIN_FIRST_PENALTY = 0.1
 _WIDE_PENALTIES = np.logspace(-4, 1, 16)[:, None]  # times the rows of the largest level
 _STEPS_FROM_A_GOOD_START = 2
 
@@ -58,7 +58,7 @@ class Solution:
         basis = smoother.model.basis
         if not basis.is_fixed:  # among small levels, their penalty would take many steps to learn
             residuals = targets - smoother.model.fitted(smoother.coefficients(targets))
-            penalty = max(basis.absorbed.variance_ratio(residuals), _LEAST_FIRST_PENALTY)
+            penalty = max(basis.absorbed.variance_ratio(residuals), _MIN_FIRST_PENALTY)
             smoother = Smoother(smoother.model, smoother.penalties._replace(absorbed=penalty))
         return cls(tuned(smoother, targets), [], targets)
 

@@ -19,11 +19,11 @@ from ..ridge.solution import Solution
 Condition = tuple[int, float, bool]  # a coordinate, a threshold, and whether the box lies above it
 Rule = tuple[Condition, ...]
 
-_MOST_SPLITS = 3  # a box is an interaction of so many columns
+_MAX_SPLITS = 3  # a box is an interaction of so many columns
 _SWEEPS = 5  # the last ones move a face that the first have misplaced
 _BEST = 2  # splits that are tried of each box, and boxes that are proposed
 _WORTH_GROWING = 9.0  # a squared deviation that the best split of pure noise seldom has
-_LEAST_RESIDUAL_GRAM = 0.5  # in rows: a box that the fit already holds must not divide by 0
+_MIN_RESIDUAL_GRAM = 0.5  # in rows: a box that the fit already holds must not divide by 0
 
 
 def rule_proposals(fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]:
@@ -41,9 +41,7 @@ def rule_proposals(fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]
         if not (rules := [rule for rule in dict.fromkeys(rules) if rule not in gains]):
             break
         block = Candidate(fit.basis.weighted(_indicators(rules, inputs)), fit.model.absorbed)
-        residual_gram = np.maximum(
-            fit.smoother.residual_gram(block).diagonal(), _LEAST_RESIDUAL_GRAM
-        )
+        residual_gram = np.maximum(fit.smoother.residual_gram(block).diagonal(), _MIN_RESIDUAL_GRAM)
         found = np.square(products(left, block.features)).sum(axis=0) / residual_gram - len(
             residuals
         )
@@ -54,7 +52,7 @@ def rule_proposals(fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]
         if gains[rule] <= max(record, _WORTH_GROWING):
             break
         parents = [rule[:i] + rule[i + 1 :] for i in range(len(rule)) if len(rule) > 1]
-        if len(rule) < _MOST_SPLITS:
+        if len(rule) < _MAX_SPLITS:
             parents += [rule, *(_flipped(rule, i) for i in range(len(rule)))]
     log_splits = math.log(inputs.points.size)
     for rule in dict.fromkeys([*sorted(gains, key=lambda rule: -gains[rule])[:_BEST], *firsts]):

@@ -22,8 +22,8 @@ from .tables import TableProposer
 
 Proposer = Callable[[Solution, np.ndarray], Iterator[Proposal]]
 
-_MOST_ROUNDS = 6
-_LEAST_ROWS, _LEAST_NOISE = 10, 1e-4
+_MAX_ROUNDS = 6
+_MIN_ROWS, _MIN_NOISE = 10, 1e-4
 # In log Bayes factors: what a term must show, for each logarithm of its rivals, to be judged;
 # and what a round must gain for another to follow.
 _PRICE, _WORTH_A_ROUND = 0.4, 3.0
@@ -64,9 +64,9 @@ def selected(
     everyone: list[Proposer] = [tables, rule_proposals, direction_proposals]
     proposers = everyone
     made: dict[Term, Candidate | Effects] = {}  # a refused term often comes again
-    for turn in range(_MOST_ROUNDS):
+    for turn in range(_MAX_ROUNDS):
         is_training = basis.folds != turn % FOLDS
-        if fit.noise < _LEAST_NOISE or is_training.sum() < _LEAST_ROWS:
+        if fit.noise < _MIN_NOISE or is_training.sum() < _MIN_ROWS:
             break
         proposed = [(p, *proposal) for p in proposers for proposal in p(fit, is_training)]
         made = {term: made.get(term) or fit.candidate(term) for _, term, _ in proposed}

@@ -28,9 +28,9 @@ FEW_VALUES = (
 )  # a numeric column with no more is a rating or a count, and no identifier
 # The columns that explain most are crossed: in pairs, in triples, and finely.
 _IN_PAIRS, _IN_TRIPLES, _FINELY = 30, 14, 5
-_MOST_DENSE = 128  # features of one term
+_MAX_DENSE = 128  # features of one term
 _CELLS_FOR_A_ROW = 8
-_MOST_PROPOSED = 3
+_MAX_PROPOSED = 3
 _PRICE = 0.4  # of the logarithm of its rivals: the score that a table needs to be proposed
 _NO_CUT = _NO_SLOPE = 0
 
@@ -158,7 +158,7 @@ class Cuts:
         is_own = any(cut.column == inputs.count for cut in cuts)
         by_value = any(cut.column < inputs.n_numeric and cut.bins is None for cut in cuts)
         term = Term(
-            features=table.effects if width > _MOST_DENSE or is_own else table.features,
+            features=table.effects if width > _MAX_DENSE or is_own else table.features,
             family=table,
             is_own=is_own,
             is_rough=by_value and len(cuts) < inputs.count,
@@ -220,7 +220,7 @@ class TableProposer:
             for i in best
         )
         new = (proposal for proposal in proposals if proposal.term.family not in known)
-        return itertools.islice(new, _MOST_PROPOSED)
+        return itertools.islice(new, _MAX_PROPOSED)
 
     def _scores(self, tables: TableList, residuals: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """On some rows, each table's score statistic and its null mean: (2, tables)."""
