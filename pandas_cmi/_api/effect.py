@@ -216,10 +216,10 @@ def checked_level(confidence: Any) -> float:
 
 def _with_notes_on_size(note: str, tested: int, size: Size) -> str:
     """A test's note, and then what only its size has to add."""
-    own = [found for found in size.notes if found.kind in (Kind.NO_SLOPE, Kind.ORDER)]
+    own = [each for each in size.notes if each.kind in (Kind.NO_SLOPE, Kind.ORDER)]
     if size.n != tested:
         own.append(Kind.OTHER_ROWS(n=size.n, tested=tested))
-    texts = (sentences([found], Subject.SIZE) for found in own)
+    texts = (sentences([each], Subject.SIZE) for each in own)
     return "; ".join(filter(None, [note, *(text for text in texts if text not in note)]))
 
 
@@ -259,8 +259,8 @@ def _bounds(sizes: Sequence[Size]) -> dict[str, Any]:
 
 
 def _slopes(sizes: Sequence[Size]) -> dict[str, Any]:
-    found = np.reshape([size.slope for size in sizes], (-1, 3)).T.astype(float)
-    return dict(zip(["slope", "slope_low", "slope_high"], found, strict=True))
+    limits = np.reshape([size.slope for size in sizes], (-1, 3)).T.astype(float)
+    return dict(zip(["slope", "slope_low", "slope_high"], limits, strict=True))
 
 
 def _columns(sizes: Sequence[Size]) -> dict[str, Any]:

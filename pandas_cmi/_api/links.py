@@ -104,14 +104,16 @@ def links(
         tested = discover(runner, family, _CONFIDENCE)
         pvalues = pvalues_of(tested.test_results)
         adjusted, reject = adjust(pvalues, checked, tested.untested)
-        found = np.flatnonzero(reject)
-        unsized = [SizeJob(tested.questions[i], _CONFIDENCE) for i in found if not tested.sizes[i]]
+        discoveries = np.flatnonzero(reject)
+        unsized = [
+            SizeJob(tested.questions[i], _CONFIDENCE) for i in discoveries if not tested.sizes[i]
+        ]
         later = iter(runner.run(unsized))
-        sizes = [tested.sizes[i] or next(later) for i in found]
-        questions = [tested.questions[i] for i in found]
-        test_results = [tested.test_results[i] for i in found]
+        sizes = [tested.sizes[i] or next(later) for i in discoveries]
+        questions = [tested.questions[i] for i in discoveries]
+        test_results = [tested.test_results[i] for i in discoveries]
         tests = dict(zip(tested.questions, tested.test_results, strict=True))
-        masked = _masked(runner, family) if family.rest and not len(found) else []
+        masked = _masked(runner, family) if family.rest and not len(discoveries) else []
         warn_of_columns(header, store, asked, family, tests, test_results, masked)
     directions = Directions(header, store, questions, sizes)
     notes = (
@@ -127,8 +129,8 @@ def links(
             "strength_low": low,
             "strength_high": high,
             "correlation": np.array([size.correlation.value for size in sizes], float),
-            "pvalue": pvalues[found],
-            "pvalue_adj": adjusted[found],
+            "pvalue": pvalues[discoveries],
+            "pvalue_adj": adjusted[discoveries],
             "n": np.array([result.n for result in test_results], np.int64),
             "given": objects(header.named(question.given) for question in questions),
             "note": objects(notes),

@@ -109,29 +109,32 @@ def means(
         None if own is None else _rows_at(header.series(of_x), own, header.name(of_x), role)
         for role, own in (("among", among), ("reference", reference))
     )
-    found = means_of(store, Asked(question, of_by, chosen, baseline, numbers, level))
-    outcomes = _labels(header, of_y, [row.outcome for row in found])
+    rows_of_means = means_of(store, Asked(question, of_by, chosen, baseline, numbers, level))
+    outcomes = _labels(header, of_y, [row.outcome for row in rows_of_means])
     if outcomes.nunique() == 1 and (later := _absent_outcome(header.series(of_y), outcomes[0])):
-        found, outcomes = [*map(_complement, found)], objects(later * len(found))
+        rows_of_means, outcomes = (
+            [*map(_complement, rows_of_means)],
+            objects(later * len(rows_of_means)),
+        )
     figures = {
-        f"{name}{suffix}": np.array([getattr(row, name)[i] for row in found], float)
+        f"{name}{suffix}": np.array([getattr(row, name)[i] for row in rows_of_means], float)
         for name in ("mean", "difference")
         for i, suffix in enumerate(["", "_low", "_high"])
     }
     table = pd.DataFrame(
         {
-            "by": _labels(header, of_by, [row.by for row in found]),
-            "level": _labels(header, of_x, [row.level for row in found]),
+            "by": _labels(header, of_by, [row.by for row in rows_of_means]),
+            "level": _labels(header, of_x, [row.level for row in rows_of_means]),
             "outcome": outcomes,
-            "n": np.array([row.n for row in found], np.int64),
-            "raw": np.array([row.raw for row in found], float),
+            "n": np.array([row.n for row in rows_of_means], np.int64),
+            "raw": np.array([row.raw for row in rows_of_means], float),
             **figures,
-            "pvalue_by": np.array([row.pvalue_by for row in found], float),
-            "note": notes_of(found, Subject.MEANS),
-            "pvalue": np.array([row.pvalue for row in found], float),
+            "pvalue_by": np.array([row.pvalue_by for row in rows_of_means], float),
+            "note": notes_of(rows_of_means, Subject.MEANS),
+            "pvalue": np.array([row.pvalue for row in rows_of_means], float),
         }
     )
-    warn_of(found[:1], Subject.MEANS)  # all rows have the same warnings
+    warn_of(rows_of_means[:1], Subject.MEANS)  # all rows have the same warnings
     roles = {"x": x, "y": y, "given": header.named(question.given), "by": by}
     roles |= {"among": among, "reference": reference}
     is_ordered = store.columns[of_x].values is not None or store.columns[of_x].is_ordered
@@ -147,10 +150,10 @@ def _rows_at(series: pd.Series, level: Any, name: str, role: str) -> np.ndarray:
         raise TypeError(f"{role} takes one level of {name}; to join several, recode the column.")
     level = level.item() if isinstance(level, np.number | np.bool_) else level
     if isinstance(level, pd.Interval) and series.dtype.kind in "iufmM":
-        found = series.between(level.left, level.right)
+        is_at_level = series.between(level.left, level.right)
     else:
-        found = series.astype(object).isin([level])
-    if not (rows := found.eq(True).to_numpy(bool, na_value=False)).any():
+        is_at_level = series.astype(object).isin([level])
+    if not (rows := is_at_level.eq(True).to_numpy(bool, na_value=False)).any():
         some = ", ".join(map(repr, series.dropna().drop_duplicates().head(_SHOWN).tolist()))
         advice = f"use one such as {some}" if some else "it has no values"
         if series.dtype.kind in "iuf" and series.nunique() > _SHOWN:

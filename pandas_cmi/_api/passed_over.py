@@ -29,7 +29,7 @@ def warn_of_columns(
 ) -> None:
     """Warn once of all that the ``tests`` would have said, after the notes that come ``first``."""
     notes = [*first, *notes_on_columns(store, asked, family)]
-    notes += rows_lost(store, {q: found for q, found in tests.items() if found.is_tested})
+    notes += rows_lost(store, {q: test for q, test in tests.items() if test.is_tested})
     if not store.options.declared(*MARKS):
         notes += forgotten_counts(header)
     explained = {note.column for note in notes if note.kind is Kind.FIXED_BY_THE_REST}
@@ -39,9 +39,7 @@ def warn_of_columns(
             name = " with ".join(map(header.name, question.x + question.y))
             notes.append(Kind.SKIPPED(name=name, reason=sentences(result.notes)))
         notes += [n for n in result.notes if n.kind in _TOLD and n.column not in explained]
-    notes += [
-        n for found in discoveries for n in found.notes if n.kind.severity is Severity.WARNING
-    ]
+    notes += [n for test in discoveries for n in test.notes if n.kind.severity is Severity.WARNING]
     if hint := reading_hint(header.table):  # then the columns' own faults are beside the point
         warn(f"The frame may have been misread.{hint}")
     elif notes:

@@ -143,6 +143,6 @@ def warn_of_selection(
     family = asked.where(lambda position: store.is_usable(position, asked.given))
     every = selection.passed | selection.kept
     tests = {q: without_redundancy(test) for q, test in every.items() if test.is_tested}
-    tests |= {Question((p,), ()): found for p, found in untestable.items() if p in family.xs}
+    tests |= {Question((p,), ()): result for p, result in untestable.items() if p in family.xs}
     first = itertools.chain(*leaked.values())
     warn_of_columns(header, store, asked, family, tests, selection.kept.values(), first)

@@ -157,12 +157,12 @@ def _rising_numbers(levels: list[Any]) -> np.ndarray | None:
 
 def _numbers_among(levels: list[Any]) -> np.ndarray:
     """Each level as a number, also from text; NaN for a word, a time or an interval."""
-    found = np.full(len(levels), np.nan)
+    values = np.full(len(levels), np.nan)
     for i, level in enumerate(levels):
         if isinstance(level, str | numbers.Real | Decimal):
             with contextlib.suppress(ValueError):
-                found[i] = _to_float(level)
-    return found
+                values[i] = _to_float(level)
+    return values
 
 
 def _rising(codes: np.ndarray, levels: list[Any]) -> np.ndarray:

@@ -77,8 +77,8 @@ def by_original_row(values: np.ndarray, counts: np.ndarray | None) -> np.ndarray
     """The mean over each row's copies; NaN for a row that has none."""
     if counts is None:
         return values
-    found, has_copies = np.full((len(counts), *values.shape[1:]), np.nan), counts > 0
+    means, has_copies = np.full((len(counts), *values.shape[1:]), np.nan), counts > 0
     if has_copies.any():
         sums = np.add.reduceat(values, (np.cumsum(counts) - counts)[has_copies], axis=0)
-        found[has_copies] = (sums.T / counts[has_copies]).T
-    return found
+        means[has_copies] = (sums.T / counts[has_copies]).T
+    return means

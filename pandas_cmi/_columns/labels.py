@@ -62,12 +62,12 @@ class Header:
         return repr(self.labels[position])
 
     def one(self, label: Any, role: str) -> int:
-        found = self.find(label, role)
-        if not found:
+        positions = self.find(label, role)
+        if not positions:
             raise TypeError(f"{role} takes one label, and none was passed.")
-        if len(found) != 1 or self.is_several(label):
+        if len(positions) != 1 or self.is_several(label):
             raise TypeError(f"{role} takes one label; combine several columns into one first.")
-        return found[0]
+        return positions[0]
 
     def find(self, labels: Any, role: str) -> tuple[int, ...]:
         """The positions of one label or of several; None stands for none."""
@@ -154,16 +154,16 @@ class Header:
 
     def _position(self, label: Any, role: str) -> int:
         try:
-            found = self._positions.get(_key(label), [])
+            positions = self._positions.get(_key(label), [])
         except TypeError:
             raise TypeError(f"{role} takes column labels, and {label!r} cannot be one.") from None
-        if not found:
+        if not positions:
             raise KeyError(f"{role}: the frame has no column {label!r}.{self._hint(label)}")
-        if len(found) > 1:
+        if len(positions) > 1:
             raise ValueError(
-                f"{len(found)} columns are labelled {label!r}; rename or drop all but one."
+                f"{len(positions)} columns are labelled {label!r}; rename or drop all but one."
             )
-        return found[0]
+        return positions[0]
 
     def _hint(self, label: Hashable) -> str:
         longer = [a for a in self.labels if isinstance(a, tuple) and a[:1] == (label,)]

@@ -361,13 +361,13 @@ def summary(notes: Iterable[Note]) -> str:
         cause = re.sub(r"'[^']*'|\"[^\"]*\"|[-+.\de]*\d", "", sentences([note]))
         causes.setdefault(cause, {}).setdefault(facts.get("name", facts.get("names", "")), note)
     lines = []
-    for found in sorted(
-        causes.values(), key=lambda found: -next(iter(found.values())).kind.severity
+    for by_column in sorted(
+        causes.values(), key=lambda by_column: -next(iter(by_column.values())).kind.severity
     ):
-        first, *others = found
+        first, *others = by_column
         more = f" and {len(others) - _MAX_NAMED:,} more" * (len(others) > _MAX_NAMED)
         likewise = f" The same goes for {', '.join(others[:_MAX_NAMED])}{more}." * bool(others)
-        lines.append(f"{sentences([found[first]])}.{likewise}")
+        lines.append(f"{sentences([by_column[first]])}.{likewise}")
     if len(lines) > _MAX_CAUSES:
         lines[_MAX_CAUSES:] = [
             f"There are {len(lines) - _MAX_CAUSES} more causes: screen() notes them pair by pair."

@@ -41,8 +41,8 @@ class Units(NamedTuple):
         """From rows to units."""
         if values.ndim == 1:
             return np.bincount(self.codes, values, self.size)
-        found = [np.bincount(self.codes, row, self.size) for row in values]
-        return np.reshape(found, (*values.shape[:-1], self.size))
+        sums = [np.bincount(self.codes, row, self.size) for row in values]
+        return np.reshape(sums, (*values.shape[:-1], self.size))
 
     @property
     def starts(self) -> np.ndarray:

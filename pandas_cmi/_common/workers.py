@@ -53,8 +53,8 @@ class Workers:
     def started(self, function: Callable[["Workers"], Result]) -> Callable[[], Result]:
         """Begin some work on one of the threads, and return the call that waits for it."""
         if self._pool is None:
-            found = function(self)
-            return lambda: found
+            result = function(self)
+            return lambda: result
         alone = Workers(cancelled=self._cancelled, report=self._report)
         return self._pool.submit(function, alone).result
 

@@ -87,8 +87,8 @@ class Series:
 
     def _residuals(self, position: int, given: tuple[int, ...], history: int) -> np.ndarray:
         _, now, past = self._own_past(position, given, history, [])
-        found = residuals_of(self.store(), Question(now, (), past)).values[:, 0]
-        return self._shifted.in_time_order(found, now[0])
+        residuals = residuals_of(self.store(), Question(now, (), past)).values[:, 0]
+        return self._shifted.in_time_order(residuals, now[0])
 
     def _own_past(
         self, position: int, given: tuple[int, ...], history: int, x: list[tuple[int, int]]

@@ -86,9 +86,9 @@ def _most_alike(
     xs: list[Autocorrelation], ys: list[Autocorrelation]
 ) -> tuple[Autocorrelation, Autocorrelation, float]:
     """The targets of x and y whose residuals correlate most, and their correlation."""
-    found = []
+    pairs = []
     for x, y in itertools.product(xs, ys):
         products = x.residuals @ y.residuals.T / x.residuals.shape[1]
         i, j = divmod(int(np.abs(products).argmax()), products.shape[1])
-        found.append((x.of(i), y.of(j), float(products[i, j])))
-    return max(found, key=lambda targets: abs(targets[2]))
+        pairs.append((x.of(i), y.of(j), float(products[i, j])))
+    return max(pairs, key=lambda targets: abs(targets[2]))

@@ -29,9 +29,9 @@ class Pools(NamedTuple):
         return self.sums[:, 0].sum(axis=0)
 
     def draw(self, first: int, last: int) -> np.ndarray:
-        found = np.zeros((last - first, self.sums.shape[2]), np.float32)
-        shuffle.recombine(self.sums, np.uint64(self.seed), first, found)
-        return found
+        draws = np.zeros((last - first, self.sums.shape[2]), np.float32)
+        shuffle.recombine(self.sums, np.uint64(self.seed), first, draws)
+        return draws
 
     def pilot(self) -> tuple[int, int]:
         return 0, 0

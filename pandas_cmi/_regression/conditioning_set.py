@@ -166,16 +166,18 @@ class ConditioningSet(Given):
 
         A category's levels are collapsed into its classes by size, so that each of them counts.
         """
-        found = list(zip(self.numeric, self.scores, strict=True))
+        functions = list(zip(self.numeric, self.scores, strict=True))
         groups = self.groups
         categories = [c for c in self.categorical if not (groups and groups.is_function_of(c))]
         for column in categories:
             most = min(1 + _CLASSES_IN_ALL // len(categories), self.n // _ROWS_IN_A_CLASS)
             classes = column.collapsed(max(2, most))
             count = int(classes.max()) + 1
-            found += [(column, classes == i) for i in range(count if count > 2 else 1)]
-        values = np.reshape([standardized(1.0 * values) for _, values in found], (-1, self.n))
-        return Modifiers([column for column, _ in found], np.array(values.T, np.float32, order="C"))
+            functions += [(column, classes == i) for i in range(count if count > 2 else 1)]
+        values = np.reshape([standardized(1.0 * values) for _, values in functions], (-1, self.n))
+        return Modifiers(
+            [column for column, _ in functions], np.array(values.T, np.float32, order="C")
+        )
 
 
 def _one_row_a_group(columns: list[CompleteColumn], groups: CompleteColumn) -> list[CompleteColumn]:
@@ -183,11 +185,11 @@ def _one_row_a_group(columns: list[CompleteColumn], groups: CompleteColumn) -> l
 
     Categories that change inside a group are left out.
     """
-    found = []
+    by_group = []
     for column in columns:
         if column.is_numeric:
             means = group_means(robustly_scaled(column)[:, None], groups.codes)[:, 0]
-            found.append(from_numbers(column.name, rounded(means)))
+            by_group.append(from_numbers(column.name, rounded(means)))
         elif column.is_function_of(groups):
-            found.append(CompleteColumn(column.name, groups.one_for_each(column.codes), None))
-    return found
+            by_group.append(CompleteColumn(column.name, groups.one_for_each(column.codes), None))
+    return by_group

@@ -18,7 +18,9 @@ class Fit(NamedTuple):
     residuals: np.ndarray  # the same shape
     log_scale: np.ndarray  # (rows,): of the first target
     leverage: np.ndarray  # (rows,): the diagonal of the hat matrix, without fixed intercepts
-    own: np.ndarray | None = None  # (rows, targets): what each group's level and slopes explain
+    group_effects: np.ndarray | None = (
+        None  # (rows, targets): what each group's level and slopes explain
+    )
     dof_among: float = 0  # parameters that were fitted to the means of groups or clusters
     autocorrelation: Autocorrelation | None = None  # of the residuals of neighbouring rows
 

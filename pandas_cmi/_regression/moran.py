@@ -114,7 +114,10 @@ def _graph(basis: Basis) -> _Graph:
     placed = rows if len(points) else rows[:0]
     tree.cut(points, placed, np.array([0, n]), (_BLOCK, np.inf), stack, blocks)
     count = min(_NEIGHBOURS, n - 1)
-    found, scratch = np.empty((n, count), np.int32), np.empty(simd.width(points.dtype), np.float32)
+    nearest, scratch = (
+        np.empty((n, count), np.int32),
+        np.empty(simd.width(points.dtype), np.float32),
+    )
     # Categories without indicators have no coordinates, but rows that share a level are nearer.
     wide = [
         inputs.codes[i]
@@ -129,10 +132,10 @@ def _graph(basis: Basis) -> _Graph:
             for codes in wide:
                 own = codes[rows[start:stop]]
                 products += np.float32(_GRID**2) * (own[first:last, None] == own)
-            terms.nearest(products, first, lengths, scratch, found[start + first : start + last])
-        found[start:stop] += start
+            terms.nearest(products, first, lengths, scratch, nearest[start + first : start + last])
+        nearest[start:stop] += start
     weights = np.arange(1.0, count + 1) ** -_FADING
-    weights, neighbours = np.tile(weights / weights.sum(), n), np.empty_like(found)
-    neighbours[rows] = rows.take(found)
+    weights, neighbours = np.tile(weights / weights.sum(), n), np.empty_like(nearest)
+    neighbours[rows] = rows.take(nearest)
     starts = count * np.arange(n + 1, dtype=np.int32)
     return _Graph(sparse.csr_array((weights, neighbours.ravel(), starts), (n, n)), probes)

@@ -207,8 +207,8 @@ def _own_units(number: CompleteColumn) -> list[np.ndarray]:
     inliers = winsorised(number)
     if not number.is_finite:
         return [shrunk(inliers)]
-    found = [inliers - number.once("median", lambda: median(inliers)), number.values - inliers]
-    return [shrunk(feature) for feature in found if feature.any()]
+    features = [inliers - number.once("median", lambda: median(inliers)), number.values - inliers]
+    return [shrunk(feature) for feature in features if feature.any()]
 
 
 def _without_ties(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:

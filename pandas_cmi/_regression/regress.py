@@ -28,7 +28,7 @@ class Split(NamedTuple):
     """Values of all rows, as the sum of three parts. Each is (targets, rows), or broadcasts."""
 
     shared: np.ndarray  # the wide terms that are a function of `given`
-    own: np.ndarray  # the absorbed levels, and the groups' own slopes
+    group_effects: np.ndarray  # the absorbed levels, and the groups' own slopes
     residuals: np.ndarray
     kept: np.ndarray  # (rows,): 1 less the leverage of the shared part
 
@@ -96,7 +96,7 @@ def _regressed(
         residuals=targets - rounded(targets - basis.unweighted(split.residuals).T),
         log_scale=log_scale,
         leverage=leverage,
-        own=rounded(split.own.T) if basis.has_groups else None,
+        group_effects=rounded(split.group_effects.T) if basis.has_groups else None,
         dof_among=float(undersmoothed.smoother.dof @ undersmoothed.model.shares_among),
         autocorrelation=autocorrelation_of(undersmoothed, best) if column else None,
     )
@@ -106,9 +106,9 @@ def _leverage_of_features(fit: Solution) -> np.ndarray:
     """For all rows. One that the fit has not learnt from has none."""
     basis = fit.basis
     pieces = (np.arange(*span) for span in spans(basis.inputs.n, _ROWS_IN_CACHE))
-    found = np.zeros(len(basis.all_absorbed.codes))
-    found[basis.rows] = np.concatenate([fit.smoother.leverage(rows).values for rows in pieces])
-    return found
+    leverage = np.zeros(len(basis.all_absorbed.codes))
+    leverage[basis.rows] = np.concatenate([fit.smoother.leverage(rows).values for rows in pieces])
+    return leverage
 
 
 def split_by_levels(values: np.ndarray, fit: Solution) -> Split:
@@ -126,12 +126,12 @@ def split_by_levels(values: np.ndarray, fit: Solution) -> Split:
         everyone = basis.inputs_of(slice(None))
         wide = [term._replace(effects=basis.made(term.term, everyone)) for term in wide]
         effects = [(term.effects, term.penalty) for term in wide]
-        found = backfitted(sums_left, within_levels(values), effects)
-        fits = [term.effects.by_row(own) for term, own in zip(wide, found, strict=True)]
+        solved = backfitted(sums_left, within_levels(values), effects)
+        fits = [term.effects.by_row(own) for term, own in zip(wide, solved, strict=True)]
     residuals = within_levels(values - sum(fits))
     shared, kept = np.zeros(()), np.ones(())
     for term, part in zip(wide, fits, strict=True):
-        if not term.term.is_own:
+        if not term.term.is_by_group:
             shared, kept = shared + part, kept * (1 - term.effects.leverage(term.penalty))
     return Split(shared, values - residuals - shared, residuals, kept)
 
@@ -149,10 +149,10 @@ def _with_groups(
         fit = _regressed(targets, given.basis(), None, search)
     else:
         centred = targets - targets.mean(axis=0)
-        fit = Fit.plain(0 * centred)._replace(own=centred)
+        fit = Fit.plain(0 * centred)._replace(group_effects=centred)
     if given.holds_groups:
         return fit
-    residuals = fit.residuals + fit.own
+    residuals = fit.residuals + fit.group_effects
     means = rounded(group_means(residuals, groups.codes))
     unit, of_groups = means.std(axis=0) + 1e-9, given.among_groups
     among = fit_targets(means / unit, of_groups, search=search)
@@ -161,6 +161,6 @@ def _with_groups(
     return fit._replace(
         fitted=fit.fitted + fitted,
         residuals=residuals - fitted,
-        own=fit.own if varies_inside else None,
+        group_effects=fit.group_effects if varies_inside else None,
         dof_among=float(among.leverage.sum()) + intercepts,
     )

@@ -59,14 +59,14 @@ def importances(
         source = rows.sources[position][row] if position in rows.sources else row
         return int(store.columns[position].codes[source])
 
-    found = {}
+    by_column = {}
     for position, own in changes_of(model, values, fit, dependence, confidence).items():
         # A linear fit may leave the range of y, as a rate may leave 0 to 1.
         low, high = values[own.outcome].min(), values[own.outcome].max()
         start = np.clip(own.mean_from, low, high)
         value = np.clip(own.mean_from + own.change.value, low, high) - start
         limits = np.add(own.change, value - own.change.value).clip(low - high, high - low)
-        found[position] = Importance(
+        by_column[position] = Importance(
             shares[position],
             code(position, own.rows[0]),
             code(position, own.rows[1]),
@@ -74,7 +74,7 @@ def importances(
             unit * start,
             Interval(*(unit * limits)),
         )
-    return found
+    return by_column
 
 
 def _outcomes(y: CompleteColumn) -> tuple[list[int], np.ndarray, float]:

@@ -143,10 +143,12 @@ class Selector:
             return dict(zip(questions, results, strict=True)), 0
         usable = tuple(column for column in remaining if column in self._usable)
         tests = self.tests([self.question((c,), kept) for c in without(remaining, *usable)])
-        found = first_discoveries(
+        tested = first_discoveries(
             self.runner, Family(usable, self.family.ys, self.family.given + kept)
         )
-        return tests | dict(zip(found.questions, found.test_results, strict=True)), found.untested
+        return tests | dict(
+            zip(tested.questions, tested.test_results, strict=True)
+        ), tested.untested
 
     def _swap(self, kept: Columns) -> Columns:
         """Replace a column that is no discovery given its substitutes, if they predict better."""

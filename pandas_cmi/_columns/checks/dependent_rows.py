@@ -73,10 +73,10 @@ def _on_both_sides(
     product = 1.0
     for side in tested.y, tested.x:  # y is the likelier to be a label, which needs no fit
         columns = map(tested.residuals, side)
-        found = max(column.once(name, functools.partial(measured, column)) for column in columns)
-        if found <= least:
+        largest = max(column.once(name, functools.partial(measured, column)) for column in columns)
+        if largest <= least:
             return 0
-        product *= found
+        product *= largest
     return product
 
 

@@ -44,8 +44,8 @@ def forgotten_counts(header: Header, besides: Container[int] = ()) -> list[Note]
     """Name any column, ``besides`` some, that holds the counts of a frequency table."""
     if len(header.labels) > _MAX_COLUMNS or header.n > _MAX_CELLS:
         return []
-    found = (i for i in range(header.width) if i not in besides and is_table_of(header, i))
-    return [Kind.UNCOUNTED(name=header.name(position)) for position in found]
+    positions = (i for i in range(header.width) if i not in besides and is_table_of(header, i))
+    return [Kind.UNCOUNTED(name=header.name(position)) for position in positions]
 
 
 def totals(header: Header, position: int) -> list[Note]:
@@ -62,7 +62,7 @@ def totals(header: Header, position: int) -> list[Note]:
     names = [*map(rows.name, labels), *["the index"] * len(levels)]
     codes = [convert(series, "", "categorical", True).codes + 1 for series in columns]
     few = [own for own in codes if own.max(initial=0) <= min(_MAX_LEVELS, len(own) / 2)]
-    found = []
+    notes = []
     for name, series, own in zip(names, columns, codes, strict=False):
         sums = np.bincount(own, counts, 1)
         if np.count_nonzero(sums) < 3 or 2 * sums.max() != sums.sum():
@@ -71,8 +71,8 @@ def totals(header: Header, position: int) -> list[Note]:
         level, slices = series[own == sums.argmax()].tolist()[0], [c for c in few if c is not own]
         is_sure = bool(slices) or str(level).strip().lower() in _NAMES_OF_TOTALS
         if is_sure and not any(np.bincount(other, signed).any() for other in slices):
-            found.append(Kind.TOTALS(name=name, level=repr(level)))
-    return found
+            notes.append(Kind.TOTALS(name=name, level=repr(level)))
+    return notes
 
 
 def weights_as_counts(header: Header, position: int) -> list[Note]:

@@ -95,11 +95,13 @@ def non_answers(levels: Sequence[Any]) -> list[Any]:
     In its middle, "Not sure" is a step like others, and so it is beside "Very sure".
     """
     texts = {level: level.replace("_", " ") for level in levels if isinstance(level, str)}
-    found = {level: _NO_ANSWER.search(text) for level, text in texts.items()}
-    answers = {word for level in texts if not found[level] for word in texts[level].lower().split()}
+    matches = {level: _NO_ANSWER.search(text) for level, text in texts.items()}
+    answers = {
+        word for level in texts if not matches[level] for word in texts[level].lower().split()
+    }
 
     def is_none(level: Any) -> bool:
-        match = found.get(level)
+        match = matches.get(level)
         return match is not None and match[0].lower().removeprefix("not ") not in answers
 
     first = list(itertools.takewhile(is_none, levels))

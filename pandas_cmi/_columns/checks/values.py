@@ -165,21 +165,21 @@ def check_numbers(distinct: np.ndarray, codes: np.ndarray) -> str:
 
 
 def check_codes(distinct: np.ndarray, codes: np.ndarray) -> str:
-    if not (found := missing_codes(distinct, codes)):
+    if not (suspects := missing_codes(distinct, codes)):
         return ""
     return (
-        f"holds {_listed(f'{value:.10g}' for value in found)}, apart from its other values: if "
+        f"holds {_listed(f'{value:.10g}' for value in suspects)}, apart from its other values: if "
         "that is a code for a missing value, replace it with NaN, or read it with na_values="
     )
 
 
 def check_scale(levels: list[Any], used: list[Any]) -> str:
     """A note on the order of a category, of whose ``levels`` only some are ``used``."""
-    found = [level for level in non_answers(levels) if level in used]
-    if not found or len(used) < 3:  # the order of two levels only decides a sign
+    suspects = [level for level in non_answers(levels) if level in used]
+    if not suspects or len(used) < 3:  # the order of two levels only decides a sign
         return ""
     return (
-        f"has {_listed(map(repr, found))} at an end of its order, where that counts as the most "
+        f"has {_listed(map(repr, suspects))} at an end of its order, where that counts as the most "
         "extreme answer: if it is no answer, make it a missing value with cat.remove_categories"
     )
 

@@ -61,9 +61,11 @@ class Timeline:
 
     def earlier(self, lag: int) -> np.ndarray:
         """For each row in time order, the index of its group's row ``lag`` steps before, or -1."""
-        found = np.searchsorted(self._places, self._places - lag)
-        is_there = (self._places[found] == self._places - lag) & (self.groups[found] == self.groups)
-        return np.where(is_there, found, -1)
+        indices = np.searchsorted(self._places, self._places - lag)
+        is_there = (self._places[indices] == self._places - lag) & (
+            self.groups[indices] == self.groups
+        )
+        return np.where(is_there, indices, -1)
 
 
 def _repeats(clock: Clock, row: int, has_groups: bool) -> ValueError:

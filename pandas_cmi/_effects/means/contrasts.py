@@ -106,8 +106,8 @@ def interactions(sizes: np.ndarray) -> np.ndarray:
     rows, columns = np.nonzero(sizes)
     additive = np.hstack([np.eye(len(sizes))[rows], np.eye(sizes.shape[1])[columns]])
     basis = linalg.null_space(additive.T).T if len(rows) else np.empty((0, 0))
-    found = np.zeros((len(basis), sizes.size))
+    contrasts = np.zeros((len(basis), sizes.size))
     if len(basis):
         own = linalg.qr(basis / sizes[rows, columns], mode="r", pivoting=True)[1][: len(basis)]
-        found[:, sizes.ravel() > 0] = np.linalg.solve(basis[:, own], basis).round(9)
-    return found
+        contrasts[:, sizes.ravel() > 0] = np.linalg.solve(basis[:, own], basis).round(9)
+    return contrasts

@@ -158,10 +158,10 @@ class Fold:
         """The derivative of ``sums @ coefficients`` of a level, by each row's weighted y."""
         outcome, common, (own, of_level) = self._outcome, self._common, self._by_level[level]
         predicts = not outcome.has_groups
-        found = np.zeros((len(sums.features), len(self._rows)))
-        found[:, own] = of_level.transposed(sums.features, sums.absorbed * predicts)
+        derivatives = np.zeros((len(sums.features), len(self._rows)))
+        derivatives[:, own] = of_level.transposed(sums.features, sums.absorbed * predicts)
         # The second step has seen only what the first left.
-        pulls = -common.model.products(found)
+        pulls = -common.model.products(derivatives)
         pulls[:, outcome.is_given] += sums.features[:, : outcome.is_given.sum()]
-        of_levels = (sums.absorbed - common.absorbed.sums(found)) * predicts
-        return found + common.transposed(pulls, of_levels)
+        of_levels = (sums.absorbed - common.absorbed.sums(derivatives)) * predicts
+        return derivatives + common.transposed(pulls, of_levels)

@@ -93,8 +93,8 @@ class Levels:
     def counts(self) -> np.ndarray:
         """Of independent units."""
         cells = np.unique(self.cells * self.units.size + self.units.codes)
-        found = np.bincount(cells // self.units.size, minlength=self.sizes.size)
-        return found.reshape(self.shape)
+        counts = np.bincount(cells // self.units.size, minlength=self.sizes.size)
+        return counts.reshape(self.shape)
 
     @lazy
     def basis(self) -> Basis:
@@ -109,28 +109,30 @@ class Levels:
     @lazy
     def families(self) -> np.ndarray:
         """Codes of the levels that can be compared: a chain of shared categories joins them."""
-        count, found = self.shape[1], np.zeros(self.shape[1], np.int64)
+        count, components = self.shape[1], np.zeros(self.shape[1], np.int64)
         labels = [c.codes for c in self.given.categorical]
         if self.is_table:
             labels.append(self.given.strata)
         for codes in labels:
             edges = np.ones(len(codes), bool), (self.codes, count + codes)
             graph = sparse.coo_array(edges, shape=(count + codes.max() + 1,) * 2)
-            found = found * count + connected_components(graph, False)[1][:count]
-            found = np.unique(found, return_inverse=True)[1]
-        return found
+            components = components * count + connected_components(graph, False)[1][:count]
+            components = np.unique(components, return_inverse=True)[1]
+        return components
 
     def _propensities(self) -> np.ndarray:
         """As (levels, rows)."""
         strata, count = self.given.strata, self.shape[1]
         if self.is_table:
             cells = strata.astype(np.int64) * count + self.codes
-            found = np.bincount(cells, self.units.weights, (strata.max() + 1) * count)
-            found = found.reshape(-1, count).T
-            return (found / found.sum(axis=0))[:, strata]
-        found = special.expit(log_odds(self.codes, self.basis, self.design_effect, self.has_groups))
-        found *= (self.sizes > 0).T[:, self.parts]
-        return found / (found.sum(axis=0) + 1e-300)
+            propensities = np.bincount(cells, self.units.weights, (strata.max() + 1) * count)
+            propensities = propensities.reshape(-1, count).T
+            return (propensities / propensities.sum(axis=0))[:, strata]
+        propensities = special.expit(
+            log_odds(self.codes, self.basis, self.design_effect, self.has_groups)
+        )
+        propensities *= (self.sizes > 0).T[:, self.parts]
+        return propensities / (propensities.sum(axis=0) + 1e-300)
 
     def _lacking(self, level: int, probabilities: np.ndarray) -> np.ndarray:
         """The share of each part's population that has no counterpart at a level."""

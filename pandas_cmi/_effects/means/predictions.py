@@ -42,9 +42,9 @@ class Predictions:
     def influence(self, part: int, level: int) -> np.ndarray:
         """What each row's y adds to a mean: by its own weight, and through the fit."""
         levels = self._levels
-        found = levels.balancing * (levels.cells == part * levels.shape[1] + level)
-        found[self._seen] += self._through[part, level]
-        return found
+        influence = levels.balancing * (levels.cells == part * levels.shape[1] + level)
+        influence[self._seen] += self._through[part, level]
+        return influence
 
     def _predict(self, fold: Fold, learns: np.ndarray, rows: np.ndarray) -> None:
         levels, outcome, basis = self._levels, self._outcome, self._levels.basis

@@ -30,8 +30,8 @@ def log_odds(codes: np.ndarray, basis: Basis, design_effect: float, has_groups: 
         whole = basis.weighted(Effects(levels[basis.rows]))
         model = dataclasses.replace(model, absorbed=whole, sums=whole.sums(model.features))
     worth = 1 / design_effect
-    found = [_logistic(model, start, indicator, worth) for indicator in indicators[first:]]
-    weights, effects = (np.vstack(part) for part in zip(*found, strict=True))
+    fits = [_logistic(model, start, indicator, worth) for indicator in indicators[first:]]
+    weights, effects = (np.vstack(part) for part in zip(*fits, strict=True))
     odds = basis.unweighted(start.model.predicted(weights))
     odds = odds + basis.of_all_levels(effects, levels)[:, levels]
     return np.vstack([-odds, odds]) if first else odds

@@ -78,9 +78,9 @@ def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
     columns = dict(zip(question.given, store.as_tested(question.given, rows), strict=True))
     parts, by_spans = np.zeros(rows.n, np.int32), list[Span | None]([None])
     if by is not None:
-        parts, found = _cut(columns[by], _BINS_OF_BY, kept)
-        by_spans = [*found]
-        if not columns[by].is_numeric or len(found) == len(columns[by].counts):
+        parts, bins = _cut(columns[by], _BINS_OF_BY, kept)
+        by_spans = [*bins]
+        if not columns[by].is_numeric or len(bins) == len(columns[by].counts):
             del columns[by]
     if rows.n * len(spans) * len(by_spans) > _MAX_VALUES:
         raise ValueError(
@@ -172,18 +172,18 @@ def _estimated(levels: Levels, y: np.ndarray) -> tuple[list[Estimates], float, f
         y.mean(axis=1, keepdims=True),
         float((y - linear_parts).std(axis=1).max()) or 1.0,
     )
-    found = adjusted_means(levels, (y - middles) / deviation, linear_parts / deviation)
-    values = middles + deviation * np.array([some.values for some in found])
+    estimates = adjusted_means(levels, (y - middles) / deviation, linear_parts / deviation)
+    values = middles + deviation * np.array([some.values for some in estimates])
     if is_rate:
         values = values.clip(0, 1)
         values /= values.sum(axis=0) + 1e-300 if len(y) > 1 else 1
-    found = [
+    estimates = [
         e._replace(
             values=own, errors=deviation * e.errors, extra=deviation * e.extra, is_rate=is_rate
         )
-        for own, e in zip(values, found, strict=True)
+        for own, e in zip(values, estimates, strict=True)
     ]
-    return found, origin, unit
+    return estimates, origin, unit
 
 
 def _compared(
@@ -204,7 +204,7 @@ def _compared(
 def _notes(
     levels: Levels, estimates: Estimates, reference: int, name: str, units: str
 ) -> list[list[Note]]:
-    found, rows = [], estimates.effective_rows.reshape(levels.shape)
+    by_cell, rows = [], estimates.effective_rows.reshape(levels.shape)
     many = np.maximum(_MANY_LACKING, _LACKING_OVER_NOISE / np.sqrt(rows))
     is_poor = (levels.lacking > many) | (rows < _FEW_EFFECTIVE * levels.effective_rows())
     for cell in np.ndindex(levels.shape):
@@ -220,8 +220,8 @@ def _notes(
             notes.append(Kind.FEW_AT_LEVEL(count=count, units=units))
         if not levels.sizes[cell[0], reference]:
             notes.append(Kind.NO_BASELINE(name=name, which="reference" if reference else "first"))
-        found.append(notes)
-    return found
+        by_cell.append(notes)
+    return by_cell
 
 
 def _cut(column: CompleteColumn, bins: int, kept: np.ndarray) -> tuple[np.ndarray, list[Span]]:

@@ -27,11 +27,11 @@ def partial_correlation(partial: PartialResiduals | None, sampling: Sampling) ->
     if partial is None:
         return Interval()
     sampling = sampling.on(partial.rows)
-    found = _correlation(partial.x, partial.y, sampling)
+    correlation = _correlation(partial.x, partial.y, sampling)
     if partial.whole_x is None:
-        return found
+        return correlation
     told = _correlation(partial.x, partial.whole_x, sampling).value
-    return Interval(*np.clip(np.array(found) / max(told, 0.1), -1, 1))
+    return Interval(*np.clip(np.array(correlation) / max(told, 0.1), -1, 1))
 
 
 def _rising_fit(pair: Pair, side: FittedColumn) -> Fit:
@@ -41,8 +41,8 @@ def _rising_fit(pair: Pair, side: FittedColumn) -> Fit:
     if len(numbers.counts) > 2:
         return side.once("rising", lambda: fit_column(numbers, pair.given, side.search).fit)
     sign = np.sign(targets_of(side.column)[:, 0] @ (numbers.codes - numbers.codes.mean()))
-    own = None if fit.own is None else sign * fit.own
-    return fit._replace(residuals=sign * fit.residuals, own=own)
+    own = None if fit.group_effects is None else sign * fit.group_effects
+    return fit._replace(residuals=sign * fit.residuals, group_effects=own)
 
 
 def gaussian_information(sides: Sides, sampling: Sampling) -> Interval:

@@ -65,8 +65,8 @@ def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> I
         return Interval(value, 0, value)
     best = int(logs.argmax())
     weight = observed.prior.weights[best]
-    found = _information(sides, observed, observed.mask(best), weight, sampling)
-    return found._replace(value=found.value * special.expit(special.logsumexp(logs)))
+    information = _information(sides, observed, observed.mask(best), weight, sampling)
+    return information._replace(value=information.value * special.expit(special.logsumexp(logs)))
 
 
 def _information(

@@ -73,19 +73,19 @@ def neighbour_information(
         )
         for side in (sides.x, sides.y)
     )
-    found = []
+    estimates = []
     for view in _views(pair, sides):
         z = Variable(_on_grid([coordinate[order] for coordinate in view], len(order)), strata)
-        found.append(_estimate(PointCloud(x, y, z, workers=workers), sources, sampling))
-    best = max(found)
-    best = best if best.value - found[0].value > (best.value - best.low) / 2 else found[0]
-    return best._replace(high=max(interval.high for interval in found))
+        estimates.append(_estimate(PointCloud(x, y, z, workers=workers), sources, sampling))
+    best = max(estimates)
+    best = best if best.value - estimates[0].value > (best.value - best.low) / 2 else estimates[0]
+    return best._replace(high=max(interval.high for interval in estimates))
 
 
 def _estimate(cloud: PointCloud, sources: np.ndarray, sampling: Sampling) -> Interval:
     k = _K if len(cloud.x.numbers) + len(cloud.y.numbers) else _K_FOR_LABELS
-    found = _terms(cloud.permuted(sources, cloud.workers), k)
-    terms = found[0] - found[1:].mean(axis=0)
+    by_sample = _terms(cloud.permuted(sources, cloud.workers), k)
+    terms = by_sample[0] - by_sample[1:].mean(axis=0)
     value, margin = float(terms.mean()), _OVERLAP * sampling.margin(terms)
     sizes = cloud.stratum_sizes()
     width = (k * cloud.n / (sizes @ sizes)) ** (1 / max(2, cloud.n_numeric)) * bool(cloud.n_numeric)

@@ -51,14 +51,14 @@ class Size(NamedTuple):
 
         Two rare binary columns carry few nats even if they are identical.
         """
-        found = np.sqrt(-np.expm1(-2 * np.array(self.nats, float))) + 0.0
+        strengths = np.sqrt(-np.expm1(-2 * np.array(self.nats, float))) + 0.0
         value, low, high = self.correlation
         clear = value**2 - ((high - low) / 4) ** 2  # less what chance adds to the square
         if clear > 0:
             least = 0 if low < 0 < high else min(abs(low), abs(high))
             floors = np.array([math.sqrt(clear), least, max(abs(low), abs(high))])
-            found = np.maximum(found, _MIN_SHARE_OF_A_CORRELATION * floors)
-        return Interval(*found)
+            strengths = np.maximum(strengths, _MIN_SHARE_OF_A_CORRELATION * floors)
+        return Interval(*strengths)
 
 
 @one_blas_thread()

@@ -121,8 +121,13 @@ def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> 
     if log_fit is not None or linear_part.any():
         leverage = linear_leverage(given) if log_fit is None else log_fit.leverage
         fit = fit._replace(leverage=np.maximum(fit.leverage, leverage))
-    if fit.own is not None and groups is not None and given.holds_groups and not is_lagged:
+    if (
+        fit.group_effects is not None
+        and groups is not None
+        and given.holds_groups
+        and not is_lagged
+    ):
         # As with fixed effects, groups that are given have levels of their own, but not slopes.
-        slopes = fit.own - group_means(fit.own, groups.codes)[groups.codes]
+        slopes = fit.group_effects - group_means(fit.group_effects, groups.codes)[groups.codes]
         fit = fit._replace(residuals=fit.residuals + slopes)
     return fit, deviation * float(np.ptp(own) / np.ptp(values))

@@ -95,9 +95,9 @@ def _expanded(
     np.put_along_axis(ranks, order, np.arange(1, n + 1), axis=1)
     counts = n if is_present is None else is_present.sum(axis=1, keepdims=True)
     scaled_ranks = np.minimum(ranks, counts) / (counts + 1)
-    is_tied = np.array([column.own is not None for column in columns])
+    is_tied = np.array([column.scaled_ranks is not None for column in columns])
     for i in np.flatnonzero(is_tied).tolist():
-        scaled_ranks[i] = columns[i].own
+        scaled_ranks[i] = columns[i].scaled_ranks
     functions = np.ascontiguousarray(functions_at(scaled_ranks, orders).swapaxes(1, 2))
     functions[is_tied, 0] = residualised[is_tied]
     functions[is_tied, bisect.bisect_left(orders, SKEW) :] = 0

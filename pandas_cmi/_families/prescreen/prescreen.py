@@ -72,8 +72,8 @@ def prescreen(
         """Short fits stay on the calling thread, while the pool multiplies those that are done."""
         positions = sorted(family.screened, key=lambda position: position not in fitted)
         work = rows.n * (1 + len(family.given) // _GIVEN_THAT_DOUBLE)
-        found = workers.worth_it_for(work).map(residuals_at, positions)
-        for position, own in zip(positions, found, strict=True):
+        each = workers.worth_it_for(work).map(residuals_at, positions)
+        for position, own in zip(positions, each, strict=True):
             progress.advance(_FIT * (position in fitted))
             if own is not None:
                 yield position, own

@@ -148,8 +148,8 @@ def radial_basis(scores: np.ndarray, count: int) -> np.ndarray:
 def _indicators(columns: list[CompleteColumn], member: np.ndarray) -> np.ndarray:
     counts = np.concatenate([np.zeros(_MAX_LEVELS + 1), *(column.counts for column in columns)])
     too_rare = max(_MIN_LEVEL_ROWS - 1, np.sort(counts)[-_MAX_LEVELS - 1])
-    found = [c.codes[member, None] == np.flatnonzero(c.counts > too_rare) for c in columns]
-    return np.hstack([np.empty((len(member), 0), bool), *found])
+    indicators = [c.codes[member, None] == np.flatnonzero(c.counts > too_rare) for c in columns]
+    return np.hstack([np.empty((len(member), 0), bool), *indicators])
 
 
 def _keys(columns: list[CompleteColumn], member: np.ndarray) -> np.ndarray:

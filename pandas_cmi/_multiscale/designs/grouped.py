@@ -113,9 +113,9 @@ def _inside_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
 
     def without_own_slopes(fit: Fit) -> Fit:
         # Nonlinear terms are functions of a row's own value, so its group's level stays in.
-        if fit.own is None or given.holds_groups:
+        if fit.group_effects is None or given.holds_groups:
             return fit
-        slopes = fit.own - group_means(fit.own, groups.codes)[groups.codes]
+        slopes = fit.group_effects - group_means(fit.group_effects, groups.codes)[groups.codes]
         return fit._replace(residuals=fit.residuals - slopes)
 
     varying = ([c for c in side if not c.column.is_function_of(groups)] for side in pair.sides)

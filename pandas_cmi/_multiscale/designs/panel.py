@@ -101,7 +101,7 @@ class Deviations:
         self.refits = Refit(past, future), Refit(future, past)
 
     def of(self, fit: Fit, is_later: bool) -> Fit:
-        values = fit.residuals if fit.own is None else fit.residuals + fit.own
+        values = fit.residuals if fit.group_effects is None else fit.residuals + fit.group_effects
         less = less_later if is_later else less_earlier
         return fit._replace(residuals=less(values, self._series))
 
@@ -153,9 +153,9 @@ def _before(values: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def _features(pair: Pair) -> np.ndarray:
     given = pair.given
-    found = list(given.scores)
+    features = list(given.scores)
     for column in given.other_categories:
         if len(column.counts) <= _MAX_LEVELS:
-            found += [column.codes == level for level in range(1, len(column.counts))]
-    found += [fit.fitted[:, 0] for fit in pair.fits()]
-    return np.column_stack(found).astype(float)
+            features += [column.codes == level for level in range(1, len(column.counts))]
+    features += [fit.fitted[:, 0] for fit in pair.fits()]
+    return np.column_stack(features).astype(float)

@@ -81,12 +81,17 @@ class MomentScale(NamedTuple):
 
 
 def scales(sides: Sides) -> Iterator[MomentScale]:
-    found = moments_of(sides)
-    used, indices, prior = _in_use(found.x_orders, found.y_orders, sides.both_nonlinear)
+    cross_moments = moments_of(sides)
+    used, indices, prior = _in_use(
+        cross_moments.x_orders, cross_moments.y_orders, sides.both_nonlinear
+    )
     if not len(used):
         return
-    x, y = simd.padded(found.x, np.float32), simd.padded(found.y, np.float32, moments.STRIDE)
-    yield MomentScale(x, y, indices, prior, found.variances.take(used))
+    x, y = (
+        simd.padded(cross_moments.x, np.float32),
+        simd.padded(cross_moments.y, np.float32, moments.STRIDE),
+    )
+    yield MomentScale(x, y, indices, prior, cross_moments.variances.take(used))
 
 
 def moments_of(sides: Sides) -> Moments:
@@ -101,7 +106,7 @@ def moments_of(sides: Sides) -> Moments:
 def prior_of(x_orders: tuple[int, ...], y_orders: tuple[int, ...], both_nonlinear: bool) -> Prior:
     """Over the flattened moments. ``both_nonlinear`` says if one may take a nonlinear term from each side."""
     x, y = (orders.ravel() for orders in np.meshgrid(x_orders, y_orders))
-    found: list[tuple[np.ndarray, float]] = []
+    alternatives: list[tuple[np.ndarray, float]] = []
 
     def both_ways(weights: dict[tuple[int, int], float]) -> Iterator[tuple[int, int, float]]:
         for (low, high), weight in weights.items():
@@ -109,13 +114,15 @@ def prior_of(x_orders: tuple[int, ...], y_orders: tuple[int, ...], both_nonlinea
                 yield from ((*orders, weight) for orders in sorted({(low, high), (high, low)}))
 
     for x_order, y_order, weight in both_ways(BROAD):
-        found += _whole_and_parts((x == x_order) & (y == y_order), weight, len(x_orders))
+        alternatives += _whole_and_parts((x == x_order) & (y == y_order), weight, len(x_orders))
     for x_order, y_order, weight in both_ways(FINE):
-        found.append(((x <= x_order) & (y <= y_order) & (y != VARYING) & (x + y > 3), weight))
-    found = [(mask, weight) for mask, weight in found if mask.any()]
-    masks = np.array([mask for mask, _ in found], bool).reshape(len(found), len(x))
+        alternatives.append(
+            ((x <= x_order) & (y <= y_order) & (y != VARYING) & (x + y > 3), weight)
+        )
+    alternatives = [(mask, weight) for mask, weight in alternatives if mask.any()]
+    masks = np.array([mask for mask, _ in alternatives], bool).reshape(len(alternatives), len(x))
     is_linear = ~(masks & ((x != 1) | (y != 1))).any(axis=1)
-    return Prior(masks, np.array([weight for _, weight in found]), is_linear)
+    return Prior(masks, np.array([weight for _, weight in alternatives]), is_linear)
 
 
 def _whole_and_parts(mask: np.ndarray, weight: float, of_x: int) -> list[tuple[np.ndarray, float]]:

@@ -44,7 +44,7 @@ def bordered(root: np.ndarray, rows: np.ndarray) -> np.ndarray:
     old, size = len(root), rows.shape[1]
     side = products(rows[:, :old], root)
     corner = inverse_root(rows[:, old:] - side @ side.T)
-    found = np.empty((size, size))
-    found[:old, :old], found[:old, old:] = root, 0
-    found[old:, :old], found[old:, old:] = np.dot(-corner @ side, root), corner
-    return found
+    grown = np.empty((size, size))
+    grown[:old, :old], grown[:old, old:] = root, 0
+    grown[old:, :old], grown[old:, old:] = np.dot(-corner @ side, root), corner
+    return grown

@@ -110,9 +110,9 @@ class Basis(Keeps):
 
     def of_all_levels(self, effects: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """From the absorbed levels that the fit has seen to all, of which the others get 0."""
-        found = np.zeros((*effects.shape[:-1], codes.max() + 1))
-        found[..., np.unique(codes[self.rows])] = effects
-        return found
+        by_level = np.zeros((*effects.shape[:-1], codes.max() + 1))
+        by_level[..., np.unique(codes[self.rows])] = effects
+        return by_level
 
     def _effects_of(self, codes: np.ndarray) -> Effects:
         return self.weighted(Effects(compact_codes(codes[self.rows])))

@@ -34,9 +34,9 @@ class Inputs:
         self.columns, self.rows, self.count = columns, rows, count
         self.codes = codes or [column.codes[rows] for column in columns]
         self.n, self.n_numeric = len(self.codes[0]), sum(c.is_numeric for c in columns)
-        self.scores, self.values = found = np.empty((2, self.n_numeric, self.n))
+        self.scores, self.values = both = np.empty((2, self.n_numeric, self.n))
         for i in range(self.n_numeric):
-            found[:, i] = _by_value(columns[i])[:2].take(self.codes[i], axis=1)
+            both[:, i] = _by_value(columns[i])[:2].take(self.codes[i], axis=1)
 
     @classmethod
     def of_codes(cls, columns: Sequence[CompleteColumn], codes: list[np.ndarray]) -> "Inputs":
@@ -58,8 +58,8 @@ class Inputs:
 
     def contrasts(self, i: int) -> np.ndarray:
         """Indicators, but two levels need only one feature."""
-        found = self.indicators(i)
-        return found if len(found) > 2 else (found[:1] - found[1:]) / 2**0.5
+        indicators = self.indicators(i)
+        return indicators if len(indicators) > 2 else (indicators[:1] - indicators[1:]) / 2**0.5
 
     @lazy
     def points(self) -> np.ndarray:
@@ -98,7 +98,7 @@ class Term(NamedTuple):
 
     features: Callable[[Inputs], Any]  # a matrix, or else `Effects`
     family: Hashable  # terms of one family learn their penalties from each other too
-    is_own: bool = False  # effects of the groups, which are no part of what `given` predicts
+    is_by_group: bool = False  # effects of the groups, which are no part of what `given` predicts
     is_rough: bool = (
         False  # effects of a numeric column's very values, which other columns may modify
     )

@@ -42,12 +42,12 @@ def rule_proposals(fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]
             break
         block = Candidate(fit.basis.weighted(_indicators(rules, inputs)), fit.model.absorbed)
         residual_gram = np.maximum(fit.smoother.residual_gram(block).diagonal(), _MIN_RESIDUAL_GRAM)
-        found = np.square(products(left, block.features)).sum(axis=0) / residual_gram - len(
+        new_gains = np.square(products(left, block.features)).sum(axis=0) / residual_gram - len(
             residuals
         )
         record = max(gains.values(), default=0)
         # Boxes that hold the same rows tie, and rounding must not choose between them.
-        gains |= zip(rules, (found - 1e-3 * np.array([*map(len, rules)])).round(6), strict=True)
+        gains |= zip(rules, (new_gains - 1e-3 * np.array([*map(len, rules)])).round(6), strict=True)
         rule = max(gains, key=gains.__getitem__)
         if gains[rule] <= max(record, _WORTH_GROWING):
             break
@@ -94,11 +94,11 @@ def _flipped(rule: Rule, split: int) -> Rule:
 
 def _inside(rules: Sequence[Rule], rows: Inputs) -> np.ndarray:
     """(boxes, rows)."""
-    found = np.ones((len(rules), rows.n), bool)
-    for inside, rule in zip(found, rules, strict=True):
+    is_inside = np.ones((len(rules), rows.n), bool)
+    for inside, rule in zip(is_inside, rules, strict=True):
         for i, threshold, is_above in rule:
             inside &= rows.points[i] > threshold if is_above else rows.points[i] <= threshold
-    return found
+    return is_inside
 
 
 def _indicators(rules: Sequence[Rule], rows: Inputs) -> np.ndarray:

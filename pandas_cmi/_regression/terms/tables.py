@@ -46,13 +46,13 @@ class CrossTable(NamedTuple):
 
     def features(self, rows: Inputs) -> np.ndarray:
         """The products of each column's pieces, in which smooth radial basis functions take the place of bins."""
-        found = np.ones((1, rows.n)) if self.slope is None else rows.scores[self.slope, None]
+        products = np.ones((1, rows.n)) if self.slope is None else rows.scores[self.slope, None]
         for column, bins in self.cuts:
             pieces = (
                 rows.indicators(column) if bins is None else rows.radial_basis(column, bins + 1)
             )
-            found = (found[:, None] * pieces).reshape(-1, rows.n)
-        return found
+            products = (products[:, None] * pieces).reshape(-1, rows.n)
+        return products
 
     def effects(self, rows: Inputs) -> Effects:
         codes = combine_codes([rows.bins(*cut) for cut in self.cuts])
@@ -104,10 +104,12 @@ class Cuts:
 
         grid = [[cut(i, bins) for bins in _BINS] for i in range(len(inputs.columns))]
         self.cuts = [Cut(-1, 1), *dict.fromkeys(itertools.chain(*grid))]
-        indices = {found: i for i, found in enumerate(self.cuts)}
-        self.of = np.array([[indices[found] for found in row] for row in grid])  # (columns, _BINS)
-        self.columns = np.array([found.column for found in self.cuts])
-        codes = [np.zeros(inputs.n), *(inputs.bins(*found) for found in self.cuts[1:])]
+        indices = {scores: i for i, scores in enumerate(self.cuts)}
+        self.of = np.array(
+            [[indices[scores] for scores in row] for row in grid]
+        )  # (columns, _BINS)
+        self.columns = np.array([scores.column for scores in self.cuts])
+        codes = [np.zeros(inputs.n), *(inputs.bins(*scores) for scores in self.cuts[1:])]
         self.codes = np.array(codes, np.int32)  # (cuts, rows)
         self.sizes = self.codes.max(axis=1).astype(np.int64) + 1
         is_whole = [cut.bins is None and cut.column < inputs.n_numeric for cut in self.cuts]
@@ -155,12 +157,12 @@ class Cuts:
         cuts = tuple(self.cuts[place] for place in indices)
         table = CrossTable(cuts, None if slope == _NO_SLOPE else slope - 1)
         width = math.prod(self.sizes[indices] + [cut.bins is not None for cut in cuts])
-        is_own = any(cut.column == inputs.count for cut in cuts)
+        is_by_group = any(cut.column == inputs.count for cut in cuts)
         by_value = any(cut.column < inputs.n_numeric and cut.bins is None for cut in cuts)
         term = Term(
-            features=table.effects if width > _MAX_DENSE or is_own else table.features,
+            features=table.effects if width > _MAX_DENSE or is_by_group else table.features,
             family=table,
-            is_own=is_own,
+            is_by_group=is_by_group,
             is_rough=by_value and len(cuts) < inputs.count,
         )
         return self._terms.setdefault(table, term)
@@ -185,8 +187,8 @@ class TableProposer:
         self._cuts = cuts = basis.once("cuts", lambda: Cuts(basis))
         singles = TableList.of(cuts.of[: basis.inputs.count, _MEDIUM, None])
         centred = (targets - targets.mean(axis=1, keepdims=True)) / (targets.std() + 1e-30)
-        found, expected = self._scores(singles, centred, np.arange(basis.inputs.n))
-        ranked = np.argsort((expected - found).round(6), kind="stable")
+        scores, expected = self._scores(singles, centred, np.arange(basis.inputs.n))
+        ranked = np.argsort((expected - scores).round(6), kind="stable")
         self._coarse = cuts.of[ranked[:_IN_PAIRS], _COARSE]
         if len(ranked) > _FINELY:
             self._families = cuts.families(ranked)
@@ -206,13 +208,13 @@ class TableProposer:
         tables, counts = TableList.joined(families), [len(family.slopes) for family in families]
         log_rivals = np.log1p(np.repeat(counts, counts))
         residuals = fit.residuals / math.sqrt(fit.noise)
-        found, expected = self._scores(tables, residuals, np.flatnonzero(is_training))
+        scores, expected = self._scores(tables, residuals, np.flatnonzero(is_training))
         # The fit has taken the margins of a crossing out already.
         sizes = cuts.sizes[tables.cuts.T]
         margins = 1 + np.where(tables.cuts[:, 1] != _NO_CUT, (sizes - 1).sum(axis=0), 0)
         dof = np.maximum(expected * (1 - margins / sizes.prod(axis=0)), 1)
         # The log likelihood ratio of a chi-squared whose scale is raised to fit.
-        ratios = np.maximum(found / dof, 1)
+        ratios = np.maximum(scores / dof, 1)
         logs = dof * (ratios - 1 - np.log(ratios)) / 2 - _PRICE * log_rivals
         best = np.argsort(-logs.round(6), kind="stable")[: np.count_nonzero(logs > 0)]
         proposals = (
@@ -232,13 +234,13 @@ class TableProposer:
         by_row[:, 0], by_row[:, 1] = np.square(residuals).sum(axis=0) / len(residuals), 1
         cells = int(cuts.cell_counts(tables).max(initial=kernels.SPARE_CELLS))
         scratch = np.empty(512, np.int32), np.zeros(cells * kernels.TABLE_LANES, np.float32)
-        out, found = np.empty((count, 2)), np.zeros((2, count))
+        out, totals = np.empty((count, 2)), np.zeros((2, count))
         for start, stop in spans(len(residuals), kernels.TABLE_LANES - 2):
             by_row[:, 2:] = 0
             by_row[:, 2 : 2 + stop - start] = residuals[start:stop].T
             kernels.score_tables(codes, cuts.sizes, along, by_row, *tables, *scratch, out)
-            found += out.T * [[1], [stop - start]]
-        return found
+            totals += out.T * [[1], [stop - start]]
+        return totals
 
 
 def _sets(cuts: np.ndarray, size: int) -> np.ndarray:
