@@ -49,7 +49,7 @@ def level_text(level: object) -> str:
 
 
 def _order(header: Header, store: ColumnStore, question: Question, position: int) -> str:
-    """From which level to which a category of two rises. Rising numbers and flags need no word."""
+    """Say from which level to which a binary category rises. Numbers and booleans need no word."""
     codes, mask = store.columns[position].codes, store.rows(question).mask
     if store.columns[position].values is not None:
         return ""

@@ -181,7 +181,7 @@ def residuals(
     refuse_filling(
         checked,
         "residuals",
-        "whether a missing value can be filled depends on both x and y; use missing='drop', or plot.link",
+        "what can be filled depends on both x and y; use missing='drop', or plot.link",
     )
     if column is None or header.is_several(column):
         raise TypeError("column takes one label; call residuals once for each.")
@@ -235,6 +235,7 @@ def _known(header: Header, stored: Any) -> Any:
 def _lagged(
     header: Header, results: pd.DataFrame, pairs: list[Question], used: set[int], options: Options
 ) -> tuple[ColumnStore, list[Question]]:
+    """Rebuild the lagged columns and the questions behind the rows of a `lagged` result."""
     if "histories" not in results.attrs:
         raise ValueError(
             "These lagged results have lost their attrs, which say what history was given; "

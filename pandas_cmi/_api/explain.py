@@ -208,7 +208,7 @@ def _origin(header: Header, store: ColumnStore, position: int) -> float:
 
 
 def _sort_key(finding: Finding, matters: dict[int, Importance]) -> tuple[float, ...]:
-    """By role, and then by falling share and strength."""
+    """Sort by role, and then by falling share and strength."""
     share = matters.get(finding.alone.question.x[0], Importance()).share
     sizes = np.nan_to_num([share, finding.given_direct.strength, finding.alone.strength], nan=-1)
     return list(Role).index(finding.role), *-sizes

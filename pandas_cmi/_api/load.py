@@ -40,6 +40,10 @@ def load(
     for_tests: bool = True,
     unfilled: Sequence[int] = (),
 ) -> ColumnStore:
+    """Convert some columns, read how the rows were sampled, and return the store of one call.
+
+    Columns that are ``unfilled`` keep their missing values under ``missing="fill"``.
+    """
     columns = read_columns(header, positions, options)
     refuse_missing(columns.values(), options, counted_rows(header, options))
     structure = _structure(header, options, for_tests)
@@ -80,6 +84,7 @@ def refuse_filling(options: Options, call: str, reason: str) -> None:
 
 
 def load_series(header: Header, positions: Iterable[int], time: Any, options: Options) -> Series:
+    """The same as `load` for `lagged`: return the columns with their order in time."""
     refuse_filling(
         options,
         "lagged",

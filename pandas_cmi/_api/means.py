@@ -163,7 +163,7 @@ def _rows_at(series: pd.Series, level: Any, name: str, role: str) -> np.ndarray:
 
 
 def _absent_outcome(series: pd.Series, present: Any) -> list[Any]:
-    """Of two known levels the later, if only the earlier one occurs: no event is a rate of 0."""
+    """Return the later of two known levels if it never occurs, since no event is a rate of 0."""
     series = plain_series(series)
     known = [False, True] if isinstance(present, bool | np.bool_) else []
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -179,6 +179,7 @@ def _complement(row: Mean) -> Mean:
 
 
 def _labels(header: Header, position: int | None, spans: list[Span | None]) -> pd.Series:
+    """Turn each span into the user's own level, or into an interval of their values."""
     if position is None:
         return objects(spans)
     series = plain_series(header.series(position))

@@ -33,6 +33,7 @@ class Named(NamedTuple):
 def results_frame(
     names: Sequence[Named], test_results: Sequence[TestResult], options: Options
 ) -> pd.DataFrame:
+    """Correct the p-values as one family, and return the frame that `test` and `screen` give."""
     pvalues = pvalues_of(test_results)
     adjusted, reject = adjust(pvalues, options)
     frame = labels_frame(

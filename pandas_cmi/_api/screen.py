@@ -104,6 +104,7 @@ def screen(
 
 
 def family_of(header: Header, x: Any, y: Any, given: tuple[int, ...], options: Options) -> Family:
+    """Return the pairs that x and y name, where None stands for all columns not given."""
     if header.width == 1 and (hint := reading_hint(header.table)):
         raise ValueError(f"The frame has no pair to screen.{hint}")
     xs, ys = (

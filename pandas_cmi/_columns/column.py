@@ -114,7 +114,7 @@ class CompleteColumn(Keeps):
         return ranks_of_codes(self.codes)
 
     def one_for_each(self, values: np.ndarray) -> np.ndarray:
-        """For each code, the value of one row that has it."""
+        """Return, for each code, the value in one row that has it: (codes, ...)."""
         chosen = np.empty((len(self.counts), *values.shape[1:]), values.dtype)
         chosen[self.codes] = values
         return chosen
@@ -168,7 +168,7 @@ def doubled_ranks(values: np.ndarray) -> np.ndarray:
 
 
 def ranks_of_codes(codes: np.ndarray) -> np.ndarray:
-    """The same for small whole numbers, which need no sorting."""
+    """Return twice the average ranks of small whole numbers, which need no sorting."""
     return _ranks_of_levels(np.bincount(codes)).astype(np.int32).take(codes)
 
 

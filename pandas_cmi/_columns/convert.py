@@ -70,8 +70,8 @@ def _with_missing_as_level(column: Column, n_missing: int) -> Column:
     is_binary = column.codes.max() == 1 and not column.is_declared
     if column.values is not None and not is_binary:
         note = (
-            f"is a number, so its {n_missing} missing values are dropped despite missing='category': fill them, "
-            "or cut it into bands"
+            f"is a number, so its {n_missing} missing values are dropped despite "
+            "missing='category': fill them, or cut it into bands"
         )
         return dataclasses.replace(column, note=column.note or note)
     is_missing = column.codes < 0
@@ -104,6 +104,7 @@ def plain(series: pd.Series) -> pd.Series:
 
 
 def _convert(series: pd.Series, name: str, wanted: ColumnKind | None) -> Column:
+    """Decide from the dtype, the values and the ``wanted`` kind whether a column is numeric."""
     dtype = series.dtype
     if types.is_complex_dtype(dtype):
         raise _Unsupported(_COMPLEX)
@@ -136,7 +137,7 @@ def _convert(series: pd.Series, name: str, wanted: ColumnKind | None) -> Column:
 
 
 def _from_ordered(series: pd.Series, name: str, codes: np.ndarray, used: list[Any]) -> Column:
-    """In the units of its levels if they are rising numbers, and else in steps of its order."""
+    """Make an ordered category numeric: by its levels if they are rising numbers, or by steps."""
     if (values := _rising_numbers(used)) is not None:
         return _numeric(name, codes, values, check_numbers(values, codes))
     levels, steps = series.cat.categories.tolist(), series.cat.codes.to_numpy(float)
@@ -191,6 +192,7 @@ def _from_numeric_dtype(series: pd.Series, name: str) -> Column:
 
 
 def _from_array(name: str, array: np.ndarray, missing: np.ndarray, unit: float = 0) -> Column:
+    """Code an array of numbers, or of ticks that last ``unit`` seconds each."""
     codes = np.full(len(array), -1, np.int32)
     distinct, codes[~missing] = np.unique(array[~missing], return_inverse=True)
     is_huge = len(distinct) and max(-float(distinct[0]), float(distinct[-1])) >= _EXACT_IN_FLOAT
@@ -231,6 +233,7 @@ def _to_float(value: Any) -> float:
 
 
 def _factorize(series: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """Return each row's code, or -1, and the levels that occur."""
     try:
         if isinstance(series.array, pd.Categorical):
             codes, categories = series.array.codes, series.array.categories

@@ -42,7 +42,7 @@ class Given(Keeps):
         return np.where(size == np.bincount(self.strata)[self.strata], MAX_K_PERM, size)
 
     def seed(self, rng: int, columns: Iterable[CompleteColumn]) -> int:
-        """From the user's seed, and the content of the given columns and of some more."""
+        """Derive a seed from the user's own, the given columns' content, and some others'."""
         digest = hashlib.sha256(str(rng).encode())
         for column in [*self.columns, *columns]:
             digest.update(column.digest)
@@ -63,12 +63,12 @@ class Given(Keeps):
 
 
 def in_content_order(columns: Iterable[CompleteColumn]) -> list[CompleteColumn]:
-    """So that neither their labels nor the order in which they were named can matter."""
+    """Sort columns by their content, so that neither labels nor their order can matter."""
     return sorted(columns, key=lambda column: column.identity)
 
 
 def is_y_permuted(x: list[CompleteColumn], y: list[CompleteColumn]) -> bool:
-    """A test permutes the side with the fewest categories, then tied numeric columns, then columns."""
+    """Choose the side to permute: by fewest categories, then tied columns, then columns."""
 
     def reluctance(side: list[CompleteColumn]) -> tuple[object, ...]:
         return (

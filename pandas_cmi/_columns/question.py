@@ -17,6 +17,6 @@ class Question(NamedTuple):
         return self.x + self.y + self.given
 
     def split(self, items: list[Item]) -> tuple[list[Item], list[Item], list[Item]]:
-        """From an item for each of its `columns`, to those of x, of y and of given."""
+        """Split a list with an item for each of `columns` into those of x, of y and of given."""
         first_y, first_given = len(self.x), len(self.x) + len(self.y)
         return items[:first_y], items[first_y:first_given], items[first_given:]

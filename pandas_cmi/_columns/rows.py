@@ -37,6 +37,7 @@ class Signs(NamedTuple):
 
 
 def read_signs(header: Header, for_tests: bool) -> Signs:
+    """Gather what may show dependent rows: a time index, repeating index levels, duplicates."""
     times = _ranks_in_time(header.table.index)
     if not for_tests or not header.n:
         return Signs(times)
@@ -73,7 +74,7 @@ def weights_position(header: Header, options: Options) -> int:
 
 
 def empty_last_row(header: Header, columns: Iterable[Column]) -> list[Note]:
-    """Bare separators below a file's data are alike in all columns, once missing values are a level."""
+    """Note a last row of bare separators, which missing="category" takes for data."""
     if header.counts is not None or not all(
         column.missing_level is not None and column.missing_level[-1] for column in columns
     ):
@@ -83,7 +84,7 @@ def empty_last_row(header: Header, columns: Iterable[Column]) -> list[Note]:
 
 
 def read_groups(header: Header, options: Options, role: str = "groups") -> Column | None:
-    """Or the strata. Several labels are one grouping, by their combinations."""
+    """Read ``groups=`` or ``strata=`` as one column. Several labels group by their combinations."""
     counted = counted_rows(header, options)
     parts = [
         convert(header.series(i), header.name(i), "categorical", False, counted)

@@ -44,7 +44,7 @@ class Structure(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Those that a question uses."""
+    """The rows that a question uses."""
 
     mask: np.ndarray | None  # None for all rows
     n: int
@@ -72,7 +72,7 @@ class ColumnStore:
         self._givens = SecondChanceCache(Cache(min(budget, _CACHE_BYTES // 8)), self.cache)
 
     def rows(self, question: Question) -> Rows:
-        """Those that have a value in each of its columns."""
+        """Return the rows that have a value in each of a question's columns."""
         present = [c.codes >= 0 for c in self._needed(question.columns) if c.has_missing]
         if not present:
             return Rows(None, self.n, b"")
@@ -116,7 +116,7 @@ class ColumnStore:
         return [self._on(self.columns[p], p, rows, rows.sources.get(p)) for p in positions]
 
     def as_tested(self, positions: tuple[int, ...], rows: Rows) -> list[CompleteColumn]:
-        """The same, but two values are two categories: no distance between them says more."""
+        """Return `complete` columns, with binary ones as categories, as all tests take them."""
         columns = self.complete(positions, rows)
         for i, (position, column) in enumerate(zip(positions, columns, strict=True)):
             is_binary = column.is_numeric and len(column.counts) == 2
@@ -154,11 +154,11 @@ class ColumnStore:
         return notes
 
     def notes_on_dropped_rows(self, question: Question, rows: Rows) -> list[Note]:
-        """Say what missing values in ``given`` have cost. This store is for lags, which lose rows anyway."""
+        """Note the rows lost to missing values in ``given``. Lags lose rows anyway."""
         return []
 
     def notes_on_order(self, question: Question) -> list[Note]:
-        """For a result that rests on the order of the levels of x and y, as a correlation does."""
+        """Note what is odd in the order of x's and y's levels, on which a correlation rests."""
         columns = (self.columns[position] for position in question.x + question.y)
         return [Kind.ORDER(name=c.name, problem=c.order_note) for c in columns if c.order_note]
 
@@ -176,7 +176,7 @@ class ColumnStore:
         return self._givens.get((rows.key, frozenset(given)), size, Keeps)
 
     def of_column(self, column: CompleteColumn, given: list[CompleteColumn], rows: Rows) -> Keeps:
-        """The same for its fits of a column on those."""
+        """Return the cache of one column's fits on some given columns."""
         size = (160 if column.is_numeric else 320) * rows.n
         return self.cache.get((rows.key, frozenset(given), column), size, Keeps)
 

@@ -20,6 +20,8 @@ _MANY_ONES, _MIN_ROWS = 0.1, 4
 
 
 class SurveyColumns(NamedTuple):
+    """A survey's design on all rows of the frame."""
+
     marks: list[Column]  # a row with a missing value in one of these adds nothing
     weights: np.ndarray
     units: np.ndarray  # of each row, or -1

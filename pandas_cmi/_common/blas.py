@@ -65,6 +65,7 @@ class _Keeper(threading.Thread):
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
+    """Hold the BLAS to one thread until the last call that needs that has ended."""
     global _users, _keeper
     process = os.getpid()
     if getattr(_own, "process", None) == process:

@@ -69,7 +69,7 @@ def indicators(codes: np.ndarray, count: int, values: np.ndarray | None = None) 
 
 
 def group_means(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """From values (rows, columns) and codes without unused ones, to (codes, columns)."""
+    """Average values, (rows, columns), by compact codes: (codes, columns)."""
     sizes = np.bincount(codes)
     return np.array([np.bincount(codes, column) / sizes for column in values.T]).T
 

@@ -174,9 +174,9 @@ class Kind(enum.Enum):
     )
     NOT_AMONG_GROUPS = (
         Severity.CAUTION,
-        "the {count} groups are too few for the {parameters} given numbers and levels that are constant "
-        "in each, so {names} were compared only inside groups, and a link among them is not seen: "
-        "put fewer such columns in given",
+        "the {count} groups are too few for the {parameters} given columns and levels that are "
+        "constant in each, so {names} were compared only inside groups, and a link among them is "
+        "not seen: put fewer such columns in given",
     )
     FEW_ROWS = (
         Severity.CAUTION,

@@ -20,6 +20,8 @@ _MIN_LEFT = 0.1  # of an estimate's rows, once one unit is left out
 
 
 class Units(NamedTuple):
+    """Which unit each row belongs to, and the strata in which the units were drawn."""
+
     codes: np.ndarray  # the unit of each row
     sampling_strata: np.ndarray  # of each unit, rising; also of one that has no row here
     weights: np.ndarray  # of each row, with a mean of 1
@@ -38,7 +40,7 @@ class Units(NamedTuple):
         return Units(self.codes.take(rows), self.sampling_strata, weights / weights.mean())
 
     def totals(self, values: np.ndarray) -> np.ndarray:
-        """From rows to units."""
+        """Sum values by unit: from (..., rows) to (..., units)."""
         if values.ndim == 1:
             return np.bincount(self.codes, values, self.size)
         sums = [np.bincount(self.codes, row, self.size) for row in values]
@@ -51,7 +53,7 @@ class Units(NamedTuple):
         return strata.searchsorted(np.arange(strata[-1] + 1, dtype=strata.dtype))
 
     def by_sampling_stratum(self, values: np.ndarray) -> np.ndarray:
-        """For each unit, the sum over its stratum."""
+        """Sum (..., units) by stratum, and give each unit its stratum's sum."""
         sums = np.add.reduceat(values, self.starts, axis=-1)
         return sums.take(self.sampling_strata, axis=-1) if sums.shape[-1] > 1 else sums
 
@@ -68,7 +70,7 @@ class Units(NamedTuple):
         return Units(new[self.codes], strata, self.weights), np.bincount(new)
 
     def without_strata(self) -> "Units":
-        """For a question inside the strata, where each one's total has a mean of 0.
+        """Return the units for a question inside the strata, whose totals then have a mean of 0.
 
         A fit ties a stratum's units together, so a stratum with few becomes one unit.
         """
@@ -141,7 +143,7 @@ class Units(NamedTuple):
 
     @property
     def _counts(self) -> np.ndarray:
-        """For each unit, those of its stratum; just one number if there are no strata."""
+        """The number of units in each unit's stratum; just one number if there are no strata."""
         if not self.sampling_strata[-1]:
             return np.array(self.size)
         return np.bincount(self.sampling_strata)[self.sampling_strata]

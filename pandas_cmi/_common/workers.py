@@ -35,7 +35,7 @@ class Workers:
 
     @lazy
     def serial(self) -> "Workers":
-        """For use inside an item, which must not wait on its own pool."""
+        """Workers without the pool, for use inside an item, which must not wait on its own pool."""
         return Workers(cancelled=self._cancelled)
 
     def worth_it_for(self, rows: int) -> "Workers":
@@ -59,6 +59,7 @@ class Workers:
         return self._pool.submit(function, alone).result
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Yield the function's results in the order of the items."""
         if self._pool is None:
             for item in items:
                 if self._cancelled.is_set():

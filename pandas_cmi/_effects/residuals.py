@@ -18,6 +18,7 @@ class Residuals(NamedTuple):
 
 
 def residuals_of(store: ColumnStore, question: Question) -> Residuals:
+    """Regress the question's one x on ``given``, and put the residuals on the frame's rows."""
     rows = store.rows(question)
     kept = rows.positions
     column, *given = store.as_tested(question.columns, rows)
@@ -37,7 +38,7 @@ def residuals_of(store: ColumnStore, question: Question) -> Residuals:
 
 
 def _in_own_terms(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
-    """The residuals of a numeric column's normal scores, or of each level's indicator: (rows, columns).
+    """Return the residuals of normal scores, or of each level's indicator: (rows, columns).
 
     No linear term is taken out first, as for a test, or the scores would be another column's.
     """

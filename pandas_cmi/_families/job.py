@@ -40,6 +40,7 @@ class TestJob(NamedTuple):
     def _default_test(
         self, store: ColumnStore, workers: Workers, report: Report | None
     ) -> TestResult:
+        """Find the p-value, and meanwhile the paper's estimate if ``statistic`` is wanted."""
         if report and store.rows(self.question).n > MAX_ROWS_PERMUTED_AFRESH:
             # There the passes over the rows take the time, and the draws none.
             advance, report = report, None
@@ -67,7 +68,7 @@ class TailJob(NamedTuple):
 
 
 class MoreDrawsJob(NamedTuple):
-    """The same for the paper's test, which draws on up to a higher cap."""
+    """Draw further permutations for the paper's test, up to a higher cap."""
 
     question: Question
     cap: int

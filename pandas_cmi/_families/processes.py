@@ -37,7 +37,7 @@ def is_inside_a_pool() -> bool:
 
 @contextmanager
 def start_processes(count: int, store: ColumnStore) -> Iterator[Remote]:
-    """They live for one call only."""
+    """Start worker processes that live for one call only."""
     from joblib.externals.loky import ProcessPoolExecutor
 
     count = min(count, _MAX_PROCESSES)

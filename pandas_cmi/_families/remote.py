@@ -48,7 +48,7 @@ def limited_blas(store: ColumnStore) -> AbstractContextManager[None]:
 
 
 def connect(executor: Any, store: ColumnStore, batches: int = 4) -> "closing[Remote]":
-    """At most so many ``batches`` for each worker are in flight."""
+    """Wrap an executor or a Dask client. Each worker has at most so many ``batches`` in flight."""
     if isinstance(executor, Executor):
         return closing(_Pool(executor, store, batches))
     if hasattr(executor, "scatter") and hasattr(executor, "nthreads"):
@@ -65,6 +65,8 @@ def connect(executor: Any, store: ColumnStore, batches: int = 4) -> "closing[Rem
 
 
 class Remote(abc.ABC):
+    """Runs jobs elsewhere, in batches, and yields their results in order."""
+
     def __init__(self, store: ColumnStore, batches: int) -> None:
         self._store, self._batches = store, batches
         self._in_flight: deque[tuple[Sequence[Task], Any]] = deque()

@@ -99,7 +99,7 @@ def warn_if_few_groups(n_tests: int, store: ColumnStore) -> None:
 
 
 def warn_if_out_of_reach(n_tests: int, options: Options) -> None:
-    """Of a level that plain draws cannot reach, before any is drawn."""
+    """Warn, before any draw, if the draws allowed cannot reach the corrected level."""
     is_fixed = options.n_permutations != "auto"
     if not n_tests or not (is_fixed or options.method == "knn"):
         return

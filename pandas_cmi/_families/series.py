@@ -23,9 +23,8 @@ MAX_HISTORY = 6
 _LENGTH_FOR_A_PAST_VALUE = 4
 _HISTORY_TEST: dict[str, Any] = {"n_permutations": 199, "alpha": 0.01, "correction": None}
 _PATIENCE = 2  # lags in a row that add nothing, before the search ends
-_STEPS_FOR_AN_INTERCEPT = (
-    50  # for each series; the bias is about sqrt(series / steps) standard errors
-)
+# For each series; the bias is about sqrt(series / steps) standard errors.
+_STEPS_FOR_AN_INTERCEPT = 50
 
 
 class Series:

@@ -36,7 +36,7 @@ def pointwise(store: ColumnStore, question: Question) -> Pointwise:
 
 
 def null_distribution(store: ColumnStore, question: Question) -> np.ndarray:
-    """Of the estimate, whatever the method."""
+    """Return the permuted values of the paper's estimate, whatever the method."""
     options, batches = store.options, []
     if options.groups is not None:
         raise ValueError(

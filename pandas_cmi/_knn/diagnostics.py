@@ -51,6 +51,7 @@ def of_the_rows(pair: KnnPair) -> list[Note]:
 
 
 def of_the_fit(pair: KnnPair) -> list[Note]:
+    """Note what the detrending may have missed in both x and y."""
     given, is_lagged = pair.given, pair.store.structure.is_lagged
     if given.is_exact(pair.options.k_perm).all():
         return []
@@ -78,7 +79,7 @@ def of_the_fit(pair: KnnPair) -> list[Note]:
 
 
 def _jumps_are_missed(pair: KnnPair) -> bool:
-    """Whether x and y both jump with the very values of a tied numeric column, which no smooth fit sees.
+    """Whether x and y both jump with the very values of a tied column, which no smooth fit sees.
 
     If those values explain the shares a and b of their residuals, the m rows that are not
     shuffled exactly can move a correlation by m sqrt(a b / n) standard errors.

@@ -114,7 +114,7 @@ def prepare(store: ColumnStore, question: Question) -> tuple[KnnPair | None, lis
 
 
 def _columns(store: ColumnStore, question: Question, rows: Rows) -> list[CompleteColumn]:
-    """The default estimate takes a numeric column with two values as a category; the published ones not."""
+    """The default estimate takes a column with two values as a category; the published ones not."""
     options, plain = store.options, store.complete(question.columns, rows)
     if not options.detrend or options.estimator != "msinf":
         return plain

@@ -85,7 +85,7 @@ def _prognostic_scores(column: CompleteColumn, fit: Detrended) -> list[np.ndarra
 
 
 def _without_donors(given: Given, fits: list[Detrended]) -> np.ndarray:
-    """Rows that keep their x: those of high leverage, or far into the tail of a numeric given column.
+    """Rows that keep their x: those of high leverage, or far into the tail of a given column.
 
     More rows make the test keener, so that a milder outlier already misleads it.
     """

@@ -29,6 +29,7 @@ _MAX_ROWS_IN_FULL, _SAMPLE = 20_000, 10_000
 def run_test(
     store: ColumnStore, question: Question, workers: Workers, report: Report | None = None
 ) -> TestResult:
+    """Estimate the CMI, and count the local permutations whose estimate reaches it."""
     options, (pair, determined) = store.options, prepare(store, question)
     notes = store.notes_on(question) + determined
     if pair is None:

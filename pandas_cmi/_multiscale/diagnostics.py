@@ -51,7 +51,7 @@ def fragile_link(pair: Pair, strength: float) -> list[Note]:
 
 
 def too_few_rows(pair: Pair) -> list[Note]:
-    """The same note for tests, sizes and means, under every design."""
+    """Note if the rows are too few for the numeric given columns, unless the test is exact."""
     given = pair.given
     if given.is_exact(pair.options.k_perm).all():
         return []
@@ -112,7 +112,7 @@ def poor_fit(pair: Pair, plan: Plan) -> list[Note]:
 
 
 def _has_unfitted_levels(side: FittedColumn) -> bool:
-    """Of many levels only their classes are fitted, which matters if those follow ``given``."""
+    """Say whether a category follows ``given``, and was fitted only in collapsed levels."""
     is_collapsed = not side.column.is_numeric and len(side.column.counts) > MAX_CLASSES
     return is_collapsed and side.fit.noise < _FOLLOWS
 

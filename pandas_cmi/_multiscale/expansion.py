@@ -40,6 +40,8 @@ MAX_JOINT = 8  # a joint variable with more columns gets no products and no bins
 
 
 class Expansion(NamedTuple):
+    """One side's functions of its residuals, with the finer codes that other scales need."""
+
     values: np.ndarray  # (rows, functions) float32
     orders: tuple[int, ...]  # of each function, rising
     bins: list[np.ndarray]  # codes that cut each numeric column more finely than its functions do
@@ -152,7 +154,7 @@ def orders_for(rows: float, *, distinct: int, most: int, has_tails: bool) -> tup
 
 
 def functions_at(scaled_ranks: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:
-    """Those of some orders, at scaled ranks of any shape, along a new last axis."""
+    """Evaluate the functions of some orders at scaled ranks of any shape, along a new last axis."""
     return _table(orders).take((scaled_ranks * _TABLE_STEPS).astype(np.intp), axis=0)
 
 
@@ -193,7 +195,7 @@ def _residuals(
     refit: Refit | None,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Those that are ranked, on the layout's rows."""
+    """Return the residuals that are ranked: jittered if tied, and divided by their scale."""
     residuals = fit.residuals[:, 0]
     if layout.is_all_exact:
         return fit.studentised(residuals)[layout.rows]

@@ -73,7 +73,7 @@ class Layout:
         return bool(self.is_exact.all())
 
     def weighted(self, values: np.ndarray, power: float = 0.5) -> np.ndarray:
-        """With the roots, products of two columns are weighted sums."""
+        """Multiply (rows, columns) by a power of the weights. Roots make weighted products."""
         if self.weights is None:
             return values
         return values * (self.weights**power).astype(values.dtype)[:, None]
@@ -91,7 +91,7 @@ class Layout:
         return starts_of(self.sets)
 
     def set_sums(self, values: np.ndarray) -> np.ndarray:
-        """From (rows, columns) to (sets, columns)."""
+        """Sum (rows, columns) by matched set: (sets, columns)."""
         return np.add.reduceat(values, self.set_bounds[:-1], axis=0)
 
     def centred(self, values: np.ndarray) -> np.ndarray:
@@ -106,7 +106,7 @@ class Layout:
         return np.bincount(self.sets, self.weights)[:, None] + 1e-300
 
     def permuted_variances(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Of ``y.T @ x``, for centred columns that are unrelated inside each set.
+        """Return the variance of each entry of ``y.T @ x`` under permutation inside the sets.
 
         A set of m rows adds sum(x²) sum(y²) / (m - 1) (Wald and Wolfowitz 1944). Under weights w,
         it adds sum(w²) times the mean squares of x and of y, each weighted by w².
@@ -119,7 +119,7 @@ class Layout:
         return of_y.T @ (of_x / divisors)
 
     def scaled_ranks(self, doubled: np.ndarray) -> np.ndarray:
-        """From twice the ranks, to where the rows stand between 0 and 1."""
+        """Turn doubled ranks into numbers between 0 and 1, counting any weights."""
         if self.weights is not None:
             doubled = weighted_ranks(doubled, self.weights)
         return doubled / (2 * self.n + 2)

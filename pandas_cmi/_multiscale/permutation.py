@@ -44,7 +44,10 @@ class PermutedSums(NamedTuple):
         return self.scales.sums(self.block, sources)[0]
 
     def pilot(self) -> tuple[int, int]:
-        """It makes a valid test too, if it is standardised together with the observed sums."""
+        """Count the pilot draws, and those that reach the observed score.
+
+        That is a valid test too, since they are standardised together with the observed sums.
+        """
         score, pilot = _score_from(self.scales, self.first), self.first[1:]
         observed = score.observed(self.observed, self.shrinkage)
         reaches = score(pilot) >= observed.score - observed.tolerance

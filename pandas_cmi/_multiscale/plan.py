@@ -18,6 +18,8 @@ MAX_ROWS_IN_A_TILE = 2 * _TILE  # of a frame that is not cut
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
+    """Which rows are matched, how closely, and how they are permuted."""
+
     is_exact: np.ndarray  # rows that are shuffled only among their equals in all of `given`
     is_blurred: np.ndarray  # rows that would be, but for a selection: see `plan_of`
     rows: np.ndarray  # those that are matched: all that have a like row

@@ -47,7 +47,7 @@ class Prior:
     @classmethod
     @functools.lru_cache(maxsize=64)
     def joined(cls, parts: Sequence["Prior"]) -> "Prior":
-        """For sums that are put side by side. ``parts`` is a tuple, which may be empty."""
+        """Join the priors of sums that are put side by side. ``parts`` may be empty."""
         masks = linalg.block_diag(np.zeros((0, 0), bool), *(part.masks for part in parts))
         weights = np.concatenate([[], *(part.weights for part in parts)])
         return cls(masks, weights, np.array([own for p in parts for own in p.is_linear], bool))
@@ -67,14 +67,14 @@ class Prior:
         return np.log(self.weights) - k / 2 * np.log1p(v * seen), v / (1 + v * seen) / 2
 
     def log_factors(self, squares: np.ndarray) -> np.ndarray:
-        """From z², (sums, draws), to log(weight * B), (alternatives, draws), in the same dtype."""
+        """Return log(weight * B), (alternatives, draws), from z², (sums, draws)."""
         offsets, slopes = self._linear_map
         logs = slopes.astype(squares.dtype, copy=False) @ squares
         logs += offsets
         return logs
 
     def score(self, squares: np.ndarray) -> np.ndarray:
-        """From the same, to log(sum(weight * B)), (draws,)."""
+        """Return log(sum(weight * B)), (draws,), from z², (sums, draws)."""
         if not len(self.weights):
             return np.zeros(squares.shape[1])
         logs = self.log_factors(squares)

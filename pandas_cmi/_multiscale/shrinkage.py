@@ -13,6 +13,8 @@ _WORST_BIAS = 1.5  # times the estimated one; empirical
 
 
 class Shrinkage(NamedTuple):
+    """What the observed z must lose, for the fits' degrees of freedom and for their misfit."""
+
     factor: np.ndarray | float = 1.0  # on each sum, for the degrees of freedom of the fits
     bias: float = 0.0  # in standard errors
 

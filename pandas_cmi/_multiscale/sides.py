@@ -16,6 +16,8 @@ from .plan import Plan
 
 
 class Sides(NamedTuple):
+    """The expansions of x and y, in the order of their layout."""
+
     x: Expansion  # the side that is permuted
     y: Expansion
     layout: Layout
@@ -32,7 +34,7 @@ class Sides(NamedTuple):
         return float(np.abs(products).max(initial=0)) / self.layout.n
 
     def on(self, layout: Layout) -> "Sides":
-        """The same rows in smaller sets."""
+        """Return the same rows in a layout of smaller sets, centred in those."""
         if len(layout.set_sizes) == len(self.layout.set_sizes):
             return self._replace(layout=layout)
         x, y = (side._replace(values=layout.centred(side.values)) for side in (self.x, self.y))

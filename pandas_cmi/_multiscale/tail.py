@@ -74,7 +74,7 @@ class Paths:
 
 @functools.lru_cache(maxsize=64)
 def _staged(prior: Prior, stages: int) -> evidence.StagedPrior:
-    """For sums that are added up in so many equal stages."""
+    """Return the prior's coefficients after each of so many equal stages of adding up the sums."""
     offsets, slopes = prior.coefficients(np.arange(1, stages + 1)[:, None] / stages)
     return evidence.StagedPrior(
         members=np.ascontiguousarray(np.nonzero(prior.masks)[1]),

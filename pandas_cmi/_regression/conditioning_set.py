@@ -40,6 +40,8 @@ class Modifiers(NamedTuple):
 
 
 class ConditioningSet(Given):
+    """The given columns on one set of rows, with all that fits on them share."""
+
     def __init__(
         self,
         columns: list[CompleteColumn],
@@ -139,6 +141,7 @@ class ConditioningSet(Given):
         )
 
     def _basis_of_rows(self) -> Basis:
+        """Absorb the strata; or if those are pooled, given clusters, or a column of many levels."""
         clusters = self.clusters
         if not self.pooled.any():
             absorbed, is_fixed = self.strata, True

@@ -66,7 +66,7 @@ class Pattern(NamedTuple):
 
 
 class Filling(NamedTuple):
-    """Of one ``given``."""
+    """What is filled in one ``given``, and from which rows."""
 
     patterns: list[Pattern]
     sources: dict[
@@ -75,7 +75,7 @@ class Filling(NamedTuple):
 
 
 class Sensitivity(NamedTuple):
-    """Of one column on each pattern, in its residual standard deviations."""
+    """How far one column's fit depends on each pattern, in residual standard deviations."""
 
     moves: np.ndarray  # how far its fitted mean and scale move with the pattern's values
     shifts: np.ndarray  # how far its residuals are off in the rows that lack them
@@ -83,13 +83,15 @@ class Sensitivity(NamedTuple):
 
     @classmethod
     def joined(cls, columns: Sequence["Sensitivity"]) -> "Sensitivity":
-        """Of a joint variable."""
+        """Combine those of a joint variable's columns."""
         moves, shifts, residuals = zip(*columns, strict=True)
         sizes = np.linalg.norm([moves, shifts], axis=1)
         return cls(sizes[0], sizes[1], np.vstack(residuals))
 
 
 class FillingStore(ColumnStore):
+    """A store whose `rows` keep those that lack only columns which are safe to fill."""
+
     def __init__(
         self,
         columns: Mapping[int, Column],
@@ -121,7 +123,7 @@ class FillingStore(ColumnStore):
         )
 
     def with_shared_rows(self, questions: Sequence[Question]) -> "FillingStore":
-        """One that fills the same patterns for every question with their ``given``."""
+        """Return a store that fills the same patterns for every question with their ``given``."""
         if self.options.missing != "fill":
             return self
         given, alike = tuple(sorted(questions[0].given)), copy.copy(self)
@@ -129,7 +131,7 @@ class FillingStore(ColumnStore):
         return alike
 
     def notes_on_dropped_rows(self, question: Question, rows: Rows) -> list[Note]:
-        """Name the given columns whose missing values cost rows, and advise filling only where it helps."""
+        """Name the given columns that cost rows, and advise filling only where it helps."""
         wanted = super().rows(question._replace(given=()))
         lost, is_filled = wanted.n - rows.n, self.options.missing == "fill"
         if lost <= (0 if is_filled else MANY_LOST * wanted.n):
@@ -155,7 +157,7 @@ class FillingStore(ColumnStore):
         return Rows(rows.mask, rows.n, key, sources)
 
     def _safe(self, questions: Sequence[Question]) -> list[Pattern]:
-        """The patterns with the least biases, which for several questions are the median ones."""
+        """Step 4: return the patterns of least bias, up to a total; by median over questions."""
         patterns = self._filling(questions[0].given).patterns
         if not patterns or not all(question.x and question.y for question in questions):
             return patterns  # without a pair, nothing can be biased
@@ -164,10 +166,10 @@ class FillingStore(ColumnStore):
         return [patterns[i] for i in order[biases[order].cumsum() <= _MAX_BIAS]]
 
     def _biases(self, question: Question, patterns: list[Pattern]) -> np.ndarray:
-        """Beside the link through the true values, there is one through the missing values themselves.
+        """Step 3: return the bias that filling each pattern could give, in standard errors.
 
-        Where one side is off in the rows with a missing value, the other may be off too, or more
-        spread.
+        One path runs through the true values. Another runs through the missingness itself: where
+        one side is off in the incomplete rows, the other may be off too, or vary more.
         """
         rows = self._rows_with(question, patterns)
         try:
@@ -193,6 +195,8 @@ class FillingStore(ColumnStore):
         return np.maximum(expected, _shown_bias(x.residuals, y.residuals, patterns))
 
     def _sensitivity(self, position: int, given: tuple[int, ...]) -> Sensitivity:
+        """Return one column's sensitivity with all patterns filled, which pairs share."""
+
         def find() -> Sensitivity:
             patterns, question = self._filling(given).patterns, Question((position,), (), given)
             rows = self._rows_with(question, patterns)
@@ -224,7 +228,7 @@ class FillingStore(ColumnStore):
 def _predicted_values(
     columns: Mapping[int, Column], is_placed: np.ndarray, unfilled: set[int]
 ) -> Filling:
-    """Step 1, by a ridge regression of each pattern on the normal scores and classes of the others."""
+    """Step 1: predict each pattern by ridge regression on the other given columns."""
     is_known = {p: (column.codes >= 0) & is_placed for p, column in columns.items()}
     observed = {p: columns[p].on(known) for p, known in is_known.items() if known.any()}
     positions = sorted(observed, key=lambda p: observed[p].identity)
@@ -256,7 +260,7 @@ def _predicted_values(
 
 
 def _features(column: CompleteColumn, is_known: np.ndarray) -> np.ndarray:
-    """A numeric column's normal scores, or a category's indicators: standardised, with 0 in a missing value."""
+    """Return standardised normal scores or indicators, (features, rows), with 0 where missing."""
     if column.is_numeric:
         known = [column.normal_scores()]
     else:
@@ -268,7 +272,7 @@ def _features(column: CompleteColumn, is_known: np.ndarray) -> np.ndarray:
 
 
 def _likeliest(column: CompleteColumn, predicted: np.ndarray) -> np.ndarray:
-    """From predictions of its `_features` for some rows, to the nearest codes."""
+    """Return the codes that are nearest to predictions of a column's `_features`."""
     if column.is_numeric:
         scores = column.one_for_each(standardized(column.normal_scores()))
         return np.searchsorted((scores[1:] + scores[:-1]) / 2, predicted[0].round(9))
@@ -278,7 +282,7 @@ def _likeliest(column: CompleteColumn, predicted: np.ndarray) -> np.ndarray:
 
 
 def _together(lacking: Mapping[int, np.ndarray]) -> Iterator[tuple[int, ...]]:
-    """The columns of each pattern. They cannot stand in for each other, so they are judged as one."""
+    """Yield the columns of each pattern. They cannot stand in for each other."""
     masks = np.array(list(lacking.values()), np.float32)
     both = masks @ masks.T
     either = both.diagonal() + both.diagonal()[:, None] - both
@@ -295,7 +299,10 @@ def _fitted_sensitivity(
     patterns: list[Pattern],
     rows: np.ndarray,
 ) -> Sensitivity:
-    """Step 2. ``rows`` are those of the frame that the columns hold."""
+    """Step 2: fit a column, and see how far the fit moves when the filled values are redrawn.
+
+    ``rows`` are those of the frame that the columns hold.
+    """
     plain = given
     if any(given.sample):  # the design enters through the bias and the noise, and not the fit
         plain = given.once("plain", lambda: ConditioningSet(given.columns, given.n))
@@ -345,7 +352,7 @@ def _fitted_sensitivity(
 
 
 def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarray:
-    """Return how much more the residuals vary in each pattern's missing values, with its error: (2, patterns).
+    """Return the residuals' excess variance in incomplete rows, and its error: (2, patterns).
 
     ``residuals`` are (targets, rows) of unit variance, and ``is_lacking`` is (patterns, rows).
     """
@@ -357,7 +364,7 @@ def _excess_variances(residuals: np.ndarray, is_lacking: np.ndarray) -> np.ndarr
 
 
 def _shown_bias(x: np.ndarray, y: np.ndarray, patterns: list[Pattern]) -> np.ndarray:
-    """For each pattern, what its missing values add to the sums of products of (targets, rows), in standard errors.
+    """Return what each pattern's rows add to the sums of products of x and y, in standard errors.
 
     As in Hausman's (1978) test, the filled rows are compared with the others, and what chance
     gives is taken off. It sees only a large bias, but needs no guess at the missing values.
@@ -390,7 +397,7 @@ def _noise(fit: Solution, given: ConditioningSet) -> np.ndarray:
 def _redrawn(
     basis: Basis, by_position: Mapping[int, CompleteColumn], patterns: list[Pattern]
 ) -> tuple[Inputs, np.ndarray]:
-    """Some rows with a missing value, pattern by pattern, and all of them again, with other likely values.
+    """Return some incomplete rows of each pattern twice, with two draws of likely values.
 
     A row takes those of a row that has the pattern, and whose prediction of it is near (Little
     1988). A few plain draws would miss the rare values that matter most. So unusual ones are drawn
@@ -429,14 +436,14 @@ def _redrawn(
 
 
 def _unusualness(column: CompleteColumn) -> np.ndarray:
-    """Of each row's value, 1 on average: a numeric column's squared deviation, or a level's rarity."""
+    """Return each row's squared deviation, or the rarity of its level; 1 on average."""
     if column.is_numeric:
         return np.square(standardized(winsorised(column)))
     return (len(column.codes) / len(column.counts) / column.counts)[column.codes]
 
 
 def _changes(fits: list[Solution], redrawn: Inputs) -> Iterator[np.ndarray]:
-    """For each fit, the difference of its predictions for both halves: (targets, rows of one)."""
+    """Yield each fit's predictions for one draw less those for the other: (targets, rows)."""
     basis = fits[0].basis
     shared = np.vstack([term.features(redrawn) for term in basis.terms])
     both = Inputs.of_codes(

@@ -18,15 +18,14 @@ class Fit(NamedTuple):
     residuals: np.ndarray  # the same shape
     log_scale: np.ndarray  # (rows,): of the first target
     leverage: np.ndarray  # (rows,): the diagonal of the hat matrix, without fixed intercepts
-    group_effects: np.ndarray | None = (
-        None  # (rows, targets): what each group's level and slopes explain
-    )
+    # (rows, targets): what each group's level and slopes explain.
+    group_effects: np.ndarray | None = None
     dof_among: float = 0  # parameters that were fitted to the means of groups or clusters
     autocorrelation: Autocorrelation | None = None  # of the residuals of neighbouring rows
 
     @classmethod
     def plain(cls, residuals: np.ndarray) -> "Fit":
-        """Of a fit that has no features."""
+        """Return a fit that has no features."""
         zeros = np.zeros(len(residuals))
         return cls(0 * residuals, residuals, zeros, zeros)
 
@@ -37,11 +36,11 @@ class Fit(NamedTuple):
 
     @property
     def noise(self) -> float:
-        """The same, adjusted for the fit's degrees of freedom."""
+        """1 - R², adjusted for the fit's degrees of freedom."""
         return self.unexplained / max(1 - self.leverage.mean(), _MIN_DOF_SHARE)
 
     def held_out(self) -> "Fit":
-        """With the residuals e / (1 - leverage), which are those of a fit without each row."""
+        """Return the fit with leave-one-out residuals, e / (1 - leverage)."""
         kept = np.maximum(1 - self.leverage, _MIN_KEPT)[:, None]
         return self._replace(residuals=self.residuals / kept)
 

@@ -30,13 +30,12 @@ _GRID = 64  # points are whole multiples of its inverse, so that equal distances
 
 
 class Autocorrelation(NamedTuple):
-    """On the rows that a fit has learnt from. All are (targets, rows)."""
+    """What Moran's I needs of one fit, on its training rows. All are (targets, rows)."""
 
     residuals: np.ndarray  # of unit variance
     nearby: np.ndarray  # the mean of the neighbours', less what a sound fit leaves in that
-    rough: (
-        np.ndarray
-    )  # effects of a numeric column's very values, scaled to their degrees of freedom
+    # Effects of a numeric column's very values, scaled to their degrees of freedom.
+    rough: np.ndarray
     lone: np.ndarray  # effects of cells, scaled to stand for those of rows that are alone in theirs
 
     def of(self, target: int) -> "Autocorrelation":
@@ -61,7 +60,10 @@ class _Graph:
 
 
 def autocorrelation_of(fit: Solution, best: Solution) -> Autocorrelation:
-    """Of the residuals of an undersmoothed ``fit``. Moran's I is ``residuals @ nearby / rows``."""
+    """Compare the residuals of an undersmoothed ``fit`` with those of neighbouring rows.
+
+    Moran's I is ``residuals @ nearby / rows``.
+    """
     graph = fit.basis.once("neighbours", lambda: _graph(fit.basis))
     noise = Solution(fit.smoother, fit.wide, graph.probes).residuals
     by_fitting = (graph.autocorrelation(noise) - graph.by_chance) / (np.vdot(noise, noise) + 1e-9)

@@ -28,9 +28,8 @@ from .ridge.algebra import inverse_root
 from .ridge.effects import Effects
 from .ridge.inputs import winsorised
 
-_OUTLYING = (
-    15.0  # median sizes of a residual, past which a row's pull on the linear term stops growing
-)
+# Median sizes of a residual, past which a row's pull on the linear term stops growing.
+_OUTLYING = 15.0
 _STEPS = 8
 # Nats by which the linear term must be likelier: so many for each row, and what chance gives in
 # all.
@@ -102,7 +101,7 @@ def unranked_if_likelier(response: Response, given: ConditioningSet) -> Response
 def likely_linear_part(
     values: np.ndarray, given: ConditioningSet, adjusted_for: np.ndarray | None = None
 ) -> np.ndarray:
-    """For values that are fitted in their own units: the linear term, or 0 if the fit is better without.
+    """Return the linear part of values in their own units, or 0 if the fit is better without it.
 
     The linear term is fitted ``adjusted_for`` some further (features, rows), but does not include
     them.
@@ -126,7 +125,7 @@ class LogFit(NamedTuple):
 def multiplicative_fit(
     values: np.ndarray, given: ConditioningSet, linear_part: np.ndarray
 ) -> LogFit | None:
-    """The fit of an amount's or a count's logarithm, if it leaves clearly less than a ``linear_part``.
+    """Fit the logarithm of an amount or a count, if that clearly beats its ``linear_part``.
 
     Effects that multiply are a plain sum there, while in own units each modifies all the others.
     So is a size that is given as its logarithm. A common factor restores the total.
@@ -158,7 +157,7 @@ def _gain(old: np.ndarray, new: np.ndarray, given: ConditioningSet) -> float:
 
 
 def linear_leverage(given: ConditioningSet) -> np.ndarray:
-    """The diagonal of the hat matrix of a linear term in the numeric given columns' own units: (rows,)."""
+    """Return the leverage of a linear fit on the numeric given columns' own units: (rows,)."""
 
     def find() -> np.ndarray:
         slopes = np.array([feature for number in given.numeric for feature in _own_units(number)])
@@ -173,7 +172,7 @@ def linear_leverage(given: ConditioningSet) -> np.ndarray:
 def _huber_linear_part(
     values: np.ndarray, given: ConditioningSet, adjusted_for: np.ndarray | None = None
 ) -> np.ndarray:
-    """Huber's regression on the numeric given columns and categories; the numbers' part of it, (rows,)."""
+    """Regress on ``given`` by Huber's method, and return the numeric columns' part: (rows,)."""
     basis, groups = given.basis(), given.groups
     numbers = given.numeric
     if groups is not None and (groups.one_for_each(values)[groups.codes] == values).all():
@@ -212,7 +211,7 @@ def _own_units(number: CompleteColumn) -> list[np.ndarray]:
 
 
 def _without_ties(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
-    """Each tied value is spread evenly over the spacing around it, or a linear term would shift a lattice.
+    """Spread tied values evenly over their spacing, or a linear term would shift a lattice.
 
     Rows that agree in the column and in all of ``given`` stay tied.
     """

@@ -40,9 +40,9 @@ def fit_targets(
     column: CompleteColumn | None = None,
     search: Search = Search.ALL,
 ) -> Fit:
-    """``targets`` are (rows, targets), of about unit variance.
+    """Regress (rows, targets), each of about unit variance, on ``given``.
 
-    If they stand for a ``column`` whose rows will be matched, they get a scale and a Moran's I.
+    If they stand for a ``column`` whose rows will be matched, the fit gets a scale and Moran's I.
     """
     if given.groups is not None:
         return _with_groups(targets, given, given.groups, search)
@@ -52,7 +52,7 @@ def fit_targets(
 
 
 def quick_residuals(values: np.ndarray, given: ConditioningSet) -> np.ndarray:
-    """Of many (columns, rows) at once, from the fit with which each of them would start."""
+    """Return the residuals of many (columns, rows) at once, from the shared basis alone."""
     if given.is_table:
         return values - _stratum_means(values, given)
     basis = given.basis()
@@ -103,7 +103,7 @@ def _regressed(
 
 
 def _leverage_of_features(fit: Solution) -> np.ndarray:
-    """For all rows. One that the fit has not learnt from has none."""
+    """Return each row's leverage, (rows,). A row outside the training sample has none."""
     basis = fit.basis
     pieces = (np.arange(*span) for span in spans(basis.inputs.n, _ROWS_IN_CACHE))
     leverage = np.zeros(len(basis.all_absorbed.codes))

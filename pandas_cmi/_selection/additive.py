@@ -32,7 +32,7 @@ _MIN_ROWS_LEFT = 0.8  # a column whose missing values would leave fewer is not p
 
 
 class Link(NamedTuple):
-    """Of some columns with y, given others."""
+    """The link of some columns with y, given others."""
 
     gain: float  # the fall in y's unexplained variance, less what chance gives
     strength: float  # the same as a partial correlation
@@ -43,6 +43,8 @@ class Link(NamedTuple):
 
 
 class AdditiveModel:
+    """The Gram matrix of the candidates' functions, the given columns' and y's."""
+
     @one_blas_thread()
     def __init__(self, store: ColumnStore, candidates: Columns, y: Columns, given: Columns) -> None:
         """``given`` is accounted for in every link."""

@@ -79,7 +79,7 @@ class DriverModel:
         return sizes / sizes.max(axis=1, keepdims=True)
 
     def _terms(self, absorbed: CompleteColumn | None) -> Iterator[Term]:
-        """Each numeric column in its own units, and the indicators that the basis has no room for."""
+        """Yield each numeric column in its own units, and any indicators that the basis lacks."""
         for i, column in enumerate(self.basis.columns):
             if column.is_numeric:
                 values = column.one_for_each(standardized(winsorised(column)))

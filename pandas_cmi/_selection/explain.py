@@ -36,7 +36,7 @@ _NEARLY_ALL = 0.05  # of what a column adds: so little left is worth a test on a
 
 
 class Role(enum.Enum):
-    """In the order in which they are shown."""
+    """A candidate's role, in the order in which they are shown."""
 
     DIRECT = "direct"
     INTERCHANGEABLE = "interchangeable"

@@ -27,7 +27,7 @@ def barred_if_identifier(column: Column) -> Column:
 
 
 def leaks(store: ColumnStore, family: Family) -> dict[int, list[Note]]:
-    """For each candidate, note if it recodes y, or if its being missing gives y away."""
+    """Note each candidate that recodes y, or whose being missing gives y away."""
     notes: dict[int, list[Note]] = {position: [] for position in family.xs}
     for y in map(store.columns.__getitem__, family.ys):
         for position in family.xs:

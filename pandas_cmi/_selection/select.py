@@ -75,6 +75,7 @@ class Selector:
         self._swapped: set[int] = set()  # columns that have been barred once
 
     def select(self) -> Selection:
+        """Take the steps that this module's docstring lists."""
         warn_if_out_of_reach(len(self.family.xs), self._options)
         if self._is_published:
             kept, passed = self._forward(())

@@ -132,7 +132,7 @@ def _is_serial(tested: TestedColumns, order: np.ndarray, has_times: bool) -> boo
 
 
 def _is_sorted(columns: list[CompleteColumn], order: np.ndarray) -> bool:
-    """By one of these columns, if only in long runs, or by keys that leave them all in runs."""
+    """Say whether the rows are merely sorted: by one of the columns, or by keys behind them."""
     steps = [np.sign(np.diff(column.codes[order])) for column in columns]
     if any(abs(step.sum()) >= (1 - 2 * _RARE_CHANGE) * np.abs(step).sum() for step in steps):
         return True

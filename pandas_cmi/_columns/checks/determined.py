@@ -61,6 +61,7 @@ def _is_function_of(column: CompleteColumn, others: list[CompleteColumn]) -> boo
 
 
 def _is_smooth(values: np.ndarray, along: np.ndarray) -> bool:
+    """Say whether values lie on a smooth curve: twice the step puts them further from a chord."""
     along, rows = np.unique(along, return_index=True)
     values = values[rows]
 

@@ -38,7 +38,7 @@ def leaking_missingness(column: Column, other: Column) -> list[Note]:
 
 
 def predictable_missingness(column: Column, other: Column) -> list[Note]:
-    """Whether a row has a missing value in a given column can be told from x or y, almost without error."""
+    """Note if ``other`` tells, almost without error, which rows lack ``column``."""
     is_known = other.codes >= 0
     is_missing, codes = column.codes[is_known] < 0, other.codes[is_known]
     fewer = min(np.count_nonzero(is_missing), np.count_nonzero(~is_missing))

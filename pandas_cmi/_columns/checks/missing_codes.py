@@ -90,7 +90,7 @@ def _are_past_a_scale(suspects: np.ndarray, count: int, rest: np.ndarray, rows: 
 
 
 def non_answers(levels: Sequence[Any]) -> list[Any]:
-    """Those at either end of an ordered scale.
+    """Return the levels like "Don't know" that lie at either end of an ordered scale.
 
     In its middle, "Not sure" is a step like others, and so it is beside "Very sure".
     """

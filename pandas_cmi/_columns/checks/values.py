@@ -212,7 +212,7 @@ def _listed(texts: Iterable[str]) -> str:
 
 
 def _differ_by_rounding(distinct: np.ndarray) -> bool:
-    """They agree in nearly all digits; or else they are the last few bits of a sum that is 0."""
+    """Say whether values agree in nearly all digits, or are the last bits of a sum that is 0."""
     size = np.abs(distinct).max()
     if not size < _EXACT_OFFSET:
         return False

@@ -35,12 +35,13 @@ class Steps(NamedTuple):
 
 
 def steps_of(times: pd.Series, continues: np.ndarray) -> Steps:
-    """For rows in order: the grid with the fewest skipped steps, or else the one that comes nearest."""
+    """Return the grid with the fewest skipped steps, or the nearest one, for rows in order."""
     fits = [_fitted(reading, continues) for reading in _readings(times)]
     return min(fits, key=lambda fit: fit[0])[1]
 
 
 def _fitted(reading: Reading, continues: np.ndarray) -> tuple[tuple[Any, ...], Steps]:
+    """Lay a grid of the usual step over the times. Return how badly it fits, and the steps."""
     spacings = np.diff(reading.values)[continues]
     usual = np.sort(spacings)[(len(spacings) - 1) // 2]
     is_usual = np.abs(spacings - usual) <= (0 if reading.is_exact else 0.4 * usual)
@@ -114,6 +115,7 @@ def _coded(numbers: np.ndarray) -> Iterator[Reading]:
 
 
 def _calendars(instants: np.ndarray) -> Iterator[Reading]:
+    """Yield the instants counted in months, and in business days if weekends are missing."""
     # About the first row's time of day, so that local midnights keep their date in any zone.
     time_of_day = instants[0] - instants[0].astype("datetime64[D]")
     days = (instants - time_of_day + np.timedelta64(12, "h")).astype("datetime64[D]")

@@ -23,7 +23,7 @@ _COLUMNS_INSPECTED, _ROWS_INSPECTED = 100, 200
 
 
 def read_timeline(header: Header, time: Any, groups: Column | None, options: Options) -> Timeline:
-    """By the ``time`` column, or else by a time in the index, or else by the order of the rows."""
+    """Order the rows by the ``time`` column, or a time in the index, or else as they stand."""
     index, codes = header.table.index, None if groups is None else groups.codes
     if time is not None:
         position = header.one(time, "time")
@@ -67,6 +67,7 @@ def _are_years(level: pd.Series) -> bool:
 
 
 def _warn_if_out_of_order(header: Header, timeline: Timeline) -> None:
+    """Warn if rows are taken as they stand, but a column of times or months disagrees."""
     rows = timeline.order[:_ROWS_INSPECTED]
     continues = np.diff(timeline.groups[:_ROWS_INSPECTED]) == 0
     columns = (

@@ -70,12 +70,13 @@ def read_times(values: pd.Series, name: str) -> pd.Series:
 
 
 def _is_declared_otherwise(categories: pd.Index, times: pd.Series) -> bool:
-    """As are a countdown and a fiscal year's months. Years and dates can only run forwards."""
+    """Say whether an ordered category's numbers do not rise, as in a countdown or a fiscal year."""
     is_count = times.dtype.kind in "iuf" and times.max() < _MIN_YEAR
     return is_count and not (times.is_monotonic_increasing or categories.is_monotonic_increasing)
 
 
 def _from_objects(values: pd.Series, name: str) -> pd.Series:
+    """Parse Python objects and text that all spell one kind of time."""
     values = values.map(lambda v: (v.strip() or None) if isinstance(v, str) else v).astype(object)
     values = _respelt(values)
     present = values.dropna()

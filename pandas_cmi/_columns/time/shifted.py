@@ -35,13 +35,16 @@ class ShiftedColumns(Mapping[int, Column]):
         self._cache = Cache(_COPIES_KEPT)
 
     def question(self, *roles: Sequence[tuple[int, int]]) -> Question:
-        """From the positions and lags of x, y and given. A panel's series are given last."""
+        """Return the question for the (position, lag) pairs of x, y and given.
+
+        A panel's labels come last in given.
+        """
         used = () if self._groups is None else tuple(sorted({p for role in roles for p, _ in role}))
         x, y, given = (tuple(self._position(_Copy(*one, used)) for one in role) for role in roles)
         return Question(x, y, given + ((self._position(_Copy(None, 0, used)),) if used else ()))
 
     def in_time_order(self, values: np.ndarray, position: int) -> np.ndarray:
-        """From the order of one copy's rows to that of the timeline."""
+        """Reorder values from the rows of one lagged copy to those of the timeline."""
         return values[self._arrangement(self._copies[position].arranged_by).argsort()]
 
     def __getitem__(self, position: int) -> Column:
@@ -67,6 +70,7 @@ class ShiftedColumns(Mapping[int, Column]):
         return column.taken(rows[self._arrangement(copy.arranged_by)])
 
     def _arrangement(self, positions: tuple[int, ...]) -> np.ndarray:
+        """Return an order of the series that a hash of their values in some columns decides."""
         timeline = self._timeline
         marks = np.zeros(len(timeline.order), np.uint64)
         for column in map(self._originals.__getitem__, positions):

@@ -55,12 +55,12 @@ class Timeline:
 
     @property
     def typical_length(self) -> int:
-        """Of a series, as a typical row sees it."""
+        """The length of the series that a typical row is in."""
         sizes = np.bincount(self.groups)
         return int(sizes @ sizes) // max(1, len(self.groups))
 
     def earlier(self, lag: int) -> np.ndarray:
-        """For each row in time order, the index of its group's row ``lag`` steps before, or -1."""
+        """Return the index of the row ``lag`` steps before each, in its own series, or -1."""
         indices = np.searchsorted(self._places, self._places - lag)
         is_there = (self._places[indices] == self._places - lag) & (
             self.groups[indices] == self.groups

@@ -16,11 +16,12 @@ from .overlap import Levels
 from .predictions import Predictions
 
 _VALUES_OF_ERRORS, _MIN_UNITS = 1_000_000, 500  # past so many, units are merged
-_UNSEEN = 0.5  # residual standard deviations by which rows without a counterpart may differ from their fit
+# Rows without a counterpart may be off their fit by so many residual standard deviations.
+_UNSEEN = 0.5
 
 
 def adjusted_means(levels: Levels, y: np.ndarray, offset: np.ndarray) -> list[Estimates]:
-    """For each outcome: part by part, and level by level.
+    """Return each outcome's adjusted means, part by part and level by level.
 
     y is (outcomes, rows). Less a known function of ``given``, its ``offset``, it has about unit
     variance.

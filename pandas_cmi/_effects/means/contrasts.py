@@ -18,6 +18,8 @@ _HALVINGS, _MAX_QUANTILE = 50, 1e3
 
 
 class Estimates(NamedTuple):
+    """Some estimates, with each unit's part in their errors."""
+
     values: np.ndarray  # (estimates,)
     errors: np.ndarray  # (estimates, units): each unit's part
     extra: np.ndarray  # (estimates,): a further error, independent of all others
@@ -34,7 +36,7 @@ class Estimates(NamedTuple):
     def differences(
         self, baselines: np.ndarray, confidence: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Of each estimate from another, with their limits; and their p-values."""
+        """Return each estimate less its baseline, with limits, (3, estimates); and the p-values."""
         of_baselines = {name: getattr(self, name)[baselines] for name in self._fields[:5]}
         others = self._replace(**of_baselines)
         values = self.values - others.values

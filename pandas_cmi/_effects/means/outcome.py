@@ -90,7 +90,7 @@ class OutcomeModel:
         return Linear(weights, effects), targets - fitted
 
     def features_of(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Those of any rows, piece by piece, and without their weights."""
+        """Yield pieces of some rows with their unweighted (features, rows)."""
         basis = self.basis
         for piece in (rows[slice(*span)] for span in spans(len(rows), _ROWS_AT_ONCE)):
             if basis.is_sample:
@@ -144,7 +144,7 @@ class Fold:
         return sum(s.dof[1:].sum() + s.absorbed_dof - 1 for s in smoothers)
 
     def coefficients(self) -> Linear:
-        """Of shape (levels, outcomes, ...)."""
+        """Return the coefficients of both steps together: (levels, outcomes, features)."""
         outcome = self._outcome
         common, residuals = outcome.split_by(self._common, outcome.targets[:, self._rows])
         by_level = (

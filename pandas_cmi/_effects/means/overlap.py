@@ -91,7 +91,7 @@ class Levels:
 
     @lazy
     def counts(self) -> np.ndarray:
-        """Of independent units."""
+        """The number of independent units at each level: (parts, levels)."""
         cells = np.unique(self.cells * self.units.size + self.units.codes)
         counts = np.bincount(cells // self.units.size, minlength=self.sizes.size)
         return counts.reshape(self.shape)
@@ -121,7 +121,7 @@ class Levels:
         return components
 
     def _propensities(self) -> np.ndarray:
-        """As (levels, rows)."""
+        """Return the probability of each level of x, given ``given``: (levels, rows)."""
         strata, count = self.given.strata, self.shape[1]
         if self.is_table:
             cells = strata.astype(np.int64) * count + self.codes

@@ -17,6 +17,8 @@ _MIN_KEPT = 0.25
 
 
 class Predictions:
+    """Out-of-fold residuals of y, and the totals of its predictions at each level of x."""
+
     def __init__(self, levels: Levels, y: np.ndarray, offset: np.ndarray, units: Units) -> None:
         self._levels, self._units = levels, units
         self.residuals = y.copy()  # (outcomes, rows), at each row's own level
@@ -47,6 +49,7 @@ class Predictions:
         return influence
 
     def _predict(self, fold: Fold, learns: np.ndarray, rows: np.ndarray) -> None:
+        """Add one fold's predictions of some ``rows``, and its training rows' influence."""
         levels, outcome, basis = self._levels, self._outcome, self._levels.basis
         absorbed, centres = basis.all_absorbed.codes, outcome.centres
         weights, effects = fold.coefficients()
@@ -83,7 +86,7 @@ class Predictions:
         np.add.at(self.totals.transpose(0, 3, 1, 2), indices, shares)
 
     def _imbalance(self, level: int, rows: np.ndarray) -> sparse.csc_array:
-        """As (parts, rows): each row's share of the population, less that of the level's rows."""
+        """Return each row's share of the population, less that in a level's mean: (parts, rows)."""
         levels = self._levels
         own = levels.population[rows] - levels.balancing[rows] * (levels.codes[rows] == level)
         return indicators(levels.parts[rows], levels.shape[0], own)

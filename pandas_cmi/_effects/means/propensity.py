@@ -1,4 +1,4 @@
-"""The probability of each level of x, given ``given``: a logistic ridge on the terms that x needs."""
+"""The propensity of each level of x: a logistic ridge regression on the terms that x needs."""
 
 import dataclasses
 
@@ -17,7 +17,10 @@ _FIRST_OF_LEVELS = 2.0  # the penalty on absorbed levels, which may each lack a 
 
 
 def log_odds(codes: np.ndarray, basis: Basis, design_effect: float, has_groups: bool) -> np.ndarray:
-    """Of each level against all others, as (levels, rows). Absorbed groups predict nothing."""
+    """Return the log odds of each level against all others: (levels, rows).
+
+    Absorbed groups predict nothing.
+    """
     indicators = codes[basis.rows] == np.arange(codes.max() + 1)[:, None]
     targets = (indicators - indicators.mean(axis=1, keepdims=True)) / (
         indicators.std(axis=1)[:, None] + 1e-9
@@ -40,7 +43,7 @@ def log_odds(codes: np.ndarray, basis: Basis, design_effect: float, has_groups: 
 def _logistic(
     model: Model, start: Smoother, indicator: np.ndarray, worth: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By iteratively reweighted least squares, each step of which also moves the penalties."""
+    """Fit one level by iteratively reweighted least squares, moving the penalties at each step."""
     basis, rows = model.basis, np.arange(len(indicator))
     roots = basis.weighted(np.ones(len(indicator)))
     share = np.clip(

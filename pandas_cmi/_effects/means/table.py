@@ -66,6 +66,7 @@ class Asked(NamedTuple):
 
 @one_blas_thread()
 def means_of(store: ColumnStore, asked: Asked) -> list[Mean]:
+    """Cut x into levels, estimate y's adjusted mean at each, compare them, and add the notes."""
     question, by = asked.question, asked.by
     if by is not None and by not in question.given:
         question = question._replace(given=(*question.given, by))
@@ -157,7 +158,7 @@ def _only_level(codes: np.ndarray, name: str, role: str) -> int:
 
 
 def _estimated(levels: Levels, y: np.ndarray) -> tuple[list[Estimates], float, float]:
-    """For each outcome, on a scale from 0 to 1; and that scale's origin and unit."""
+    """Return each outcome's means on a scale from 0 to 1, and that scale's origin and unit."""
     origin, unit = float(y.min()), float(np.ptp(y))
     is_rate = bool(np.isin(y, [origin, y.max()] if unit else [0, 1]).all())
     if not unit:
@@ -189,6 +190,7 @@ def _estimated(levels: Levels, y: np.ndarray) -> tuple[list[Estimates], float, f
 def _compared(
     levels: Levels, estimates: Estimates, reference: int, confidence: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Return the means and differences with their limits, their p-values, and ``pvalue_by``."""
     count = levels.shape[1]
     compared = estimates.differences(
         np.arange(levels.sizes.size) // count * count + reference, confidence
@@ -204,6 +206,7 @@ def _compared(
 def _notes(
     levels: Levels, estimates: Estimates, reference: int, name: str, units: str
 ) -> list[list[Note]]:
+    """Return the notes of each cell, above all on poor overlap."""
     by_cell, rows = [], estimates.effective_rows.reshape(levels.shape)
     many = np.maximum(_MANY_LACKING, _LACKING_OVER_NOISE / np.sqrt(rows))
     is_poor = (levels.lacking > many) | (rows < _FEW_EFFECTIVE * levels.effective_rows())
@@ -244,7 +247,7 @@ def _cut(column: CompleteColumn, bins: int, kept: np.ndarray) -> tuple[np.ndarra
 def _outcomes(
     y: CompleteColumn, numbers: np.ndarray, kept: np.ndarray
 ) -> tuple[list[Span | None], np.ndarray]:
-    """Of two levels, only the later one's rate is wanted."""
+    """Return the levels of y whose rates are wanted, and (outcomes, rows). Of two, the later."""
     if y.values is not None:
         if not y.is_finite or np.abs(y.values).max() > 1e150:
             raise UntestableError(f"{y.name} holds infinite or huge values, and so has no mean")

@@ -16,7 +16,7 @@ _COLLINEAR = 1e-6
 
 
 def linear_residuals(pair: Pair, design: Design, rows: np.ndarray) -> PartialResiduals | None:
-    """Of normal scores; None unless each side is one column with an order."""
+    """Return the residuals of both normal scores; None unless each side is one ordered column."""
     if len(pair.columns) > 2 or not all(column.has_order for column in pair.columns):
         return None
     fits = [(side.column.as_numeric(), _rising_fit(pair, side)) for [side] in pair.as_asked]

@@ -52,7 +52,7 @@ def linear_information(sides: Sides, observed: Observed, sampling: Sampling) -> 
 
 
 def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> Interval:
-    """The information in the likeliest alternative that is no linear term, times the probability of any.
+    """Return the information in the likeliest nonlinear alternative, times the probability of any.
 
     If none is likelier than the null, it is their mean, weighted by their odds.
     """
@@ -72,7 +72,10 @@ def other_information(sides: Sides, observed: Observed, sampling: Sampling) -> I
 def _information(
     sides: Sides, observed: Observed, mask: np.ndarray, weight: float, sampling: Sampling
 ) -> Interval:
-    """Of the moments in ``mask``, (functions of y, functions of x); ``weight`` is their prior."""
+    """Estimate the information in some moments, (chi² - dof) / 2n, with non-central limits.
+
+    ``mask`` is (functions of y, functions of x), and ``weight`` is their prior.
+    """
     moments, layout = observed.moments, sides.layout
     mask = mask & (moments.variances > MIN_VARIANCE)
     if not mask.any():

@@ -13,7 +13,7 @@ from ..._multiscale.sides import Sides
 from .interval import Interval
 from .moments import Observed
 
-_CLEAR = 3.0  # a log Bayes factor, past which a nonlinear term or a change counts double beside a linear term
+_CLEAR = 3.0  # a log Bayes factor, past which a curve or a changing slope counts double
 _PLAINLY = 0.15  # a share of the variance, past which a shape stands whatever else there is
 _PATTERN = 3.0  # times the best plain shape's evidence
 _MOSTLY_STRAIGHT = 0.5  # of the variance among ordered levels
@@ -25,6 +25,7 @@ class Shape(NamedTuple):
 
 
 def shape_of(pair: Pair, sides: Sides, observed: Observed, correlation: Interval) -> Shape:
+    """Name the kind of moments that holds most of a link's evidence."""
     moments, squares = observed.moments, observed.z**2
     is_turned = pair.is_swapped != sides.is_turned
     words = _words(moments.x_orders, moments.y_orders, sides.both_nonlinear, is_turned)
@@ -76,7 +77,7 @@ def _evidence_of_means(sides: Sides) -> float:
 def _words(
     x_orders: tuple[int, ...], y_orders: tuple[int, ...], both_nonlinear: bool, is_turned: bool
 ) -> list[str]:
-    """For each alternative, the first word that fits all of its moments."""
+    """Return, for each alternative, the first word that fits all of its moments."""
     across, down = np.meshgrid(x_orders, y_orders)
     x, y = (down, across) if is_turned else (across, down)
     kinds = {

@@ -38,6 +38,8 @@ _MIN_SHARE_OF_A_CORRELATION = 0.75
 
 
 class Size(NamedTuple):
+    """How large a link is, by each measure."""
+
     n: int
     notes: tuple[Note, ...]
     nats: Interval = Interval()  # NaN if the pair is untestable, and the note says why

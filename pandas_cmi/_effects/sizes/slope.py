@@ -32,7 +32,7 @@ _CLEARLY, _MAX_REFITS = 2.0, 3  # standard errors by which a slope must have mov
 def slope_of(
     pair: Pair, columns: list[CompleteColumn], design: Design, sampling: Sampling
 ) -> Interval:
-    """Of x and y in their own units; NaN unless each is a finite number or has two levels."""
+    """Return y's slope on x in own units; NaN unless each is numeric and finite, or binary."""
     has_units = (c.is_finite and (c.is_numeric or len(c.counts) == 2) for c in columns)
     if len(columns) > 2 or not all(has_units):
         return Interval()
@@ -110,7 +110,7 @@ def _with_fixed_effects(given: ConditioningSet) -> ConditioningSet | None:
 
 
 def _fitted(number: CompleteColumn, given: ConditioningSet, is_lagged: bool) -> tuple[Fit, float]:
-    """The fit of a numeric column's very values, and the size of the fit's unit in the number's own."""
+    """Fit a column in its own units. Return the fit, and its unit in the column's own."""
     own, groups = number.transformed("none"), given.groups
     values = shrunk(own)
     linear_part = np.zeros(given.n) if given.sample.is_panel else likely_linear_part(values, given)

@@ -22,7 +22,7 @@ class View(NamedTuple):
     modifiers: np.ndarray  # (modifiers, rows)
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
-        """For any shape that has the rows last."""
+        """Take ``given`` and any groups out of values of any shape that has the rows last."""
         residuals = quick_residuals(values.reshape(-1, values.shape[-1]), self.given)
         residuals = (
             residuals if self.inside is None else residuals - self.inside.fitted(residuals, 0)
@@ -86,7 +86,7 @@ def _expanded(
     orders: tuple[int, ...],
     is_present: np.ndarray | None,
 ) -> np.ndarray:
-    """From the residuals of some numbers, (columns, rows), to (columns, functions, rows)."""
+    """Expand numeric columns' residuals, (columns, rows), into (columns, functions, rows)."""
     n = residualised.shape[1]
     ranks = np.empty(residualised.shape, np.int32)
     order = np.argsort(

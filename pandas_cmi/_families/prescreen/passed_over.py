@@ -46,7 +46,7 @@ def notes_on_columns(store: ColumnStore, asked: Family, family: Family) -> list[
 
 
 def rows_lost(store: ColumnStore, tests: Mapping[Question, TestResult]) -> list[Note]:
-    """Say what missing values in ``given`` have cost the test that lost most, if that is many rows."""
+    """Note the rows that ``given`` has cost the test which lost most, if they are many."""
 
     def share_lost(question: Question) -> float:
         return 1 - tests[question].n / max(1, store.rows(question._replace(given=())).n)

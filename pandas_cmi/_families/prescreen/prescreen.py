@@ -31,7 +31,7 @@ _ONLY_X, _BOTH, _ONLY_Y = range(3)  # the roles of a column
 
 
 class Candidates(NamedTuple):
-    """By falling Bayes factor."""
+    """Pairs of positions, by falling Bayes factor."""
 
     log_factors: np.ndarray
     x: np.ndarray
@@ -47,7 +47,7 @@ class _Shelf(NamedTuple):
 
 
 class _Columns(NamedTuple):
-    """Those of one batch."""
+    """The columns of one batch."""
 
     kind: _Shelf
     positions: tuple[int, ...]

@@ -13,20 +13,18 @@ from ..._regression.adjusted import Fits, targets_of
 from ..._regression.conditioning_set import ConditioningSet
 from ..._regression.regress import quick_residuals
 
-_RIDGE = (
-    1e-3  # of a linear term's variance, so that columns which add up to another can be solved for
-)
+# Of a linear term's variance, so that columns which add up to another can be solved for.
+_RIDGE = 1e-3
 _FAR = 2.5  # standard deviations, past which a square stops growing
 
 
 class ColumnResiduals(NamedTuple):
-    """On the rows that have all of ``given``."""
+    """What is left of one column, on the rows that have all of ``given``."""
 
-    values: np.ndarray  # (targets, rows) float32, with 0 in a missing value
+    values: np.ndarray  # (targets, rows) float32, with 0 where missing
     is_present: np.ndarray | None  # None without missing values
-    own: (
-        np.ndarray | None
-    )  # a tied numeric column's own scaled ranks, of which its nonlinear terms are taken
+    # A tied numeric column's own scaled ranks, of which its nonlinear terms are taken.
+    scaled_ranks: np.ndarray | None
     squares: np.ndarray | None = None  # of the values, less what the other columns predict of them
 
 
@@ -79,10 +77,10 @@ def given_each_other(
 
 
 def _less_the_others(blocks: list[np.ndarray], given: ConditioningSet) -> list[np.ndarray]:
-    """For each (targets, rows) block, inv(P[own, own]) (P X)[own], with the precision matrix P.
+    """Return each (targets, rows) block's residuals on all other blocks.
 
-    Those are its residuals on all other blocks. Two blocks' residuals correlate as much as the
-    blocks do given the rest, but for the sign.
+    With the precision matrix P, those of block b are inv(P[b, b]) (P X)[b]. Two blocks' residuals
+    correlate as much as the blocks do given the rest, but for the sign.
     """
     stacked = quick_residuals(np.vstack(blocks), given)
     roots = 1 if given.weights is None else np.sqrt(given.weights)

@@ -21,9 +21,8 @@ _MAX_DIMS_FOR_NEIGHBOURS = 6  # in more, the nearest cells are not near
 _MAX_CENTRES = 64  # the cost of a fit grows with the square of its features
 _CENTRES_PER_INPUT = 16
 _APART = 100  # farther than any two normal scores, so that strata never mix
-_RADIAL_REACH = (
-    0.3  # in standard deviations, for each radial basis function: five of them span 1.8 either way
-)
+# In standard deviations, for each radial basis function: five of them span 1.8 either way.
+_RADIAL_REACH = 0.3
 _RADIAL_SHARPNESS = 0.8  # neighbouring radial basis functions overlap by about half
 
 

@@ -132,6 +132,7 @@ def _by_trees(cloud: PointCloud, k: np.ndarray, metric: lanes.Metric) -> Balls:
 
 
 def _by_lanes(cloud: PointCloud, sources: np.ndarray, k: np.ndarray, metric: lanes.Metric) -> Balls:
+    """Search a batch of permutations at once, each in one lane of a vector."""
     n, dtype = cloud.n, cloud.x.numbers.dtype
     width = simd.width(dtype)
     blocks = -(-len(sources) // width)

@@ -27,7 +27,7 @@ _USUAL_LEVEL = 0.01  # for this or more, a note of few rows or groups says enoug
 
 
 class PartialResiduals(NamedTuple):
-    """Those of x and of y, each (rows,), whose correlation is the partial one."""
+    """The residuals of x and of y, each (rows,), whose correlation is the partial one."""
 
     x: np.ndarray
     y: np.ndarray
@@ -42,7 +42,7 @@ class Design(abc.ABC):
 
     @abc.abstractmethod
     def units(self, pair: Pair) -> Units:
-        """Those that are taken as independent."""
+        """Return the units that are taken as independent."""
 
     @abc.abstractmethod
     def matched_and_expanded(self, pair: Pair, workers: Workers) -> list[Sides]:
@@ -62,7 +62,7 @@ class Design(abc.ABC):
 
     @abc.abstractmethod
     def notes_on_rows(self, store: ColumnStore, pair: Pair) -> list[Note]:
-        """Those of them that are about the sample, and not about a fit."""
+        """Return the notes that are about the sample, and not about a fit."""
 
     def out_of_reach(self, pair: Pair) -> list[Note]:
         """A note if alpha is under the least p-value that these rows could give."""
@@ -84,7 +84,7 @@ class Design(abc.ABC):
         return views[0]
 
     def dof(self, pair: Pair, sides: Sides) -> DegreesOfFreedom:
-        """For the error of a size, which pays for the strata's intercepts too."""
+        """Return the dof of a size's error, which pays for the strata's intercepts."""
         intercepts = np.count_nonzero(np.bincount(pair.given.intercepts[sides.layout.rows]))
         return sides.dof._replace(parameters=sides.dof.parameters + intercepts)
 

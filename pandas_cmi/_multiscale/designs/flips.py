@@ -88,7 +88,7 @@ def _without_strata(
 
 
 def _reflected(values: np.ndarray, direction: np.ndarray, units: Units) -> np.ndarray:
-    """In each stratum, the Householder reflection that swaps a direction with the first unit."""
+    """Apply in each stratum the Householder reflection that swaps a direction with unit 0."""
     axis = direction / np.sqrt(units.by_sampling_stratum(direction**2))
     axis[units.starts] += 1
     return (

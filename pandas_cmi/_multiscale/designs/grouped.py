@@ -166,7 +166,7 @@ def _among_groups(pair: Pair, groups: CompleteColumn) -> Sides | None:
 
 
 def _too_few_to_compare(pair: Pair, groups: CompleteColumn) -> list[Note]:
-    """Only given columns that are constant in each group must be fitted among the groups."""
+    """Note if the groups are too few to fit the given columns that are constant in each."""
     constant = [column for column in pair.given.columns if column.is_function_of(groups)]
     parameters, count = (
         sum(1 if c.is_numeric else len(c.counts) - 1 for c in constant),

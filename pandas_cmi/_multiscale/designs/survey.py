@@ -86,6 +86,7 @@ def _weighted_sides(pair: Pair, units: Units) -> Sides:
 
 
 def _dof(pair: Pair, layout: Layout) -> DegreesOfFreedom:
+    """Return what the fits and the intercepts leave, of the effective rows and of the units."""
     given = pair.given
     parameters = shared_parameters(map(pair.fits, pair.sides), layout.rows)
     if given.holds_clusters:  # levels that lie inside the units cost their totals nothing
@@ -102,7 +103,7 @@ def _dof(pair: Pair, layout: Layout) -> DegreesOfFreedom:
 
 
 def _intercepts_among(given: ConditioningSet, clusters: CompleteColumn) -> float:
-    """What the strata's intercepts take of the units' degrees of freedom: the trace of both projections."""
+    """Return the units' dof that the strata's intercepts take: the trace of both projections."""
     weights, cells = given.units.weights, combine_codes([given.intercepts, clusters.codes])
     of_cell, of_stratum, of_unit = (
         np.bincount(codes, weights)[codes] for codes in (cells, given.intercepts, clusters.codes)

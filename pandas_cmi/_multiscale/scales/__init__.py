@@ -49,7 +49,7 @@ class Scales:
         self.is_estimated = np.isnan(self.variances)
 
     def sums(self, block: Block, sources: np.ndarray) -> np.ndarray:
-        """Of shape (parts, permutations, sums)."""
+        """Return the sums for each permutation in ``sources``: (parts, permutations, sums)."""
         out = np.zeros((len(block.parts) - 1, len(sources), self._starts[-1]), np.float32)
         for scale, start in zip(self._scales, self._starts, strict=False):
             scale.add(block, sources, out, start)

@@ -104,7 +104,10 @@ def moments_of(sides: Sides) -> Moments:
 
 @functools.lru_cache(maxsize=256)
 def prior_of(x_orders: tuple[int, ...], y_orders: tuple[int, ...], both_nonlinear: bool) -> Prior:
-    """Over the flattened moments. ``both_nonlinear`` says if one may take a nonlinear term from each side."""
+    """Return the alternatives over the flattened moments, from `BROAD` and `FINE`.
+
+    Unless ``both_nonlinear``, each moment must be of order 1 in x or in y.
+    """
     x, y = (orders.ravel() for orders in np.meshgrid(x_orders, y_orders))
     alternatives: list[tuple[np.ndarray, float]] = []
 

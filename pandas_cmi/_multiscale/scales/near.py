@@ -50,6 +50,8 @@ class NearInTable(NamedTuple):
 
 
 class NearInRanks(NamedTuple):
+    """The paper's estimate inside each tile, from counts of neighbours in ranks."""
+
     layout: Layout
     points: bits.Points  # the ranks of x, `given` and y inside each tile
     prior: Prior = _PRIOR
@@ -83,7 +85,7 @@ def _room(thread: int, columns: int, of_x: int, rows: int) -> tuple[bits.Index, 
 
 
 def _coordinates(given: ConditioningSet) -> list[np.ndarray]:
-    """Codes that rise with each numeric given column; or with the leading principal axes of many."""
+    """Return the codes of each numeric given column, or of the principal axes of many."""
     if len(given.numeric) <= _MAX_GIVEN:
         return [column.codes for column in given.numeric]
     axes = principal_points(given.scores, np.arange(given.n), given.intercepts)

@@ -13,7 +13,7 @@ _ROWS_AT_ONCE = 128  # that LAPACK decomposes
 
 
 def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Of each row of one with each row of the other."""
+    """Return ``one @ other.T``."""
     return np.dot(one, other.T)
 
 
@@ -37,7 +37,7 @@ def inverse_root(gram: np.ndarray) -> np.ndarray:
 
 
 def bordered(root: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The same for [[A, B'], [B, C]], from the ``root`` of A and the ``rows`` [B, C].
+    """Return the `inverse_root` of [[A, B'], [B, C]], from that of A and the ``rows`` [B, C].
 
     The new corner is the root of the Schur complement, C - B inv(A) B'.
     """

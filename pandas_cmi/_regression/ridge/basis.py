@@ -33,6 +33,8 @@ _MAX_PRODUCTS = 36  # among more pairs, the search for terms finds those that ma
 
 
 class Basis(Keeps):
+    """The training rows, their folds, and the shared features on them."""
+
     def __init__(
         self,
         columns: Sequence[CompleteColumn],
@@ -105,11 +107,11 @@ class Basis(Keeps):
         return values.on(slice(None), roots) if isinstance(values, Effects) else values * roots
 
     def unweighted(self, values: np.ndarray) -> np.ndarray:
-        """Of all rows."""
+        """Divide values of all rows by the roots of the weights."""
         return values if self.roots is None else values / self.roots
 
     def of_all_levels(self, effects: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        """From the absorbed levels that the fit has seen to all, of which the others get 0."""
+        """Extend effects from the absorbed levels in the training rows to all; the others get 0."""
         by_level = np.zeros((*effects.shape[:-1], codes.max() + 1))
         by_level[..., np.unique(codes[self.rows])] = effects
         return by_level
@@ -118,6 +120,7 @@ class Basis(Keeps):
         return self.weighted(Effects(compact_codes(codes[self.rows])))
 
     def _terms(self) -> Iterator[Term]:
+        """Yield the constant, linear terms, levels, cosine bases and products of two columns."""
         numbers = [i for i in range(self.inputs.n_numeric) if self._needs_terms(i)]
         categories = [i for i in self.inputs.with_indicators if self._needs_terms(i)]
         yield Term(lambda rows: np.ones((1, rows.n)), "constant")

@@ -48,12 +48,12 @@ class Effects:
         return indicators(self.codes, len(self.information), self._along)
 
     def by_row(self, effects: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """From the effect of each level, to what it adds to each of some rows."""
+        """Return what the (targets, levels) effects add to each of some rows."""
         by_row = effects.take(self.codes[rows], axis=-1) if effects.shape[-1] > 1 else effects
         return by_row if self.slope is None else by_row * self.slope[rows]
 
     def fitted(self, values: np.ndarray, penalty: float) -> np.ndarray:
-        """By ridge regression on these levels alone: their means, shrunk towards 0."""
+        """Return the ridge fit of values on these levels alone: their means, shrunk towards 0."""
         return self.by_row(self.sums(values) / (self.information + penalty))
 
     def leverage(self, penalty: float) -> np.ndarray:

@@ -16,9 +16,8 @@ _INDEX_SQUEEZE, _REACH = (
     4,
     0.55,
 )  # radial basis functions along an index lie closest in its middle, and span its tails
-_FARTHEST = (
-    100  # squared widths; past that, a radial basis function would be subnormal, which is very slow
-)
+# Squared widths; past that, a radial basis function would be subnormal, which is very slow.
+_FARTHEST = 100
 
 
 class Inputs:
@@ -81,13 +80,13 @@ class Inputs:
         return cosines.take(self.codes[i]).astype(float)
 
     def radial_basis(self, i: int, count: int) -> np.ndarray:
-        """So many along a numeric column's scaled ranks."""
+        """Return so many Gaussian functions along a column's scaled ranks: (count, rows)."""
         return _gaussians(
             (count - 1) * self.scaled_ranks(i).take(self.codes[i]), np.empty((count, self.n))
         )
 
     def bins(self, i: int, count: int | None) -> np.ndarray:
-        """Codes that cut a numeric column into so many bins of its scaled ranks; or else its very values."""
+        """Return codes that cut a column into bins of its scaled ranks, or else its own codes."""
         if count is None:
             return self.codes[i]
         return np.minimum(self.scaled_ranks(i) * count, count - 1).astype(np.int32)[self.codes[i]]
@@ -99,9 +98,8 @@ class Term(NamedTuple):
     features: Callable[[Inputs], Any]  # a matrix, or else `Effects`
     family: Hashable  # terms of one family learn their penalties from each other too
     is_by_group: bool = False  # effects of the groups, which are no part of what `given` predicts
-    is_rough: bool = (
-        False  # effects of a numeric column's very values, which other columns may modify
-    )
+    # Effects of a numeric column's very values, which other columns may modify.
+    is_rough: bool = False
 
 
 class Proposal(NamedTuple):
@@ -110,7 +108,7 @@ class Proposal(NamedTuple):
 
 
 def along_index(index: np.ndarray, count: int) -> np.ndarray:
-    """The features of a curve along an index of unit variance: so many radial basis functions, and then a linear term."""
+    """Return the features of a curve along a standardised index: a radial basis, and the index."""
     features = np.empty((count + 1, len(index)))
     _gaussians(_knot_positions(index, count), features[:count])
     features[count] = index
@@ -164,7 +162,7 @@ def winsorised(number: CompleteColumn) -> np.ndarray:
 
 
 def _by_value(column: CompleteColumn) -> np.ndarray:
-    """For each distinct value: its normal score, its robust deviation, and its scaled rank from 0 to 1.
+    """Return each distinct value's normal score, robust z-score and scaled rank: (3, values).
 
     Scaled ranks are halfway between scores and steps, so that both tails and rare values get room.
     """

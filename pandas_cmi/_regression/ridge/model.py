@@ -60,11 +60,11 @@ class Model:
         return np.vstack(self.blocks) if len(self.blocks) > 1 else self.blocks[0]
 
     def products(self, values: np.ndarray) -> np.ndarray:
-        """Of each row of values with each feature."""
+        """Multiply values, (targets, rows), with each feature: (targets, features)."""
         return np.concatenate([products(values, block) for block in self.blocks], axis=1)
 
     def fitted(self, coefficients: np.ndarray) -> np.ndarray:
-        """From (targets, features) to (targets, rows)."""
+        """Return the fit of (targets, features) coefficients: (targets, training rows)."""
         return combined(coefficients, self.blocks)
 
     def extended(self, terms: Sequence[Term]) -> "Model":
@@ -74,7 +74,7 @@ class Model:
         return model
 
     def joined(self, term: Term, block: Candidate) -> "Model":
-        """With one more term, by whose products the Gram matrix is bordered."""
+        """Return the model with one more term, whose products border the Gram matrix."""
         old, side = len(self.gram), block.crossed(self)
         gram = np.empty((old + len(side),) * 2)
         gram[:old, :old], gram[:old, old:] = self.gram, side.T
@@ -91,7 +91,7 @@ class Model:
         )
 
     def only(self, kept: np.ndarray) -> "Model":
-        """With the terms that are marked."""
+        """Return the model with just the terms that are marked."""
         if kept.all():
             return self
         terms = [term for term, is_kept in zip(self.terms, kept, strict=True) if is_kept]
@@ -110,7 +110,7 @@ class Model:
         return Model(self.basis, absorbed, self.terms, self.sizes, [features], gram, sums, clusters)
 
     def predicted(self, coefficients: np.ndarray) -> np.ndarray:
-        """As `fitted`, but of all rows, also of those that the fit does not learn from."""
+        """Return the same as `fitted` for all rows, also those outside the training sample."""
         if not self.basis.is_sample:
             return self.fitted(coefficients)
         pieces = spans(len(self.basis.all_absorbed.codes), _ROWS_AT_ONCE)
@@ -121,7 +121,7 @@ class Model:
 
     @lazy
     def shares_among(self) -> np.ndarray:
-        """Of each term's variance, the share that lies among clusters."""
+        """The share of each term's variance that lies among clusters: (terms,)."""
         if self.clusters is None:
             return np.zeros(len(self.terms))
         features = self.features - self.absorbed.fitted(self.features, 0)

@@ -51,6 +51,8 @@ class Leverage(NamedTuple):
 
 
 class Smoother:
+    """Holds the inverse Cholesky factor of the penalised Gram matrix."""
+
     def __init__(
         self, model: Model, penalties: Penalties, smaller: "Smoother | None" = None
     ) -> None:
@@ -81,20 +83,20 @@ class Smoother:
         return cls(model, Penalties(np.array(terms), 0.0 if model.basis.is_fixed else 1.0))
 
     def undersmoothed(self, of_terms: float, of_levels: float) -> "Smoother":
-        """With its penalties divided by these."""
+        """Return the smoother with its penalties divided by these factors."""
         terms, absorbed = self.penalties
         return Smoother(self.model, Penalties(terms / of_terms, absorbed / of_levels))
 
     def coefficients(self, targets: np.ndarray) -> np.ndarray:
-        """From (targets, rows) to (targets, features)."""
+        """Solve for the (targets, features) coefficients of (targets, rows)."""
         return self.solved(self.model.products(targets), self.absorbed.sums(targets))
 
     def solved(self, crossed: np.ndarray, sums: np.ndarray) -> np.ndarray:
-        """The same from the targets' products with the features, and their sums by level."""
+        """Find the coefficients, from the targets' products with the features and sums by level."""
         return np.dot(self._whitened(crossed, sums), self.root)
 
     def effects(self, sums: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """Of the absorbed levels, from the targets' sums by level, given some coefficients."""
+        """Return the absorbed effects, from the targets' sums by level and the coefficients."""
         sums = sums - coefficients @ self.model.sums
         return sums / (self.absorbed.information + self.penalties.absorbed)
 
@@ -139,7 +141,7 @@ class Smoother:
 
     @lazy
     def absorbed_dof(self) -> float:
-        """The same of the absorbed levels."""
+        """The effective degrees of freedom of the absorbed levels."""
         sizes, penalty = self.absorbed.information, self.penalties.absorbed
         dof = (sizes / (sizes + penalty)).sum()
         if penalty:  # the features take up a part of what is shrunk

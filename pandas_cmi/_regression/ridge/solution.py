@@ -28,7 +28,7 @@ class Wide(NamedTuple):
 
 
 class Solution:
-    """On the rows that the basis learns from. Targets, fits and residuals are (targets, rows)."""
+    """A fit on the training rows. Targets, fitted values and residuals are (targets, rows)."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class Solution:
 
     @classmethod
     def first(cls, smoother: Smoother, targets: np.ndarray) -> "Solution":
-        """With the penalties that suit these targets."""
+        """Tune a smoother's penalties to these targets, and fit them."""
         basis = smoother.model.basis
         if not basis.is_fixed:  # among small levels, their penalty would take many steps to learn
             residuals = targets - smoother.model.fitted(smoother.coefficients(targets))
@@ -67,7 +67,7 @@ class Solution:
         return [*self.model.terms, *(wide.term for wide in self.wide)]
 
     def retuned(self) -> "Solution":
-        """After terms have joined. The wide ones take the same step as those in `tuned`."""
+        """Tune the penalties again after terms have joined. Wide terms take one step too."""
         wide = []
         for term, fitted, dof in zip(self.wide, self.wide_fits, self.wide_dofs, strict=True):
             effects = term.effects.sums(fitted) / term.effects.information
@@ -78,7 +78,7 @@ class Solution:
         return Solution(smoother, wide, self.targets, self._effects)
 
     def undersmoothed(self, of_terms: float, of_levels: float) -> "Solution":
-        """With its penalties divided by these."""
+        """Return the fit with its penalties divided by these factors."""
         wide = [term._replace(penalty=term.penalty / of_levels) for term in self.wide]
         smoother = self.smoother.undersmoothed(of_terms, of_levels)
         return Solution(smoother, wide, self.targets, self._effects)
@@ -124,6 +124,7 @@ class Solution:
         return float(_log_likelihood_gain(explained, count) - cost), penalty
 
     def with_term(self, term: Term, made: Candidate | Effects, penalty: float) -> "Solution":
+        """Return the fit with one more term, updating the decomposition in place of a new one."""
         smoother, wide = self.smoother, self.wide
         if isinstance(made, Effects):
             sums = np.concatenate([made.sums(block) for block in self.model.blocks])
@@ -140,7 +141,7 @@ class Solution:
         return Solution(smoother, wide, self.targets, self._effects)
 
     def _wide_evidence(self, term: Effects) -> tuple[float, float]:
-        """The same with a diagonal N, at the best of a grid of penalties."""
+        """Return the `evidence` of a term with a diagonal Gram matrix, at its best penalty."""
         residuals, residual_gram = self.residuals[:, term.is_reached], term.information
         penalties = residual_gram.max() * _WIDE_PENALTIES
         squares = np.square(term.sums(self.residuals)).sum(axis=0)
@@ -162,7 +163,7 @@ class Solution:
         return 1 + share * (clusters.design_effect(self.residuals) - 1)
 
     def _sums_left(self, values: np.ndarray, effects: list[np.ndarray]) -> list[np.ndarray]:
-        """As `backfitted` needs them. Sums by level stand in for the far longer features."""
+        """Return W (I - H) W' u for `backfitted`. Sums by level stand in for the features."""
         smoother, sums = self.smoother, self.model.absorbed.sums(values)
         crossed = sum(products(own, w.sums) for own, w in zip(effects, self.wide, strict=True))
         coefficients = smoother.solved(np.asarray(crossed), sums)
@@ -171,5 +172,5 @@ class Solution:
 
 
 def _log_likelihood_gain(explained: np.ndarray, count: float) -> np.ndarray:
-    """From explaining a share of so many normal residuals, whose variance is not known."""
+    """Return -n/2 log(1 - share): the gain from explaining a share of n normal residuals."""
     return -count / 2 * np.log(np.maximum(1 - explained, _ROUNDING))

@@ -44,7 +44,7 @@ class _TrainingRows(NamedTuple):
 
 
 def direction_proposals(fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]:
-    """For the target that the fit explains best, on the rows that ``is_training`` marks."""
+    """Propose curves along an index of the columns, for the target that the fit explains best."""
     basis, inputs, count = fit.basis, fit.basis.inputs, fit.basis.inputs.n_numeric
     if inputs.count < 2 or not inputs.points.size:
         return

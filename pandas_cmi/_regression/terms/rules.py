@@ -82,7 +82,7 @@ def _split(
 
 
 def _orders(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each coordinate, the rows by falling value, and how many have the lowest."""
+    """Return each coordinate's rows by falling value, and how many have its lowest value."""
     lowest = np.count_nonzero(points == points.min(axis=1, keepdims=True), axis=1)
     return (-points).argsort(axis=1).astype(np.int32), lowest
 

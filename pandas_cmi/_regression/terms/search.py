@@ -56,7 +56,7 @@ class _Offer(NamedTuple):
 def selected(
     basis: Basis, targets: np.ndarray, start: Smoother | None = None, search: Search = Search.ALL
 ) -> Solution:
-    """The best fit of (targets, rows), on the rows that the basis learns from."""
+    """Return the best fit of (targets, training rows): the basis, and the terms that join it."""
     fit = Solution.first(start or Smoother.first(basis), targets)
     if search is Search.NONE:
         return fit
@@ -93,7 +93,7 @@ def selected(
 def _admitted(
     fit: Solution, offers: list[_Offer], validation: np.ndarray
 ) -> tuple[Solution, float]:
-    """The fit with the terms that lower its error on the validation rows, and the evidence that was seen."""
+    """Add the terms that lower the validation error. Return the fit and the evidence seen."""
     start, gain, leverage = fit, 0.0, fit.smoother.leverage(validation)
     error = fit.held_out_error(validation, leverage.values)
     for offer in offers:

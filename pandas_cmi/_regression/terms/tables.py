@@ -41,11 +41,13 @@ class Cut(NamedTuple):
 
 
 class CrossTable(NamedTuple):
+    """One candidate term: the cells of some cut columns, each with an intercept or a slope."""
+
     cuts: tuple[Cut, ...]
     slope: int | None  # the number along which each cell has a slope; None for intercepts
 
     def features(self, rows: Inputs) -> np.ndarray:
-        """The products of each column's pieces, in which smooth radial basis functions take the place of bins."""
+        """Return the products of each column's pieces, with radial basis functions for bins."""
         products = np.ones((1, rows.n)) if self.slope is None else rows.scores[self.slope, None]
         for column, bins in self.cuts:
             pieces = (
@@ -141,7 +143,7 @@ class Cuts:
         return [self.sound(TableList.joined(family)) for family in families]
 
     def sound(self, tables: TableList) -> TableList:
-        """Those in which no column comes twice, and the cells are not far more than the rows."""
+        """Keep the tables in which no column comes twice, nor far more cells than rows."""
         is_sound = self.cell_counts(tables) <= _CELLS_FOR_A_ROW * self._inputs.n
         columns = [*self.columns[tables.cuts.T], tables.slopes - 1]
         for one, other in itertools.combinations(columns, 2):
@@ -152,7 +154,7 @@ class Cuts:
         return self.sizes[tables.cuts.T].prod(axis=0, dtype=float)
 
     def term(self, indices: Sequence[int], slope: int) -> Term:
-        """Of one entry of a `TableList`; the very same term each time."""
+        """Return the term of one entry of a `TableList`; the very same object each time."""
         indices, inputs = [place for place in indices if place != _NO_CUT], self._inputs
         cuts = tuple(self.cuts[place] for place in indices)
         table = CrossTable(cuts, None if slope == _NO_SLOPE else slope - 1)
@@ -180,7 +182,7 @@ class Cuts:
 
 
 class TableProposer:
-    """For one column."""
+    """Proposes tables for one column's fit."""
 
     def __init__(self, basis: Basis, targets: np.ndarray, by_values: bool) -> None:
         """Unless ``by_values``, no table has the very values of a numeric column with many."""
@@ -200,7 +202,7 @@ class TableProposer:
             ]
 
     def __call__(self, fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]:
-        """Those with the best score tests. Tables that the fit has are grown, and not repeated."""
+        """Propose the tables with the best score tests. Those in the fit are grown."""
         cuts, families = self._cuts, self._families
         known = [term.family for term in fit.terms if isinstance(term.family, CrossTable)]
         if known:
@@ -225,7 +227,7 @@ class TableProposer:
         return itertools.islice(new, _MAX_PROPOSED)
 
     def _scores(self, tables: TableList, residuals: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """On some rows, each table's score statistic and its null mean: (2, tables)."""
+        """Return each table's score statistic on some rows, and its null mean: (2, tables)."""
         cuts, count = self._cuts, len(tables.slopes)
         codes, along = cuts.codes.take(rows, axis=1), cuts.slopes.take(rows, axis=1)
         residuals = residuals.take(rows, axis=1)
