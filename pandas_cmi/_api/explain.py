@@ -28,9 +28,11 @@ from .directions import Directions, level_text, notes_on_order
 from .docs import with_passages
 from .effect import checked_level, strengths
 from .load import opened
-from .results import attrs_of
+from .results import as_attr, attrs_of
 from .saved import objects
 from .select import load_candidates, selection_store, warn_of_selection
+
+_NEARLY_ALL = 0.8  # of the rows of a test; shares from fewer get a note
 
 
 @with_passages
@@ -142,18 +144,23 @@ def explain(
             "pvalue": np.array([judged.result.pvalue for judged in given_direct], float),
             "pvalue_adj": np.array([judged.adjusted for judged in given_direct], float),
             "n": np.array([judged.result.n for judged in given_direct], np.int64),
-            "note": objects(_note(store, finding, direct, leaked) for finding in findings),
+            "note": objects(_note(store, finding, direct, leaked, matters) for finding in findings),
             **_importance_columns(header, store, questions, matters),
         }
     )
     is_untestable = results["role"] == Role.UNTESTABLE.value
     results.loc[is_untestable, results.select_dtypes(float).columns.drop("strength_alone")] = np.nan
     results.attrs = attrs_of(checked) | {"confidence": level, "orders": directions.by_column}
+    results.attrs["given"] = as_attr(header.named(asked.given))
     return results
 
 
 def _note(
-    store: ColumnStore, finding: Finding, direct: Columns, leaked: dict[int, list[Note]]
+    store: ColumnStore,
+    finding: Finding,
+    direct: Columns,
+    leaked: dict[int, list[Note]],
+    matters: dict[int, Importance],
 ) -> str:
     question, test, size = finding.given_direct[:3]
     name = store.columns[question.x[0]].name
@@ -162,6 +169,8 @@ def _note(
         notes = *without_redundancy(test).notes, Kind.COPY(name=name)
         test = dataclasses.replace(test, notes=notes)
     notes = own_notes(store, question, test, direct, leaked, finding.is_linked)
+    if 0 < (n := matters.get(question.x[0], Importance()).n) < _NEARLY_ALL * test.n:
+        notes += (Kind.COMPLETE_ROWS(n=n),)
     return sentences([*finding.notes, *notes, *notes_on_order(size)])
 
 

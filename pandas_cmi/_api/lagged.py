@@ -17,7 +17,7 @@ from .._families.schedule import run_family
 from .ask import name_of
 from .docs import with_passages
 from .load import load_series, opened
-from .results import by_evidence, plain, results_frame, warn_of
+from .results import as_attr, by_evidence, results_frame, warn_of
 from .screen import refuse_too_many
 
 _MAX_LAG = 100_000
@@ -135,7 +135,7 @@ def lagged(
     results["lag"] = np.array([lag for _, lag in asked], np.int64)
     results.attrs["columns"] = [str(header.labels[position]) for position in tested]
     results.attrs["histories"] = {str(header.labels[p]): count for p, count in histories.items()}
-    results.attrs.update(history=max(histories.values(), default=0), time=plain(time))
+    results.attrs.update(history=max(histories.values(), default=0), time=as_attr(time))
     results.attrs["step"] = series.timeline.step
     return by_evidence(results)
 

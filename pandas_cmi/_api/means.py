@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from .._columns.convert import plain as plain_series
+from .._columns.convert import plain
 from .._columns.counts import as_amounts
 from .._columns.frames import Frame
 from .._columns.labels import Header
@@ -18,7 +18,7 @@ from .._effects.means.table import Asked, Mean, Span, means_of
 from .docs import with_passages
 from .effect import checked_level
 from .load import load, opened_for_sizes
-from .results import attrs_of, notes_of, plain, warn_of
+from .results import as_attr, attrs_of, notes_of, warn_of
 from .saved import objects
 
 _SHOWN = 6  # levels, in an error
@@ -139,13 +139,13 @@ def means(
     roles |= {"among": among, "reference": reference}
     is_ordered = store.columns[of_x].values is not None or store.columns[of_x].is_ordered
     table.attrs = attrs_of(checked) | {"confidence": level, "is_ordered": is_ordered}
-    table.attrs.update({role: plain(labels) for role, labels in roles.items()})
+    table.attrs.update({role: as_attr(labels) for role, labels in roles.items()})
     return table
 
 
 def _rows_at(series: pd.Series, level: Any, name: str, role: str) -> np.ndarray:
     """A bin of numbers is named as in ``level``, or by any value that it holds."""
-    series = plain_series(series)
+    series = plain(series)
     if not isinstance(level, Hashable):
         raise TypeError(f"{role} takes one level of {name}; to join several, recode the column.")
     level = level.item() if isinstance(level, np.number | np.bool_) else level
@@ -164,7 +164,7 @@ def _rows_at(series: pd.Series, level: Any, name: str, role: str) -> np.ndarray:
 
 def _absent_outcome(series: pd.Series, present: Any) -> list[Any]:
     """Return the later of two known levels if it never occurs, since no event is a rate of 0."""
-    series = plain_series(series)
+    series = plain(series)
     known = [False, True] if isinstance(present, bool | np.bool_) else []
     if isinstance(series.dtype, pd.CategoricalDtype):
         known = series.cat.categories.tolist()
@@ -182,7 +182,7 @@ def _labels(header: Header, position: int | None, spans: list[Span | None]) -> p
     """Turn each span into the user's own level, or into an interval of their values."""
     if position is None:
         return objects(spans)
-    series = plain_series(header.series(position))
+    series = plain(header.series(position))
 
     @functools.cache
     def ordered() -> np.ndarray:

@@ -81,14 +81,14 @@ def warn_of(
 
 def attrs_of(options: Options) -> dict[Hashable, Any]:
     fields = dataclasses.fields(options)
-    attrs: dict[Hashable, Any] = {f.name: plain(getattr(options, f.name)) for f in fields}
+    attrs: dict[Hashable, Any] = {f.name: as_attr(getattr(options, f.name)) for f in fields}
     return attrs | {"seed": options.rng, "version": __version__}
 
 
-def plain(value: Any) -> Any:
+def as_attr(value: Any) -> Any:
     """``attrs`` hold plain values only, because ``to_parquet`` writes them as JSON."""
     if isinstance(value, list | tuple):
-        return [plain(part) for part in value]
+        return [as_attr(part) for part in value]
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 

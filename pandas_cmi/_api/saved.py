@@ -11,6 +11,7 @@ from .._common.errors import suggestion
 
 _LABELS = ("x", "y", "given")
 _TUPLES = ("explained_by",)  # of labels, in some results
+_VALUES = ("x_from", "x_to", "outcome")  # of `explain`
 _LEVELS = ("by", "level", "outcome")
 _READ_AS_MISSING = {
     "",
@@ -56,8 +57,7 @@ def storable(results: pd.DataFrame) -> pd.DataFrame:
     texts: dict[str, Any] = {
         n: map(_as_text, results[n]) for n in _LABELS + _TUPLES if n in results
     }
-    if "outcome" in results:
-        texts["outcome"] = map(_level_as_text, results["outcome"])
+    texts |= {name: map(_value_as_text, results[name]) for name in _VALUES if name in results}
     return _with(results, texts)
 
 
@@ -72,6 +72,8 @@ def restored(results: pd.DataFrame) -> pd.DataFrame:
     }
     for name in {"note", "order", "shape"} & set(results.columns):
         columns[name] = [text if isinstance(text, str) else "" for text in results[name]]
+    for name in set(_VALUES) & set(results.columns) if "role" in results else ():
+        columns[name] = [_parsed(v) if str(v).startswith("'") else v for v in results[name]]
     return _with(results, columns)
 
 
@@ -122,6 +124,13 @@ def _level_as_text(level: Any) -> str | None:
     if isinstance(level, pd.Interval) and isinstance(level.left, float):
         return f"[{level.left:.8g}, {level.right:.8g}]"
     return None if pd.isna(level) is True else str(level)
+
+
+def _value_as_text(value: Any) -> str | None:
+    """Quote a level that a file would turn into a missing value or a formula."""
+    text = _level_as_text(value)
+    is_lost = text is not None and text.strip().lower() in _READ_AS_MISSING - {"true", "false"}
+    return repr(text) if is_lost or (text or "").startswith(("=", "'")) else text
 
 
 def _literal(label: Any) -> Any:

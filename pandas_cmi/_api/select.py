@@ -114,7 +114,7 @@ def load_candidates(
     if candidates is None:
         store.columns = {
             **store.columns,
-            **{p: barred_if_identifier(store.columns[p]) for p in pool},
+            **{p: barred_if_identifier(store.columns[p], len(header.table.index)) for p in pool},
         }
     store.complete(question.columns, store.rows(question))  # raises if they are unfit
     warn_if_few_groups(len(pool), store)

@@ -99,6 +99,11 @@ class Kind(enum.Enum):
         "missing values in the direct columns leave {n:,} of the {total:,} rows of {name}, too few "
         "to tell whether they explain its link: leave the sparsest of them out of candidates=",
     )
+    COMPLETE_ROWS = (
+        Severity.REMARK,
+        "shares and changes rest on the {n:,} rows that have all direct columns: to use more, "
+        "leave the sparsest of those out of candidates=",
+    )
     UNSETTLED = (
         Severity.REMARK,
         "{name} is linked alone, and these rows are too few to tell whether the direct columns "
@@ -106,8 +111,8 @@ class Kind(enum.Enum):
     )
     DOUBTFUL_DRIVER = (
         Severity.CAUTION,
-        "the link of {names} is faint, and could be only what the fit on the other columns has "
-        "missed: confirm it with test(), which is stricter",
+        "the link of {names} is faint given the other columns, and could be only what their fit "
+        "has missed: confirm it with test(), which is stricter",
     )
     PASSED_OVER = (
         Severity.REMARK,

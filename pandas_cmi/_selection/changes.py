@@ -26,7 +26,7 @@ from .drivers import DriverModel
 
 _AVERAGED_ROWS = 600  # over which the other columns are averaged; the interval counts their error
 _MIN_ROWS, _MIN_SHARE, _MAX_LEVELS = 10, 0.02, 30  # a level with less is rare
-_IN_THE_TAILS = 0.15  # deciles that span less of a curve's range would hide its effect
+_IN_THE_TAILS = 0.15  # usual values that span less of a curve's range would hide its effect
 _NEARLY_FREE = 0.3  # rows: the most penalty on a linear term, whose shrinkage would be a bias
 
 
@@ -93,15 +93,15 @@ def _values_to_compare(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the codes of some values in their order, and which of them are usual.
 
-    Those are the levels that are not rare; or a numeric column's deciles, and the median of either
-    tail.
+    The usual ones are the levels that are not rare, or the deciles. The others are rarer levels, or
+    the median of either tail.
     """
     if not column.is_numeric:
         by_size = np.argsort(-column.counts, kind="stable")
-        common = np.count_nonzero(column.counts >= max(_MIN_ROWS, _MIN_SHARE * len(weights)))
-        codes = by_size[: np.clip(common, 2, _MAX_LEVELS)]
-        order = column.one_for_each(column.as_numeric().codes)
-        return codes[np.argsort(order[codes])], np.ones(len(codes), bool)
+        limits = _MIN_ROWS, max(_MIN_ROWS, _MIN_SHARE * len(weights))
+        count, common = (np.clip(np.sum(column.counts >= m), 2, _MAX_LEVELS) for m in limits)
+        order = column.one_for_each(column.as_numeric().codes)[by_size[:count]].argsort()
+        return by_size[order], order < common
     mass = np.bincount(column.codes, weights)
 
     def quantiles(first: int, last: int, shares: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from .._regression.ridge.solution import Solution
 from .._regression.terms.search import Search, selected
 from .additive import Columns
 
-_MAX_INDICATORS = 500  # of one category; further levels share theirs
+_MAX_INDICATORS = 1000  # of one category; further levels share theirs
 _PROBES = 300  # made-up rows, on which a term shows the columns that it depends on
 
 
@@ -36,7 +36,7 @@ class DriverModel:
         clusters = None if conditions.holds_clusters else conditions.clusters
         self.independent = clusters.codes if clusters else np.arange(rows.n)
         # Fixed effects for the widest given category, if it has too many levels for a matrix.
-        wide = [c for c in columns[len(direct) :] if not c.is_numeric and _is_wide(c)]
+        wide = [c for c in columns[len(direct) :] if is_wide(c)]
         widest = max(wide, key=lambda column: (len(column.counts), column.identity), default=None)
         self.basis = Basis(
             conditions.numeric + conditions.categorical,
@@ -90,8 +90,8 @@ class DriverModel:
                 yield Term(functools.partial(_by_code, i, indicators), "levels")
 
 
-def _is_wide(column: CompleteColumn) -> bool:
-    return len(column.counts) > MAX_DENSE_LEVELS
+def is_wide(column: CompleteColumn) -> bool:
+    return not column.is_numeric and len(column.counts) > MAX_DENSE_LEVELS
 
 
 def _by_code(i: int, table: np.ndarray, rows: Inputs) -> np.ndarray:

@@ -12,9 +12,9 @@ from .._columns.store import MIN_ROWS, ColumnStore
 from .._common.blas import one_blas_thread
 from .._effects.sizes.interval import Interval
 from .._regression.adjusted import targets_of
-from .additive import Columns
+from .additive import Columns, without
 from .changes import changes_of
-from .drivers import DriverModel
+from .drivers import DriverModel, is_wide
 from .shares import shares_of
 
 _MAX_OUTCOMES = 12  # the commonest levels of y, among whose rates one is shown
@@ -23,6 +23,7 @@ _MAX_OUTCOMES = 12  # the commonest levels of y, among whose rates one is shown
 class Importance(NamedTuple):
     """Values and levels are given as their codes in the store's columns."""
 
+    n: int = 0  # the rows that have all direct columns
     share: float = math.nan
     x_from: int | None = None
     x_to: int | None = None
@@ -36,7 +37,7 @@ def importances(
     store: ColumnStore, family: Family, direct: Columns, confidence: float
 ) -> dict[int, Importance]:
     """Fit y's normal scores or indicators for the shares, and its own units for the changes."""
-    rows = store.rows(Question((), family.ys, direct + family.given))
+    rows = store.rows(Question(direct, family.ys, family.given))
     if not direct or rows.n < MIN_ROWS:
         return {}
     [y] = store.complete(family.ys, rows)
@@ -47,26 +48,34 @@ def importances(
     dependence = model.dependence(fit.terms)
     shares = shares_of(model, fit, dependence)
     if not y.is_finite:
-        return {position: Importance(share) for position, share in shares.items()}
+        return {position: Importance(rows.n, share) for position, share in shares.items()}
 
     examples, values, unit = _outcomes(y)
     if y.is_numeric and len(y.counts) > 2:
         fit = model.fit(values / values.std())
         dependence = model.dependence(fit.terms)
 
+    changes = changes_of(model, values, fit, dependence, confidence)
+    columns = dict(zip(direct, store.complete(direct, rows), strict=True))
+    widest = max(direct, key=lambda p: (is_wide(columns[p]), len(columns[p].counts)))
+    if is_wide(columns[widest]) and len(model.indices) > 1:
+        # Shrunk effects of many small levels would leave a part of them to the other columns.
+        model = DriverModel(store, rows, without(direct, widest), (*family.given, widest))
+        fit = model.fit(values / values.std())
+        changes |= changes_of(model, values, fit, model.dependence(fit.terms), confidence)
+
     def code(position: int, row: int) -> int:
-        row = rows.positions[row]
-        source = rows.sources[position][row] if position in rows.sources else row
-        return int(store.columns[position].codes[source])
+        return int(store.columns[position].codes[rows.positions[row]])
 
     by_column = {}
-    for position, own in changes_of(model, values, fit, dependence, confidence).items():
+    for position, own in changes.items():
         # A linear fit may leave the range of y, as a rate may leave 0 to 1.
         low, high = values[own.outcome].min(), values[own.outcome].max()
         start = np.clip(own.mean_from, low, high)
         value = np.clip(own.mean_from + own.change.value, low, high) - start
         limits = np.add(own.change, value - own.change.value).clip(low - high, high - low)
         by_column[position] = Importance(
+            rows.n,
             shares[position],
             code(position, own.rows[0]),
             code(position, own.rows[1]),

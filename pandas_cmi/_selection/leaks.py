@@ -13,15 +13,15 @@ from .._common.notes import Kind, Note
 
 ROW_NUMBER = "looks like an identifier or a row number: name it in candidates= to test it anyway"
 _MIN_ROWS = 10  # off the commonest value; fewer can be separated by chance
+_MOSTLY_DISTINCT = 0.6  # as an identifier still is once the rows have been resampled
 _NEAR_COPY = 0.9995  # a rank correlation that only rounding keeps from 1
 
 
-def barred_if_identifier(column: Column) -> Column:
-    """Make a number untestable if it only names the rows, as a text identifier is."""
-    is_unique = column.codes.max(initial=-1) + 1 == len(column.codes)
-    if column.values is None or not is_unique:
+def barred_if_identifier(column: Column, n_rows: int) -> Column:
+    """Make a numeric column untestable if it only names the frame's rows, as a text one is."""
+    if column.values is None or column.codes.max(initial=0) < _MOSTLY_DISTINCT * n_rows:
         return column
-    if not check_identifier(column.name, column.values, in_any_order=True):
+    if not check_identifier(column.name, np.unique(column.values[column.codes >= 0])):
         return column
     return dataclasses.replace(column, problem=ROW_NUMBER, note="")
 

@@ -34,7 +34,12 @@ def shares_of(model: DriverModel, fit: Solution, dependence: np.ndarray) -> dict
     involves[0] = False  # the constant
     gains = _mean_gains(model, fit, involves).clip(0)
     of_given, of_all = involves.sum(axis=1) == 0, np.ones(len(involves), bool)
-    total = _held_out_error(model, fit, of_given) - _held_out_error(model, fit, of_all)
+    before, after = (_held_out_error(model, fit, terms) for terms in (of_given, of_all))
+    # Both errors also hold the noise of any fixed effects, which is no variation of y.
+    absorbed, targets = fit.model.absorbed, fit.targets
+    within = np.square(targets - absorbed.fitted(targets, 0)).sum() / np.square(targets).sum()
+    within *= (len(absorbed.codes) - 1) / max(1, len(absorbed.codes) - len(absorbed.information))
+    total = min(before, within, 1) * (1 - after / (before + 1e-300))
     return dict(zip(positions, max(total, 0) * gains / (gains.sum() or 1), strict=True))
 
 

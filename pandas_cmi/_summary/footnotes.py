@@ -1,5 +1,6 @@
 """Each distinct note of some rows once, with a mark for the rows that it concerns."""
 
+import re
 from collections.abc import Hashable
 
 import pandas as pd
@@ -38,7 +39,10 @@ def footnotes(shown: pd.DataFrame) -> tuple[list[str], list[str]]:
 
 
 def _general(piece: str, x: Hashable, y: Hashable, is_one_y: bool) -> str:
-    """Replace a row's own labels. Those that are not text could be any number in the note."""
+    """Replace a row's own counts and labels. A label that is no text could be any number."""
+    piece = re.sub(
+        r"^[\d,]+ of [\d,]+ rows|(?<=') \([\d,]+\)", lambda m: "some rows" * ("rows" in m[0]), piece
+    )
     both = "this column and {y!r}" if is_one_y else "these two columns"
     for pair in f"{x!r} and {y!r}", f"{y!r} and {x!r}":
         piece = piece.replace(pair, both.format(y=y))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._api.results import is_at_floor
-from .._api.saved import are_links, check_top, require_columns, restored
+from .._api.saved import are_links, check_top, objects, require_columns, restored
 from .._common.options import AUTO_PERMUTATIONS
 from .._selection.explain import Role
 from . import words
@@ -48,10 +48,17 @@ def summary(results: pd.DataFrame, top: int | None = 20) -> Summary:
     """
     require_columns(results)
     check_top(top)
+    nullable = [name for name, dtype in results.dtypes.items() if not isinstance(dtype, np.dtype)]
+    results = results.assign(**{str(name): _in_numpy(results[name]) for name in nullable})
     if {"level", "mean"} <= set(results):
         return _of_means(restored(results), top)
     require_columns(results, "x", "y", "given", "pvalue" if "strength" not in results else "n")
     return (_of_explanation if "role" in results else _of_pairs)(restored(results), top)
+
+
+def _in_numpy(column: pd.Series) -> pd.Series:
+    """Undo nullable and Arrow dtypes, so that a missing value is NaN."""
+    return objects(column.to_numpy(object, na_value=np.nan), column.index).infer_objects()
 
 
 def _of_pairs(results: pd.DataFrame, top: int | None) -> Summary:
@@ -107,6 +114,8 @@ def _findings(results: pd.DataFrame) -> list[str]:
     if "reject" not in results:
         return []
     count, tests = int(results["reject"].sum()), int(results["pvalue"].notna().sum())
+    if not tests:
+        return ["nothing could be tested"]
     if len(results) == 1:
         alpha = f" at alpha {results.attrs['alpha']:g}" if "alpha" in results.attrs else ""
         return [f"{'a' if count else 'no'} link was found{alpha}"]
@@ -133,7 +142,7 @@ def _of_explanation(table: pd.DataFrame, top: int | None) -> Summary:
 
     cells: Cells = {"column": _label("x")}
     if "share" in table and direct["share"].notna().any():
-        outcomes = set(direct["outcome"].dropna().map(text))
+        outcomes = set(direct["outcome"].dropna().map(lambda level: text(level).removesuffix(".0")))
         cells["share"] = lambda row: words.percent(row["share"])
         cells["from"] = lambda row: words.values_compared(row)[0]
         cells["to"] = lambda row: words.values_compared(row)[1]
@@ -165,17 +174,16 @@ def _explanation_heading(table: pd.DataFrame, direct: pd.DataFrame) -> str:
     rows = int((direct if len(direct) else table)["n"].max())
     heading = f"{words.question_of(table)} {counted(rows, 'row')}, {counted(len(table), 'column')}"
     heading += f"{_correction(table)}. "
-    if direct.empty:
+    common, first = len(words.common_given(table)), table.iloc[0]
+    count = len(first["given"]) - common + (first["role"] == Role.DIRECT.value)
+    if not count:
         return f"{heading}No direct column was found."
-    heading += "1 is direct" if len(direct) == 1 else f"{len(direct)} are direct"
+    heading += "1 is direct" if count == 1 else f"{count} are direct"
+    if count > len(direct):  # the table has been filtered
+        return f"{heading}, of which this table holds {len(direct)}."
     if "share" in table and direct["share"].notna().any():
-        verb, further = (
-            "accounts" if len(direct) == 1 else "account",
-            "a further " * (len(direct["given"].iloc[0]) >= len(direct)),
-        )
-        heading += (
-            f", and {verb} for {further}{words.percent(direct['share'].sum())} of its variation"
-        )
+        total = f"{'a further ' * bool(common)}{words.percent(direct['share'].sum())}"
+        heading += f", and {'accounts' if count == 1 else 'account'} for {total} of its variation"
     return f"{heading}."
 
 

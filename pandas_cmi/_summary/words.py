@@ -2,6 +2,7 @@
 
 import collections
 import math
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -52,7 +53,11 @@ def given_text(results: pd.DataFrame) -> str:
     if len({frozenset([x, y, *given]) for x, y, given in roles}) > 1:
         return " given columns that vary by pair"
     is_selection = "columns" not in results.attrs and len(set(results["y"])) == 1
-    return " given the others that were selected" if is_selection else " given all other columns"
+    common = listed(
+        [a for a in results["given"].iloc[0] if a not in {*results["x"], *results["y"]}]
+    )
+    others = "the others that were selected" if is_selection else "all other columns"
+    return f" given {common} and {others}" if common and is_selection else f" given {others}"
 
 
 def number(value: float, digits: int = 3, sign: str = "") -> str:
@@ -87,22 +92,25 @@ def percent(share: float) -> str:
 
 def question_of(explanation: pd.DataFrame) -> str:
     """What `explain` was asked."""
-    direct = set(explanation["x"][explanation["role"] == "direct"])
-    common = tuple(label for label in explanation["given"].iloc[0] if label not in direct)
-    return (
-        f"What drives {text(explanation['y'].iloc[0])}{f', given {listed(common)}' * bool(common)}?"
-    )
+    given = listed(common_given(explanation))
+    return f"What drives {text(explanation['y'].iloc[0])}{given and ', given '}{given}?"
+
+
+def common_given(explanation: pd.DataFrame) -> list[Any]:
+    """The user's own ``given``: from the attrs, or else all that is no candidate."""
+    if "given" in explanation.attrs:
+        return list(explanation.attrs["given"])
+    return [label for label in explanation["given"].iloc[0] if label not in set(explanation["x"])]
 
 
 def values_compared(row: Mapping[Any, Any]) -> list[str]:
     """The two values of a direct column, from a row of `explain`. Long fractions are rounded."""
     ends = ["" if pd.isna(row[end]) else _whole(row[end]) for end in ("x_from", "x_to")]
-    numbers = pd.to_numeric(pd.Series(ends), errors="coerce")
-    if numbers.isna().any():
-        return ends
-    if all(len(f"{value:.15g}") <= 5 or value % 1 == 0 for value in numbers):
-        return [f"{value:.15g}" for value in numbers]
-    return span(*numbers).split(" to ")
+    if not all(re.fullmatch(r"-?(0|[1-9]\d*)\.(0|\d*[1-9])(e[-+]\d+)?", end) for end in ends):
+        return ends  # as Python writes no float, so it is text
+    if all(len(end) <= 5 or end.endswith(".0") for end in ends):
+        return [end.removesuffix(".0") for end in ends]
+    return span(float(ends[0]), float(ends[1])).split(" to ")
 
 
 def means_compared(row: Mapping[Any, Any]) -> str:

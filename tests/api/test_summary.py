@@ -108,3 +108,21 @@ def test_clean_textbook_frames_get_two_notes_at_most_on_average():
     frames = [targets.public(source) for source in targets.UNTOUCHED if "Doctor" not in source]
     texts = [printed(frame[:800].cmi.explain(y)) for frame, y in frames]
     assert np.mean([len(re.findall(r"^\[\d+\] ", text, re.MULTILINE)) for text in texts]) <= 2
+
+
+@pytest.mark.parametrize("name", ["means", "screen", "explain"])
+def test_nullable_dtypes_print_alike(name):
+    results = CALLS[name][0](confounded(200, coupling=1.0).assign(one=np.nan))
+    assert printed(pandas_cmi.storable(results).convert_dtypes()) == printed(results)
+
+
+def test_levels_survive_a_file_and_a_filtered_table_claims_no_more_than_it_holds(rng):
+    a, b = rng.random((2, 600)) < 0.5
+    frame = pd.DataFrame({"zip": np.where(a, "00501", "02134"), "plan": np.where(b, "None", "All")})
+    frame["y"] = np.where(2 * a + 2 * b + rng.logistic(size=600) > 2, "None", "Gone")
+    table = frame.cmi.explain("y")
+    assert re.search(r'rate of "None"(.|\n)*00501 +02134', printed(table))
+    saved = pd.read_csv(io.StringIO(pandas_cmi.storable(table).to_csv()))
+    assert re.search(r'rate of "None"(.|\n)*All +None', printed(saved))
+    assert printed(table[:1]).startswith("What drives y? 600 rows")
+    assert "2 are direct, of which this table holds 1" in printed(table[:1])

@@ -124,7 +124,7 @@ def test_a_total_of_ratings_is_named(rng):
     items = pd.DataFrame(rng.integers(1, 6, (500, 5)), columns=list("abcde"))
     assert not warning_of(items.cmi.links, given_rest=True)[1]
     text = warning_of(items.assign(total=items.sum(axis=1)).cmi.links, given_rest=True)[1]
-    assert re.search("leave the total out.*'total'", text)
+    assert re.search("leave a total out.*'total'", text)
 
 
 def test_a_column_with_many_lone_levels_is_named(rng):

@@ -83,8 +83,7 @@ def test_bitmaps_count_as_trees_do(x, y, given, closed, monkeypatch):
 
 @pytest.mark.parametrize("given", GIVEN)
 @pytest.mark.parametrize(("x", "y"), list(itertools.combinations_with_replacement(SIDES, 2)))
-def test_a_few_permutations_are_swept(x, y, given, monkeypatch):
-    monkeypatch.delattr(balls, "lanes_are_faster")
+def test_a_few_permutations_fill_part_of_a_vector(x, y, given):
     assert_permutations_agree(mixed(awkward=True), labels(x, y, given), "msinf", "rank", 3, k=6)
 
 

@@ -9,7 +9,7 @@ from pandas_cmi._knn.detrending.by_stratum import fit_by_stratum
 from pandas_cmi._knn.detrending.dictionary import Dictionary
 from pandas_cmi._knn.detrending.regression import fit_mean
 from pandas_cmi._knn.detrending.ridge import Evidence, fit_ridge
-from pandas_cmi._knn.detrending.steps import find_boxes
+from pandas_cmi._knn.detrending.steps import find_rules
 
 from frames import given
 
@@ -89,16 +89,16 @@ def test_a_balanced_panel_whose_cells_all_tie():
     assert fit_mean(features_of(z, codes), truth).is_poor
 
 
-def test_boxes_are_found_where_a_column_jumps_and_nowhere_else():
+def test_rules_are_found_where_a_column_jumps_and_nowhere_else():
     rng = np.random.default_rng(0)
     z, noise = rng.normal(size=(N, 2)), NOISE * rng.normal(size=(N, 1))
     design = features_of(z)
 
-    def boxes(target):
+    def rules(target):
         means = np.empty((N, 1))
         means[design.cells] = target
-        return find_boxes(design, np.zeros((1, N)), means - means.mean(), NOISE**2)
+        return find_rules(design, np.zeros((1, N)), means - means.mean(), NOISE**2)
 
-    assert boxes(noise) == []
-    [[(_, threshold, _)]] = boxes(noise + (z[:, :1] > 0.5))
+    assert rules(noise) == []
+    [[(_, threshold, _)]] = rules(noise + (z[:, :1] > 0.5))
     assert threshold == pytest.approx(0.5, abs=0.15)

@@ -17,7 +17,7 @@ from pandas_cmi._regression.ridge.inputs import Proposal, Term, along_index, slo
 from pandas_cmi._regression.ridge.model import Candidate
 from pandas_cmi._regression.ridge.smoother import Smoother
 from pandas_cmi._regression.ridge.solution import Solution
-from pandas_cmi._regression.terms import boxes, search
+from pandas_cmi._regression.terms import rules, search
 
 import reference
 from frames import given
@@ -89,10 +89,10 @@ def test_an_updated_decomposition_is_the_fresh_one(solution, rng):
     assert_allclose(raised.values, fresh.leverage(rows).values, atol=1e-6)
 
 
-def test_boxes_hold_the_rows_inside_all_of_their_faces(rng):
+def test_rules_hold_the_rows_inside_all_of_their_splits(rng):
     inputs = given(rng.normal(size=(90, 2))).basis().inputs
     a, b = inputs.points
-    found = boxes._inside([(), ((0, a[3], True),), ((0, a[3], False), (1, 0.2, True))], inputs)
+    found = rules._inside([(), ((0, a[3], True),), ((0, a[3], False), (1, 0.2, True))], inputs)
     assert (found == [np.ones(90), a > a[3], (a <= a[3]) & (b > 0.2)]).all()
 
 
@@ -152,7 +152,7 @@ def test_best_splits(rng):
     values[1], values[2] = values[1] > 0.5, values[2].clip(0)  # an indicator, and many zeros
     inside, out = rng.random((2, 60)) < 0.7, np.zeros((2, 3, 2))
     scratch = *np.empty((2, 2)), np.empty(61, np.uint32)
-    terms.best_splits(values, *boxes._orders(values), left, inside, scratch, out)
+    terms.best_splits(values, *rules._orders(values), left, inside, scratch, out)
     assert_allclose(
         out, [[reference.best_split(v[rows], left[rows]) for v in values] for rows in inside]
     )

@@ -129,3 +129,35 @@ def test_y_keeps_its_own_units(recode, start, change, rng):
     assert row.share > 0.5
     assert row.change == pytest.approx(change, rel=0.05, abs=0, nan_ok=True)
     assert row.mean_from == pytest.approx(start, abs=0.05 * np.nan_to_num(change), nan_ok=True)
+
+
+@pytest.mark.parametrize(("n", "given"), [(900, "unit"), (20, None)])
+def test_the_noise_of_a_baseline_is_no_share(n, given, rng):
+    x, noise = rng.normal(size=(2, n))
+    frame = pd.DataFrame({"x": x, "unit": [f"u{i // 3}" for i in range(n)], "y": x + noise / 2})
+    assert direct(frame, "y", candidates="x", given=given).share["x"] == pytest.approx(
+        0.8, abs=0.12
+    )
+
+
+def test_many_small_levels_do_not_confound_a_change(rng):
+    unit = np.arange(1500) // 5
+    level, (a, b) = rng.normal(size=300)[unit], rng.normal(size=(2, 1500))
+    frame = pd.DataFrame({"x": level + a, "unit": pd.Categorical(unit), "y": 4 * level + a + b})
+    row = direct(frame, "y").loc["x"]
+    assert row.change_low < float(row.x_to) - float(row.x_from) < row.change_high
+
+
+def test_filled_values_of_a_direct_column_are_not_taken_for_its_own(rng):
+    x, z, noise = rng.normal(size=(3, 1000))
+    frame = pd.DataFrame({"x": np.where(rng.random(1000) < 0.4, np.nan, x), "z": z})
+    frame["y"] = 2 * x + z + noise / 2
+    filled, dropped = (direct(frame, "y", missing=mode).share for mode in ("fill", "drop"))
+    assert filled.to_dict() == pytest.approx(dropped.to_dict())
+
+
+def test_an_effect_of_only_a_rare_level_is_shown_there(rng):
+    x = rng.choice(list("abc"), 2000, p=[0.5, 0.485, 0.015])
+    row = direct(pd.DataFrame({"x": x, "y": 5 * (x == "c") + rng.normal(size=2000)}), "y").loc["x"]
+    assert row.x_to == "c"
+    assert row.change_low < 5 < row.change_high

@@ -65,7 +65,9 @@ def _beyond_chance(columns: list[np.ndarray], whole: np.ndarray) -> bool:
     equal = _pairs(whole[is_rare])
     if len(columns) < 3 or equal < max(_MIN_PAIRS, _MIN_SHARE * len(whole)) or is_rare.mean() < 0.5:
         return False
-    finest = sorted((codes[is_rare] for codes in columns), key=lambda codes: _pairs(codes))
+    finest = sorted((codes[is_rare] for codes in columns), key=_pairs)
+    if len(finest) > 3 and _pairs(combine_codes(finest[1:])) == equal:
+        del finest[0]  # it may be the total of the others, and then no pair differs in just one
     some = finest[:_LEFT_OUT_IN_TURN]
     rest = combine_codes([0 * some[0], *finest[len(some) :]])
 

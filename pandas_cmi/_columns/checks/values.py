@@ -22,7 +22,7 @@ _TOTAL_STANDS_OUT = 0.6
 
 _ROUNDED_VALUES, _ROUNDING, _LAST_BITS = 64, 1e-8, 8
 _EXACT_OFFSET = 1e5  # from here on, a small range may be that of times or of meter readings
-_MIN_IDENTIFIED = 30
+_MIN_IDENTIFIED, _MIN_NAMED = 30, 10  # rows, from which counting them or a name is a sign
 NAMED_FOR_TIME = re.compile(
     r"(?:^|[_.\s])(?:year|yr|month|quarter|week|wave|day|date|time|period|step|trend|t)s?$",
     re.IGNORECASE,
@@ -220,12 +220,14 @@ def _differ_by_rounding(distinct: np.ndarray) -> bool:
     return bool(np.ptp(distinct) <= _ROUNDING * size or (size < _ROUNDING and has_few_bits))
 
 
-def check_identifier(name: str, values: np.ndarray, in_any_order: bool = False) -> str:
+def check_identifier(name: str, values: np.ndarray) -> str:
     """A note on whole numbers that all differ: they count the rows, or are named like a key."""
-    if len(values) < _MIN_IDENTIFIED or (values != np.rint(values)).any():
+    if len(values) < _MIN_NAMED or (values != np.rint(values)).any():
         return ""
-    label, values = name.strip("'\""), np.sort(values) if in_any_order else values
-    counts_rows = values[0] in (0, 1) and (np.diff(values) == 1).all()
+    label = name.strip("'\"")
+    counts_rows = (
+        len(values) >= _MIN_IDENTIFIED and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    )
     is_scale = NAMED_FOR_TIME.search(label) or _NAMED_FOR_A_SCALE.search(label)
     if _NAMED_AS_KEY.search(label) or (counts_rows and not is_scale):
         return (
