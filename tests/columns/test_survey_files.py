@@ -10,7 +10,7 @@ from scipy import stats
 
 from pandas_cmi import CMIWarning
 
-from tails import assert_level
+from tails import assert_seldom_rejected
 
 DESIGN = {"weights": "w", "groups": "psu", "strata": "stratum"}
 
@@ -68,7 +68,9 @@ def test_a_tested_stratum_keeps_its_level():
         frame = pd.DataFrame({"stratum": stratum, "psu": unit, "y": y, "w": 1.5 + stratum})
         return frame.cmi.test("stratum", "y", **DESIGN, n_jobs=1).pvalue.item()
 
-    assert_level([pvalue(seed, 0) for seed in range(60)], [pvalue(seed, 2) for seed in range(3)])
+    assert_seldom_rejected(
+        [pvalue(seed, 0) for seed in range(60)], [pvalue(seed, 2) for seed in range(3)]
+    )
 
 
 @pytest.mark.parametrize("weights", ["w", None])

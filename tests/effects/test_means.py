@@ -21,7 +21,7 @@ from pandas_cmi._regression.conditioning_set import ConditioningSet, Sample
 
 import panels
 import tables
-from tails import assert_level
+from tails import assert_seldom_rejected
 
 COLUMNS = "by level outcome n raw mean mean_low mean_high difference difference_low"
 COLUMNS += " difference_high pvalue_by note pvalue"
@@ -98,7 +98,7 @@ def test_by_tests_whether_the_differences_agree():
     table = frame.assign(y=frame.y + frame.x * (frame.b == 2)).cmi.means(
         "x", "y", by="b", **options
     )
-    assert_level(list(nulls), table.pvalue_by[:1])
+    assert_seldom_rejected(list(nulls), table.pvalue_by[:1])
     assert table.pvalue_by[0] < 1e-4
     assert_allclose(table.difference[table.level == 1], [0.6, 0.6, 1.6], atol=0.3)
 
@@ -168,7 +168,7 @@ def test_a_level_of_by_may_lack_levels_of_x(rng):
     assert lacking.note.str.contains("no row here has the first level of 'x'").all()
     assert_allclose(lacking["mean"], [2, 3, 4], atol=0.5)
     links = [table(2, names).pvalue_by[0] for names in (["a", "b"], ["b", "a"])]
-    assert_level([table(0, ["b", "a"]).pvalue_by[0] for _ in range(40)], links)
+    assert_seldom_rejected([table(0, ["b", "a"]).pvalue_by[0] for _ in range(40)], links)
     assert max(links) < 1e-3
 
 

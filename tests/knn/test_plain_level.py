@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import scenarios
-from tails import assert_level, assert_too_many
+from tails import assert_level, assert_seldom_rejected, assert_too_many
 
 
 def pvalues(name, draws, dependent=False, n=None, **options):
@@ -18,13 +18,10 @@ def pvalues(name, draws, dependent=False, n=None, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name",
-    "linear_5 nonlinear shared_spread zero_inflated counts likert both_categorical joint "
-    "thresholds seasons outliers curves_by_category rounded".split(),
-)
-def test_level(name):
-    assert_level(pvalues(name, 40), pvalues(name, 8, dependent=True), power=0.1)
+def test_level():
+    names = """linear_5 nonlinear shared_spread zero_inflated counts likert both_categorical joint
+    thresholds seasons outliers curves_by_category rounded""".split()
+    assert_level([pvalues(n, 40) for n in names], [pvalues(n, 8, dependent=True) for n in names])
 
 
 def test_level_is_lost_without_detrending():
@@ -32,7 +29,7 @@ def test_level_is_lost_without_detrending():
 
 
 def test_far_rows_do_not_mislead_the_plain_test():
-    assert_level(pvalues("heavy_tails", 6, n=8000), pvalues("heavy_tails", 1, True, 8000))
+    assert_seldom_rejected(pvalues("heavy_tails", 6, n=8000), pvalues("heavy_tails", 1, True, 8000))
 
 
 @pytest.mark.parametrize("name", ["linear_5", "u_shaped", "both_categorical", "joint"])

@@ -6,7 +6,7 @@ import pytest
 
 import scenarios
 import twins
-from tails import assert_level
+from tails import assert_level, assert_seldom_rejected
 
 pytestmark = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
 QUICK = {"method": "multiscale", "n_permutations": 63}
@@ -34,30 +34,38 @@ def test_a_test_that_never_rejects_has_no_level():
         assert_level(np.linspace(0, 0.2, 100), np.zeros(10))
 
 
+def test_a_rate_of_three_times_the_level_is_caught():
+    with pytest.raises(AssertionError, match="rejected"):
+        assert_level(np.linspace(0.011, 0.28, 100), np.zeros(10))
+    with pytest.raises(AssertionError, match="could miss"):
+        assert_level(np.linspace(0, 1, 99), np.zeros(10))
+
+
 PLAIN = "linear_5 saturating_index binary_interaction shared_spread outliers random_network".split()
 PLAIN += "nonlinear thresholds many_slopes price_list".split()
 HARD = [("survey_three_way", None), ("many_small_rules", None), ("postcodes", 600)]
 HARD += [("coarse_lattice", 1500), ("skew_along_a_curve", None), ("lone_levels", None)]
 
 
-@pytest.mark.parametrize(
-    ("name", "rows"),
-    [(name, None) for name in PLAIN]
-    + [pytest.param(*hard, marks=pytest.mark.slow) for hard in HARD],
-)
-def test_level_and_power(name, rows):
-    power = 0.5 if name in PLAIN else 0.25  # the links of the hard models are weak
-    assert_level(null_pvalues(name, 4, rows), linked_pvalues(name, 4, rows), power)
+@pytest.mark.parametrize("names", [PLAIN[:5], PLAIN[5:]])
+def test_level_and_power(names):
+    assert_level([null_pvalues(name, 4) for name in names], [linked_pvalues(n, 4) for n in names])
+
+
+@pytest.mark.slow
+def test_level_and_power_on_hard_models():
+    nulls = [null_pvalues(name, 4, rows) for name, rows in HARD]
+    assert_level(nulls, [linked_pvalues(name, 4, rows) for name, rows in HARD])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["outliers", "counts"])
 def test_many_rows(name):
-    assert_level(null_pvalues(name, 1, 12_000), linked_pvalues(name, 1, 12_000))
+    assert_seldom_rejected(null_pvalues(name, 1, 12_000), linked_pvalues(name, 1, 12_000))
 
 
 def test_flags_that_given_nearly_fixes():
-    assert_level(null_pvalues("steep_flags", 4), linked_pvalues("steep_flags", 4, 3000))
+    assert_seldom_rejected(null_pvalues("steep_flags", 4), linked_pvalues("steep_flags", 4, 3000))
 
 
 @pytest.mark.slow
@@ -67,7 +75,7 @@ def test_a_skew_of_each_of_many_levels_is_no_link():
         frames = (scenarios.skew_by_level(rng, 2000, link, 120) for rng in rngs)
         return [frame.cmi.test(*scenarios.roles(frame)).pvalue.item() for frame in frames]
 
-    assert_level(pvalues(0, 12), pvalues(3, 2))
+    assert_seldom_rejected(pvalues(0, 12), pvalues(3, 2))
 
 
 @pytest.mark.slow

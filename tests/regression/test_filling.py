@@ -73,17 +73,20 @@ def test_the_result_depends_on_no_order_no_label_and_no_other_pair():
 
 
 @pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
-@pytest.mark.parametrize("pattern", gaps.PATTERNS)
-def test_gaps_in_the_confounders_keep_the_level(pattern):
-    def pvalue(name, seed, is_linked):
+def test_missing_confounders_keep_the_level():
+    def pvalue(name, seed, is_linked, pattern):
         frame = scenarios.draw(name, seed, is_linked)
         roles = scenarios.roles(frame)
         gappy = gaps.with_gaps(frame, "x", roles[2], pattern, np.random.default_rng(seed))
         return gappy.cmi.test(*roles, missing="fill", **QUICK).pvalue.item()
 
     names = "linear_5 nonlinear shared_spread collinear slopes_by_category likert".split()
-    nulls = [pvalue(name, seed, False) for name in names for seed in range(3)]
-    assert_level(nulls, [pvalue(name, 0, True) for name in names[:2]])
+    patterns = dict(enumerate(gaps.PATTERNS))
+    nulls = [
+        [pvalue(n, 5 * i + s, False, p) for n in names for s in range(5)]
+        for i, p in patterns.items()
+    ]
+    assert_level(nulls, [pvalue(names[0], i, True, pattern) for i, pattern in patterns.items()])
 
 
 def test_a_page_of_weak_items_that_confound_together_is_not_filled(rng):

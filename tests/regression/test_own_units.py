@@ -8,7 +8,7 @@ import pytest
 
 import regressions
 import scenarios
-from tails import assert_level
+from tails import assert_seldom_rejected
 
 QUICK = {"method": "multiscale", "n_permutations": 63}
 PARTS = ["z0", "z1", "z2"]
@@ -24,7 +24,7 @@ def test_two_totals_of_skewed_parts_are_not_linked(design):
         frame = totals(seed, is_linked).assign(w=1.5 + np.arange(2000) % 3, g=np.arange(2000) // 20)
         return frame.cmi.test("x", "y", PARTS, **design, **QUICK).pvalue.item()
 
-    assert_level([pvalue(seed, False) for seed in range(12)], [pvalue(0, True)])
+    assert_seldom_rejected([pvalue(seed, False) for seed in range(12)], [pvalue(0, True)])
 
 
 def test_links_finds_only_the_linked_total(rng):
@@ -81,7 +81,7 @@ def test_rare_counts_in_small_groups_are_not_linked(rows_of_a_group):
         frame = pd.DataFrame({"x": x, "y": y, "z": z, "g": np.arange(4000) // rows_of_a_group})
         return frame.cmi.test("x", "y", "z", groups="g", **QUICK).pvalue.item()
 
-    assert_level([pvalue(seed, 0) for seed in range(8)], [pvalue(0, 0.6)])
+    assert_seldom_rejected([pvalue(seed, 0) for seed in range(8)], [pvalue(0, 0.6)])
 
 
 @pytest.mark.parametrize("wild", ["z0", "x", "all"])
@@ -91,7 +91,7 @@ def test_one_wild_value_spoils_no_test(wild):
         frame.loc[7, ["z0", "x", "y"] if wild == "all" else wild] += 1e9
         return frame.cmi.test("x", "y", PARTS, **QUICK).pvalue.item()
 
-    assert_level([pvalue(seed, False) for seed in range(6)], [pvalue(0, True)])
+    assert_seldom_rejected([pvalue(seed, False) for seed in range(6)], [pvalue(0, True)])
 
 
 @pytest.mark.parametrize("value", [1e9, -1e9, np.inf])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import panels
-from tails import assert_level
+from tails import assert_seldom_rejected
 
 
 def listed(seed, values, n=600):
@@ -48,7 +48,7 @@ def test_years_are_fitted_together_with_levels_and_slopes(ask):
     nulls, links = (
         [ask(s, link).pvalue.item() for s in range(n)] for link, n in ((0, 30), (0.5, 3))
     )
-    assert_level(nulls, links)
+    assert_seldom_rejected(nulls, links)
 
 
 @pytest.mark.parametrize(

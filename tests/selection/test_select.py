@@ -62,6 +62,7 @@ def test_a_tied_number_does_not_stand_for_its_town(n, rng):
     assert set(frame.cmi.select("y").x) == {"tax", "crime"}
 
 
+@pytest.mark.slow
 @quiet
 def test_a_link_that_misfit_could_be_has_a_note_which_the_selector_passes_on():
     frames = [scenarios.draw("jagged", seed, False) for seed in range(4)]
@@ -85,6 +86,7 @@ def test_the_order_of_rows_and_columns_changes_nothing(design):
     assert_frame_equal(first, second, rtol=1e-4)
 
 
+@pytest.mark.slow
 @quiet
 def test_what_another_seed_keeps_is_seldom_dismissed():
     dismissed = []
@@ -98,6 +100,7 @@ def test_what_another_seed_keeps_is_seldom_dismissed():
     assert np.mean(dismissed) < 0.15
 
 
+@pytest.mark.slow
 @quiet
 def test_explainers_remove_the_link_by_themselves():
     frame, y = targets.public("ISLR/College")

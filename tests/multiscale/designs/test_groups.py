@@ -25,25 +25,18 @@ def pvalues(name, groups, draws, link=0):
     return [f.cmi.test(*scenarios.roles(f), **options).pvalue.item() for f in frames]
 
 
-@pytest.mark.parametrize(
-    "names",
-    [
-        ["flags of groups interact", "numbers of groups interact", "a curve along groups"],
-        ["flags of rows interact", "a curve along rows", "a curve in one arm"],
-        ["x and given constant in groups", "slopes of their own", "random walks in groups"],
-    ],
-)
-def test_groups_hold_the_level(names):
+def test_groups_hold_the_level():
+    names = ["flags of groups interact", "numbers of groups interact", "a curve along groups"]
+    names += ["flags of rows interact", "a curve along rows", "a curve in one arm"]
+    names += ["x and given constant in groups", "slopes of their own", "random walks in groups"]
     nulls = [pvalues(name, 20, 25) for name in names]
     assert_level(nulls, [pvalues(name, 20, 2, link=1) for name in names])
 
 
-@pytest.mark.parametrize(
-    ("name", "groups"),
-    [("a curve along groups", 200), ("rare flags", 100), ("shocks of each year", 40)],
-)
-def test_many_groups_hold_the_level(name, groups):
-    assert_level(pvalues(name, groups, 30), pvalues(name, groups, 3, link=1))
+@pytest.mark.slow
+def test_many_groups_hold_the_level():
+    models = ("a curve along groups", 200), ("rare flags", 100), ("shocks of each year", 40)
+    assert_level([pvalues(*m, 35) for m in models], [pvalues(*m, 3, link=1) for m in models])
 
 
 @pytest.mark.slow

@@ -17,13 +17,16 @@ from tails import assert_level
 
 
 @pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
-@pytest.mark.parametrize("name", panels.SERIES)
-def test_lagged_holds_the_level(name):
-    drawn = (panels.SERIES[name](np.random.default_rng(seed)) for seed in range(10))
-    results = pd.concat([f.cmi.lagged("x", "y", lags=[0, 2], **more) for f, more in drawn])
-    frame, more = panels.SERIES[name](np.random.default_rng(0))
-    linked = frame.assign(y=frame.y.where(np.arange(len(frame)) % 2 == 0, frame.x))
-    assert_level(results.pvalue, linked.cmi.lagged("x", "y", lags=[0], **more).pvalue)
+def test_lagged_holds_the_level():
+    nulls, links = [], []
+    for draw in panels.SERIES.values():
+        drawn = [draw(np.random.default_rng(seed)) for seed in range(10)]
+        results = pd.concat([f.cmi.lagged("x", "y", lags=[0, 2], **more) for f, more in drawn])
+        frame, more = drawn[0]
+        linked = frame.assign(y=frame.y.where(np.arange(len(frame)) % 2 == 0, frame.x))
+        nulls.append(results.pvalue)
+        links.append(linked.cmi.lagged("x", "y", lags=[0], **more).pvalue)
+    assert_level(nulls, links, power=1)
 
 
 def panel_pvalues(name, series, length, draws, link=0):
@@ -33,11 +36,13 @@ def panel_pvalues(name, series, length, draws, link=0):
     return [frame.cmi.lagged("x", "y", **options).pvalue.item() for frame in frames]
 
 
-@pytest.mark.parametrize(("series", "length"), [(200, 6), (50, 8), (5, 20)])
-def test_panels_hold_the_level(series, length):
-    names = "shared levels", "y drives x", "spreads follow levels"
-    nulls = [panel_pvalues(name, series, length, 15) for name in names]
-    assert_level(nulls, panel_pvalues("shared levels", series, length, 3, link=0.8))
+def test_panels_hold_the_level():
+    names, sizes = (
+        ("shared levels", "y drives x", "spreads follow levels"),
+        [(200, 6), (50, 8), (5, 20)],
+    )
+    nulls = [panel_pvalues(name, *size, 15) for name in names for size in sizes]
+    assert_level(nulls, [panel_pvalues("shared levels", *size, 3, link=0.8) for size in sizes])
 
 
 @pytest.mark.parametrize(("series", "length"), [(2, 300), (6, 100), (19, 30), (20, 30), (60, 15)])

@@ -18,7 +18,7 @@ from pandas_cmi._multiscale.designs import flips as flipped
 import panels
 import reference
 import surveys
-from tails import assert_level, assert_too_many
+from tails import assert_level, assert_seldom_rejected, assert_too_many
 
 
 @pytest.fixture
@@ -37,7 +37,7 @@ def pvalues(name, draws, link=0, **changes):
 
 def test_informative_sampling_needs_the_weights():
     names = "oversampled", "oversampled, flags", "16 strata of 2", "16 strata of 2, by x + y"
-    assert_level([pvalues(name, 20) for name in names], [pvalues(name, 2, 0.4) for name in names])
+    assert_level([pvalues(name, 25) for name in names], [pvalues(name, 2, 0.4) for name in names])
     assert_too_many(pvalues("oversampled", 5, weights=None))
 
 
@@ -224,4 +224,4 @@ def test_a_number_of_each_unit_does_not_take_up_the_units(rng):
 
 def test_strata_that_are_given_tie_their_units_together():
     name = "20 strata of 2, treated units, strata given"
-    assert_level(pvalues(name, 30), pvalues(name, 3, 0.4))
+    assert_seldom_rejected(pvalues(name, 30), pvalues(name, 3, 0.4))
