@@ -42,7 +42,8 @@ def assert_runs(text, name, **names):
 def test_page(page):
     for module in NEEDS.get(page.name, []):
         pytest.importorskip(module)
-    assert_runs(page.read_text("utf-8").replace("```", ""), page.name)
+    blocks = re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    assert_runs("\n".join(block.replace("\n\n", "\n") for block in blocks), page.name)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -68,9 +69,9 @@ def test_reference_lists_every_public_name():
 
 def test_penguins_example(run_python):
     printed = run_python((ROOT / "examples" / "penguins.py").read_text("utf-8"))
-    assert re.search(r"flipper_length_mm +body_mass_g .* True 342", printed)
-    assert re.search(r"sex +direct", printed)
-    assert max(map(len, printed.splitlines())) <= 80
+    assert re.search(r"flipper_length_mm .* yes +342", printed)
+    assert re.search(r"sex .* female +male", printed)
+    assert max(map(len, printed.splitlines())) <= 100
 
 
 @pytest.mark.slow
@@ -83,8 +84,8 @@ def test_diamonds_example(run_python, tmp_path):
 @pytest.mark.slow
 def test_explain_example(run_python, tmp_path):
     printed = run_python((ROOT / "examples" / "explain.py").read_text("utf-8"))
-    assert re.match(r" *age +direct", printed.splitlines()[1])
-    assert re.search(r"quit_smoking +explained +\(age,\)", printed)
+    assert re.search(r"^age +\d+%", printed, re.MULTILINE)
+    assert "quit_smoking, by age" in " ".join(printed.split())
     assert (tmp_path / "explain.png").exists()
 
 

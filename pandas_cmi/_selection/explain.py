@@ -94,9 +94,16 @@ def explain_columns(selector: Selector, selection: Selection, confidence: float)
         for c in without(others, *replaced)
         if alone[c].is_discovery > given_direct[c].is_discovery
     ]
-    why_unclear = {c: _why_unclear(selector.model, direct, alone[c], given_direct[c]) for c in lost}
+    why_unclear = {c: _why_unclear(selector.model, alone[c], given_direct[c]) for c in lost}
     removed = {column: alone[column] for column in lost if not why_unclear[column]}
     explainers = _explainers(selector, direct, removed, given_direct, confidence)
+    for column in removed:  # no test has confirmed all direct columns as its explainers
+        is_by_all = len(explainers[column]) == len(direct)
+        if is_by_all and not _is_halved(
+            selector.model, direct, alone[column], given_direct[column]
+        ):
+            del explainers[column]
+            why_unclear[column] = (Kind.UNSETTLED(name=selector.model.name(column)),)
 
     def finding(column: int) -> Finding:
         tests = alone[column], given_direct[column]
@@ -197,9 +204,7 @@ def _interchangeable(selector: Selector, direct: Columns, others: Columns) -> di
     return replaced
 
 
-def _why_unclear(
-    model: AdditiveModel, direct: Columns, alone: Judged, given_direct: Judged
-) -> tuple[Note, ...]:
+def _why_unclear(model: AdditiveModel, alone: Judged, given_direct: Judged) -> tuple[Note, ...]:
     """Say why the loss of a discovery does not show that the direct columns explain it, if so."""
     [column] = alone.question.x
     name = model.name(column)
@@ -211,12 +216,18 @@ def _why_unclear(
         return (Kind.FEW_LEFT(name=name, n=given_direct.result.n, total=alone.result.n),)
     if given_direct.result.pvalue <= Options.alpha:  # another seed might make it a discovery
         return (Kind.UNSETTLED(name=name),)
-    is_halved = np.nan_to_num(given_direct.strength) < _EXPLAINED * alone.strength
-    if is_halved and not rules_it_out and column in model.candidates:  # it may be so by chance
-        modelled = model.among_candidates(direct)
-        before, after = (model.link((column,), given).strength for given in ((), modelled))
-        is_halved = after <= _EXPLAINED * before
-    return () if is_halved else (Kind.UNSETTLED(name=name),)
+    return ()
+
+
+def _is_halved(model: AdditiveModel, direct: Columns, alone: Judged, given_direct: Judged) -> bool:
+    """Whether the direct columns take half of a link's strength, and not merely by chance."""
+    [column], strength = alone.question.x, given_direct.size.strength
+    if np.nan_to_num(strength.value) >= _EXPLAINED * alone.strength:
+        return False
+    if strength.high < alone.strength or column not in model.candidates:
+        return True
+    before, after = (model.link((column,), given) for given in ((), model.among_candidates(direct)))
+    return after.strength <= _EXPLAINED * before.strength
 
 
 def _explainers(
@@ -262,7 +273,7 @@ class _ExplainersJob(NamedTuple):
     """Confirm that so many of the ``ordered`` columns remove a link, or else twice as many."""
 
     question: Question  # of the candidate alone
-    ordered: Columns  # all of them are known to remove it
+    ordered: Columns  # given all of them, it is known to be no discovery
     count_proposed: int
     level: float  # a p-value up to this would be a discovery
     max_strength: float

@@ -1,8 +1,9 @@
 """How often `explain` is right, and what it costs. Writes tables of the manual.
 
-Usage: python tests/benchmarks/explanations.py [roles] [bounds]
+Usage: python tests/benchmarks/explanations.py [roles] [changes] [bounds]
 """
 
+import itertools
 import time
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas_cmi  # noqa: F401
 
 import study  # isort: split
 
+import drivers
 import systems
 
 NOISE_FRAMES, DRAWS = 100, 50
@@ -49,6 +51,16 @@ def roles():
     header += ["Time, against two `select` and a `test` of each column"]
     caption = f"Of {NOISE_FRAMES} frames of pure noise, {noise} had a column with some link."
     study.publish("roles", header, rows, caption)
+
+
+def changes():
+    seeds, rates = range(study.FIRST_SEED, study.FIRST_SEED + DRAWS), []
+    with study.processes() as pool:
+        for name in drivers.MEANS:
+            found = pd.concat(pool.map(drivers.changes, itertools.repeat(name), seeds))
+            rates.append(f"{drivers.covers(found).mean():.2f}")
+    header = [f"1,000 rows, {DRAWS} draws", *drivers.MEANS]
+    study.publish("changes", header, [["The 95% interval of `change` covers", *rates]])
 
 
 def rises(a, b):
@@ -113,4 +125,4 @@ def bounds():
 
 
 if __name__ == "__main__":
-    study.run([roles, bounds])
+    study.run([roles, changes, bounds])
