@@ -60,7 +60,7 @@ class Kind(enum.Enum):
     )
     COPY = (
         Severity.REMARK,
-        "{name} is a multiple or a near copy of what it is interchangeable with: keep either one",
+        "{name} is a multiple of a direct column, or can nearly be computed from them: keep either",
     )
     RECODING = (
         Severity.WARNING,

@@ -8,6 +8,8 @@ import pandas as pd
 from .words import text
 
 _MAX_NOTE = 2000  # letters
+# What follows a semicolon is only advice if it names no column, and has no advice of its own.
+_NEXT_NOTE = re.compile(r"; (?=[^;]*['\":]|\d|kinds|the )")
 
 
 def footnotes(shown: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -20,7 +22,7 @@ def footnotes(shown: pd.DataFrame) -> tuple[list[str], list[str]]:
     wordings: dict[str, set[str]] = {}
     is_one_y = "y" in shown and len(set(shown["y"])) == 1
     for i, row in enumerate(shown.to_dict("records")):
-        for piece in filter(None, row.get("note", "").split("; ")):
+        for piece in filter(None, _NEXT_NOTE.split(row.get("note", ""))):
             general = _general(piece, row["x"], row["y"], is_one_y) if "x" in row else piece
             rows_of.setdefault(general, []).append(i)
             wordings.setdefault(general, set()).add(piece)
