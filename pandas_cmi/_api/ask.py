@@ -54,9 +54,9 @@ def test(
     -----
     Rows must be independent draws, unless `groups` is passed; for a time series see
     `lagged`. The test is exact if `given` is empty or categorical, unless most of its
-    combinations have only a few rows, and approximate otherwise. By default the p-value is of
-    several scales, so it can be small where ``statistic`` is too. A large p-value does not
-    prove independence.
+    combinations have only a few rows, and approximate otherwise. By default the p-value combines
+    several statistics, so it can be small even where ``statistic`` is near 0. A large p-value does
+    not prove independence.
 
     References
     ----------

@@ -76,8 +76,8 @@ def explain(
         - "direct": `select` keeps it.
         - "interchangeable": it could take the place of the direct columns in ``explained_by``.
         - "weak": a discovery given the direct columns, but too faint for `select`.
-        - "explained": linked alone, but not given the columns in ``explained_by``, which take over
-          half of its strength.
+        - "explained": linked alone, but not given the columns in ``explained_by``, which remove
+          more than half of its strength.
         - "unclear": linked alone, and these rows cannot tell more; ``note`` says why.
         - "no link found".
         - "untestable": see ``note``.
@@ -204,7 +204,7 @@ def _importance_columns(
 
 
 def _origin(header: Header, store: ColumnStore, position: int) -> float:
-    """What a column's stored values lack of its own, as huge integers do. Times have no mean."""
+    """Return the offset that storing took from a column, as from huge integers; NaN for times."""
     values, series = store.columns[position].values, header.series(position)
     if values is None or holds_times(series):
         return 0 if values is None else math.nan

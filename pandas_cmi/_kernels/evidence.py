@@ -11,7 +11,9 @@ from .shuffle import below, start
 
 _UNTILTED = 0.01  # the share of each pick that is left to chance, so that no weight is huge
 _RESOLUTION = 2**23
-_FARTHEST = 50.0  # larger spacings count as this, lest the result be subnormal, which is very slow
+_FARTHEST = (
+    50.0  # larger shortfalls count as this, lest the result be subnormal, which is very slow
+)
 
 
 class StagedPrior(NamedTuple):
@@ -38,7 +40,7 @@ def standardise(sums: np.ndarray, means: np.ndarray, scales: np.ndarray, out: np
 
 @helper
 def _decayed(shortfall: float) -> float:
-    """``exp(-gap)`` to within 1e-13. It vectorises, which the C library's does not."""
+    """``exp(-shortfall)`` to within 1e-13. It vectorises, which the C library's does not."""
     step, value = min(shortfall, _FARTHEST) * (-1 / 64), 1.0
     for order in range(10, 0, -1):
         value = 1 + value * (step * (1 / order))

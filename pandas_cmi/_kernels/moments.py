@@ -20,7 +20,7 @@ def cross(
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add each part's ``y.T @ x[sources[p]]`` to ``out[part, p, first + places]``, where set.
+    """Add each part's ``y.T @ x[sources[p]]`` to ``out[part, p, first + indices]``, where set.
 
     Both are float32. The columns of x fill whole vectors, and those of y whole strides.
     """
@@ -63,7 +63,7 @@ def by_level(
     sources: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add each row's values to ``out[part, p]`` from its place on, with one of them permuted."""
+    """Add each row's values to ``out[part, p]`` from its index on, with one of them permuted."""
     for part in range(parts.size - 1):
         start, stop = np.uint64(parts[part]), np.uint64(parts[part + 1])
         for p in range(sources.shape[0]):

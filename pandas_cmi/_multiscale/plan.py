@@ -11,7 +11,7 @@ from .pair import Pair
 
 MAX_ROWS_PERMUTED_AFRESH = 2000
 _MAX_TABLE_ROWS_AFRESH = 20_000  # a table needs no search for neighbours
-_SET_SIZES = 4, 24  # rows, of which a matched set spends one
+_SET_SIZES = 4, 24  # rows, at least and at most; centring costs each set one degree of freedom
 _TILE = 256  # rows; the near scale's cost for a row grows with its tile
 MAX_ROWS_IN_A_TILE = 2 * _TILE  # of a frame that is not cut
 

@@ -1,8 +1,8 @@
-"""One number from all sums: the logarithm of a weighted mean of Bayes factors.
+"""One number from all sums: the logarithm of a weighted sum of Bayes factors.
 
-An *alternative* is one way in which x and y may be linked, such as a linear term or a nonlinear
-term. It says that k of the standardised sums z have normal means of variance v. Against the null,
-its Bayes factor is
+An *alternative* is one way in which x and y may be linked, such as linearly or along a curve. It
+says that k of the standardised sums z have normal means of variance v. Against the null, its Bayes
+factor is
 
     log B = -k / 2 log(1 + v) + v / (2 (1 + v)) sum(z²).
 
@@ -36,7 +36,7 @@ class Prior:
     """Some alternatives. Most pairs of a family have the very same ones, so they are cached."""
 
     masks: np.ndarray  # (alternatives, sums): which sums each one moves
-    weights: np.ndarray  # (alternatives,): its prior odds against a linear term
+    weights: np.ndarray  # (alternatives,): its prior odds against a linear link
     is_linear: np.ndarray  # (alternatives,): it is a slope, or a difference of means among levels
 
     @classmethod
@@ -109,7 +109,7 @@ class Score:
     ) -> None:
         varies = variances > MIN_VARIANCE
         self.prior, self.means = _among(prior, varies.tobytes()), means
-        self.scales = varies / np.sqrt(np.maximum(variances, MIN_VARIANCE))
+        self.inverse_sds = varies / np.sqrt(np.maximum(variances, MIN_VARIANCE))
         # A CMI under its null mean is no evidence.
         self.floors = np.where(is_one_sided, 0, -np.inf).astype(np.float32)
 
@@ -134,7 +134,7 @@ class Score:
 
     def _standardised(self, sums: np.ndarray) -> np.ndarray:
         z = np.subtract(sums, self.means, dtype=np.float32)
-        z *= self.scales.astype(np.float32)
+        z *= self.inverse_sds.astype(np.float32)
         return np.maximum(z, self.floors, out=z)
 
 

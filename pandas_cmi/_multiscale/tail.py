@@ -59,7 +59,7 @@ class Paths:
         # What each pick adds to the standardised sums: (blocks, sums, picks).
         blocks, picks, sums = pools.sums.shape
         self._steps = np.empty((blocks, sums, picks), np.float32)
-        evidence.standardise(pools.sums, pools.means, score.scales, self._steps)
+        evidence.standardise(pools.sums, pools.means, score.inverse_sds, self._steps)
         staged = _staged(score.prior, len(pools.sums))
         self._prior = staged._replace(floors=score.floors)
 

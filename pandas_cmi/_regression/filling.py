@@ -8,10 +8,10 @@ null. Most columns of a long ``given`` are nearly so. Hence:
    predict. That uses neither x nor y, so all pairs share it.
 2. Each of x and y is fitted on the filled columns. Its *sensitivity* to some missing values is how
    far that fit moves, in residual standard deviations, when other likely values are put in them.
-3. The *bias* of m missing values among n rows is the bias that filling them could give the test,
-   in its standard errors: m / sqrt(n) times the product of both sensitivities. Under weights w, the
-   first factor is sum(w of the missing values) / sqrt(sum(w²)). The missing values may be less
-   usual than the likely ones, so a bias is at least the bias that the filled rows plainly show.
+3. Filling m of n values could bias the test, in its standard errors, by m / sqrt(n) times the
+   product of both sensitivities. Under weights w, the first factor is sum(w of the missing values)
+   / sqrt(sum(w²)). The missing values may be less usual than the likely ones, so a bias is at least
+   the bias that the filled rows plainly show.
 4. The columns with the least biases are filled, up to a total. Rows that lack any other go.
 
 The rest of the package sees only the `Rows` that a question gets.
@@ -341,7 +341,7 @@ def _fitted_sensitivity(
     )
     excess = (excess - errors / 2) * ((_IF_EXTREME * variances > errors) | (values > _RATING))
     variances = excess.clip(variances, _IF_EXTREME * variances)
-    # Under 1 / the rows that have the pattern, a sensitivity is too small for them to show.
+    # Under 1 / the complete rows, a sensitivity is too small for them to show.
     variances += 1 / np.maximum(basis.inputs.n - n_missing, 1e-3)
     sums = np.square(residuals @ is_lacking.T).sum(axis=0)
     by_chance = 2 * len(residuals) * n_missing
@@ -399,9 +399,10 @@ def _redrawn(
 ) -> tuple[Inputs, np.ndarray]:
     """Return some incomplete rows of each pattern twice, with two draws of likely values.
 
-    A row takes those of a row that has the pattern, and whose prediction of it is near (Little
-    1988). A few plain draws would miss the rare values that matter most. So unusual ones are drawn
-    more often, and the second result has the importance weights that undo it: (patterns, draws).
+    A row takes those of a row in which these columns are observed, and whose prediction of it is
+    near (Little 1988). A few plain draws would miss the rare values that matter most. So unusual
+    ones are drawn more often, and the second result has the importance weights that undo it:
+    (patterns, draws).
     """
     everyone, random = (
         np.arange(len(basis.all_absorbed.codes))[basis.rows],

@@ -1,6 +1,6 @@
 """The scale on which a numeric column is fitted: its normal scores, or its own units.
 
-A link that is a plain linear term in the user's units, as that of cases to a county's population,
+A link that is linear in the user's units, as that of cases to a county's population,
 is a hard curve in normal scores, and its tail stays in the residuals. But any function of ``given``
 may be taken from x without changing its CMI with y. So a linear term in own units is taken out
 first, if that is likelier. As in Box and Cox's choice, the likelihood counts the change of
@@ -40,7 +40,7 @@ _ROWS_FOR_A_SLOPE, _ROWS_FOR_AN_INTERCEPT = 5, 50
 
 
 class Response(NamedTuple):
-    """What stands for a column in its fit: the column itself, or less a linear term."""
+    """What stands for a column in its fit: the column, or the column minus its linear part."""
 
     column: CompleteColumn
     variance_share: float = 1.0  # its variance over the whole column's, by their entropy powers
@@ -211,7 +211,7 @@ def _own_units(number: CompleteColumn) -> list[np.ndarray]:
 
 
 def _without_ties(column: CompleteColumn, given: ConditioningSet) -> np.ndarray:
-    """Spread tied values evenly over their spacing, or a linear term would shift a lattice.
+    """Spread tied values evenly over their spacing, lest ``given`` shift a lattice of residuals.
 
     Rows that agree in the column and in all of ``given`` stay tied.
     """

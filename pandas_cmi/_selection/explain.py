@@ -251,7 +251,7 @@ def _explainers(
 def _most_telling_first(
     model: AdditiveModel, column: int, direct: Columns, level: float
 ) -> tuple[Columns, int]:
-    """Order the direct columns, each the one that then leaves least of a link.
+    """Order the direct columns, greedily, by how much each weakens a link.
 
     The second result is how many of them remove it, in the additive model.
     """

@@ -6,11 +6,11 @@
 4. **Swap**: a proxy of several causes enters first, and each cause then adds little to it. So each
    kept column is barred in turn, and gives way to its substitutes if they predict y clearly better.
 
-Steps 2 to 4 repeat until they change nothing, and a backward step ends it. The paper's test takes
-only a forward and a backward step.
+Steps 2 to 4 repeat until they change nothing, or three times, and a backward step ends it. The
+paper's test takes only a forward and a backward step.
 
 The tests are those of `test`, but for what a selection's store tells them: only y's fit searches
-for terms, none of those singles out a numeric column's very values, and nothing is shrunk for
+for terms, no term treats a numeric column's distinct values as levels, and nothing is shrunk for
 misfit.
 
 References
@@ -64,7 +64,7 @@ class Selector:
 
     def __init__(self, runner: Runner, family: Family) -> None:
         self.runner, self.family, self._options = runner, family, runner.store.options
-        self._is_published = self._options.method == "knn"
+        self._is_knn = self._options.method == "knn"
         self._usable = family.where(lambda p: runner.store.is_usable(p, family.given)).xs
         self._count = len(self._usable)
         self.entry_level = level_for_one(max(1, self._count), self._options)
@@ -77,7 +77,7 @@ class Selector:
     def select(self) -> Selection:
         """Take the steps that this module's docstring lists."""
         warn_if_out_of_reach(len(self.family.xs), self._options)
-        if self._is_published:
+        if self._is_knn:
             kept, passed = self._forward(())
             return Selection(self._backward(kept, untested=0), passed, self._untestable)
         kept = self._without_weak(self._start())
@@ -138,7 +138,7 @@ class Selector:
 
     def _tests_of_candidates(self, remaining: Columns, kept: Columns) -> tuple[Tests, int]:
         """Test them until one is a discovery, the most promising first; and count the others."""
-        if self._is_published or len(self.family.ys) > 1:  # the prescreen takes single columns
+        if self._is_knn or len(self.family.ys) > 1:  # the prescreen takes single columns
             questions = [self.question((column,), kept) for column in remaining]
             results = run_tests(self.runner, questions, estimates=False)
             return dict(zip(questions, results, strict=True)), 0
@@ -189,7 +189,7 @@ class Selector:
                 if self._rejected(tests, untested).all():
                     return tests
             kept = without(kept, _weakest(tests))
-            untested += not self._is_published
+            untested += not self._is_knn
 
     def _tests_of_kept(self, columns: Columns, kept: Columns, untested: int) -> tuple[Tests, bool]:
         """Test some given the others that are kept, the weakest first, and say if one has failed.
@@ -201,7 +201,7 @@ class Selector:
             alpha = max(alpha * len(kept) / (len(kept) + untested), 1 / (1 + AUTO_PERMUTATIONS))
         waiting = sorted(columns, key=self._evidence.__getitem__)
         while waiting:
-            size = 2 * _BATCH + len(tests) if self._is_published else max(_BATCH, len(tests) // 2)
+            size = 2 * _BATCH + len(tests) if self._is_knn else max(_BATCH, len(tests) // 2)
             batch, waiting = waiting[:size], waiting[size:]
             tests |= self.tests([self.question((c,), without(kept, c)) for c in batch])
             self._evidence |= {question.x[0]: test.evidence for question, test in tests.items()}

@@ -11,7 +11,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from .._api.saved import check_top
 from .._summary.words import given_text
-from ._layout import by_links, clearest_nonlinearity, parted
+from ._layout import by_links, clearest_bend, parted
 from ._style import (
     BLUE,
     GREY,
@@ -140,7 +140,7 @@ def _draw(ax: Axes, names: dict[Any, str], edges: list[dict[str, Any]]) -> None:
         others = np.delete([places * pixels, boxes * pixels * font / _FONT], [x, y], axis=1)
         # Opposite arrows part only if both bend to their own right.
         bends = _BENDS[_BENDS > 0] if edge["lags"] else _BENDS
-        bend = clearest_nonlinearity(places[x] * pixels, places[y] * pixels, bends, *others)
+        bend = clearest_bend(places[x] * pixels, places[y] * pixels, bends, *others)
         _draw_edge(ax, places[x], places[y] - min(inside, 0.9) * step, bend, edge)
 
 

@@ -41,36 +41,34 @@ def by_links(ends: np.ndarray, strengths: np.ndarray, count: int) -> np.ndarray:
     start += 0.1 * np.column_stack([np.cos(2.4 * np.arange(count)), np.sin(2.4 * np.arange(count))])
     table = {i: dict(enumerate(row)) for i, row in enumerate(distances)}
     found = networkx.kamada_kawai_layout(networkx.empty_graph(count), table, dict(enumerate(start)))
-    scaled_ranks = np.array([found[i] for i in range(count)])
-    spans = np.maximum(np.ptp(scaled_ranks, axis=0), 0.3 * np.ptp(scaled_ranks, axis=0).max())
-    scaled_ranks = (
-        0.5 + (scaled_ranks - (scaled_ranks.min(axis=0) + scaled_ranks.max(axis=0)) / 2) / spans
-    )
+    positions = np.array([found[i] for i in range(count)])
+    spans = np.maximum(np.ptp(positions, axis=0), 0.3 * np.ptp(positions, axis=0).max())
+    positions = 0.5 + (positions - (positions.min(axis=0) + positions.max(axis=0)) / 2) / spans
     # In a small graph one far node would squeeze all others, so their ranks count too.
     evenly = min(0.6, _SMALL / count)
-    return (1 - evenly) * scaled_ranks + evenly * scaled_ranks.round(6).argsort(0).argsort(0) / (
+    return (1 - evenly) * positions + evenly * positions.round(6).argsort(0).argsort(0) / (
         count - 1
     )
 
 
-def parted(scaled_ranks: np.ndarray, halves: np.ndarray) -> tuple[np.ndarray, bool]:
+def parted(positions: np.ndarray, halves: np.ndarray) -> tuple[np.ndarray, bool]:
     """Boxes of some half sizes, pushed apart inside the unit square; and whether that worked."""
     halves = np.minimum(halves, 0.5)
-    scaled_ranks, count = halves + scaled_ranks * (1 - 2 * halves), len(scaled_ranks)
+    positions, count = halves + positions * (1 - 2 * halves), len(positions)
     order = np.sign(np.subtract.outer(np.arange(count), np.arange(count)))[..., None]
     for _ in range(_STEPS):
-        steps = scaled_ranks[:, None] - scaled_ranks + 1e-9 * order
+        steps = positions[:, None] - positions + 1e-9 * order
         depths = halves[:, None] + halves - np.abs(steps)
         overlap = (depths > 0).all(axis=-1, keepdims=True) & (order != 0)
         if not overlap.any():
-            return scaled_ranks, True
+            return positions, True
         is_shorter = depths == depths.min(axis=-1, keepdims=True)
         pushes = overlap * np.sign(steps) * (0.6 * is_shorter * depths + 0.002)
-        scaled_ranks = np.clip(scaled_ranks + pushes.sum(axis=1), halves, 1 - halves)
-    return scaled_ranks, False
+        positions = np.clip(positions + pushes.sum(axis=1), halves, 1 - halves)
+    return positions, False
 
 
-def clearest_nonlinearity(
+def clearest_bend(
     start: np.ndarray, end: np.ndarray, bends: np.ndarray, centres: np.ndarray, halves: np.ndarray
 ) -> float:
     """The first arc that passes behind the fewest boxes, where it would seem to end."""

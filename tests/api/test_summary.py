@@ -78,6 +78,7 @@ def test_each_note_comes_once_with_marks_on_its_rows(rng):
     assert re.search(r"^c .*untestable +\[2\]$", text, re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [80, 100, 200])
 @pytest.mark.parametrize("call", ["explain", "screen", "links"])
 def test_hostile_labels_stay_short_and_stay_text(call, columns, rng, monkeypatch):

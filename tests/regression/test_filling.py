@@ -72,6 +72,7 @@ def test_the_result_depends_on_no_order_no_label_and_no_other_pair():
     assert screen[screen.x == "x"][figures].values.tolist() == expected.values.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
 def test_missing_confounders_keep_the_level():
     def pvalue(name, seed, is_linked, pattern):

@@ -249,7 +249,7 @@ def test_a_term_that_only_remembers_the_rows_that_chose_it_is_refused(rng, monke
         feature = np.where(chooses, fit.residuals, rng.normal(size=(1, N)))
         yield Proposal(Term(lambda rows: feature, "memory"), 0)
 
-    monkeypatch.setattr(search, "box_proposals", remembering)
+    monkeypatch.setattr(search, "rule_proposals", remembering)
     conditions, targets = given(rng.normal(size=(N, 2))).basis(), rng.normal(size=(1, N))
     assert search.selected(conditions, targets).noise > 0.9
     monkeypatch.setattr(Solution, "held_out_error", lambda fit, *_: fit.noise * N)

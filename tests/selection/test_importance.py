@@ -48,6 +48,7 @@ def test_shares_are_the_known_parts_and_an_interaction_is_halved(rng):
     assert beyond.sum() == pytest.approx(shares.sum() - shares["a"], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 7])
 def test_correlated_columns_share_as_in_lmg(count, rng):
     inputs = pd.DataFrame(rng.normal(size=(3000, count)) + rng.normal(size=(3000, 1)))
@@ -101,6 +102,7 @@ def test_an_effect_beyond_the_deciles_is_shown_there(rng):
     assert found.change.tolist() == pytest.approx([2, 2], abs=0.5)
 
 
+@pytest.mark.slow
 def test_many_levels_are_shared_out_and_a_rare_one_is_not_compared(rng):
     store, x = rng.integers(150, size=4000), rng.normal(size=4000)
     effects = rng.normal(size=150)[store]
@@ -140,6 +142,7 @@ def test_the_noise_of_a_baseline_is_no_share(n, given, rng):
     )
 
 
+@pytest.mark.slow
 def test_many_small_levels_do_not_confound_a_change(rng):
     unit = np.arange(1500) // 5
     level, (a, b) = rng.normal(size=300)[unit], rng.normal(size=(2, 1500))

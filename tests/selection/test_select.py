@@ -12,6 +12,7 @@ import scenarios
 import systems
 import targets
 
+DESIGNS = {"groups": "Years"}, {"weights": "w"}
 quiet = pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
 
 
@@ -74,7 +75,9 @@ def test_a_link_that_misfit_could_be_has_a_note_which_the_selector_passes_on():
 
 
 @quiet
-@pytest.mark.parametrize("design", [{}, {"groups": "Years"}, {"weights": "w"}])
+@pytest.mark.parametrize(
+    "design", [{}, *(pytest.param(d, marks=pytest.mark.slow) for d in DESIGNS)]
+)
 def test_the_order_of_rows_and_columns_changes_nothing(design):
     frame, y = targets.public("ISLR/Hitters")
     frame = frame.iloc[:, 5:].assign(w=1.5 + frame.Errors % 3)
@@ -164,6 +167,7 @@ def test_a_direction_is_given_only_where_its_interval_shows_one():
     assert row["shape"] != "rises"
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("design", ["groups", "weights", "counts", "fill", "categorical"])
 def test_causes_are_found_under_every_design(design, rng):

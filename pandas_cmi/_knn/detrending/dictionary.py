@@ -56,7 +56,7 @@ class Dictionary:
             _indicators([column for column in columns if not column.is_numeric], member),
         )
         self.dims = len(numeric)
-        # On a linear term, rows that are matched lie so close that the dictionary is usually
+        # Along one column, rows that are matched lie so close that the dictionary is usually
         # enough.
         self.is_easy = self.dims == 1
         self._keys = Once(lambda: _keys(columns, member))

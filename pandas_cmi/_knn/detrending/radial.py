@@ -2,7 +2,7 @@
 
 The radial features' metric is learnt from the mean outer product of a fit's gradients,
 which drops irrelevant columns and finds the directions that matter. The ramps then
-supply the nonlinear term that turns a sum of columns into normal scores.
+supply the curve that turns a sum of columns into normal scores.
 """
 
 import numpy as np

@@ -20,7 +20,7 @@ _SWEEPS = 4  # one more than the splits, for rules that earlier ones have unmask
 _MIN_CELLS = 5  # on either side of a cut
 _MIN_SHARE = 0.005  # of the residual sum of squares
 _MIN_RESIDUAL_GRAM = 0.5  # in rows: a rule that the fit already holds must not divide by 0
-_GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])  # closer where it nonlinear terms
+_GRID = np.array([0, 0.04, 0.15, 0.35, 0.5, 0.65, 0.85, 0.96, 1])  # closer where it curves
 
 
 def indicators(rules: Sequence[Rule], points: Cells) -> list[np.ndarray]:

@@ -91,7 +91,7 @@ class Design(abc.ABC):
     def partial_residuals(
         self, pair: Pair, fits: list[Fitted], rows: np.ndarray
     ) -> PartialResiduals:
-        """Each fit has errors of its own, which would blur a tight link. So both lose both fits."""
+        """Regress both residuals on both fitted values, whose errors would blur a tight link."""
         # In one order, so that neither their roles nor their dtypes change a digit.
         order = sorted(range(2), key=lambda i: fits[i][0].digest)
         ordered, rows = [fits[i][1] for i in order], np.sort(rows)

@@ -28,7 +28,7 @@ from ..score import MIN_VARIANCE, Prior
 from ..sides import Sides
 
 VARYING = 0  # the order of y's first function times a given column or level
-# Prior odds for a pair of orders, either way round. A linear term takes about half of the level, so
+# Prior odds for a pair of orders, either way round. A linear link gets about half of the weight, so
 # that the test is nearly as keen on it as a t-test; nonlinear terms and changes of scale come
 # next.
 BROAD = {

@@ -70,26 +70,26 @@ class Inputs:
         """The features of a straight fit."""
         return np.vstack([self.scores, self.values, self.points[self.n_numeric :]])
 
-    def scaled_ranks(self, i: int) -> np.ndarray:
+    def positions(self, i: int) -> np.ndarray:
         """Where each distinct value of a number stands, from 0 to 1."""
         return _by_value(self.columns[i])[2]
 
     def cosines(self, i: int) -> np.ndarray:
-        """Half a period of a cosine along a numeric column's scaled ranks, for each row."""
-        cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.scaled_ranks(i)))
+        """Half a period of a cosine along a numeric column's positions, for each row."""
+        cosines = self.columns[i].once("cosines", lambda: np.cos(np.pi * self.positions(i)))
         return cosines.take(self.codes[i]).astype(float)
 
     def radial_basis(self, i: int, count: int) -> np.ndarray:
-        """Return so many Gaussian functions along a column's scaled ranks: (count, rows)."""
+        """Return so many Gaussian functions along a column's positions: (count, rows)."""
         return _gaussians(
-            (count - 1) * self.scaled_ranks(i).take(self.codes[i]), np.empty((count, self.n))
+            (count - 1) * self.positions(i).take(self.codes[i]), np.empty((count, self.n))
         )
 
     def bins(self, i: int, count: int | None) -> np.ndarray:
-        """Return codes that cut a column into bins of its scaled ranks, or else its own codes."""
+        """Return codes that cut a column into bins of its positions, or else its own codes."""
         if count is None:
             return self.codes[i]
-        return np.minimum(self.scaled_ranks(i) * count, count - 1).astype(np.int32)[self.codes[i]]
+        return np.minimum(self.positions(i) * count, count - 1).astype(np.int32)[self.codes[i]]
 
 
 class Term(NamedTuple):
@@ -130,9 +130,9 @@ def _knot_positions(index: np.ndarray, count: int) -> np.ndarray:
     return (count - 1) * (0.5 + _REACH * index / np.sqrt(_INDEX_SQUEEZE + index * index))
 
 
-def _gaussians(scaled_ranks: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """Fill ``out[k]`` with the Gaussian exp(-(place - k)² / 2)."""
-    np.subtract(scaled_ranks, np.arange(len(out))[:, None], out=out)
+def _gaussians(positions: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Fill ``out[k]`` with the Gaussian exp(-(position - k)² / 2)."""
+    np.subtract(positions, np.arange(len(out))[:, None], out=out)
     np.minimum(np.square(out, out=out), _FARTHEST, out=out)
     out *= -0.5
     return np.exp(out, out=out)
@@ -162,9 +162,10 @@ def winsorised(number: CompleteColumn) -> np.ndarray:
 
 
 def _by_value(column: CompleteColumn) -> np.ndarray:
-    """Return each distinct value's normal score, robust z-score and scaled rank: (3, values).
+    """Return each distinct value's normal score, robust z-score and position: (3, values).
 
-    Scaled ranks are halfway between scores and steps, so that both tails and rare values get room.
+    A position averages the normal score and the index of the value, each scaled from 0 to 1, so
+    that both tails and rare values get room.
     """
 
     def made() -> np.ndarray:
@@ -172,7 +173,7 @@ def _by_value(column: CompleteColumn) -> np.ndarray:
         scores, values = map(
             column.one_for_each, (column.normal_scores(), robustly_scaled(inliers))
         )
-        scaled_ranks = (scores - scores[0]) / np.ptp(scores) + np.linspace(0, 1, len(scores))
-        return np.array([scores, values, scaled_ranks / 2], np.float32)  # long frames keep many
+        positions = (scores - scores[0]) / np.ptp(scores) + np.linspace(0, 1, len(scores))
+        return np.array([scores, values, positions / 2], np.float32)  # long frames keep many
 
     return column.once("by value", made)

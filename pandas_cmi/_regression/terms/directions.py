@@ -30,7 +30,7 @@ class _TrainingRows(NamedTuple):
     """The training rows, which all columns share."""
 
     roots: np.ndarray  # (rows,): of their weights
-    middle: np.ndarray  # (linear terms,): the mean of each of `Inputs.lines`
+    middle: np.ndarray  # (linear terms,): the mean of each of `Inputs.linear_features`
     gram: np.ndarray  # (linear terms, linear terms): about those means
 
     @classmethod
