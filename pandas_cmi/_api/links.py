@@ -154,10 +154,8 @@ def _masked(runner: Runner, family: Family) -> list[Note]:
 
 
 def _testable(header: Header, store: ColumnStore, asked: Family, given_rest: bool) -> Family:
-    if asked.size:
-        store.complete(
-            asked.given, store.rows(Question((), (), asked.given))
-        )  # raises if they are unfit
+    if asked.size:  # this raises if the given columns are unfit
+        store.complete(asked.given, store.rows(Question((), (), asked.given)))
     rest = tuple(asked.screened) if given_rest else ()
     usable = {p for p in asked.screened if store.is_usable(p, asked.given)}
     family = Family(asked.xs, asked.ys, asked.given, rest).where(usable.__contains__)

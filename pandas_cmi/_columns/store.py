@@ -27,9 +27,7 @@ _COLUMN_BYTES = 20  # for each row
 class Structure(NamedTuple):
     """How the rows hang together."""
 
-    marks: Sequence[
-        Column
-    ] = ()  # they describe the rows; a row with a missing value in one is left out
+    marks: Sequence[Column] = ()  # they describe the rows; a row that lacks one is left out
     has_groups: bool = False  # the first mark holds them
     survey: SurveyColumns | None = None
     signs: Signs | None = None  # None where rows repeat or follow each other on purpose

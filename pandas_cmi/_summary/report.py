@@ -12,7 +12,9 @@ from .words import texts
 
 _WIDTHS = 80, 100  # the narrowest and the widest text, whatever the terminal
 _MIN_LABEL = 8  # letters
-_ALIGNED_LEFT = "text-align: left"  # no colours, so that any theme will do
+# No colour of its own, so that any theme will do.
+_CELL_STYLE = "text-align: left; padding: 0.2em 0.7em; white-space: nowrap"
+_TABLE_STYLE = "color: inherit; font-size: inherit"
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -41,8 +43,10 @@ class Summary:
         if not self._table.empty:
             with pd.option_context("display.max_colwidth", None):
                 table = self._table.to_html(index=False, border=0)
-            style = f'style="{_ALIGNED_LEFT}; padding: 0.2em 0.7em"'
-            parts.append(table.replace("<th>", f"<th {style}>").replace("<td>", f"<td {style}>"))
+            table = table.replace("<table ", f'<table style="{_TABLE_STYLE}" ')
+            for cell in ("th", "td"):
+                table = table.replace(f"<{cell}>", f'<{cell} style="{_CELL_STYLE}">')
+            parts.append(table)
         for title, line in self._lines:
             parts.append(f"<p><strong>{html.escape(title)}</strong> {html.escape(line)}</p>")
         for i, note in enumerate(self._notes, 1):

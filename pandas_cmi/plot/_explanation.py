@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from .._api.saved import check_top, require_columns, restored
 from .._selection.explain import Role
@@ -53,7 +52,7 @@ def explanation(table: pd.DataFrame, top: int | None = 25, ax: Axes | None = Non
     bars = ax.barh(range(len(shown)), sizes, 0.66, color=np.where(is_direct, BLUE, GREY))
     if size == "share":
         ax.bar_label(bars, shown[size].map(words.percent), padding=3, fontsize=9)
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     ax.set_yticks(range(len(shown)), names, parse_math=False, fontsize=9)
     for i, label in enumerate(ax.get_yticklabels()):
         style: dict[str, Any] = {"fontsize": 9, "color": "black" if is_direct[i] else "#555555"}

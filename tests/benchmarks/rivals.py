@@ -37,7 +37,7 @@ def pillai(frame, x, y, given):
 
 def regression(frame, x, y, given):
     """Wilks' test of x in a linear regression of y on x and `given`: an F-test, for one y."""
-    z = np.column_stack([np.ones(len(frame)), numbers(frame, given)])
+    z = np.column_stack([np.ones(len(frame)), *(numbers(frame, given).T if given else ())])
     left = [v - z @ np.linalg.lstsq(z, v)[0] for v in (numbers(frame, x), numbers(frame, y))]
     a, b = (linalg.orth(values, 1e-8) for values in left)
     correlations = linalg.svdvals(a.T @ b).clip(0, 1 - 1e-12)

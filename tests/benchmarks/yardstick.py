@@ -26,7 +26,7 @@ RECORD = Path(__file__).with_suffix(".csv")
 LEVELS = 0.05, 0.01, 0.001, 0.0001
 FALSE, FOUND = ([f"{word} at {level:g}" for level in LEVELS] for word in ("false", "found"))
 # These stay out of the mean: for their failures, their number, or since they repeat other frames.
-APART = ["made to break it", "nearly determined", "plain links", "skewed given", "filled gaps"]
+APART = ["made to break it", "nearly determined", "plain links", "skewed given", "filled values"]
 APART += ["screens"]
 MEAN_LEVEL, MAX_AT_ONE_PERCENT = (0.035, 0.055), 0.012
 CLEARLY = 0.01  # the chance of so large a change in one model, if nothing had changed

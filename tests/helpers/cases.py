@@ -194,8 +194,8 @@ def models():
         "long given": (functools.partial(long_given, range(72)), 36, 18),
     }
     for (name, (draw, *counts)), pattern in itertools.product(sources.items(), gaps.PATTERNS):
-        yield model("filled gaps", f"{name}, gaps {pattern}", *counts, with_gaps, draw, pattern)
-    yield model("filled gaps", "blanked tails", 100, 20, blanked_tails)
+        yield model("filled values", f"{name}, gaps {pattern}", *counts, with_gaps, draw, pattern)
+    yield model("filled values", "blanked tails", 100, 20, blanked_tails)
     for name in CROWDED:
         yield model("screens", name, 4, 0, crowd, name)
     for kind, share in RARE:

@@ -30,8 +30,8 @@ class _TrainingRows(NamedTuple):
     """The training rows, which all columns share."""
 
     roots: np.ndarray  # (rows,): of their weights
-    middle: np.ndarray  # (linear terms,): the mean of each of `Inputs.linear_features`
-    gram: np.ndarray  # (linear terms, linear terms): about those means
+    middle: np.ndarray  # (features,): the mean of each of `Inputs.linear_features`
+    gram: np.ndarray  # (features, features): about those means
 
     @classmethod
     def of(cls, basis: Basis, is_training: np.ndarray) -> "_TrainingRows":
@@ -96,7 +96,7 @@ def _principal_hessian(scores: np.ndarray, residuals: np.ndarray, gram: np.ndarr
 def _pursued(
     weights: np.ndarray, linear_features: np.ndarray, target: np.ndarray, roots: np.ndarray
 ) -> np.ndarray:
-    """The weights after some Gauss-Newton steps for target = curve(weights @ linear terms)."""
+    """The weights after some Gauss-Newton steps for target = curve(weights @ features)."""
     jacobian, index = (
         np.empty((len(linear_features) + _RADIAL_FUNCTIONS + 1, len(target))),
         weights @ linear_features,

@@ -106,12 +106,10 @@ class Cuts:
 
         grid = [[cut(i, bins) for bins in _BINS] for i in range(len(inputs.columns))]
         self.cuts = [Cut(-1, 1), *dict.fromkeys(itertools.chain(*grid))]
-        indices = {scores: i for i, scores in enumerate(self.cuts)}
-        self.of = np.array(
-            [[indices[scores] for scores in row] for row in grid]
-        )  # (columns, _BINS)
-        self.columns = np.array([scores.column for scores in self.cuts])
-        codes = [np.zeros(inputs.n), *(inputs.bins(*scores) for scores in self.cuts[1:])]
+        indices = {cut: i for i, cut in enumerate(self.cuts)}
+        self.of = np.array([[indices[cut] for cut in row] for row in grid])  # (columns, _BINS)
+        self.columns = np.array([cut.column for cut in self.cuts])
+        codes = [np.zeros(inputs.n), *(inputs.bins(*cut) for cut in self.cuts[1:])]
         self.codes = np.array(codes, np.int32)  # (cuts, rows)
         self.sizes = self.codes.max(axis=1).astype(np.int64) + 1
         is_whole = [cut.bins is None and cut.column < inputs.n_numeric for cut in self.cuts]
