@@ -42,6 +42,15 @@ def test_textbook_drivers_are_kept(source, drivers):
     assert set(drivers.split()) <= set(frame.cmi.select(y).x)
 
 
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_number_with_one_value_a_month_does_not_stand_in_for_the_trend(seed):
+    frame, y = targets.public("Ecdat/Computers")  # `ads` counts each month's listings
+    kept = frame.sample(4500, random_state=seed).cmi.select(y).set_index("x")
+    assert (kept.pvalue[["trend", "ram", "speed"]] <= 0.002).all()
+
+
 @pytest.mark.parametrize("name", ["a sum", "a sum, 150 rows", "uneven parts", "a product"])
 def test_a_gauge_gives_way_to_its_causes(name):
     frames = (systems.gauge(np.random.default_rng(seed), name) for seed in range(5))

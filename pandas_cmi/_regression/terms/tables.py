@@ -23,9 +23,8 @@ from ..ridge.solution import Solution
 
 _BINS = 3, 6, 16, 48, 144, math.inf  # the first two are for crossing
 _COARSE, _MEDIUM = 0, 1
-FEW_VALUES = (
-    2 * _BINS[_MEDIUM]
-)  # a numeric column with no more is a rating or a count, and no identifier
+FEW_VALUES = 2 * _BINS[_MEDIUM]  # a number with no more is a rating or a count, and no identifier
+_VALUES_IN_A_BIN = 4  # with fewer, crossed bins tell tied values apart; empirical
 # The columns that explain most are crossed: in pairs, in triples, and finely.
 _IN_PAIRS, _IN_TRIPLES, _FINELY = 30, 14, 5
 _MAX_DENSE = 128  # features of one term
@@ -112,8 +111,7 @@ class Cuts:
         codes = [np.zeros(inputs.n), *(inputs.bins(*cut) for cut in self.cuts[1:])]
         self.codes = np.array(codes, np.int32)  # (cuts, rows)
         self.sizes = self.codes.max(axis=1).astype(np.int64) + 1
-        is_whole = [cut.bins is None and cut.column < inputs.n_numeric for cut in self.cuts]
-        self.is_by_values = np.array(is_whole) & (self.sizes > FEW_VALUES)
+        self.values = np.array([0, *(len(inputs.columns[i].counts) for i in self.columns[1:])])
         along = basis.weighted(np.vstack([np.ones(inputs.n), inputs.scores]))
         self.slopes = along.astype(np.float32)  # (1 + numbers, rows)
 
@@ -147,6 +145,18 @@ class Cuts:
         for one, other in itertools.combinations(columns, 2):
             is_sound &= (one != other) | (one < 0)
         return tables.where(is_sound)
+
+    def smooth(self, tables: TableList) -> TableList:
+        """Keep the tables that do not single out the values of a tied numeric column.
+
+        Such a column would act as an identifier. A fine curve along it alone is allowed.
+        """
+        is_fine = (self.columns < self._inputs.n_numeric) & (self.sizes > FEW_VALUES)
+        is_whole = is_fine & np.array([cut.bins is None for cut in self.cuts])
+        is_nearly_whole = is_fine & (self.values < _VALUES_IN_A_BIN * self.sizes)
+        is_crossed = tables.cuts[:, 1:2] != _NO_CUT
+        identifies = is_whole[tables.cuts] | (is_nearly_whole[tables.cuts] & is_crossed)
+        return tables.where(~identifies.any(axis=1))
 
     def cell_counts(self, tables: TableList) -> np.ndarray:
         return self.sizes[tables.cuts.T].prod(axis=0, dtype=float)
@@ -183,8 +193,9 @@ class TableProposer:
     """Proposes tables for one column's fit."""
 
     def __init__(self, basis: Basis, targets: np.ndarray, by_values: bool) -> None:
-        """Unless ``by_values``, no table has the very values of a numeric column with many."""
+        """Unless ``by_values``, only `Cuts.smooth` tables are proposed."""
         self._cuts = cuts = basis.once("cuts", lambda: Cuts(basis))
+        self._by_values = by_values
         singles = TableList.of(cuts.of[: basis.inputs.count, _MEDIUM, None])
         centred = (targets - targets.mean(axis=1, keepdims=True)) / (targets.std() + 1e-30)
         scores, expected = self._scores(singles, centred, np.arange(basis.inputs.n))
@@ -194,10 +205,6 @@ class TableProposer:
             self._families = cuts.families(ranked)
         else:  # a few columns come in only so many orders, which all targets share
             self._families = basis.once(ranked.tobytes(), lambda: cuts.families(ranked))
-        if not by_values:
-            self._families = [
-                f.where(~cuts.is_by_values[f.cuts].any(axis=1)) for f in self._families
-            ]
 
     def __call__(self, fit: Solution, is_training: np.ndarray) -> Iterator[Proposal]:
         """Propose the tables with the best score tests. Those in the fit are grown."""
@@ -205,6 +212,8 @@ class TableProposer:
         known = [term.family for term in fit.terms if isinstance(term.family, CrossTable)]
         if known:
             families = [*families, cuts.sound(cuts.listed(known).crossed_with(self._coarse))]
+        if not self._by_values:
+            families = [cuts.smooth(family) for family in families]
         tables, counts = TableList.joined(families), [len(family.slopes) for family in families]
         log_rivals = np.log1p(np.repeat(counts, counts))
         residuals = fit.residuals / math.sqrt(fit.noise)
