@@ -12,7 +12,7 @@ from scipy import stats
 
 import pandas_cmi
 from pandas_cmi import plot
-from pandas_cmi.plot._layout import clearest_nonlinearity
+from pandas_cmi.plot._layout import clearest_bend
 
 import panels
 import scenarios
@@ -310,7 +310,7 @@ def test_an_edge_bends_round_a_box_in_its_way():
     start, end, bends = np.zeros(2), np.array([100.0, 0]), np.array([0.1, -0.1, 0.3])
     halves = np.array([[10.0, 4]])
     for centre, expected in [((50, 40), 0.1), ((50, -5), -0.1)]:
-        assert clearest_nonlinearity(start, end, bends, np.array([centre]), halves) == expected
+        assert clearest_bend(start, end, bends, np.array([centre]), halves) == expected
     drawn = ConnectionStyle("arc3", rad=0.1).connect(start, end).vertices
     assert (drawn[0] + 2 * drawn[1] + drawn[2]) / 4 == pytest.approx([50, -5])
 

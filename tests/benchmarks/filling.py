@@ -12,8 +12,9 @@ import pandas_cmi  # noqa: F401
 
 import study  # isort: split
 
+import missingness
+
 import forests
-import gaps
 
 QUESTIONS, DRAWS = 216, 20
 
@@ -25,10 +26,12 @@ def timed(call, *arguments, **options):
 
 def one_question(number):
     frame, roles = forests.real(number, study.FIRST_SEED)
-    frame, pattern = frame[:1000], gaps.PATTERNS[number // len(forests.FRAMES) % 4]
-    gappy = gaps.with_gaps(frame, *roles[0], roles[2], pattern, np.random.default_rng(number))
+    frame, pattern = frame[:1000], missingness.PATTERNS[number // len(forests.FRAMES) % 4]
+    incomplete = missingness.with_missing(
+        frame, *roles[0], roles[2], pattern, np.random.default_rng(number)
+    )
     found = []
-    for some, missing in (frame, "drop"), (gappy, "drop"), (gappy, "fill"):
+    for some, missing in (frame, "drop"), (incomplete, "drop"), (incomplete, "fill"):
         results, seconds = timed(some.cmi.screen, pairs=[roles], missing=missing)
         found.append([results.pvalue.item() <= 0.05, results.n.item(), seconds])
     return found
@@ -40,9 +43,9 @@ def real_frames():
     links, n, seconds = found.sum(axis=0).T
     rows = [
         [name, f"{links[i]:.0f}", f"{n[i] / QUESTIONS:.0f}", f"{seconds[i] / seconds[0]:.2f}"]
-        for i, name in enumerate(["no gaps", '`"drop"`', '`"fill"`'])
+        for i, name in enumerate(["complete", '`"drop"`', '`"fill"`'])
     ]
-    header = [f"{QUESTIONS} real questions", "Links found", "Rows used", "Time, against no gaps"]
+    header = [f"{QUESTIONS} real questions", "Links found", "Rows used", "Time, against complete"]
     study.publish("filling", header, rows)
 
 
@@ -54,13 +57,13 @@ def one_family(pattern, seed):
     own[1:8:2] += 0.3 * own[0:8:2]
     loads = np.repeat([0.7, 0.15, 0], [2, 4, 6]) * rng.uniform(0.5, 1.5, (16, 12))
     frame = pd.DataFrame((loads @ z + own).T).assign(**dict(zip(given, z, strict=True)))
-    gappy = gaps.with_gaps(frame, 0, given, pattern, rng)
+    incomplete = missingness.with_missing(frame, 0, given, pattern, rng)
     whole = timed(frame.cmi.links, given=given)[1]
-    links, seconds = timed(gappy.cmi.links, given=given, missing="fill")
+    links, seconds = timed(incomplete.cmi.links, given=given, missing="fill")
     is_real = (links.x < 8) & (links.x % 2 == 0) & (links.y == links.x + 1)
     options = {"given": given, "missing": "fill", "n_jobs": 1}
-    size = gappy.cmi.effect(0, 1, **options).iloc[0]
-    treated = gappy.assign(t=gappy[0] > 0, y=gappy[9] + 0.5 * (gappy[0] > 0))
+    size = incomplete.cmi.effect(0, 1, **options).iloc[0]
+    treated = incomplete.assign(t=incomplete[0] > 0, y=incomplete[9] + 0.5 * (incomplete[0] > 0))
     means = treated.cmi.means("t", "y", **options).iloc[1]
     return (
         (~is_real).sum() / max(1, len(links)),
@@ -75,11 +78,11 @@ def one_family(pattern, seed):
 def families():
     rows = []
     with study.processes() as pool:
-        for pattern in gaps.PATTERNS:
+        for pattern in missingness.PATTERNS:
             *rates, seconds, whole = study.repeat(pool, one_family, DRAWS, pattern).mean(axis=0)
             rows.append([pattern, *(f"{rate:.2f}" for rate in rates), f"{seconds / whole:.1f}"])
-    header = [f"Gaps, {DRAWS} frames each", "False share of `links`", "Share found"]
-    header += ["`slope` covers", "`means` covers", "Time of `links`, against no gaps"]
+    header = [f"Missing, {DRAWS} frames each", "False share of `links`", "Share found"]
+    header += ["`slope` covers", "`means` covers", "Time of `links`, against complete"]
     study.publish("filled-families", header, rows)
 
 

@@ -1,4 +1,4 @@
-"""Numbers and labels that stand for no answer, and gaps that are made a level."""
+"""Numbers and labels that stand for no answer, and missing values that are made a level."""
 
 import io
 

@@ -9,11 +9,11 @@ import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
+import missingness
 import numpy as np
 import pandas as pd
 
 import forests
-import gaps
 import panels
 import plain_links
 import regressions
@@ -106,16 +106,16 @@ def beside_regression(name, family, seed, is_linked):
     return Asked(drawn.frame, [("x", "y", drawn.given)], drawn.options)
 
 
-def with_gaps(draw, pattern, seed, is_linked):
+def with_missing(draw, pattern, seed, is_linked):
     """``draw`` is that of another model."""
     asked, rng = draw(seed, is_linked), np.random.default_rng(seed)
     [([x], _, given)] = asked.pairs
-    frame = gaps.with_gaps(asked.frame[:1000], x, given, pattern, rng)
+    frame = missingness.with_missing(asked.frame[:1000], x, given, pattern, rng)
     return Asked(frame, asked.pairs, {"missing": "fill"})
 
 
 def blanked_tails(seed, is_linked):
-    frame = gaps.blanked_tails(np.random.default_rng(seed), 0.4 * is_linked)
+    frame = missingness.blanked_tails(np.random.default_rng(seed), 0.4 * is_linked)
     return Asked(frame, [scenarios.roles(frame)], {"missing": "fill"})
 
 
@@ -193,8 +193,12 @@ def models():
         "twin rows": (functools.partial(twin_rows, range(104)), 52, 0),
         "long given": (functools.partial(long_given, range(72)), 36, 18),
     }
-    for (name, (draw, *counts)), pattern in itertools.product(sources.items(), gaps.PATTERNS):
-        yield model("filled values", f"{name}, gaps {pattern}", *counts, with_gaps, draw, pattern)
+    for (name, (draw, *counts)), pattern in itertools.product(
+        sources.items(), missingness.PATTERNS
+    ):
+        yield model(
+            "filled values", f"{name}, missing {pattern}", *counts, with_missing, draw, pattern
+        )
     yield model("filled values", "blanked tails", 100, 20, blanked_tails)
     for name in CROWDED:
         yield model("screens", name, 4, 0, crowd, name)

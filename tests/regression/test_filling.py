@@ -4,6 +4,7 @@ import functools
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
+import missingness
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +15,6 @@ from pandas.testing import assert_frame_equal
 import pandas_cmi
 from pandas_cmi._regression import adjusted
 
-import gaps
 import scenarios
 from tails import assert_level
 
@@ -22,13 +22,13 @@ QUICK = {"method": "multiscale", "n_permutations": 63}
 GIVEN = ["strong", "only_x", "only_y", "idle", "label"]
 
 
-def people(seed=0, link=0.0, n=800, gappy=GIVEN, share=0.15):
+def people(seed=0, link=0.0, n=800, incomplete=GIVEN, share=0.15):
     rng = np.random.default_rng(seed)
     strong, only_x, only_y, idle, a, b = rng.normal(size=(6, n))
     frame = pd.DataFrame({"strong": strong, "only_x": only_x, "only_y": only_y, "idle": idle})
     frame["label"] = np.array(list("abc"))[rng.integers(3, size=n)]
     frame = frame.assign(x=strong + 0.4 * only_x + a, y=strong + 0.4 * only_y + b + link * a)
-    return frame.assign(**{name: frame[name].mask(rng.random(n) < share) for name in gappy})
+    return frame.assign(**{name: frame[name].mask(rng.random(n) < share) for name in incomplete})
 
 
 def test_the_gaps_of_a_confounder_cost_rows_and_those_of_an_idle_column_none():
@@ -49,14 +49,14 @@ def test_dropping_names_the_costliest_columns_past_a_third_of_the_rows():
     assert "missing values in 'idle'" in note
     assert "missing='fill'" in note
     for lost, is_noted in (266, False), (267, True):
-        frame = people(gappy=[]).assign(idle=lambda f, lost=lost: f.idle.mask(f.index < lost))
+        frame = people(incomplete=[]).assign(idle=lambda f, lost=lost: f.idle.mask(f.index < lost))
         assert ("missing='fill'" in frame.cmi.effect("x", "y", GIVEN).note.item()) == is_noted
     with pytest.warns(pandas_cmi.CMIWarning, match="267 of 800 rows are dropped"):
         frame.cmi.links(given=GIVEN)
 
 
 def test_x_and_y_are_never_filled_and_a_whole_given_changes_nothing():
-    frame = people(link=0.2, gappy=["x", "y"])
+    frame = people(link=0.2, incomplete=["x", "y"])
     for call in frame.cmi.test, frame.cmi.effect, frame.cmi.means:
         filled, dropped = (call("x", "y", GIVEN, missing=missing) for missing in ("fill", "drop"))
         assert_frame_equal(filled, dropped, check_exact=True)
@@ -78,11 +78,13 @@ def test_missing_confounders_keep_the_level():
     def pvalue(name, seed, is_linked, pattern):
         frame = scenarios.draw(name, seed, is_linked)
         roles = scenarios.roles(frame)
-        gappy = gaps.with_gaps(frame, "x", roles[2], pattern, np.random.default_rng(seed))
-        return gappy.cmi.test(*roles, missing="fill", **QUICK).pvalue.item()
+        incomplete = missingness.with_missing(
+            frame, "x", roles[2], pattern, np.random.default_rng(seed)
+        )
+        return incomplete.cmi.test(*roles, missing="fill", **QUICK).pvalue.item()
 
     names = "linear_5 nonlinear shared_spread collinear slopes_by_category likert".split()
-    patterns = dict(enumerate(gaps.PATTERNS))
+    patterns = dict(enumerate(missingness.PATTERNS))
     nulls = [
         [pvalue(n, 5 * i + s, False, p) for n in names for s in range(5)]
         for i, p in patterns.items()
@@ -101,13 +103,13 @@ def test_a_page_of_weak_items_that_confound_together_is_not_filled(rng):
 @pytest.mark.parametrize("design", [{}, {"groups": "g"}, {"weights": "w"}, {"counts": "c"}])
 @pytest.mark.filterwarnings("ignore::pandas_cmi.CMIWarning")
 def test_every_call_fills_under_every_design(design):
-    frame = people(link=0.5, gappy=GIVEN[3:])
+    frame = people(link=0.5, incomplete=GIVEN[3:])
     frame = frame.assign(g=np.arange(800) // 8, w=1.5 + np.arange(800) % 3, c=1)
     frame, options = frame[[*GIVEN, "x", "y", *design.values()]], design | {"missing": "fill"}
     links = frame.cmi.links(given=GIVEN, **options)
     assert links[["x", "y", "n"]].values.tolist() == [["x", "y", 800]]
     sized = frame.cmi.effects(links).iloc[0]
-    whole = people(link=0.5, gappy=[]).assign(one=1)[["x", "one", *GIVEN[:3], "y"]].to_numpy()
+    whole = people(link=0.5, incomplete=[]).assign(one=1)[["x", "one", *GIVEN[:3], "y"]].to_numpy()
     least_squares = np.linalg.lstsq(whole[:, :-1], whole[:, -1], rcond=None)[0][0]
     assert sized.slope == pytest.approx(least_squares, abs=0.03)
     assert frame.cmi.means("x", "y", GIVEN, **options).n.sum() == 800
@@ -118,7 +120,7 @@ def test_every_call_fills_under_every_design(design):
 
 
 def test_by_is_never_filled():
-    frame = people(gappy=["label"]).assign(t=lambda f: f.x > 0)
+    frame = people(incomplete=["label"]).assign(t=lambda f: f.x > 0)
     table = frame.cmi.means("t", "y", GIVEN, by="label", missing="fill")
     assert table.n.sum() == frame.label.count()
 
@@ -141,7 +143,7 @@ def test_other_calls_say_why_not(call, arguments):
 
 
 def test_a_column_that_is_nearly_all_gaps_is_named():
-    frame = people(gappy=[]).assign(strong=lambda f: f.strong.where(f.index < 12))
+    frame = people(incomplete=[]).assign(strong=lambda f: f.strong.where(f.index < 12))
     row = frame.cmi.test("x", "y", GIVEN, missing="fill").iloc[0]
     assert row.n == 12
     assert "missing values in 'strong' (788)" in row.note
@@ -154,7 +156,7 @@ def test_a_column_that_is_nearly_all_gaps_is_named():
 @pytest.mark.parametrize("missing", ["fill", "drop"])
 @pytest.mark.parametrize("is_flag", [False, True])
 def test_gaps_that_give_y_away_are_noted(missing, is_flag):
-    frame = people(gappy=[])
+    frame = people(incomplete=[])
     frame["idle"] = frame.idle.mask(frame.y > 1.5)
     frame["y"] = frame.y > 1.5 if is_flag else frame.y
     note = frame.cmi.test("x", "y", GIVEN, missing=missing).note.item()
@@ -234,7 +236,7 @@ def test_a_rare_flag_that_confounds_is_not_overlooked():
 @pytest.mark.parametrize("is_rated", [False, True])
 def test_tails_that_were_not_recorded_make_no_link(is_rated):
     def pvalue(seed, coupling):
-        frame = gaps.blanked_tails(np.random.default_rng(seed), coupling, is_rated=is_rated)
+        frame = missingness.blanked_tails(np.random.default_rng(seed), coupling, is_rated=is_rated)
         return frame.cmi.test(*scenarios.roles(frame), missing="fill", **QUICK).pvalue.item()
 
     assert_level([pvalue(seed, 0) for seed in range(100)], [pvalue(seed, 0.6) for seed in range(4)])
@@ -252,7 +254,7 @@ def test_filling_is_advised_only_with_the_rows_that_it_keeps():
 
 @pytest.mark.parametrize("missing", ["drop", "fill"])
 def test_a_confounder_that_is_mostly_missing_gets_a_warning_without_advice_to_fill(missing):
-    frame = people(n=2000, gappy=["strong"], share=0.95)[["x", "y", "strong"]]
+    frame = people(n=2000, incomplete=["strong"], share=0.95)[["x", "y", "strong"]]
     for call in frame.cmi.links, functools.partial(frame.cmi.select, "y"):
         with pytest.warns(pandas_cmi.CMIWarning, match="of 2,000 rows are dropped") as caught:
             call(given="strong", missing=missing)

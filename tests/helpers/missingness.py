@@ -1,4 +1,4 @@
-"""Gaps for the given columns of a frame, in the ways in which they come."""
+"""Missing values for the given columns of a frame, in the ways in which they come."""
 
 import numpy as np
 import pandas as pd
@@ -7,10 +7,10 @@ from scipy import special
 PATTERNS = "at random", "following a given column", "following x", "in blocks"
 
 
-def with_gaps(frame, x, given, pattern, rng):
-    """Half of a long `given` gets gaps of 3 to 25%, and all of a short one."""
+def with_missing(frame, x, given, pattern, rng):
+    """Half of a long `given` loses 3 to 25% of its values, and all of a short one."""
     chosen = list(rng.permutation(given))[: len(given) // 2 if len(given) > 6 else None]
-    gappy, n = frame.copy(), len(frame)
+    incomplete, n = frame.copy(), len(frame)
 
     def scores(label):
         ranks = pd.Series(pd.factorize(frame[label], sort=True)[0]).rank()
@@ -25,8 +25,8 @@ def with_gaps(frame, x, given, pattern, rng):
                 pull = scores(x if pattern == "following x" else others[rng.integers(len(others))])
             latent = pull + rng.normal(size=n)
             is_gap = latent > np.quantile(latent, 1 - rng.uniform(0.03, 0.25))
-        gappy[label] = frame[label].mask(is_gap)
-    return gappy
+        incomplete[label] = frame[label].mask(is_gap)
+    return incomplete
 
 
 def blanked_tails(rng, coupling=0.0, n=1000, is_rated=False):
