@@ -12,9 +12,8 @@ import pandas_cmi  # noqa: F401
 
 import study  # isort: split
 
-import missingness
-
 import forests
+import missingness
 
 QUESTIONS, DRAWS = 216, 20
 

@@ -9,11 +9,11 @@ import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
-import missingness
 import numpy as np
 import pandas as pd
 
 import forests
+import missingness
 import panels
 import plain_links
 import regressions

@@ -16,7 +16,7 @@ def with_missing(frame, x, given, pattern, rng):
         ranks = pd.Series(pd.factorize(frame[label], sort=True)[0]).rank()
         return special.ndtri(ranks.to_numpy() / (n + 1))
 
-    is_gap = np.zeros(n, bool)
+    is_missing = np.zeros(n, bool)
     for i, label in enumerate(chosen):
         others = [other for other in given if other != label] or [x]
         if pattern != "in blocks" or i % 4 == 0:
@@ -24,8 +24,8 @@ def with_missing(frame, x, given, pattern, rng):
             if pattern.startswith("following"):
                 pull = scores(x if pattern == "following x" else others[rng.integers(len(others))])
             latent = pull + rng.normal(size=n)
-            is_gap = latent > np.quantile(latent, 1 - rng.uniform(0.03, 0.25))
-        incomplete[label] = frame[label].mask(is_gap)
+            is_missing = latent > np.quantile(latent, 1 - rng.uniform(0.03, 0.25))
+        incomplete[label] = frame[label].mask(is_missing)
     return incomplete
 
 
