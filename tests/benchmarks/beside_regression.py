@@ -3,8 +3,6 @@
 Usage: python tests/benchmarks/beside_regression.py
 """
 
-import itertools
-
 import numpy as np
 
 import pandas_cmi  # noqa: F401
@@ -37,15 +35,19 @@ def one_draw(name, model, seed):
 def designs():
     rows, every = [], []
     with study.processes() as pool:
-        for name, model in itertools.product(regressions.GIVEN, regressions.MODELS):
+        for name in regressions.GIVEN:
             draws = DRAWS if regressions.GIVEN[name][3] < 10_000 else DRAWS_IF_LONG
-            every.append(study.repeat(pool, one_draw, draws, name, model))
-            rows.append([name, model, draws, *(f"{rate:.2f}" for rate in every[-1].mean(axis=0))])
+            found = {m: study.repeat(pool, one_draw, draws, name, m) for m in regressions.MODELS}
+            every.append(np.vstack([*found.values()]))
+            most, worst = max((own[:, 1].mean(), model) for model, own in found.items())
+            rates = (f"{rate:.2f}" for rate in every[-1].mean(axis=0))
+            rows.append([name, len(every[-1]), *rates, f"{worst}: {most:.2f}"])
             print(*rows[-1], flush=True)
     whole = np.vstack(every)
-    rows.append(["**all**", "", f"{len(whole):,}", *(f"{rate:.3f}" for rate in whole.mean(axis=0))])
-    header = ["Given", "Model", "Draws", "False positives of the right regression", "of `test`"]
-    study.publish("beside-regression", [*header, "`slope` covers", "`means` covers"], rows)
+    rows.append(["**all**", f"{len(whole):,}", *(f"{rate:.3f}" for rate in whole.mean(axis=0)), ""])
+    header = ["Given", "Draws", "False positives of the right regression", "of `test`"]
+    header += ["`slope` covers", "`means` covers", "Most false positives of `test`"]
+    study.publish("beside-regression", header, rows)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ Usage: python tests/benchmarks/sizes.py [peers] [real_given]
 import itertools
 
 import numpy as np
+import pandas as pd
 from statsmodels.api import OLS
 
 import pandas_cmi  # noqa: F401
@@ -60,13 +61,20 @@ def errors(name, seed):
     ]
 
 
+def family_of(name):
+    """Models that differ only in the strength of their link share a row."""
+    parts = name.split(", ")
+    return f"{parts[0]}, {parts[-1]}" if len(parts) > 1 else "the paper's models"
+
+
 def peers():
     with study.processes() as pool:
         found = np.array([study.repeat(pool, errors, 20, name).mean(axis=0) for name in TRUTHS])
     applies = np.isfinite(found)
+    by_family = pd.DataFrame(found).groupby([*map(family_of, TRUTHS)], sort=False).mean()
     rows = [
         [name, *(f"{e:.3f}" if np.isfinite(e) else "" for e in row)]
-        for name, row in zip(TRUTHS, found, strict=True)
+        for name, row in by_family.iterrows()
     ]
     rows.append(
         [
