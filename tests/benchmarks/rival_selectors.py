@@ -99,5 +99,8 @@ def ipss(frame, y):
     from ipss import ipss as select
 
     inputs = coded(frame.drop(columns=y))
-    found = select(inputs.to_numpy(float), target_of(frame, y), target_fdr=0.1)
+    try:
+        found = select(inputs.to_numpy(float), target_of(frame, y), target_fdr=0.1)
+    except ValueError:  # its scores can all be NaN, and then it has selected nothing
+        return set()
     return set(inputs.columns[found["selected_features"]])
