@@ -32,7 +32,10 @@ def register_causal_learn(
     causal-learn takes a float array, which would lose the columns' kinds. The test
     therefore reads the frame itself, and the array only stands in for it. A search at
     any level draws the permutations that it needs. ``cache_path`` works; ``mvpc=True``
-    is refused, since it retests edges with Fisher's z.
+    is refused, since it retests edges with Fisher's z. Registration holds for this process only.
+
+    ``uc_priority=3`` and ``4`` rank colliders by their p-values, which tie at 0.001. To rank
+    further down, register with a small `alpha`, such as 1e-6; the search keeps its own level.
 
     Parameters
     ----------

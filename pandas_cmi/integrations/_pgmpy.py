@@ -15,6 +15,12 @@ _SMALLEST_SUMMED = 1e-6  # FisherC adds up the logarithms of p-values, which it 
 class PgmpyTest:
     """A conditional independence test for pgmpy's searches and metrics, bound to one frame.
 
+    ``PC`` and ``CorrelationScore`` get a decision at their own ``significance_level``.
+    ``FisherC``, ``ImpliedCIs`` and ``ExpertInLoop`` get p-values. Under ``method="knn"`` these go
+    below 0.001 only as far as `alpha`, and with an integer `n_permutations` they stop at its floor.
+    ``FisherC`` then passes more wrong graphs. It also dilutes one failed implication among many
+    that hold, so look at ``ImpliedCIs`` too.
+
     Parameters
     ----------
     df : DataFrame

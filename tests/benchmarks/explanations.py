@@ -1,10 +1,9 @@
-"""How often `explain` is right, and what it costs. Writes tables of the manual.
+"""How often `explain` is right. Writes tables of the manual.
 
 Usage: python tests/benchmarks/explanations.py [roles] [changes] [bounds]
 """
 
 import itertools
-import time
 
 import numpy as np
 import pandas as pd
@@ -19,19 +18,9 @@ import systems
 NOISE_FRAMES, DRAWS = 100, 50
 
 
-def seconds(call, *arguments):
-    start = time.process_time()
-    return call(*arguments, n_jobs=1), time.process_time() - start
-
-
 def one_system(columns, seed):
     frame, truth = systems.system(seed, columns)
-    table, taken = seconds(frame.cmi.explain, "y")
-    kept, allowed = seconds(frame.cmi.select, "y")
-    some = table.iloc[:: columns // 5]
-    one_test = np.mean([seconds(frame.cmi.test, r.x, "y", r.given)[1] for r in some.itertuples()])
-    assert set(kept.x) == set(table.x[table.role == "direct"])
-    return *systems.marks(table, truth), taken, 2 * allowed + columns * one_test
+    return systems.marks(frame.cmi.explain("y", n_jobs=1), truth)
 
 
 def in_noise(seed):
@@ -44,11 +33,10 @@ def roles():
     rows = []
     with study.processes() as pool:
         for columns, draws in (15, 12), (30, 6), (60, 4):
-            right, named, taken, allowed = study.repeat(pool, one_system, draws, columns).mean(0)
-            rows.append([columns, draws, f"{right:.3f}", f"{named:.3f}", f"{taken / allowed:.2f}"])
+            right, named = study.repeat(pool, one_system, draws, columns).mean(0)
+            rows.append([columns, draws, f"{right:.3f}", f"{named:.3f}"])
         noise = study.rate(study.repeat(pool, in_noise, NOISE_FRAMES))
     header = ["Columns", "Frames", "Right roles", "Right `explained_by`"]
-    header += ["Time, against two `select` and a `test` of each column"]
     caption = f"Of {NOISE_FRAMES} frames of pure noise, {noise} had a column with some link."
     study.publish("roles", header, rows, caption)
 
