@@ -20,7 +20,9 @@ NOISE_FRAMES, DRAWS = 100, 50
 
 def one_system(columns, seed):
     frame, truth = systems.system(seed, columns)
-    return systems.marks(frame.cmi.explain("y", n_jobs=1), truth)
+    table, kept = frame.cmi.explain("y", n_jobs=1), frame.cmi.select("y", n_jobs=1)
+    assert set(kept.x) == set(table.x[table.role == "direct"])
+    return systems.marks(table, truth)
 
 
 def in_noise(seed):
